@@ -1,0 +1,25 @@
+"""Direction finding with partly calibrated arrays.
+
+The names in ``__all__`` are the public interface. Subpackages are internal and may change.
+"""
+
+from pcdoa.estimators.api import estimate, estimate_many
+from pcdoa.estimators.result import Estimate
+from pcdoa.model.checks import InputError
+from pcdoa.model.scene import Scene
+from pcdoa.model.simulation import Simulation, simulate, simulate_many
+from pcdoa.theory.bounds import crb
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Scene",
+    "Simulation",
+    "crb",
+    "estimate",
+    "estimate_many",
+    "simulate",
+    "simulate_many",
+]

@@ -1,0 +1,1 @@
+"""Direction estimators: pure functions over a batch of trials, behind one registry."""

@@ -1,0 +1,82 @@
+"""What an estimator receives and returns. B counts trials, and u = sin θ."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import unambiguous_u
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch of checked trials, each scaled to unit mean power.
+
+    ``X`` is (B, M̄, K) for a single-snapshot method and (B, T, M̄, K) for one that takes snapshots.
+    ``xi`` is (B, K). ``grid_u`` is the user's own search grid, ascending.
+    """
+
+    X: Array
+    eta: Array
+    n_sources: int
+    xi: Array | None = None
+    xi_std: float | None = None
+    phase_std_deg: float = 0.0
+    grid_u: Array | None = None
+
+    @property
+    def field(self) -> tuple[float, float]:
+        """The range of u to search: the user's grid, or else the sector that has no ambiguity."""
+        if self.grid_u is not None:
+            return float(self.grid_u[0]), float(self.grid_u[-1])
+        limit = unambiguous_u(self.eta)
+        return -limit, limit
+
+    def grid(self, aperture: float | None = None, per_beam: int = 8) -> Array:
+        """The user's grid, or ``per_beam`` points in each beamwidth of an aperture (the subarray's)."""
+        if self.grid_u is not None:
+            return self.grid_u
+        low, high = self.field
+        length = max(np.ptp(self.eta) if aperture is None else aperture, 1)
+        return np.linspace(low, high, 2 * int(np.ceil((high - low) * length * per_beam / 2)) + 1)
+
+    def take(self, trials: Array | slice) -> "Problem":
+        return replace(self, X=self.X[trials], xi=None if self.xi is None else self.xi[trials])
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimator's answer. Sources may come in any order, and one that was not found is NaN in ``u``.
+
+    ``u``, ``amplitudes`` and ``std_u`` are (B, L). ``phases`` is (B, L, K) with modulus 1, so that the
+    fitted data is Σ_l amplitudes_l · b(u_l) · phases_l. ``flags`` maps a key of ``WARNINGS`` to the trials
+    (B,) that it concerns.
+
+    ``spectrum`` maps G values of u to powers (B, C, G): one curve, or one for each source. It is called
+    only when a spectrum is wanted, on ``spectrum_u`` where the method has a grid of its own.
+    """
+
+    u: Array
+    amplitudes: Array | None = None
+    phases: Array | None = None
+    std_u: Array | None = None
+    flags: Mapping[str, Array] = field(default_factory=dict)
+    spectrum: Callable[[Array], Array] | None = None
+    spectrum_u: Array | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A registry entry. ``origin`` is "paper", "baseline" or "addition" (this project's own)."""
+
+    name: str
+    label: str
+    description: str
+    origin: str
+    run: Callable[[Problem], Fit]
+    takes_snapshots: bool = False
+    needs_snapshots: bool = False  # at least one for each source, or the result is arbitrary
+    needs_positions: bool = False
+    needs_uniform: bool = False
+    needs_subarrays: bool = False  # at least one for each source

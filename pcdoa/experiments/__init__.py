@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps, their metrics, and the paper's presets."""

@@ -1,0 +1,1 @@
+"""Array geometry, scenes, simulation and checked measurements."""

@@ -1,0 +1,80 @@
+"""The error for bad input, the size limits, and the checks that every edge shares."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_SENSORS = 256
+MAX_SUBARRAYS = 1024
+MAX_SNAPSHOTS = 10_000
+MAX_SOURCES = 8
+MAX_SAMPLES = 4_000_000  # snapshots × sensors × subarrays in one measurement
+MAX_LENGTH = 1e7  # wavelengths; beyond it a double no longer holds a phase to 1e-8
+MAX_SUBARRAY_LENGTH = 500.0  # wavelengths; it sets the size of the search grid
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the cure."""
+
+
+def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return ``value`` as a float in [low, high]."""
+    try:
+        if isinstance(value, bool) or np.iscomplexobj(value) or np.ndim(value):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if math.isnan(result):
+        raise InputError(f"{name} must be a number, not {str(value)[:40]!r}.")
+    if not low <= result <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {result:g}.")
+    return result
+
+
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    """Return ``value`` as an integer in [low, high]."""
+    result = number(value, name, low, high)
+    if not result.is_integer():
+        raise InputError(f"{name} must be a whole number, not {result:g}.")
+    return int(result)
+
+
+def numbers(value: Any, name: str, dtype: type = float) -> Array:
+    """Return ``value`` as a finite array of floats, or of complex numbers."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        kind = "numbers" if dtype is complex else "real numbers"
+        raise InputError(f"{name} must hold {kind}, not values of type {array.dtype}.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = ", ".join(str(i) for i in np.argwhere(~finite)[0])
+        raise InputError(f"{name}[{where}] is NaN or infinite. Give a finite value.")
+    return array.astype(dtype, copy=False)
+
+
+def positions(value: Any, name: str) -> Array:
+    """Return positions in wavelengths as a finite array of a usable size."""
+    array = numbers(value, name)
+    if array.size and np.abs(array).max() > MAX_LENGTH:
+        raise InputError(f"{name} goes past {MAX_LENGTH:g} wavelengths. Check its unit.")
+    return array
+
+
+def check_size(snapshots: int, sensors: int, subarrays: int) -> None:
+    """Refuse a measurement past the limits."""
+    for count, limit, what in (
+        (snapshots, MAX_SNAPSHOTS, "snapshots"),
+        (sensors, MAX_SENSORS, "sensors in a subarray"),
+        (subarrays, MAX_SUBARRAYS, "subarrays"),
+        (snapshots * sensors * subarrays, MAX_SAMPLES, "samples"),
+    ):
+        if count > limit:
+            raise InputError(f"The data has {count:,} {what}, and the limit is {limit:,}. Use a part of it.")

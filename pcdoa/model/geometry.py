@@ -1,0 +1,64 @@
+"""Line arrays. Lengths are in wavelengths, and u = sin θ with θ measured from broadside."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcdoa.model.checks import Array
+
+LAYOUTS = ("equidistant", "equidistant-k", "random")
+
+
+def to_u(theta_deg: ArrayLike) -> Array:
+    return np.sin(np.radians(theta_deg))
+
+
+def to_deg(u: ArrayLike) -> Array:
+    return np.degrees(np.arcsin(np.clip(u, -1, 1)))
+
+
+def phasor(angle: Array) -> Array:
+    """exp(j·angle), without the complex exponential's cost."""
+    result = np.empty(np.shape(angle), complex)
+    np.cos(angle, out=result.real)
+    np.sin(angle, out=result.imag)
+    return result
+
+
+def steering(positions: Array, u: Array) -> Array:
+    """exp(+j 2π position u): positions (..., N) and u (..., L) give (..., N, L)."""
+    return phasor(2 * np.pi * positions[..., :, None] * u[..., None, :])
+
+
+def layout_offsets(layout: str, K: int, D: float, rng: np.random.Generator) -> Array:
+    """Positions ξ of K subarrays over an aperture D, the first at zero.
+
+    ``equidistant`` steps by D/(K−1) and ``equidistant-k`` by D/K. ``random`` keeps
+    both ends and draws the others uniformly between them.
+    """
+    if layout == "random":
+        return D * np.sort(np.concatenate([[0, 1], rng.random(max(K - 2, 0))])[:K])
+    return np.arange(K) * D / (K if layout == "equidistant-k" else max(K - 1, 1))
+
+
+def uniform_spacing(eta: Array) -> float | None:
+    """The signed step between sensors, or None where they are not evenly spaced."""
+    step = float(eta[-1] - eta[0]) / (len(eta) - 1)
+    return step if np.allclose(np.diff(eta), step, rtol=1e-4, atol=0) else None
+
+
+def unambiguous_u(eta: Array) -> float:
+    """Half the period in u of a subarray's response, or 1 where no visible direction has a twin.
+
+    Sensors on a lattice of pitch p cannot tell u from u ± 1/p.
+    """
+    gaps = np.diff(np.sort(eta))
+    for parts in range(1, min(int(gaps.min() / 0.5), 64) + 1):
+        pitch = gaps.min() / parts
+        if pitch > 0.5001 and np.allclose(gaps / pitch, np.round(gaps / pitch), rtol=0, atol=1e-3):
+            return float(0.5 / pitch)
+    return 1.0
+
+
+def resolution_deg(aperture: float, theta_deg: float = 0.0) -> float:
+    """λ/(aperture·cos θ) in degrees, at most the whole field."""
+    return float(np.degrees(1 / max(aperture * np.cos(np.radians(theta_deg)), 1 / np.pi)))

@@ -1,0 +1,124 @@
+"""The checked form of the data that every estimate starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcdoa.model import checks
+from pcdoa.model.checks import Array, InputError
+
+FREE_PHASE_DEG = 180.0  # a phase uncertainty from here up means that the subarrays share no clock
+
+_SILENT = 1e-6  # of the median peak magnitude: 120 dB down
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Finite data without silent sensors or subarrays. Build it with ``measure``.
+
+    ``X`` is (T, M̄, K), after a leading axis where it holds many trials. ``eta`` and ``xi`` are in
+    wavelengths and start at zero. ``warnings`` says what was left out.
+    """
+
+    X: Array
+    eta: Array
+    xi: Array | None = None
+    xi_std: float | None = None
+    phase_std_deg: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+def measure(
+    X: ArrayLike,
+    eta: ArrayLike,
+    *,
+    xi: ArrayLike | None = None,
+    xi_std: float | None = None,
+    phase_std_deg: float = 0.0,
+    many: bool = False,
+) -> Measurement:
+    """Check one measurement, or with ``many`` a stack of trials."""
+    data = _samples(X, many)
+    M, K = data.shape[-2:]
+    sensors = _sensor_positions(eta, M, K)
+    offsets = None if xi is None else _subarray_positions(xi, K, len(data) if many else None)
+    if xi_std is not None:
+        xi_std = checks.number(xi_std, "xi_std", 0, checks.MAX_LENGTH)
+    phase_std_deg = min(checks.number(phase_std_deg, "phase_std_deg", 0), FREE_PHASE_DEG)
+
+    peak = np.abs(data).max(axis=-3)
+    if not peak.any(axis=(-2, -1)).all():
+        where = f" of trial {peak.any(axis=(-2, -1)).argmin()}" if many else ""
+        raise InputError(f"There is no signal: every sample{where} is zero. Check the recording.")
+    peak = peak.reshape(-1, M, K).max(axis=0)
+    rows, row_warnings = _live(peak.max(axis=1), "Sensor")
+    columns, column_warnings = _live(peak.max(axis=0), "Subarray")
+    if rows.sum() < 2:
+        raise InputError("Only one sensor has a signal, and a direction needs two. Check the recording.")
+    if row_warnings or column_warnings:
+        data = data[..., rows, :][..., columns]
+    if offsets is not None:
+        offsets = offsets[..., columns] - offsets[..., columns][..., :1]
+    sensors = sensors[rows] - sensors[rows][0]
+    return Measurement(data, sensors, offsets, xi_std, phase_std_deg, row_warnings + column_warnings)
+
+
+def _samples(X: ArrayLike, many: bool) -> Array:
+    try:
+        data = np.asarray(X)
+    except (TypeError, ValueError):
+        raise InputError("X must be a rectangular array of complex samples.") from None
+    if data.ndim - many not in (2, 3) or data.size == 0:
+        lead = "trials, " if many else ""
+        raise InputError(
+            f"X has shape {data.shape}. It must be ({lead}sensors, subarrays) "
+            f"or ({lead}snapshots, sensors, subarrays)."
+        )
+    if data.ndim - many == 2:
+        data = data[..., None, :, :]
+    checks.check_size(*data.shape[-3:])
+    if data.dtype.kind in "iufc" and not np.isfinite(data).all():
+        *_, t, m, k = np.argwhere(~np.isfinite(data))[0] + 1
+        snapshot = f", snapshot {t}" if data.shape[-3] > 1 else ""
+        raise InputError(
+            f"The sample at sensor {m}, subarray {k}{snapshot} (counting from 1) is NaN or infinite. "
+            "Replace it, or leave that subarray out."
+        )
+    if data.dtype.kind in "iuf" and data.any():
+        raise InputError("The data is real, so it has no phase. Give complex samples (I and Q).")
+    return checks.numbers(data, "X", complex)
+
+
+def _sensor_positions(eta: ArrayLike, M: int, K: int) -> Array:
+    sensors = np.atleast_1d(checks.positions(eta, "eta").squeeze())
+    if sensors.shape != (M,):
+        hint = "Transpose X." if sensors.shape == (K,) else "Give one position for each row of X."
+        raise InputError(f"eta has {sensors.size} positions, but X has {M} sensors in a subarray. {hint}")
+    if M > 1 and np.diff(np.sort(sensors)).min() < 1e-6:
+        raise InputError("Two sensors in eta share a position. Check eta and its unit (wavelengths).")
+    if np.ptp(sensors) > checks.MAX_SUBARRAY_LENGTH:
+        raise InputError(
+            f"A subarray would be {np.ptp(sensors):g} wavelengths long, and the limit is "
+            f"{checks.MAX_SUBARRAY_LENGTH:g}. Check the unit of eta or of the spacing."
+        )
+    return sensors
+
+
+def _subarray_positions(xi: ArrayLike, K: int, trials: int | None) -> Array:
+    offsets = checks.positions(xi, "xi")
+    if trials is not None and offsets.shape == (trials, K):
+        return offsets
+    if np.atleast_1d(offsets.squeeze()).shape != (K,):
+        raise InputError(
+            f"xi has shape {offsets.shape}, but X has {K} subarrays. Give one position for each."
+        )
+    return offsets.reshape(K)
+
+
+def _live(level: Array, what: str) -> tuple[Array, tuple[str, ...]]:
+    live = level > _SILENT * np.median(level[level > 0])
+    silent = np.flatnonzero(~live) + 1
+    if len(silent) > 1:
+        return live, (f"{what}s {', '.join(map(str, silent))} of {len(live)} are silent and are left out.",)
+    return live, tuple(f"{what} {i} of {len(live)} is silent and is left out." for i in silent)

@@ -1,0 +1,1 @@
+"""Orthogonality statistics and Cramér–Rao bounds."""

@@ -5,6 +5,7 @@ The names in ``__all__`` are the public interface. Subpackages are internal and 
 
 from pcdoa.estimators.api import estimate, estimate_many
 from pcdoa.estimators.result import Estimate
+from pcdoa.experiments.sweeps import Sweep, sweep
 from pcdoa.model.checks import InputError
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate, simulate_many
@@ -17,9 +18,11 @@ __all__ = [
     "InputError",
     "Scene",
     "Simulation",
+    "Sweep",
     "crb",
     "estimate",
     "estimate_many",
     "simulate",
     "simulate_many",
+    "sweep",
 ]

@@ -1,11 +1,17 @@
 """The two public calls."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pcdoa.estimators.auto import REASONS, run_auto
 from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.counting import count_evidence
+from pcdoa.estimators.outcome import Outcome, overlaid
 from pcdoa.estimators.registry import find_method
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.running import run_method
@@ -77,23 +83,47 @@ def _estimate_batch(
     measurement: Measurement, n_sources: int | None, name: str, grid_deg: ArrayLike | None, spectrum: bool
 ) -> Estimate:
     X, xi = measurement.X, measurement.xi
+    run = run_auto if isinstance(name, str) and name == "auto" else partial(run_method, find_method(name))
     problem = Problem(
         X,
         measurement.eta,
-        checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES),
+        0 if n_sources is None else checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES),
         None if xi is None else np.broadcast_to(xi, (len(X), X.shape[-1])),
         measurement.xi_std,
         measurement.phase_std_deg,
         None if grid_deg is None else _grid(grid_deg),
     )
-    method = find_method("bss-nls" if name == "auto" else name)
-    found = run_method(method, problem, spectrum)
-    flags = {key: raised for key, raised in found.pop("flags").items() if raised.any()}
+    outcome = _counted(problem, name, run, spectrum) if n_sources is None else run(problem, spectrum)
+    method = Counter(outcome.method).most_common(1)[0][0]
+    flags = {key: outcome.flags[key] for key in WARNINGS if outcome.flags.get(key, np.False_).any()}
     sentences = tuple(
-        WARNINGS[key] + (f" ({raised.sum()} of {len(X)} trials)" if len(X) > 1 else "")
-        for key, raised in flags.items()
+        WARNINGS[key] + (f" ({raised.sum()} of {len(X)} trials)" if len(X) > 1 else "") for key, raised in flags.items()
     )
-    return Estimate(method=method.name, warnings=measurement.warnings + sentences, flags=flags, **found)
+    return Estimate(
+        method=method,
+        warnings=measurement.warnings + sentences,
+        flags=flags,
+        reason=REASONS.get(method) if name == "auto" else None,
+        spectrum_deg=outcome.spectrum_deg,
+        **outcome.arrays,
+    )
+
+
+def _counted(problem: Problem, name: str, run: Callable[[Problem, bool], Outcome], spectrum: bool) -> Outcome:
+    """Count the sources, then estimate the trials of each count together."""
+    evidence = count_evidence(problem)
+    counts = np.nanargmax(evidence, axis=1)
+    parts = []
+    for count in np.unique(counts):
+        trials = counts == count
+        if count:
+            parts.append((trials, run(replace(problem.take(trials), n_sources=int(count)), spectrum)))
+        else:
+            n, method = trials.sum(), "ml" if name == "auto" else name
+            flags = {"no_source": np.ones(n, bool)}
+            parts.append((trials, Outcome(np.full(n, method, object), {"theta_deg": np.zeros((n, 0))}, flags)))
+    outcome = overlaid(parts)
+    return replace(outcome, arrays=outcome.arrays | {"count_evidence": evidence})
 
 
 def _grid(grid_deg: ArrayLike) -> Array:

@@ -1,16 +1,21 @@
 """The paper's estimators: JADE recovers the subarrays' phases, then a matched filter or least squares."""
 
+from functools import partial
+
 import numpy as np
 
+from pcdoa.estimators.algebra import solve_ridged
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.jade import jade
 from pcdoa.estimators.peaks import refine_peaks
 from pcdoa.estimators.spectra import source_profiles
+from pcdoa.estimators.trust import subspace_flags
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import steering
 
 _MAX_STEPS = 100
 _SMALL_STEP = 1e-10
+_UNEVEN = 0.3  # what a coherence of about 0.7 leaves
 
 
 def unit_modulus(S: Array) -> Array:
@@ -26,9 +31,10 @@ def recover_phases(X: Array, L: int) -> Array:
 
 def bss_mf(problem: Problem) -> Fit:
     """u_l = argmax |Σ_k x_kᴴ b(u) φ̂_lk|, one search for each source."""
-    phases, Y, u = _matched_filter(problem)
+    rows = jade(problem.X, problem.n_sources)
+    phases, Y, u = matched_filter(problem, rows)
     amplitudes = _correlate(Y, problem.eta, u) / problem.X[0].size
-    return Fit(u, amplitudes, phases, spectrum=lambda at: _beams(Y, problem.eta, at))
+    return Fit(u, amplitudes, phases, flags=_flags(problem, u, rows), spectrum=lambda at: _beams(Y, problem.eta, at))
 
 
 def bss_nls(problem: Problem) -> Fit:
@@ -36,7 +42,8 @@ def bss_nls(problem: Problem) -> Fit:
 
     The cost is linear in s, so s is solved exactly and u takes Gauss–Newton steps.
     """
-    phases, Y, u = _matched_filter(problem)
+    rows = jade(problem.X, problem.n_sources)
+    phases, Y, u = matched_filter(problem, rows)
     overlap = phases.conj() @ phases.mT
     low, high = problem.field
     gain, s, step = _gauss_newton(Y, overlap, problem.eta, u)
@@ -52,16 +59,25 @@ def bss_nls(problem: Problem) -> Fit:
         kept = active[better]
         u[kept], s[kept], gain[kept] = trial[better], new_s[better], new_gain[better]
         step = np.where(better[:, None], new_step, step / 2)
-    return Fit(u, s, phases, spectrum=lambda at: source_profiles(problem.X, problem.eta, u, s, phases, at))
+    spectrum = partial(source_profiles, problem.X, problem.eta, u, s, phases)
+    return Fit(u, s, phases, flags=_flags(problem, u, rows), spectrum=spectrum)
 
 
-def _matched_filter(problem: Problem) -> tuple[Array, Array, Array]:
-    """The phases, the coherent sums Y = X Φ̂ᴴ (B, M̄, L), and the peak of each sum's beam."""
-    phases = recover_phases(problem.X, problem.n_sources)
+def matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Array]:
+    """The rows' phases, the coherent sums Y = X Φ̂ᴴ (B, M̄, L), and the peak of each sum's beam."""
+    phases = unit_modulus(rows)
     Y = problem.X @ phases.conj().mT
     grid = problem.grid()
     start = grid[_beams(Y, problem.eta, grid).argmax(axis=-1)]
-    return phases, Y, refine_peaks(lambda u: np.abs(_correlate(Y, problem.eta, u)), start, grid, rounds=4)
+    return phases, Y, refine_peaks(lambda u: np.abs(_correlate(Y, problem.eta, u)), start, grid)
+
+
+def _flags(problem: Problem, u: Array, rows: Array) -> dict[str, Array]:
+    flags = subspace_flags(problem.X, problem.eta, u)
+    # Whitening makes any rows orthogonal, so coherence shows only as rows of uneven modulus.
+    size = np.abs(rows)
+    uneven = (size.std(axis=-1) > _UNEVEN * size.mean(axis=-1)).any(axis=-1)
+    return flags | {"coherent": uneven & ~flags["weak"] & (problem.n_sources > 1)}
 
 
 def _beams(Y: Array, eta: Array, u: Array) -> Array:
@@ -79,18 +95,12 @@ def _gauss_newton(Y: Array, overlap: Array, eta: Array, u: Array) -> tuple[Array
     both = np.concatenate([b, 2j * np.pi * (eta - eta.mean())[:, None] * b], axis=-1)
     gram = (both.conj().mT @ both) * np.tile(overlap, (1, 2, 2))
     match = np.einsum("bml,bml->bl", both.conj(), np.tile(Y, 2))[..., None]
-    inverse = _inverse(gram[:, :L, :L])
     cross = gram[:, L:, :L]
-    s = inverse @ match[:, :L]
+    solved = solve_ridged(gram[:, :L, :L], np.concatenate([match[:, :L], gram[:, :L, L:]], axis=-1))
+    s = solved[..., :1]
     slope = (s.conj() * (match[:, L:] - cross @ s)).real
-    curvature = (s.conj() * (gram[:, L:, L:] - cross @ inverse @ cross.conj().mT) * s.mT).real
+    curvature = (s.conj() * (gram[:, L:, L:] - cross @ solved[..., 1:]) * s.mT).real
     reach = 0.25 / np.ptp(eta)  # a longer step could leave the main lobe
-    step = (_inverse(curvature) @ slope)[..., 0]
+    step = solve_ridged(curvature, slope)[..., 0]
     step *= reach / np.maximum(np.abs(step).max(axis=1, keepdims=True), reach)
     return (match[:, :L].conj() * s).real.sum(axis=(1, 2)), s[..., 0], step
-
-
-def _inverse(A: Array) -> Array:
-    """Invert with a ridge at rounding level, so that two coinciding sources do not stop the batch."""
-    ridge = 1e-13 * np.abs(np.trace(A, axis1=1, axis2=2)) + 1e-200
-    return np.linalg.inv(A + ridge[:, None, None] * np.eye(A.shape[-1]))

@@ -68,13 +68,17 @@ class Fit:
 
 @dataclass(frozen=True)
 class Method:
-    """A registry entry. ``origin`` is "paper", "baseline" or "addition" (this project's own)."""
+    """A registry entry. ``origin`` is "paper", "baseline" or "addition" (this project's own).
+
+    ``work`` maps (T, M̄, K, L) to a trial's rough cost in milliseconds. It sizes and caps pieces of work.
+    """
 
     name: str
     label: str
     description: str
     origin: str
     run: Callable[[Problem], Fit]
+    work: Callable[[int, int, int, int], float]
     takes_snapshots: bool = False
     needs_snapshots: bool = False  # at least one for each source, or the result is arbitrary
     needs_positions: bool = False

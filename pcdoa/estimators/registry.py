@@ -1,8 +1,30 @@
 """Every method. Pages, the command line and the contract tests all read this table."""
 
+from pcdoa.estimators.aided import aided
+from pcdoa.estimators.beamforming import beamforming
 from pcdoa.estimators.bss import bss_mf, bss_nls
 from pcdoa.estimators.contract import Method
+from pcdoa.estimators.ml import ml
+from pcdoa.estimators.sparse import cobras, group_sparse
+from pcdoa.estimators.subspace import music, root_rare, spectral_rare
 from pcdoa.model.checks import InputError
+
+
+def _work_separation(T: int, M: int, K: int, L: int) -> float:
+    return T * (L**3 + M**2 / 20 + K / 4) / 200
+
+
+def _work_ml(T: int, M: int, K: int, L: int) -> float:
+    return T * (K + 2) * (M + 30) / 480 * (0.2, 1.5, 15, 80)[min(L, 4) - 1] * max(L / 4, 1) ** 4
+
+
+def _work_subspace(T: int, M: int, K: int, L: int) -> float:
+    return 0.2 + L**2 * M / 200 + K * M * T * min(T, K * M) / 5e5
+
+
+def _work_sparse(T: int, M: int, K: int, L: int) -> float:
+    return L * (1 + M / 8)
+
 
 METHODS = {
     method.name: method
@@ -13,6 +35,7 @@ METHODS = {
             "Recovers the subarrays' phases with JADE, then matches a filter to each source.",
             "paper",
             bss_mf,
+            _work_separation,
             needs_subarrays=True,
         ),
         Method(
@@ -21,7 +44,84 @@ METHODS = {
             "Recovers the subarrays' phases with JADE, then fits all sources by least squares.",
             "paper",
             bss_nls,
+            _work_separation,
             needs_subarrays=True,
+        ),
+        Method(
+            "ml",
+            "Blind ML",
+            "Maximum likelihood with free phases: it needs no orthogonality, so it has no error floor.",
+            "addition",
+            ml,
+            _work_ml,
+            needs_subarrays=True,
+        ),
+        Method(
+            "aided",
+            "Position-aided",
+            "Maximum likelihood that also uses rough subarray positions, with or without a shared clock.",
+            "addition",
+            aided,
+            lambda *size: 4 * _work_ml(*size),
+            needs_positions=True,
+            needs_subarrays=True,
+        ),
+        Method(
+            "root-rare",
+            "Root-RARE",
+            "Rank reduction on the whole array's covariance, by polynomial roots. It needs snapshots.",
+            "baseline",
+            root_rare,
+            lambda T, M, K, L: _work_subspace(T, M, K, L) + (L * M) ** 2.5 / 2500,
+            takes_snapshots=True,
+            needs_snapshots=True,
+            needs_uniform=True,
+        ),
+        Method(
+            "spectral-rare",
+            "Spectral RARE",
+            "Rank reduction on the whole array's covariance, by a search. It needs snapshots.",
+            "baseline",
+            spectral_rare,
+            _work_subspace,
+            takes_snapshots=True,
+            needs_snapshots=True,
+        ),
+        Method(
+            "cobras",
+            "COBRAS",
+            "Block- and rank-sparse recovery on a grid. With one snapshot it is group sparse, weighted more.",
+            "baseline",
+            cobras,
+            lambda T, M, K, L: _work_sparse(T, M, K, L) + (T > 1) * L * K**2 * (1 + M / 10),
+            takes_snapshots=True,
+        ),
+        Method(
+            "group-sparse",
+            "Group sparse",
+            "Finds the few grid directions that all subarrays share, and ignores their phases.",
+            "baseline",
+            group_sparse,
+            _work_sparse,
+            takes_snapshots=True,
+        ),
+        Method(
+            "music",
+            "MUSIC",
+            "Non-coherent: the subarrays serve as snapshots of one small array.",
+            "baseline",
+            music,
+            lambda T, M, K, L: 0.1 + M**2 * L / 2500,
+            takes_snapshots=True,
+        ),
+        Method(
+            "beamforming",
+            "Beamforming",
+            "Steers the whole array from the given positions, or without them adds the subarrays' powers.",
+            "baseline",
+            beamforming,
+            lambda T, M, K, L: L * (1 + T * K * (M + 10) / 300),
+            takes_snapshots=True,
         ),
     )
 }

@@ -10,14 +10,14 @@ from pcdoa.model.checks import Array
 class Estimate:
     """Directions, and how far to trust them. From ``estimate_many`` the arrays gain a leading trial axis.
 
-    What a method does not give is None. With several snapshots and a single-snapshot method, the
-    amplitudes, phases, residual and spectrum are those of the snapshot nearest to the median.
+    What a method does not give is None. With several snapshots, the amplitudes, phases and residual are
+    those of one: the snapshot nearest to the median for a single-snapshot method, else the first.
     """
 
     theta_deg: Array
     """(L,), ascending. A source that was not found is NaN and comes last."""
     method: str
-    """The method that ran; for ``auto``, the one that it chose."""
+    """The method that ran; for ``auto``, the one that it chose (in most trials)."""
     warnings: tuple[str, ...] = ()
     flags: Mapping[str, Array] = field(default_factory=dict)
     """A short key for each warning raised, and whether it holds (in each trial)."""

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa.estimators.algebra import residual
 from pcdoa.estimators.contract import Fit, Method, Problem
-from pcdoa.estimators.spectra import display_grid, residual
+from pcdoa.estimators.outcome import Outcome
+from pcdoa.estimators.spectra import display_grid
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import to_deg, unambiguous_u, uniform_spacing
 from pcdoa.theory.bounds import std_to_deg
 
-_BATCH_SAMPLES = 50_000  # keeps a batch's work arrays in cache, and memory flat
+_BATCH_SAMPLES = 12_000  # keeps a batch's work arrays in cache, and memory flat
+_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _PER_SOURCE = ("u", "amplitudes", "phases", "std_u")
 
 
@@ -20,7 +23,8 @@ def check_needs(method: Method, problem: Problem) -> None:
     L, (M, K) = problem.n_sources, problem.X.shape[-2:]
     if L >= M:
         raise InputError(
-            f"{L} sources need at least {L + 1} sensors in a subarray, and there are {M}. "
+            f"{_WORDS[L].capitalize()} sources need {_WORDS[L + 1]} sensors or more in a subarray, "
+            f"and there are only {M}. "
             "Use more sensors or fewer sources."
         )
     if method.needs_subarrays and K < L:
@@ -34,57 +38,86 @@ def check_needs(method: Method, problem: Problem) -> None:
         raise InputError(f"{method.label} needs evenly spaced sensors. Use another method.")
 
 
-def run_method(method: Method, problem: Problem, spectrum: bool) -> dict[str, Any]:
-    """The array fields of an ``Estimate`` for unscaled trials, X (B, T, M̄, K)."""
+def run_method(method: Method, problem: Problem, spectrum: bool) -> Outcome:
+    """Estimate unscaled trials, X (B, T, M̄, K)."""
     check_needs(method, problem)
     B, T, M, K = problem.X.shape
     if not method.takes_snapshots:
         xi = None if problem.xi is None else np.repeat(problem.xi, T, axis=0)
         problem = replace(problem, X=problem.X.reshape(B * T, M, K), xi=xi)
-    problem, scale = _unit_power(problem)
-    size = max(_BATCH_SAMPLES // problem.X[0].size, 1)
-    parts = [method.run(problem.take(slice(i, i + size))) for i in range(0, len(scale), size)]
+    problem, scale = unit_power(problem)
+    parts = [method.run(part) for part in batches(problem)]
     fit = _sorted(_joined(parts))
-    u, std_u, flags, fields = fit.u, fit.std_u, dict(fit.flags), {}
+    u, std_u = fit.u, fit.std_u
+    flags: dict[str, Any] = dict(fit.flags)
+    fields: dict[str, Array] = {}
 
     shown = np.arange(B)
     if len(u) > B:
         series = u.reshape(B, T, -1)
-        u = np.ma.median(np.ma.masked_invalid(series), axis=1).filled(np.nan)
+        u = _median(series)
         shown = shown * T + np.nan_to_num(np.abs(series - u[:, None]), nan=2).sum(-1).argmin(axis=1)
         flags = {key: raised.reshape(B, T).mean(axis=1) >= 0.5 for key, raised in flags.items()}
-        # The median of T normal estimates has π/2T of the variance of one.
-        std_u = None if std_u is None else np.median(std_u.reshape(B, T, -1), axis=1) * np.sqrt(np.pi / 2 / T)
+        if std_u is not None:
+            std_u, flags["varying"] = _median_std(problem.X.reshape(B, T, -1), series, std_u, method)
+            std_u[flags["withheld"]] = np.nan
         fields["series_deg"] = to_deg(series)
 
     flags["missing"] = np.isnan(u).any(axis=1)
     flags["ambiguous"] = np.full(B, unambiguous_u(problem.eta) < 1)
     flags["few_snapshots"] = np.full(B, method.needs_snapshots and problem.n_sources > T)
-    fields |= {"theta_deg": to_deg(u), "flags": flags}
+    fields["theta_deg"] = to_deg(u)
     if std_u is not None:
         fields["std_deg"] = std_to_deg(std_u, u)
     if fit.amplitudes is not None and fit.phases is not None:
         amplitudes, phases = fit.amplitudes[shown], fit.phases[shown]
-        rest = residual(problem.X[shown], problem.eta, fit.u[shown], amplitudes, phases)
+        rest = residual(
+            problem.X[:, 0] if method.takes_snapshots else problem.X[shown],
+            problem.eta,
+            fit.u[shown],
+            amplitudes,
+            phases,
+        )
         fields["amplitudes"] = amplitudes * phases[..., 0] * scale[shown, None]
         fields["phase_offsets_deg"] = np.angle(phases * phases[..., :1].conj(), deg=True)
         fields["residual"] = rest * scale[shown, None, None]
     if spectrum:
-        fields |= _spectrum(parts, size, shown)
-    return fields
+        fields |= _spectrum(parts, shown)
+    grid = fields.pop("spectrum_deg", None)
+    return Outcome(np.full(B, method.name, object), fields, flags, grid)
 
 
-def _unit_power(problem: Problem) -> tuple[Problem, Array]:
+def batches(problem: Problem) -> list[Problem]:
+    size = max(_BATCH_SAMPLES // problem.X[0].size, 1)
+    return [problem.take(slice(i, i + size)) for i in range(0, len(problem.X), size)]
+
+
+def unit_power(problem: Problem) -> tuple[Problem, Array]:
+    """The trials at unit mean power, and what each was divided by."""
     axes = tuple(range(1, problem.X.ndim))
     magnitude = np.abs(problem.X)
     peak = magnitude.max(axis=axes, keepdims=True)  # squaring first could overflow or underflow
-    peak[peak == 0] = 1
     scale = peak * np.sqrt(((magnitude / peak) ** 2).mean(axis=axes, keepdims=True))
     return replace(problem, X=problem.X / scale), scale.ravel()
 
 
+def _median(series: Array) -> Array:
+    return np.ma.median(np.ma.masked_invalid(series), axis=1).filled(np.nan)
+
+
+def _median_std(X: Array, series: Array, std_u: Array, method: Method) -> tuple[Array, Array]:
+    """The error bar of the median over snapshots (B, T, L), and whether they scatter more than it allows."""
+    single = np.nan_to_num(_median(std_u.reshape(series.shape)), nan=np.inf)
+    scatter = 1.4826 * _median(np.abs(series - _median(series)[:, None]))
+    varying = (scatter > 4 * single).any(axis=1)
+    # Position errors are the same in every snapshot, and a repeated snapshot brings nothing new.
+    distinct = 1 + (np.abs(np.diff(np.abs(X), axis=1)).max(axis=-1) > 1e-9).sum(axis=1, keepdims=True)
+    share = 1.0 if method.needs_positions else np.minimum(np.sqrt(np.pi / 2 / distinct), 1)
+    return np.where(varying[:, None], np.maximum(scatter, single), single * share), varying
+
+
 def _joined(parts: list[Fit]) -> Fit:
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])
         for name in _PER_SOURCE
         if getattr(parts[0], name) is not None
@@ -99,7 +132,8 @@ def _sorted(fit: Fit) -> Fit:
     return replace(fit, **{name: getattr(fit, name)[order] for name in present})
 
 
-def _spectrum(parts: list[Fit], size: int, shown: Array) -> dict[str, Array]:
+def _spectrum(parts: list[Fit], shown: Array) -> dict[str, Array]:
+    size = len(parts[0].u)
     first = parts[shown[0] // size]
     at = display_grid(first.u[shown[0] % size]) if first.spectrum_u is None else first.spectrum_u
     curves = []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pcdoa.estimators.algebra import residual
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import steering, to_u
 
@@ -12,11 +13,6 @@ def display_grid(u: Array) -> Array:
     """Quarter degrees over the whole field, and ever finer steps towards each estimate."""
     near = u[np.isfinite(u), None] + np.concatenate([-_OFFSETS, [0], _OFFSETS])
     return np.unique(np.concatenate([to_u(np.linspace(-90, 90, 721)), near[np.abs(near) < 1]]))
-
-
-def residual(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array) -> Array:
-    """X − B(u)·diag(amplitudes)·phases, for a batch."""
-    return X - steering(eta, u) @ (amplitudes[..., None] * phases)
 
 
 def source_profiles(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array, at: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import resolution_deg
+from pcdoa.model.geometry import resolved
 
 _Z95 = 1.959964
 
@@ -20,26 +20,27 @@ def errors_deg(theta_deg: Array, truth_deg: Array) -> Array:
     return np.where(np.isnan(theta_deg).any(axis=-1, keepdims=True), stand_in, theta_deg - truth_deg)
 
 
-def resolved(theta_deg: Array, truth_deg: Array, eta: Array) -> Array:
-    """Whether every estimate is nearer to its source than half the smallest separation.
+def scores(theta_deg: Array, truth_deg: Array, eta: Array) -> Array:
+    """(trials, 2): each trial's ‖θ̂ − θ‖², and 1 where it resolved the sources."""
+    squares = (errors_deg(theta_deg, truth_deg) ** 2).sum(axis=-1)
+    return np.stack([squares, resolved(theta_deg, truth_deg, eta)], axis=-1)
 
-    A lone source has no separation, so half the subarray's beamwidth stands in.
+
+def tally(trial_scores: Array) -> Array:
+    """The sums from which ``statistics`` works: trials, squared errors, their squares, and trials resolved."""
+    squares, hits = trial_scores.T
+    return np.array([len(squares), squares.sum(), (squares**2).sum(), hits.sum()])
+
+
+def statistics(tallies: Array) -> dict[str, Array]:
+    """RMSE with its 95% band, and the share resolved, from tallies (..., 4). NaN where there are no trials.
+
+    The band is the delta method on the logarithm of the mean square. It cannot know of outliers rarer than
+    one in the number of trials.
     """
-    gap = np.diff(truth_deg).min() if len(truth_deg) > 1 else resolution_deg(np.ptp(eta), truth_deg[0])
-    return (np.abs(theta_deg - truth_deg) < gap / 2).all(axis=-1)
-
-
-def rmse(errors: Array) -> float:
-    """sqrt(mean over trials of ‖θ̂ − θ‖²), for errors (trials, L)."""
-    return float(np.sqrt((errors**2).sum(axis=-1).mean()))
-
-
-def rmse_band(errors: Array) -> tuple[float, float]:
-    """A 95% interval for the RMSE, by the delta method on the logarithm of the mean square.
-
-    It cannot know of outliers rarer than one in the number of trials.
-    """
-    squares = (errors**2).sum(axis=-1)
-    spread = squares.std(ddof=1) / squares.mean() if len(squares) > 1 and squares.any() else 0.0
-    factor = float(np.exp(_Z95 * spread / np.sqrt(len(squares)) / 2))
-    return rmse(errors) / factor, rmse(errors) * factor
+    n, total, total_squared, hits = np.moveaxis(tallies, -1, 0)
+    n = np.where(n > 0, n, np.nan)
+    rmse = np.sqrt(total / n)
+    relative_variance = np.maximum(n * total_squared / np.maximum(total**2, 1e-300) - 1, 0) / np.maximum(n - 1, 1)
+    factor = np.exp(_Z95 * np.sqrt(np.minimum(relative_variance, 1)) / 2)
+    return {"rmse_deg": rmse, "rmse_low_deg": rmse / factor, "rmse_high_deg": rmse * factor, "resolved": hits / n}

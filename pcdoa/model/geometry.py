@@ -29,6 +29,16 @@ def steering(positions: Array, u: Array) -> Array:
     return phasor(2 * np.pi * positions[..., :, None] * u[..., None, :])
 
 
+def scan_steering(positions: Array, grid: Array) -> Array:
+    """``steering`` over a long grid (G,). An even grid needs only 2√G exponentials a position."""
+    step = uniform_spacing(grid, tolerance=1e-9)
+    if step is None:
+        return steering(positions, grid)
+    n = int(np.sqrt(len(grid))) + 1
+    blocks = steering(positions, grid[::n])[..., None] * steering(positions, step * np.arange(n))[..., None, :]
+    return blocks.reshape(*positions.shape, -1)[..., : len(grid)]
+
+
 def layout_offsets(layout: str, K: int, D: float, rng: np.random.Generator) -> Array:
     """Positions ξ of K subarrays over an aperture D, the first at zero.
 
@@ -40,10 +50,10 @@ def layout_offsets(layout: str, K: int, D: float, rng: np.random.Generator) -> A
     return np.arange(K) * D / (K if layout == "equidistant-k" else max(K - 1, 1))
 
 
-def uniform_spacing(eta: Array) -> float | None:
-    """The signed step between sensors, or None where they are not evenly spaced."""
+def uniform_spacing(eta: Array, tolerance: float = 1e-4) -> float | None:
+    """The signed step between positions, or None where they are not evenly spaced."""
     step = float(eta[-1] - eta[0]) / (len(eta) - 1)
-    return step if np.allclose(np.diff(eta), step, rtol=1e-4, atol=0) else None
+    return step if np.abs(np.diff(eta) - step).max() <= tolerance * abs(step) else None
 
 
 def unambiguous_u(eta: Array) -> float:
@@ -62,3 +72,13 @@ def unambiguous_u(eta: Array) -> float:
 def resolution_deg(aperture: float, theta_deg: float = 0.0) -> float:
     """λ/(aperture·cos θ) in degrees, at most the whole field."""
     return float(np.degrees(1 / max(aperture * np.cos(np.radians(theta_deg)), 1 / np.pi)))
+
+
+def resolved(theta_deg: Array, truth_deg: Array, eta: Array) -> Array:
+    """Whether every estimate is nearer to its source than half the smallest separation. Both are sorted.
+
+    A lone source has no separation, so the subarray's beamwidth stands in.
+    """
+    gaps = np.diff(truth_deg, axis=-1)
+    gap = gaps.min(axis=-1, keepdims=True) if gaps.size else resolution_deg(np.ptp(eta))
+    return np.asarray((np.abs(theta_deg - truth_deg) < gap / 2).all(axis=-1))

@@ -47,21 +47,23 @@ def measure(
         xi_std = checks.number(xi_std, "xi_std", 0, checks.MAX_LENGTH)
     phase_std_deg = min(checks.number(phase_std_deg, "phase_std_deg", 0), FREE_PHASE_DEG)
 
-    peak = np.abs(data).max(axis=-3)
-    if not peak.any(axis=(-2, -1)).all():
-        where = f" of trial {peak.any(axis=(-2, -1)).argmin()}" if many else ""
+    heard = np.asarray(data.any(axis=(-2, -1)))
+    if not (heard.all() if many else heard.any()):
+        where = f" in a snapshot of trial {heard.all(axis=1).argmin()}" if many else ""
         raise InputError(f"There is no signal: every sample{where} is zero. Check the recording.")
-    peak = peak.reshape(-1, M, K).max(axis=0)
-    rows, row_warnings = _live(peak.max(axis=1), "Sensor")
-    columns, column_warnings = _live(peak.max(axis=0), "Subarray")
+    peak = np.abs(data).max(axis=0) if many else np.abs(data)
+    snapshots, warnings = _live(peak.max(axis=(1, 2)), "Snapshot")
+    rows, row_warnings = _live(peak.max(axis=(0, 2)), "Sensor")
+    columns, column_warnings = _live(peak.max(axis=(0, 1)), "Subarray")
     if rows.sum() < 2:
         raise InputError("Only one sensor has a signal, and a direction needs two. Check the recording.")
-    if row_warnings or column_warnings:
-        data = data[..., rows, :][..., columns]
+    warnings += row_warnings + column_warnings
+    if warnings:
+        data = data[..., snapshots, :, :][..., rows, :][..., columns]
     if offsets is not None:
         offsets = offsets[..., columns] - offsets[..., columns][..., :1]
     sensors = sensors[rows] - sensors[rows][0]
-    return Measurement(data, sensors, offsets, xi_std, phase_std_deg, row_warnings + column_warnings)
+    return Measurement(data, sensors, offsets, xi_std, phase_std_deg, warnings)
 
 
 def _samples(X: ArrayLike, many: bool) -> Array:
@@ -72,8 +74,7 @@ def _samples(X: ArrayLike, many: bool) -> Array:
     if data.ndim - many not in (2, 3) or data.size == 0:
         lead = "trials, " if many else ""
         raise InputError(
-            f"X has shape {data.shape}. It must be ({lead}sensors, subarrays) "
-            f"or ({lead}snapshots, sensors, subarrays)."
+            f"X has shape {data.shape}. It must be ({lead}sensors, subarrays) or ({lead}snapshots, sensors, subarrays)."
         )
     if data.ndim - many == 2:
         data = data[..., None, :, :]
@@ -110,9 +111,7 @@ def _subarray_positions(xi: ArrayLike, K: int, trials: int | None) -> Array:
     if trials is not None and offsets.shape == (trials, K):
         return offsets
     if np.atleast_1d(offsets.squeeze()).shape != (K,):
-        raise InputError(
-            f"xi has shape {offsets.shape}, but X has {K} subarrays. Give one position for each."
-        )
+        raise InputError(f"xi has shape {offsets.shape}, but X has {K} subarrays. Give one position for each.")
     return offsets.reshape(K)
 
 
@@ -120,5 +119,6 @@ def _live(level: Array, what: str) -> tuple[Array, tuple[str, ...]]:
     live = level > _SILENT * np.median(level[level > 0])
     silent = np.flatnonzero(~live) + 1
     if len(silent) > 1:
-        return live, (f"{what}s {', '.join(map(str, silent))} of {len(live)} are silent and are left out.",)
+        listed = ", ".join(map(str, silent[:12])) + (f" and {len(silent) - 12} more" if len(silent) > 12 else "")
+        return live, (f"{what}s {listed} of {len(live)} are silent and are left out.",)
     return live, tuple(f"{what} {i} of {len(live)} is silent and is left out." for i in silent)

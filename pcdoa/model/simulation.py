@@ -49,8 +49,7 @@ def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) ->
     if trials * T * M * K > _MAX_BATCH_SAMPLES:
         raise InputError(f"{trials:,} trials of this scene are too many to hold at once. Use pcdoa.sweep.")
     noise, position, phase, source = (
-        np.random.default_rng(np.random.SeedSequence(scene.seed, spawn_key=(kind, *stream)))
-        for kind in range(4)
+        np.random.default_rng(np.random.SeedSequence(scene.seed, spawn_key=(kind, *stream))) for kind in range(4)
     )
     errors = scene.xi_std * position.standard_normal((trials, K))
     errors[:, 0] = 0
@@ -61,9 +60,7 @@ def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) ->
     X = steering(scene.sensor_positions, u) @ S * phasor(np.radians(psi_deg))[:, None, None, :]
     sigma = 10 ** (-scene.snr_db / 20)
     X += sigma / np.sqrt(2) * noise.standard_normal((trials, T, K, M, 2)).view(complex)[..., 0].mT
-    return Simulation(
-        scene, X[:, 0] if T == 1 else X, scene.sensor_positions, scene.offsets + errors, psi_deg
-    )
+    return Simulation(scene, X[:, 0] if T == 1 else X, scene.sensor_positions, scene.offsets + errors, psi_deg)
 
 
 def snapshot_amplitudes(scene: Scene, trials: int, rng: np.random.Generator) -> Array:

@@ -98,7 +98,7 @@ def bound_u(
     """
     (B, L), K = u.shape, phases.shape[-1]
     if s.shape[1] > L:
-        s = np.linalg.qr(s, mode="r")  # the information depends on s only through sᴴs
+        s = np.asarray(np.linalg.qr(s, mode="r"))  # the information depends on s only through sᴴs
     T = s.shape[1]
     sigma = np.sqrt(np.maximum(noise_var, 1e-60) / 2)
 
@@ -106,9 +106,7 @@ def bound_u(
     unit = (phases.mT[:, :, None, :] * steering(eta, u)[:, None])[:, :, None]
     wave = unit * s[:, None, :, None, :]
     lever = (
-        eta[:, None]
-        if xi is None or kind in ("phase", "noncoherent")
-        else (eta[:, None] + xi[:, :, None, None, None])
+        eta[:, None] if xi is None or kind in ("phase", "noncoherent") else (eta[:, None] + xi[:, :, None, None, None])
     )
     by_s = (unit[..., None, :] * np.eye(T)[:, None, :, None]).reshape(B, K, T, len(eta), T * L)
     by_s = np.concatenate([by_s, 1j * by_s], axis=-1)
@@ -132,7 +130,7 @@ def bound_u(
 
     scale = np.linalg.norm(shared, axis=(1, 2))
     J = _project_out(shared, own, np.linalg.norm(own, axis=-2)).reshape(B, -1, shared.shape[-1])
-    J = np.linalg.qr(J, mode="r")
+    J = np.asarray(np.linalg.qr(J, mode="r"))
     std = np.empty((B, L))
     for l in range(L):
         column = J.shape[-1] - L + l

@@ -1,0 +1,38 @@
+"""Small batched operations that the estimators share."""
+
+import numpy as np
+
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import steering
+
+
+def as_columns(X: Array) -> Array:
+    """Snapshots (B, T, M̄, K) side by side, as (B, M̄, T·K)."""
+    return X.swapaxes(1, 2).reshape(len(X), X.shape[2], -1)
+
+
+def compress(X: Array) -> Array:
+    """At most as many columns as rows, with the same X Xᴴ."""
+    return X if X.shape[-1] <= X.shape[-2] else np.asarray(np.linalg.qr(X.mT, mode="r")).mT
+
+
+def summed_power(X: Array, eta: Array, u: Array) -> Array:
+    """Σ_k |b(u)ᴴ x_k|² for columns X (B, M̄, N), at u (G,) or (B, G)."""
+    return (np.abs(X.mT @ steering(eta, -u)) ** 2).sum(axis=1)
+
+
+def solve_ridged(A: Array, B: Array) -> Array:
+    """A⁻¹B with a ridge at rounding level, so that two coinciding sources do not stop the batch."""
+    ridge = 1e-13 * np.abs(np.einsum("...ii->...", A)) + 1e-200
+    return np.linalg.solve(A + ridge[..., None, None] * np.eye(A.shape[-1]), B)
+
+
+def free_values(X: Array, eta: Array, u: Array) -> Array:
+    """The least-squares source values (..., K, L) at directions u, with no constraint on their moduli."""
+    b = steering(eta, u)
+    return solve_ridged(b.conj().mT @ b, b.conj().mT @ X).mT
+
+
+def residual(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array) -> Array:
+    """X − B(u)·diag(amplitudes)·phases, for a batch."""
+    return X - steering(eta, u) @ (amplitudes[..., None] * phases)

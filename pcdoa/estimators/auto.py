@@ -1,0 +1,74 @@
+"""Chooses a method for each trial by what its data holds: snapshots, positions, and how well the model fits."""
+
+import numpy as np
+
+from pcdoa.estimators.algebra import as_columns
+from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.outcome import Outcome, overlaid
+from pcdoa.estimators.registry import METHODS
+from pcdoa.estimators.running import run_method, unit_power
+from pcdoa.estimators.trust import free_energy, snapshot_flags
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import resolved, to_u
+
+REASONS = {
+    "aided": "Rough positions were given, and the position-aided fit is the most accurate that uses them.",
+    "ml": "There are no positions, so the blind maximum-likelihood fit is the most accurate.",
+    "spectral-rare": "There are enough different snapshots of a still scene to use the whole array's covariance.",
+    "music": "The data fits the full model poorly or is too small for it, and MUSIC assumes the least.",
+    "beamforming": "The data fits the model poorly, and a beam steered from the given positions explains it well.",
+}
+
+_MANY_SNAPSHOTS = 4  # for each source; with fewer, the median of blind fits is as good
+_MANY_WITH_POSITIONS = 64  # past this, RARE is as accurate as rough positions allow, and far quicker
+
+
+def run_auto(problem: Problem, spectrum: bool) -> Outcome:
+    B, T, _, K = problem.X.shape
+    L = problem.n_sources
+    if K < L <= K * T:
+        return run_method(METHODS["spectral-rare" if T >= L else "music"], problem, spectrum)
+    steady = np.zeros(B, bool)
+    if (_MANY_SNAPSHOTS * L if problem.xi is None else _MANY_WITH_POSITIONS) <= T:
+        flags = snapshot_flags(unit_power(problem)[0].X, L)
+        steady = ~flags["weak"] & ~flags["varying"]
+    parts = []
+    if steady.any():
+        parts.append((steady, run_method(METHODS["spectral-rare"], problem.take(steady), spectrum)))
+    if not steady.all():
+        parts.append((~steady, _fit_or_fall_back(problem.take(~steady), spectrum)))
+    return overlaid(parts)
+
+
+def _fit_or_fall_back(problem: Problem, spectrum: bool) -> Outcome:
+    fitted = run_method(METHODS["ml" if problem.xi is None else "aided"], problem, spectrum)
+    parts = [(np.ones(len(problem.X), bool), fitted)]
+    pending = fitted.flags["poor_fit"].copy()
+    for name in ("music",) if problem.xi is None else ("beamforming", "music"):
+        if not pending.any():
+            break
+        try:
+            robust = run_method(METHODS[name], problem.take(pending), spectrum)
+        except InputError:  # an aperture too long to scan
+            continue
+        sound = _sound(robust, fitted.arrays["theta_deg"][pending], problem.take(pending))
+        robust = robust.take(sound)
+        robust.arrays.pop("std_deg", None)
+        robust.flags["poor_fit"] = robust.flags["withheld"] = np.ones(sound.sum(), bool)
+        taken = pending.copy()
+        taken[pending] = sound
+        parts.append((taken, robust))
+        pending &= ~taken
+    return overlaid(parts)
+
+
+def _sound(robust: Outcome, fitted_deg: Array, problem: Problem) -> Array:
+    """Whether the simpler method finds the same sources or far better ones, and a beam accounts for the weakest."""
+    theta, X = robust.arrays["theta_deg"], as_columns(unit_power(problem)[0].X)
+    left, fitted_left = (free_energy(X, problem.eta, to_u(np.nan_to_num(at))) for at in (theta, fitted_deg))
+    sound = resolved(theta, fitted_deg, problem.eta) | (left < fitted_left / 4)
+    sound &= ~robust.flags["missing"] & ~robust.flags.get("weak", np.False_)
+    if "residual" in robust.arrays:
+        weakest = np.abs(robust.arrays["amplitudes"]).min(axis=1)[:, None, None]
+        sound &= (np.abs(robust.arrays["residual"] / weakest) ** 2).mean(axis=(1, 2)) < 0.5
+    return sound

@@ -1,0 +1,85 @@
+"""Conventional beamforming: over the whole aperture where positions are given, else subarray by subarray."""
+
+import numpy as np
+
+from pcdoa.estimators.algebra import as_columns, compress, solve_ridged, summed_power
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.peaks import grid_peaks, refine_peaks
+from pcdoa.estimators.trust import NEGLIGIBLE, Eigenvalues, misfit, subspace_flags
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import scan_steering, steering
+
+_MAX_SCAN = 8_000_000  # grid points × the larger of K and M̄
+_LOBES = 12  # grating lobes differ by less than the grid's sampling loss, so this many are compared exactly
+_CYCLES = 3
+
+
+def beamforming(problem: Problem) -> Fit:
+    return _noncoherent(problem) if problem.xi is None else _coherent(problem, problem.xi)
+
+
+def _noncoherent(problem: Problem) -> Fit:
+    X, grid = compress(as_columns(problem.X)), problem.grid(per_beam=16)
+
+    def power(u: Array) -> Array:
+        return summed_power(X, problem.eta, u)
+
+    u = refine_peaks(power, grid_peaks(power(grid), grid, problem.n_sources), grid)
+    flags = subspace_flags(as_columns(problem.X), problem.eta, u)
+    return Fit(u, flags=flags, spectrum=lambda at: power(at)[:, None])
+
+
+def _coherent(problem: Problem, xi: Array) -> Fit:
+    """Peaks are taken one at a time, with the other sources subtracted (RELAX; Li and Stoica, 1996).
+
+    The plain spectrum's second peak is a grating lobe of the strongest source, even with exact positions.
+    """
+    B, T, M, K = problem.X.shape
+    aperture = np.ptp(xi, axis=1).max() + np.ptp(problem.eta)
+    if problem.grid_u is None and 16 * aperture * max(K, M) > _MAX_SCAN:
+        raise InputError(
+            f"An aperture of {aperture:,.0f} wavelengths is too long to scan with {K} subarrays of {M}. "
+            "Give grid_deg, or use the aided method."
+        )
+    X = compress(problem.X.reshape(B, T, M * K).mT).mT.reshape(B, -1, M, K)
+    aperture = 2 ** np.ceil(np.log2(aperture))  # rounded, so that the grid hardly depends on the batch
+    grid = problem.grid(aperture, per_beam=4)
+    within = scan_steering(problem.eta, -grid)
+    L = problem.n_sources
+    u, energy = map(np.array, zip(*(_relax(X[b], problem.eta, xi[b], L, grid, within) for b in range(B)), strict=True))
+    unexplained = misfit(Eigenvalues.of(as_columns(problem.X)), L, energy, T * (M * K - L) - L / 2)
+
+    def spectrum(at: Array) -> Array:
+        inner = scan_steering(problem.eta, -at)
+        return np.array([[_power(X[b], inner, scan_steering(xi[b], -at))] for b in range(B)])
+
+    shown = problem.grid(aperture, per_beam=8)
+    phases = steering(xi, u).mT
+    waves = (steering(problem.eta, u)[:, :, None] * phases.mT[:, None]).reshape(B, M * K, L)
+    first = solve_ridged(waves.conj().mT @ waves, waves.conj().mT @ problem.X[:, 0].reshape(B, -1, 1))
+    flags = {"poor_fit": (unexplained > 0) & (energy > NEGLIGIBLE * T * M * K)}
+    return Fit(u, first[..., 0], phases, flags=flags, spectrum=spectrum, spectrum_u=shown)
+
+
+def _power(X: Array, within: Array, between: Array) -> Array:
+    return np.sum([np.abs(np.einsum("kg,kg->g", x.T @ within, between)) ** 2 for x in X], axis=0)
+
+
+def _relax(X: Array, eta: Array, xi: Array, L: int, grid: Array, within: Array) -> tuple[Array, float]:
+    """The directions in one trial, and the energy that they leave."""
+    between = scan_steering(xi, -grid)
+    u, waves = np.zeros(L), np.zeros((L, *X.shape), complex)
+    for turn in range(L * _CYCLES if L > 1 else 1):
+        l = turn % L
+        rest = X - waves.sum(axis=0) + waves[l]
+
+        def power(at: Array, rest: Array = rest) -> Array:
+            return _power(rest, steering(eta, -at), steering(xi, -at))
+
+        scan = turn < 2 * L
+        lobes = grid_peaks(_power(rest, within, between), grid, _LOBES) if scan else u[l, None]
+        lobes = refine_peaks(power, lobes[np.isfinite(lobes)], grid, rounds=2)
+        u[l] = lobes[power(lobes).argmax()]
+        wave = steering(eta, u[l, None]) * steering(xi, u[l, None]).T
+        waves[l] = (rest * wave.conj()).mean(axis=(1, 2), keepdims=True) * wave
+    return u, float((np.abs(X - waves.sum(axis=0)) ** 2).sum())

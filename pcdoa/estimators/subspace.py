@@ -1,0 +1,137 @@
+"""RARE and non-coherent MUSIC.
+
+With V(u) = blockdiag(b(u)) and the signal subspace E of the whole array, RARE (Pesavento, Gershman and
+Wong, 2002; See and Gershman, 2004) finds the zeros of det(I_L − Eᴴ V Vᴴ E / M̄). MUSIC sees only one
+subarray, for which all the columns serve as snapshots.
+"""
+
+import numpy as np
+
+from pcdoa.estimators.algebra import as_columns, compress, free_values, summed_power
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.peaks import Objective, refine_peaks, sharp_peaks
+from pcdoa.estimators.trust import free_energy, snapshot_flags, subspace_flags
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import phasor, steering, uniform_spacing
+from pcdoa.theory.bounds import bound_u
+from pcdoa.theory.orthogonality import covariance
+
+_MAX_DEGREE = 600
+_FLOOR = 1e-14  # keeps the determinant positive without noise, so that roots come in inner and outer pairs
+
+
+def music(problem: Problem) -> Fit:
+    null = music_null(problem)
+    u = sharp_peaks(lambda at: -null(at), problem.grid(), problem.n_sources)
+    flags = subspace_flags(as_columns(problem.X), problem.eta, u)
+    return _fit(problem, u, null, flags, "noncoherent")
+
+
+def music_null(problem: Problem) -> Objective:
+    """‖E_nᴴ b(u)‖² as a function of u, with the noise subspace E_n of all the columns."""
+    noise = np.linalg.eigh(covariance(as_columns(problem.X)))[1][..., : -problem.n_sources]
+    return lambda u: summed_power(noise, problem.eta, u) + _FLOOR
+
+
+def spectral_rare(problem: Problem) -> Fit:
+    """Find the determinant's minima, then settle each on the matrix's smallest eigenvalue.
+
+    In the determinant a close neighbour's eigenvalue tilts each minimum towards it.
+    """
+    matrix, grid = _test_matrix(problem), problem.grid()
+    null = _determinant(matrix)
+    u = sharp_peaks(lambda at: -null(at), grid, problem.n_sources)
+    if problem.n_sources > 1:
+        gaps = np.nan_to_num(np.abs(u[:, :, None] - u[:, None]), nan=1) + np.eye(problem.n_sources)
+        step = np.clip(gaps.min(axis=-1), 1e-9, 0.1 / np.ptp(problem.eta)) / 5
+        u = refine_peaks(lambda at: -np.linalg.eigvalsh(matrix(at))[..., 0], u, grid, step)
+    return _rare_fit(problem, u, null)
+
+
+def root_rare(problem: Problem) -> Fit:
+    """Keep the L roots nearest to the unit circle from inside. The polynomial has degree 2L(M̄−1)."""
+    L, d = problem.n_sources, uniform_spacing(problem.eta)
+    assert d is not None
+    n = L * (len(problem.eta) - 1)
+    if 2 * n > _MAX_DEGREE:
+        raise InputError(f"Root-RARE would need a polynomial of degree {2 * n}. Use spectral-rare.")
+    null = _determinant(_test_matrix(problem))
+    on_circle = null(np.arange(2 * n + 1) / (2 * n + 1) / d)
+    coefficients = np.fft.fftshift(np.fft.fft(on_circle), axes=1)[:, ::-1]
+    lead = coefficients[:, :1]
+    companion = np.tile(np.eye(2 * n, k=-1, dtype=complex), (len(lead), 1, 1))
+    companion[:, 0] = -coefficients[:, 1:] / np.where(np.abs(lead) > 1e-30, lead, 1e-30)
+    roots = np.linalg.eigvals(companion)
+    inner = np.take_along_axis(roots, np.argsort(np.abs(roots), axis=1)[:, :n], 1)
+
+    low, high = problem.field
+    u = np.angle(inner * np.exp(-1j * np.pi * d * (low + high))) / (2 * np.pi * d) + (low + high) / 2
+    u[(u < low) | (u > high)] = np.nan
+    nearest = np.argsort(np.where(np.isnan(u), 1, -np.abs(inner)), axis=1)[:, :L]
+    return _rare_fit(problem, np.take_along_axis(u, nearest, 1), null)
+
+
+def _rare_fit(problem: Problem, u: Array, null: Objective) -> Fit:
+    T, L = problem.X.shape[1], problem.n_sources
+    flags = subspace_flags(as_columns(problem.X), problem.eta, u) | snapshot_flags(problem.X, L)
+    return _fit(problem, u, null, flags, "phase") if T > L else Fit(u, flags=flags, spectrum=_peaked(null))
+
+
+def _fit(problem: Problem, u: Array, null: Objective, flags: dict[str, Array], kind: str) -> Fit:
+    """Add error bars from the bound at the estimate. They hold only where no flag is raised."""
+    (B, T, M, K), L = problem.X.shape, problem.n_sources
+    at, columns = np.nan_to_num(u), as_columns(problem.X)
+    noise = free_energy(columns, problem.eta, at) / ((M - L) * T * K)
+    values = free_values(columns, problem.eta, at)
+    if kind == "noncoherent":  # all the columns are snapshots of a single subarray
+        s, phases = values, np.ones((B, L, 1), complex)
+    else:
+        by_source = values.reshape(B, T, K, L).transpose(0, 3, 1, 2)
+        phases = phasor(np.angle(np.linalg.eigh(by_source.mT @ by_source.conj())[1][..., -1]))
+        s = (by_source * phases.conj()[:, :, None]).mean(axis=-1).mT
+    std = bound_u(at, s, phases, problem.eta, noise, kind)
+    flags["withheld"] = np.any([*flags.values(), np.isnan(u).any(axis=1)], axis=0)
+    return Fit(u, std_u=np.where(flags["withheld"][:, None], np.nan, std), flags=flags, spectrum=_peaked(null))
+
+
+def _peaked(null: Objective) -> Objective:
+    return lambda at: 1 / null(at)[:, None]
+
+
+def signal_subspace(X: Array, L: int) -> Array:
+    """The L leading left singular vectors of snapshots (B, T, M̄, K), as (B, M̄, K, L).
+
+    With fewer than L snapshots the data leaves some of them arbitrary, and fixed random ones stand in.
+    """
+    B, T, M, K = X.shape
+    columns = X.reshape(B, T, M * K).mT
+    if T < L:
+        filler = np.random.default_rng(0).standard_normal((M * K, L - T, 2)).view(complex)[..., 0]
+        columns = np.concatenate([columns, np.broadcast_to(1e-9 * filler, (B, M * K, L - T))], axis=-1)
+    return np.linalg.svd(compress(columns), full_matrices=False)[0][..., :L].reshape(B, M, K, L)
+
+
+def _determinant(matrix: Objective) -> Objective:
+    return lambda u: np.abs(np.linalg.det(matrix(u))) + _FLOOR
+
+
+def _test_matrix(problem: Problem) -> Objective:
+    """I_L − Eᴴ V Vᴴ E / M̄ as a function of u. Its entries are sums over the subarray's distinct lags."""
+    L, eta = problem.n_sources, problem.eta
+    E = signal_subspace(problem.X, L)
+    B, M, K, _ = E.shape
+    lags, lag_of = np.unique(np.round(eta[:, None] - eta, 9), return_inverse=True)
+    if len(lags) > M * K:  # irregular sensors: the direct product is cheaper
+
+        def projected(u: Array) -> Array:
+            W = (steering(eta, -u).mT @ E.reshape(B, M, K * L)).reshape(B, -1, K, L)
+            return W.conj().mT @ W
+    else:
+        sums = np.zeros((B, len(lags), L * L), complex)
+        for m, row in enumerate(lag_of.reshape(M, M)):
+            sums[:, row] += (E[:, m, None].conj().mT @ E).reshape(B, M, L * L)
+
+        def projected(u: Array) -> Array:
+            return (steering(lags, u).mT @ sums).reshape(B, -1, L, L)
+
+    return lambda u: np.eye(L) - projected(u) / M

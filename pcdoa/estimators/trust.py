@@ -1,0 +1,117 @@
+"""Tests of whether a fit deserves belief. The noise level is unknown, so each compares two models."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pcdoa.estimators.algebra import free_values
+from pcdoa.estimators.descent import Candidates, best
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import steering
+
+_FALSE_ALARM = 1e-4
+_ROUNDING = 1e-13  # of the data's energy
+NEGLIGIBLE = 3e-3  # of the data's energy
+_CLOSE_RUNNER_UP = 3.0  # in log-likelihood: odds of 20 to 1
+
+
+class Eigenvalues(NamedTuple):
+    """The squared singular values (B, min(m, n)), descending, of m × n data."""
+
+    values: Array
+    m: int
+    n: int
+
+    @classmethod
+    def of(cls, X: Array) -> "Eigenvalues":
+        _, m, n = X.shape
+        gram = X @ X.conj().mT if m <= n else X.conj().mT @ X
+        values = np.linalg.eigvalsh(gram)[:, ::-1]
+        return cls(np.maximum(values, _ROUNDING * values[:, :1] + 1e-300), m, n)
+
+    def freedom(self, rank: int) -> int:
+        """Complex degrees of freedom that the best approximation of this rank leaves."""
+        return max(self.m - rank, 0) * max(self.n - rank, 0)
+
+    def noise(self, rank: int) -> Array:
+        return self.values[:, rank:].sum(axis=1) / max(self.freedom(rank), 1)
+
+    def stands_out(self, rank: int) -> Array:
+        """Whether eigenvalue number ``rank`` (from 1) is over the edge that noise alone would reach."""
+        freedom = self.freedom(rank)
+        if not freedom:
+            return np.zeros(len(self.values), bool)
+        edge = (np.sqrt(self.m - rank + 1) + np.sqrt(self.n - rank + 1)) ** 2
+        highest_noise = self.noise(rank) * freedom / special.gammaincinv(freedom, _FALSE_ALARM)
+        return self.values[:, rank - 1] > edge * highest_noise
+
+    def buried(self, rank: int) -> Array:
+        return ~self.stands_out(rank) & (self.freedom(rank) > 0)
+
+
+def chance_gain(samples: int, freedom: float, extra: float, chance: float) -> float:
+    """The log-likelihood that ``extra`` needless unknowns gain with probability ``chance``.
+
+    ``freedom`` is what the larger model leaves. Both count complex numbers.
+    """
+    if freedom <= 0 or extra <= 0:
+        return np.inf
+    return float(-samples * np.log(special.betaincinv(freedom, extra, chance)))
+
+
+def excess(energy: Array, freedom: float, looser_energy: Array, looser_freedom: float) -> Array:
+    """The power for each degree of freedom that a model leaves and a looser one explains; 0 if noise would."""
+    extra = freedom - looser_freedom
+    if looser_freedom <= 0 or extra <= 0:
+        return np.zeros_like(energy)
+    power = (energy - looser_energy) / extra
+    # Half as much again, as a looser model also absorbs the largest noise where a source is weak.
+    critical = 1.5 * special.fdtri(2 * extra, 2 * looser_freedom, 1 - _FALSE_ALARM)
+    return np.where(power > critical * looser_energy / looser_freedom, power, 0)
+
+
+def misfit(eigen: Eigenvalues, L: int, energy: Array, freedom: float) -> Array:
+    """The power of what L sources leave unexplained beyond white noise, for each degree of freedom, or 0."""
+    unexplained = excess(energy, freedom, eigen.values[:, L:].sum(axis=1), eigen.freedom(L))
+    if eigen.freedom(L + 1):
+        further = eigen.values[:, L] / (eigen.m + eigen.n - 2 * L - 1)
+        unexplained = np.maximum(unexplained, eigen.stands_out(L + 1) * further)
+    return unexplained
+
+
+def free_energy(X: Array, eta: Array, u: Array) -> Array:
+    """What is left of X (B, M̄, N) by plane waves from u with any amplitude in each column."""
+    rest = X - steering(eta, u) @ free_values(X, eta, u).mT
+    return (np.abs(rest) ** 2).sum(axis=(1, 2))
+
+
+def subspace_flags(X: Array, eta: Array, u: Array) -> dict[str, Array]:
+    """Flags for a method that must see every source in the covariance of columns X (B, M̄, N)."""
+    eigen, (_, M, N), L = Eigenvalues.of(X), X.shape, u.shape[1]
+    energy = free_energy(X, eta, np.where(np.isnan(u), np.nan_to_num(u[:, :1]), u))
+    poor = misfit(eigen, L, energy, (M - L) * N - L / 2) > 0
+    return {"weak": eigen.buried(L), "poor_fit": poor & (energy > NEGLIGIBLE * eigen.values.sum(axis=1))}
+
+
+def snapshot_flags(X: Array, L: int) -> dict[str, Array]:
+    """Flags for a method that must see L still sources in the covariance of snapshots X (B, T, M̄, K)."""
+    whole, single = Eigenvalues.of(X.reshape(*X.shape[:2], -1)), Eigenvalues.of(X[:, 0])
+    # Motion can spread over so many eigenvalues that none stands out; a single snapshot shows the true noise.
+    smeared = (whole.noise(L) > 4 * single.noise(L)) & (single.freedom(L) > 8) & (whole.freedom(L) > 0)
+    return {"weak": whole.buried(L) & ~smeared, "varying": whole.stands_out(L + 1) | smeared}
+
+
+def rivals(found: Candidates, L: int, std_u: Array) -> tuple[Array, Array]:
+    """Error bars widened to take in other solutions by their likelihood, and where one comes close."""
+    top = best(found)
+    order = np.argsort(top.shared[:, :L], axis=1)
+    place = np.argsort(order, axis=1)[found.trial]
+    u = np.take_along_axis(np.sort(found.shared[:, :L], axis=1), place, 1)
+    shift = u - top.shared[found.trial, :L]
+    behind = found.cost - top.cost[found.trial]
+    weight = np.exp(-behind) * (np.abs(shift) > 3 * std_u[found.trial]).any(axis=1)
+    spread, total = np.zeros_like(std_u), np.ones(len(std_u))
+    np.add.at(spread, found.trial, weight[:, None] * shift**2)
+    np.add.at(total, found.trial, weight)
+    return np.sqrt(std_u**2 + spread / total[:, None]), total - 1 > np.exp(-_CLOSE_RUNNER_UP)

@@ -1,0 +1,58 @@
+"""What a simulation can compare: every method, and beamforming with each kind of position knowledge."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pcdoa.estimators.registry import METHODS
+from pcdoa.model.checks import InputError
+from pcdoa.model.scene import Scene
+from pcdoa.model.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A method, and the positions that it is given: "assumed", "true" or "none"."""
+
+    label: str
+    description: str
+    origin: str
+    method: str
+    positions: str = "assumed"
+
+    def knowledge(self, data: Simulation) -> dict[str, Any]:
+        """The keywords of ``estimate`` for what this contender knows of the array."""
+        if self.positions == "none":
+            return {}
+        if self.positions == "true":
+            return {"xi": data.scene.offsets, "xi_std": 0.0}
+        return {"xi": data.xi, "xi_std": data.scene.xi_std, "phase_std_deg": data.scene.phase_std_deg}
+
+    def work(self, scene: Scene) -> float:
+        """A trial's rough cost in milliseconds."""
+        method = METHODS["aided" if self.method == "auto" else self.method]
+        scan = np.ptp(scene.offsets) / 450 if self.method == "beamforming" and self.positions != "none" else 1
+        return float(method.work(scene.snapshots, scene.M, scene.K, max(scene.n_sources, 1)) * max(scan, 1))
+
+
+CONTENDERS = {
+    name: Contender(method.label, method.description, method.origin, name) for name, method in METHODS.items()
+} | {
+    "beamforming": Contender(
+        "Beam, assumed positions", "Steers the whole array from positions with errors.", "baseline", "beamforming"
+    ),
+    "beamforming-true": Contender(
+        "Beam, true positions", "Steers the whole array from its exact positions.", "baseline", "beamforming", "true"
+    ),
+    "beamforming-noncoherent": Contender(
+        "Beam, non-coherent", "Adds the powers of the subarrays' own beams.", "baseline", "beamforming", "none"
+    ),
+    "auto": Contender("Auto", "Chooses a method by what the data holds.", "addition", "auto"),
+}
+
+
+def find_contender(name: str) -> Contender:
+    if not isinstance(name, str) or name not in CONTENDERS:
+        raise InputError(f"There is no method {str(name)[:40]!r}. Choose from {', '.join(CONTENDERS)}.")
+    return CONTENDERS[name]

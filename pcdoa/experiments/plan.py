@@ -1,0 +1,119 @@
+"""A sweep as a list of small pieces, each a pure function of its own fields.
+
+Noise is seeded by (seed, swept value, block of trials), and a piece is always computed as the same batch.
+So every method sees the same data, and no chunking or spread over workers changes a number.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pcdoa.estimators.api import estimate_many
+from pcdoa.experiments.contenders import find_contender
+from pcdoa.experiments.metrics import scores
+from pcdoa.model import checks
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.parameters import FIELDS
+from pcdoa.model.scene import Scene
+from pcdoa.model.simulation import simulate_many, snapshot_amplitudes
+from pcdoa.theory.bounds import crb
+
+BLOCK = 20
+SWEEPABLE = [key for key in FIELDS if key not in ("layout", "seed")]
+_PIECE_WORK = 60  # rough milliseconds
+_OVERRIDDEN_BY = {
+    "theta_deg": ("sep", "theta", "L"),
+    "s": ("ratio", "L"),
+    "eta": ("M", "d"),
+    "xi": ("K", "D"),
+}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Trials ``start`` to ``stop`` of the block that ``stream`` names, for one contender."""
+
+    scene: Scene
+    contender: str
+    grid_deg: tuple[float, ...] | None
+    stream: tuple[int, ...]
+    start: int
+    stop: int
+
+    def run(self) -> Array | str:
+        """The trials' scores, or the reason why the method cannot take this scene."""
+        contender, trials = find_contender(self.contender), slice(self.start, self.stop)
+        try:
+            data = simulate_many(self.scene, self.stop, stream=self.stream)
+            data = replace(data, X=data.X[trials], xi=data.xi[trials])
+            known = contender.knowledge(data)
+            found = estimate_many(
+                data.X, data.eta, self.scene.n_sources, contender.method, grid_deg=self.grid_deg, **known
+            )
+        except InputError as error:
+            return str(error)
+        return scores(found.theta_deg, data.theta_deg, data.eta)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Sweep the parameter with this key over ``values``. ``grids_deg`` confines the named methods' searches."""
+
+    scene: Scene
+    key: str
+    values: tuple[float, ...]
+    methods: tuple[str, ...]
+    trials: int
+    grids_deg: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.key not in SWEEPABLE:
+            raise InputError(
+                f"There is no parameter {str(self.key)[:40]!r} to sweep. Choose from {', '.join(SWEEPABLE)}."
+            )
+        for name, keys in _OVERRIDDEN_BY.items():
+            if self.key in keys and getattr(self.scene, name) is not None:
+                raise InputError(f"The scene gives {name} outright, so sweeping {self.key} would change nothing.")
+        if not self.values or not self.methods or not self.scene.n_sources:
+            raise InputError("A sweep needs at least one value, one method and one source.")
+        for name in self.methods:
+            find_contender(name)
+        object.__setattr__(self, "trials", checks.whole(self.trials, "trials", 1, 10**6))
+
+    @cached_property
+    def scenes(self) -> list[Scene]:
+        return [replace(self.scene, **{FIELDS[self.key]: value}) for value in self.values]  # type: ignore[arg-type]
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.trials // BLOCK)
+
+    def pieces(self, block: int, method: int, point: int) -> Iterator[Piece]:
+        scene, name = self.scenes[point], self.methods[method]
+        stream = (*np.array([self.values[point] + 0.0]).view("<u4").tolist(), block)
+        trials = min(BLOCK, self.trials - block * BLOCK)
+        work = find_contender(name).work(scene)
+        size = next((size for size in (BLOCK, 10, 5, 2) if size * work <= _PIECE_WORK), 1)
+        for start in range(0, trials, size):
+            yield Piece(scene, name, self.grids_deg.get(name), stream, start, min(start + size, trials))
+
+
+def scene_bound(scene: Scene, kind: str) -> float:
+    """sqrt(trace) of a bound, in degrees, to set beside an RMSE.
+
+    With several snapshots it is taken at one seeded draw of the sources' phases.
+    """
+    s = snapshot_amplitudes(scene, 1, np.random.default_rng(scene.seed))[0]
+    std = crb(
+        scene.directions_deg,
+        s,
+        scene.sensor_positions,
+        scene.offsets,
+        scene.snr_db,
+        kind,
+        xi_std=scene.xi_std,
+        phase_std_deg=scene.phase_std_deg,
+    )
+    return float(np.linalg.norm(std))

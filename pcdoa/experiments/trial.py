@@ -1,0 +1,76 @@
+"""Studies of a single simulated trial: methods side by side, beams, and the correlation that JADE recovers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from pcdoa.estimators.api import estimate
+from pcdoa.estimators.bss import recover_phases
+from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.registry import METHODS
+from pcdoa.estimators.result import Estimate
+from pcdoa.estimators.running import check_needs
+from pcdoa.experiments.contenders import find_contender
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import phasor, steering, to_u
+from pcdoa.model.scene import Scene
+from pcdoa.model.simulation import Simulation, simulate
+from pcdoa.theory.orthogonality import covariance
+
+
+def compare(
+    data: Simulation, methods: Sequence[str], grids_deg: Mapping[str, Sequence[float]]
+) -> dict[str, Estimate | str]:
+    """Each contender's estimate, or the reason why it cannot take this scene."""
+    results: dict[str, Estimate | str] = {}
+    for name in methods:
+        contender = find_contender(name)
+        known, grid = contender.knowledge(data), grids_deg.get(name)
+        try:
+            results[name] = estimate(data.X, data.eta, data.scene.n_sources, contender.method, grid_deg=grid, **known)
+        except InputError as error:
+            results[name] = str(error)
+    return results
+
+
+def beams(data: Simulation, u: Array) -> dict[str, Array]:
+    """Beam powers of the first snapshot: one subarray, and the whole array without and with its errors."""
+    X = data.X.reshape(-1, data.scene.M, data.scene.K)[0]
+    each = X.T @ steering(data.eta, -u) / data.scene.M
+    ideal = phasor(-np.radians(data.phase_errors_deg))[:, None] * steering(data.scene.offsets, -u)
+    return {
+        "subarray": np.abs(each[0]) ** 2,
+        "exact": np.abs((each * ideal).mean(axis=0)) ** 2,
+        "errors": np.abs((each * steering(data.xi, -u)).mean(axis=0)) ** 2,
+    }
+
+
+def true_phases(data: Simulation) -> Array:
+    """(L, K): each source's phase at each subarray, phase errors included."""
+    return steering(data.scene.offsets, to_u(data.theta_deg)).T * phasor(np.radians(data.phase_errors_deg))
+
+
+def recovered_phases(data: Simulation) -> Array:
+    """JADE's phases (L, K), put in the order and turned to the phase that best match the true ones.
+
+    Blind separation leaves both open. The truth is used only to line the rows up for display.
+    """
+    X = data.X.reshape(-1, data.scene.M, data.scene.K)[:1]
+    check_needs(METHODS["bss-nls"], Problem(X, data.eta, data.scene.n_sources))
+    found = recover_phases(X, data.scene.n_sources)[0]
+    match = true_phases(data) @ found.conj().T
+    order = max(permutations(range(len(found))), key=lambda rows: np.abs(match[:, rows].diagonal()).sum())
+    return found[list(order)] * phasor(np.angle(match[:, order].diagonal()))[:, None]
+
+
+def recovered_correlation(scene: Scene, du: Array) -> Array:
+    """|R̂₂₁| of JADE's phases for two sources du apart, with the same noise at each du; NaN past 90°."""
+    pair = replace(scene, n_sources=2, snapshots=1, sep_deg=1e-3)
+    noise = simulate(replace(pair, n_sources=0))
+    u = to_u(scene.first_deg) + du[:, None] * [0, 1]
+    S = pair.amplitudes[:, None] * steering(scene.offsets, u).mT * phasor(np.radians(noise.phase_errors_deg))
+    X = steering(noise.eta, u) @ S + noise.X
+    check_needs(METHODS["bss-nls"], Problem(X, noise.eta, 2))
+    return np.where(u[:, 1] < 1, np.abs(covariance(recover_phases(X, 2))[:, 1, 0]), np.nan)

@@ -6,9 +6,11 @@ The names in ``__all__`` are the public interface. Subpackages are internal and 
 from pcdoa.estimators.api import estimate, estimate_many
 from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.sweeps import Sweep, sweep
+from pcdoa.io.loading import Recording, load
 from pcdoa.model.checks import InputError
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate, simulate_many
+from pcdoa.theory import orthogonality
 from pcdoa.theory.bounds import crb
 
 __version__ = "0.1.0"
@@ -16,12 +18,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "InputError",
+    "Recording",
     "Scene",
     "Simulation",
     "Sweep",
     "crb",
     "estimate",
     "estimate_many",
+    "load",
+    "orthogonality",
     "simulate",
     "simulate_many",
     "sweep",

@@ -43,10 +43,13 @@ def run_auto(problem: Problem, spectrum: bool) -> Outcome:
 def _fit_or_fall_back(problem: Problem, spectrum: bool) -> Outcome:
     fitted = run_method(METHODS["ml" if problem.xi is None else "aided"], problem, spectrum)
     parts = [(np.ones(len(problem.X), bool), fitted)]
-    pending = fitted.flags["poor_fit"].copy()
-    for name in ("music",) if problem.xi is None else ("beamforming", "music"):
+    open_to_change = ~fitted.flags.get("varying", np.zeros(len(problem.X), bool))
+    # A slight calibration error can contradict the positions although a beam from them explains nearly all.
+    doubts = {"beamforming": fitted.flags.get("positions_contradicted", False), "music": False}
+    for name in ("music",) if problem.xi is None else doubts:
+        pending = open_to_change & (fitted.flags["poor_fit"] | doubts[name])
         if not pending.any():
-            break
+            continue
         try:
             robust = run_method(METHODS[name], problem.take(pending), spectrum)
         except InputError:  # an aperture too long to scan
@@ -57,8 +60,10 @@ def _fit_or_fall_back(problem: Problem, spectrum: bool) -> Outcome:
         robust.flags["poor_fit"] = robust.flags["withheld"] = np.ones(sound.sum(), bool)
         taken = pending.copy()
         taken[pending] = sound
+        if "series_deg" in fitted.arrays:
+            robust.arrays["series_deg"] = fitted.arrays["series_deg"][taken]
         parts.append((taken, robust))
-        pending &= ~taken
+        open_to_change &= ~taken
     return overlaid(parts)
 
 

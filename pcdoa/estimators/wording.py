@@ -1,6 +1,9 @@
 """The sentence for each flag that an estimate can raise, and what the flags mean for belief."""
 
+import numpy as np
+
 from pcdoa.estimators.aided import DEFAULT_XI_STD
+from pcdoa.estimators.result import Estimate
 
 WARNINGS = {
     "no_source": "No source stands out from the noise.",
@@ -30,7 +33,8 @@ WARNINGS = {
         "The data contradicts the stated positions or the shared clock, so each subarray's phase was freed."
     ),
     "positions_contradicted": (
-        "The data contradicts the stated positions at their stated accuracy, so they were not used."
+        "The data contradicts the stated positions at their stated accuracy, so they were not used. "
+        "A source that was not asked for can have the same effect."
     ),
     "positions_unused": "The positions are too rough to help at these angles, so this is the blind fit.",
     "xi_std_assumed": f"The positions' accuracy was not given, so {DEFAULT_XI_STD:g} wavelengths was assumed.",
@@ -39,5 +43,31 @@ WARNINGS = {
 }
 
 # Flags that leave the angles and their error bars sound, and flags after which they should not be used.
-HARMLESS = frozenset({"widened", "positions_unused", "xi_std_assumed"})
-GRAVE = frozenset({"no_source", "missing", "few_snapshots", "weak", "unsupported", "withheld"})
+_HARMLESS = frozenset({"widened", "positions_unused", "xi_std_assumed"})
+_GRAVE = frozenset({"no_source", "missing", "few_snapshots", "weak", "unsupported"})
+
+
+def verdict(found: Estimate) -> tuple[str, str]:
+    """Whether to believe one estimate: "good", "fair" or "bad", and a sentence."""
+    if _GRAVE & set(found.flags):
+        return "bad", "Do not rely on these angles." if len(found.theta_deg) else "No source was found."
+    if "withheld" in found.flags:
+        return "fair", "Take these angles as rough: the data does not fit well enough for error bars."
+    if len(found.warnings) > len(_HARMLESS & set(found.flags)):
+        return "fair", "Use these angles with care, and read the warnings."
+    if found.std_deg is None:
+        return "fair", "No check failed, but this method gives no error bars."
+    if not (2 * found.std_deg < np.diff(found.theta_deg).min(initial=90)).all():
+        return "fair", "The error bars overlap, so the sources are not told apart with confidence."
+    return "good", "Believe these angles to within their error bars: the model fits, and no check failed."
+
+
+def angles_text(found: Estimate) -> str:
+    """The angles with their error bars, to the digits that those support."""
+    parts = []
+    for l, theta in enumerate(found.theta_deg):
+        std = np.nan if found.std_deg is None else found.std_deg[l]
+        digits = int(np.clip(1 - np.floor(np.log10(std)), 1, 6)) if 0 < std < np.inf else 3
+        bar = "" if np.isnan(std) else f" ± {std:.{digits}f}°" if std < 180 else " ± ∞"
+        parts.append("not found" if np.isnan(theta) else f"{theta:.{digits}f}°{bar}")
+    return ", ".join(parts) or "no source"

@@ -10,6 +10,8 @@ from pcdoa.model.checks import InputError
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 
+TOO_SLOW = "This is too slow to run live. Use fewer snapshots, sources or methods, or the command line."
+
 
 @dataclass(frozen=True)
 class Contender:

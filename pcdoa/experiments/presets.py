@@ -47,7 +47,7 @@ _CLOSE = Scene(snr_db=20)
 _WIDE = replace(_CLOSE, sep_deg=13)
 _EQUAL = Scene(power_ratio=1, snr_db=80)
 _ALL = ("bss-mf", "bss-nls", "ml", "aided", "root-rare", "spectral-rare", "cobras", "group-sparse", "music")
-_SNRS = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0)
+SNRS_DB = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0)
 _HARDWARE = Scene(K=5, M=5, D=10, first_deg=0.63, sep_deg=6.02, power_ratio=1, snr_db=30, xi_std=0.158)
 _HARDWARE_METHODS = ("bss-mf", "bss-nls", "ml", "aided", "cobras", "group-sparse", "beamforming")
 _UNSTATED = "Equal sources at 80 dB: the paper states no SNR for this figure."
@@ -95,7 +95,7 @@ PRESETS = {
         _ALL,
         "paper-wide",
         "snr",
-        _SNRS,
+        SNRS_DB,
     ),
     "snr-close": Preset(
         "RMSE against SNR, 0.2° apart",
@@ -105,7 +105,7 @@ PRESETS = {
         _ALL,
         "paper-close",
         "snr",
-        _SNRS,
+        SNRS_DB,
     ),
     "separation": Preset(
         "RMSE against separation",

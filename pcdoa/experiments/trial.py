@@ -12,22 +12,29 @@ from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.running import check_needs
-from pcdoa.experiments.contenders import find_contender
+from pcdoa.experiments.contenders import TOO_SLOW, find_contender
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import phasor, steering, to_u
+from pcdoa.model.geometry import phasor, scan_steering, steering, to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate
 from pcdoa.theory.orthogonality import covariance
 
 
 def compare(
-    data: Simulation, methods: Sequence[str], grids_deg: Mapping[str, Sequence[float]]
+    data: Simulation, methods: Sequence[str], grids_deg: Mapping[str, Sequence[float]], budget: float = np.inf
 ) -> dict[str, Estimate | str]:
-    """Each contender's estimate, or the reason why it cannot take this scene."""
+    """Each contender's estimate, or the reason why it cannot take this scene.
+
+    ``budget`` caps the work, in rough milliseconds.
+    """
     results: dict[str, Estimate | str] = {}
     for name in methods:
         contender = find_contender(name)
         known, grid = contender.knowledge(data), grids_deg.get(name)
+        if contender.work(data.scene) > budget:
+            results[name] = TOO_SLOW
+            continue
+        budget -= contender.work(data.scene)
         try:
             results[name] = estimate(data.X, data.eta, data.scene.n_sources, contender.method, grid_deg=grid, **known)
         except InputError as error:
@@ -38,13 +45,28 @@ def compare(
 def beams(data: Simulation, u: Array) -> dict[str, Array]:
     """Beam powers of the first snapshot: one subarray, and the whole array without and with its errors."""
     X = data.X.reshape(-1, data.scene.M, data.scene.K)[0]
-    each = X.T @ steering(data.eta, -u) / data.scene.M
-    ideal = phasor(-np.radians(data.phase_errors_deg))[:, None] * steering(data.scene.offsets, -u)
+    each = X.T @ scan_steering(data.eta, -u) / data.scene.M
+    ideal = phasor(-np.radians(data.phase_errors_deg))[:, None] * scan_steering(data.scene.offsets, -u)
     return {
         "subarray": np.abs(each[0]) ** 2,
         "exact": np.abs((each * ideal).mean(axis=0)) ** 2,
-        "errors": np.abs((each * steering(data.xi, -u)).mean(axis=0)) ** 2,
+        "errors": np.abs((each * scan_steering(data.xi, -u)).mean(axis=0)) ** 2,
     }
+
+
+def steering_errors(data: Simulation) -> Array:
+    """(K,): each subarray's true phase over its assumed one, towards the first source."""
+    turn = 2 * np.pi * (data.scene.offsets - data.xi) * to_u(data.theta_deg[0]) + np.radians(data.phase_errors_deg)
+    return phasor(turn - turn[0])
+
+
+def beam_loss_db(data: Simulation) -> float:
+    return float(abs(20 * np.log10(abs(steering_errors(data).mean()))))
+
+
+def phase_error_deg(data: Simulation, recovered: Array) -> float:
+    """The RMS error of ``recovered_phases``."""
+    return float(np.sqrt((np.angle(recovered * true_phases(data).conj(), deg=True) ** 2).mean()))
 
 
 def true_phases(data: Simulation) -> Array:

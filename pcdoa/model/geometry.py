@@ -31,7 +31,7 @@ def steering(positions: Array, u: Array) -> Array:
 
 def scan_steering(positions: Array, grid: Array) -> Array:
     """``steering`` over a long grid (G,). An even grid needs only 2√G exponentials a position."""
-    step = uniform_spacing(grid, tolerance=1e-9)
+    step = uniform_spacing(grid, tolerance=1e-9) if len(grid) > 16 else None
     if step is None:
         return steering(positions, grid)
     n = int(np.sqrt(len(grid))) + 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import LAYOUTS, layout_offsets
+from pcdoa.model.geometry import LAYOUTS, layout_offsets, resolution_deg
 
 MAX_SEED = 2**32 - 1
 
@@ -108,6 +108,13 @@ class Scene:
     @property
     def sensor_positions(self) -> Array:
         return self.d * np.arange(self.M) if self.eta is None else np.array(self.eta)
+
+    @property
+    def resolutions_deg(self) -> tuple[float, float]:
+        """λ/D of the whole array, and the beamwidth of one subarray, at the first source."""
+        length, theta = float(np.ptp(self.sensor_positions)), float(self.directions_deg[0])
+        aperture = self.D if self.xi is None else float(np.ptp(self.xi))
+        return resolution_deg(aperture if self.K > 1 else length, theta), resolution_deg(length, theta)
 
     @property
     def offsets(self) -> Array:

@@ -3,7 +3,18 @@
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import steering
+from pcdoa.model.geometry import scan_steering
+
+__all__ = [
+    "array_correlation",
+    "coherence",
+    "covariance",
+    "expected_correlation",
+    "jade_cost",
+    "pseudo_covariance",
+    "row_correlation",
+    "sampled_correlation",
+]
 
 
 def covariance(S: Array) -> Array:
@@ -46,7 +57,7 @@ def row_correlation(positions: Array, du: Array) -> Array:
 
     Over subarray positions this is R_ij of unit sources.
     """
-    return steering(positions, du).mean(axis=-2)
+    return scan_steering(np.asarray(positions), np.atleast_1d(du)).mean(axis=-2)
 
 
 def array_correlation(eta: Array, xi: Array, du: Array) -> Array:
@@ -56,7 +67,7 @@ def array_correlation(eta: Array, xi: Array, du: Array) -> Array:
 
 def expected_correlation(K: int, D: float, du: Array, eta: Array | None = None) -> tuple[Array, Array]:
     """|E R_ij| and E|R_ij|² for ξ_k ~ U[0, D] (proposition 1), or with ``eta`` those of G_ij (proposition 2)."""
-    sinc = np.abs(np.sinc(D * du))
+    sinc = np.abs(np.sinc(D * np.asarray(du)))
     factor = 1.0 if eta is None else np.abs(row_correlation(eta, du))
     return factor * sinc, factor**2 * (1 / K + (1 - 1 / K) * sinc**2)
 

@@ -1,0 +1,44 @@
+// The namespace that the other scripts fill. Dash loads them in alphabetical order, so this one is first.
+window.pcdoa = {
+  actions: {}, // what a button's data-action names
+  callbacks: {}, // what Dash calls
+  byId: (id) => document.getElementById(id),
+  setProps: (id, props) => window.dash_clientside.set_props(id, props),
+  pause: (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds)),
+};
+window.dash_clientside = { ...window.dash_clientside, pcdoa: pcdoa.callbacks };
+
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("[data-action]");
+  if (button) pcdoa.actions[button.dataset.action](button.dataset.argument, button);
+});
+
+// Shows a sentence above the page, with an optional button; no sentence clears it.
+pcdoa.say = (sentence = "", offer = null) => {
+  const notice = pcdoa.byId("notice");
+  notice.textContent = sentence;
+  if (offer) {
+    const button = Object.assign(document.createElement("button"), { textContent: offer.text, onclick: offer.accept });
+    notice.append(" ", button);
+  }
+};
+
+// Wraps an async task so that calls during a run fold into one more run: the latest value wins.
+pcdoa.latest = (task) => {
+  let run = null;
+  let again = false;
+  const loop = async () => {
+    try {
+      while (again) {
+        again = false;
+        await task();
+      }
+    } finally {
+      run = null;
+    }
+  };
+  return () => {
+    again = true;
+    return (run ??= loop());
+  };
+};

@@ -1,0 +1,32 @@
+"""The ``pcdoa`` command. Each subcommand's module has ``declare`` for its flags and ``run``."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+
+from pcdoa import __version__
+from pcdoa.cli import estimate, reproduce, serve, simulate, sweep
+from pcdoa.model.checks import InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="pcdoa", description="Direction finding with partly calibrated arrays.")
+    parser.add_argument("--version", action="version", version=f"pcdoa {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (serve, estimate, simulate, sweep, reproduce):
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        module.declare(command)
+        command.set_defaults(run=module.run)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console has no λ
+    options = parser.parse_args(arguments)
+    try:
+        options.run(options)
+    except InputError as error:
+        print(f"pcdoa: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,22 @@
+"""Serve the dashboard."""
+
+import os
+from argparse import ArgumentParser, Namespace
+
+from pcdoa.web.settings import Settings
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("--host", help="the address to listen on (default 127.0.0.1, or PCDOA_HOST)")
+    parser.add_argument("--port", help="default 8050, or PCDOA_PORT")
+    parser.add_argument("--workers", help="processes (default: one for each core up to 8, or PCDOA_WORKERS)")
+
+
+def run(options: Namespace) -> None:
+    flags = {
+        f"PCDOA_{name.upper()}": value for name in ("host", "port", "workers") if (value := getattr(options, name))
+    }
+    settings = Settings.read(os.environ | flags)
+    from pcdoa.web.serving import serve  # here, so that the other commands start without Dash
+
+    serve(settings)

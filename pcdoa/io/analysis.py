@@ -1,0 +1,72 @@
+"""A file's analysis: how it was read, and what each chosen method finds in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pcdoa.estimators.api import estimate_measurement
+from pcdoa.estimators.registry import METHODS
+from pcdoa.estimators.result import Estimate
+from pcdoa.io.choices import METHOD_LABELS, Choices
+from pcdoa.io.contents import Contents
+from pcdoa.io.interpreting import Reading
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import steering, to_deg
+
+_BEAM_POINTS = 8001
+_BEAM_SENSORS = 2048
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """``others`` holds each further method's estimate, or the reason why it cannot run."""
+
+    contents: Contents
+    choices: Choices
+    reading: Reading
+    main: Estimate
+    others: dict[str, Estimate | str]
+
+
+def analyse(contents: Contents, choices: Choices, reading: Reading, budget: float = np.inf) -> Analysis:
+    """``budget`` caps the work, in rough milliseconds. A method that would pass it is refused."""
+    measurement = reading.measurement
+
+    def run(name: str, L: int | None) -> Estimate:
+        nonlocal budget
+        T, M, K = measurement.X.shape
+        assumed = name if name != "auto" else "ml" if measurement.xi is None else "aided"
+        work = METHODS[assumed].work(T, M, K, L or 2) + (0 if L else METHODS["ml"].work(min(T, 5), M, K, 4))
+        if work > budget:
+            raise InputError(
+                f"{METHOD_LABELS[name]} on {reading.size_text} is more work than this server takes on at once. "
+                "Choose a quicker method and a number of sources, or use the pcdoa estimate command."
+            )
+        budget -= work
+        return estimate_measurement(measurement, L, name)
+
+    main = run(choices.method or "auto", reading.n_sources)
+    others: dict[str, Estimate | str] = {}
+    for name in (choices.compare or "").split(","):
+        if name and name != main.method and len(main.theta_deg):
+            try:
+                others[name] = run(name, len(main.theta_deg))
+            except InputError as error:
+                others[name] = str(error)
+    return Analysis(contents, choices, reading, main, others)
+
+
+def whole_beam(reading: Reading) -> tuple[Array, Array] | None:
+    """Directions and power, with a peak of 1, of the beam of all the sensors of an array that was cut."""
+    if reading.whole is None:
+        return None
+    samples, positions = reading.whole
+    points = max(int(16 * np.ptp(positions)), 1441)
+    if points > _BEAM_POINTS or len(positions) > _BEAM_SENSORS:
+        return None
+    samples, u = np.nan_to_num(samples[:32], posinf=0, neginf=0), np.linspace(-1, 1, points)
+    samples = samples / max(np.abs(samples).max(), 1e-300)
+    power = np.concatenate(
+        [(np.abs(samples @ steering(positions, -part)) ** 2).sum(0) for part in np.array_split(u, 16)]
+    )
+    return to_deg(u), power / max(power.max(), 1e-300)

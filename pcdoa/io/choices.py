@@ -1,0 +1,132 @@
+"""What a user can tell us about a file. Flags, page controls and saved settings derive from these fields."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import partial
+from itertools import permutations
+from typing import Any
+
+from pcdoa.estimators.registry import METHODS
+from pcdoa.model import checks
+from pcdoa.model.checks import InputError
+from pcdoa.model.parameters import Choice
+
+_AXIS_NAMES = {"T": "snapshots", "M": "sensors", "K": "subarrays"}
+AXES = {
+    "".join(order): " × ".join(_AXIS_NAMES[axis] for axis in order)
+    for letters in ("MK", "TMK")
+    for order in permutations(letters)
+}
+PARTS = {
+    "real-imag": "Real and imaginary",
+    "magnitude-phase": "Magnitude and phase",
+    "halves": "All real parts, then all imaginary",
+}
+METHOD_LABELS = {"auto": "Auto"} | {name: method.label for name, method in METHODS.items()}
+
+
+class Question(InputError):
+    """The file allows several readings, or lacks a fact. Setting the field ``choice`` settles it."""
+
+    def __init__(self, text: str, choice: str, options: Mapping[str, str] | None = None):
+        self.text, self.choice, self.options = text, choice, dict(options or {})
+        values = " or ".join(list(self.options)[:12])
+        super().__init__(f"{text} Answer with {flag(choice)}{' ' if values else ''}{values}.")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _list(parse: Callable[[Any, str], Any], raw: Any, name: str) -> tuple[Any, ...]:
+    items = re.split(r"[\s,;]+", raw.strip(" ,;[]")) if isinstance(raw, str) else raw
+    if not hasattr(items, "__len__") or not 0 < len(items) <= checks.MAX_SUBARRAYS:
+        raise InputError(f"{name} must be a list of 1 to {checks.MAX_SUBARRAYS} numbers, separated by commas.")
+    return tuple(parse(item, name) for item in items)
+
+
+def _typed(label: str, help: str, parse: Callable[[Any, str], Any]) -> Any:
+    return field(default=None, metadata={"label": label, "help": help, "parse": parse})
+
+
+def _one_of(label: str, help: str, options: Mapping[str, str], many: bool = False) -> Any:
+    def parse(raw: Any, name: str) -> str:
+        joined = ",".join(map(str, raw)) if many and isinstance(raw, Sequence) and not isinstance(raw, str) else raw
+        return Choice(name, label, options, help, "", many).parse(joined)
+
+    return field(default=None, metadata={"label": label, "help": help, "parse": parse, "options": options})
+
+
+def _real(low: float, high: float) -> Callable[[Any, str], float]:
+    return partial(checks.number, low=low, high=high)
+
+
+def _count(low: int, high: int) -> Callable[[Any, str], int]:
+    return partial(checks.whole, low=low, high=high)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """None leaves a matter to the file, or to a stated assumption."""
+
+    key: str | None = _typed("Variable", "The variable that holds the samples.", lambda raw, _: str(raw)[:200])
+    axes: str | None = _one_of("Axis order", "The array's axes: M sensors, K subarrays, T snapshots.", AXES)
+    sign: str | None = _one_of(
+        "Sign convention",
+        "The sign in exp(±j 2π position sin θ). The other one mirrors every angle.",
+        {"plus": "exp(+j…)", "minus": "exp(−j…)"},
+    )
+    spacing: float | None = _typed(
+        "Sensor spacing", "From sensor to sensor, in wavelengths; in metres if you give a frequency.", _real(1e-9, 1e6)
+    )
+    frequency: float | None = _typed(
+        "Frequency (Hz)", "The carrier in hertz, such as 77e9. Lengths are then in metres.", _real(1e-3, 1e18)
+    )
+    speed: float | None = _typed("Wave speed (m/s)", "In metres a second. The default is light's.", _real(1e-3, 3e8))
+    subarray_size: int | None = _typed(
+        "Subarray size", "Cut one long array into subarrays of this many sensors.", _count(2, checks.MAX_SENSORS)
+    )
+    starts: tuple[int, ...] | None = _typed(
+        "Start indices",
+        "The first sensor of each subarray, counting from 0, such as 0,9,19.",
+        partial(_list, _count(0, checks.MAX_SAMPLES)),
+    )
+    positions: str | None = _one_of(
+        "Rough positions",
+        "Withhold the subarrays' positions to try the blind methods.",
+        {"use": "Use them", "withhold": "Withhold them"},
+    )
+    xi: tuple[float, ...] | None = _typed(
+        "Subarray positions", "One for each subarray, in the spacing's unit.", partial(_list, _real(-1e9, 1e9))
+    )
+    xi_std: float | None = _typed(
+        "Position error", "The positions' standard deviation, in the spacing's unit.", _real(0, 1e9)
+    )
+    phase_std: float | None = _typed(
+        "Phase error (°)", "Each subarray's phase error in degrees. 180 means no shared clock.", _real(0, 1e6)
+    )
+    parts: str | None = _one_of("Pairs of values", "How real numbers pair up into complex samples.", PARTS)
+    magnitude_unit: str | None = _one_of("Magnitude unit", "Of a magnitude.", {"linear": "Linear", "db": "dB"})
+    phase_unit: str | None = _one_of("Phase unit", "Of a phase.", {"deg": "Degrees", "rad": "Radians"})
+    decimal: str | None = _one_of("Decimal mark", "Of a text file.", {"point": "Point: 1.5", "comma": "Comma: 1,5"})
+    sources: int | None = _typed(
+        "Sources",
+        "How many to find; 0 counts them. The default is the file's n_sources, or else a count.",
+        _count(0, checks.MAX_SOURCES),
+    )
+    method: str | None = _one_of("Method", "The method whose answer is reported. The default is auto.", METHOD_LABELS)
+    compare: str | None = _one_of("Compare with", "Further methods to show beside it.", METHOD_LABELS, many=True)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> "Choices":
+        """Check raw values from flags, a page or a saved file. Empty ones are left open."""
+        known = {one.name: one.metadata for one in fields(cls)}
+        if unknown := set(values) - set(known):
+            raise InputError(f"There is no setting {min(unknown)[:40]!r}. The settings are {', '.join(known)}.")
+        blank = {name for name, raw in values.items() if isinstance(raw, str) and not raw} - {"compare"}
+        given = {name: raw for name, raw in values.items() if raw is not None and name not in blank}
+        return cls(**{name: known[name]["parse"](raw, name.replace("_", "-")) for name, raw in given.items()})
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}

@@ -1,0 +1,111 @@
+"""Results as JSON and CSV, with units in the names."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pcdoa.estimators.result import Estimate
+from pcdoa.estimators.wording import verdict
+from pcdoa.experiments.sweeps import Sweep
+from pcdoa.io.analysis import Analysis
+from pcdoa.io.saving import FORMAT_VERSION, is_simulated, save
+from pcdoa.model.checks import Array
+from pcdoa.model.parameters import FIELDS
+
+EXPORTS = ("csv", "json", "npz")
+_SUFFIXES = {"D": "_wavelengths", "d": "_wavelengths", "pos": "_wavelengths"}
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is an empty cell."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return (
+                "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value
+            )
+        return "" if value is None or np.isnan(value) else f"{value:.10g}"
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*map(cell, header), "format_version"])
+    writer.writerows([*map(cell, row), FORMAT_VERSION] for row in rows)
+    return text.getvalue()
+
+
+def _listed(values: Array | None) -> Any:
+    return None if values is None else np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
+
+
+def _estimate_json(found: Estimate) -> dict[str, Any]:
+    return {
+        "method": found.method,
+        "theta_deg": _listed(found.theta_deg),
+        "std_deg": _listed(found.std_deg),
+        "verdict": verdict(found)[1],
+        "warnings": list(found.warnings),
+        "reason": found.reason,
+        "magnitude": None if found.amplitudes is None else _listed(np.abs(found.amplitudes)),
+        "phase_offsets_deg": _listed(found.phase_offsets_deg),
+        "series_deg": _listed(found.series_deg),
+        "count_evidence": _listed(found.count_evidence),
+    }
+
+
+def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
+    snapshots, sensors, subarrays = analysis.reading.measurement.X.shape
+    return _estimate_json(analysis.main) | {
+        "format_version": FORMAT_VERSION,
+        "file": name,
+        "variable": analysis.reading.key,
+        "simulated": is_simulated(analysis.contents),
+        "snapshots": snapshots,
+        "sensors": sensors,
+        "subarrays": subarrays,
+        "notes": list(analysis.reading.notes),
+        "settings": analysis.choices.given(),
+        "others": {
+            method: {"refused": found} if isinstance(found, str) else _estimate_json(found)
+            for method, found in analysis.others.items()
+        },
+    }
+
+
+def _analysis_csv(analysis: Analysis, name: str) -> str:
+    rows = []
+    for found in (analysis.main, *analysis.others.values()):
+        if isinstance(found, Estimate):
+            for l, theta in enumerate(found.theta_deg if len(found.theta_deg) else [np.nan]):
+                std = None if found.std_deg is None else found.std_deg[l]
+                origin = name, analysis.reading.key, "simulated" if is_simulated(analysis.contents) else "from file"
+                rows.append([*origin, found.method, l + 1, theta, std, " ".join(found.warnings)])
+    return as_csv(["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"], rows)
+
+
+def exported(analysis: Analysis, name: str, kind: str) -> bytes:
+    """The analysis of the file with this name, as one of ``EXPORTS``."""
+    if kind == "csv":
+        return _analysis_csv(analysis, name).encode("utf-8-sig", "replace")  # the mark tells a spreadsheet the encoding
+    results = analysis_json(analysis, name)
+    return (
+        json.dumps(results, indent=1).encode() if kind == "json" else save(analysis.contents, analysis.choices, results)
+    )
+
+
+def sweep_csv(sweep: Sweep) -> str:
+    measures = ("rmse_deg", "rmse_low_deg", "rmse_high_deg", "median_deg", "resolved")
+    header = ["data", FIELDS[sweep.parameter] + _SUFFIXES.get(sweep.parameter, ""), "method", "trials", *measures]
+    return as_csv(
+        header + [f"crb_{kind}_deg" for kind in sweep.bounds_deg],
+        (
+            ["simulated", value, method, sweep.trials]
+            + [getattr(sweep, measure)[row, point] for measure in measures]
+            + [bound[point] for bound in sweep.bounds_deg.values()]
+            for row, method in enumerate(sweep.methods)
+            for point, value in enumerate(sweep.values)
+        ),
+    )

@@ -1,0 +1,81 @@
+"""What the names of variables and columns mean, in any letter case, with or without a unit."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "km": 1e3, "in": 0.0254, "ft": 0.3048}
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+
+_UNIT_WORDS = {
+    "m": "meter meters metre metres",
+    "um": "µm μm",
+    "in": "inch inches",
+    "wavelengths": "wavelength lambda λ wl",
+    "deg": "degree degrees grad °",
+    "rad": "radian radians",
+    "db": "dbm dbfs dbv",
+    "linear": "lin",
+} | dict.fromkeys(("cm", "mm", "km", "ft", *HERTZ), "")
+_ROLE_WORDS = {
+    "eta": "sensorpositions sensorposition sensorpos η",
+    "positions": "position pos elementpositions elementposition elempos antennapositions locations location",
+    "spacing": "d pitch dx elementspacing sensorspacing antennaspacing",
+    "wavelength": "lambda lam lamda wl λ",
+    "frequency": "freq fc f0 f carrier carrierfrequency centerfrequency centrefrequency frequenz",
+    "speed": "c c0 velocity soundspeed speedofsound wavespeed",
+    "xi": "subarraypositions subarrayposition subarraypos offsets ξ",
+    "xi_std": "xistd positionstd",
+    "phase_std": "phasestd",
+    "n_sources": "nsources numsources sources l",
+    "truth": "theta thetatrue truetheta doa",
+}
+_INDEX_WORDS = {
+    "subarray": "sub subarrays subarrayindex subarrayid array k platform node drone teilarray",
+    "sensor": "sensors sensorindex sensorid element antenna channel ch m elem mic",
+    "snapshot": "snapshots snapshotindex t time frame pulse",
+    "row": "index idx n no nr id unnamed sample",
+}
+_PART_WORDS = {
+    "real": "re i inphase realpart realteil",
+    "imag": "im q quadrature imaginary imagpart imaginärteil",
+    "magnitude": "mag abs amp amplitude modulus betrag level",
+    "phase": "angle arg phi ph",
+}
+
+
+def _lookup(table: dict[str, str]) -> dict[str, str]:
+    return {word: meaning for meaning, words in table.items() for word in (meaning, *words.split())}
+
+
+_UNITS, _ROLES, _INDICES, _PARTS = map(_lookup, (_UNIT_WORDS, _ROLE_WORDS, _INDEX_WORDS, _PART_WORDS))
+
+
+class Name(NamedTuple):
+    """A parsed name. ``part`` is which half of a complex value it holds, and ``stem`` what is left without it."""
+
+    scope: str
+    stem: str
+    unit: str | None
+    role: str | None
+    index_of: str | None
+    part: str | None
+
+
+@lru_cache(maxsize=4096)
+def parse_name(text: str) -> Name:
+    scope, _, leaf = text.rpartition(".") if re.search(r"\.\w", text) else ("", "", text)
+    leaf = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", leaf).lower()
+    leaf = re.sub(r"in.phase|(real|imag)(?:inary)?.part", lambda match: match[1] or "real", leaf)
+    words = re.findall(r"[^\W\d_]+|\d+|°", leaf)
+    unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else None
+    if unit and words[-1] == "in" and len(words) > 1:
+        words.pop()
+    whole = "".join(words)
+    if glued := re.fullmatch(r"(.+)(real|imag)|(x|y)(re|im)", whole):
+        words = [word for word in glued.groups() if word]
+    parts = [word for word in words if word in _PARTS]
+    if not parts or whole in _ROLES:
+        return Name(scope, whole, unit, _ROLES.get(whole), _INDICES.get(whole), None)
+    words.remove(parts[-1])
+    return Name(scope, "".join(words), unit, None, None, _PARTS[parts[-1]])

@@ -1,0 +1,74 @@
+"""The array, its errors, and its beams."""
+
+import numpy as np
+
+from pcdoa.experiments.trial import beams, steering_errors
+from pcdoa.model.geometry import to_deg, to_u
+from pcdoa.model.simulation import Simulation
+from pcdoa.plots.spectra import Span, in_view, power_figure
+from pcdoa.plots.style import BLUE, GREY, ORANGE, SOURCE_COLOURS, VIOLET, Figure, Trace, axis, dots, figure, line
+
+_BEAMS = {
+    "subarray": ("One subarray", ORANGE, "solid"),
+    "exact": ("Whole array, exact", BLUE, "solid"),
+    "errors": ("With errors", VIOLET, "solid"),
+}
+
+
+def beam_lines(data: Simulation, span: Span) -> dict[str, Trace]:
+    """The three beams on one scale, on which the strongest source is at 0 dB."""
+    low, high = to_u(span)
+    u = np.linspace(low, high, int(np.clip(5 * (high - low) * data.scene.D, 400, 12_000)))
+    peak = np.abs(data.scene.amplitudes).max() ** 2
+    return {
+        kind: line(_BEAMS[kind][0], *in_view(to_deg(u), power / peak, span), *_BEAMS[kind][1:], 1.8)
+        for kind, power in beams(data, u).items()
+    }
+
+
+def beam_figure(data: Simulation, span: Span) -> Figure:
+    lines = beam_lines(data, span)
+    return power_figure([lines["errors"], lines["exact"], lines["subarray"]], data.theta_deg, span, -35)
+
+
+def array_figure(data: Simulation) -> Figure:
+    """Positions to scale along the axis. The rays lean by the sources' angles, and are spread out to be seen."""
+    scene, true = data.scene, data.scene.offsets
+    length, gaps = float(np.ptp(data.eta)), np.full(scene.K, np.nan)
+    left, right = min(true.min(), data.xi.min()), max(true.max(), data.xi.max()) + length
+    width, middle = right - left, length / 2
+    traces = [
+        line(
+            "Error",
+            np.c_[true + middle, data.xi + middle, gaps].ravel(),
+            np.tile([0, -1, np.nan], scene.K),
+            GREY,
+            width=1,
+        ),
+        line("Sensors", np.c_[true, true + length, gaps].ravel(), np.zeros(3 * scene.K), BLUE, width=5),
+        dots("True position", true + middle, np.zeros(scene.K), BLUE, "triangle-down", 12),
+        dots("Assumed position", data.xi + middle, -np.ones(scene.K), VIOLET, "triangle-down-open", 12),
+    ]
+    for helper in traces[:2]:
+        helper |= {"showlegend": False, "hoverinfo": "skip"}
+    rays = []
+    for l, theta in enumerate(data.theta_deg):
+        x = left + width * (l + 1) / (scene.n_sources + 1)
+        lean = np.radians(theta)
+        arrow = {"ax": 85 * np.sin(lean), "ay": -85 * np.cos(lean), "arrowcolor": SOURCE_COLOURS[l], "arrowhead": 2}
+        rays.append({"text": f"Source {l + 1}<br>{theta:.4g}°", "x": x, "y": 0.35, "arrowwidth": 2.5} | arrow)
+    rows = axis("", (-1.5, 2.6), tickvals=[0, -1], ticktext=["True", "Assumed"], automargin=True)
+    span = (left - 0.04 * width, right + 0.04 * width)
+    return figure(traces, axis("Position along the axis (λ)", span), rows, annotations=rays, showlegend=False)
+
+
+def errors_figure(data: Simulation) -> Figure:
+    k = np.arange(1, data.scene.K + 1)
+    bars = {
+        "type": "bar",
+        "name": "Phase error",
+        "x": k,
+        "y": np.angle(steering_errors(data), deg=True),
+        "marker": {"color": VIOLET},
+    }
+    return figure([bars], axis("Subarray k"), axis("Phase error (°)", (-180, 180), dtick=90))

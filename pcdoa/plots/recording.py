@@ -1,0 +1,80 @@
+"""Pictures of a measured file: its samples, and what an estimate makes of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pcdoa.estimators.result import Estimate
+from pcdoa.model.checks import Array
+from pcdoa.plots.style import BLUE, GREEN, GREY, ORANGE, SOURCE_COLOURS, Figure, axis, dots, figure, method_line
+
+_MOST_POINTS = 1000
+_CYCLIC = [[0, "#33304d"], [0.25, BLUE], [0.5, "#f2f2ee"], [0.75, ORANGE], [1, "#33304d"]]
+
+
+def _counting(title: str, count: int) -> dict[str, object]:
+    return axis(title, dtick=max(count // 8, 1), showgrid=False)
+
+
+def _cells(values: Array, title: str, scale: object, low: float, high: float) -> Figure:
+    M, K = values.shape
+    every = max(M * K // 20_000, 1)
+    cells = {
+        "type": "heatmap",
+        "name": title,
+        "x": np.arange(1, K + 1)[::every],
+        "y": np.arange(1, M + 1),
+        "z": values[:, ::every].round(2),
+        "zmin": low,
+        "zmax": high,
+        "colorscale": scale,
+        "colorbar": {"title": {"text": title, "side": "right"}, "thickness": 12},
+    }
+    return figure([cells], _counting("Subarray k", K), _counting("Sensor m", M))
+
+
+def magnitude_figure(X: Array, reference: Array) -> Figure:
+    """Magnitudes (M̄, K) against the largest of ``reference``."""
+    level = 20 * np.log10(np.maximum(np.abs(X) / np.abs(reference).max(), 1e-9))
+    return _cells(level, "dB from the largest sample", "Viridis", max(level.min(), level.max() - 40), level.max())
+
+
+def phase_figure(X: Array) -> Figure:
+    return _cells(np.angle(X, deg=True), "Phase (°)", _CYCLIC, -180, 180)
+
+
+def offsets_figure(offsets_deg: Array) -> Figure:
+    k = np.arange(1, offsets_deg.shape[1] + 1)
+    traces = [dots(f"Source {l + 1}", k, row, SOURCE_COLOURS[l], size=9) for l, row in enumerate(offsets_deg)]
+    return figure(traces, _counting("Subarray k", len(k)), axis("Phase (°)", (-190, 190), dtick=90), showlegend=True)
+
+
+def count_figure(evidence: Array) -> Figure:
+    counts = np.flatnonzero(np.isfinite(evidence))
+    bars = {
+        "type": "bar",
+        "name": "Shortfall",
+        "x": counts,
+        "y": -evidence[counts],
+        "text": ["best" if value == 0 else f"{-value:.0f}" for value in evidence[counts]],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "marker": {"color": [GREEN if value == 0 else GREY for value in evidence[counts]]},
+    }
+    return figure(
+        [bars], axis("Number of sources", dtick=1), axis("Log-likelihood behind the best", rangemode="tozero")
+    )
+
+
+def track_figure(series_deg: Mapping[str, Array]) -> Figure:
+    traces = []
+    for name, series in series_deg.items():
+        t = np.arange(len(series))[:: len(series) // _MOST_POINTS + 1]
+        for l, angles in enumerate(series[t].T):
+            traces.append(method_line(name, t + 1, angles, len(t) <= 60) | {"showlegend": l == 0})
+    return figure(traces, axis("Snapshot"), axis("Direction θ (°)"), showlegend=True)
+
+
+def first_with(field: str, results: Mapping[str, Estimate | str]) -> Array | None:
+    """A field from the first estimate that has it."""
+    return next((value for found in results.values() if (value := getattr(found, field, None)) is not None), None)

@@ -1,0 +1,85 @@
+"""Spatial spectra, and estimates against the truth."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pcdoa.estimators.result import Estimate
+from pcdoa.model.checks import Array
+from pcdoa.plots.style import (
+    FLOOR_DB,
+    Figure,
+    Trace,
+    axis,
+    decibels,
+    dots,
+    figure,
+    label_of,
+    method_line,
+    style_of,
+    uprights,
+)
+
+Span = tuple[float, float]
+
+FIELD = (-90.0, 90.0)
+_BINS = 400
+
+
+def zoom_span(theta_deg: Array, least: float) -> Span:
+    """The sources with room on either side, of at least ``least`` degrees."""
+    room = max(0.9 * float(np.ptp(theta_deg)), least)
+    return max(float(theta_deg.min()) - room, -90), min(float(theta_deg.max()) + room, 90)
+
+
+def in_view(theta_deg: Array, power: Array, span: Span) -> tuple[Array, Array]:
+    """A spectrum within a span, in dB. Where points crowd, the highest in each narrow bin is kept."""
+    first, last = np.searchsorted(theta_deg, span)
+    theta, power = theta_deg[max(first - 1, 0) : last + 1], power[max(first - 1, 0) : last + 1]
+    if len(theta) > _BINS:
+        bins = np.floor((theta - span[0]) / (span[1] - span[0]) * _BINS)
+        order = np.lexsort((power, bins))
+        kept = order[np.append(np.diff(bins[order]) > 0, True)]
+        theta, power = theta[kept], power[kept]
+    return theta, decibels(power)
+
+
+def power_figure(
+    traces: list[Trace], truth_deg: Array | None, span: Span, floor: float = FLOOR_DB, note: str = ""
+) -> Figure:
+    truth = [] if truth_deg is None else [uprights("Truth", truth_deg, (floor, 3))]
+    ticks: Figure = {"dtick": 30} if span == FIELD else {}
+    return figure(traces + truth, axis("Direction θ (°)", span, **ticks), axis("Relative power (dB)", (floor, 3)), note)
+
+
+def spectrum_lines(results: Mapping[str, Estimate | str], span: Span) -> list[Trace]:
+    """A method with a curve for each source is drawn as their upper envelope."""
+    return [
+        method_line(name, *in_view(found.spectrum_deg, found.spectrum.max(axis=0), span))
+        for name, found in results.items()
+        if isinstance(found, Estimate) and found.spectrum is not None and found.spectrum_deg is not None
+    ]
+
+
+def estimates_figure(results: Mapping[str, Estimate | str], truth_deg: Array | None, span: Span) -> Figure:
+    """A row for each method. An estimate outside the span is an arrow at the edge, labelled with its angle."""
+    rows = {name: found for name, found in results.items() if isinstance(found, Estimate)}
+    traces, marks = [], []
+    for row, (name, found) in enumerate(rows.items()):
+        colour, _, symbol = style_of(name)
+        theta = found.theta_deg
+        trace = dots(label_of(name), theta, np.full(len(theta), row), colour, symbol, 12, hoverinfo="x+name")
+        if found.std_deg is not None:
+            trace["error_x"] = {"array": np.minimum(1.96 * found.std_deg, 180), "color": colour, "width": 6}
+        traces.append(trace)
+        for side, outside in enumerate((theta[theta < span[0]], theta[theta > span[1]])):
+            if len(outside):
+                text = ("◀ {}", "{} ▶")[side].format(", ".join(f"{angle:.1f}°" for angle in outside))
+                marks.append(
+                    {"text": text, "x": span[side], "y": row, "xanchor": ("left", "right")[side], "showarrow": False}
+                )
+    height = (len(rows) - 0.4, -0.6)
+    if truth_deg is not None:
+        traces.append(uprights("Truth", truth_deg, height))
+    names = axis("", height, tickvals=list(range(len(rows))), ticktext=[*map(label_of, rows)], automargin=True)
+    return figure(traces, axis("Direction θ (°)", span), names, showlegend=False, annotations=marks)

@@ -1,0 +1,113 @@
+"""The look that all figures share, and their JSON form.
+
+Figures are dictionaries, which build a hundred times faster than ``plotly.graph_objects``. Colours read on
+light and dark alike, and the page adds its theme. No figure holds text from a user.
+"""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcdoa.experiments.contenders import CONTENDERS
+from pcdoa.model.checks import Array
+
+Figure = dict[str, Any]
+Trace = dict[str, Any]
+
+# Okabe and Ito's palette, with olive and violet.
+RED, ORANGE, BLUE, SKY, GREEN = "#D55E00", "#E69F00", "#1F7FC4", "#56B4E9", "#009E73"
+PINK, OLIVE, VIOLET, GREY = "#CC79A7", "#999933", "#8A6BD1", "#858C96"
+SOURCE_COLOURS = (BLUE, ORANGE, GREEN, PINK, VIOLET, OLIVE, SKY, RED)
+FLOOR_DB = -50
+
+_STYLES = {
+    "bss-nls": (RED, "solid", "circle"),
+    "bss-mf": (ORANGE, "dash", "circle-open"),
+    "ml": (BLUE, "solid", "square"),
+    "aided": (GREEN, "solid", "diamond"),
+    "root-rare": (PINK, "solid", "triangle-up"),
+    "spectral-rare": (PINK, "dot", "triangle-down-open"),
+    "cobras": (OLIVE, "solid", "x"),
+    "group-sparse": (OLIVE, "dot", "cross-open"),
+    "music": (SKY, "dashdot", "star"),
+    "beamforming": (VIOLET, "solid", "hexagon"),
+    "beamforming-true": (VIOLET, "dash", "hexagon-open"),
+    "beamforming-noncoherent": (VIOLET, "dot", "pentagon-open"),
+}
+_SHORT_ARRAY = 64
+
+
+def style_of(name: str) -> tuple[str, str, str]:
+    """A method's colour, dash and marker."""
+    return _STYLES.get(name, (SOURCE_COLOURS[list(CONTENDERS).index(name) % 8], "longdash", "bowtie"))
+
+
+def label_of(name: str) -> str:
+    """A star marks this project's additions."""
+    return CONTENDERS[name].label + " ★" * (CONTENDERS[name].origin == "addition")
+
+
+def line(
+    name: str, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", width: float = 2, **more: Any
+) -> Trace:
+    style = {"color": colour, "dash": dash, "width": width}
+    return {"name": name, "x": np.asarray(x), "y": np.asarray(y), "mode": "lines", "line": style} | more
+
+
+def dots(
+    name: str, x: ArrayLike, y: ArrayLike, colour: str, symbol: str = "circle", size: float = 8, **more: Any
+) -> Trace:
+    style = {"color": colour, "symbol": symbol, "size": size}
+    return {"name": name, "x": np.asarray(x), "y": np.asarray(y), "mode": "markers", "marker": style} | more
+
+
+def method_line(name: str, x: ArrayLike, y: ArrayLike, markers: bool = False) -> Trace:
+    colour, dash, symbol = style_of(name)
+    trace = line(label_of(name), x, y, colour, dash, 2.2, legendgroup=name)
+    return trace | {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 6}} if markers else trace
+
+
+def uprights(name: str, x: ArrayLike, span: tuple[float, float], dash: str = "dash") -> Trace:
+    """Neutral vertical lines, as one trace so that they appear in the legend and the CSV."""
+    places = np.atleast_1d(x)
+    return line(name, np.repeat(places, 3), np.tile([*span, np.nan], len(places)), GREY, dash, 1.4)
+
+
+def axis(title: str, span: ArrayLike | None = None, log: bool = False, **more: Any) -> dict[str, Any]:
+    settings: dict[str, Any] = {"title": {"text": title}, "type": "log" if log else "linear"}
+    if span is not None:
+        settings["range"] = (np.log10(span) if log else np.asarray(span, float)).tolist()
+    return settings | more
+
+
+def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], note: str = "", **layout: Any) -> Figure:
+    """``note`` is printed in a corner of the plot."""
+    if note:
+        corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 0, "xanchor": "left", "yanchor": "bottom"}
+        layout["annotations"] = [
+            *layout.get("annotations", []),
+            {"text": note, "showarrow": False, "font": {"size": 11}} | corner,
+        ]
+    legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "tracegroupgap": 0}
+    margin = {"l": 58, "r": 14, "t": 30, "b": 46}
+    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "legend": legend, "margin": margin} | layout}
+
+
+def decibels(power: Array) -> Array:
+    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10 - 0.2)))
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=_encoded, separators=(",", ":"))
+
+
+def _encoded(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value.item() if isinstance(value, np.generic) else value.to_plotly_json()
+    values = np.where(np.isfinite(value), value, np.nan)
+    if values.size <= _SHORT_ARRAY or values.ndim > 1:
+        return np.where(np.isnan(values), np.array(None), values.astype(object)).tolist()
+    return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}

@@ -1,0 +1,98 @@
+"""The side panel's controls, built from the parameters' declarations. assets/controls.js drives them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from pcdoa.experiments.contenders import CONTENDERS
+from pcdoa.model.parameters import Choice, Number, Parameter
+from pcdoa.plots.style import style_of
+from pcdoa.web.state import names_in
+
+_MANTISSAS = (*range(10, 20), 20, 22, 24, 25, 26, 28, 30, 32, 35, 38, 40, 42, 45, 48, *range(50, 100, 5))
+
+
+def stops(parameter: Number) -> list[float] | None:
+    """The round values that a logarithmic slider stops at. Its position is an index into them."""
+    if parameter.step is not None:
+        return None
+    powers = range(math.floor(math.log10(parameter.low)) - 1, math.ceil(math.log10(parameter.high)))
+    values = (float(f"{mantissa}e{power}") for power in powers for mantissa in _MANTISSAS)
+    return [value for value in values if parameter.low <= value <= parameter.high]
+
+
+def specification(parameter: Parameter) -> dict[str, Any]:
+    """What the browser needs to know of a parameter."""
+    if isinstance(parameter, Choice):
+        return {"many": parameter.many}
+    whole = isinstance(parameter.step, int)
+    return vars(parameter) | {"title": parameter.title, "stops": stops(parameter), "whole": whole, "slider": True}
+
+
+def control(parameter: Parameter, value: Any) -> Component:
+    if isinstance(parameter, Number):
+        return _slider(parameter, value)
+    if parameter.many:
+        return checklist(parameter.key, parameter.label, parameter.help, parameter.options, value)
+    return menu(parameter.key, parameter.label, parameter.help, parameter.options, value)
+
+
+def _field(key: str, label: Any, help: str, children: list[Component], kind: str) -> Component:
+    caption = html.Span(label, id=f"label-{key}", className="label", title=help)
+    tip = html.Span(help, id=f"help-{key}", className="help")
+    attributes: dict[str, Any] = {"data-key": key}
+    return html.Div([caption, *children, tip], id=f"control-{key}", className=f"control {kind}", **attributes)
+
+
+def _slider(parameter: Number, value: float) -> Component:
+    key, values = parameter.key, stops(parameter)
+    if values is None:
+        scale: dict[str, Any] = {"min": parameter.low, "max": parameter.high, "step": parameter.step, "value": value}
+    else:
+        nearest = min(range(len(values)), key=lambda index: abs(values[index] - value))
+        scale = {"min": 0, "max": len(values) - 1, "step": 1, "value": nearest}
+    play: dict[str, Any] = {"aria-label": f"Play {parameter.label}", "aria-pressed": "false"}
+    return _field(
+        key,
+        [parameter.label, " ", html.I(parameter.symbol)],
+        parameter.help,
+        [
+            dcc.Input(f"{value:.12g}", id={"box": key}, type="text", debounce=True, autoComplete="off"),
+            html.Span(parameter.unit, className="unit"),
+            dcc.Slider(id={"control": key}, marks=None, updatemode="drag", allow_direct_input=False, **scale),
+            button("", "play", className="play", title="Play", **play),
+        ],
+        "slider",
+    )
+
+
+def menu(key: str, label: str, help: str, options: Mapping[str, str], value: Any) -> Component:
+    """A native menu, which assets/controls.js fills in and reads."""
+    items = [html.Option(text, value=name, selected=name == str(value)) for name, text in options.items()]
+    return _field(key, label, help, [html.Select(items, id=f"menu-{key}")], "menu")
+
+
+def checklist(key: str, label: str, help: str, options: Mapping[str, str], value: str) -> Component:
+    items: list[Any] = [
+        {"value": name, "label": html.Span([swatch(name), text], title=CONTENDERS[name].description)}
+        for name, text in options.items()
+    ]
+    return _field(key, label, help, [dcc.Checklist(items, list(names_in(value)), id={"control": key})], "checks")
+
+
+def text_field(key: str, label: str, help: str, value: str, placeholder: str) -> Component:
+    box = dcc.Input(value, id={"control": key}, type="text", debounce=0.6, placeholder=placeholder, autoComplete="off")
+    return _field(key, label, help, [box], "text")
+
+
+def swatch(name: str) -> Component:
+    return html.Span(className="swatch", style={"background": style_of(name)[0]})
+
+
+def button(text: Any, action: str, argument: str = "", **more: Any) -> Component:
+    """A button that calls ``pcdoa.actions[action](argument)`` in the browser."""
+    attributes: dict[str, Any] = {"data-action": action, "data-argument": argument} | more
+    return html.Button(text, type="button", **attributes)

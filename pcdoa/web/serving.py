@@ -1,0 +1,52 @@
+"""Runs the dashboard under gunicorn, or under waitress on Windows."""
+
+import socket
+import sys
+
+from flask import Flask
+
+from pcdoa.model.checks import InputError
+from pcdoa.web.factory import create_app
+from pcdoa.web.settings import Settings
+
+
+def serve(settings: Settings) -> None:
+    ipv6 = ":" in settings.host
+    address = f"[{settings.host}]:{settings.port}" if ipv6 else f"{settings.host}:{settings.port}"
+    try:
+        socket.create_server((settings.host, settings.port), family=socket.AF_INET6 if ipv6 else socket.AF_INET).close()
+    except OSError as error:
+        raise InputError(f"Cannot listen on {address}: {error.strerror}. Choose another --port or --host.") from None
+    server = create_app(settings).server
+    print(f"pcdoa is at http://{address}/ (Ctrl+C stops it)", flush=True)
+    (_waitress if sys.platform == "win32" else _gunicorn)(server, address, settings)
+
+
+def _waitress(server: Flask, address: str, settings: Settings) -> None:
+    import waitress
+
+    waitress.serve(server, listen=address, threads=settings.workers * settings.threads)
+
+
+def _gunicorn(server: Flask, address: str, settings: Settings) -> None:
+    from gunicorn.app.base import BaseApplication
+
+    options = {
+        "bind": address,
+        "workers": settings.workers,
+        "threads": settings.threads,
+        "worker_class": "gthread",
+        "control_socket_disable": True,
+        "graceful_timeout": 5,
+        "loglevel": "warning",
+    }
+
+    class Application(BaseApplication):
+        def load_config(self) -> None:
+            for name, value in options.items():
+                self.cfg.set(name, value)
+
+        def load(self) -> Flask:
+            return server
+
+    Application().run()

@@ -1,0 +1,43 @@
+"""The statements in words and numbers that stand above the plots."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from pcdoa.estimators.result import Estimate
+from pcdoa.estimators.wording import angles_text
+from pcdoa.model.scene import Scene
+from pcdoa.plots.style import label_of
+from pcdoa.web.controls import swatch
+
+
+def banner(level: str, headline: str, detail: Any = "") -> Component:
+    """``level`` is "good", "fair", "bad" or "plain"."""
+    return html.Div([html.Strong(headline), html.P(detail)], className=f"banner {level}")
+
+
+def resolutions_text(scene: Scene) -> str:
+    whole, one = scene.resolutions_deg
+    return f"λ/D is {whole:.3g}°, and one subarray's beam is {one:.3g}° wide."
+
+
+def results_table(results: Mapping[str, Estimate | str], extra: Mapping[str, Mapping[str, str]]) -> Component:
+    """A row for each method. ``extra`` holds further columns, by heading and then by method."""
+    rows = []
+    for name, found in results.items():
+        refused = isinstance(found, str)
+        cells = [
+            "Cannot run" if isinstance(found, str) else angles_text(found),
+            *(column.get(name, "") for column in extra.values()),
+            found if isinstance(found, str) else " ".join(found.warnings) or "None",
+        ]
+        head = html.Th([swatch(name), label_of(name)], scope="row")
+        rows.append(html.Tr([head, *map(html.Td, cells)], className="refused" * refused))
+    return table(["Method", "Angles ± one standard deviation", *extra, "Warnings"], rows)
+
+
+def table(headings: Sequence[str], rows: Sequence[Component]) -> Component:
+    head = html.Thead(html.Tr([html.Th(heading, scope="col") for heading in headings]))
+    return html.Div(html.Table([head, html.Tbody(list(rows))]), className="scroll", tabIndex=0)

@@ -1,0 +1,131 @@
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+
+from pcdoa import Scene, load, simulate
+from pcdoa.cli import main
+
+CUT = ["--spacing", "0.5", "--subarray-size", "5", "--starts", "0,9,19,26,37,48,55,66,72,81"]
+# What the message or warning for each troubled sample file must say.
+SAYS = {
+    "no_spacing.npz": "half a wavelength was assumed",
+    "square_transposed.npz": "other orientation.*fits far better",
+    "wide_spacing.npz": "spacing over half a wavelength is ambiguous",
+    "dead_subarray.npz": "Subarray 4 of 12 is silent and is left out",
+    "dead_sensor.npz": "Sensor 3 of 8 is silent and is left out",
+    "has_nan.npz": "sensor 3, subarray 6.*NaN",
+    "all_zero.npz": "no signal",
+    "magnitudes_only.npz": "data has no phase",
+    "eta_wrong_length.npz": "8 sensors.*5 sensor positions",
+    "too_few_sensors.npz": "Two sources need three sensors",
+    "two_candidates.npz": "run1 or run2.*--key",
+    "cut_short.npz": "incomplete",
+    "empty.npz": "file is empty",
+}
+
+
+@pytest.fixture
+def pcdoa(capsys):
+    """Run the command. It gives the JSON object or text that it printed, or the one line of a refusal."""
+
+    def run(*arguments):
+        status, (out, err) = main([str(argument) for argument in arguments]), capsys.readouterr()
+        if status:
+            assert status == 2 and not out and err.count("\n") == 1
+            return err
+        return json.loads(out) if "--json" in arguments else out
+
+    return run
+
+
+def test_every_sample_upload(pcdoa, shared):
+    files = json.loads((shared / "uploads/expected.json").read_text())["files"]
+    common = "--sources", 2, "--method", "bss-nls", "--json"
+    clean = np.array(pcdoa("estimate", shared / "uploads/clean.npz", *common)["theta_deg"])
+    assert clean == pytest.approx([10, 12], abs=0.1)
+    for name, entry in files.items():
+        result, expect = pcdoa("estimate", shared / "uploads" / name, *common, *entry["args"]), entry["expect"]
+        assert expect == "warning_or_refusal" or isinstance(result, str) == (expect == "refusal"), name
+        if expect.startswith(("same", "mirrored")):
+            assert result["theta_deg"] == pytest.approx(-clean[::-1] if expect == "mirrored" else clean, abs=0.002), (
+                name
+            )
+        if "about" in entry:
+            assert re.search(SAYS[name], result if isinstance(result, str) else " ".join(result["warnings"])), name
+
+
+def test_measured_radar(pcdoa, shared):
+    cut = pcdoa(
+        "estimate", shared / "measured/radar/ten_subarrays.npz", "--sources", 2, "--method", "bss-nls", "--json"
+    )
+    whole = pcdoa("estimate", shared / "measured/radar/realData_demo.mat", *CUT, "--json")
+    assert cut["theta_deg"] == pytest.approx([-0.05, 7.03], abs=0.6)
+    assert whole["theta_deg"] == pytest.approx([-0.05, 7.03], abs=0.3)
+
+
+def test_simulate_then_estimate(pcdoa, tmp_path):
+    pcdoa("simulate", "--K", 8, "--sep", 0.5, "--theta", -3, "--sources", 2, "-o", tmp_path / "scene")
+    assert load(tmp_path / "scene").X[0] == pytest.approx(simulate(Scene(K=8, sep_deg=0.5, first_deg=-3)).X)
+    result = pcdoa("estimate", tmp_path / "scene", "--json")
+    assert result["theta_deg"] == pytest.approx([-3, -2.5], abs=0.02)
+    assert result["method"] == "aided" and result["simulated"]
+    assert pcdoa("estimate", tmp_path / "scene").startswith("Simulated data")
+    assert pcdoa("estimate", tmp_path / "scene", "--method", "cobras", "--json")["theta_deg"].count(None) <= 1
+
+
+def test_saved_results_reopen_with_their_settings(pcdoa, tmp_path):
+    np.savez(tmp_path / "raw.npz", a=simulate(Scene(sep_deg=5)).X.T.ravel().conj(), b=np.ones(9) * 1j)
+    settings = "--key", "a", "--subarray-size", 10, "--sign", "minus", "--positions", "withhold", "--compare", "music"
+    first = pcdoa("estimate", tmp_path / "raw.npz", *settings, "--json", "-o", tmp_path / "saved.npz")
+    assert pcdoa("estimate", tmp_path / "saved.npz", "--json") == first | {"file": "saved.npz"}
+    with np.load(tmp_path / "saved.npz") as saved:
+        assert saved["format_version"] == 1 and json.loads(str(saved["pcdoa_results"])) == first
+        np.savez(tmp_path / "later.npz", **dict(saved) | {"format_version": 2})
+    assert "format version 2" in pcdoa("estimate", tmp_path / "later.npz")
+
+
+def test_names_stay_text_in_csv(pcdoa, tmp_path):
+    np.savez(tmp_path / "=1+1.npz", **{"@SUM(A1),x": simulate(Scene(first_deg=-9)).X})
+    pcdoa("estimate", tmp_path / "=1+1.npz", "-o", tmp_path / "out.csv")
+    row = next(csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines()))
+    assert (row["file"], row["variable"]) == ("'=1+1.npz", "'@SUM(A1),x")
+    assert float(row["theta_deg"]) == pytest.approx(-9, abs=0.1)
+
+
+def test_sweep_writes_curves_and_bounds(pcdoa, tmp_path):
+    pcdoa(
+        "sweep", "--values", "40:60:2", "--methods", "bss-nls", "--trials", 40, "--workers", 1, "-o", tmp_path / "c.csv"
+    )
+    rows = list(csv.DictReader((tmp_path / "c.csv").read_text().splitlines()))
+    assert [row["snr_db"] for row in rows] == ["40", "60"] and rows[0]["data"] == "simulated"
+    assert float(rows[1]["rmse_deg"]) == pytest.approx(0.0278, rel=0.03)
+    assert float(rows[1]["crb_phase_deg"]) == pytest.approx(0.0005966, rel=1e-3)
+
+
+def test_reproduce_writes_one_offline_report_with_its_data(pcdoa, tmp_path):
+    pcdoa("reproduce", "--trials", 2, "--workers", 1, "-o", tmp_path / "report")
+    page = (tmp_path / "report/index.html").read_text("utf-8")
+    assert len(list((tmp_path / "report").glob("*.csv"))) == page.count("<section") == 10
+    assert not re.search(r"<(script|link|img)[^>]*(src|href)=.http", page[:2000]) and "simulated" in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("estimate nowhere.npz", "Cannot read"),
+        ("estimate . --sources two", "sources must be a number"),
+        ("estimate . --method magic", "method must be among"),
+        ("simulate --sep 0 -o x.npz", "equal angles"),
+        ("simulate -o no/such/folder.npz", "Cannot write"),
+        ("sweep --over K -o x.csv", "--values"),
+        ("sweep --over colour --values 1 -o x.csv", "no parameter"),
+        ("sweep --methods magic -o x.csv", "no method"),
+        ("serve --port 99999", "port"),
+    ],
+)
+def test_bad_input_exits_with_one_line(pcdoa, arguments, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cause in pcdoa(*arguments.split())

@@ -1,7 +1,8 @@
 // Keeps sliders, boxes and menus in step with pcdoa.values, the one true state of a page.
 (() => {
-  const spec = (key) => pcdoa.boot.specs[key] ?? { many: key === "compare" };
+  const spec = (key) => pcdoa.boot.specs[key];
   const field = (key) => pcdoa.byId(`control-${key}`);
+  const keyOf = (element) => element.closest(".control").dataset.key;
 
   // A logarithmic slider's position is an index into its stops.
   const position = (key) => {
@@ -11,101 +12,84 @@
     return stops.reduce((best, stop, i) => (Math.abs(stop - value) < Math.abs(stops[best] - value) ? i : best), 0);
   };
 
-  const describe = (key) => {
-    const handle = field(key)?.querySelector("[role=slider]");
-    handle?.setAttribute("aria-valuetext", `${pcdoa.values[key]} ${spec(key).unit}`.trim());
-  };
-
-  const show = (key, except) => {
+  const show = (key) => {
     const value = pcdoa.values[key];
-    const menu = pcdoa.byId(`menu-${key}`);
-    if (menu) menu.value = value;
-    if (menu || !field(key)) return;
-    const { slider, many } = spec(key);
-    const shown = slider ? position(key) : many ? value.split(",").filter(Boolean) : value;
-    if (except !== "control") pcdoa.setProps({ control: key }, { value: shown });
-    if (slider) pcdoa.setProps({ box: key }, { value: String(value) });
-    describe(key);
+    const control = field(key);
+    if (control?.matches(".slider")) {
+      const [slider, box] = control.querySelectorAll("input");
+      [slider.value, box.value] = [position(key), value];
+      slider.setAttribute("aria-valuetext", `${value} ${spec(key).unit}`.trim());
+    } else if (control?.matches(".menu")) control.querySelector("select").value = value;
+    else if (control) pcdoa.setProps({ control: key }, { value: control.matches(".checks") ? value.split(",").filter(Boolean) : value });
   };
 
-  // Changes values without asking the server; `except` names the part that already shows them.
-  pcdoa.assign = (changes, except) => {
+  // Changes values without asking the server.
+  pcdoa.assign = (changes) => {
     const keys = Object.keys(changes).filter((key) => changes[key] !== pcdoa.values[key]);
     Object.assign(pcdoa.values, changes);
-    keys.forEach((key) => show(key, except));
+    keys.forEach(show);
     return keys.length > 0;
   };
 
-  pcdoa.set = (changes, except) => (pcdoa.assign(changes, except) ? pcdoa.changed() : undefined);
+  pcdoa.set = (changes) => (pcdoa.assign(changes) ? pcdoa.changed() : undefined);
 
   const typed = (key, text) => {
     const { low, high, whole, title } = spec(key);
-    const number = text?.trim() ? Number(text.replace(",", ".").replace("−", "-")) : NaN;
-    if (number === pcdoa.values[key]) return;
+    const number = text.trim() ? Number(text.replace(",", ".").replace("−", "-")) : NaN;
     if (number >= low && number <= high && (!whole || Number.isInteger(number))) return pcdoa.set({ [key]: number });
     pcdoa.say(`${title} must be a ${whole ? "whole " : ""}number from ${low} to ${high}.`);
     show(key);
   };
 
+  // Sliders are the browser's own, which answer a key or a finger some 15 ms sooner than dcc.Slider.
+  const addSlider = (control) => {
+    const key = keyOf(control);
+    const { low, high, step, stops, title } = spec(key);
+    const input = (properties) => Object.assign(document.createElement("input"), properties);
+    const scale = stops ? { min: 0, max: stops.length - 1, step: 1 } : { min: low, max: high, step };
+    const slider = input({ type: "range", role: "slider", ariaLabel: title, ...scale });
+    const box = input({ type: "text", ariaLabel: `${title}, as a number`, autocomplete: "off" });
+    slider.oninput = () => pcdoa.set({ [key]: stops?.[slider.value] ?? slider.valueAsNumber });
+    box.onchange = () => typed(key, box.value);
+    control.querySelector(".inputs").append(slider, box);
+    show(key);
+  };
+
+  pcdoa.startControls = () => {
+    document.querySelectorAll(".control.slider").forEach(addSlider);
+    for (const menu of document.querySelectorAll(".control select")) {
+      menu.onchange = () => pcdoa.set({ [keyOf(menu)]: menu.value });
+      show(keyOf(menu));
+    }
+    for (const element of document.querySelectorAll(".control :is(input:not([type=checkbox]), select, [role=listbox])")) {
+      element.ariaLabel ??= pcdoa.byId(`label-${keyOf(element)}`).textContent;
+      element.setAttribute("aria-describedby", `help-${keyOf(element)}`);
+    }
+  };
+
+  // Dash's checklists and text fields report here. They already show what they report.
   pcdoa.callbacks.changed = () => {
-    if (!pcdoa.boot) return;
-    for (const { prop_id, value } of dash_clientside.callback_context.triggered) {
-      if (!prop_id.startsWith("{")) continue;
-      const { control: key, box } = JSON.parse(prop_id.slice(0, prop_id.lastIndexOf(".")));
-      if (box) typed(box, value);
-      else if (!spec(key).slider) pcdoa.set({ [key]: Array.isArray(value) ? value.join(",") : (value ?? "") }, "control");
-      else if (value !== position(key)) pcdoa.set({ [key]: spec(key).stops?.[value] ?? +value.toPrecision(10) }, "control");
+    for (const { prop_id, value } of pcdoa.boot ? dash_clientside.callback_context.triggered : []) {
+      const key = JSON.parse(prop_id.slice(0, prop_id.lastIndexOf("."))).control;
+      const text = Array.isArray(value) ? value.join(",") : (value ?? "");
+      if (text === pcdoa.values[key]) continue;
+      pcdoa.values[key] = text;
+      pcdoa.changed();
     }
   };
 
-  document.addEventListener("change", ({ target }) => {
-    if (target.matches(".control select")) pcdoa.set({ [target.closest(".control").dataset.key]: target.value });
-  });
-
-  // Dash's inputs have no accessible name until they are given one, and some arrive late.
-  pcdoa.nameControls = () => {
-    const unnamed = ":is([role=slider], input:not([type=checkbox]), select, [role=listbox]):not([aria-describedby])";
-    for (const element of document.querySelectorAll(`.control ${unnamed}`)) {
-      const { key } = element.closest(".control").dataset;
-      element.setAttribute("aria-label", spec(key).title ?? pcdoa.byId(`label-${key}`).textContent);
-      element.setAttribute("aria-describedby", `help-${key}`);
-      describe(key);
-    }
-    document.querySelector("#upload input")?.setAttribute("aria-label", "File to analyse");
-  };
-
-  // Steps a slider towards a value, one step for each picture painted. Any later call takes over.
-  let playing = null;
-  pcdoa.glide = async (key, target, steps) => {
-    const run = (playing = { key });
-    const { stops, step } = spec(key);
-    const start = pcdoa.values[key];
-    const count = Math.round(Math.abs(target - start) / step);
-    const path = stops
-      ? stops.filter((stop) => (stop - start) * (target - stop) > 0).sort((a, b) => (a - b) * (target - start))
-      : Array.from({ length: count }, (_, i) => +(start + Math.sign(target - start) * step * (i + 1)).toFixed(6));
-    const every = Math.ceil(path.length / steps);
-    let last = start;
-    for (const value of [...path.filter((_, i) => (i + 1) % every === 0), target]) {
-      if (playing !== run || pcdoa.values[key] !== last) break;
-      await Promise.all([pcdoa.set({ [key]: (last = value) }), pcdoa.pause(200)]);
-    }
-    if (playing === run) playing = null;
-  };
-
-  pcdoa.actions.play = async (_, button) => {
-    const { key } = button.closest(".control").dataset;
-    if (playing?.key === key) return void (playing = null);
-    const { low, high } = spec(key);
-    if (pcdoa.values[key] >= high) pcdoa.set({ [key]: low });
-    button.setAttribute("aria-pressed", true);
-    await pcdoa.glide(key, high, 120);
-    button.setAttribute("aria-pressed", playing?.key === key);
+  // Draws the eye to one control, and unfolds it if it is folded away.
+  pcdoa.highlight = (key) => {
+    document.querySelector(".control.asked")?.classList.remove("asked");
+    field(key)?.classList.add("asked");
+    field(key)?.closest("details")?.setAttribute("open", "");
+    // Not while the reader is typing in another.
+    if (!document.activeElement.matches("input[type=text]")) field(key)?.querySelector("input, select").focus();
   };
 
   pcdoa.actions.newNoise = () => pcdoa.set({ seed: (pcdoa.values.seed + 1) % (spec("seed").high + 1) });
   pcdoa.actions.reset = () => {
-    playing = null;
+    pcdoa.stopPlaying();
     pcdoa.set({ ...pcdoa.boot.defaults, ...pcdoa.boot.lesson?.values });
   };
 })();

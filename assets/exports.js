@@ -49,7 +49,8 @@
     const name = `pcdoa-${pcdoa.boot.page}-${card.id.slice("card-".length)}`;
     if (kind === "CSV") return pcdoa.save(`${name}.csv`, table(plot, simulated ? "simulated" : "from file"));
     const title = { text: card.querySelector("h2").textContent + (simulated ? " (simulated)" : ""), y: 0.98, yanchor: "top" };
-    const layout = { ...plot.layout, title, margin: { ...plot.layout.margin, t: 90 } };
+    const showlegend = card.querySelector(".legend-keys").hasChildNodes();
+    const layout = { ...plot.layout, title, showlegend, margin: { ...plot.layout.margin, t: 50, autoexpand: true } };
     const format = kind.toLowerCase();
     const size = { width: 900, height: 540, scale: format === "png" ? 2 : 1 };
     const image = await Plotly.toImage({ data: plot.data, layout }, { format, imageDataOnly: true, ...size });

@@ -2,29 +2,25 @@
 (() => {
   const TIMEOUT = { view: 20000, study: 30000, file: 300000 };
   const LOST = "The server is not answering. Trying again…";
-  const waiting = {};
   const queues = {};
-  let tickets = 0;
 
-  // Resolves to the answer, or to null if the request failed.
-  const send = (lane, request) =>
-    new Promise((resolve) => {
-      const ticket = String(++tickets);
-      const timer = setTimeout(() => resolve(null), TIMEOUT[lane]);
-      waiting[lane] = { ticket, started: false, finish: (answer) => (clearTimeout(timer), resolve(answer)) };
-      pcdoa.setProps(`${lane}-ask`, { data: { ...request, ticket } });
-    });
-
-  pcdoa.callbacks.answered = (answer, busy) => {
-    const request = waiting[dash_clientside.callback_context.inputs_list[0].id.split("-")[0]];
-    if (!request) return;
-    if (answer?.ticket === request.ticket) request.finish(answer);
-    else if (busy) request.started = true;
-    // Dash lowers the flag just before it delivers an answer, and also when none will come.
-    else if (request.started) setTimeout(() => request.finish(null), 1500);
+  // The answer, or null if the request failed in a way that may pass.
+  const send = async (lane, request) => {
+    try {
+      const response = await fetch(`/_lane/${lane}`, {
+        method: "POST",
+        headers: { "Content-Type": "application/json" },
+        body: JSON.stringify(request),
+        signal: AbortSignal.timeout(TIMEOUT[lane]),
+      });
+      if (response.status === 413) return { error: "It is larger than this server, or a proxy before it, accepts." };
+      return response.ok ? await response.json() : null;
+    } catch {
+      return null;
+    }
   };
 
-  // `make` gives the request anew for each attempt, or null once it is no longer wanted.
+  // `make` gives the request anew for each attempt, or nothing once it is no longer wanted.
   const insist = async (lane, make) => {
     for (let attempt = 0; ; attempt++) {
       const request = make();

@@ -3,16 +3,6 @@
   let guess = null;
   const stage = (name) => (pcdoa.byId("lesson").dataset.stage = name);
 
-  // Draws the eye to one control, and unfolds it if it is folded away.
-  pcdoa.highlight = (key) => {
-    document.querySelector(".control.asked")?.classList.remove("asked");
-    const control = pcdoa.byId(`control-${key}`);
-    if (!control) return;
-    control.classList.add("asked");
-    control.closest("details")?.setAttribute("open", "");
-    control.querySelector("[role=slider], input, select")?.focus();
-  };
-
   pcdoa.actions.predict = (number) => {
     guess = Number(number);
     stage("move");

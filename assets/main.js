@@ -36,7 +36,7 @@
     if (pcdoa.boot.lesson) pcdoa.followLesson();
   };
 
-  pcdoa.changed = () => (pcdoa.say(), follow());
+  pcdoa.changed = () => (pcdoa.say(), pcdoa.whenResting(), follow());
 
   pcdoa.callbacks.start = (boot) => {
     if (pcdoa.boot) return "en";
@@ -48,9 +48,7 @@
       while (!pcdoa.byId("notice")) await pcdoa.pause(10);
       const anchor = pcdoa.byId(location.hash.slice(1));
       document.querySelector(`nav a[href="${location.pathname}"]`)?.setAttribute("aria-current", "page");
-      pcdoa.nameControls();
-      const panel = document.querySelector(".panel");
-      if (panel) new MutationObserver(pcdoa.nameControls).observe(panel, { childList: true, subtree: true });
+      pcdoa.startControls();
       await follow();
       anchor?.scrollIntoView({ block: "center" });
     })();

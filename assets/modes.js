@@ -24,7 +24,6 @@
     pcdoa.modes[name] = !pcdoa.modes[name];
     pcdoa.showModes();
     pcdoa.repaint();
-    dispatchEvent(new Event("resize"));
     localStorage.setItem(`pcdoa-${name}`, pcdoa.modes[name]);
   };
 })();

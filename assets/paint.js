@@ -1,63 +1,67 @@
-// Puts the server's answer on the page, in the reader's theme.
+// Puts the server's answer on the page. Going through Dash's store would double the time of a slider step.
 (() => {
-  const shown = new Map(); // each element's last content, as JSON
+  const REST = 200; // milliseconds
+  const shown = new Map(); // each element's latest content, as JSON
+  const due = new Set();
+  const unseen = new Set();
+  let resting = null;
 
-  const template = () => {
-    const style = getComputedStyle(document.documentElement);
-    const [ink, grid, paper] = ["--ink", "--grid", "--card"].map((name) => style.getPropertyValue(name).trim());
-    const axis = { gridcolor: grid, linecolor: grid, zeroline: false, title: { standoff: 6 } };
-    const size = pcdoa.modes.projector ? 18 : 12.5;
-    return {
-      layout: {
-        font: { family: getComputedStyle(document.body).fontFamily, size, color: ink },
-        paper_bgcolor: paper,
-        plot_bgcolor: paper,
-        xaxis: axis,
-        yaxis: axis,
-        hoverlabel: { namelength: -1 },
-      },
-    };
-  };
-  let theme = null;
-
-  const themed = ({ data, layout }) => {
-    layout.template = theme ??= template();
-    if (pcdoa.modes.projector) {
-      layout.margin = { ...layout.margin, l: 80, b: 62 };
-      for (const trace of data) if (trace.line?.width) trace.line.width *= 1.6;
-    }
-    if (matchMedia("(max-width: 760px)").matches) {
-      layout.dragmode = false; // a finger must scroll the page
-      layout.legend = { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", font: { size: 11 }, tracegroupgap: 0 };
-    }
-    return { data, layout };
+  // Builds Dash's html components from their JSON. Strings only ever become text.
+  const nodes = (content) => {
+    if (content === null || content === undefined) return [];
+    if (Array.isArray(content)) return content.flatMap(nodes);
+    if (typeof content !== "object") return [String(content)];
+    const { children, className = "", style, ...attributes } = content.props;
+    const element = Object.assign(document.createElement(content.type), { className });
+    Object.assign(element.style, style);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    element.append(...nodes(children));
+    return [element];
   };
 
   // A plot's content is a figure, a sentence to show instead, or null to hide its card.
-  const put = (id, content) => {
+  const put = (id) => {
+    const content = JSON.parse(shown.get(id));
     const card = pcdoa.byId(`card-${id}`);
-    if (!card) {
-      if (id === "snippet") pcdoa.byId(id)?.replaceChildren(content);
-      else if (pcdoa.byId(id)) pcdoa.setProps(id, { children: content });
-      return;
-    }
+    if (!card) return pcdoa.byId(id).replaceChildren(...nodes(content));
     card.hidden = content === null;
-    card.querySelector(".instead").textContent = typeof content === "string" ? content : "";
+    card.classList.remove("waiting");
     card.classList.toggle("empty", typeof content === "string");
-    if (content?.data) pcdoa.setProps(id, { figure: themed(content) });
+    card.querySelector(".instead").textContent = typeof content === "string" ? content : "";
+    if (content?.data) pcdoa.drawPlot(card, content);
   };
+
+  // A plot that is out of sight waits until it scrolls into view or the slider rests.
+  const flush = (everything) => {
+    for (const id of due) if (everything || !unseen.has(id)) due.delete(id), put(id);
+  };
+  const watcher = new IntersectionObserver((entries) => {
+    for (const { target, isIntersecting } of entries) unseen[isIntersecting ? "delete" : "add"](target.id);
+    flush(false);
+  });
 
   pcdoa.paint = (json) => {
     for (const [id, content] of Object.entries(JSON.parse(json))) {
-      pcdoa.byId(`card-${id}`)?.classList.remove("waiting", "stale");
+      const card = pcdoa.byId(`card-${id}`);
+      card?.classList.remove("stale");
+      if (card) watcher.observe(pcdoa.byId(id));
+      if (card?.hidden) unseen.delete(id);
       const text = JSON.stringify(content);
-      if (shown.get(id) !== text) put(id, content);
+      if (shown.get(id) !== text) due.add(id);
       shown.set(id, text);
     }
+    flush(false);
+    pcdoa.whenResting();
+  };
+
+  pcdoa.inSight = (id) => !unseen.has(id);
+
+  pcdoa.whenResting = () => {
+    clearTimeout(resting);
+    resting = setTimeout(flush, REST, true);
   };
 
   pcdoa.repaint = () => {
-    theme = null;
-    for (const [id, text] of shown) if (pcdoa.byId(`card-${id}`)) put(id, JSON.parse(text));
+    for (const id of shown.keys()) put(id);
   };
 })();

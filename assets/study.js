@@ -16,7 +16,7 @@
     const turn = (mine.turn = {});
     const wanted = () => run === mine && mine.turn === turn && !mine.stopped;
     while (wanted() && !mine.done) {
-      const draw = Date.now() - mine.drawn > REDRAW;
+      const draw = Date.now() - mine.drawn > (pcdoa.boot.study.some(pcdoa.inSight) ? REDRAW : 8 * REDRAW);
       const answer = await pcdoa.ask("study", () => wanted() && { page: pcdoa.boot.page, values: mine.values, state: mine.state, draw });
       if (!wanted()) return;
       Object.assign(mine, { state: answer.state, share: answer.share ?? 0, done: answer.done || !!answer.error });
@@ -25,7 +25,7 @@
         pcdoa.paint(answer.paint);
         mine.drawn = Date.now();
       }
-      const stage = mine.done ? `Done: ${answer.trials} trials at each point.` : `Running: ${percent()} of ${answer.trials} trials at each point.`;
+      const stage = mine.done ? `Done: ${answer.trials} trials at each point.` : `Running ${answer.trials} trials at each point: ${percent()}.`;
       const refusals = Object.entries(mine.refusals).map(([method, reason]) => ` Left out, ${method}: ${reason}`);
       report(answer.error ?? (answer.trials ? stage + refusals.join("") : "Nothing to run."), mine.share);
     }
@@ -35,7 +35,7 @@
 
   pcdoa.restartStudy = () => {
     const first = !run;
-    const mine = (run = { values: { ...pcdoa.values }, state: null, share: 0, drawn: 0, refusals: {}, done: false });
+    const mine = (run = { values: { ...pcdoa.values }, state: null, share: 0, drawn: Date.now() - REDRAW * (first ? 8 : 1), refusals: {}, done: false });
     for (const id of pcdoa.boot.study) pcdoa.byId(`card-${id}`).classList.add("stale");
     report("Starting…", 0);
     setTimeout(() => drive(mine), first ? 0 : SETTLE);
@@ -47,8 +47,7 @@
     if (!run.stopped) drive(run);
   };
 
-  pcdoa.callbacks.cellClicked = (click) => {
-    const cell = click?.points.find((point) => point.customdata)?.customdata;
+  pcdoa.openCell = (cell) => {
     if (!cell) return;
     const { map, rivals } = pcdoa.values;
     const methods = [...new Set([map, ...rivals.split(",").filter(Boolean)])].join(",");

@@ -16,6 +16,12 @@ from pcdoa.web.page import boot, fold, notices, plot, snippet_fold, workspace
 from pcdoa.web.state import from_query, last
 
 dash.register_page(__name__, path="/data", title="pcdoa: your data")
+dash.clientside_callback(
+    dash.ClientsideFunction("pcdoa", "uploaded"),
+    dash.Input("upload", "contents"),
+    dash.State("upload", "filename"),
+    prevent_initial_call=True,
+)
 
 DECLARED = {field.name: field.metadata for field in fields(Choices)}
 DEFAULTS = dict.fromkeys((*DECLARED, "file", "name"), "") | {"compare": "bss-nls,ml,music"}
@@ -35,16 +41,12 @@ def choice_control(key: str, value: str) -> Component:
         starred = {name: label_of(name) for name in DECLARED[key]["options"] if name != "auto"}
         if key == "compare":
             return checklist(key, label, help, starred, value)
-        return menu(key, label, help, {"": "Auto"} | starred, value)
+        return menu(key, label, help, {"": "Auto"} | starred)
     if key == "sources":
-        return menu(key, label, help, COUNTS, value)
+        return menu(key, label, help, COUNTS)
     if key == "key" or options:
         return menu(
-            key,
-            label,
-            help,
-            {"": "Use any that are known" if key == "positions" else "Work it out"} | (options or {}),
-            value,
+            key, label, help, {"": "Use any that are known" if key == "positions" else "Work it out"} | (options or {})
         )
     return text_field(key, label, help, value, EXAMPLES.get(key, ""))
 

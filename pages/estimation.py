@@ -111,8 +111,8 @@ PAGE = Page(
 def layout(**query: Any) -> Component:
     bands = "Bands are 95% intervals. Click a legend entry to show or hide it."
     cards = [
-        plot("zoom", "Spectra around the sources"),
-        plot("estimates", "Estimates, with 95% intervals"),
+        plot("zoom", "Spectra around the sources", className="tall"),
+        plot("estimates", "Estimates, with 95% intervals", "The dashed lines are the truth.", "tall"),
         html.Section([html.H2("This trial in numbers"), html.Div(id="results")], className="card wide"),
         progress_bar(),
         plot("snr", "Many trials, against SNR", bands, "wide"),

@@ -63,12 +63,12 @@ PAGE = Page(
 
 def layout(**query: Any) -> Component:
     cards = [
-        plot("zoom", "Beams around the sources"),
-        plot("array", "The subarrays and the sources"),
+        plot("zoom", "The whole array's beam, and one subarray's", "The strongest source is at 0 dB.", "tall"),
+        plot("array", "The subarrays and the sources", "Positions are to scale. The rays are spread out.", "tall"),
         plot(
             "field", "Beams over the whole field", "The sharp beam repeats as grating lobes under one subarray's beam."
         ),
         plot("errors", "What the errors do to each subarray's phase", "Towards the first source, against subarray 1."),
     ]
-    lead = "One subarray sees a single blur, the whole array sees each source, and errors wreck that sharp beam."
+    lead = "One subarray sees a single blur and the whole array a sharp peak. Raise the errors to wreck that peak."
     return scene_layout(PAGE, query, lead, cards, THEORY)

@@ -6,12 +6,11 @@ import dash
 from dash import html
 from dash.development.base_component import Component
 
+from pcdoa.estimators.api import estimate
 from pcdoa.experiments.presets import AUTHORS, PAPER
-from pcdoa.experiments.trial import compare
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import simulate
-from pcdoa.plots.geometry import beam_lines
-from pcdoa.plots.spectra import power_figure, spectrum_lines
+from pcdoa.plots.geometry import idea_figure
 from pcdoa.web.lessons import LESSONS
 from pcdoa.web.page import Page, Paint, boot, notices, plot
 from pcdoa.web.presets import preset_links
@@ -21,12 +20,8 @@ dash.register_page(__name__, path="/", title="pcdoa: direction finding with part
 
 
 def view(_: Values) -> Paint:
-    data, span = simulate(Scene()), (0.7, 1.9)
-    subarray = beam_lines(data, span)["subarray"] | {"name": "One subarray's beam"}
-    (recovered,) = spectrum_lines(compare(data, ["bss-nls"], {}), span)
-    return {
-        "idea": power_figure([subarray, recovered | {"name": "All ten, positions unknown"}], data.theta_deg, span, -40)
-    }
+    data = simulate(Scene())
+    return {"idea": idea_figure(data, estimate(data.X, data.eta, 2, "bss-nls"))}
 
 
 Page("home", view, ("idea",))
@@ -35,7 +30,7 @@ Page("home", view, ("idea",))
 def layout(**query: Any) -> Component:
     values, replaced = from_query(query)
     idea = [
-        html.H1("Small arrays, far apart, that see as one"),
+        html.H1("Scattered arrays that see as one"),
         html.P(
             "A small array on a drone has a beam many degrees wide, and a fleet of them could be a hundred times "
             "sharper if only their positions were known to a fraction of a wavelength. "

@@ -75,8 +75,13 @@ PAGE = Page(
 def layout(**query: Any) -> Component:
     sampled = "Lines are the formulas, and dots are means over 500 random layouts."
     cards = [
-        plot("equidistant", "Row correlation, equidistant subarrays"),
-        plot("phases", "True and recovered phases"),
+        plot("equidistant", "Row correlation, equidistant subarrays", "The dashed line is your separation.", "tall"),
+        plot(
+            "phases",
+            "True and recovered phases",
+            "Each row is turned to match: its common phase cannot be known.",
+            "tall",
+        ),
         plot("random", "Row correlation, random subarrays", "One random layout: no grating lobe, and no exact zeros."),
         plot("proposition", "Proposition 1: the mean over layouts", sampled),
         plot("whole", "Proposition 2: the fully calibrated array", sampled, "wide"),

@@ -24,7 +24,8 @@ THEORY = (
     "Each cell is a Monte Carlo run. A trial is resolved when every estimate is nearer to its source than half the "
     "separation. A method's limit is the smallest separation that half of the trials resolve, interpolated between "
     "cells. A curve that lies on the bottom row has a limit at or under the smallest separation tried.",
-    "A blind method uses the aperture only to tell the sources' phases apart, which works from about λ/D. The angles "
+    "A blind method uses the aperture only to tell the sources' phases apart, which works from a fraction of λ/D. "
+    "The angles "
     "themselves then come from the subarrays' own sensors, whose accuracy is set by M̄, K and the SNR. So the limit "
     "falls as 1/D until it meets that floor, drawn here as twice the free-phase Cramér–Rao bound. Position-aided ★ "
     "takes the angles from the whole aperture, and goes under the floor.",
@@ -42,8 +43,9 @@ def view(values: Values) -> Paint:
     scene, sweeps = scene_from(values), plans(values)
     floor, whole = noise_floor_deg(scene), scene.resolutions_deg[0]
     if np.isfinite(floor):
-        headline = f"Without positions, resolution follows λ/D down to a floor of about {floor:.2g}°."
-        knee = f" At this SNR, aperture past about {scene.D * whole / floor:,.0f} λ gains a blind method nothing."
+        headline = f"Without positions, the limit falls with the aperture, to a floor of about {floor:.2g}°."
+        enough = float(f"{scene.D * whole / floor:.1g}")
+        knee = f" At this SNR, aperture past about {enough:,.0f} λ gains a blind method little."
     else:
         headline, knee = "With so few sensors or subarrays, no blind method can resolve close sources.", ""
     return {
@@ -73,9 +75,14 @@ PAGE = Page(
 
 def layout(**query: Any) -> Component:
     cards = [
-        plot("map", "Chance of resolving", "Click a cell to open that scene.", "tall"),
-        plot("limits", "Smallest separation resolved", "In half of the trials. A gap means never.", "tall"),
         progress_bar(),
+        plot(
+            "map",
+            "Chance of resolving",
+            "Click a cell to open it. The dot is your scene; stray failures are grating lobes.",
+            "tall",
+        ),
+        plot("limits", "Smallest separation resolved", "In half of the trials. A gap means never.", "tall"),
     ]
     lead = "Doubling the aperture halves the smallest separation that can be resolved, until noise sets a floor."
     return scene_layout(PAGE, query, lead, cards, THEORY)

@@ -12,6 +12,7 @@ from pcdoa.model.checks import Array
 from pcdoa.model.geometry import phasor
 from pcdoa.model.measurement import FREE_PHASE_DEG
 from pcdoa.theory.bounds import bound_u
+from pcdoa.theory.orthogonality import coherence
 
 DEFAULT_XI_STD = 0.25
 _WRAPS = 1.1  # radians of uncertainty from which a phase says nothing, as it may have wrapped
@@ -102,5 +103,5 @@ def _solution(posterior: Posterior, found: Candidates, blind_u: Array, blind_cos
     )
     std, flags["runner_up"] = trust.rivals(found, problem.n_sources, std)
     flags["unsupported"] = (moduli**2).min(axis=1) * problem.X[0].size < _LEAST_SNR * noise
-    flags["coherent"] = np.zeros(len(u), bool)
+    flags["coherent"] = coherence(phases) > ml.HIGH_COHERENCE
     return ml.Solution(u, moduli[..., None] * phases, std, flags)

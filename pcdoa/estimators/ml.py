@@ -32,7 +32,7 @@ from pcdoa.theory.orthogonality import coherence
 _PAIR_ROUNDS = ((4, 3, np.inf), (8, 3, 30), (30, 2, 10), (30, 2, 10))
 _CROWD_ROUNDS = ((6, 12, np.inf), (6, 8, np.inf), (10, 4, 100), (20, 3, 30), (60, 3, 10))
 _RESTARTS, _RESTART_POINTS = 3, 8
-_HIGH_COHERENCE = 0.8
+HIGH_COHERENCE = 0.8
 _FALSE_SOURCE = 1e-6  # strict, as noise has many directions to try and measured noise is never quite white
 _HOPELESS = 30.0  # model error this many times the noise: no Gaussian error bar describes it
 _HOPELESS_SHARE = 0.02  # ... provided that the residual is also this share of the data's power
@@ -79,7 +79,7 @@ def blind_fit(problem: Problem) -> tuple[Solution, Array]:
     std = bound_u(u, moduli[:, None] + 0j, phases, problem.eta, noise, "phase")
     std, flags["runner_up"] = trust.rivals(found, L, std)
     flags["unsupported"] = (best(fewer[-1]).cost if fewer else 0) - top.cost < order_penalty(problem, L)
-    flags["coherent"] = coherence(phases) > _HIGH_COHERENCE
+    flags["coherent"] = coherence(phases) > HIGH_COHERENCE
     return Solution(u, moduli[..., None] * phases, std, flags), top.cost
 
 

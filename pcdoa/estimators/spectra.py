@@ -3,6 +3,7 @@
 import numpy as np
 
 from pcdoa.estimators.algebra import residual
+from pcdoa.estimators.trust import Eigenvalues
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import steering, to_u
 
@@ -22,7 +23,8 @@ def source_profiles(X: Array, eta: Array, u: Array, amplitudes: Array, phases: A
     """
     _, M, K = X.shape
     rest = residual(X, eta, u, amplitudes, phases)
-    noise = np.maximum((np.abs(rest) ** 2).mean(axis=(1, 2)), 1e-12)[:, None, None]
+    eigen, L = Eigenvalues.of(X), u.shape[1]
+    noise = (eigen.noise(L) if eigen.freedom(L) else (np.abs(rest) ** 2).mean(axis=(1, 2)))[:, None, None] + 1e-12
     alone = rest @ phases.conj().mT + K * steering(eta, u) * amplitudes[:, None, :]
     explained = np.abs(alone.mT @ steering(eta, -at)) ** 2 / (M * K)
     return noise / (noise + explained.max(axis=-1, keepdims=True) - explained)

@@ -23,7 +23,7 @@ _FLOOR = 1e-14  # keeps the determinant positive without noise, so that roots co
 def music(problem: Problem) -> Fit:
     null = music_null(problem)
     u = sharp_peaks(lambda at: -null(at), problem.grid(), problem.n_sources)
-    flags = subspace_flags(as_columns(problem.X), problem.eta, u)
+    flags = subspace_flags(as_columns(problem.X), problem.eta, u, negligible=0)
     return _fit(problem, u, null, flags, "noncoherent")
 
 
@@ -73,7 +73,7 @@ def root_rare(problem: Problem) -> Fit:
 
 def _rare_fit(problem: Problem, u: Array, null: Objective) -> Fit:
     T, L = problem.X.shape[1], problem.n_sources
-    flags = subspace_flags(as_columns(problem.X), problem.eta, u) | snapshot_flags(problem.X, L)
+    flags = subspace_flags(as_columns(problem.X), problem.eta, u, negligible=0) | snapshot_flags(problem.X, L)
     return _fit(problem, u, null, flags, "phase") if T > L else Fit(u, flags=flags, spectrum=_peaked(null))
 
 

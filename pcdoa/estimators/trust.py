@@ -86,12 +86,17 @@ def free_energy(X: Array, eta: Array, u: Array) -> Array:
     return (np.abs(rest) ** 2).sum(axis=(1, 2))
 
 
-def subspace_flags(X: Array, eta: Array, u: Array) -> dict[str, Array]:
-    """Flags for a method that must see every source in the covariance of columns X (B, M̄, N)."""
+def subspace_flags(X: Array, eta: Array, u: Array, negligible: float = NEGLIGIBLE) -> dict[str, Array]:
+    """Flags for a method that must see every source in the covariance of columns X (B, M̄, N).
+
+    A misfit under the ``negligible`` share of the energy is put down to the method's own bias.
+    """
     eigen, (_, M, N), L = Eigenvalues.of(X), X.shape, u.shape[1]
     energy = free_energy(X, eta, np.where(np.isnan(u), np.nan_to_num(u[:, :1]), u))
-    poor = misfit(eigen, L, energy, (M - L) * N - L / 2) > 0
-    return {"weak": eigen.buried(L), "poor_fit": poor & (energy > NEGLIGIBLE * eigen.values.sum(axis=1))}
+    poor = (misfit(eigen, L, energy, (M - L) * N - L / 2) > 0) & (energy > negligible * eigen.values.sum(axis=1))
+    if eigen.freedom(L):  # a merged pair and a false peak leave the weakest eigenvalue unexplained
+        poor |= eigen.stands_out(L) & (energy - eigen.values[:, L:].sum(axis=1) > eigen.values[:, L - 1] / 2)
+    return {"weak": eigen.buried(L), "poor_fit": poor}
 
 
 def snapshot_flags(X: Array, L: int) -> dict[str, Array]:

@@ -19,7 +19,7 @@ WARNINGS = {
         "so they are hard to tell apart."
     ),
     "poor_fit": (
-        "The fit is poor: it leaves more than noise. There may be another source, a calibration error, "
+        "The fit is poor: it leaves more than noise. There may be a missed source, a calibration error, "
         "a curved wavefront or swapped axes."
     ),
     "widened": "The error bars are widened to allow for the poor fit.",
@@ -69,5 +69,5 @@ def angles_text(found: Estimate) -> str:
         std = np.nan if found.std_deg is None else found.std_deg[l]
         digits = int(np.clip(1 - np.floor(np.log10(std)), 1, 6)) if 0 < std < np.inf else 3
         bar = "" if np.isnan(std) else f" ± {std:.{digits}f}°" if std < 180 else " ± ∞"
-        parts.append("not found" if np.isnan(theta) else f"{theta:.{digits}f}°{bar}")
+        parts.append("not found" if np.isnan(theta) else f"{theta:.{digits}f}°{bar}".replace("-", "−"))
     return ", ".join(parts) or "no source"

@@ -10,7 +10,7 @@ from pcdoa.model.geometry import resolution_deg
 from pcdoa.model.scene import Scene
 
 # Both double from step to step and pass through the paper's scene, so a 1/D law runs along a diagonal.
-APERTURES = tuple(450 * 2.0**k for k in range(-3, 5))
+APERTURES = tuple(450 * 2.0**k for k in range(-5, 4))
 SEPARATIONS_DEG = tuple(0.2 * 2.0**k for k in range(-5, 7))
 THRESHOLD = 0.5
 

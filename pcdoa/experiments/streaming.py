@@ -27,7 +27,7 @@ class Stream:
     """Plans that share their methods and trials. Their points are numbered through, plan after plan.
 
     ``sums`` is (points, methods·4 + kinds): each method's tally, then the bounds where they are wanted.
-    Work is ordered so that a rough curve comes first: by block of trials, then the quickest method first.
+    A pass takes one method's block of trials over all points. Passes are ordered so that rough curves come first.
     """
 
     plans: Sequence[Plan]
@@ -38,18 +38,25 @@ class Stream:
     def __post_init__(self) -> None:
         first = self.plans[0]
         self.points = [(plan, point) for plan in self.plans for point in range(len(plan.values))]
-        self.methods = sorted(range(len(first.methods)), key=lambda m: CONTENDERS[first.methods[m]].work(first.scene))
-        self.shape = first.blocks, len(self.methods), len(self.points)
-        self.units = int(np.prod(self.shape))
-        self.sums = np.zeros((len(self.points), 4 * len(self.methods) + len(KINDS) * self.with_bounds))
+        work = [CONTENDERS[name].work(first.scene) for name in first.methods]
+        self.passes = sorted(np.ndindex(first.blocks, len(work)), key=lambda one: (one[0] + 0.1) * work[one[1]])
+        self.units = len(self.passes) * len(self.points)
+        self.width = 4 * len(work)
+        self.sums = np.zeros((len(self.points), self.width + len(KINDS) * self.with_bounds))
+        self._spent = np.cumsum([0, *(work[method] + 0.5 for _, method in self.passes)])
+
+    @property
+    def share(self) -> float:
+        """Roughly how much of the work is done."""
+        return float(np.interp(self.unit / len(self.points), range(len(self._spent)), self._spent / self._spent[-1]))
 
     def advance(self, memo: Memo) -> Iterator[tuple[str, str] | None]:
         """Take one piece at each step, through ``memo``. It yields a method's name and reason where one refuses."""
         while self.unit < self.units:
-            block, rank, row = map(int, np.unravel_index(self.unit, self.shape))
-            (plan, point), method = self.points[row], self.methods[rank]
+            turn, row = divmod(self.unit, len(self.points))
+            (block, method), (plan, point) = self.passes[turn], self.points[row]
             scene, name = plan.scenes[point], plan.methods[method]
-            if self.with_bounds and block == rank == self.part == 0:
+            if self.with_bounds and turn == self.part == 0:
                 self.sums[row, -len(KINDS) :] = memo(f"bounds {scene}", partial(_bounds, scene))
             pieces = list(plan.pieces(block, method, point))
             piece = pieces[min(self.part, len(pieces) - 1)]
@@ -67,13 +74,12 @@ class Stream:
     def results(self) -> list[tuple[Array, dict[str, Array]]]:
         """For each plan, its tallies (methods, values, 4) and its bounds; a bound still to come is NaN."""
         split = np.split(self.sums, np.cumsum([len(plan.values) for plan in self.plans])[:-1])
-        width = 4 * len(self.methods)
         return [
             (
-                rows[:, :width].reshape(len(rows), -1, 4).swapaxes(0, 1),
+                rows[:, : self.width].reshape(len(rows), -1, 4).swapaxes(0, 1),
                 {
                     kind: np.where(bound > 0, bound, np.nan)
-                    for kind, bound in zip(KINDS, rows[:, width:].T, strict=False)
+                    for kind, bound in zip(KINDS, rows[:, self.width :].T, strict=False)
                 },
             )
             for rows in split

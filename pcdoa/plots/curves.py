@@ -12,7 +12,7 @@ from pcdoa.model.checks import Array
 from pcdoa.model.geometry import resolution_deg
 from pcdoa.model.parameters import SCENE_PARAMETERS, Number
 from pcdoa.model.scene import Scene
-from pcdoa.plots.style import GREY, ORANGE, Figure, Trace, axis, dots, figure, line, method_line, style_of
+from pcdoa.plots.style import GREY, ORANGE, Figure, Trace, axis, dots, figure, line, method_line, style_of, tint
 from pcdoa.theory.bounds import KINDS
 
 _BOUND_DASHES = {
@@ -51,17 +51,31 @@ def sweep_figure(plan: Plan, stats: Mapping[str, Array], bounds: Mapping[str, Ar
     for kind, dash in _BOUND_DASHES.items():
         visible = True if kind in shown else "legendonly"
         traces.append(line(f"Bound: {KINDS[kind]}", x, bounds[kind], GREY, dash, 1.3, visible=visible))
-    side = {"x": 1.01, "y": 1, "tracegroupgap": 0}
-    return figure(traces, axis(title), axis("RMSE (°)", log=True, **_DECADES), note, legend=side, uirevision=plan.key)
+    return figure(
+        traces,
+        axis(title),
+        axis("RMSE (°)", log=True, **_DECADES),
+        note,
+        left=72,
+        uirevision=plan.key,
+    )
 
 
 def _band(name: str, x: Array, low: Array, high: Array) -> Trace:
     done = np.isfinite(low)
     colour = style_of(name)[0]
-    fill = "rgba({},{},{},0.18)".format(*bytes.fromhex(colour[1:]))
     outline = np.r_[x[done], x[done][::-1]], np.r_[low[done], high[done][::-1]]
     quiet: Trace = {"showlegend": False, "hoverinfo": "skip", "legendgroup": name}
-    return line(f"{name}, 95% band", outline[0], outline[1], colour, width=0, fill="toself", fillcolor=fill, **quiet)
+    return line(
+        f"{name}, 95% band",
+        outline[0],
+        outline[1],
+        colour,
+        width=0,
+        fill="toself",
+        fillcolor=tint(colour, 0.18),
+        **quiet,
+    )
 
 
 def _aperture_axis() -> dict[str, object]:
@@ -92,13 +106,13 @@ def map_figure(scene: Scene, separations_deg: Array, share: Array, method: str) 
         "colorbar": {"title": {"text": f"Resolved by {method} (%)", "side": "right"}, "thickness": 12},
         "hovertemplate": "D = %{customdata[0]:.0f} λ, %{customdata[1]}° apart<br>%{z:.0f}% resolved<extra></extra>",
     }
-    here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, hoverinfo="skip")
+    here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, hoverinfo="skip", showlegend=False)
     here["marker"]["line"] = {"color": "#111", "width": 2}
     ticks = {"tickvals": separations_deg, "ticktext": [f"{sep:g}" for sep in separations_deg], "showgrid": False}
-    y = axis(
-        "Separation (°)", (separations_deg[0] / half, separations_deg[-1] * half), log=True, automargin=True, **ticks
+    y = axis("Separation (°)", (separations_deg[0] / half, separations_deg[-1] * half), log=True, **ticks)
+    return figure(
+        [cells, _limit_line(scene, "#F0506E", 2.5), here], _aperture_axis() | {"showgrid": False}, y, left=80, right=80
     )
-    return figure([cells, _limit_line(scene, "#F0506E", 2.5), here], _aperture_axis() | {"showgrid": False}, y)
 
 
 def limits_figure(scene: Scene, methods: Sequence[str], separations_deg: Array, share: Array) -> Figure:
@@ -114,4 +128,4 @@ def limits_figure(scene: Scene, methods: Sequence[str], separations_deg: Array, 
         line("SNR floor, blind", ends, [noise_floor_deg(scene)] * 2, GREY, "dot"),
     ]
     y = axis("Smallest separation resolved (°)", (separations_deg[0] / 1.6, max(1.6 * beam, 20)), log=True, **_DECADES)
-    return figure(traces, _aperture_axis(), y)
+    return figure(traces, _aperture_axis(), y, left=62)

@@ -2,33 +2,73 @@
 
 import numpy as np
 
+from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.trial import beams, steering_errors
 from pcdoa.model.geometry import to_deg, to_u
 from pcdoa.model.simulation import Simulation
-from pcdoa.plots.spectra import Span, in_view, power_figure
-from pcdoa.plots.style import BLUE, GREY, ORANGE, SOURCE_COLOURS, VIOLET, Figure, Trace, axis, dots, figure, line
+from pcdoa.plots.spectra import FIELD, Span, in_view, power_figure, zoom_span
+from pcdoa.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SOURCE_COLOURS,
+    VIOLET,
+    Figure,
+    axis,
+    dots,
+    figure,
+    line,
+    tint,
+    uprights,
+)
 
 _BEAMS = {
-    "subarray": ("One subarray", ORANGE, "solid"),
-    "exact": ("Whole array, exact", BLUE, "solid"),
-    "errors": ("With errors", VIOLET, "solid"),
+    "subarray": ("Subarray", ORANGE, "solid"),
+    "exact": ("Exact", BLUE, "solid"),
+    "errors": ("With errors", VIOLET, "dash"),
 }
 
 
-def beam_lines(data: Simulation, span: Span) -> dict[str, Trace]:
+def beam_figure(data: Simulation, span: Span) -> Figure:
     """The three beams on one scale, on which the strongest source is at 0 dB."""
     low, high = to_u(span)
     u = np.linspace(low, high, int(np.clip(5 * (high - low) * data.scene.D, 400, 12_000)))
-    peak = np.abs(data.scene.amplitudes).max() ** 2
-    return {
-        kind: line(_BEAMS[kind][0], *in_view(to_deg(u), power / peak, span), *_BEAMS[kind][1:], 1.8)
-        for kind, power in beams(data, u).items()
-    }
+    power, peak = beams(data, u), np.abs(data.scene.amplitudes).max() ** 2
+    traces = [
+        line(name, *in_view(to_deg(u), power[kind] / peak, span), colour, "solid" if span == FIELD else dash, 1.8)
+        for kind, (name, colour, dash) in _BEAMS.items()
+    ]
+    return power_figure(traces, data.theta_deg, span, -35)
 
 
-def beam_figure(data: Simulation, span: Span) -> Figure:
-    lines = beam_lines(data, span)
-    return power_figure([lines["errors"], lines["exact"], lines["subarray"]], data.theta_deg, span, -35)
+def idea_figure(data: Simulation, found: Estimate) -> Figure:
+    """What one subarray sees of close sources, against what the paper's method makes of all of them."""
+    assert found.spectrum is not None and found.spectrum_deg is not None
+    span = zoom_span(data.theta_deg, 0.45)
+    near = np.abs(found.spectrum_deg - data.theta_deg.mean()) < np.ptp(span)
+    theta = found.spectrum_deg[near]
+    alone = beams(data, to_u(theta))["subarray"]
+    traces = [
+        line(
+            "One subarray: a single blur",
+            theta,
+            alone / alone.max(),
+            ORANGE,
+            fill="tozeroy",
+            fillcolor=tint(ORANGE, 0.1),
+        ),
+        line(
+            "All of them, positions unknown",
+            theta,
+            found.spectrum.max(axis=0)[near],
+            RED,
+            fill="tozeroy",
+            fillcolor=tint(RED, 0.45),
+        ),
+        uprights("Truth", data.theta_deg, (0, 1.08)),
+    ]
+    return figure(traces, axis("Direction θ (°)", span), axis("Relative power", (0, 1.08)))
 
 
 def array_figure(data: Simulation) -> Figure:
@@ -57,9 +97,9 @@ def array_figure(data: Simulation) -> Figure:
         lean = np.radians(theta)
         arrow = {"ax": 85 * np.sin(lean), "ay": -85 * np.cos(lean), "arrowcolor": SOURCE_COLOURS[l], "arrowhead": 2}
         rays.append({"text": f"Source {l + 1}<br>{theta:.4g}°", "x": x, "y": 0.35, "arrowwidth": 2.5} | arrow)
-    rows = axis("", (-1.5, 2.6), tickvals=[0, -1], ticktext=["True", "Assumed"], automargin=True)
+    rows = axis("", (-1.5, 2.6), tickvals=[0, -1], ticktext=["True", "Assumed"])
     span = (left - 0.04 * width, right + 0.04 * width)
-    return figure(traces, axis("Position along the axis (λ)", span), rows, annotations=rays, showlegend=False)
+    return figure(traces, axis("Position along the axis (λ)", span), rows, left=72, annotations=rays, showlegend=False)
 
 
 def errors_figure(data: Simulation) -> Figure:

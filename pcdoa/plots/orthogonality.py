@@ -1,5 +1,7 @@
 """Correlations against separation, in units of Δ = λ/D, and recovered phases."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from pcdoa.experiments.trial import recovered_correlation, true_phases
@@ -49,16 +51,21 @@ def correlation_figure(scene: Scene) -> Figure:
     return _against_separation(traces, scene, "Correlation")
 
 
+@lru_cache(maxsize=64)
+def _sampled(K: int, seed: int) -> tuple[Array, Array]:
+    """In units of Δ the means do not depend on D, so most sliders leave them as they are."""
+    return orthogonality.sampled_correlation(K, 1, _COARSE, layouts=_LAYOUTS, seed=seed)
+
+
 def _proposition(scene: Scene, symbol: str, eta: Array | None) -> list[Trace]:
     mean, square = orthogonality.expected_correlation(scene.K, scene.D, _FINE / scene.D, eta)
-    sampled = orthogonality.sampled_correlation(
-        scene.K, scene.D, _COARSE / scene.D, eta, layouts=_LAYOUTS, seed=scene.seed
-    )
+    factor = 1 if eta is None else np.abs(orthogonality.row_correlation(eta, _COARSE / scene.D))  # in every layout
+    sampled = _sampled(scene.K, scene.seed)
     return [
         line(f"|E {symbol}|", _FINE, mean, GREEN),
         line(f"E|{symbol}|²", _FINE, square, ORANGE),
-        dots(f"Monte Carlo |E {symbol}|", _COARSE, sampled[0], GREEN, size=6, showlegend=False),
-        dots(f"Monte Carlo E|{symbol}|²", _COARSE, sampled[1], ORANGE, size=6, showlegend=False),
+        dots(f"Monte Carlo |E {symbol}|", _COARSE, factor * sampled[0], GREEN, size=6, showlegend=False),
+        dots(f"Monte Carlo E|{symbol}|²", _COARSE, factor**2 * sampled[1], ORANGE, size=6, showlegend=False),
     ]
 
 

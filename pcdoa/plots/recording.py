@@ -30,7 +30,7 @@ def _cells(values: Array, title: str, scale: object, low: float, high: float) ->
         "colorscale": scale,
         "colorbar": {"title": {"text": title, "side": "right"}, "thickness": 12},
     }
-    return figure([cells], _counting("Subarray k", K), _counting("Sensor m", M))
+    return figure([cells], _counting("Subarray k", K), _counting("Sensor m", M), right=84)
 
 
 def magnitude_figure(X: Array, reference: Array) -> Figure:

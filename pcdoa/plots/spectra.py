@@ -81,5 +81,6 @@ def estimates_figure(results: Mapping[str, Estimate | str], truth_deg: Array | N
     height = (len(rows) - 0.4, -0.6)
     if truth_deg is not None:
         traces.append(uprights("Truth", truth_deg, height))
-    names = axis("", height, tickvals=list(range(len(rows))), ticktext=[*map(label_of, rows)], automargin=True)
-    return figure(traces, axis("Direction θ (°)", span), names, showlegend=False, annotations=marks)
+    left = 14 + 7 * max(len(label_of(name)) for name in rows)
+    names = axis("", height, tickvals=list(range(len(rows))), ticktext=[*map(label_of, rows)])
+    return figure(traces, axis("Direction θ (°)", span), names, left=left, showlegend=False, annotations=marks)

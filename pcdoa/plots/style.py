@@ -83,17 +83,27 @@ def axis(title: str, span: ArrayLike | None = None, log: bool = False, **more: A
     return settings | more
 
 
-def figure(traces: list[Trace], x: dict[str, Any], y: dict[str, Any], note: str = "", **layout: Any) -> Figure:
-    """``note`` is printed in a corner of the plot."""
+def figure(
+    traces: list[Trace],
+    x: dict[str, Any],
+    y: dict[str, Any],
+    note: str = "",
+    left: int = 58,
+    right: int = 16,
+    **layout: Any,
+) -> Figure:
+    """``note`` is printed in a corner of the plot. ``left`` and ``right`` are margins in pixels."""
     if note:
         corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 0, "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"] = [
             *layout.get("annotations", []),
             {"text": note, "showarrow": False, "font": {"size": 11}} | corner,
         ]
-    legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "tracegroupgap": 0}
-    margin = {"l": 58, "r": 14, "t": 30, "b": 46}
-    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "legend": legend, "margin": margin} | layout}
+    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "margin": {"l": left, "r": right, "b": 46}} | layout}
+
+
+def tint(colour: str, opacity: float) -> str:
+    return "rgba({},{},{},{})".format(*bytes.fromhex(colour[1:]), opacity)
 
 
 def decibels(power: Array) -> Array:

@@ -8,7 +8,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.experiments.contenders import CONTENDERS
-from pcdoa.model.parameters import Choice, Number, Parameter
+from pcdoa.model.parameters import Number, Parameter
 from pcdoa.plots.style import style_of
 from pcdoa.web.state import names_in
 
@@ -24,20 +24,21 @@ def stops(parameter: Number) -> list[float] | None:
     return [value for value in values if parameter.low <= value <= parameter.high]
 
 
-def specification(parameter: Parameter) -> dict[str, Any]:
-    """What the browser needs to know of a parameter."""
-    if isinstance(parameter, Choice):
-        return {"many": parameter.many}
-    whole = isinstance(parameter.step, int)
-    return vars(parameter) | {"title": parameter.title, "stops": stops(parameter), "whole": whole, "slider": True}
+def specification(parameter: Number) -> dict[str, Any]:
+    """What the browser needs to make a slider."""
+    return vars(parameter) | {
+        "title": parameter.title,
+        "stops": stops(parameter),
+        "whole": isinstance(parameter.step, int),
+    }
 
 
 def control(parameter: Parameter, value: Any) -> Component:
     if isinstance(parameter, Number):
-        return _slider(parameter, value)
+        return _slider(parameter)
     if parameter.many:
         return checklist(parameter.key, parameter.label, parameter.help, parameter.options, value)
-    return menu(parameter.key, parameter.label, parameter.help, parameter.options, value)
+    return menu(parameter.key, parameter.label, parameter.help, parameter.options)
 
 
 def _field(key: str, label: Any, help: str, children: list[Component], kind: str) -> Component:
@@ -47,31 +48,18 @@ def _field(key: str, label: Any, help: str, children: list[Component], kind: str
     return html.Div([caption, *children, tip], id=f"control-{key}", className=f"control {kind}", **attributes)
 
 
-def _slider(parameter: Number, value: float) -> Component:
-    key, values = parameter.key, stops(parameter)
-    if values is None:
-        scale: dict[str, Any] = {"min": parameter.low, "max": parameter.high, "step": parameter.step, "value": value}
-    else:
-        nearest = min(range(len(values)), key=lambda index: abs(values[index] - value))
-        scale = {"min": 0, "max": len(values) - 1, "step": 1, "value": nearest}
+def _slider(parameter: Number) -> Component:
     play: dict[str, Any] = {"aria-label": f"Play {parameter.label}", "aria-pressed": "false"}
-    return _field(
-        key,
-        [parameter.label, " ", html.I(parameter.symbol)],
-        parameter.help,
-        [
-            dcc.Input(f"{value:.12g}", id={"box": key}, type="text", debounce=True, autoComplete="off"),
-            html.Span(parameter.unit, className="unit"),
-            dcc.Slider(id={"control": key}, marks=None, updatemode="drag", allow_direct_input=False, **scale),
-            button("", "play", className="play", title="Play", **play),
-        ],
-        "slider",
-    )
+    children = [
+        html.Span(className="inputs"),
+        html.Span(parameter.unit, className="unit"),
+        button("", "play", parameter.key, className="play", title="Play", **play),
+    ]
+    return _field(parameter.key, [parameter.label, " ", html.I(parameter.symbol)], parameter.help, children, "slider")
 
 
-def menu(key: str, label: str, help: str, options: Mapping[str, str], value: Any) -> Component:
-    """A native menu, which assets/controls.js fills in and reads."""
-    items = [html.Option(text, value=name, selected=name == str(value)) for name, text in options.items()]
+def menu(key: str, label: str, help: str, options: Mapping[str, str]) -> Component:
+    items = [html.Option(text, value=name) for name, text in options.items()]
     return _field(key, label, help, [html.Select(items, id=f"menu-{key}")], "menu")
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import dash
 import flask
-from dash import html
+from dash import ALL, ClientsideFunction, Input, Output, html
 from dash.development.base_component import Component
 from threadpoolctl import threadpool_limits
 
 from pcdoa import __version__
-from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.web.cache import Cache
 from pcdoa.web.controls import button
-from pcdoa.web.lanes import connect, lane_stores
+from pcdoa.web.lanes import add_lanes
 from pcdoa.web.page import ROUTES
+from pcdoa.web.security import guard
 from pcdoa.web.settings import Settings
 from pcdoa.web.uploads import issue_owner
 
@@ -31,7 +31,7 @@ _INDEX = """<!DOCTYPE html>
 def create_app(settings: Settings) -> dash.Dash:
     threadpool_limits(1)  # the workers already fill the cores
     server = flask.Flask("pcdoa")
-    server.config.update(MAX_CONTENT_LENGTH=MAX_FILE_BYTES * 3 // 2, COMPRESS_LEVEL=2)
+    server.config["COMPRESS_LEVEL"] = 2
     app = dash.Dash(
         "pcdoa",
         server=server,  # type: ignore[arg-type]
@@ -49,10 +49,11 @@ def create_app(settings: Settings) -> dash.Dash:
         enable_mcp=False,
     )
     app.layout = _shell()
-    connect(app, Cache(settings, [*_PACKAGE.rglob("*.py"), *(_HOME / "pages").glob("*.py")]), settings)
+    _connect_controls(app)
+    add_lanes(server, Cache(settings, [*_PACKAGE.rglob("*.py"), *(_HOME / "pages").glob("*.py")]), settings)
     server.add_url_rule("/healthz", "healthz", lambda: {"status": "ok", "version": __version__})
     server.after_request(issue_owner)
-    _guard(app)
+    guard(app)
     return app
 
 
@@ -62,31 +63,15 @@ def _shell() -> Component:
     brand = html.A([html.Img(src="/assets/icon.svg", alt=""), "pcdoa"], href="/", className="brand follows")
     modes = [button("Dark", "toggle", "dark", id="dark"), button("Projector", "toggle", "projector", id="projector")]
     header = html.Header([brand, links, html.Div(modes, className="modes")])
-    return html.Div([header, html.Main(dash.page_container), *lane_stores()])
+    return html.Div([header, html.Main(dash.page_container)])
 
 
-def _guard(app: dash.Dash) -> None:
-    @app.server.before_request
-    def only_our_callbacks() -> None:
-        """Dash would answer a malformed callback with a traceback, and would inflate a compressed one."""
-        if flask.request.method == "POST":
-            body = flask.request.get_json(silent=True)
-            callback = app.callback_map.get(str(body.get("output")), {}) if isinstance(body, dict) else {}
-            if "callback" not in callback or "Content-Encoding" in flask.request.headers:
-                flask.abort(400, "This is not a request that the dashboard makes.")
-
-    @app.server.after_request
-    def secure(response: flask.Response) -> flask.Response:
-        scripts = " ".join(app.csp_hashes()) if response.mimetype == "text/html" else ""
-        response.headers.update(
-            {
-                "Content-Security-Policy": (
-                    f"default-src 'self'; script-src 'self' {scripts}; style-src 'self' 'unsafe-inline'; "
-                    "img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
-                ),
-                "X-Content-Type-Options": "nosniff",
-                "X-Frame-Options": "DENY",
-                "Referrer-Policy": "no-referrer",
-            }
-        )
-        return response
+def _connect_controls(app: dash.Dash) -> None:
+    """Dash's components report to the scripts in assets/."""
+    # Dash runs a callback for a page that has just appeared only if it has an output there.
+    app.clientside_callback(ClientsideFunction("pcdoa", "start"), Output("notice", "lang"), Input("boot", "data"))
+    app.clientside_callback(
+        ClientsideFunction("pcdoa", "changed"),
+        Input({"control": ALL}, "value"),
+        prevent_initial_call=True,
+    )

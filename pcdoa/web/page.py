@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 
 from pcdoa.experiments.plan import Plan
 from pcdoa.experiments.streaming import Stream
-from pcdoa.model.parameters import FIELDS
+from pcdoa.model.parameters import FIELDS, Number
 from pcdoa.web.controls import button, control, specification
 from pcdoa.web.lessons import lesson_panel
 from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, from_query
@@ -26,8 +26,6 @@ ROUTES = {
     "/data": "Your data",
 }
 PAGES: dict[str, "Page"] = {}
-
-_GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False, "responsive": True}
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,9 @@ class Page:
 
 def boot(name: str, values: Values, **more: Any) -> Component:
     """The store from which assets/main.js starts a page."""
-    specifications = {key: specification(parameter) for key, parameter in PARAMETERS.items()}
+    specifications = {
+        key: specification(parameter) for key, parameter in PARAMETERS.items() if isinstance(parameter, Number)
+    }
     data = {"page": name, "values": values, "defaults": DEFAULTS, "always": MAIN_KEYS, "specs": specifications}
     return dcc.Store(id="boot", data=data | more)
 
@@ -70,9 +70,10 @@ def plot(id: str, title: str, caption: str = "", className: str = "") -> Compone
     return html.Section(
         [
             html.Div([html.H2(title), html.Div(saves, className="saves")], className="card-head"),
+            html.Div(className="legend-keys"),
             html.Div(
                 [
-                    dcc.Graph(id=id, config=_GRAPH, className="graph", style={"height": "100%"}),
+                    html.Div(id=id, className="graph"),
                     html.P(className="instead"),
                 ],
                 className="canvas",

@@ -55,7 +55,7 @@ def answer_study(request: dict[str, Any], cache: Cache, traffic: Traffic) -> dic
     done = stream.unit == stream.units
     return {
         "state": [stream.unit, stream.part, base64.b64encode(stream.sums.astype("<f8").tobytes()).decode()],
-        "share": stream.unit / stream.units,
+        "share": stream.share,
         "trials": stream.plans[0].trials,
         "done": done,
         "computed": computed,

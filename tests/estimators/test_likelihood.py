@@ -158,3 +158,17 @@ def test_auto_on_ultrasound_that_fits_poorly(shared, positions):
     medians, flagged = ultrasound_errors(shared, 8, positions, ("auto", "ml", "music", "beamforming"))
     assert medians["auto"] <= 1.25 * min(medians.values())
     assert flagged > 0.75
+
+
+@pytest.mark.parametrize("method", ["music", "root-rare", "spectral-rare", "ml", "aided"])
+@pytest.mark.parametrize(
+    "changes", [{"snr_db": 15}, {}, {"snr_db": 50}, {"sep_deg": 1}, {"snapshots": 3}, {"sep_deg": 0.03}]
+)
+def test_a_gross_error_never_comes_with_tight_bars_and_no_warning(method, changes):
+    trials = Trials(Scene(**changes), method, 40)
+    if trials.found.std_deg is None:
+        assert trials.share("few_snapshots") == 1
+        return
+    gross = (np.abs(trials.errors) > 6 * trials.found.std_deg).any(axis=1)
+    warned = np.any([np.zeros(40, bool), *trials.found.flags.values()], axis=0)
+    assert (gross & ~warned).sum() <= 1

@@ -1,0 +1,90 @@
+"""An uncached slider step in Chromium, from key press to the last visible plot's frame, against a bare Dash app."""
+
+import sys
+import tempfile
+
+import numpy as np
+
+from benchmarks.harness import chromium, dashboard, free_port, running
+
+STEPS = 8
+WATCH = """(ids) => {
+  window.marks = {};
+  addEventListener("keydown", (event) => (marks = { start: event.timeStamp }), true);
+  for (const id of ids) {
+    const plot = document.querySelector(`#${id}.js-plotly-plot, #${id} .js-plotly-plot`);
+    const mark = plot.getBoundingClientRect().top < innerHeight ? "seen" : "unseen";
+    plot.on("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(() => (marks[mark] = performance.now()))));
+  }
+}"""
+PAGES = {
+    "/geometry": ["zoom", "array", "field", "errors"],
+    "/orthogonality": ["equidistant", "phases", "random", "proposition", "whole"],
+    "/estimation": ["zoom", "estimates", "field"],
+}
+
+
+def bare_app():
+    from dash import Dash, Input, Output, dcc, html
+
+    app = Dash(__name__, assets_folder="none")
+    app.layout = html.Div([dcc.Slider(0, 100, 1, value=1, marks=None, updatemode="drag", id="n"), dcc.Graph(id="plot")])
+
+    @app.callback(Output("plot", "figure"), Input("n", "value"))
+    def draw(n):
+        return {"data": [{"y": np.sin(np.arange(100) * n / 100).tolist()}]}
+
+    return app.server
+
+
+def step_times(browser, url, plots, sliders):
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.goto(url)
+    for plot in plots:
+        page.wait_for_selector(f"#{plot} .trace", state="attached")
+    page.wait_for_timeout(1000)
+    page.evaluate(WATCH, plots)
+    times = []
+    for slider in sliders:
+        page.locator(f"{slider} [role=slider]").focus()
+        for _ in range(STEPS):
+            page.keyboard.press("ArrowRight")
+            page.wait_for_timeout(700)  # long enough for a page's sweep to start, so the next step competes with it
+            times.append(
+                page.evaluate("[marks.seen - marks.start, Math.max(marks.seen, marks.unseen ?? 0) - marks.start]")
+            )
+    page.close()
+    return np.array(times)
+
+
+def main():
+    port = free_port()
+    command = [
+        sys.executable,
+        "-m",
+        "gunicorn",
+        "--no-control-socket",
+        "--log-level",
+        "error",
+        "-b",
+        f"127.0.0.1:{port}",
+    ]
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        chromium() as browser,
+        running([*command, "benchmarks.slider:bare_app()"], port) as bare,
+        dashboard(cache) as ours,
+    ):
+        base = np.median(step_times(browser, bare.url, ["plot"], ["body"] * 5)[:, 0])
+        print(f"bare Dash callback: {base:.0f} ms")
+        for path, plots in PAGES.items():
+            times = step_times(
+                browser, ours.url + path, plots, [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
+            )
+            (seen, everything), each = np.median(times, axis=0), np.median(times[:, 0].reshape(5, -1), axis=1) / base
+            print(f"{path}: {seen:.0f} ms, {seen / base:.2f} times (snr, sep, D, K, M: {each.round(2)})", end="")
+            print(f"; the plots out of view follow by {everything:.0f} ms")
+
+
+if __name__ == "__main__":
+    main()

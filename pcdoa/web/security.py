@@ -1,0 +1,36 @@
+"""Headers and limits for every request."""
+
+import dash
+import flask
+
+from pcdoa.io.contents import MAX_FILE_BYTES
+
+_UPLOAD_REQUEST_BYTES = MAX_FILE_BYTES * 3 // 2  # base64 adds a third
+_OTHER_REQUEST_BYTES = 200_000
+
+
+def guard(app: dash.Dash) -> None:
+    @app.server.before_request
+    def admit() -> None:
+        request = flask.request
+        request.max_content_length = _UPLOAD_REQUEST_BYTES if request.path == "/_lane/file" else _OTHER_REQUEST_BYTES
+        if request.path == "/_dash-update-component":  # Dash would answer an unknown callback with a server error
+            body = request.get_json(silent=True)
+            if not isinstance(body, dict) or "callback" not in app.callback_map.get(str(body.get("output")), {}):
+                flask.abort(400, "This is not a request that the dashboard makes.")
+
+    @app.server.after_request
+    def secure(response: flask.Response) -> flask.Response:
+        scripts = " ".join(app.csp_hashes()) if response.mimetype == "text/html" else ""
+        response.headers.update(
+            {
+                "Content-Security-Policy": (
+                    f"default-src 'self'; script-src 'self' {scripts}; style-src 'self' 'unsafe-inline'; "
+                    "img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
+                ),
+                "X-Content-Type-Options": "nosniff",
+                "X-Frame-Options": "DENY",
+                "Referrer-Policy": "no-referrer",
+            }
+        )
+        return response

@@ -1,8 +1,10 @@
-// Keeps sliders, boxes and menus in step with pcdoa.values, the one true state of a page.
+// Keeps the controls in step with pcdoa.values, the one true state of a page. They are the browser's own inputs:
+// dcc.Slider answers some 15 ms later, and dcc.Checklist nests controls in a way that screen readers trip on.
 (() => {
+  const TYPING = 700; // milliseconds of rest before typed text counts
   const spec = (key) => pcdoa.boot.specs[key];
   const field = (key) => pcdoa.byId(`control-${key}`);
-  const keyOf = (element) => element.closest(".control").dataset.key;
+  const shows = {};
 
   // A logarithmic slider's position is an index into its stops.
   const position = (key) => {
@@ -12,71 +14,78 @@
     return stops.reduce((best, stop, i) => (Math.abs(stop - value) < Math.abs(stops[best] - value) ? i : best), 0);
   };
 
-  const show = (key) => {
-    const value = pcdoa.values[key];
-    const control = field(key);
-    if (control?.matches(".slider")) {
-      const [slider, box] = control.querySelectorAll("input");
-      [slider.value, box.value] = [position(key), value];
-      slider.setAttribute("aria-valuetext", `${value} ${spec(key).unit}`.trim());
-    } else if (control?.matches(".menu")) control.querySelector("select").value = value;
-    else if (control) pcdoa.setProps({ control: key }, { value: control.matches(".checks") ? value.split(",").filter(Boolean) : value });
-  };
-
-  // Changes values without asking the server.
-  pcdoa.assign = (changes) => {
-    const keys = Object.keys(changes).filter((key) => changes[key] !== pcdoa.values[key]);
-    Object.assign(pcdoa.values, changes);
-    keys.forEach(show);
-    return keys.length > 0;
-  };
-
-  pcdoa.set = (changes) => (pcdoa.assign(changes) ? pcdoa.changed() : undefined);
+  const input = (properties) => Object.assign(document.createElement("input"), { autocomplete: "off" }, properties);
 
   const typed = (key, text) => {
     const { low, high, whole, title } = spec(key);
     const number = text.trim() ? Number(text.replace(",", ".").replace("−", "-")) : NaN;
     if (number >= low && number <= high && (!whole || Number.isInteger(number))) return pcdoa.set({ [key]: number });
     pcdoa.say(`${title} must be a ${whole ? "whole " : ""}number from ${low} to ${high}.`);
-    show(key);
+    shows[key](pcdoa.values[key]);
   };
 
-  // Sliders are the browser's own, which answer a key or a finger some 15 ms sooner than dcc.Slider.
-  const addSlider = (control) => {
-    const key = keyOf(control);
-    const { low, high, step, stops, title } = spec(key);
-    const input = (properties) => Object.assign(document.createElement("input"), properties);
-    const scale = stops ? { min: 0, max: stops.length - 1, step: 1 } : { min: low, max: high, step };
-    const slider = input({ type: "range", role: "slider", ariaLabel: title, ...scale });
-    const box = input({ type: "text", ariaLabel: `${title}, as a number`, autocomplete: "off" });
-    slider.oninput = () => pcdoa.set({ [key]: stops?.[slider.value] ?? slider.valueAsNumber });
-    box.onchange = () => typed(key, box.value);
-    control.querySelector(".inputs").append(slider, box);
-    show(key);
+  // Each kind fills in its control, and returns the function that shows a value in it.
+  const KINDS = {
+    slider(control, key) {
+      const { low, high, step, stops, title, unit } = spec(key);
+      const scale = stops ? { min: 0, max: stops.length - 1, step: 1 } : { min: low, max: high, step };
+      const slider = input({ type: "range", role: "slider", ariaLabel: title, ...scale });
+      const box = input({ type: "text", ariaLabel: `${title}, as a number` });
+      slider.oninput = () => pcdoa.set({ [key]: stops?.[slider.value] ?? slider.valueAsNumber });
+      box.onchange = () => typed(key, box.value);
+      control.querySelector(".inputs").append(slider, box);
+      return (value) => {
+        [slider.value, box.value] = [position(key), value];
+        slider.setAttribute("aria-valuetext", `${value} ${unit}`.trim());
+      };
+    },
+    menu(control, key) {
+      const menu = control.querySelector("select");
+      menu.onchange = () => pcdoa.set({ [key]: menu.value });
+      return (value) => {
+        menu.value = value;
+        if (menu.selectedIndex < 0) menu.selectedIndex = 0;
+      };
+    },
+    checks(control, key) {
+      const boxes = [...control.querySelectorAll("label")].map((label) => {
+        label.prepend(input({ type: "checkbox", value: label.dataset.value }));
+        return label.firstChild;
+      });
+      control.onchange = () => pcdoa.set({ [key]: boxes.flatMap((box) => (box.checked ? [box.value] : [])).join(",") });
+      return (value) => boxes.forEach((box) => (box.checked = value.split(",").includes(box.value)));
+    },
+    text(control, key) {
+      const place = control.querySelector(".inputs");
+      const box = place.appendChild(input({ type: "text", placeholder: place.dataset.example }));
+      let timer = null;
+      box.onchange = () => (clearTimeout(timer), pcdoa.set({ [key]: box.value }));
+      box.oninput = () => (clearTimeout(timer), (timer = setTimeout(box.onchange, TYPING)));
+      return (value) => box.value !== value && (box.value = value);
+    },
   };
 
   pcdoa.startControls = () => {
-    document.querySelectorAll(".control.slider").forEach(addSlider);
-    for (const menu of document.querySelectorAll(".control select")) {
-      menu.onchange = () => pcdoa.set({ [keyOf(menu)]: menu.value });
-      show(keyOf(menu));
-    }
-    for (const element of document.querySelectorAll(".control :is(input:not([type=checkbox]), select, [role=listbox])")) {
-      element.ariaLabel ??= pcdoa.byId(`label-${keyOf(element)}`).textContent;
-      element.setAttribute("aria-describedby", `help-${keyOf(element)}`);
+    for (const control of document.querySelectorAll(".control")) {
+      const { key, kind } = control.dataset;
+      shows[key] = KINDS[kind](control, key);
+      shows[key](pcdoa.values[key]);
+      for (const element of control.querySelectorAll("input:not([type=checkbox]), select, [role=group]")) {
+        element.ariaLabel ??= control.querySelector(".label").textContent;
+        element.setAttribute("aria-describedby", `help-${key}`);
+      }
     }
   };
 
-  // Dash's checklists and text fields report here. They already show what they report.
-  pcdoa.callbacks.changed = () => {
-    for (const { prop_id, value } of pcdoa.boot ? dash_clientside.callback_context.triggered : []) {
-      const key = JSON.parse(prop_id.slice(0, prop_id.lastIndexOf("."))).control;
-      const text = Array.isArray(value) ? value.join(",") : (value ?? "");
-      if (text === pcdoa.values[key]) continue;
-      pcdoa.values[key] = text;
-      pcdoa.changed();
-    }
+  // Changes values without asking the server.
+  pcdoa.assign = (changes) => {
+    const keys = Object.keys(changes).filter((key) => changes[key] !== pcdoa.values[key]);
+    Object.assign(pcdoa.values, changes);
+    for (const key of keys) shows[key]?.(pcdoa.values[key]);
+    return keys.length > 0;
   };
+
+  pcdoa.set = (changes) => (pcdoa.assign(changes) ? pcdoa.changed() : undefined);
 
   // Draws the eye to one control, and unfolds it if it is folded away.
   pcdoa.highlight = (key) => {

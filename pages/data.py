@@ -25,7 +25,14 @@ dash.clientside_callback(
 
 DECLARED = {field.name: field.metadata for field in fields(Choices)}
 DEFAULTS = dict.fromkeys((*DECLARED, "file", "name"), "") | {"compare": "bss-nls,ml,music"}
-COUNTS = {"": "As in the file, or count", "0": "Count them"} | {str(n): str(n) for n in range(1, MAX_SOURCES + 1)}
+METHODS = {name: label_of(name) for name in DECLARED["method"]["options"] if name != "auto"}
+MENUS = {
+    "sources": {"": "As in the file, or count", "0": "Count them"}
+    | {str(n): str(n) for n in range(1, MAX_SOURCES + 1)},
+    "method": {"": "Auto"} | METHODS,
+    "positions": {"": "Use any that are known", "withhold": "Withhold them"},
+    "key": {"": "Work it out"},  # assets/files.js adds the open file's variables
+}
 EXAMPLES = {
     "spacing": "in λ, such as 0.5",
     "starts": "such as 0,9,19",
@@ -34,21 +41,17 @@ EXAMPLES = {
 }
 
 
-def choice_control(key: str, value: str) -> Component:
+def choice_control(key: str) -> Component:
     label, help = DECLARED[key]["label"], DECLARED[key]["help"]
-    options = DECLARED[key].get("options")
-    if key in ("method", "compare"):
-        starred = {name: label_of(name) for name in DECLARED[key]["options"] if name != "auto"}
-        if key == "compare":
-            return checklist(key, label, help, starred, value)
-        return menu(key, label, help, {"": "Auto"} | starred)
-    if key == "sources":
-        return menu(key, label, help, COUNTS)
-    if key == "key" or options:
-        return menu(
-            key, label, help, {"": "Use any that are known" if key == "positions" else "Work it out"} | (options or {})
-        )
-    return text_field(key, label, help, value, EXAMPLES.get(key, ""))
+    if key == "compare":
+        return checklist(key, label, help, METHODS)
+    if key in MENUS or "options" in DECLARED[key]:
+        return menu(key, label, help, MENUS.get(key) or {"": "Work it out"} | DECLARED[key]["options"])
+    return text_field(key, label, help, EXAMPLES.get(key, ""))
+
+
+def controls(*keys: str) -> list[Component]:
+    return [choice_control(key) for key in keys]
 
 
 def layout(**query: Any) -> Component:
@@ -56,10 +59,6 @@ def layout(**query: Any) -> Component:
     settings = {
         key: default if last(query, key) is None else str(last(query, key)) for key, default in DEFAULTS.items()
     }
-
-    def controls(*keys: str) -> list[Component]:
-        return [choice_control(key, settings[key]) for key in keys]
-
     prompt = [
         html.B("Drop a file here, or choose one"),
         html.Span(f".npz, .npy, .mat or text, up to {MAX_FILE_BYTES // 10**6} MB"),

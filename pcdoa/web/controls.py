@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from dash import dcc, html
+from dash import html
 from dash.development.base_component import Component
 
 from pcdoa.experiments.contenders import CONTENDERS
 from pcdoa.model.parameters import Number, Parameter
 from pcdoa.plots.style import style_of
-from pcdoa.web.state import names_in
 
 _MANTISSAS = (*range(10, 20), 20, 22, 24, 25, 26, 28, 30, 32, 35, 38, 40, 42, 45, 48, *range(50, 100, 5))
 
@@ -33,27 +32,24 @@ def specification(parameter: Number) -> dict[str, Any]:
     }
 
 
-def control(parameter: Parameter, value: Any) -> Component:
+def control(parameter: Parameter) -> Component:
     if isinstance(parameter, Number):
         return _slider(parameter)
-    if parameter.many:
-        return checklist(parameter.key, parameter.label, parameter.help, parameter.options, value)
-    return menu(parameter.key, parameter.label, parameter.help, parameter.options)
+    return (checklist if parameter.many else menu)(parameter.key, parameter.label, parameter.help, parameter.options)
 
 
 def _field(key: str, label: Any, help: str, children: list[Component], kind: str) -> Component:
-    caption = html.Span(label, id=f"label-{key}", className="label", title=help)
-    tip = html.Span(help, id=f"help-{key}", className="help")
-    attributes: dict[str, Any] = {"data-key": key}
-    return html.Div([caption, *children, tip], id=f"control-{key}", className=f"control {kind}", **attributes)
+    caption, tip = html.Span(label, className="label"), html.Span(help, id=f"help-{key}", className="help")
+    return html.Div(
+        [caption, *children, tip], id=f"control-{key}", className=f"control {kind}", **data(key=key, kind=kind)
+    )
 
 
 def _slider(parameter: Number) -> Component:
-    play: dict[str, Any] = {"aria-label": f"Play {parameter.label}", "aria-pressed": "false"}
     children = [
         html.Span(className="inputs"),
         html.Span(parameter.unit, className="unit"),
-        button("", "play", parameter.key, className="play", title="Play", **play),
+        button("", "play", parameter.key, className="play", title="Play", **named(f"Play {parameter.label}")),
     ]
     return _field(parameter.key, [parameter.label, " ", html.I(parameter.symbol)], parameter.help, children, "slider")
 
@@ -63,17 +59,25 @@ def menu(key: str, label: str, help: str, options: Mapping[str, str]) -> Compone
     return _field(key, label, help, [html.Select(items, id=f"menu-{key}")], "menu")
 
 
-def checklist(key: str, label: str, help: str, options: Mapping[str, str], value: str) -> Component:
-    items: list[Any] = [
-        {"value": name, "label": html.Span([swatch(name), text], title=CONTENDERS[name].description)}
+def checklist(key: str, label: str, help: str, options: Mapping[str, str]) -> Component:
+    """A choice of several methods."""
+    items = [
+        html.Label([swatch(name), text], title=CONTENDERS[name].description, **data(value=name))
         for name, text in options.items()
     ]
-    return _field(key, label, help, [dcc.Checklist(items, list(names_in(value)), id={"control": key})], "checks")
+    return _field(key, label, help, [html.Div(items, role="group")], "checks")
 
 
-def text_field(key: str, label: str, help: str, value: str, placeholder: str) -> Component:
-    box = dcc.Input(value, id={"control": key}, type="text", debounce=0.6, placeholder=placeholder, autoComplete="off")
-    return _field(key, label, help, [box], "text")
+def text_field(key: str, label: str, help: str, example: str) -> Component:
+    return _field(key, label, help, [html.Span(className="inputs", **data(example=example))], "text")
+
+
+def data(**values: str) -> dict[str, Any]:
+    return {f"data-{name}": value for name, value in values.items()}
+
+
+def named(name: str) -> dict[str, Any]:
+    return {"aria-label": name}
 
 
 def swatch(name: str) -> Component:
@@ -82,5 +86,4 @@ def swatch(name: str) -> Component:
 
 def button(text: Any, action: str, argument: str = "", **more: Any) -> Component:
     """A button that calls ``pcdoa.actions[action](argument)`` in the browser."""
-    attributes: dict[str, Any] = {"data-action": action, "data-argument": argument} | more
-    return html.Button(text, type="button", **attributes)
+    return html.Button(text, type="button", **data(action=action, argument=argument), **more)

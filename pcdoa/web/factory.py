@@ -1,17 +1,16 @@
 """Builds the Dash app."""
 
 from pathlib import Path
-from typing import Any
 
 import dash
 import flask
-from dash import ALL, ClientsideFunction, Input, Output, html
+from dash import ClientsideFunction, Input, Output, html
 from dash.development.base_component import Component
 from threadpoolctl import threadpool_limits
 
 from pcdoa import __version__
 from pcdoa.web.cache import Cache
-from pcdoa.web.controls import button
+from pcdoa.web.controls import button, named
 from pcdoa.web.lanes import add_lanes
 from pcdoa.web.page import ROUTES
 from pcdoa.web.security import guard
@@ -49,7 +48,8 @@ def create_app(settings: Settings) -> dash.Dash:
         enable_mcp=False,
     )
     app.layout = _shell()
-    _connect_controls(app)
+    # Dash runs a callback for a page that has just appeared only if it has an output there.
+    app.clientside_callback(ClientsideFunction("pcdoa", "start"), Output("notice", "lang"), Input("boot", "data"))
     add_lanes(server, Cache(settings, [*_PACKAGE.rglob("*.py"), *(_HOME / "pages").glob("*.py")]), settings)
     server.add_url_rule("/healthz", "healthz", lambda: {"status": "ok", "version": __version__})
     server.after_request(issue_owner)
@@ -58,20 +58,10 @@ def create_app(settings: Settings) -> dash.Dash:
 
 
 def _shell() -> Component:
-    named: dict[str, Any] = {"aria-label": "Pages"}
-    links = html.Nav([html.A(title, href=path, className="follows") for path, title in ROUTES.items()], **named)
+    links = html.Nav(
+        [html.A(title, href=path, className="follows") for path, title in ROUTES.items()], **named("Pages")
+    )
     brand = html.A([html.Img(src="/assets/icon.svg", alt=""), "pcdoa"], href="/", className="brand follows")
     modes = [button("Dark", "toggle", "dark", id="dark"), button("Projector", "toggle", "projector", id="projector")]
     header = html.Header([brand, links, html.Div(modes, className="modes")])
     return html.Div([header, html.Main(dash.page_container)])
-
-
-def _connect_controls(app: dash.Dash) -> None:
-    """Dash's components report to the scripts in assets/."""
-    # Dash runs a callback for a page that has just appeared only if it has an output there.
-    app.clientside_callback(ClientsideFunction("pcdoa", "start"), Output("notice", "lang"), Input("boot", "data"))
-    app.clientside_callback(
-        ClientsideFunction("pcdoa", "changed"),
-        Input({"control": ALL}, "value"),
-        prevent_initial_call=True,
-    )

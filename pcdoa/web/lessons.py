@@ -10,7 +10,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from pcdoa.model.parameters import Number
-from pcdoa.web.controls import button
+from pcdoa.web.controls import button, data, named
 from pcdoa.web.state import DEFAULTS, PARAMETERS, last, link
 
 
@@ -72,7 +72,6 @@ def _panel(lesson: Lesson, index: int, onward: Component) -> Component:
     heading = f"Lesson {LESSONS.index(lesson) + 1}, step {index + 1} of {len(lesson.steps)}: {lesson.title}"
     target = f"{step.to:g}{'' if slider.unit == '°' else ' '}{slider.unit}".strip()
     guesses = [button(text, "predict", str(number)) for number, text in enumerate(step.options)]
-    named: dict[str, Any] = {"aria-label": "Lesson", "data-stage": "predict"}
     return html.Section(
         [
             html.Div(
@@ -98,5 +97,6 @@ def _panel(lesson: Lesson, index: int, onward: Component) -> Component:
         ],
         id="lesson",
         className="card",
-        **named,
+        **named("Lesson"),
+        **data(stage="predict"),
     )

@@ -10,7 +10,7 @@ from dash.development.base_component import Component
 from pcdoa.experiments.plan import Plan
 from pcdoa.experiments.streaming import Stream
 from pcdoa.model.parameters import FIELDS, Number
-from pcdoa.web.controls import button, control, specification
+from pcdoa.web.controls import button, control, named, specification
 from pcdoa.web.lessons import lesson_panel
 from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, from_query
 
@@ -65,7 +65,6 @@ def boot(name: str, values: Values, **more: Any) -> Component:
 
 
 def plot(id: str, title: str, caption: str = "", className: str = "") -> Component:
-    named: dict[str, Any] = {"aria-label": title}
     saves = [button(kind, "savePlot", kind, title=f"Save “{title}” as {kind}") for kind in ("SVG", "PNG", "CSV")]
     return html.Section(
         [
@@ -82,7 +81,7 @@ def plot(id: str, title: str, caption: str = "", className: str = "") -> Compone
         ],
         id=f"card-{id}",
         className=f"card plot waiting {className}",
-        **named,
+        **named(title),
     )
 
 
@@ -95,10 +94,9 @@ def notices(sentences: Sequence[str]) -> Component:
 
 
 def progress_bar() -> Component:
-    named: dict[str, Any] = {"aria-label": "Monte Carlo progress"}
     return html.Div(
         [
-            html.Progress(id="progress", max="1", **named),
+            html.Progress(id="progress", max="1", **named("Monte Carlo progress")),
             html.Span(id="progress-text"),
             button("Stop", "stop", id="stop"),
         ],
@@ -112,11 +110,10 @@ def snippet_fold() -> Component:
 
 
 def workspace(title: str, panel: list[Any], content: list[Any]) -> Component:
-    named: dict[str, Any] = {"aria-label": "Controls"}
     return html.Div(
         [
             html.H1(title, className="unseen"),
-            html.Section(panel, className="panel", **named),
+            html.Section(panel, className="panel", **named("Controls")),
             html.Div(content, className="content"),
         ],
         className="workspace",
@@ -140,9 +137,9 @@ def scene_layout(
         button("Save scene", "saveScene", title="Download this simulated scene as an .npz"),
     ]
     panel = [
-        *(control(PARAMETERS[key], values[key]) for key in page.shown),
+        *(control(PARAMETERS[key]) for key in page.shown),
         html.Div(actions, className="actions"),
-        fold("More settings", *(control(PARAMETERS[key], values[key]) for key in page.folded), id="more"),
+        fold("More settings", *(control(PARAMETERS[key]) for key in page.folded), id="more"),
         extra,
     ]
     content = [

@@ -1,12 +1,9 @@
 // The namespace that the other scripts fill. Dash loads them in alphabetical order, so this one is first.
 window.pcdoa = {
   actions: {}, // what a button's data-action names
-  callbacks: {}, // what Dash calls
   byId: (id) => document.getElementById(id),
-  setProps: (id, props) => window.dash_clientside.set_props(id, props),
   pause: (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds)),
 };
-window.dash_clientside = { ...window.dash_clientside, pcdoa: pcdoa.callbacks };
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-action]");

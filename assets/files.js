@@ -61,22 +61,27 @@
     pcdoa.say(`${name} was not opened. ${answer.error}`, answer.readable && { text: "Open it anyway, to correct it", accept: adopt });
   };
 
-  pcdoa.callbacks.uploaded = (url, name) => {
-    if (!url) return;
-    pcdoa.setProps("upload", { contents: null }); // or the same file chosen twice would go unnoticed
-    upload(name, url.includes(",") ? url.slice(url.indexOf(",") + 1) : "");
+  const take = (file) => {
+    if (!file) return;
+    const [size, limit] = [file.size, pcdoa.boot.maxBytes].map((bytes) => +(bytes / 1e6).toFixed(1));
+    const refuse = (why) => pcdoa.say(`${file.name} was not opened. ${why}`);
+    if (file.size > pcdoa.boot.maxBytes) return refuse(`It is ${size} MB, and the limit is ${limit} MB. Save a part of the recording.`);
+    const reader = new FileReader();
+    reader.onload = () => upload(file.name, reader.result.split("base64,")[1] ?? "");
+    reader.onerror = () => refuse("The browser cannot read it. Choose a file, not a folder.");
+    reader.readAsDataURL(file);
   };
 
-  // Dash drops an oversized file without a word.
-  for (const type of ["change", "drop"]) {
-    const check = (event) => {
-      const file = event.target.closest("#upload") && (event.dataTransfer ?? event.target).files?.[0];
-      if (!file || file.size <= pcdoa.boot.maxBytes) return;
-      const [size, limit] = [file.size, pcdoa.boot.maxBytes].map((bytes) => +(bytes / 1e6).toFixed(1));
-      pcdoa.say(`${file.name} was not opened. It is ${size} MB, and the limit is ${limit} MB. Save a part of the recording.`);
+  pcdoa.startFiles = () => {
+    const chooser = Object.assign(document.createElement("input"), { type: "file", className: "unseen" });
+    pcdoa.byId("upload").append(chooser);
+    chooser.onchange = () => {
+      take(chooser.files[0]);
+      chooser.value = ""; // or the same file chosen twice would go unnoticed
     };
-    document.addEventListener(type, check, true);
-  }
+    document.ondragover = (event) => event.preventDefault();
+    document.ondrop = (event) => (event.preventDefault(), take(event.dataTransfer.files[0]));
+  };
 
   const download = (answer, name) => {
     if (answer.content) pcdoa.save(name, pcdoa.decoded(answer.content));

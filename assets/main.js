@@ -38,7 +38,7 @@
 
   pcdoa.changed = () => (pcdoa.say(), pcdoa.whenResting(), follow());
 
-  pcdoa.callbacks.start = (boot) => {
+  const start = (boot) => {
     if (pcdoa.boot) return "en";
     pcdoa.boot = boot;
     pcdoa.values = { ...boot.values };
@@ -49,9 +49,11 @@
       const anchor = pcdoa.byId(location.hash.slice(1));
       document.querySelector(`nav a[href="${location.pathname}"]`)?.setAttribute("aria-current", "page");
       pcdoa.startControls();
+      if (boot.fileDefaults) pcdoa.startFiles();
       await follow();
       anchor?.scrollIntoView({ block: "center" });
     })();
     return "en";
   };
+  window.dash_clientside = { ...window.dash_clientside, pcdoa: { start } };
 })();

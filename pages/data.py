@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 import dash
-from dash import dcc, html
+from dash import html
 from dash.development.base_component import Component
 
 from pcdoa.io.choices import Choices
@@ -16,12 +16,6 @@ from pcdoa.web.page import boot, fold, notices, plot, snippet_fold, workspace
 from pcdoa.web.state import from_query, last
 
 dash.register_page(__name__, path="/data", title="pcdoa: your data")
-dash.clientside_callback(
-    dash.ClientsideFunction("pcdoa", "uploaded"),
-    dash.Input("upload", "contents"),
-    dash.State("upload", "filename"),
-    prevent_initial_call=True,
-)
 
 DECLARED = {field.name: field.metadata for field in fields(Choices)}
 DEFAULTS = dict.fromkeys((*DECLARED, "file", "name"), "") | {"compare": "bss-nls,ml,music"}
@@ -64,7 +58,7 @@ def layout(**query: Any) -> Component:
         html.Span(f".npz, .npy, .mat or text, up to {MAX_FILE_BYTES // 10**6} MB"),
     ]
     panel = [
-        dcc.Upload(html.Button(prompt, type="button"), id="upload", max_size=MAX_FILE_BYTES),
+        html.Label(prompt, id="upload"),
         *controls("sources", "method", "spacing", "subarray_size", "starts", "positions"),
         html.Div([button("Reset", "resetFile"), button("Copy link", "copyLink")], className="actions"),
         fold("Methods to compare", *controls("compare")),

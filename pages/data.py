@@ -69,7 +69,7 @@ def layout(**query: Any) -> Component:
     saves = [button(kind, "saveResults", kind.lower()) for kind in ("CSV", "JSON", "NPZ")]
     cards = [
         plot("zoom", "Spectra around the sources"),
-        plot("estimates", "Estimates, with 95% intervals"),
+        plot("estimates", "Methods side by side", "Bars are 95% intervals."),
         html.Section([html.H2("Results"), html.Div(id="results")], className="card wide"),
         plot("track", "Track over snapshots", className="wide"),
         html.Section([html.H2("What was read, and what was assumed"), html.Div(id="read")], className="card wide"),

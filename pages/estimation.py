@@ -112,7 +112,7 @@ def layout(**query: Any) -> Component:
     bands = "Bands are 95% intervals. Click a legend entry to show or hide it."
     cards = [
         plot("zoom", "Spectra around the sources", className="tall"),
-        plot("estimates", "Estimates, with 95% intervals", "The dashed lines are the truth.", "tall"),
+        plot("estimates", "Estimates", "Dashed lines are the truth, and bars are 95% intervals.", "tall"),
         html.Section([html.H2("This trial in numbers"), html.Div(id="results")], className="card wide"),
         progress_bar(),
         plot("snr", "Many trials, against SNR", bands, "wide"),

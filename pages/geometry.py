@@ -63,7 +63,12 @@ PAGE = Page(
 
 def layout(**query: Any) -> Component:
     cards = [
-        plot("zoom", "The whole array's beam, and one subarray's", "The strongest source is at 0 dB.", "tall"),
+        plot(
+            "zoom",
+            "The whole array's beam, and one subarray's",
+            "“Exact” and “With errors” are the whole array's, on one scale.",
+            "tall",
+        ),
         plot("array", "The subarrays and the sources", "Positions are to scale. The rays are spread out.", "tall"),
         plot(
             "field", "Beams over the whole field", "The sharp beam repeats as grating lobes under one subarray's beam."

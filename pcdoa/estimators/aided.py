@@ -26,7 +26,7 @@ def aided(problem: Problem) -> Fit:
     xi = problem.xi - problem.xi.mean(axis=1, keepdims=True)
     xi_std = DEFAULT_XI_STD if problem.xi_std is None else problem.xi_std
     answer, blind_cost = ml.blind_fit(centred)
-    pending, contradicted = np.ones(B, bool), np.zeros(B, bool)
+    pending, contradicted, steered = np.ones(B, bool), np.zeros(B, bool), np.zeros(B, bool)
 
     clocks: list[float | None] = [np.radians(problem.phase_std_deg)] if problem.phase_std_deg < FREE_PHASE_DEG else []
     for phase_std in clocks + [None] * (L > 1) if K > 1 else []:
@@ -50,7 +50,7 @@ def aided(problem: Problem) -> Fit:
         answer.u[rows], answer.S[rows], answer.std[rows] = new.u[kept], new.S[kept], new.std[kept]
         for key, raised in new.flags.items():
             answer.flags[key][rows] = raised[kept]
-        pending[rows] = False
+        pending[rows], steered[rows] = False, phase_std is not None
 
     flags = {
         "positions_contradicted": contradicted & pending,
@@ -58,7 +58,7 @@ def aided(problem: Problem) -> Fit:
         "positions_unused": ~contradicted & pending,
         "xi_std_assumed": np.full(B, problem.xi_std is None),
     }
-    return ml.as_fit(problem, replace(answer, flags=answer.flags | flags))
+    return ml.as_fit(problem, replace(answer, flags=answer.flags | flags), xi * steered[:, None])
 
 
 def _informative(u: Array, xi_std: float, phase_std: float | None) -> Array:

@@ -29,7 +29,7 @@ from pcdoa.theory.bounds import bound_u
 from pcdoa.theory.orthogonality import coherence
 
 # Rounds of (steps, candidates kept, their margin in log-likelihood), for up to two sources and for more.
-_PAIR_ROUNDS = ((4, 3, np.inf), (8, 3, 30), (30, 2, 10), (30, 2, 10))
+_PAIR_ROUNDS = ((3, 3, np.inf), (6, 2, 20), (25, 2, 8), (25, 2, 8))
 _CROWD_ROUNDS = ((6, 12, np.inf), (6, 8, np.inf), (10, 4, 100), (20, 3, 30), (60, 3, 10))
 _RESTARTS, _RESTART_POINTS = 3, 8
 HIGH_COHERENCE = 0.8
@@ -99,13 +99,13 @@ def judge(problem: Problem, u: Array, cost: Array) -> tuple[Array, dict[str, Arr
     }
 
 
-def as_fit(problem: Problem, solution: Solution) -> Fit:
-    """Refer the source values back to the caller's sensor positions."""
+def as_fit(problem: Problem, solution: Solution, xi: Array | None = None) -> Fit:
+    """Refer the source values back to the caller's sensor positions. ``xi`` is as in ``source_profiles``."""
     u, S = solution.u, solution.S
     phases = phasor(np.angle(S)) * steering(np.array([-problem.eta.mean()]), u).mT
     amplitudes = np.abs(S[..., 0]) + 0j
     std = np.where(solution.flags["withheld"][:, None], np.nan, solution.std)
-    spectrum = partial(source_profiles, problem.X, problem.eta, u, amplitudes, phases)
+    spectrum = partial(source_profiles, problem.X, problem.eta, u, amplitudes, phases, xi=xi)
     return Fit(u, amplitudes, phases, std, solution.flags, spectrum)
 
 

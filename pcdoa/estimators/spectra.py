@@ -16,15 +16,23 @@ def display_grid(u: Array) -> Array:
     return np.unique(np.concatenate([to_u(np.linspace(-90, 90, 721)), near[np.abs(near) < 1]]))
 
 
-def source_profiles(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array, at: Array) -> Array:
+def source_profiles(
+    X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array, at: Array, xi: Array | None = None
+) -> Array:
     """σ²/(σ² + ΔC) for each source (B, L, G), where ΔC is the rise in squared error as it moves to ``at``.
 
-    The phases and the other sources stay as fitted, so a peak's width is no error bar.
+    Its phases stay as fitted, or turn with the positions ``xi`` (B, K). All else stays, so a peak's width is
+    no error bar.
     """
-    _, M, K = X.shape
+    (_, M, K), L, eigen = X.shape, u.shape[1], Eigenvalues.of(X)
     rest = residual(X, eta, u, amplitudes, phases)
-    eigen, L = Eigenvalues.of(X), u.shape[1]
     noise = (eigen.noise(L) if eigen.freedom(L) else (np.abs(rest) ** 2).mean(axis=(1, 2)))[:, None, None] + 1e-12
-    alone = rest @ phases.conj().mT + K * steering(eta, u) * amplitudes[:, None, :]
-    explained = np.abs(alone.mT @ steering(eta, -at)) ** 2 / (M * K)
+    # Each source alone, with its phases undone: (B, L, M̄, K).
+    alone = rest[:, None] * phases.conj()[:, :, None] + (steering(eta, u) * amplitudes[:, None]).mT[..., None]
+    if xi is None:
+        match = alone.sum(axis=-1) @ steering(eta, -at)
+    else:
+        each = (alone * steering(xi, u).mT[:, :, None]).mT @ steering(eta, -at)
+        match = np.einsum("blkg,bkg->blg", each, steering(xi, -at))
+    explained = np.abs(match) ** 2 / (M * K)
     return noise / (noise + explained.max(axis=-1, keepdims=True) - explained)

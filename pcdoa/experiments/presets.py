@@ -23,7 +23,7 @@ GRIDS: dict[str, Mapping[str, tuple[float, ...]]] = {
     "paper-wide": {"group-sparse": _steps(1, 15, 141), "cobras": _steps(0.2, 15.2, 16)},
     "paper-close": {"group-sparse": _steps(1, 2, 101), "cobras": _steps(1, 2, 11)},
 }
-GRID_NOTE = "Group sparse and COBRAS search only the paper's narrow grids around the truth."
+GRID_NOTE = "Sparse methods: the paper's narrow grids around the truth."
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ PRESETS = {
     ),
     "hardware-along": Preset(
         "Hardware geometry, errors along the axis (simulated)",
-        "The experiment, simulated at an assumed 30 dB. Errors of 0.158 λ along the axis barely touch the beam.",
+        "The experiment, simulated at an assumed 30 dB. Errors of 0.158 λ along the axis leave the peaks in place.",
         "hardware",
         _HARDWARE,
         _HARDWARE_METHODS,

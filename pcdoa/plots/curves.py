@@ -42,8 +42,9 @@ def sweep_figure(plan: Plan, stats: Mapping[str, Array], bounds: Mapping[str, Ar
         shares = [method_line(name, x, 100 * stats["resolved"][m], True) for m, name in enumerate(plan.methods)]
         return figure(shares, axis(title), axis("Trials resolved (%)", (-4, 104)), note, showlegend=True)
 
-    # An exact answer on a grid has no logarithm, so it is drawn at the floor.
+    # An exact answer on a grid has no logarithm.
     rmse, low, high = (np.maximum(stats[f"rmse{end}_deg"], _LEAST_RMSE) for end in ("", "_low", "_high"))
+    note += f" Errors under {_LEAST_RMSE:.5f}° are drawn at it." * bool((rmse == _LEAST_RMSE).any())
     traces = [_band(name, x, low[m], high[m]) for m, name in enumerate(plan.methods)]
     traces += [method_line(name, x, rmse[m], True) for m, name in enumerate(plan.methods)]
     shown = {"phase", "position"} | ({"hybrid"} if "aided" in plan.methods else set())

@@ -31,12 +31,13 @@ _BEAMS = {
 
 
 def beam_figure(data: Simulation, span: Span) -> Figure:
-    """The three beams on one scale, on which the strongest source is at 0 dB."""
+    """The subarray's beam peaks at 0 dB, and so does the exact one, whose scale the beam with errors shares."""
     low, high = to_u(span)
     u = np.linspace(low, high, int(np.clip(5 * (high - low) * data.scene.D, 400, 12_000)))
-    power, peak = beams(data, u), np.abs(data.scene.amplitudes).max() ** 2
+    power = beams(data, u)
+    peak = {kind: power["exact" if kind == "errors" else kind].max() for kind in power}
     traces = [
-        line(name, *in_view(to_deg(u), power[kind] / peak, span), colour, "solid" if span == FIELD else dash, 1.8)
+        line(name, *in_view(to_deg(u), power[kind] / peak[kind], span), colour, "solid" if span == FIELD else dash, 1.8)
         for kind, (name, colour, dash) in _BEAMS.items()
     ]
     return power_figure(traces, data.theta_deg, span, -35)
@@ -95,9 +96,9 @@ def array_figure(data: Simulation) -> Figure:
     for l, theta in enumerate(data.theta_deg):
         x = left + width * (l + 1) / (scene.n_sources + 1)
         lean = np.radians(theta)
-        arrow = {"ax": 85 * np.sin(lean), "ay": -85 * np.cos(lean), "arrowcolor": SOURCE_COLOURS[l], "arrowhead": 2}
+        arrow = {"ax": 70 * np.sin(lean), "ay": -70 * np.cos(lean), "arrowcolor": SOURCE_COLOURS[l], "arrowhead": 2}
         rays.append({"text": f"Source {l + 1}<br>{theta:.4g}°", "x": x, "y": 0.35, "arrowwidth": 2.5} | arrow)
-    rows = axis("", (-1.5, 2.6), tickvals=[0, -1], ticktext=["True", "Assumed"])
+    rows = axis("", (-1.5, 2.2), tickvals=[0, -1], ticktext=["True", "Assumed"])
     span = (left - 0.04 * width, right + 0.04 * width)
     return figure(traces, axis("Position along the axis (λ)", span), rows, left=72, annotations=rays, showlegend=False)
 

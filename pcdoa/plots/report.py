@@ -23,7 +23,11 @@ Bands are 95% intervals. ★ marks methods that this project adds. Click a legen
 <script>
 const figures = {figures};
 const config = {{responsive: true, displaylogo: false, showSendToCloud: false}};
-document.querySelectorAll(".plot").forEach((plot, i) => Plotly.newPlot(plot, {{...figures[i], config}}));
+const template = {{layout: {{xaxis: {{zeroline: false}}, yaxis: {{zeroline: false}}, legend: {{tracegroupgap: 0}}}}}};
+document.querySelectorAll(".plot").forEach((plot, i) => {{
+  const {{data, layout}} = figures[i];
+  Plotly.newPlot(plot, data, {{...layout, template, margin: {{...layout.margin, t: 16}}}}, config);
+}});
 </script></body></html>
 """
 

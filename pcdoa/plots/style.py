@@ -94,7 +94,7 @@ def figure(
 ) -> Figure:
     """``note`` is printed in a corner of the plot. ``left`` and ``right`` are margins in pixels."""
     if note:
-        corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 0, "xanchor": "left", "yanchor": "bottom"}
+        corner = {"xref": "paper", "yref": "paper", "x": 0.01, "y": 0.03, "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"] = [
             *layout.get("annotations", []),
             {"text": note, "showarrow": False, "font": {"size": 11}} | corner,

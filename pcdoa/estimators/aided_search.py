@@ -78,7 +78,7 @@ def search(posterior: Posterior, u: Array, S: Array, noise: Array, effort: int) 
     B, L, K = S.shape
     found = Candidates(np.arange(B), np.zeros((B, 0)), np.zeros((B, K, 2)), np.zeros(B))
     for l in range(1, L + 1):
-        found = _with_another(posterior, found, (3 if l == 1 else 5) * effort)
+        found = _with_another(posterior, found, 3 * effort if l == 1 else 5 + effort // 2, flanks=effort > 1 and l > 1)
         if l == L:
             found = joined(found, _from_blind(posterior, u, S, noise))
         found = _culled(posterior, found, effort, 2 * effort)
@@ -102,13 +102,17 @@ def _descend(posterior: Posterior, start: Candidates, steps: int) -> Candidates:
     return descend(posterior, start, start.shared.shape[1] // 3, posterior.problem.field, steps, 1e-8)
 
 
-def _scan(posterior: Posterior, trial: Array, columns: Array, centre: Array, lobes: int) -> tuple[Array, Array]:
+def _scan(
+    posterior: Posterior, trial: Array, columns: Array, centre: Array, lobes: int, flanks: bool
+) -> tuple[Array, Array]:
     """The highest peaks (N, lobes) near ``centre`` of the beam of columns (N, M̄, K), and the beam there.
 
-    The columns are already steered to ``centre``.
+    The columns are already steered to ``centre``. ``flanks`` adds a point on either side of each peak, which
+    a poorly fitted neighbour can pull out of a descent's reach.
     """
     eta, (N, M, K) = posterior.problem.eta, columns.shape
-    u, values = np.empty((N, lobes)), np.empty((N, lobes), complex)
+    sides = np.array([0, -0.4, 0.4] if flanks else [0])
+    u, values = np.empty((N, lobes * len(sides))), np.empty((N, lobes * len(sides)), complex)
     aperture = 2 ** np.ceil(np.log2(np.ptp(posterior.xi, axis=1) + np.ptp(eta)))[trial]
     for length in np.unique(aperture):  # rounded up, so that most trials share one scan
         half = int(min(0.4 / np.ptp(eta) * length * _PER_BEAM, _SCAN_POINTS // 2)) + 2
@@ -121,12 +125,13 @@ def _scan(posterior: Posterior, trial: Array, columns: Array, centre: Array, lob
             height, shift = interpolated(beam)
             peaks = peak_indices(height, lobes)[0]
             at = offsets[peaks + 1] + np.take_along_axis(shift, peaks, 1) / (length * _PER_BEAM)
+            at = (at[..., None] + sides / length).reshape(len(rows), -1)
             values[rows] = ((columns[rows].mT @ steering(eta, -at)) * steering(xi, -at)).sum(axis=1) / (M * K)
             u[rows] = at
     return np.clip(centre[:, None] + u, *posterior.problem.field), values
 
 
-def _with_another(posterior: Posterior, parents: Candidates, lobes: int) -> Candidates:
+def _with_another(posterior: Posterior, parents: Candidates, lobes: int, flanks: bool = False) -> Candidates:
     """Each parent with one more source, at each of the highest lobes of what it leaves."""
     X, eta, grid = (
         posterior.problem.X[parents.trial],
@@ -141,7 +146,7 @@ def _with_another(posterior: Posterior, parents: Candidates, lobes: int) -> Cand
     if u.shape[1] == 0 and posterior.phase_std is None:  # nothing to be coherent with yet
         new_u, values = centre[:, None], np.abs(columns.mean(axis=1)).mean(axis=1, keepdims=True) + 0j
     else:
-        new_u, values = _scan(posterior, parents.trial, columns, centre, lobes)
+        new_u, values = _scan(posterior, parents.trial, columns, centre, lobes, flanks)
 
     N, L = u.shape
     new = np.stack([new_u, np.abs(values), np.angle(values)], axis=-1).reshape(-1, 3, 1)

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,3 +130,12 @@ def test_reproduce_writes_one_offline_report_with_its_data(pcdoa, tmp_path):
 def test_bad_input_exits_with_one_line(pcdoa, arguments, cause, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cause in pcdoa(*arguments.split())
+
+
+def test_a_file_of_format_version_1_opens_whole(pcdoa):
+    path = Path(__file__).parent / "io/format-1.npz"
+    with np.load(path) as file:
+        saved = json.loads(str(file["pcdoa_results"]))
+    result = pcdoa("estimate", path, "--json")
+    assert result["settings"] == saved["settings"] and result["simulated"] and list(result["others"]) == ["music"]
+    assert result["theta_deg"] == pytest.approx(saved["theta_deg"], abs=min(saved["std_deg"]) / 10)

@@ -8,6 +8,7 @@ from pcdoa.estimators import ml, trust
 from pcdoa.estimators.aided_search import Posterior, search
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.descent import Candidates, best, joined
+from pcdoa.estimators.ml_search import freedom
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import phasor
 from pcdoa.model.measurement import FREE_PHASE_DEG
@@ -38,7 +39,7 @@ def aided(problem: Problem) -> Fit:
         posterior = Posterior(centred, xi, xi_std, phase_std).take(rows)
         constraints = (L - (phase_std is None)) * (K - 1) / 2
         suspect, allowed = (
-            blind_cost[rows] + trust.chance_gain(M * K, ml.freedom(centred, L), constraints, chance)
+            blind_cost[rows] + trust.chance_gain(M * K, freedom(centred, L), constraints, chance)
             for chance in (_SUSPECT, _CONTRADICTED)
         )
         found = _modes(posterior, answer.u[rows], answer.S[rows], np.exp(blind_cost[rows] / (M * K)), suspect)

@@ -11,6 +11,7 @@ import numpy as np
 from pcdoa.estimators import ml, trust
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.descent import best
+from pcdoa.estimators.ml_search import growing_fits
 from pcdoa.estimators.running import batches, unit_power
 from pcdoa.model.checks import Array
 
@@ -37,7 +38,7 @@ def _evidence(problem: Problem) -> Array:
     evidence = np.full((len(problem.X), MAX_COUNT + 1), np.nan)
     evidence[:, 0], penalty = 0, 0.0
     going = np.ones(len(problem.X), bool)
-    for L, found in enumerate(ml.growing_fits(problem, eigen), start=1):
+    for L, found in enumerate(growing_fits(problem, eigen), start=1):
         penalty += ml.order_penalty(problem, L)
         evidence[going, L] = -best(found).cost[going] - penalty
         # Among several equal sources the first explains little, so the eigenvalues may overrule a stop.

@@ -1,4 +1,4 @@
-"""Runs one registered method on a batch: needs, scaling, splitting, snapshots, and units."""
+"""Runs one registered method on a batch: needs, scaling, splitting and units."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from pcdoa.estimators.algebra import residual
 from pcdoa.estimators.contract import Fit, Method, Problem
 from pcdoa.estimators.outcome import Outcome
+from pcdoa.estimators.series import over_snapshots
 from pcdoa.estimators.spectra import display_grid
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import to_deg, unambiguous_u, uniform_spacing
@@ -24,8 +25,7 @@ def check_needs(method: Method, problem: Problem) -> None:
     if L >= M:
         raise InputError(
             f"{_WORDS[L].capitalize()} sources need {_WORDS[L + 1]} sensors or more in a subarray, "
-            f"and there are only {M}. "
-            "Use more sensors or fewer sources."
+            f"and there are only {M}. Use more sensors or fewer sources."
         )
     if method.needs_subarrays and K < L:
         raise InputError(
@@ -48,21 +48,14 @@ def run_method(method: Method, problem: Problem, spectrum: bool) -> Outcome:
     problem, scale = unit_power(problem)
     parts = [method.run(part) for part in batches(problem)]
     fit = _sorted(_joined(parts))
-    u, std_u = fit.u, fit.std_u
-    flags: dict[str, Any] = dict(fit.flags)
     fields: dict[str, Array] = {}
+    overall, shown = fit, np.arange(B)
+    if len(fit.u) > B:
+        overall, shown = over_snapshots(fit, problem.X.reshape(B, T, -1), independent=not method.needs_positions)
+        fields["series_deg"] = to_deg(fit.u.reshape(B, T, -1))
+    u, std_u = overall.u, overall.std_u
 
-    shown = np.arange(B)
-    if len(u) > B:
-        series = u.reshape(B, T, -1)
-        u = _median(series)
-        shown = shown * T + np.nan_to_num(np.abs(series - u[:, None]), nan=2).sum(-1).argmin(axis=1)
-        flags = {key: raised.reshape(B, T).mean(axis=1) >= 0.5 for key, raised in flags.items()}
-        if std_u is not None:
-            std_u, flags["varying"] = _median_std(problem.X.reshape(B, T, -1), series, std_u, method)
-            std_u[flags["withheld"]] = np.nan
-        fields["series_deg"] = to_deg(series)
-
+    flags: dict[str, Any] = dict(overall.flags)
     flags["missing"] = np.isnan(u).any(axis=1)
     flags["ambiguous"] = np.full(B, unambiguous_u(problem.eta) < 1)
     flags["few_snapshots"] = np.full(B, method.needs_snapshots and problem.n_sources > T)
@@ -99,21 +92,6 @@ def unit_power(problem: Problem) -> tuple[Problem, Array]:
     peak = magnitude.max(axis=axes, keepdims=True)  # squaring first could overflow or underflow
     scale = peak * np.sqrt(((magnitude / peak) ** 2).mean(axis=axes, keepdims=True))
     return replace(problem, X=problem.X / scale), scale.ravel()
-
-
-def _median(series: Array) -> Array:
-    return np.ma.median(np.ma.masked_invalid(series), axis=1).filled(np.nan)
-
-
-def _median_std(X: Array, series: Array, std_u: Array, method: Method) -> tuple[Array, Array]:
-    """The error bar of the median over snapshots (B, T, L), and whether they scatter more than it allows."""
-    single = np.nan_to_num(_median(std_u.reshape(series.shape)), nan=np.inf)
-    scatter = 1.4826 * _median(np.abs(series - _median(series)[:, None]))
-    varying = (scatter > 4 * single).any(axis=1)
-    # Position errors are the same in every snapshot, and a repeated snapshot brings nothing new.
-    distinct = 1 + (np.abs(np.diff(np.abs(X), axis=1)).max(axis=-1) > 1e-9).sum(axis=1, keepdims=True)
-    share = 1.0 if method.needs_positions else np.minimum(np.sqrt(np.pi / 2 / distinct), 1)
-    return np.where(varying[:, None], np.maximum(scatter, single), single * share), varying
 
 
 def _joined(parts: list[Fit]) -> Fit:

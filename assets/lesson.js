@@ -10,12 +10,17 @@
     pcdoa.followLesson();
   };
 
-  pcdoa.actions.moveForMe = () => pcdoa.glide(pcdoa.boot.lesson.move, pcdoa.boot.lesson.to, 12);
+  pcdoa.actions.moveForMe = async () => {
+    await pcdoa.glide(pcdoa.boot.lesson.move, pcdoa.boot.lesson.to, 12);
+    document.querySelector("#lesson .outcome a").focus();
+  };
 
   pcdoa.followLesson = () => {
     const { move, from, to, answer } = pcdoa.boot.lesson;
-    if (guess === null || (pcdoa.values[move] - to) * (to - from) < 0) return;
+    if (guess === null) return;
+    const reached = (pcdoa.values[move] - to) * (to - from) >= 0;
+    if (reached && pcdoa.byId("lesson").dataset.stage === "move") pcdoa.set({ [move]: to }); // catch an overshoot
     pcdoa.byId("lesson-mark").textContent = guess === answer ? "As you predicted." : "Not what you predicted.";
-    stage("outcome");
+    if (reached || pcdoa.values[move] === from) stage(reached ? "outcome" : "move");
   };
 })();

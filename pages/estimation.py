@@ -58,7 +58,7 @@ def view(values: Values) -> Paint:
     if not found:
         raise InputError(str(results[methods[0]]))
     hits = [name for name, theta in found.items() if resolved(theta, truth, data.eta)]
-    errors = {name: f"{np.linalg.norm(errors_deg(theta, truth)):.2g}°" for name, theta in found.items()}
+    errors = {name: float(np.linalg.norm(errors_deg(theta, truth))) for name, theta in found.items()}
     span, note, sweeps = zoom_span(truth, 0.25), grid_note(methods, grids), []
     with suppress(InputError):
         sweeps = plans(values)
@@ -68,21 +68,30 @@ def view(values: Values) -> Paint:
         "estimates": estimates_figure(results, truth, span),
         "field": power_figure(spectrum_lines(results, FIELD), truth, FIELD, note=note),
         "results": results_table(
-            results, {"Error": errors, "Resolved": {name: "Yes" if name in hits else "No" for name in found}}
+            results,
+            {
+                "Error": {name: f"{error:.2g}°" for name, error in errors.items()},
+                "Resolved": {name: "Yes" if name in hits else "No" for name in found},
+            },
         ),
         "snippet": snippets.estimation(scene, list(found), grids, sweeps),
     }
 
 
-def verdict(values: Values, hits: list[str], errors: dict[str, str], count: int) -> Component:
+def verdict(values: Values, hits: list[str], errors: dict[str, float], count: int) -> Component:
     word = "Resolved" if values["L"] > 1 else "Found"
     who = " and ".join(map(label_of, hits)) if len(hits) <= 2 else f"{len(hits)} of {count} methods"
     misses = [name for name in errors if name not in hits]
     but = f", but not by {' or '.join(map(label_of, misses))}" if 0 < len(misses) <= 2 and len(hits) <= 2 else ""
     headline = f"{word} by {who}{but}." if hits else f"Not {word.lower()} in this trial."
-    listed = ", ".join(f"{label_of(name)} {error}" for name, error in list(errors.items())[:3])
+    smallest = sorted(errors, key=lambda name: errors[name])[:3]
+    listed = ", ".join(f"{label_of(name)} {errors[name]:.2g}°" for name in smallest)
     level = "good" if len(hits) == count else "fair" if hits else "bad"
-    return banner(level, headline, f"Errors: {listed}{', …' * (count > 3)}. {resolutions_text(scene_from(values))}")
+    return banner(
+        level,
+        headline,
+        f"{'Smallest errors' if len(errors) > 3 else 'Errors'}: {listed}. {resolutions_text(scene_from(values))}",
+    )
 
 
 def plans(values: Values) -> list[Plan]:

@@ -32,7 +32,10 @@ def view(values: Values) -> Paint:
     scene = scene_from(values)
     data = simulate(replace(scene, snapshots=1))
     whole, one = scene.resolutions_deg
-    if scene.n_sources == 1:
+    lost = beam_loss_db(data)
+    if lost > 3:
+        level, headline = "bad", "The errors have spoiled the whole array's beam."
+    elif scene.n_sources == 1:
         level, headline = "plain", f"The whole array's beam is {one / whole:.3g} times sharper than a subarray's."
     elif scene.sep_deg >= one:
         level, headline = "good", f"Even one subarray can resolve {scene.sep_deg:g}°."
@@ -40,7 +43,7 @@ def view(values: Values) -> Paint:
         level, headline = "good", f"Only the whole aperture can resolve {scene.sep_deg:g}°."
     else:
         level, headline = "bad", f"Not even the whole aperture's beam resolves {scene.sep_deg:g}°."
-    loss = f" The errors cost the beam {beam_loss_db(data):.1f} dB towards the first source."
+    loss = f" The errors cost the beam {lost:.1f} dB towards the first source."
     overlap = " The subarrays would overlap." * ((scene.K - 1) * (scene.M - 1) * scene.d > scene.D)
     return {
         "verdict": banner(level, headline, resolutions_text(scene) + loss + overlap),
@@ -65,8 +68,8 @@ def layout(**query: Any) -> Component:
     cards = [
         plot(
             "zoom",
-            "The whole array's beam, and one subarray's",
-            "“Exact” and “With errors” are the whole array's, on one scale.",
+            "Beams: one subarray, and the array",
+            "A strong source's side lobes can pull a weak one's peak aside.",
             "tall",
         ),
         plot("array", "The subarrays and the sources", "Positions are to scale. The rays are spread out.", "tall"),

@@ -82,7 +82,9 @@ def layout(**query: Any) -> Component:
             "Click a cell to open it. The dot is your scene; stray failures are grating lobes.",
             "tall",
         ),
-        plot("limits", "Smallest separation resolved", "In half of the trials. A gap means never.", "tall"),
+        plot(
+            "limits", "Smallest separation resolved", "In half of the trials. A gap: never, or still running.", "tall"
+        ),
     ]
     lead = "Doubling the aperture halves the smallest separation that can be resolved, until noise sets a floor."
     return scene_layout(PAGE, query, lead, cards, THEORY)

@@ -104,5 +104,6 @@ def _solution(posterior: Posterior, found: Candidates, blind_u: Array, blind_cos
     )
     std, flags["runner_up"] = trust.rivals(found, problem.n_sources, std)
     flags["unsupported"] = (moduli**2).min(axis=1) * problem.X[0].size < _LEAST_SNR * noise
+    flags["gain_sensitive"] = np.zeros(len(u), bool)  # unequal gains would not follow the positions
     flags["coherent"] = coherence(phases) > ml.HIGH_COHERENCE
     return ml.Solution(u, moduli[..., None] * phases, std, flags)

@@ -7,36 +7,38 @@ from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.outcome import Outcome, overlaid
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.running import run_method, unit_power
-from pcdoa.estimators.trust import free_energy, snapshot_flags
+from pcdoa.estimators.trust import free_energy
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import resolved, to_u
+from pcdoa.model.geometry import resolved, to_u, uniform_spacing
 
+_RARE = "There are enough different snapshots of a still scene to use the whole array's covariance."
 REASONS = {
     "aided": "Rough positions were given, and the position-aided fit is the most accurate that uses them.",
     "ml": "There are no positions, so the blind maximum-likelihood fit is the most accurate.",
-    "spectral-rare": "There are enough different snapshots of a still scene to use the whole array's covariance.",
+    "root-rare": _RARE,
+    "spectral-rare": _RARE,
     "music": "The data fits the full model poorly or is too small for it, and MUSIC assumes the least.",
     "beamforming": "The data fits the model poorly, and a beam steered from the given positions explains it well.",
 }
 
+_ROOTED_SIZE = 128  # sources × sensors; past it the polynomial is slow to root
 _MANY_SNAPSHOTS = 4  # for each source; with fewer, the median of blind fits is as good
 _MANY_WITH_POSITIONS = 64  # past this, RARE is as accurate as rough positions allow, and far quicker
 
 
 def run_auto(problem: Problem, spectrum: bool) -> Outcome:
-    B, T, _, K = problem.X.shape
+    B, T, M, K = problem.X.shape
     L = problem.n_sources
     if K < L <= K * T:
         return run_method(METHODS["spectral-rare" if T >= L else "music"], problem, spectrum)
-    steady = np.zeros(B, bool)
+    parts, settled = [], np.zeros(B, bool)
     if (_MANY_SNAPSHOTS * L if problem.xi is None else _MANY_WITH_POSITIONS) <= T:
-        flags = snapshot_flags(unit_power(problem)[0].X, L)
-        steady = ~flags["weak"] & ~flags["varying"]
-    parts = []
-    if steady.any():
-        parts.append((steady, run_method(METHODS["spectral-rare"], problem.take(steady), spectrum)))
-    if not steady.all():
-        parts.append((~steady, _fit_or_fall_back(problem.take(~steady), spectrum)))
+        rooted = uniform_spacing(problem.eta) is not None and L * M <= _ROOTED_SIZE
+        rare = run_method(METHODS["root-rare" if rooted else "spectral-rare"], problem, spectrum)
+        settled = ~rare.flags["withheld"]  # which any doubt of RARE's raises
+        parts.append((np.ones(B, bool), rare))
+    if not settled.all():
+        parts.append((~settled, _fit_or_fall_back(problem.take(~settled), spectrum)))
     return overlaid(parts)
 
 

@@ -52,13 +52,15 @@ def order_penalty(problem: Problem, L: int) -> float:
 def blind_fit(problem: Problem) -> tuple[Solution, Array]:
     """The best solution, and its cost: M̄K·log of the mean squared residual."""
     L = problem.n_sources
-    *fewer, found = growing_fits(problem, trust.Eigenvalues.of(problem.X))
+    eigen = trust.Eigenvalues.of(problem.X)
+    *fewer, found = growing_fits(problem, eigen)
     top = best(found)
     u, moduli, phases = top.shared[:, :L], top.shared[:, L:], phasor(top.own.mT)
     noise, flags = judge(problem, u, top.cost)
     std = bound_u(u, moduli[:, None] + 0j, phases, problem.eta, noise, "phase")
     std, flags["runner_up"] = trust.rivals(found, L, std)
     flags["unsupported"] = (best(fewer[-1]).cost if fewer else 0) - top.cost < order_penalty(problem, L)
+    flags["gain_sensitive"] = eigen.buried(L) & ~flags["unsupported"] & (L > 1)
     flags["coherent"] = coherence(phases) > HIGH_COHERENCE
     return Solution(u, moduli[..., None] * phases, std, flags), top.cost
 

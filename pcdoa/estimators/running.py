@@ -57,6 +57,7 @@ def run_method(method: Method, problem: Problem, spectrum: bool) -> Outcome:
 
     flags: dict[str, Any] = dict(overall.flags)
     flags["missing"] = np.isnan(u).any(axis=1)
+    flags["edge"] = (np.abs(u[..., None] - problem.field) < 1e-4).any(axis=(1, 2))
     flags["ambiguous"] = np.full(B, unambiguous_u(problem.eta) < 1)
     flags["few_snapshots"] = np.full(B, method.needs_snapshots and problem.n_sources > T)
     fields["theta_deg"] = to_deg(u)

@@ -14,6 +14,11 @@ WARNINGS = {
         "It may be too weak, too close to another, or absent."
     ),
     "unsupported": "One source fewer fits the data about as well, so the weakest may be noise.",
+    "gain_sensitive": (
+        "A source is under the noise as the subarrays see it, and shows only in how the level varies between them. "
+        "Unequal subarray gains would look the same, so check that they are equal."
+    ),
+    "edge": "An angle is at the edge of the grid or the field. The source may lie past it, or at the other end.",
     "coherent": (
         "Coherence is high: two sources' phases move together from subarray to subarray, "
         "so they are hard to tell apart."

@@ -1,6 +1,6 @@
 """Runs whole sweeps and summarises them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 from itertools import islice, product
@@ -64,6 +64,8 @@ def sweep(
     Every method sees the same trials. ``workers`` local processes (None: all cores) or the Dask cluster at
     ``scheduler`` give the same numbers. ``progress`` is called with the tasks done and their total.
     """
+    checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
+    checks.instance(methods, Iterable, "methods", "a list of names")
     key = {field: key for key, field in FIELDS.items()}.get(parameter, parameter)
     names = (methods,) if isinstance(methods, str) else tuple(dict.fromkeys(methods))
     grid = None if grid_deg is None else tuple(checks.numbers(grid_deg, "grid_deg").ravel())

@@ -15,7 +15,7 @@ from pcdoa.model.checks import Array, InputError
 
 _LIKELY_ORDERS = {2: ("MK", "KM"), 3: ("TMK", "MKT", "TKM")}
 _FAR_BETTER = 10
-_SAME_PLACE = 5e-3  # wavelengths
+_SAME_PLACE = 0.04  # wavelengths: room for positions that were rounded when saved
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,17 @@ class Arranger:
                 return self._cut(samples if axis else samples.T)
         return self._matrix(samples)
 
-    def _evenly(self, count: int) -> Array:
+    def _warn_of_assumed_spacing(self) -> None:
         if self.meta.spacing is None:
             self.warnings.append("The file gives no sensor spacing, so half a wavelength was assumed.")
+
+    def _evenly(self, count: int) -> Array:
         return np.arange(count) * (0.5 if self.meta.spacing is None else self.meta.spacing)
 
     def _eta_for(self, M: int) -> Array | None:
         """Sensor positions for subarrays of M, or None where the file's have another size."""
         if self.stated is None:
-            return np.arange(M) * (self.meta.spacing or 0.5)
+            return self._evenly(M)
         if self.stated.shape == (M - 1,) and self.stated.all():
             return np.r_[0, self.stated]
         return self.stated if self.stated.shape == (M,) else None
@@ -95,7 +97,7 @@ class Arranger:
             given = size if self.stated is None else self.stated.size
             raise InputError(
                 f"The samples are {shape}, which is {M} sensors in a subarray, but {given} sensor positions are "
-                "given. Give one for each sensor, or give the spacing."
+                "given. Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array."
             )
         order, chosen = next(iter(fitting.items()))
         checks.check_size(*chosen.X.shape)
@@ -107,10 +109,14 @@ class Arranger:
                 {one: AXES[one] for one in (better[0], order)},
             )
         if not axes:
-            unsure = order in ("MKT", "TKM")  # nothing tells subarrays from snapshots
-            (self.warnings if unsure else self.notes).append(f"The axes were taken as {AXES[order]}.")
+            # Evenly spaced subarrays look like sensors, and nothing tells subarrays from snapshots.
+            alike = any(misfit < 2 * misfits[order] for one, misfit in misfits.items() if one != order)
+            taken = f"The axes were taken as {AXES[order]}."
+            taken += " Another order fits as well and gives other angles, so confirm the axis order." * alike
+            unsure = order in ("MKT", "TKM") or (alike and self.meta.eta is None)
+            (self.warnings if unsure else self.notes).append(taken)
         if self.stated is None:
-            self._evenly(0)
+            self._warn_of_assumed_spacing()
         elif len(self.stated) < len(chosen.eta):
             self.notes.append("The sensor positions lack the first sensor's, so a zero was put in front.")
         rest = self.meta.positions if self.meta.eta is not None else None
@@ -133,6 +139,8 @@ class Arranger:
             if size is None or (eta := self._eta_for(size)) is None:
                 raise InputError(f"The file has {N} samples and {stated.size} positions, which do not divide them.")
             return Arranged(samples[:, self._members(N, size)], eta)
+        if stated is None:
+            self._warn_of_assumed_spacing()
         positions = self._evenly(N) if stated is None else stated
         if size is None and not self.choices.starts:
             order = np.argsort(positions, kind="stable")

@@ -78,7 +78,9 @@ class Choices:
         {"plus": "exp(+j…)", "minus": "exp(−j…)"},
     )
     spacing: float | None = _typed(
-        "Sensor spacing", "From sensor to sensor, in wavelengths; in metres if you give a frequency.", _real(1e-9, 1e6)
+        "Sensor spacing",
+        "From sensor to sensor, in wavelengths; in metres if you also set the frequency here.",
+        _real(1e-9, 1e6),
     )
     frequency: float | None = _typed(
         "Frequency (Hz)", "The carrier in hertz, such as 77e9. Lengths are then in metres.", _real(1e-3, 1e18)

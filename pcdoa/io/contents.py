@@ -1,8 +1,11 @@
 """What a reader found in a file, and the limits that it checks before it allocates."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from pcdoa.model.checks import MAX_SAMPLES, Array, InputError
 
@@ -37,6 +40,19 @@ class Contents:
             self.texts[name] = str(array.item())
         elif array.dtype.kind not in "USb":
             self.skip(name, "is not an array of numbers")
+
+    def join_series(self) -> None:
+        """Set like vectors named X(1), X(2)... side by side: a cell or a struct for each subarray."""
+        series: dict[str, list[str]] = {}
+        for name in self.variables:
+            series.setdefault(re.sub(r"\(\d+\)", "", name), []).append(name)
+        for joined, names in series.items():
+            parts = [self.variables[name].squeeze() for name in names]
+            if len(parts) > 2 and parts[0].ndim < 2 and len({part.shape for part in parts}) == 1:
+                for name in names:
+                    del self.variables[name]
+                self.add(joined, np.stack(parts, axis=-1))
+                self.notes.append(f"The {len(parts)} entries of {joined} were set side by side, one for each subarray.")
 
     def skip(self, name: str, reason: str) -> None:
         self.notes.append(f"{printable(name)} {reason}, and was skipped.")

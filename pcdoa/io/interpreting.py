@@ -37,12 +37,13 @@ def interpret(contents: Contents, choices: Choices) -> Reading:
     notes, warnings = list(contents.notes), list[str]()
     with np.errstate(all="ignore"):  # what overflows here becomes infinite, and is named below
         try:
-            key, samples = find_samples(contents.variables, choices, notes)
+            names, samples = find_samples(contents.variables, choices, notes, warnings)
         except Question:
             raise
         except InputError as error:
             raise InputError(" ".join([str(error), *[note for note in notes if "skipped" in note][:3]])) from None
-        meta = read_metadata(contents.variables, key, choices, notes)
+        key, others = names[0], {name: array for name, array in contents.variables.items() if name not in names}
+        meta = read_metadata(others, key, choices, notes)
         samples = samples.conj() if choices.sign == "minus" else samples
         arranged = Arranger(meta, choices, notes, warnings).arrange(samples)
         checks.check_size(*arranged.X.shape)
@@ -61,19 +62,19 @@ def interpret(contents: Contents, choices: Choices) -> Reading:
         if xi_std is None:
             xi_std = CUT_XI_STD
             notes.append(f"Those positions were taken as good to {xi_std:g} wavelengths.")
+    _check_spacing(arranged.eta, warnings)
     measurement = measure(X, arranged.eta, xi=xi, xi_std=xi_std, phase_std_deg=meta.phase_std_deg)
-    _check_spacing(measurement.eta, choices, warnings)
     measurement = replace(measurement, warnings=(*warnings, *measurement.warnings))
     n_sources = meta.n_sources if choices.sources is None else choices.sources or None
     return Reading(measurement, key, tuple(notes), n_sources, meta.truth_deg, arranged.whole)
 
 
-def _check_spacing(eta: Array, choices: Choices, warnings: list[str]) -> None:
-    pitch = np.ptp(eta) / (len(eta) - 1)
-    if pitch < 0.05 and choices.spacing is None:
+def _check_spacing(eta: Array, warnings: list[str]) -> None:
+    pitch = np.ptp(eta) / (len(eta) - 1) if len(eta) > 1 else 0.5
+    if pitch < 0.05:
         raise Question(
-            f"The sensors would be only {pitch:.2g} wavelengths apart, so a unit is probably wrong. "
-            "What is the spacing, or for lengths in metres the frequency?",
+            f"The sensors would be only {pitch:.2g} wavelengths apart. Lengths in metres need the frequency in Hz, "
+            "and sound needs its speed too. Or what is the spacing in wavelengths?",
             "spacing",
         )
     if pitch < 0.1:

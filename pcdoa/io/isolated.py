@@ -48,4 +48,5 @@ def _serve(kind: str) -> None:
     except InputError as error:
         sys.stdout.buffer.write(str(error).encode())
         sys.exit(_REFUSED)
+    contents.join_series()
     sys.stdout.buffer.write(pack(contents))

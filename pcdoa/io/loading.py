@@ -12,7 +12,7 @@ from pcdoa.io.isolated import read_isolated
 from pcdoa.io.numpy_files import read_npy, read_npz
 from pcdoa.io.saving import saved_choices
 from pcdoa.io.text_files import read_text
-from pcdoa.model.checks import Array, InputError
+from pcdoa.model.checks import Array, InputError, instance
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -38,6 +38,7 @@ class Recording:
 
 def load(path: str | PathLike[str], **settings: Any) -> Recording:
     """Read a .npz, .npy, .mat or text file. The keywords are the flags of ``pcdoa estimate``, with underscores."""
+    instance(path, str | PathLike, "path", "a file's path")
     reading = interpret(*open_file(path, Choices.parse(settings)))
     return Recording(
         **vars(reading.measurement), n_sources=reading.n_sources, theta_deg=reading.truth_deg, notes=reading.notes

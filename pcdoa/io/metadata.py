@@ -38,15 +38,27 @@ def read_metadata(variables: dict[str, Array], key: str, choices: Choices, notes
     else:
         eta, positions = file.length("eta"), file.length("positions")
         spacing = file.single_length("spacing") if eta is None else None
+        if spacing is not None and spacing > 2 and file.names["spacing"].rpartition(".")[2] == "D":
+            notes.append(f"{file.names['spacing']} was taken as the whole aperture, not as the sensor spacing.")
+            spacing = None
+    xi = file.length("xi")
+    if xi is None and positions is not None and positions.ndim == 1 and (np.diff(np.sort(positions)) > 2).all():
+        notes.append(f"{file.names['positions']} steps by over 2 wavelengths, so it was taken as subarray positions.")
+        xi, positions = positions, None
+    if unused := [name for name in variables if name not in (*file.names.values(), "format_version")]:
+        notes.append(f"Not used: {', '.join(unused[:12])}{' and more' * (len(unused) > 12)}.")
+    phase_std = file.single("phase_std") or 0.0
+    if parse_name(file.names.get("phase_std", "")).unit == "rad":
+        phase_std = float(np.degrees(phase_std))
     count = file.single("n_sources")
     has_truth = "truth" in file.names and parse_name(file.names["truth"]).unit == "deg"
     return Metadata(
         eta,
         positions,
         spacing,
-        file.length("xi") if choices.xi is None else np.array(choices.xi) / typed,
+        xi if choices.xi is None else np.array(choices.xi) / typed,
         file.single_length("xi_std") if choices.xi_std is None else choices.xi_std / typed,
-        (file.single("phase_std") or 0.0) if choices.phase_std is None else choices.phase_std,
+        phase_std if choices.phase_std is None else choices.phase_std,
         checks.whole(count, file.names["n_sources"], 0, checks.MAX_SOURCES) if count else None,
         np.sort(file.values("truth").ravel())[: checks.MAX_SOURCES] if has_truth else None,
     )
@@ -65,7 +77,7 @@ class _Roles:
         ):
             role, array = parse_name(name).role, variables[name]
             single = array.size and (array == array.flat[0]).all()
-            if role and name != key and not np.iscomplexobj(array) and (single if role in _SINGLE else array.size):
+            if role and not np.iscomplexobj(array) and (single if role in _SINGLE else array.size):
                 self.names[role] = name
 
         # Of a length without a unit: the unit in metres (None: unknown), and in wavelengths.

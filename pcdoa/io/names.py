@@ -67,11 +67,14 @@ def parse_name(text: str) -> Name:
     scope, _, leaf = text.rpartition(".") if re.search(r"\.\w", text) else ("", "", text)
     leaf = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", leaf).lower()
     leaf = re.sub(r"in.phase|(real|imag)(?:inary)?.part", lambda match: match[1] or "real", leaf)
+    leaf = re.sub(r"^(f|fc|f0|freq|frequency) ?([kmg]?) ?hz$", r"\1 \2hz", leaf)
     words = re.findall(r"[^\W\d_]+|\d+|°", leaf)
     unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else None
     if unit and words[-1] == "in" and len(words) > 1:
         words.pop()
-    whole = "".join(words)
+    if unit == "db":
+        words = ["magnitude" if word in ("power", "pwr") else word for word in words]
+    whole = "positions" if words == ["x"] and unit in METRES else "".join(words)
     if glued := re.fullmatch(r"(.+)(real|imag)|(x|y)(re|im)", whole):
         words = [word for word in glued.groups() if word]
     parts = [word for word in words if word in _PARTS]

@@ -19,14 +19,19 @@ def candidates(variables: dict[str, Array]) -> dict[str, tuple[str, ...]]:
     for name, parsed in real.items():
         if partner := by_part.get((parsed.scope, parsed.stem, _PARTNERS.get(parsed.part or "", "none"))):
             found[name] = (name, partner)
+    for name in real:  # Xr and Xi
+        if name.endswith("r") and (twin := name[:-1] + "i") in real and variables[name].shape == variables[twin].shape:
+            found[name] = (name, twin)
     used = {name for pair in found.values() for name in pair}
     lone = {name: (name,) for name, parsed in real.items() if name not in used and not parsed.role}
     likely = {name: one for name, one in lone.items() if real[name].stem == "x" and variables[name].squeeze().ndim > 1}
     return found | (likely if found else lone)
 
 
-def find_samples(variables: dict[str, Array], choices: Choices, notes: list[str]) -> tuple[str, Array]:
-    """The chosen key, and its samples without axes of length one."""
+def find_samples(
+    variables: dict[str, Array], choices: Choices, notes: list[str], warnings: list[str]
+) -> tuple[tuple[str, ...], Array]:
+    """The chosen variables, of which the first is the key, and its samples without axes of length one."""
     options = candidates(variables)
     key = _key(options, variables, choices, notes)
     names = options.get(key, (key,))
@@ -34,18 +39,22 @@ def find_samples(variables: dict[str, Array], choices: Choices, notes: list[str]
     if len(names) == 2:
         if arrays[0].shape != arrays[1].shape:
             raise InputError(f"{names[0]} is {arrays[0].shape} and {names[1]} is {arrays[1].shape}. They must match.")
-        kind = "real-imag" if parse_name(key).part == "real" else "magnitude-phase"
+        kind = "magnitude-phase" if parse_name(key).part == "magnitude" else "real-imag"
         notes.append(f"The samples are {names[0]} and {names[1]}, as {PARTS[kind].lower()}.")
-        return key, _joined(arrays[0], arrays[1], kind, names, choices, notes)
+        if kind == "real-imag":
+            arrays = _centred(arrays, warnings)
+        return names, _joined(arrays[0], arrays[1], kind, names, choices, notes)
     if np.iscomplexobj(arrays[0]):
         if arrays[0].real.any() and not arrays[0].imag.any():
             raise _no_phase(key)
-        return key, arrays[0].astype(complex)
+        return names, arrays[0].astype(complex)
     if (part := parse_name(key).part) and choices.parts is None and 2 not in arrays[0].shape:
         raise InputError(
             f"The data has no phase: {key} looks like the {part} part, and the other part is missing. Add it."
         )
-    return key, _paired(key, arrays[0], choices, notes).squeeze()
+    if choices.parts == "real-imag" or arrays[0].dtype.kind == "u":
+        arrays = _centred(arrays, warnings)
+    return names, _paired(key, arrays[0], choices, notes).squeeze()
 
 
 def _key(options: dict[str, tuple[str, ...]], variables: dict[str, Array], choices: Choices, notes: list[str]) -> str:
@@ -70,6 +79,19 @@ def _key(options: dict[str, tuple[str, ...]], variables: dict[str, Array], choic
     if len(options) > 1:
         notes.append(f"{key} was taken as the samples, not {', '.join([name for name in options if name != key][:8])}.")
     return key
+
+
+def _centred(parts: list[Array], warnings: list[str]) -> list[Array]:
+    """Take the mid-scale offset from a converter's unsigned counts. It would pass for a source at broadside."""
+    values = np.concatenate([part.ravel() for part in parts]).astype(float)
+    if not (values.min() >= 0 and values.max() > 16 and (values == values.round()).all()):
+        return parts
+    middle = 2.0 ** np.round(np.log2(values.mean()))
+    if abs(values.mean() / middle - 1) > 0.15:
+        warnings.append("No I or Q value is negative. If they carry an offset, it will show as a source at 0°.")
+        return parts
+    warnings.append(f"The values look like unsigned counts, so the mid-scale offset of {middle:g} was taken off.")
+    return [part - middle for part in parts]
 
 
 def _no_phase(key: str) -> InputError:
@@ -107,6 +129,8 @@ def _joined(
         return first + 1j * second
     magnitude_unit = choices.magnitude_unit or parse_name(names[0]).unit
     if magnitude_unit not in ("db", "linear"):
+        if first.min() > 0 and 10 < first.max() < min(200, 20 * first.min()):
+            raise Question("Is the magnitude linear or in dB?", "magnitude_unit", {"linear": "Linear", "db": "dB"})
         magnitude_unit = "db" if (first < 0).any() else "linear"
         taken = "dB, as it goes below zero" if magnitude_unit == "db" else "linear"
         notes.append(f"The magnitude has no unit, and was taken as {taken}.")

@@ -16,6 +16,9 @@ def add_table(contents: Contents, above: list[list[str]], columns: list[Array], 
     """``above`` holds the last rows of text before the numbers, and ``lines`` the rows' line numbers."""
     names = _header(above, len(columns))
     indices = _indices(contents, names, columns)
+    if not names[0] and not indices and _looks_like_positions(columns):
+        names[0] = "eta"
+        contents.notes.append("The first column is real and the rest complex, so it was taken as the sensor positions.")
     groups: dict[str, list[Array]] = {}
     for place, (name, column) in enumerate(zip(names, columns, strict=True)):
         parsed = parse_name(name)
@@ -30,10 +33,26 @@ def add_table(contents: Contents, above: list[list[str]], columns: list[Array], 
             groups.setdefault(re.sub(r"[\W_]*\d+", "", name) if parsed.part else "table", []).append(column)
 
     axes = [axis for axis in _AXES if axis in indices]
-    order = _order([columns[indices[axis]] for axis in axes], axes, lines) if axes else slice(None)
+    order = _order([columns[indices[axis]] for axis in axes], axes, lines) if axes else _blocks(contents, lines)
     for name, group in groups.items():
         values = np.stack(group, axis=-1)[order]
         contents.add(name, values.mT if axes == ["subarray"] and len(group) > 1 else values)
+
+
+def _looks_like_positions(columns: list[Array]) -> bool:
+    rest_complex = len(columns) > 1 and all(map(np.iscomplexobj, columns[1:]))
+    return rest_complex and columns[0].dtype.kind == "f" and len(set(np.sign(np.diff(columns[0])))) == 1
+
+
+def _blocks(contents: Contents, lines: list[int]) -> Array:
+    """The rows in order, on one more axis where blank lines part them into three or more like blocks."""
+    rows = np.arange(len(lines))
+    blocks = np.split(rows, np.flatnonzero(np.diff(lines) > 1) + 1)
+    if len(blocks) < 2 or len(blocks[0]) < 3 or len(set(map(len, blocks))) > 1:
+        return rows
+    taken = "snapshots" if len(blocks) > 2 else "one table"
+    contents.notes.append(f"The rows come in {len(blocks)} blocks of {len(blocks[0])}, which were taken as {taken}.")
+    return np.array(blocks) if len(blocks) > 2 else rows
 
 
 def _header(above: list[list[str]], width: int) -> list[str]:

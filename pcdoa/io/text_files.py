@@ -78,7 +78,9 @@ def _decode(data: bytes) -> tuple[str, str]:
             continue
         if not re.search(r"[\x00-\x08\x0e-\x19]", text):
             return text, encoding
-    raise InputError("This is not a .npz, .npy, .mat or text file, or it is damaged. Save the data in one of those.")
+    raise InputError(
+        "This is not a .npz, .npy, .mat (v5 or later) or text file, or it is damaged. Save the data in one of those."
+    )
 
 
 def _rows(lines: list[tuple[int, str]], separator: str, mark: str, grouping: bool) -> list[_Row]:

@@ -68,6 +68,11 @@ def positions(value: Any, name: str) -> Array:
     return array
 
 
+def instance(value: Any, kind: Any, name: str, expected: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {expected}, not {type(value).__name__}.")
+
+
 def check_size(snapshots: int, sensors: int, subarrays: int) -> None:
     """Refuse a measurement past the limits."""
     for count, limit, what in (

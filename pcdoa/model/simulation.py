@@ -44,6 +44,7 @@ def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) ->
     Each kind of randomness has its own generator and is scaled after the draw, so changing one
     setting leaves the other draws as they were.
     """
+    checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     trials = checks.whole(trials, "trials", 1, 10**8)
     T, M, K = scene.snapshots, scene.M, scene.K
     if trials * T * M * K > _MAX_BATCH_SAMPLES:

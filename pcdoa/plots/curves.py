@@ -80,7 +80,7 @@ def _band(name: str, x: Array, low: Array, high: Array) -> Trace:
 
 
 def _aperture_axis() -> dict[str, object]:
-    ticks = {"tickvals": list(APERTURES), "ticktext": [f"{D:.0f}" for D in APERTURES]}
+    ticks = {"tickvals": APERTURES[1::2], "ticktext": [f"{D:.0f}" for D in APERTURES[1::2]], "tickangle": 0}
     return axis("Aperture D (λ)", (APERTURES[0] / 2**0.5, APERTURES[-1] * 2**0.5), log=True, **ticks)
 
 
@@ -104,7 +104,7 @@ def map_figure(scene: Scene, separations_deg: Array, share: Array, method: str) 
         "colorscale": "Viridis",
         "xgap": 1,
         "ygap": 1,
-        "colorbar": {"title": {"text": f"Resolved by {method} (%)", "side": "right"}, "thickness": 12},
+        "colorbar": {"title": {"text": f"{method} (%)", "side": "right"}, "thickness": 12},
         "hovertemplate": "D = %{customdata[0]:.0f} λ, %{customdata[1]}° apart<br>%{z:.0f}% resolved<extra></extra>",
     }
     here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, hoverinfo="skip", showlegend=False)
@@ -128,5 +128,5 @@ def limits_figure(scene: Scene, methods: Sequence[str], separations_deg: Array, 
         line("Subarray's beam", ends, [beam, beam], ORANGE, "dot"),
         line("SNR floor, blind", ends, [noise_floor_deg(scene)] * 2, GREY, "dot"),
     ]
-    y = axis("Smallest separation resolved (°)", (separations_deg[0] / 1.6, max(1.6 * beam, 20)), log=True, **_DECADES)
+    y = axis("Separation (°)", (separations_deg[0] / 1.6, max(1.6 * beam, 20)), log=True, **_DECADES)
     return figure(traces, _aperture_axis(), y, left=62)

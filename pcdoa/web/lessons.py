@@ -93,7 +93,11 @@ def _panel(lesson: Lesson, index: int, onward: Component) -> Component:
                 ],
                 className="move",
             ),
-            html.P([html.B(id="lesson-mark"), " ", step.outcome, " ", onward], className="outcome", role="status"),
+            html.P(
+                [html.B(id="lesson-mark"), f" At {target}: ", step.outcome, " ", onward],
+                className="outcome",
+                role="status",
+            ),
         ],
         id="lesson",
         className="card",

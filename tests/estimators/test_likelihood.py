@@ -121,6 +121,7 @@ def test_trials_with_different_counts_share_a_batch():
         (Scene(), 1, "ml", "poor_fit"),
         (Scene(sep_deg=30), 1, "music", "poor_fit"),
         (Scene(snr_db=0), 2, "aided", "runner_up"),
+        (Scene(snr_db=20), 2, "ml", "gain_sensitive"),
         (Scene(d=0.9), 2, "ml", "ambiguous"),
         (Scene(sep_deg=30, first_deg=20, xi_std=5), 2, "aided", "positions_unused"),
     ],
@@ -141,9 +142,20 @@ def test_auto_says_what_it_chose_and_why():
 
     assert choice(Scene()) == "ml"
     assert choice(Scene(), positions=True) == "aided"
-    assert choice(Scene(snapshots=50)) == "spectral-rare"
+    assert choice(Scene(snapshots=50)) == "root-rare"
     assert choice(Scene(sep_deg=20), gains=np.linspace(0.5, 2, 10)) == "music"
     assert choice(Scene(), gains=np.linspace(0.9, 1.1, 10)) == "ml"
+
+
+@pytest.mark.parametrize("eta", [None, [0, 0.5, 1.1, 1.5, 2, 2.6, 3, 3.5, 4.1, 4.5]])
+def test_auto_does_not_keep_a_failed_rare(eta):
+    assert Trials(Scene(snapshots=20, snr_db=10, eta=eta), "auto", 10).resolved >= 0.8
+
+
+def test_unequal_gains_and_a_grid_that_misses_are_named():
+    data = simulate(Scene(n_sources=1, first_deg=10))
+    assert "gain_sensitive" in estimate(data.X * np.linspace(0.9, 1.1, 10), data.eta, None).flags
+    assert "edge" in estimate(data.X, data.eta, 1, "bss-nls", grid_deg=np.linspace(-5, 5, 41)).flags
 
 
 def test_a_moving_source_is_tracked_and_flagged():

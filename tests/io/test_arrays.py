@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pcdoa import InputError
+from pcdoa import InputError, Scene, simulate
 from pcdoa.io.choices import Question
 
 ETA = np.arange(8) / 2
@@ -17,6 +17,9 @@ SAME = {
     "transposed": lambda X: {"X": X.T, "eta": ETA},
     "axes of one": lambda X: {"X": X[None, :, None, :], "d": [[0.5]]},
     "real and imaginary": lambda X: {"dataRe": X.real, "dataIm": X.imag, "d": 0.5},
+    "r and i": lambda X: {"Xr": X.real, "Xi": X.imag, "d": 0.5},
+    "power": lambda X: {"power_db": 20 * np.log10(abs(X)), "phase_rad": np.angle(X), "d": 0.5},
+    "glued unit": lambda X: {"X": X, "d_mm": 299.792458 / 154, "fcGHz": 77},
     "I and Q": lambda X: {"I": X.real, "Q": X.imag, "d": 0.5},
     "pairs last": lambda X: {"X": np.stack([X.real, X.imag], -1), "d": 0.5},
     "pairs first": lambda X: {"X": np.stack([X.real, X.imag]), "d": 0.5},
@@ -28,6 +31,7 @@ SAME = {
     "sound": lambda X: {"X": X, "pitch": 0.1715, "frequency": 1000, "c": 343},
     "offset": lambda X: {"X": X, "eta": ETA - 1.75},
     "no leading zero": lambda X: {"X": X, "eta": ETA[1:]},
+    "subarray positions": lambda X: {"X": X, "pos": XI, "d": 0.5},
     "coordinates": lambda X: {"X": X, "positions": np.c_[0 * ETA, ETA, 0 * ETA]},
     "vector with eta": lambda X: {"X": X.T.ravel(), "eta": ETA},
     "vector with positions": lambda X: {"X": X.T.ravel(), "positions": PLACES.T.ravel()},
@@ -84,6 +88,7 @@ def test_the_users_settings_replace_the_files(opened, X):
         (lambda X: {"X": np.ascontiguousarray(X).view(float), "d": 0.5}, "parts", "real-imag"),
         (lambda X: {"X": np.hstack([X.real, X.imag]), "d": 0.5}, "parts", "halves"),
         (lambda X: {"X": X, "d_mm": 149.896229}, "frequency", 1e9),
+        (lambda X: {"X": X, "d": 0.5 * 343 / 4e4, "frequency": 4e4}, "spacing", 0.5),
         (lambda X: {"X": X, "d": 0.002}, "spacing", 0.5),
     ],
 )
@@ -92,6 +97,17 @@ def test_what_is_ambiguous_is_asked(opened, X, file, choice, answer):
         opened(file(X))
     found = opened(file(X), **{choice: answer})
     assert found.X[0] == pytest.approx(X) and found.eta == pytest.approx(ETA)
+
+
+def test_what_would_mislead_is_asked_or_warned_of(opened, X):
+    with pytest.raises(Question, match="--magnitude-unit"):
+        opened({"mag": 20 * np.log10(abs(X)) + 70, "phase_deg": np.angle(X, True)})
+    counts = opened({"I": (2048.5 + 200 * X.real).astype("u2"), "Q": (2048.5 + 200 * X.imag).astype("u2"), "d": 0.5})
+    assert counts.X[0] == pytest.approx(200 * X, abs=1) and "2048" in counts.warnings[0]
+    even = simulate(Scene(K=12, M=8, first_deg=10, sep_deg=15)).X
+    assert "confirm the axis order" in opened({"X": even.T, "d": 0.5}).warnings[0]
+    found = opened({"X": X, "D": 30, "phase_std_rad": 1})
+    assert found.eta == pytest.approx(ETA) and found.phase_std_deg == pytest.approx(57.3, abs=0.01)
 
 
 def test_broken_parts_are_left_out_and_named(opened, X):

@@ -48,6 +48,14 @@ def test_structs_keep_their_own_geometry(opened, X):
         opened(data)
 
 
+def test_a_struct_for_each_subarray(opened, X):
+    drones = np.array(
+        [(X[:, k], 20.0 * k, 0.5) for k in range(12)], [("samples", object), ("xi", object), ("d", object)]
+    )
+    found = opened(mat5({"drone": drones}))
+    assert found.X[0] == pytest.approx(X) and found.xi == pytest.approx(20 * np.arange(12))
+
+
 def test_v73_is_transposed_and_links_are_not_followed(opened, X, tmp_path):
     with h5py.File(tmp_path / "other.h5", "w") as other:
         other["d"] = 0.3

@@ -69,6 +69,12 @@ def test_columns_of_positions_and_frequency(opened, X):
     assert found.X[0] == pytest.approx(X) and found.xi == pytest.approx(20 * np.arange(12))
 
 
+def test_blocks_are_snapshots_and_a_real_first_column_is_positions(opened, X):
+    assert pytest.approx(np.stack([X, 2 * X, 3 * X])) == opened("\n".join(matrix(X * t) for t in (1, 2, 3))).X
+    found = opened(table([(0.45 * m, *row) for m, row in enumerate(X)]))
+    assert found.X[0] == pytest.approx(X) and found.eta[1] == pytest.approx(0.45)
+
+
 def test_snapshot_column(opened, X):
     rows = [(t, *row) for t in (0.0, 0.1) for row in long_rows(X * (1 + t))]
     assert (

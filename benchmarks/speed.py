@@ -56,7 +56,7 @@ def against_cvxpy():
 def scaling():
     for method, trials in (("bss-nls", 1000), ("ml", 120), ("aided", 60), ("cobras", 30)):
         base = batch_seconds(method, trials)[0]
-        more, wider = batch_seconds(method, 10 * trials, 1)[0], batch_seconds(method, trials, 1, K=100)[0]
+        more, wider = batch_seconds(method, 10 * trials, 2)[0], batch_seconds(method, trials, 2, K=100)[0]
         print(f"{method}: ten times the trials takes {more / base:.1f} times as long, the subarrays {wider / base:.1f}")
 
 

@@ -18,6 +18,7 @@ from pcdoa.theory.orthogonality import coherence
 DEFAULT_XI_STD = 0.25
 _WRAPS = 1.1  # radians of uncertainty from which a phase says nothing, as it may have wrapped
 _SUSPECT, _CONTRADICTED = 1e-2, 1e-6  # chances; a needless fallback costs a factor of 25 in accuracy
+_MIRROR_GAIN = 0.25  # for each subarray: what the blind fit gains from noise by its choice of mirror phases
 _LEAST_SNR = 20  # of a source over all sensors: noise alone peaks at about half of it
 
 
@@ -39,7 +40,9 @@ def aided(problem: Problem) -> Fit:
         posterior = Posterior(centred, xi, xi_std, phase_std).take(rows)
         constraints = (L - (phase_std is None)) * (K - 1) / 2
         suspect, allowed = (
-            blind_cost[rows] + trust.chance_gain(M * K, freedom(centred, L), constraints, chance)
+            blind_cost[rows]
+            + _MIRROR_GAIN * (L - 1) * K
+            + trust.chance_gain(M * K, freedom(centred, L), constraints, chance)
             for chance in (_SUSPECT, _CONTRADICTED)
         )
         found = _modes(posterior, answer.u[rows], answer.S[rows], np.exp(blind_cost[rows] / (M * K)), suspect)

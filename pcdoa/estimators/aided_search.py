@@ -119,7 +119,7 @@ def _scan(
         offsets = np.arange(-half, half + 1) / (length * _PER_BEAM)
         within = scan_steering(eta, -offsets)
         same = np.flatnonzero(aperture == length)
-        for rows in np.array_split(same, max(len(same) * K * len(offsets) // 200_000, 1)):
+        for rows in np.array_split(same, np.clip(len(same) * K * len(offsets) // 200_000, 1, len(same))):
             xi = posterior.xi[trial[rows]]
             beam = np.abs(np.einsum("nkg,nkg->ng", columns[rows].mT @ within, scan_steering(xi, -offsets)))
             height, shift = interpolated(beam)

@@ -10,8 +10,9 @@ import numpy as np
 
 from pcdoa.io.choices import Question
 from pcdoa.io.contents import MAX_TEXT_BYTES, Contents, check_bytes, printable
+from pcdoa.io.names import parse_name
 from pcdoa.io.tables import add_table
-from pcdoa.model.checks import Array, InputError
+from pcdoa.model.checks import Array, InputError, check_size
 
 _MARKS = {"point": ".", "comma": ","}
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
@@ -21,6 +22,8 @@ _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:[ij]|[+-]{_REAL}[ij])?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SAMPLE_LINES = 300
+_LONGEST_NUMBER = 120
+_MOST_COLUMNS = 100_000
 
 
 class _Row(NamedTuple):
@@ -40,6 +43,7 @@ def read_text(data: bytes, decimal: str | None) -> Contents:
     lines = [(n, line) for n, line in enumerate(re.split(r"\r\n?|\n", text.translate(_PLAIN)), start=1) if line.strip()]
     body = [(n, line) for n, line in lines if not _COMMENT.match(line)]
     separator, mark = _dialect(body, decimal)
+    _check_counts([line for _, line in body], separator)
     rows = [row for row in _rows(body, separator, mark, grouping=decimal is not None) if any(row.cells)]
     block = _block(rows)
     if decimal is None:
@@ -98,6 +102,8 @@ def _rows(lines: list[tuple[int, str]], separator: str, mark: str, grouping: boo
 
 
 def _value(cell: str, mark: str, grouping: bool) -> complex | None:
+    if len(cell) > _LONGEST_NUMBER:
+        return None
     other = "," if mark == "." else "."
     if other in cell:
         grouped = re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d+)?", cell)
@@ -133,6 +139,22 @@ def _dialect(lines: list[tuple[int, str]], decimal: str | None) -> tuple[str, st
     if decimal is None and pairs:
         raise _decimal_question(*sample[-1])
     return dialect
+
+
+def _check_counts(lines: list[str], separator: str) -> None:
+    """Refuse an oversized table before the slow work of parsing every number."""
+    split = None if separator == " " else separator
+    if any(len(line) > _MOST_COLUMNS and len(line.split(split, _MOST_COLUMNS)) > _MOST_COLUMNS for line in lines):
+        raise InputError(f"A line has more values than the limit of {_MOST_COLUMNS:,}. Save the data as .npz or .mat.")
+    for start, line in enumerate(lines[:20], start=1):
+        axes = [parse_name(cell[:80]).index_of for cell in line.split(split)[:8]]
+        if "subarray" in axes and "sensor" in axes and '"' not in lines[-1]:
+            counts = []
+            for place in (axes.index("sensor"), axes.index("subarray")):
+                labels = {"".join(row.split(split, place + 1)[place : place + 1]).strip() for row in lines[start:]}
+                counts.append(sum(map(str.isdigit, labels)))
+            check_size(1, *counts)
+            return
 
 
 def _decimal_question(line: int, text: str) -> Question:
@@ -172,10 +194,10 @@ def _block(rows: list[_Row]) -> list[_Row]:
         for row, size in zip(numeric, filled, strict=True)
         if size >= width or size - row.values[:size].count(None) > 2
     )
-    titles = [row.cells for row in rows if row.line < first.line]
+    titles = {tuple(row.cells) for row in rows if row.line < first.line}
     block = []
     for row in rows:
-        if not first.line <= row.line <= numeric[-1].line or row.cells in titles:
+        if not first.line <= row.line <= numeric[-1].line or tuple(row.cells) in titles:
             continue
         if not row.numeric or len(row.cells) < width or any(row.cells[width:]):
             found = f"{len(row.cells)} values" if row.numeric else f"the text “{printable(' '.join(row.cells), 30)}”"

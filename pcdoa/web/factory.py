@@ -1,5 +1,6 @@
 """Builds the Dash app."""
 
+import sys
 from pathlib import Path
 
 import dash
@@ -29,6 +30,7 @@ _INDEX = """<!DOCTYPE html>
 
 def create_app(settings: Settings) -> dash.Dash:
     threadpool_limits(1)  # the workers already fill the cores
+    sys.setswitchinterval(0.0005)  # a slider's thread must get the interpreter back from a sweep's at once
     server = flask.Flask("pcdoa")
     server.config["COMPRESS_LEVEL"] = 2
     app = dash.Dash(

@@ -159,3 +159,11 @@ def test_bad_input_names_its_cause(changes, cause):
 def test_importing_the_library_loads_no_web_stack():
     code = "import sys, pcdoa; print([m for m in ('dash', 'plotly', 'flask') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@every_method
+@pytest.mark.parametrize("size", [{"K": 1024, "M": 4, "D": 300}, {"K": 3, "M": 128}])
+def test_sizes_near_the_limits(method, size):
+    assert run(method, simulate(easy(method, **size))).theta_deg == pytest.approx(
+        [-12, 19], abs=resolution_deg(1.5) / 20
+    )

@@ -64,7 +64,7 @@ def verdict(found: Estimate) -> tuple[str, str]:
         return "fair", "No check failed, but this method gives no error bars."
     if not (2 * found.std_deg < np.diff(found.theta_deg).min(initial=90)).all():
         return "fair", "The error bars overlap, so the sources are not told apart with confidence."
-    return "good", "Believe these angles to within their error bars: the model fits, and no check failed."
+    return "good", "Believe these angles to within twice their ±: the model fits, and no check failed."
 
 
 def angles_text(found: Estimate) -> str:

@@ -42,6 +42,9 @@
     } else if (answer.paint) show(answer);
     else {
       pcdoa.say(answer.error);
+      // The last result stays, faded. A plot that never had one shows the sentence.
+      const blank = [...document.querySelectorAll(".waiting .graph")].map(({ id }) => [id, answer.error]);
+      pcdoa.paint(JSON.stringify(Object.fromEntries(blank)));
       for (const card of document.querySelectorAll(".plot")) card.classList.add("stale");
     }
   });

@@ -57,5 +57,5 @@ def simulated_contents(data: Simulation) -> Contents:
     return Contents("NumPy .npz", {name: np.asarray(value) for name, value in variables.items()}, texts)
 
 
-def simulated_choices(data: Simulation, **more: Any) -> Choices:
-    return Choices(axes="MK" if data.X.ndim == 2 else "TMK", sign="plus", **more)
+def simulated_choices(data: Simulation) -> Choices:
+    return Choices(axes="MK" if data.X.ndim == 2 else "TMK", sign="plus")

@@ -85,8 +85,8 @@ def plot(id: str, title: str, caption: str = "", className: str = "") -> Compone
     )
 
 
-def fold(title: str, *children: Any, **more: Any) -> Component:
-    return html.Details([html.Summary(title), *children], **more)
+def fold(title: str, *children: Any, className: str = "") -> Component:
+    return html.Details([html.Summary(title), *children], className=className)
 
 
 def notices(sentences: Sequence[str]) -> Component:
@@ -139,7 +139,7 @@ def scene_layout(
     panel = [
         *(control(PARAMETERS[key]) for key in page.shown),
         html.Div(actions, className="actions"),
-        fold("More settings", *(control(PARAMETERS[key]) for key in page.folded), id="more"),
+        fold("More settings", *(control(PARAMETERS[key]) for key in page.folded)),
         extra,
     ]
     content = [

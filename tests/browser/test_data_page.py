@@ -140,3 +140,13 @@ def test_a_question_is_answered_in_place_and_names_stay_text(tab):
     assert json.loads(tab.download(page.get_by_role("button", name="JSON")))["theta_deg"] == pytest.approx(
         [5, 8], abs=0.1
     )
+
+
+@pytest.mark.parametrize(("query", "says"), [("sources=many", "must be a number"), ("theta=80&sep=20", "90°")])
+def test_nonsense_in_the_address_gets_a_sentence_and_an_upload_still_works(tab, query, says):
+    page = tab.open(f"/data?{query}")
+    expect(page.locator("#card-zoom .instead")).to_contain_text(says)
+    page.get_by_role("button", name="Reset").click()
+    upload(page, "run.npz", npz(10))
+    expect(page.locator("#origin")).to_contain_text("run.npz")
+    shows(tab, [10, 13], 0.05)

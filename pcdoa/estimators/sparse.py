@@ -9,7 +9,7 @@ from pcdoa.estimators.algebra import as_columns, compress
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.peaks import peak_indices
 from pcdoa.estimators.sparse_solver import solve
-from pcdoa.estimators.trust import snapshot_flags, subspace_flags
+from pcdoa.estimators.trust import Eigenvalues, snapshot_flags, subspace_flags
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import steering
 
@@ -38,11 +38,8 @@ def cobras(problem: Problem) -> Fit:
 
 def _noise_std(X: Array, L: int) -> Array:
     """σ from what a rank-L model leaves of columns X (B, M̄, N); a guess of −20 dB where it leaves nothing."""
-    B, M, N = X.shape
-    if N <= L:
-        return np.full(B, 0.1)
-    rest = (np.linalg.svd(compress(X), compute_uv=False)[:, L:] ** 2).sum(axis=1)
-    return np.maximum(np.sqrt(rest / ((M - L) * (N - L))), 1e-4)
+    eigen = Eigenvalues.of(X)
+    return np.maximum(np.sqrt(eigen.noise(L)), 1e-4) if eigen.freedom(L) else np.full(len(X), 0.1)
 
 
 def _fit(problem: Problem, Y: Array, weight: float) -> Fit:

@@ -30,11 +30,11 @@ def compare(
     results: dict[str, Estimate | str] = {}
     for name in methods:
         contender = find_contender(name)
-        known, grid = contender.knowledge(data), grids_deg.get(name)
-        if contender.work(data.scene) > budget:
+        known, grid, work = contender.knowledge(data), grids_deg.get(name), contender.work(data.scene)
+        if work > budget:
             results[name] = TOO_SLOW
             continue
-        budget -= contender.work(data.scene)
+        budget -= work
         try:
             results[name] = estimate(data.X, data.eta, data.scene.n_sources, contender.method, grid_deg=grid, **known)
         except InputError as error:

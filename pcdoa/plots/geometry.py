@@ -85,13 +85,14 @@ def array_figure(data: Simulation) -> Figure:
             np.tile([0, -1, np.nan], scene.K),
             GREY,
             width=1,
+            hoverinfo="skip",
         ),
-        line("Sensors", np.c_[true, true + length, gaps].ravel(), np.zeros(3 * scene.K), BLUE, width=5),
+        line(
+            "Sensors", np.c_[true, true + length, gaps].ravel(), np.zeros(3 * scene.K), BLUE, width=5, hoverinfo="skip"
+        ),
         dots("True position", true + middle, np.zeros(scene.K), BLUE, "triangle-down", 12),
         dots("Assumed position", data.xi + middle, -np.ones(scene.K), VIOLET, "triangle-down-open", 12),
     ]
-    for helper in traces[:2]:
-        helper |= {"showlegend": False, "hoverinfo": "skip"}
     rays = []
     for l, theta in enumerate(data.theta_deg):
         x = left + width * (l + 1) / (scene.n_sources + 1)

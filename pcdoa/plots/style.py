@@ -70,10 +70,10 @@ def method_line(name: str, x: ArrayLike, y: ArrayLike, markers: bool = False) ->
     return trace | {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 6}} if markers else trace
 
 
-def uprights(name: str, x: ArrayLike, span: tuple[float, float], dash: str = "dash") -> Trace:
+def uprights(name: str, x: ArrayLike, span: tuple[float, float]) -> Trace:
     """Neutral vertical lines, as one trace so that they appear in the legend and the CSV."""
     places = np.atleast_1d(x)
-    return line(name, np.repeat(places, 3), np.tile([*span, np.nan], len(places)), GREY, dash, 1.4)
+    return line(name, np.repeat(places, 3), np.tile([*span, np.nan], len(places)), GREY, "dash", 1.4)
 
 
 def axis(title: str, span: ArrayLike | None = None, log: bool = False, **more: Any) -> dict[str, Any]:

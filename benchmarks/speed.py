@@ -1,21 +1,19 @@
 """Speed as ratios on one thread, how it scales, and a sweep's memory."""
 
-import io
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 
 from benchmarks.convex import objective, reference_objective
 from benchmarks.timing import eigh_seconds, seconds
-from pcdoa import Scene, estimate, estimate_many, simulate_many
-from pcdoa.estimators.sparse_solver import solve
-from pcdoa.io.analysis import analyse
-from pcdoa.io.choices import Choices
-from pcdoa.io.interpreting import interpret
-from pcdoa.io.loading import read
+from benchmarks.trials import DRONES, NO_ERRORS, positions_of
+from pcdoa import Scene, estimate, estimate_many, simulate, simulate_many
+from pcdoa.estimators.baselines.sparse_solver import solve
 from pcdoa.model.geometry import steering, to_u
+from pcdoa.model.simulation import trials_of
 
 MEMORY = """
 import resource, pcdoa
@@ -25,17 +23,25 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)
 """
 
 
-def batch_seconds(method, trials, repeats=3, **scene):
-    data = simulate_many(Scene(snr_db=20, **scene), trials)
-    return seconds(lambda: estimate_many(data.X, data.eta, 2, method, xi=data.xi, xi_std=1), repeats), data
+def batch_seconds(method, trials, repeats=3, stated=NO_ERRORS, **scene):
+    data = simulate_many(Scene(**{"snr_db": 20} | scene), trials)
+    return seconds(lambda: estimate_many(data.X, data.eta, 2, method, **positions_of(data), **stated), repeats), data
 
 
 def against_eigh():
-    for method, trials, limit in (("bss-nls", 3000, 8), ("ml", 600, 200), ("aided", 600, 600)):
-        time, data = batch_seconds(method, trials)
-        single = seconds(lambda m=method, d=data: estimate(d.X[0], d.eta, 2, m, xi=d.xi[0], xi_std=1))
+    for name, method, trials, limit, settings in (
+        ("bss-nls", "bss-nls", 3000, 8, {}),
+        ("ml, errors stated as zero", "ml", 600, 200, {}),
+        ("aided, errors stated as zero", "aided", 600, 600, {}),
+        ("aided, the drones, everything learned", "aided", 240, 2500, {"stated": {}, "snr_db": 30, **DRONES}),
+    ):
+        time, data = batch_seconds(method, trials, **settings)
+        one = trials_of(data, 0)
+        single = seconds(
+            partial(estimate, one.X, one.eta, 2, method, **positions_of(one), **settings.get("stated", NO_ERRORS))
+        )
         ratio = time / eigh_seconds(data.X)
-        print(f"{method}: {ratio:.1f} times eigh (limit {limit}); a single estimate takes {single * 1e3:.1f} ms")
+        print(f"{name}: {ratio:.1f} times eigh (limit {limit}); a single estimate takes {single * 1e3:.1f} ms")
 
 
 def against_cvxpy():
@@ -61,17 +67,12 @@ def scaling():
 
 
 def snapshots():
-    def whole_file(T):
-        buffer, choices = io.BytesIO(), Choices(sources=2, method="ml")
-        np.savez(buffer, X=simulate_many(Scene(snapshots=T), 1).X[0], d=0.5)
-
-        def work():
-            contents = read(buffer.getvalue())
-            analyse(contents, choices, interpret(contents, choices))
-
-        return seconds(work)
-
-    print(f"a file of 1,000 snapshots takes {whole_file(1000) / whole_file(100):.1f} times as long as one of 100")
+    data = simulate(Scene(snapshots=3000, snr_db=10))
+    rows = data.X.reshape(3000, -1)
+    ratio = seconds(lambda: estimate(data.X, data.eta, 2, "ml"), 7) / seconds(
+        lambda: np.linalg.eigh(rows.T @ rows.conj()), 7
+    )
+    print(f"ml on 3,000 snapshots: {ratio:.1f} times forming and diagonalising their covariance (limit 10)")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from pcdoa.web.state import from_query, last
 
 dash.register_page(__name__, path="/data", title="pcdoa: your data")
 
-DECLARED = {field.name: field.metadata for field in fields(Choices)}
+DECLARED = {field.name: field.metadata for field in fields(Choices) if field.name != "across"}
 DEFAULTS = dict.fromkeys((*DECLARED, "file", "name"), "") | {"compare": "bss-nls,ml,music"}
 METHODS = {name: label_of(name) for name in DECLARED["method"]["options"] if name != "auto"}
 MENUS = {
@@ -63,7 +63,11 @@ def layout(**query: Any) -> Component:
         html.Div([button("Reset", "resetFile"), button("Copy link", "copyLink")], className="actions"),
         fold("Methods to compare", *controls("compare")),
         fold("Variable, axes and sign", *controls("key", "axes", "sign")),
-        fold("Frequency and positions", *controls("frequency", "speed", "xi", "xi_std", "phase_std")),
+        fold(
+            "Frequency and positions",
+            *controls("frequency", "speed", "xi", "xi_std", "across_std", "phase_std"),
+        ),
+        fold("Errors of the array", *controls("gain_std_db", "heading_std_deg", "sensor_std_deg", "near")),
         fold("Number formats", *controls("parts", "magnitude_unit", "phase_unit", "decimal")),
     ]
     saves = [button(kind, "saveResults", kind.lower()) for kind in ("CSV", "JSON", "NPZ")]

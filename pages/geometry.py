@@ -60,7 +60,7 @@ PAGE = Page(
     view,
     plots=("zoom", "array", "field", "errors"),
     shown=(*MAIN_KEYS, "pos", "phase"),
-    folded=("theta", "ratio", "L", "layout", "d", "seed"),
+    folded=("gain", "heading", "sensor", "across", "theta", "ratio", "L", "layout", "d", "seed"),
 )
 
 

@@ -10,8 +10,8 @@ import pytest
 from benchmarks.harness import ROOT
 from pcdoa import Estimate, Scene, estimate, simulate
 from pcdoa.cli import main
+from pcdoa.estimators.findings import FINDINGS
 from pcdoa.estimators.registry import METHODS
-from pcdoa.estimators.wording import WARNINGS
 from pcdoa.io.choices import Choices, flag
 from pcdoa.web.state import PARAMETERS
 
@@ -50,7 +50,7 @@ def test_command_examples(page, tmp_path, monkeypatch, request):
     ("page", "names"),
     [
         ("guide", list(PARAMETERS)),
-        ("library", [*METHODS, *WARNINGS, *(field.name for field in fields(Estimate))]),
+        ("library", [*METHODS, *FINDINGS, *(field.name for field in fields(Estimate))]),
         ("data", [flag(field.name) for field in fields(Choices)]),
     ],
 )

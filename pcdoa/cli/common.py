@@ -5,16 +5,20 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
 from pcdoa.experiments.presets import PAPER_TRIALS
 from pcdoa.experiments.sweeps import Progress
+from pcdoa.io.choices import flag
 from pcdoa.model.checks import InputError
+from pcdoa.model.errors import ERRORS
 from pcdoa.model.parameters import SCENE_PARAMETERS, Number, scene_from
 from pcdoa.model.scene import Scene
 
 _ALIASES = {"L": "--sources", "T": "--snapshots", "pos": "--xi-std", "phase": "--phase-std", "d": "--spacing"}
+_ALIASES = {kind.key: flag(kind.name) for kind in ERRORS} | _ALIASES
 
 
 def declare_scene(parser: ArgumentParser) -> None:
@@ -22,7 +26,8 @@ def declare_scene(parser: ArgumentParser) -> None:
     for key, parameter in SCENE_PARAMETERS.items():
         title = parameter.title if isinstance(parameter, Number) else " or ".join(parameter.options)
         flags = [f"--{key}", *([_ALIASES[key]] if key in _ALIASES else [])]
-        group.add_argument(*flags, metavar="VALUE", help=f"{title}; default {parameter.default}")
+        alone: dict[str, Any] = {"nargs": "?", "const": "1"} if key == "coherent" else {}
+        group.add_argument(*flags, **alone, metavar="VALUE", help=f"{title}; default {parameter.default}")
 
 
 def scene_of(options: Namespace) -> Scene:

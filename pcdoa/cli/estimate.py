@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pcdoa.cli.common import check_writable, write
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.wording import angles_text, verdict
+from pcdoa.estimators.verdict import angles_text, learned_text, sources_text, verdict
 from pcdoa.io.analysis import Analysis, analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.export import EXPORTS, analysis_json, exported
@@ -49,7 +49,8 @@ def _report(analysis: Analysis) -> str:
             f"{name}: {angles_text(found) if isinstance(found, Estimate) else found}"
             for name, found in [(main.method, main), *analysis.others.items()]
         ),
-        verdict(main)[1] + " The ± is one standard deviation." * (main.std_deg is not None),
+        *filter(None, [sources_text(main), learned_text(main)]),
+        verdict(main).text + " The ± is one standard deviation." * (main.std_deg is not None),
         *(f"Warning: {warning}" for warning in main.warnings),
         *(f"Note: {note}" for note in (main.reason, *analysis.reading.notes) if note),
     ]

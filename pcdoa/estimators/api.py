@@ -1,27 +1,31 @@
 """The two public calls."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pcdoa.estimators.auto import REASONS, run_auto
-from pcdoa.estimators.contract import Problem
-from pcdoa.estimators.counting import count_evidence
-from pcdoa.estimators.outcome import Outcome, overlaid
+from pcdoa.estimators.common.fits import merged
+from pcdoa.estimators.common.running import run_method
+from pcdoa.estimators.common.spectra import display_grid
+from pcdoa.estimators.contract import Fit, Method, Problem
+from pcdoa.estimators.findings import FINDINGS, warnings_of
 from pcdoa.estimators.registry import find_method
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.running import run_method
-from pcdoa.estimators.wording import WARNINGS
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import to_u
+from pcdoa.model.geometry import to_deg, to_u
 from pcdoa.model.measurement import Measurement, measure
+from pcdoa.theory.bounds import std_to_deg
 
 _MAX_GRID = 20_001
+_REASONS = {
+    "aided": "Rough positions were given, and the position-aided fit is the most accurate that uses them.",
+    "ml": "There are no positions, so the blind maximum-likelihood fit is the most accurate.",
+}
 
 
 def estimate(
@@ -31,18 +35,40 @@ def estimate(
     method: str = "auto",
     *,
     xi: ArrayLike | None = None,
-    xi_std: float | None = None,
+    xi_std: ArrayLike | None = None,
     phase_std_deg: float = 0.0,
+    gain_std_db: float | None = None,
+    heading_std_deg: float | None = None,
+    sensor_std_deg: float | None = None,
+    across: ArrayLike | None = None,
+    across_std: ArrayLike = 0.0,
+    near: bool | None = None,
     grid_deg: ArrayLike | None = None,
 ) -> Estimate:
     """Find the directions of ``n_sources`` sources; None counts them first.
 
     ``X`` is (M̄, K), a column for each subarray, or (T, M̄, K) for T snapshots. ``eta`` holds the M̄ sensor
-    positions in a subarray and ``xi`` the K rough subarray positions, in wavelengths. ``xi_std`` and
-    ``phase_std_deg`` say how far positions and clocks may be off; 180° or more means no shared clock.
-    ``grid_deg`` confines the search to those directions. Bad input raises ``InputError``.
+    positions in a subarray. ``xi`` and ``across`` hold the K rough subarray positions along the axis and towards
+    broadside. All are in wavelengths, as are their standard deviations, ``xi_std`` and ``across_std`` (one
+    number, or one for each subarray). ``phase_std_deg`` is that of the clocks; 180° or more means no shared clock.
+
+    The spreads of the subarrays' gains and headings, and of single sensors, are learned from the data where they
+    are None; 0 says that there is no such error. ``near`` says whether the wavefronts are curved, and None
+    leaves it to the data. ``grid_deg`` confines the search to those directions. Bad input raises ``InputError``.
     """
-    measurement = measure(X, eta, xi=xi, xi_std=xi_std, phase_std_deg=phase_std_deg)
+    measurement = measure(
+        X,
+        eta,
+        xi=xi,
+        xi_std=xi_std,
+        phase_std_deg=phase_std_deg,
+        gain_std_db=gain_std_db,
+        heading_std_deg=heading_std_deg,
+        sensor_std_deg=sensor_std_deg,
+        across=across,
+        across_std=across_std,
+        near=near,
+    )
     return estimate_measurement(measurement, n_sources, method, grid_deg)
 
 
@@ -53,77 +79,144 @@ def estimate_many(
     method: str = "auto",
     *,
     xi: ArrayLike | None = None,
-    xi_std: float | None = None,
+    xi_std: ArrayLike | None = None,
     phase_std_deg: float = 0.0,
+    gain_std_db: float | None = None,
+    heading_std_deg: float | None = None,
+    sensor_std_deg: float | None = None,
+    across: ArrayLike | None = None,
+    across_std: ArrayLike = 0.0,
+    near: bool | None = None,
     grid_deg: ArrayLike | None = None,
     spectrum: bool = False,
 ) -> Estimate:
-    """``estimate`` for a leading axis of independent trials, which ``xi`` may have too.
+    """``estimate`` for a leading axis of independent trials, which ``xi`` and ``across`` may have too.
 
     Spectra are large, so they are computed only with ``spectrum=True``.
     """
-    measurement = measure(X, eta, xi=xi, xi_std=xi_std, phase_std_deg=phase_std_deg, many=True)
-    return _estimate_batch(measurement, n_sources, method, grid_deg, spectrum)
+    measurement = measure(
+        X,
+        eta,
+        xi=xi,
+        xi_std=xi_std,
+        phase_std_deg=phase_std_deg,
+        gain_std_db=gain_std_db,
+        heading_std_deg=heading_std_deg,
+        sensor_std_deg=sensor_std_deg,
+        across=across,
+        across_std=across_std,
+        near=near,
+        many=True,
+    )
+    return _estimate(measurement, n_sources, method, grid_deg, spectrum, slice(None))
 
 
 def estimate_measurement(
     measurement: Measurement, n_sources: int | None, method: str = "auto", grid_deg: ArrayLike | None = None
 ) -> Estimate:
     """``estimate`` for data that is already checked: a batch of one."""
-    batch = _estimate_batch(replace(measurement, X=measurement.X[None]), n_sources, method, grid_deg, True)
-    arrays = {
-        field.name: value[0]
-        for field in fields(batch)
-        if isinstance(value := getattr(batch, field.name), np.ndarray) and field.name != "spectrum_deg"
-    }
-    return replace(batch, **arrays, flags={key: raised[0] for key, raised in batch.flags.items()})
+    return _estimate(replace(measurement, X=measurement.X[None]), n_sources, method, grid_deg, True, 0)
 
 
-def _estimate_batch(
-    measurement: Measurement, n_sources: int | None, name: str, grid_deg: ArrayLike | None, spectrum: bool
+def _estimate(
+    measurement: Measurement,
+    n_sources: int | None,
+    name: str,
+    grid_deg: ArrayLike | None,
+    spectrum: bool,
+    trials: int | slice,
 ) -> Estimate:
-    X, xi = measurement.X, measurement.xi
-    run = run_auto if isinstance(name, str) and name == "auto" else partial(run_method, find_method(name))
+    (B, T, _, K), auto = measurement.X.shape, isinstance(name, str) and name == "auto"
+    model = find_method("ml" if measurement.xi is None else "aided")
+    method = model if auto else find_method(name)
+    xi, across = (None if one is None else np.broadcast_to(one, (B, K)) for one in (measurement.xi, measurement.across))
     problem = Problem(
-        X,
+        measurement.X,
         measurement.eta,
         0 if n_sources is None else checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES),
-        None if xi is None else np.broadcast_to(xi, (len(X), X.shape[-1])),
-        measurement.xi_std,
-        measurement.phase_std_deg,
+        xi,
+        across,
+        measurement.spreads,
+        measurement.near,
         None if grid_deg is None else _grid(grid_deg),
     )
-    outcome = _counted(problem, name, run, spectrum) if n_sources is None else run(problem, spectrum)
-    method = Counter(outcome.method).most_common(1)[0][0]
-    flags = {key: outcome.flags[key] for key in WARNINGS if outcome.flags.get(key, np.False_).any()}
-    sentences = tuple(
-        WARNINGS[key] + (f" ({raised.sum()} of {len(X)} trials)" if len(X) > 1 else "") for key, raised in flags.items()
-    )
+    fit = run_method(method, problem) if n_sources or method.models_errors else _counted(model, method, problem)
+
+    series: Array | Callable[[], Array] | None = None if fit.series_u is None else to_deg(fit.series_u)[trials]
+    if method.models_errors and T > 1 and fit.u.size:
+        kept = replace(problem, X=problem.X.copy(), n_sources=fit.u.shape[1])  # the caller may reuse its array
+        series = partial(_series, method.name, kept, trials)
+    arrays = _in_degrees(fit) | (_spectrum(fit) if spectrum else {})
+    flags = {key: fit.flags[key] for key in FINDINGS if fit.flags.get(key, np.False_).any()}
     return Estimate(
-        method=method,
-        warnings=measurement.warnings + sentences,
-        flags=flags,
-        reason=REASONS.get(method) if name == "auto" else None,
-        spectrum_deg=outcome.spectrum_deg,
-        **outcome.arrays,
+        method=method.name,
+        warnings=measurement.warnings + warnings_of(flags, fit.u, problem.eta),
+        flags={key: raised[trials] for key, raised in flags.items()},
+        reason=_REASONS[method.name] if auto else None,
+        series_deg=series,
+        errors={
+            key: spread[trials] if isinstance(trials, slice) else float(spread[trials])
+            for key, spread in fit.errors.items()
+        },
+        learned=tuple(key for key, spread in fit.errors.items() if not _as_stated(spread, problem.spreads.get(key))),
+        **{key: values if key == "spectrum_deg" else values[trials] for key, values in arrays.items()},
     )
 
 
-def _counted(problem: Problem, name: str, run: Callable[[Problem, bool], Outcome], spectrum: bool) -> Outcome:
-    """Count the sources, then estimate the trials of each count together."""
-    evidence = count_evidence(problem)
-    counts = np.nanargmax(evidence, axis=1)
-    parts = []
-    for count in np.unique(counts):
-        trials = counts == count
-        if count:
-            parts.append((trials, run(replace(problem.take(trials), n_sources=int(count)), spectrum)))
-        else:
-            n, method = trials.sum(), "ml" if name == "auto" else name
-            flags = {"no_source": np.ones(n, bool)}
-            parts.append((trials, Outcome(np.full(n, method, object), {"theta_deg": np.zeros((n, 0))}, flags)))
-    outcome = overlaid(parts)
-    return replace(outcome, arrays=outcome.arrays | {"count_evidence": evidence})
+def _counted(model: Method, method: Method, problem: Problem) -> Fit:
+    """Count the sources on the model, then estimate the trials of each count together."""
+    counted = run_method(model, problem)
+    counts, B = np.isfinite(counted.u).sum(axis=1), len(problem.X)
+    parts = [(np.arange(B), Fit(np.zeros((B, 0)), flags={"no_source": counts == 0}))]
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero(counts == count)
+        parts.append((rows, run_method(method, replace(problem.take(rows), n_sources=int(count)))))
+    fit = merged(parts)
+    doubts = {
+        key: counted.flags[key] for key in ("faint", "left_out", "tapered", "gain_sensitive") if key in counted.flags
+    }
+    return replace(fit, count_evidence=counted.count_evidence, flags={**fit.flags, **doubts})
+
+
+def _series(name: str, problem: Problem, trials: int | slice) -> Array:
+    u = run_method(find_method(name), problem.singly()).u
+    return to_deg(u.reshape(*problem.X.shape[:2], -1))[trials]
+
+
+def _as_stated(spread: Array, stated: Any) -> bool:
+    return stated is not None and not (spread > 1.001 * np.max(stated)).any()
+
+
+def _in_degrees(fit: Fit) -> dict[str, Array]:
+    arrays = {"theta_deg": to_deg(fit.u), "residual": fit.residual, "count_evidence": fit.count_evidence}
+    if fit.std_u is not None:
+        arrays["std_deg"] = std_to_deg(fit.std_u, fit.u)
+    if fit.covariance_u is not None:
+        slopes = (
+            np.diff(np.eye(fit.u.shape[1]), axis=0) / np.sqrt(np.maximum(1 - np.nan_to_num(fit.u) ** 2, 1e-12))[:, None]
+        )
+        variance = np.vecdot(slopes @ np.nan_to_num(fit.covariance_u), slopes)
+        arrays["gap_std_deg"] = np.where(np.isnan(fit.u[:, 1:]), np.nan, np.degrees(np.sqrt(np.abs(variance))))
+    if fit.power is not None:
+        strongest = np.nan_to_num(fit.power).max(axis=1, keepdims=True, initial=1e-300)
+        arrays["power_db"] = 10 * np.log10(np.maximum(fit.power / strongest, 1e-30))
+    if fit.curvature is not None and fit.curvature_std is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            arrays["range"] = 1 / fit.curvature
+            arrays["range_std"] = np.where(fit.curvature == 0, np.inf, fit.curvature_std / fit.curvature**2)
+    if fit.amplitudes is not None and fit.phases is not None:
+        arrays["amplitudes"] = fit.amplitudes * fit.phases[..., 0]
+        arrays["phase_offsets_deg"] = np.angle(fit.phases * fit.phases[..., :1].conj(), deg=True)
+    return {name: values for name, values in arrays.items() if values is not None}
+
+
+def _spectrum(fit: Fit) -> dict[str, Array]:
+    if fit.spectrum is None:
+        return {}
+    at = display_grid(fit.u[0]) if fit.spectrum_u is None else fit.spectrum_u
+    power = fit.spectrum(at)
+    peak = np.maximum(power.max(axis=-1, keepdims=True), np.finfo(float).tiny)
+    return {"spectrum_deg": to_deg(at), "spectrum": power / peak}
 
 
 def _grid(grid_deg: ArrayLike) -> Array:

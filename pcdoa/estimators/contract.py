@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from pcdoa.model.checks import Array
+from pcdoa.model.errors import ALONG, CLOCK, Spreads, checked_spreads
 from pcdoa.model.geometry import unambiguous_u
 
 
@@ -14,16 +16,27 @@ class Problem:
     """A batch of checked trials, each scaled to unit mean power.
 
     ``X`` is (B, M̄, K) for a single-snapshot method and (B, T, M̄, K) for one that takes snapshots.
-    ``xi`` is (B, K). ``grid_u`` is the user's own search grid, ascending.
+    ``xi`` and ``across`` are (B, K). ``grid_u`` is the user's own search grid, ascending. ``spreads`` and
+    ``near`` are what the user stated of the array's errors and of the wavefronts. A method that counts gets
+    an ``n_sources`` of 0 when it should.
     """
 
     X: Array
     eta: Array
     n_sources: int
     xi: Array | None = None
-    xi_std: float | None = None
-    phase_std_deg: float = 0.0
+    across: Array | None = None
+    spreads: Spreads = field(default_factory=lambda: checked_spreads(0, {}))
+    near: bool | None = None
     grid_u: Array | None = None
+
+    @property
+    def xi_std(self) -> Any:
+        return self.spreads[ALONG.name]
+
+    @property
+    def phase_std_deg(self) -> Any:
+        return self.spreads[CLOCK.name]
 
     @property
     def field(self) -> tuple[float, float]:
@@ -42,19 +55,31 @@ class Problem:
         return np.linspace(low, high, 2 * int(np.ceil((high - low) * length * per_beam / 2)) + 1)
 
     def take(self, trials: Array | slice) -> "Problem":
-        return replace(self, X=self.X[trials], xi=None if self.xi is None else self.xi[trials])
+        xi, across = (None if places is None else places[trials] for places in (self.xi, self.across))
+        return replace(self, X=self.X[trials], xi=xi, across=across)
+
+    def singly(self, snapshots: Array | slice = slice(None)) -> "Problem":
+        """Those snapshots of X (B, T, M̄, K) as trials of their own, (B·T, 1, M̄, K)."""
+        X = self.X[:, snapshots]
+        xi, across = (None if one is None else np.repeat(one, X.shape[1], axis=0) for one in (self.xi, self.across))
+        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), xi=xi, across=across)
 
 
 @dataclass(frozen=True)
 class Fit:
     """An estimator's answer. Sources may come in any order, and one that was not found is NaN in ``u``.
 
-    ``u``, ``amplitudes`` and ``std_u`` are (B, L). ``phases`` is (B, L, K) with modulus 1, so that the
-    fitted data is Σ_l amplitudes_l · b(u_l) · phases_l. ``flags`` maps a key of ``WARNINGS`` to the trials
-    (B,) that it concerns.
+    ``u``, ``amplitudes`` and ``std_u`` are (B, L). ``phases`` is (B, L, K) with modulus 1, so that the plane
+    waves are Σ_l amplitudes_l · b(u_l) · phases_l. ``flags`` maps a key of ``FINDINGS`` to the trials (B,)
+    that it concerns.
 
     ``spectrum`` maps G values of u to powers (B, C, G): one curve, or one for each source. It is called
     only when a spectrum is wanted, on ``spectrum_u`` where the method has a grid of its own.
+
+    Few methods give the rest. ``covariance_u`` is (B, L, L). ``power``, ``curvature`` (1/range) and its
+    ``curvature_std`` are (B, L). ``errors`` holds the array's spreads (B,) by name, and ``series_u`` each
+    snapshot's own directions (B, T, L). ``residual`` (B, M̄, K) is what the plane waves leave of one snapshot, and
+    ``left`` (B,) the share of all the power that the method's own model leaves.
     """
 
     u: Array
@@ -64,6 +89,15 @@ class Fit:
     flags: Mapping[str, Array] = field(default_factory=dict)
     spectrum: Callable[[Array], Array] | None = None
     spectrum_u: Array | None = None
+    covariance_u: Array | None = None
+    power: Array | None = None
+    curvature: Array | None = None
+    curvature_std: Array | None = None
+    errors: Mapping[str, Array] = field(default_factory=dict)
+    count_evidence: Array | None = None
+    series_u: Array | None = None
+    residual: Array | None = None
+    left: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -84,3 +118,4 @@ class Method:
     needs_positions: bool = False
     needs_uniform: bool = False
     needs_subarrays: bool = False  # at least one for each source
+    models_errors: bool = False  # it fits the model of an imperfect array, and can count the sources on it

@@ -1,12 +1,11 @@
 """Every method. Pages, the command line and the contract tests all read this table."""
 
-from pcdoa.estimators.aided import aided
-from pcdoa.estimators.beamforming import beamforming
-from pcdoa.estimators.bss import bss_mf, bss_nls
+from pcdoa.estimators.baselines.beamforming import beamforming
+from pcdoa.estimators.baselines.sparse import cobras, group_sparse
+from pcdoa.estimators.baselines.subspace import music, root_rare, spectral_rare
 from pcdoa.estimators.contract import Method
-from pcdoa.estimators.ml import ml
-from pcdoa.estimators.sparse import cobras, group_sparse
-from pcdoa.estimators.subspace import music, root_rare, spectral_rare
+from pcdoa.estimators.likelihood.fitting import aided, ml
+from pcdoa.estimators.paper.bss import bss_mf, bss_nls
 from pcdoa.model.checks import InputError
 
 
@@ -15,7 +14,8 @@ def _work_separation(T: int, M: int, K: int, L: int) -> float:
 
 
 def _work_ml(T: int, M: int, K: int, L: int) -> float:
-    return T * (K + 2) * (M + 30) / 480 * (0.2, 1.5, 15, 80)[min(L, 4) - 1] * max(L / 4, 1) ** 4
+    fit = (K + 2) * (M + 30) / 480 * (0.6, 3, 25, 100)[min(L, 4) - 1] * max(L / 4, 1) ** 4
+    return min(T, L) ** (L / 2) * fit + K * M * T * min(T, K * M) / 1e6
 
 
 def _work_subspace(T: int, M: int, K: int, L: int) -> float:
@@ -50,21 +50,23 @@ METHODS = {
         Method(
             "ml",
             "Blind ML",
-            "Maximum likelihood with free phases: it needs no orthogonality, so it has no error floor.",
+            "Fits directions, free phases and the array's errors together. It needs no orthogonality and no positions.",
             "addition",
             ml,
             _work_ml,
-            needs_subarrays=True,
+            takes_snapshots=True,
+            models_errors=True,
         ),
         Method(
             "aided",
             "Position-aided",
-            "Maximum likelihood that also uses rough subarray positions, with or without a shared clock.",
+            "The same fit with rough subarray positions as well, with or without a shared clock.",
             "addition",
             aided,
-            lambda *size: 4 * _work_ml(*size),
+            lambda *size: 3 * _work_ml(*size),
+            takes_snapshots=True,
             needs_positions=True,
-            needs_subarrays=True,
+            models_errors=True,
         ),
         Method(
             "root-rare",

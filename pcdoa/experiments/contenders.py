@@ -7,6 +7,7 @@ import numpy as np
 
 from pcdoa.estimators.registry import METHODS
 from pcdoa.model.checks import InputError
+from pcdoa.model.errors import ACROSS
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 
@@ -24,12 +25,12 @@ class Contender:
     positions: str = "assumed"
 
     def knowledge(self, data: Simulation) -> dict[str, Any]:
-        """The keywords of ``estimate`` for what this contender knows of the array."""
+        """The keywords of ``estimate`` for what this contender knows: the spreads, as from a data sheet."""
         if self.positions == "none":
             return {}
         if self.positions == "true":
-            return {"xi": data.scene.offsets, "xi_std": 0.0}
-        return {"xi": data.xi, "xi_std": data.scene.xi_std, "phase_std_deg": data.scene.phase_std_deg}
+            return {"xi": data.scene.offsets, "across": data.errors[ACROSS.name], "xi_std": 0.0}
+        return {"xi": data.xi, **data.scene.spreads}
 
     def work(self, scene: Scene) -> float:
         """A trial's rough cost in milliseconds."""

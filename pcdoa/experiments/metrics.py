@@ -5,6 +5,7 @@ import numpy as np
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import resolved
 
+TALLY = 6
 _Z95 = 1.959964
 
 
@@ -21,26 +22,28 @@ def errors_deg(theta_deg: Array, truth_deg: Array) -> Array:
 
 
 def scores(theta_deg: Array, truth_deg: Array, eta: Array) -> Array:
-    """(trials, 2): each trial's ‖θ̂ − θ‖², and 1 where it resolved the sources."""
-    squares = (errors_deg(theta_deg, truth_deg) ** 2).sum(axis=-1)
-    return np.stack([squares, resolved(theta_deg, truth_deg, eta)], axis=-1)
+    """(trials, 3): each trial's ‖θ̂ − θ‖², the same for the gaps between neighbours, and 1 where it resolved them."""
+    errors = errors_deg(theta_deg, truth_deg)
+    return np.stack([(errors**2).sum(-1), (np.diff(errors) ** 2).sum(-1), resolved(theta_deg, truth_deg, eta)], axis=-1)
 
 
 def tally(trial_scores: Array) -> Array:
-    """The sums from which ``statistics`` works: trials, squared errors, their squares, and trials resolved."""
-    squares, hits = trial_scores.T
-    return np.array([len(squares), squares.sum(), (squares**2).sum(), hits.sum()])
+    """The ``TALLY`` sums from which ``statistics`` works: of trials, of their scores, and of the errors' squares."""
+    return np.r_[len(trial_scores), trial_scores.sum(axis=0), (trial_scores[:, :2] ** 2).sum(axis=0)]
 
 
 def statistics(tallies: Array) -> dict[str, Array]:
-    """RMSE with its 95% band, and the share resolved, from tallies (..., 4). NaN where there are no trials.
+    """The RMSE of the angles and of the gaps, with 95% bands, and the share resolved. NaN where there are no trials.
 
-    The band is the delta method on the logarithm of the mean square. It cannot know of outliers rarer than
+    A band is the delta method on the logarithm of the mean square. It cannot know of outliers rarer than
     one in the number of trials.
     """
-    n, total, total_squared, hits = np.moveaxis(tallies, -1, 0)
+    n, angles, gaps, hits, angles_squared, gaps_squared = np.moveaxis(tallies, -1, 0)
     n = np.where(n > 0, n, np.nan)
-    rmse = np.sqrt(total / n)
-    relative_variance = np.maximum(n * total_squared / np.maximum(total**2, 1e-300) - 1, 0) / np.maximum(n - 1, 1)
-    factor = np.exp(_Z95 * np.sqrt(np.minimum(relative_variance, 1)) / 2)
-    return {"rmse_deg": rmse, "rmse_low_deg": rmse / factor, "rmse_high_deg": rmse * factor, "resolved": hits / n}
+    found = {"resolved": hits / n}
+    for name, total, squared in (("rmse", angles, angles_squared), ("gap_rmse", gaps, gaps_squared)):
+        rmse = np.sqrt(total / n)
+        relative_variance = np.maximum(n * squared / np.maximum(total**2, 1e-300) - 1, 0) / np.maximum(n - 1, 1)
+        factor = np.exp(_Z95 * np.sqrt(np.minimum(relative_variance, 1)) / 2)
+        found |= {f"{name}_deg": rmse, f"{name}_low_deg": rmse / factor, f"{name}_high_deg": rmse * factor}
+    return found

@@ -17,11 +17,11 @@ from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.parameters import FIELDS
 from pcdoa.model.scene import Scene
-from pcdoa.model.simulation import simulate_many, snapshot_amplitudes
+from pcdoa.model.simulation import simulate_many, snapshot_amplitudes, trials_of
 from pcdoa.theory.bounds import crb
 
 BLOCK = 20
-SWEEPABLE = [key for key in FIELDS if key not in ("layout", "seed")]
+SWEEPABLE = [key for key in FIELDS if key not in ("layout", "seed", "coherent")]
 _PIECE_WORK = 60  # rough milliseconds
 _OVERRIDDEN_BY = {
     "theta_deg": ("sep", "theta", "L"),
@@ -46,8 +46,7 @@ class Piece:
         """The trials' scores, or the reason why the method cannot take this scene."""
         contender, trials = find_contender(self.contender), slice(self.start, self.stop)
         try:
-            data = simulate_many(self.scene, self.stop, stream=self.stream)
-            data = replace(data, X=data.X[trials], xi=data.xi[trials])
+            data = trials_of(simulate_many(self.scene, self.stop, stream=self.stream), trials)
             known = contender.knowledge(data)
             found = estimate_many(
                 data.X, data.eta, self.scene.n_sources, contender.method, grid_deg=self.grid_deg, **known
@@ -100,20 +99,12 @@ class Plan:
             yield Piece(scene, name, self.grids_deg.get(name), stream, start, min(start + size, trials))
 
 
-def scene_bound(scene: Scene, kind: str) -> float:
-    """sqrt(trace) of a bound, in degrees, to set beside an RMSE.
+def scene_bound(scene: Scene, kind: str, gaps: bool = False) -> float:
+    """sqrt(trace) of a bound on the angles or on their ``gaps``, in degrees, to set beside an RMSE.
 
     With several snapshots it is taken at one seeded draw of the sources' phases.
     """
     s = snapshot_amplitudes(scene, 1, np.random.default_rng(scene.seed))[0]
-    std = crb(
-        scene.directions_deg,
-        s,
-        scene.sensor_positions,
-        scene.offsets,
-        scene.snr_db,
-        kind,
-        xi_std=scene.xi_std,
-        phase_std_deg=scene.phase_std_deg,
-    )
+    array = scene.sensor_positions, scene.offsets
+    std = crb(scene.directions_deg, s, *array, scene.snr_db, kind, **scene.spreads, range=scene.range, gaps=gaps)
     return float(np.linalg.norm(std))

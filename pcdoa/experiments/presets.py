@@ -126,9 +126,9 @@ PRESETS = {
     ),
     "hardware-across": Preset(
         "Hardware geometry, errors across the axis (simulated)",
-        "The same 0.158 λ across the axis is a phase error of 57° in each subarray, and it does spoil the beam.",
+        "The same 0.158 λ across the axis turns each subarray's phase by about 57°, and it does spoil the beam.",
         "hardware",
-        replace(_HARDWARE, xi_std=0, phase_std_deg=57),
+        replace(_HARDWARE, xi_std=0, across_std=0.158),
         _HARDWARE_METHODS,
     ),
 }

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from pcdoa.experiments.contenders import CONTENDERS, TOO_SLOW
-from pcdoa.experiments.metrics import tally
+from pcdoa.experiments.metrics import TALLY, tally
 from pcdoa.experiments.plan import Piece, Plan, scene_bound
 from pcdoa.model.checks import Array
 from pcdoa.model.scene import Scene
@@ -26,7 +26,7 @@ Memo = Callable[[str, Work], Array | str]
 class Stream:
     """Plans that share their methods and trials. Their points are numbered through, plan after plan.
 
-    ``sums`` is (points, methods·4 + kinds): each method's tally, then the bounds where they are wanted.
+    ``sums`` is (points, methods·TALLY + kinds): each method's tally, then the bounds where they are wanted.
     A pass takes one method's block of trials over all points. Passes are ordered so that rough curves come first.
     """
 
@@ -41,7 +41,7 @@ class Stream:
         work = [CONTENDERS[name].work(first.scene) for name in first.methods]
         self.passes = sorted(np.ndindex(first.blocks, len(work)), key=lambda one: (one[0] + 0.1) * work[one[1]])
         self.units = len(self.passes) * len(self.points)
-        self.width = 4 * len(work)
+        self.width = TALLY * len(work)
         self.sums = np.zeros((len(self.points), self.width + len(KINDS) * self.with_bounds))
         self._spent = np.cumsum([0, *(work[method] + 0.5 for _, method in self.passes)])
 
@@ -68,15 +68,15 @@ class Stream:
             if isinstance(result, str):
                 yield name, result
             else:
-                self.sums[row, 4 * method : 4 * method + 4] += result
+                self.sums[row, TALLY * method : TALLY * (method + 1)] += result
                 yield None
 
     def results(self) -> list[tuple[Array, dict[str, Array]]]:
-        """For each plan, its tallies (methods, values, 4) and its bounds; a bound still to come is NaN."""
+        """For each plan, its tallies (methods, values, TALLY) and its bounds; a bound still to come is NaN."""
         split = np.split(self.sums, np.cumsum([len(plan.values) for plan in self.plans])[:-1])
         return [
             (
-                rows[:, : self.width].reshape(len(rows), -1, 4).swapaxes(0, 1),
+                rows[:, : self.width].reshape(len(rows), -1, TALLY).swapaxes(0, 1),
                 {
                     kind: np.where(bound > 0, bound, np.nan)
                     for kind, bound in zip(KINDS, rows[:, self.width :].T, strict=False)

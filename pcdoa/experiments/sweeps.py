@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from pcdoa.experiments.contenders import CONTENDERS
 from pcdoa.experiments.executors import open_executor
-from pcdoa.experiments.metrics import statistics, tally
+from pcdoa.experiments.metrics import TALLY, statistics, tally
 from pcdoa.experiments.plan import Plan, scene_bound
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
@@ -30,6 +30,7 @@ class Sweep:
     """Monte Carlo curves over one parameter. Each array is (methods, values).
 
     Errors are ‖θ̂ − θ‖ over all sources, in degrees. ``rmse_low_deg`` and ``rmse_high_deg`` are a 95% band.
+    The ``gap_`` fields are the same for the gaps between neighbours, which an error common to all sources spares.
     A method that cannot take a scene has NaN there, and ``notes`` says why.
     """
 
@@ -45,6 +46,11 @@ class Sweep:
     resolved: Array
     bounds_deg: Mapping[str, Array]
     notes: tuple[str, ...]
+    gap_rmse_deg: Array
+    gap_rmse_low_deg: Array
+    gap_rmse_high_deg: Array
+    gap_median_deg: Array
+    gap_bounds_deg: Mapping[str, Array]
 
 
 def sweep(
@@ -112,14 +118,17 @@ def _run_task(plan: Plan, method: int, point: int, first: int) -> Array | str:
 
 def _summary(plan: Plan, results: dict[tuple[int, ...], Array | str]) -> Sweep:
     shape = len(plan.methods), len(plan.values)
-    tallies, medians, notes = np.zeros((*shape, 4)), np.full(shape, np.nan), []
+    tallies, medians, notes = np.zeros((*shape, TALLY)), np.full((*shape, 2), np.nan), []
     for method, point in np.ndindex(shape):
         parts = [results[method, point, first] for first in range(0, plan.blocks, _TASK_BLOCKS)]
         if refusal := next((part for part in parts if isinstance(part, str)), None):
             notes.append(f"{CONTENDERS[plan.methods[method]].label} at {plan.key} = {plan.values[point]:g}: {refusal}")
             continue
         trial_scores = np.concatenate(parts)
-        tallies[method, point], medians[method, point] = tally(trial_scores), np.median(np.sqrt(trial_scores[:, 0]))
+        tallies[method, point], medians[method, point] = (
+            tally(trial_scores),
+            np.median(np.sqrt(trial_scores[:, :2]), axis=0),
+        )
     if not tallies.any():
         raise InputError(notes[0])
     return Sweep(
@@ -128,12 +137,14 @@ def _summary(plan: Plan, results: dict[tuple[int, ...], Array | str]) -> Sweep:
         np.array(plan.values),
         plan.methods,
         plan.trials,
-        median_deg=medians,
-        bounds_deg=plan_bounds(plan, tuple(KINDS)),
+        median_deg=medians[..., 0],
+        gap_median_deg=medians[..., 1],
+        bounds_deg=_bounds(plan, gaps=False),
+        gap_bounds_deg=_bounds(plan, gaps=True),
         notes=tuple(notes),
         **statistics(tallies),
     )
 
 
-def plan_bounds(plan: Plan, kinds: Sequence[str]) -> dict[str, Array]:
-    return {kind: np.array([scene_bound(scene, kind) for scene in plan.scenes]) for kind in kinds}
+def _bounds(plan: Plan, gaps: bool) -> dict[str, Array]:
+    return {kind: np.array([scene_bound(scene, kind, gaps) for scene in plan.scenes]) for kind in KINDS}

@@ -7,16 +7,16 @@ from itertools import permutations
 import numpy as np
 
 from pcdoa.estimators.api import estimate
-from pcdoa.estimators.bss import recover_phases
+from pcdoa.estimators.common.running import check_needs
 from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.paper.bss import recover_phases
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.running import check_needs
 from pcdoa.experiments.contenders import TOO_SLOW, find_contender
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import phasor, scan_steering, steering, to_u
 from pcdoa.model.scene import Scene
-from pcdoa.model.simulation import Simulation, simulate
+from pcdoa.model.simulation import Simulation, received_waves, simulate
 from pcdoa.theory.orthogonality import covariance
 
 
@@ -44,24 +44,35 @@ def compare(
 
 def beams(data: Simulation, u: Array) -> dict[str, Array]:
     """Beam powers of the first snapshot: one subarray, and the whole array without and with its errors."""
-    X = data.X.reshape(-1, data.scene.M, data.scene.K)[0]
-    each = X.T @ scan_steering(data.eta, -u) / data.scene.M
-    ideal = phasor(-np.radians(data.phase_errors_deg))[:, None] * scan_steering(data.scene.offsets, -u)
+    perfect = simulate(replace(data.scene, **dict.fromkeys(data.scene.spreads, 0), range=np.inf))  # type: ignore[arg-type]
+    actual, ideal = (
+        one.X.reshape(-1, data.scene.M, data.scene.K)[0].T @ scan_steering(data.eta, -u) / data.scene.M
+        for one in (data, perfect)
+    )
     return {
-        "subarray": np.abs(each[0]) ** 2,
-        "exact": np.abs((each * ideal).mean(axis=0)) ** 2,
-        "errors": np.abs((each * scan_steering(data.xi, -u)).mean(axis=0)) ** 2,
+        "subarray": np.abs(ideal[0]) ** 2,
+        "exact": np.abs((ideal * scan_steering(perfect.xi, -u)).mean(axis=0)) ** 2,
+        "errors": np.abs((actual * scan_steering(data.xi, -u)).mean(axis=0)) ** 2,
     }
 
 
+def _received(data: Simulation) -> Array:
+    """(L, K): what each subarray's own beam makes of each source, in ascending order, with all the errors."""
+    waves = received_waves(data.scene, {name: drawn[None] for name, drawn in data.errors.items()})[0]
+    order = np.argsort(data.scene.directions_deg)
+    return (waves[order] * steering(data.eta, -to_u(data.theta_deg)).T[:, None]).mean(axis=-1)
+
+
 def steering_errors(data: Simulation) -> Array:
-    """(K,): each subarray's true phase over its assumed one, towards the first source."""
-    turn = 2 * np.pi * (data.scene.offsets - data.xi) * to_u(data.theta_deg[0]) + np.radians(data.phase_errors_deg)
-    return phasor(turn - turn[0])
+    """(K,): each subarray's true response to the first source over its assumed one, about their mean phase."""
+    ratio = _received(data)[0] * steering(data.xi, -to_u(data.theta_deg[:1]))[:, 0]
+    return ratio * phasor(-np.angle(ratio.sum()))
 
 
 def beam_loss_db(data: Simulation) -> float:
-    return float(abs(20 * np.log10(abs(steering_errors(data).mean()))))
+    """How far the beam falls short of the power that the subarrays receive."""
+    ratio = steering_errors(data)
+    return float(abs(10 * np.log10(abs(ratio.mean()) ** 2 / (np.abs(ratio) ** 2).mean())))
 
 
 def phase_error_deg(data: Simulation, recovered: Array) -> float:
@@ -70,8 +81,8 @@ def phase_error_deg(data: Simulation, recovered: Array) -> float:
 
 
 def true_phases(data: Simulation) -> Array:
-    """(L, K): each source's phase at each subarray, phase errors included."""
-    return steering(data.scene.offsets, to_u(data.theta_deg)).T * phasor(np.radians(data.phase_errors_deg))
+    """(L, K): each source's phase at each subarray, the array's errors included."""
+    return phasor(np.angle(_received(data)))
 
 
 def recovered_phases(data: Simulation) -> Array:
@@ -92,7 +103,9 @@ def recovered_correlation(scene: Scene, du: Array) -> Array:
     pair = replace(scene, n_sources=2, snapshots=1, sep_deg=1e-3)
     noise = simulate(replace(pair, n_sources=0))
     u = to_u(scene.first_deg) + du[:, None] * [0, 1]
-    S = pair.amplitudes[:, None] * steering(scene.offsets, u).mT * phasor(np.radians(noise.phase_errors_deg))
-    X = steering(noise.eta, u) @ S + noise.X
+    # Each direction in turn stands in for a source, so that the waves meet the same errors.
+    errors = {name: drawn[None] for name, drawn in noise.errors.items()}
+    waves = received_waves(pair, errors, np.minimum(np.r_[u[0, 0], u[:, 1]], 1))[0].mT
+    X = pair.amplitudes[0] * waves[0] + pair.amplitudes[1] * waves[1:] + noise.X
     check_needs(METHODS["bss-nls"], Problem(X, noise.eta, 2))
     return np.where(u[:, 1] < 1, np.abs(covariance(recover_phases(X, 2))[:, 1, 0]), np.nan)

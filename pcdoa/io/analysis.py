@@ -1,6 +1,6 @@
 """A file's analysis: how it was read, and what each chosen method finds in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pcdoa.io.interpreting import Reading
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import steering, to_deg
 
+_SHORT_SERIES = 64
 _BEAM_POINTS = 8001
 _BEAM_SENSORS = 2048
 
@@ -36,14 +37,18 @@ def analyse(contents: Contents, choices: Choices, reading: Reading, budget: floa
         nonlocal budget
         T, M, K = measurement.X.shape
         assumed = name if name != "auto" else "ml" if measurement.xi is None else "aided"
-        work = METHODS[assumed].work(T, M, K, L or 2) + (0 if L else METHODS["ml"].work(min(T, 5), M, K, 4))
+        work = METHODS[assumed].work(T, M, K, L or 2) + (0 if L else METHODS[assumed].work(T, M, K, 3))
         if work > budget:
             raise InputError(
                 f"{METHOD_LABELS[name]} on {reading.size_text} is more work than this server takes on at once. "
                 "Choose a quicker method and a number of sources, or use the pcdoa estimate command."
             )
         budget -= work
-        return estimate_measurement(measurement, L, name)
+        found = estimate_measurement(measurement, L, name)
+        # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
+        series = T * METHODS[assumed].work(1, M, K, max(len(found.theta_deg), 1)) * METHODS[assumed].models_errors
+        wanted = name != "auto" or T <= _SHORT_SERIES or "varying" in found.flags
+        return found if wanted and series <= budget / 10 else replace(found, series_deg=None)
 
     main = run(choices.method or "auto", reading.n_sources)
     others: dict[str, Estimate | str] = {}

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcdoa.estimators.algebra import as_columns
+from pcdoa.estimators.baselines.subspace import music
+from pcdoa.estimators.common.algebra import as_columns
+from pcdoa.estimators.common.misfit import Eigenvalues, free_energy
 from pcdoa.estimators.contract import Problem
-from pcdoa.estimators.subspace import music
-from pcdoa.estimators.trust import Eigenvalues, free_energy
 from pcdoa.io.choices import AXES, Choices, Question
 from pcdoa.io.metadata import Metadata
 from pcdoa.model import checks

@@ -10,6 +10,7 @@ from typing import Any
 from pcdoa.estimators.registry import METHODS
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
+from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
 from pcdoa.model.parameters import Choice
 
 _AXIS_NAMES = {"T": "snapshots", "M": "sensors", "K": "subarrays"}
@@ -53,7 +54,7 @@ def _typed(label: str, help: str, parse: Callable[[Any, str], Any]) -> Any:
 def _one_of(label: str, help: str, options: Mapping[str, str], many: bool = False) -> Any:
     def parse(raw: Any, name: str) -> str:
         joined = ",".join(map(str, raw)) if many and isinstance(raw, Sequence) and not isinstance(raw, str) else raw
-        return Choice(name, label, options, help, "", many).parse(joined)
+        return Choice(key=name, label=label, options=options, help=help, many=many).parse(joined)
 
     return field(default=None, metadata={"label": label, "help": help, "parse": parse, "options": options})
 
@@ -64,6 +65,11 @@ def _real(low: float, high: float) -> Callable[[Any, str], float]:
 
 def _count(low: int, high: int) -> Callable[[Any, str], int]:
     return partial(checks.whole, low=low, high=high)
+
+
+def _spread(kind: ErrorKind) -> Any:
+    help = f"{kind.help} 0 says that there is none. The default is to learn it."
+    return _typed(f"{kind.label} ({kind.unit})", help, _real(0, kind.limit))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +114,16 @@ class Choices:
     phase_std: float | None = _typed(
         "Phase error (°)", "Each subarray's phase error in degrees. 180 means no shared clock.", _real(0, 1e6)
     )
+    gain_std_db: float | None = _spread(GAIN)
+    heading_std_deg: float | None = _spread(HEADING)
+    sensor_std_deg: float | None = _spread(SENSOR)
+    across: tuple[float, ...] | None = _typed(
+        "Positions across",
+        "Towards broadside: one for each subarray, in the spacing's unit.",
+        partial(_list, _real(-1e9, 1e9)),
+    )
+    across_std: float | None = _typed("Error across", "Their standard deviation, in the spacing's unit.", _real(0, 1e9))
+    near: bool | None = _typed("Curved wavefronts", "yes or no. The default is to judge by the data.", checks.truth)
     parts: str | None = _one_of("Pairs of values", "How real numbers pair up into complex samples.", PARTS)
     magnitude_unit: str | None = _one_of("Magnitude unit", "Of a magnitude.", {"linear": "Linear", "db": "dB"})
     phase_unit: str | None = _one_of("Phase unit", "Of a phase.", {"deg": "Degrees", "rad": "Radians"})

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.wording import verdict
+from pcdoa.estimators.verdict import verdict
 from pcdoa.experiments.sweeps import Sweep
 from pcdoa.io.analysis import Analysis
 from pcdoa.io.saving import FORMAT_VERSION, is_simulated, save
@@ -17,7 +17,7 @@ from pcdoa.model.checks import Array
 from pcdoa.model.parameters import FIELDS
 
 EXPORTS = ("csv", "json", "npz")
-_SUFFIXES = {"D": "_wavelengths", "d": "_wavelengths", "pos": "_wavelengths"}
+_SUFFIXES = dict.fromkeys(("D", "d", "pos", "across", "range"), "_wavelengths")
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -46,7 +46,14 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "method": found.method,
         "theta_deg": _listed(found.theta_deg),
         "std_deg": _listed(found.std_deg),
-        "verdict": verdict(found)[1],
+        "power_db": _listed(found.power_db),
+        "gap_std_deg": _listed(found.gap_std_deg),
+        "range": _listed(found.range),
+        "range_std": _listed(found.range_std),
+        "errors": {name: _listed(np.asarray(spread)) for name, spread in found.errors.items()},
+        "learned": list(found.learned),
+        "verdict": verdict(found).text,
+        "verdict_level": verdict(found).level,
         "warnings": list(found.warnings),
         "reason": found.reason,
         "magnitude": None if found.amplitudes is None else _listed(np.abs(found.amplitudes)),
@@ -98,13 +105,18 @@ def exported(analysis: Analysis, name: str, kind: str) -> bytes:
 
 def sweep_csv(sweep: Sweep) -> str:
     measures = ("rmse_deg", "rmse_low_deg", "rmse_high_deg", "median_deg", "resolved")
+    gaps = [f"gap_{measure}" for measure in measures[:-1]]
     header = ["data", FIELDS[sweep.parameter] + _SUFFIXES.get(sweep.parameter, ""), "method", "trials", *measures]
     return as_csv(
-        header + [f"crb_{kind}_deg" for kind in sweep.bounds_deg],
+        header
+        + [f"crb_{kind}_deg" for kind in sweep.bounds_deg]
+        + [*gaps, *(f"crb_{kind}_gap_deg" for kind in sweep.bounds_deg)],
         (
             ["simulated", value, method, sweep.trials]
             + [getattr(sweep, measure)[row, point] for measure in measures]
             + [bound[point] for bound in sweep.bounds_deg.values()]
+            + [getattr(sweep, measure)[row, point] for measure in gaps]
+            + [bound[point] for bound in sweep.gap_bounds_deg.values()]
             for row, method in enumerate(sweep.methods)
             for point, value in enumerate(sweep.values)
         ),

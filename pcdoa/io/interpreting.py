@@ -51,7 +51,7 @@ def interpret(contents: Contents, choices: Choices) -> Reading:
     if choices.sign is None:
         notes.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
 
-    xi, xi_std = meta.xi, meta.xi_std
+    xi, xi_std = meta.xi, meta.spreads.get("xi_std")
     if xi is not None and xi.shape == (X.shape[2] - 1,) and xi.all():
         xi = np.r_[0, xi]
         notes.append("The subarray positions lack the first one's, so a zero was put in front.")
@@ -63,7 +63,8 @@ def interpret(contents: Contents, choices: Choices) -> Reading:
             xi_std = CUT_XI_STD
             notes.append(f"Those positions were taken as good to {xi_std:g} wavelengths.")
     _check_spacing(arranged.eta, warnings)
-    measurement = measure(X, arranged.eta, xi=xi, xi_std=xi_std, phase_std_deg=meta.phase_std_deg)
+    across, spreads = None if xi is None else meta.across, meta.spreads | {"xi_std": xi_std}
+    measurement = measure(X, arranged.eta, xi=xi, across=across, near=choices.near, many=False, **spreads)
     measurement = replace(measurement, warnings=(*warnings, *measurement.warnings))
     n_sources = meta.n_sources if choices.sources is None else choices.sources or None
     return Reading(measurement, key, tuple(notes), n_sources, meta.truth_deg, arranged.whole)

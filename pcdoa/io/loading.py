@@ -34,14 +34,25 @@ class Recording:
     theta_deg: Array | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    gain_std_db: float | None = None
+    heading_std_deg: float | None = None
+    sensor_std_deg: float | None = None
+    across: Array | None = None
+    across_std: float = 0.0
+    near: bool | None = None
 
 
 def load(path: str | PathLike[str], **settings: Any) -> Recording:
     """Read a .npz, .npy, .mat or text file. The keywords are the flags of ``pcdoa estimate``, with underscores."""
     instance(path, str | PathLike, "path", "a file's path")
     reading = interpret(*open_file(path, Choices.parse(settings)))
+    measured = dict(vars(reading.measurement))
     return Recording(
-        **vars(reading.measurement), n_sources=reading.n_sources, theta_deg=reading.truth_deg, notes=reading.notes
+        **measured.pop("spreads"),
+        **measured,
+        n_sources=reading.n_sources,
+        theta_deg=reading.truth_deg,
+        notes=reading.notes,
     )
 
 

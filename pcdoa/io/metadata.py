@@ -1,6 +1,7 @@
 """What a file and the user say about the array, with every length turned into wavelengths."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,17 @@ from pcdoa.model import checks
 from pcdoa.model.checks import Array
 
 LIGHT = 299_792_458.0
-_SINGLE = ("spacing", "wavelength", "frequency", "speed", "xi_std", "phase_std", "n_sources")
+_SINGLE = (
+    "spacing",
+    "wavelength",
+    "frequency",
+    "speed",
+    "phase_std",
+    "n_sources",
+    "gain_std_db",
+    "heading_std_deg",
+    "sensor_std_deg",
+)
 
 
 @dataclass(frozen=True)
@@ -21,8 +32,8 @@ class Metadata:
     positions: Array | None
     spacing: float | None
     xi: Array | None
-    xi_std: float | None
-    phase_std_deg: float
+    across: Array | None
+    spreads: dict[str, Any]
     n_sources: int | None
     truth_deg: Array | None
 
@@ -52,13 +63,18 @@ def read_metadata(variables: dict[str, Array], key: str, choices: Choices, notes
         phase_std = float(np.degrees(phase_std))
     count = file.single("n_sources")
     has_truth = "truth" in file.names and parse_name(file.names["truth"]).unit == "deg"
+    spreads: dict[str, Any] = {"phase_std_deg": phase_std if choices.phase_std is None else choices.phase_std}
+    for name in ("xi_std", "across_std"):
+        spreads[name] = file.length(name) if (given := getattr(choices, name)) is None else given / typed
+    for name in ("gain_std_db", "heading_std_deg", "sensor_std_deg"):
+        spreads[name] = file.single(name) if (given := getattr(choices, name)) is None else given
     return Metadata(
         eta,
         positions,
         spacing,
         xi if choices.xi is None else np.array(choices.xi) / typed,
-        file.single_length("xi_std") if choices.xi_std is None else choices.xi_std / typed,
-        phase_std if choices.phase_std is None else choices.phase_std,
+        file.length("across") if choices.across is None else np.array(choices.across) / typed,
+        {name: spread for name, spread in spreads.items() if spread is not None},
         checks.whole(count, file.names["n_sources"], 0, checks.MAX_SOURCES) if count else None,
         np.sort(file.values("truth").ravel())[: checks.MAX_SOURCES] if has_truth else None,
     )

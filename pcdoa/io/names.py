@@ -27,6 +27,11 @@ _ROLE_WORDS = {
     "xi": "subarraypositions subarrayposition subarraypos offsets ξ",
     "xi_std": "xistd positionstd",
     "phase_std": "phasestd",
+    "gain_std_db": "gainstd",
+    "heading_std_deg": "headingstd",
+    "sensor_std_deg": "sensorstd",
+    "across": "",
+    "across_std": "acrossstd",
     "n_sources": "nsources numsources sources l",
     "truth": "theta thetatrue truetheta doa",
 }

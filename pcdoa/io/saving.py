@@ -53,6 +53,7 @@ def simulated_contents(data: Simulation) -> Contents:
         "n_sources": scene.n_sources,
         "theta_deg": data.theta_deg,
     }
+    variables |= {name: spread for name, spread in scene.spreads.items() if np.any(spread)}
     texts = {_SCENE: json.dumps(asdict(scene), default=str)}
     return Contents("NumPy .npz", {name: np.asarray(value) for name, value in variables.items()}, texts)
 

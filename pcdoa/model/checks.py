@@ -44,6 +44,24 @@ def whole(value: Any, name: str, low: int, high: int) -> int:
     return int(result)
 
 
+def truth(value: Any, name: str) -> bool:
+    """Return ``value`` as True or False, which an address or a flag spells as 1 or 0, or as a word."""
+    word = str(value).lower()
+    if word not in ("true", "yes", "1", "1.0", "false", "no", "0", "0.0"):
+        raise InputError(f"{name} must be true or false, not {str(value)[:40]!r}.")
+    return word in ("true", "yes", "1", "1.0")
+
+
+def ranges(value: Any, sources: int) -> float | tuple[float, ...]:
+    """Return one range in wavelengths, or one for each source. Infinity is the far field."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        return number(value, "range", 1)
+    if np.size(value) not in (1, sources):
+        raise InputError(f"range has {np.size(value)} values. Give one, or one for each of {sources} sources.")
+    each = tuple(number(one, "range", 1) for one in np.ravel(value))
+    return each if len(each) != 1 else each[0]
+
+
 def numbers(value: Any, name: str, dtype: type = float) -> Array:
     """Return ``value`` as a finite array of floats, or of complex numbers."""
     try:

@@ -56,17 +56,28 @@ def uniform_spacing(eta: Array, tolerance: float = 1e-4) -> float | None:
     return step if np.abs(np.diff(eta) - step).max() <= tolerance * abs(step) else None
 
 
-def unambiguous_u(eta: Array) -> float:
-    """Half the period in u of a subarray's response, or 1 where no visible direction has a twin.
+def period_u(eta: Array) -> float:
+    """The period in u of a subarray's response: sensors on a lattice of pitch p cannot tell u from u ± 1/p.
 
-    Sensors on a lattice of pitch p cannot tell u from u ± 1/p.
+    It is infinite where there is no such lattice, or none coarse enough to matter.
     """
     gaps = np.diff(np.sort(eta))
-    for parts in range(1, min(int(gaps.min() / 0.5), 64) + 1):
+    for parts in range(1, min(int(gaps.min() / 0.4), 64) + 1):
         pitch = gaps.min() / parts
-        if pitch > 0.5001 and np.allclose(gaps / pitch, np.round(gaps / pitch), rtol=0, atol=1e-3):
-            return float(0.5 / pitch)
-    return 1.0
+        if np.allclose(gaps / pitch, np.round(gaps / pitch), rtol=0, atol=1e-3):
+            return float(1 / pitch)
+    return np.inf
+
+
+def unambiguous_u(eta: Array) -> float:
+    """Half the period in u, or 1 where no visible direction has a twin."""
+    period = period_u(eta)
+    return period / 2 if period < 1.9996 else 1.0
+
+
+def alias_u(eta: Array, u: Array) -> Array:
+    """The nearest twin of each direction, on the other side of broadside. Past ±1 it is not visible."""
+    return u - np.copysign(period_u(eta), u)
 
 
 def resolution_deg(aperture: float, theta_deg: float = 0.0) -> float:

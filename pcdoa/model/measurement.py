@@ -1,14 +1,15 @@
 """The checked form of the data that every estimate starts from."""
 
 from dataclasses import dataclass
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-
-FREE_PHASE_DEG = 180.0  # a phase uncertainty from here up means that the subarrays share no clock
+from pcdoa.model.errors import Spreads, checked_spreads
 
 _SILENT = 1e-6  # of the median peak magnitude: 120 dB down
 
@@ -23,10 +24,11 @@ class Measurement:
 
     X: Array
     eta: Array
-    xi: Array | None = None
-    xi_std: float | None = None
-    phase_std_deg: float = 0.0
-    warnings: tuple[str, ...] = ()
+    xi: Array | None
+    across: Array | None
+    spreads: Spreads
+    near: bool | None
+    warnings: tuple[str, ...]
 
 
 def measure(
@@ -34,18 +36,22 @@ def measure(
     eta: ArrayLike,
     *,
     xi: ArrayLike | None = None,
-    xi_std: float | None = None,
-    phase_std_deg: float = 0.0,
+    across: ArrayLike | None = None,
+    near: bool | None = None,
     many: bool = False,
+    **stated: Any,
 ) -> Measurement:
-    """Check one measurement, or with ``many`` a stack of trials."""
+    """Check one measurement, or with ``many`` a stack of trials. ``stated`` holds the errors' spreads."""
     data = _samples(X, many)
     M, K = data.shape[-2:]
     sensors = _sensor_positions(eta, M, K)
-    offsets = None if xi is None else _subarray_positions(xi, K, len(data) if many else None)
-    if xi_std is not None:
-        xi_std = checks.number(xi_std, "xi_std", 0, checks.MAX_LENGTH)
-    phase_std_deg = min(checks.number(phase_std_deg, "phase_std_deg", 0), FREE_PHASE_DEG)
+    if across is not None and xi is None:
+        raise InputError("Positions across the axis need those along it too. Give xi, or leave across out.")
+    places = [
+        None if given is None else _subarray_positions(given, name, K, len(data) if many else None)
+        for name, given in (("xi", xi), ("across", across))
+    ]
+    spreads = checked_spreads(K, stated)
 
     heard = np.asarray(data.any(axis=(-2, -1)))
     if not (heard.all() if many else heard.any()):
@@ -60,10 +66,10 @@ def measure(
     warnings += row_warnings + column_warnings
     if warnings:
         data = data[..., snapshots, :, :][..., rows, :][..., columns]
-    if offsets is not None:
-        offsets = offsets[..., columns] - offsets[..., columns][..., :1]
-    sensors = sensors[rows] - sensors[rows][0]
-    return Measurement(data, sensors, offsets, xi_std, phase_std_deg, warnings)
+    offsets, sideways = (None if one is None else one[..., columns] - one[..., columns][..., :1] for one in places)
+    spreads |= {name: tuple(compress(each, columns)) for name, each in spreads.items() if isinstance(each, tuple)}
+    near = None if near is None else checks.truth(near, "near")
+    return Measurement(data, sensors[rows] - sensors[rows][0], offsets, sideways, spreads, near, warnings)
 
 
 def _samples(X: ArrayLike, many: bool) -> Array:
@@ -106,12 +112,12 @@ def _sensor_positions(eta: ArrayLike, M: int, K: int) -> Array:
     return sensors
 
 
-def _subarray_positions(xi: ArrayLike, K: int, trials: int | None) -> Array:
-    offsets = checks.positions(xi, "xi")
+def _subarray_positions(given: ArrayLike, name: str, K: int, trials: int | None) -> Array:
+    offsets = checks.positions(given, name)
     if trials is not None and offsets.shape == (trials, K):
         return offsets
     if np.atleast_1d(offsets.squeeze()).shape != (K,):
-        raise InputError(f"xi has shape {offsets.shape}, but X has {K} subarrays. Give one position for each.")
+        raise InputError(f"{name} has shape {offsets.shape}, but X has {K} subarrays. Give one position for each.")
     return offsets.reshape(K)
 
 

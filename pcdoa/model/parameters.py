@@ -1,30 +1,35 @@
 """Each adjustable parameter, declared once. Sliders, URL keys, flags, sweeps and cache keys derive from here."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
+from pcdoa.model.errors import ERRORS
 from pcdoa.model.scene import Scene
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Number:
-    """A number under its URL ``key``. The range is the dashboard's; the library's is wider.
+    """A number under its URL ``key``, which may set a ``field`` of the scene.
 
-    ``step`` is None on a logarithmic scale, and an int for a whole number.
+    The range is the dashboard's; the library's is wider. ``step`` is None on a logarithmic scale, and an int
+    for a whole number. One that is ``endless`` may also be infinite.
     """
 
     key: str
     label: str
-    symbol: str
-    unit: str
+    help: str
     low: float
     high: float
-    step: float | None
-    help: str
-    default: float
+    step: float | None = None
+    default: float = 0
+    field: str = ""
+    symbol: str = ""
+    unit: str = ""
+    endless: bool = False
 
     @property
     def title(self) -> str:
@@ -33,24 +38,29 @@ class Number:
     def parse(self, raw: Any) -> float:
         if isinstance(self.step, int):
             return checks.whole(raw, self.key, int(self.low), int(self.high))
+        if self.endless and (raw is None or str(raw).lower() in ("inf", "infinity", "∞")):
+            return math.inf
         return checks.number(raw, self.key, self.low, self.high)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Choice:
     """One of ``options`` (value to label), or with ``many`` a comma-separated list of them."""
 
     key: str
     label: str
-    options: Mapping[str, str]
     help: str
-    default: str
+    options: Mapping[str, str]
+    default: str = ""
+    field: str = ""
     many: bool = False
 
     def parse(self, raw: Any) -> str:
         chosen = str(raw).split(",") if self.many else [str(raw)]
         if self.many and raw == "":
             return ""
+        if set(self.options) == {"0", "1"}:
+            return str(int(checks.truth(raw, self.key)))
         if not set(chosen) <= set(self.options):
             raise InputError(f"{self.key} must be among {', '.join(self.options)}, not {str(raw)[:40]!r}.")
         return ",".join(option for option in self.options if option in chosen)
@@ -58,58 +68,44 @@ class Choice:
 
 Parameter = Number | Choice
 
-# The scene's field behind each key.
-FIELDS = {
-    "K": "K",
-    "M": "M",
-    "D": "D",
-    "snr": "snr_db",
-    "sep": "sep_deg",
-    "pos": "xi_std",
-    "phase": "phase_std_deg",
-    "theta": "first_deg",
-    "ratio": "power_ratio",
-    "L": "n_sources",
-    "T": "snapshots",
-    "d": "d",
-    "layout": "layout",
-    "seed": "seed",
-}
-
-_NUMBERS: tuple[tuple[str, str, str, str, float, float, float | None, str], ...] = (
-    ("K", "Subarrays", "K", "", 2, 40, 1, "How many subarrays there are, one on each platform."),
-    ("M", "Sensors each", "M̄", "", 2, 32, 1, "Sensors in one subarray. They set the width of its own beam."),
-    ("D", "Aperture", "D", "λ", 10, 8000, None, "From the first subarray to the last. It sets the resolution λ/D."),
-    ("snr", "SNR", "", "dB", -10, 80, 1.0, "Signal-to-noise ratio of the first source at one sensor."),
-    ("sep", "Separation", "", "°", 0.005, 40, None, "The angle from one source to the next."),
-    ("pos", "Position error", "", "λ", 0, 20, 0.1, "Standard deviation of each assumed position, along the axis."),
-    (
-        "phase",
-        "Phase error",
-        "",
-        "°",
-        0,
-        180,
-        5.0,
-        "Standard deviation of each subarray's clock. 180° is no shared clock.",
+_DECLARED: tuple[Parameter, ...] = (
+    Number(key="K", field="K", label="Subarrays", symbol="K", low=2, high=40, step=1,
+           help="How many subarrays there are, one on each platform."),
+    Number(key="M", field="M", label="Sensors each", symbol="M̄", low=2, high=32, step=1,
+           help="Sensors in one subarray. They set the width of its own beam."),
+    Number(key="D", field="D", label="Aperture", symbol="D", unit="λ", low=10, high=8000,
+           help="From the first subarray to the last. It sets the resolution λ/D."),
+    Number(key="snr", field="snr_db", label="SNR", unit="dB", low=-10, high=80, step=1.0,
+           help="Signal-to-noise ratio of the first source at one sensor."),
+    Number(key="sep", field="sep_deg", label="Separation", unit="°", low=0.005, high=40,
+           help="The angle from one source to the next."),
+    *(
+        Number(key=kind.key, field=kind.name, label=kind.label, unit=kind.unit, low=0, high=kind.slider_end,
+               step=kind.slider_step, help=f"{kind.help} A standard deviation.")
+        for kind in ERRORS
     ),
-    ("theta", "First angle", "θ₁", "°", -89, 89, 0.1, "Direction of the first source, from broadside."),
-    ("ratio", "Power ratio", "", "", 0.1, 1000, None, "Power of every second source over that of the first."),
-    ("L", "Sources", "L", "", 1, 4, 1, "How many sources there are. The methods are told this number."),
-    ("T", "Snapshots", "T", "", 1, 50, 1, "Samples in time. The paper's method needs only one."),
-    ("d", "Sensor spacing", "d", "λ", 0.1, 1.5, 0.05, "From one sensor to the next. Over 0.5 is ambiguous."),
-    ("seed", "Seed", "", "", 0, 9999, 1, "Fixes the noise, the errors and a random layout."),
-)
-_DEFAULT = Scene()
+    Number(key="range", field="range", label="Range", unit="λ", low=10, high=1e8, endless=True,
+           help="From the array's centre to the sources. Nearer than 2D², their wavefronts are curved."),
+    Number(key="theta", field="first_deg", label="First angle", symbol="θ₁", unit="°", low=-89, high=89, step=0.1,
+           help="Direction of the first source, from broadside."),
+    Number(key="ratio", field="power_ratio", label="Power ratio", low=0.1, high=1000,
+           help="Power of every second source over that of the first."),
+    Number(key="L", field="n_sources", label="Sources", symbol="L", low=1, high=4, step=1,
+           help="How many sources there are. The methods are told this number."),
+    Number(key="T", field="snapshots", label="Snapshots", symbol="T", low=1, high=200, step=1,
+           help="Samples in time. The paper's method needs only one."),
+    Number(key="d", field="d", label="Sensor spacing", symbol="d", unit="λ", low=0.1, high=1.5, step=0.05,
+           help="From one sensor to the next. Over 0.5 is ambiguous."),
+    Number(key="seed", field="seed", label="Seed", low=0, high=9999, step=1,
+           help="Fixes the noise, the errors and a random layout."),
+    Choice(key="layout", field="layout", label="Layout",
+           options={"equidistant": "Even, step D/(K−1)", "equidistant-k": "Even, step D/K", "random": "Random"},
+           help="Where the subarrays stand. The paper states the first spacing, and describes results for the second."),
+    Choice(key="coherent", field="coherent", label="Sources over time", options={"0": "Independent", "1": "Coherent"},
+           help="Coherent sources, such as a signal and its echo, change phase together from snapshot to snapshot."),
+)  # fmt: skip
 
-SCENE_PARAMETERS: dict[str, Parameter] = {row[0]: Number(*row, getattr(_DEFAULT, FIELDS[row[0]])) for row in _NUMBERS}
-SCENE_PARAMETERS["layout"] = Choice(
-    "layout",
-    "Layout",
-    {"equidistant": "Even, step D/(K−1)", "equidistant-k": "Even, step D/K", "random": "Random"},
-    "Where the subarrays stand. The paper states the first spacing, and describes results for the second.",
-    _DEFAULT.layout,
-)
+FIELDS = {parameter.key: parameter.field for parameter in _DECLARED}
 
 
 def scene_from(values: Mapping[str, Any]) -> Scene:
@@ -118,4 +114,7 @@ def scene_from(values: Mapping[str, Any]) -> Scene:
 
 
 def values_of(scene: Scene) -> dict[str, Any]:
-    return {key: getattr(scene, field) for key, field in FIELDS.items()}
+    return {key: getattr(scene, field) for key, field in FIELDS.items()} | {"coherent": str(int(scene.coherent))}
+
+
+SCENE_PARAMETERS = {one.key: replace(one, default=values_of(Scene())[one.key]) for one in _DECLARED}

@@ -8,6 +8,7 @@ import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.errors import ERRORS
 from pcdoa.model.geometry import LAYOUTS, layout_offsets, resolution_deg
 
 MAX_SEED = 2**32 - 1
@@ -26,7 +27,6 @@ _REALS = {
     "first_deg": (-90, 90),
     "sep_deg": (0, 180),
     "power_ratio": (1e-12, 1e12),
-    "xi_std": (0, checks.MAX_LENGTH),
     "phase_std_deg": (0, 1e6),
 }
 _SIZE_SET_BY = {"eta": "M", "xi": "K", "s": "n_sources", "theta_deg": "n_sources"}
@@ -39,8 +39,13 @@ class Scene:
     K subarrays of M sensors, spaced by d, span an aperture D (wavelengths) in the given ``layout``.
     ``n_sources`` sources start at ``first_deg`` and step by ``sep_deg``. The first has modulus 1, and
     every second one has ``power_ratio`` times its power. ``snr_db`` is 1/σ² per sensor; ``inf`` means no
-    noise. The assumed positions miss the true ones by ``xi_std`` along the axis, and every subarray has a
-    phase error of ``phase_std_deg``.
+    noise. The sources stand ``range`` wavelengths from the array's centre: one number, or one for each. Their
+    phases change from snapshot to snapshot, together if they are ``coherent``.
+
+    The array's errors are standard deviations. The assumed positions miss the true ones by ``xi_std`` along
+    the axis and ``across_std`` across it: one number, or one for each subarray. Every subarray has an error of
+    clock, gain and heading (``phase_std_deg``, ``gain_std_db``, ``heading_std_deg``), and every sensor one of
+    its own (``sensor_std_deg``).
 
     ``theta_deg``, ``s``, ``eta`` and ``xi`` give directions, amplitudes, sensor positions and subarray
     positions outright, in place of those rules.
@@ -57,8 +62,14 @@ class Scene:
     power_ratio: float = 9.0
     snr_db: float = 30.0
     snapshots: int = 1
-    xi_std: float = 1.0
+    range: float | tuple[float, ...] = math.inf
+    coherent: bool = False
+    xi_std: float | tuple[float, ...] = 1.0
+    across_std: float | tuple[float, ...] = 0.0
     phase_std_deg: float = 0.0
+    gain_std_db: float = 0.0
+    heading_std_deg: float = 0.0
+    sensor_std_deg: float = 0.0
     seed: int = 0
     theta_deg: tuple[float, ...] | None = None
     s: tuple[complex, ...] | None = None
@@ -76,6 +87,10 @@ class Scene:
         for name, reals in _REALS.items():
             self._set(name, checks.number(getattr(self, name), name, *reals))
         checks.check_size(self.snapshots, self.M, self.K)
+        for kind in ERRORS:
+            self._set(kind.name, kind.checked(getattr(self, kind.name), self.K))
+        self._set("range", checks.ranges(self.range, self.n_sources))
+        self._set("coherent", checks.truth(self.coherent, "coherent"))
         if self.layout not in LAYOUTS:
             raise InputError(f"The layout must be one of {', '.join(LAYOUTS)}, not {self.layout!r}.")
         if len(self.amplitudes) != self.n_sources:
@@ -104,6 +119,15 @@ class Scene:
             return np.array(self.s)
         l = np.arange(self.n_sources)
         return np.sqrt(self.power_ratio) ** (l % 2) * np.exp(1j * np.pi * (2 * l + 1) / 5)
+
+    @property
+    def ranges(self) -> Array:
+        return np.broadcast_to(self.range, self.n_sources)
+
+    @property
+    def spreads(self) -> dict[str, Any]:
+        """The errors' standard deviations, as a data sheet would give them to ``estimate`` or ``crb``."""
+        return {kind.name: getattr(self, kind.name) for kind in ERRORS}
 
     @property
     def sensor_positions(self) -> Array:

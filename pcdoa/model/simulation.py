@@ -1,23 +1,29 @@
-"""Seeded data for a scene: x_k = e^{jψ_k} Σ_l s_l b(θ_l) e^{j2π ξ_k sin θ_l} + n_k."""
+"""Seeded data for a scene: x_mk = g_k e^{jψ_k} (1 + e_mk) Σ_l s_l · wave_lmk + n_mk."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import phasor, steering, to_u
+from pcdoa.model.errors import ACROSS, ALONG, CLOCK, ERRORS, GAIN, HEADING, SENSOR
+from pcdoa.model.geometry import phasor, to_u
 from pcdoa.model.scene import Scene
+from pcdoa.model.waves import centred_waves, origin_phases
 
 _MAX_BATCH_SAMPLES = 200_000_000
+# A draw's place here is its seed, so a released scene keeps its noise only if new ones go at the end.
+_DRAWS = ("noise", ALONG.name, CLOCK.name, "sources", GAIN.name, HEADING.name, SENSOR.name, ACROSS.name)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated data. From ``simulate_many``, ``X``, ``xi`` and ``phase_errors_deg`` gain a trial axis.
+    """Simulated data. From ``simulate_many``, all the arrays but ``eta`` gain a trial axis.
 
     ``X`` is (M̄, K), or (T, M̄, K) for several snapshots. ``xi`` holds the assumed subarray positions,
-    errors included; the true ones are ``scene.offsets``.
+    errors included; the true ones are ``scene.offsets``. ``errors`` holds what was drawn for each kind of
+    error, under its keyword and in its unit: (K,), or for the sensors (K, M̄) as gain + j·phase.
     """
 
     scene: Scene
@@ -25,6 +31,7 @@ class Simulation:
     eta: Array
     xi: Array
     phase_errors_deg: Array
+    errors: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def theta_deg(self) -> Array:
@@ -34,12 +41,16 @@ class Simulation:
 
 def simulate(scene: Scene) -> Simulation:
     """Draw one trial. It is the first trial of ``simulate_many``."""
-    batch = simulate_many(scene, 1)
-    return Simulation(scene, batch.X[0], batch.eta, batch.xi[0], batch.phase_errors_deg[0])
+    return trials_of(simulate_many(scene, 1), 0)
+
+
+def trials_of(batch: Simulation, trials: int | slice) -> Simulation:
+    errors = {name: drawn[trials] for name, drawn in batch.errors.items()}
+    return replace(batch, X=batch.X[trials], xi=batch.xi[trials], phase_errors_deg=errors[CLOCK.name], errors=errors)
 
 
 def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) -> Simulation:
-    """Draw trials with fresh noise, position errors and phase errors. ``stream`` names an independent draw.
+    """Draw trials with fresh noise and fresh errors of the array. ``stream`` names an independent draw.
 
     Each kind of randomness has its own generator and is scaled after the draw, so changing one
     setting leaves the other draws as they were.
@@ -47,25 +58,46 @@ def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) ->
     checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     trials = checks.whole(trials, "trials", 1, 10**8)
     T, M, K = scene.snapshots, scene.M, scene.K
-    if trials * T * M * K > _MAX_BATCH_SAMPLES:
+    if trials * max(T, scene.n_sources) * M * K > _MAX_BATCH_SAMPLES:
         raise InputError(f"{trials:,} trials of this scene are too many to hold at once. Use pcdoa.sweep.")
-    noise, position, phase, source = (
-        np.random.default_rng(np.random.SeedSequence(scene.seed, spawn_key=(kind, *stream))) for kind in range(4)
-    )
-    errors = scene.xi_std * position.standard_normal((trials, K))
-    errors[:, 0] = 0
-    psi_deg = scene.phase_std_deg * phase.standard_normal((trials, K))
+    rng = {
+        name: np.random.default_rng(np.random.SeedSequence(scene.seed, spawn_key=(place, *stream)))
+        for place, name in enumerate(_DRAWS)
+    }
+    errors = {
+        kind.name: np.asarray(getattr(scene, kind.name))
+        * (_complex(rng[kind.name], (trials, K, M)) if kind is SENSOR else rng[kind.name].standard_normal((trials, K)))
+        for kind in ERRORS
+    }
+    waves = received_waves(scene, errors).reshape(trials, scene.n_sources, K * M)
+    X = (snapshot_amplitudes(scene, trials, rng["sources"]) @ waves).reshape(trials, T, K, M)
+    X += 10 ** (-scene.snr_db / 20) / np.sqrt(2) * _complex(rng["noise"], X.shape)
+    X = np.ascontiguousarray(X.mT)
+    assumed = scene.offsets + errors[ALONG.name]
+    return Simulation(scene, X[:, 0] if T == 1 else X, scene.sensor_positions, assumed, errors[CLOCK.name], errors)
 
-    u = to_u(scene.directions_deg)
-    S = snapshot_amplitudes(scene, trials, source)[..., None] * steering(scene.offsets, u).T
-    X = steering(scene.sensor_positions, u) @ S * phasor(np.radians(psi_deg))[:, None, None, :]
-    sigma = 10 ** (-scene.snr_db / 20)
-    X += sigma / np.sqrt(2) * noise.standard_normal((trials, T, K, M, 2)).view(complex)[..., 0].mT
-    return Simulation(scene, X[:, 0] if T == 1 else X, scene.sensor_positions, scene.offsets + errors, psi_deg)
+
+def received_waves(scene: Scene, errors: Mapping[str, Array], u: Array | None = None) -> Array:
+    """(trials, L, K, M̄): what each sensor makes of a source of amplitude 1, given the errors that were drawn.
+
+    ``u`` puts other sources, all at the first one's range, in place of the scene's.
+    """
+    across, heading, gain, clock, sensor = (
+        errors[kind.name] * kind.natural for kind in (ACROSS, HEADING, GAIN, CLOCK, SENSOR)
+    )
+    u, ranges = (to_u(scene.directions_deg), scene.ranges) if u is None else (u, scene.ranges[:1])
+    eta, xi = scene.sensor_positions, scene.offsets
+    waves = centred_waves(eta, xi, across, heading, u, ranges)
+    return waves.values(origin_phases(eta, xi, u) + (gain + 1j * clock)[:, None]) * (1 + sensor[:, None])
 
 
 def snapshot_amplitudes(scene: Scene, trials: int, rng: np.random.Generator) -> Array:
     """(trials, T, L): the scene's amplitudes in the first snapshot, with new phases in each later one."""
     turns = rng.random((trials, scene.snapshots, scene.n_sources))
     turns[:, 0] = 0
-    return scene.amplitudes * phasor(2 * np.pi * turns)
+    return scene.amplitudes * phasor(2 * np.pi * (turns[..., :1] if scene.coherent else turns))
+
+
+def _complex(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Real and imaginary parts of unit variance each."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0]

@@ -43,13 +43,15 @@ def sweep_figure(plan: Plan, stats: Mapping[str, Array], bounds: Mapping[str, Ar
         return figure(shares, axis(title), axis("Trials resolved (%)", (-4, 104)), note, showlegend=True)
 
     # An exact answer on a grid has no logarithm.
-    rmse, low, high = (np.maximum(stats[f"rmse{end}_deg"], _LEAST_RMSE) for end in ("", "_low", "_high"))
+    rmse, low, high = (
+        np.maximum(stats[f"{'gap_' * (metric == 'gap')}rmse{end}_deg"], _LEAST_RMSE) for end in ("", "_low", "_high")
+    )
     note += f" Errors under {_LEAST_RMSE:.5f}° are drawn at it." * bool((rmse == _LEAST_RMSE).any())
     traces = [_band(name, x, low[m], high[m]) for m, name in enumerate(plan.methods)]
     traces += [method_line(name, x, rmse[m], True) for m, name in enumerate(plan.methods)]
     shown = {"phase", "position"} | ({"hybrid"} if "aided" in plan.methods else set())
     shown |= {"calibrated"} if "beamforming-true" in plan.methods else set()
-    for kind, dash in _BOUND_DASHES.items():
+    for kind, dash in _BOUND_DASHES.items() if metric != "gap" else ():
         visible = True if kind in shown else "legendonly"
         traces.append(line(f"Bound: {KINDS[kind]}", x, bounds[kind], GREY, dash, 1.3, visible=visible))
     return figure(

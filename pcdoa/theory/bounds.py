@@ -1,16 +1,22 @@
-"""Deterministic-signal Cramér–Rao bounds, from the information (2/σ²)·Re(JᴴJ).
+"""Deterministic-signal Cramér–Rao bounds, from the information (2/σ²)·Re(JᴴJ) and that of the errors' priors.
 
 The kinds differ only in what is unknown beside the directions. Each subarray's own unknowns are
 projected out of that subarray's rows of J, so the cost is linear in K.
 """
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.errors import ACROSS, ALONG, CLOCK, ERRORS, GAIN, HEADING, SENSOR, checked_spreads, natural_spread
 from pcdoa.model.geometry import steering, to_u
-from pcdoa.model.measurement import FREE_PHASE_DEG
+from pcdoa.model.waves import centred_waves, origin_phases, without_sensor_errors
 
 KINDS = {
     "calibrated": "all positions known",
@@ -31,8 +37,14 @@ def crb(
     snr_db: float,
     kind: str,
     *,
-    xi_std: float | None = None,
+    xi_std: ArrayLike | None = None,
     phase_std_deg: float = 0.0,
+    gain_std_db: float = 0.0,
+    heading_std_deg: float = 0.0,
+    sensor_std_deg: float = 0.0,
+    across_std: ArrayLike = 0.0,
+    range: ArrayLike = math.inf,
+    gaps: bool = False,
 ) -> Array:
     """The least standard deviation, in degrees, of an unbiased estimate of each direction.
 
@@ -40,13 +52,15 @@ def crb(
     are in wavelengths, and SNR = 1/σ². Unknown beside θ are, by ``kind``:
 
     - ``calibrated``: s
-    - ``hybrid``: s, and ξ with a Gaussian prior of ``xi_std``
+    - ``hybrid``: s, and ξ with a Gaussian prior of ``xi_std`` (one number, or one for each subarray)
     - ``position``: s and ξ
     - ``phase``: s, and one phase for each source and subarray
     - ``noncoherent``: one amplitude for each source, subarray and snapshot
 
-    For ``hybrid`` and ``position``, ``phase_std_deg`` adds an unknown phase to each subarray (180 or
-    more: free). A direction that the data cannot determine gets infinity.
+    Every kind allows for errors of gain, heading and sensors with the given spreads, and for unknown ranges
+    where ``range`` is finite. ``hybrid`` and ``position`` also allow for ``across_std`` and for each subarray's
+    clock (``phase_std_deg``; 180 or more is free). With ``gaps``, the bound is on the L − 1 gaps between
+    neighbours, in ascending order of direction. What the data cannot determine gets infinity.
     """
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"The bound's kind must be one of {', '.join(KINDS)}, not {kind!r}.")
@@ -59,19 +73,27 @@ def crb(
         raise InputError(f"s has shape {np.shape(s)}, but there are {len(theta)} directions.")
     if kind == "hybrid" and xi_std is None:
         raise InputError("The hybrid bound needs xi_std, the position error in wavelengths.")
-    u = to_u(theta)
-    std = bound_u(
-        u[None],
-        amplitudes[None],
-        steering(offsets, u).T[None],
-        sensors,
-        np.array([10 ** (-checks.number(snr_db, "snr_db", -300) / 10)]),
-        kind,
-        xi=offsets[None],
-        xi_std=checks.number(xi_std or 0, "xi_std", 0),
-        phase_std_deg=checks.number(phase_std_deg, "phase_std_deg", 0),
-    )
-    return std_to_deg(std[0], u)
+    given = {ALONG: xi_std, CLOCK: phase_std_deg, GAIN: gain_std_db, HEADING: heading_std_deg}
+    given |= {SENSOR: sensor_std_deg, ACROSS: across_std}
+    stated = checked_spreads(len(offsets), {error.name: value for error, value in given.items()})
+    spread = {error: natural_spread(error, stated[error.name] or 0) for error in ERRORS}
+    ranges = np.broadcast_to(checks.ranges(range, len(theta)), len(theta))
+    noise = np.array([10 ** (-checks.number(snr_db, "snr_db", -300) / 10)])
+
+    u, straight = to_u(theta), np.zeros((1, len(offsets)))
+    waves = centred_waves(sensors, offsets, straight, straight, u, ranges)
+    J = _Columns(waves.values(origin_phases(sensors, offsets, u)), amplitudes[None])
+    own = [(J.together(1), spread[GAIN]), (J.together(waves.by_heading()), spread[HEADING]), *J.freed(kind)]
+    if kind in ("hybrid", "position"):
+        # Free positions must not carry the centre away, from which a near source's direction is measured.
+        along = (waves.by_along(), spread[ALONG]) if kind == "hybrid" else (1j * u[:, None, None], math.inf)
+        moves = along, (waves.by_across(), spread[ACROSS]), (1j, spread[CLOCK])
+        own += [(J.together(slope), std) for slope, std in moves]
+    by_theta = J.each(waves.by_direction() * np.radians(np.sqrt(1 - u**2))[:, None, None])
+    if gaps:  # the first direction, then what moves when each gap opens
+        by_theta = by_theta[:, np.argsort(-theta)].cumsum(axis=1)[:, ::-1]
+    curvatures = J.each(waves.by_curvature())[:, np.isfinite(ranges)]
+    return J.least_std(by_theta, [curvatures], own, noise, float(spread[SENSOR]))[0, int(gaps) :]
 
 
 def std_to_deg(std_u: Array, u: Array) -> Array:
@@ -80,76 +102,87 @@ def std_to_deg(std_u: Array, u: Array) -> Array:
     return np.degrees(np.divide(std_u, cosine, out=np.full_like(std_u, np.inf), where=cosine != 0))
 
 
-def bound_u(
-    u: Array,
-    s: Array,
-    phases: Array,
-    eta: Array,
-    noise_var: Array,
-    kind: str,
-    *,
-    xi: Array | None = None,
-    xi_std: float = 0.0,
-    phase_std_deg: float = 0.0,
-) -> Array:
-    """The bound on u for a batch: u (B, L), s (B, T, L), phases (B, L, K), noise_var (B,), xi (B, K).
-
-    ``xi`` matters only to the kinds that tie the phases to positions.
-    """
-    (B, L), K = u.shape, phases.shape[-1]
-    if s.shape[1] > L:
-        s = np.asarray(np.linalg.qr(s, mode="r"))  # the information depends on s only through sᴴs
-    T = s.shape[1]
-    sigma = np.sqrt(np.maximum(noise_var, 1e-60) / 2)
-
-    # Axes: trial, subarray, snapshot, sensor, unknown.
-    unit = (phases.mT[:, :, None, :] * steering(eta, u)[:, None])[:, :, None]
-    wave = unit * s[:, None, :, None, :]
-    lever = (
-        eta[:, None] if xi is None or kind in ("phase", "noncoherent") else (eta[:, None] + xi[:, :, None, None, None])
-    )
-    by_s = (unit[..., None, :] * np.eye(T)[:, None, :, None]).reshape(B, K, T, len(eta), T * L)
-    by_s = np.concatenate([by_s, 1j * by_s], axis=-1)
-    shared = _real_rows(np.concatenate([by_s, 2j * np.pi * lever * wave], axis=-1))
-
-    if kind in ("hybrid", "position"):
-        by_xi = 2j * np.pi * (wave * u[:, None, None, None, :]).sum(-1)
-        by_xi[:, 0] = 0  # the first subarray is the origin
-        spread = {
-            "xi": np.inf if kind == "position" else xi_std,
-            "phase": np.inf if phase_std_deg >= FREE_PHASE_DEG else np.radians(phase_std_deg),
-        }
-        stds = np.array(list(spread.values()))
-        own = _real_rows(np.stack([by_xi, 1j * wave.sum(-1)], axis=-1))[..., stds > 0]
-        prior = sigma[:, None, None, None] * np.diag(1 / stds[stds > 0]) * np.ones((K, 1, 1))
-        own = np.concatenate([own, prior], axis=-2)
-        shared = np.concatenate([shared, np.zeros((*prior.shape[:3], shared.shape[-1]))], axis=-2)
-    else:
-        unknown = {"calibrated": wave[..., :0], "phase": 1j * wave, "noncoherent": by_s}
-        own = _real_rows(unknown[kind])
-
-    scale = np.linalg.norm(shared, axis=(1, 2))
-    J = _project_out(shared, own, np.linalg.norm(own, axis=-2)).reshape(B, -1, shared.shape[-1])
-    J = np.asarray(np.linalg.qr(J, mode="r"))
-    std = np.empty((B, L))
-    for l in range(L):
-        column = J.shape[-1] - L + l
-        rest = _project_out(J[..., column, None], np.delete(J, column, -1), np.delete(scale, column, -1))
-        size = np.linalg.norm(rest, axis=(1, 2))
-        informed = size > _SINGULAR * scale[:, column]
-        std[:, l] = np.where(informed, np.sqrt(noise_var / 2) / np.where(informed, size, 1), np.inf)
-    return std
+def blind_bound_u(u: Array, s: Array, phases: Array, eta: Array, noise: Array, kind: str) -> Array:
+    """The ``phase`` or ``noncoherent`` bound on u (B, L) of perfect subarrays: s (B, T, L), phases (B, L, K)."""
+    J = _Columns(phases[..., None] * steering(eta, u).mT[:, :, None], s)
+    return J.least_std(J.each(2j * np.pi * eta), [], J.freed(kind), noise)
 
 
-def _real_rows(J: Array) -> Array:
-    rows = J.reshape(*J.shape[:2], J.shape[2] * J.shape[3], J.shape[4])
-    return np.concatenate([rows.real, rows.imag], axis=-2)
+@dataclass
+class _Columns:
+    """Derivatives of the data Σ_l s_tl · waves_lkm, on the axes (B, unknown, K, T, M̄)."""
+
+    waves: Array
+    s: Array
+
+    def __post_init__(self) -> None:
+        if self.s.shape[1] > self.s.shape[2]:
+            self.s = np.asarray(np.linalg.qr(self.s, mode="r"))  # the information depends on s only through sᴴs
+
+    def each(self, log_slope: Any) -> Array:
+        """For an unknown of each source, given the derivative of its wave's logarithm."""
+        return (self.waves * log_slope)[..., None, :] * self.s.mT[:, :, None, :, None]
+
+    def together(self, log_slope: Any) -> Array:
+        """For one unknown that acts on all the sources."""
+        return self.each(log_slope).sum(axis=1, keepdims=True)
+
+    def amplitudes(self) -> Array:
+        (B, _, K, M), T = self.waves.shape, self.s.shape[1]
+        columns = (self.waves[:, :, None, :, None] * np.eye(T)[:, None, :, None]).reshape(B, -1, K, T, M)
+        return np.concatenate([columns, 1j * columns], axis=1)
+
+    def freed(self, kind: str) -> list[tuple[Array, Any]]:
+        """What a blind kind leaves entirely free in each subarray."""
+        if kind == "noncoherent":
+            return [(self.amplitudes(), math.inf)]
+        return [(self.each(1j), math.inf)] if kind == "phase" else []
+
+    def least_std(
+        self,
+        wanted: Array,
+        shared: Sequence[Array],
+        own: Sequence[tuple[Array, Any]],
+        noise: Array,
+        sensor_std: float = 0.0,
+    ) -> Array:
+        """The bound on each ``wanted`` unknown. Each of the subarrays' ``own`` comes with its prior's spread."""
+        (B, _, K, _), L = self.waves.shape, wanted.shape[1]
+        sigma = np.sqrt(np.maximum(noise, 1e-60) / 2)
+
+        def rows(parts: Sequence[Array]) -> Array:
+            columns = np.concatenate([wanted[:, :0], *parts], axis=1)
+            if sensor_std:
+                columns = without_sensor_errors(self.together(1)[:, 0], (sensor_std / sigma) ** 2, columns)
+            columns = np.moveaxis(columns, 1, -1).reshape(B, K, wanted[0, 0, 0].size, -1)
+            return np.concatenate([columns.real, columns.imag], axis=-2)
+
+        own = [(columns, std) for columns, std in own if np.any(std)]
+        spreads = np.zeros((K, 0))
+        for columns, std in own:
+            spreads = np.c_[spreads, np.broadcast_to(np.reshape(std, (-1, 1)), (K, columns.shape[1]))]
+        # In units of its spread, an unknown that is exact in some subarray is no special case.
+        free = np.isinf(spreads)
+        prior = sigma[:, None, None, None] * (~free[..., None] * np.eye(free.shape[1]))
+        common = rows([self.amplitudes(), *shared, wanted])
+        scale = np.linalg.norm(common, axis=(1, 2))
+        if own:
+            nuisance = np.concatenate([rows([one for one, _ in own]) * np.where(free, 1, spreads)[:, None], prior], -2)
+            common = np.concatenate([common, np.zeros((*prior.shape[:3], common.shape[-1]))], axis=-2)
+            common = _project_out(common, nuisance, np.linalg.norm(nuisance, axis=-2))
+        J = np.asarray(np.linalg.qr(common.reshape(B, -1, common.shape[-1]), mode="r"))
+        std = np.empty((B, L))
+        for l in range(L):
+            column = J.shape[-1] - L + l
+            rest = _project_out(J[..., column, None], np.delete(J, column, -1), np.delete(scale, column, -1))
+            size = np.linalg.norm(rest, axis=(1, 2))
+            informed = size > _SINGULAR * scale[:, column]
+            std[:, l] = np.where(informed, np.sqrt(noise / 2) / np.where(informed, size, 1), np.inf)
+        return std
 
 
 def _project_out(J: Array, nuisance: Array, scale: Array) -> Array:
     """What is left of J's columns outside the span of ``nuisance``, whose columns began at size ``scale``."""
-    if nuisance.shape[-1] == 0:
-        return J
     basis, values, _ = np.linalg.svd(nuisance / np.where(scale > 0, scale, 1)[..., None, :], False)
     basis = basis * (values > _SINGULAR)[..., None, :]
     return J - basis @ (basis.mT @ J)

@@ -9,7 +9,7 @@ from pcdoa.model.parameters import FIELDS
 from pcdoa.model.scene import Scene
 
 _POSITIONS = {
-    "assumed": ", xi=data.xi, xi_std=scene.xi_std, phase_std_deg=scene.phase_std_deg",
+    "assumed": ", xi=data.xi, **scene.spreads",
     "true": ", xi=scene.offsets",
     "none": "",
 }
@@ -19,9 +19,8 @@ def _opening(scene: Scene) -> str:
     given = [f"{name}={getattr(scene, name)!r}" for name in FIELDS.values()]
     rows = (", ".join(given[start : start + 5]) for start in range(0, len(given), 5))
     arguments = "".join(f"    {row},\n" for row in rows)
-    return (
-        f"from dataclasses import replace\n\nimport numpy as np\nimport pcdoa\n\nscene = pcdoa.Scene(\n{arguments})\n"
-    )
+    imports = "from dataclasses import replace\nfrom math import inf\n\nimport numpy as np\nimport pcdoa\n"
+    return f"{imports}\nscene = pcdoa.Scene(\n{arguments})\n"
 
 
 def _grid(grid: Sequence[float] | None) -> str:
@@ -60,7 +59,7 @@ def estimation(
     lines = ["data = pcdoa.simulate(scene)"]
     for name in methods:
         contender = CONTENDERS[name]
-        options = _POSITIONS[contender.positions if contender.method in ("aided", "beamforming") else "none"]
+        options = _POSITIONS[contender.positions if contender.method in ("ml", "aided", "beamforming") else "none"]
         options += _grid(grids.get(name))
         lines.append(f'found = pcdoa.estimate(data.X, data.eta, {scene.n_sources}, "{contender.method}"{options})')
         lines.append(f'print("{name}", found.theta_deg, found.std_deg, found.warnings)')

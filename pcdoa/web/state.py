@@ -12,21 +12,23 @@ from pcdoa.plots.style import label_of
 Values = dict[str, Any]
 
 _METHODS = {name: label_of(name) for name in CONTENDERS if name != "auto"}
+_STAR = "★ marks this project's additions."
 _OPTIONS = (
-    Choice("methods", "Methods", _METHODS, "★ marks this project's additions.", "bss-nls,aided", many=True),
-    Choice("rivals", "Methods", _METHODS, "★ marks this project's additions.", "bss-nls,ml,aided,music", many=True),
-    Choice("map", "Method on the map", _METHODS, "Whose chance of resolving the map shows.", "bss-nls"),
-    Choice("metric", "Curves show", {"rmse": "RMSE", "resolved": "Share resolved"}, "What the sweeps plot.", "rmse"),
-    Choice(
-        "grid",
-        "Grid of the sparse methods",
-        {"full": "The whole field", "paper-wide": "The paper's, 1° to 15°", "paper-close": "The paper's, 1° to 2°"},
-        "The paper searches narrow grids around the truth.",
-        "full",
-    ),
-    Number("trials", "Trials", "", "", 20, 1000, 20, "Monte Carlo trials at each point of a curve.", 100),
-    Number("cells", "Trials in a cell", "", "", 20, 400, 20, "Monte Carlo trials in each cell of the map.", 40),
-)
+    Choice(key="methods", label="Methods", options=_METHODS, help=_STAR, default="bss-nls,aided", many=True),
+    Choice(key="rivals", label="Methods", options=_METHODS, help=_STAR, default="bss-nls,ml,aided,music", many=True),
+    Choice(key="map", label="Method on the map", options=_METHODS, default="bss-nls",
+           help="Whose chance of resolving the map shows."),
+    Choice(key="metric", label="Curves show", default="rmse", help="What the sweeps plot.",
+           options={"rmse": "RMSE", "resolved": "Share resolved", "gap": "RMSE of the gap"}),
+    Choice(key="grid", label="Grid of the sparse methods", default="full",
+           options={"full": "The whole field", "paper-wide": "The paper's, 1° to 15°",
+                    "paper-close": "The paper's, 1° to 2°"},
+           help="The paper searches narrow grids around the truth."),
+    Number(key="trials", label="Trials", low=20, high=1000, step=20, default=100,
+           help="Monte Carlo trials at each point of a curve."),
+    Number(key="cells", label="Trials in a cell", low=20, high=400, step=20, default=40,
+           help="Monte Carlo trials in each cell of the map."),
+)  # fmt: skip
 PARAMETERS: dict[str, Parameter] = SCENE_PARAMETERS | {option.key: option for option in _OPTIONS}
 DEFAULTS = {key: parameter.default for key, parameter in PARAMETERS.items()}
 MAIN_KEYS = ("K", "M", "D", "snr", "sep")

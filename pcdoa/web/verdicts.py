@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.wording import angles_text
+from pcdoa.estimators.verdict import angles_text
 from pcdoa.model.scene import Scene
 from pcdoa.plots.style import label_of
 from pcdoa.web.controls import swatch

@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.wording import angles_text, verdict
+from pcdoa.estimators.verdict import angles_text, learned_text, sources_text, verdict
 from pcdoa.io.analysis import Analysis, whole_beam
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import Contents
@@ -29,7 +29,7 @@ _LISTED_VARIABLES = 30
 def analysis_paint(analysis: Analysis, name: str) -> Paint:
     main, reading = analysis.main, analysis.reading
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
-    X, (level, judgement) = reading.measurement.X, verdict(main)
+    X, judged = reading.measurement.X, verdict(main)
     found = main.theta_deg[np.isfinite(main.theta_deg)]
     beam = resolution_deg(np.ptp(reading.measurement.eta))
     span = zoom_span(found, 0.02 * beam if len(found) > 1 else 0.3 * beam) if len(found) else FIELD
@@ -46,11 +46,14 @@ def analysis_paint(analysis: Analysis, name: str) -> Paint:
         if isinstance(one, Estimate) and one.series_deg is not None
     }
     no_model = "These methods fit no model of the subarrays' phases. Add Blind ML or BSS-NLS to see it."
-    detail = [html.B(judgement), f" Found by {label_of(main.method)}. ", main.reason]
+    detail = [
+        html.B(judged.sentence),
+        f" Found by {label_of(main.method)}. {sources_text(main)} {learned_text(main)} {judged.scope}",
+    ]
     return {
         "origin": _origin(name, analysis.contents, f": {reading.size_text}."),
         "verdict": [
-            banner(level, angles_text(main).capitalize(), detail),
+            banner(judged.level, angles_text(main).capitalize(), detail),
             html.Ul([html.Li(warning) for warning in main.warnings], className="warnings") if main.warnings else None,
         ],
         "zoom": spectra(span) if len(found) else "No source was found, so there is no spectrum.",

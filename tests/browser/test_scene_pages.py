@@ -61,7 +61,7 @@ def test_a_failed_request_is_repeated(tab):
     [
         ("K=<img src=x>&snr=inf&sep=0&self=1&%00", "#notice", "K must be a number"),
         ("L=3&M=3", "#card-zoom .instead", "Three sources need four sensors"),
-        ("L=3&K=2", "#verdict", "needs at least 3 subarrays"),
+        ("L=3&K=2&methods=bss-nls", "#verdict", "needs at least 3 subarrays"),
         ("theta=80&sep=20", "#card-snr .instead", "between −90° and 90°"),
         ("methods=", "#verdict", "No method is chosen"),
     ],

@@ -4,7 +4,7 @@ import pytest
 from benchmarks.convex import objective, reference_objective
 from benchmarks.trials import Trials
 from pcdoa import Scene, estimate, simulate
-from pcdoa.estimators.sparse_solver import solve
+from pcdoa.estimators.baselines.sparse_solver import solve
 from pcdoa.model.geometry import steering, to_u
 
 

@@ -4,7 +4,7 @@ from scipy.linalg import expm
 
 from benchmarks.trials import Trials
 from pcdoa import Scene, estimate, simulate
-from pcdoa.estimators.jade import jade, joint_diagonaliser, whiten
+from pcdoa.estimators.paper.jade import jade, joint_diagonaliser, whiten
 from pcdoa.theory.orthogonality import jade_cost
 
 

@@ -102,8 +102,8 @@ def test_amplitudes_phases_and_residual_rebuild_the_data(method):
 
 def test_snapshots_give_the_median_and_keep_the_series():
     data = simulate(Scene(snapshots=5))
-    found = estimate(data.X, data.eta, 2, "ml")
-    assert found.series_deg[3] == pytest.approx(estimate(data.X[3], data.eta, 2, "ml").theta_deg, abs=1e-5)
+    found = estimate(data.X, data.eta, 2, "bss-nls")
+    assert found.series_deg[3] == pytest.approx(estimate(data.X[3], data.eta, 2, "bss-nls").theta_deg, abs=1e-5)
     assert found.theta_deg == pytest.approx(np.median(found.series_deg, axis=0))
 
 
@@ -144,6 +144,10 @@ GOOD = simulate(Scene(M=4, K=6)).X
         ({"eta": [0, 1e3, 2e3, 3e3]}, "unit"),
         ({"xi": [0, 1]}, "6 subarrays"),
         ({"xi_std": -1}, "xi_std"),
+        ({"xi_std": [1, 2]}, "6 subarrays"),
+        ({"gain_std_db": -1}, "gain_std_db"),
+        ({"across": np.ones(6)}, "Give xi"),
+        ({"near": "maybe"}, "true or false"),
         ({"n_sources": 0}, "from 1"),
         ({"n_sources": 1.5}, "whole"),
         ({"method": "magic"}, "no method"),

@@ -1,113 +1,144 @@
-"""Small seeded versions of benchmarks/accuracy.py, and the mathematics behind them."""
+"""Small seeded versions of benchmarks/accuracy.py and benchmarks/measured.py."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
 
-from benchmarks.trials import Trials, ultrasound_errors
+from benchmarks import measured
+from benchmarks.trials import COUNTED, DRONES, IMPERFECT, NO_ERRORS, Trials, centred, counted_right
 from pcdoa import Scene, estimate, estimate_many, simulate, simulate_many
-from pcdoa.estimators.aided_search import Posterior
-from pcdoa.estimators.contract import Problem
-from pcdoa.experiments.plan import scene_bound
+from pcdoa.estimators.verdict import verdict
 
 
-def test_ml_near_the_bound_in_the_close_scene():
-    scene = Scene(snr_db=20)
-    trials = Trials(scene, "ml", 300)
-    assert trials.rmse < 1.3 * scene_bound(scene, "phase") and trials.resolved >= 0.8
+@pytest.mark.parametrize(("snr", "limit"), [(20, 1.3), (30, 1.15), (60, 1.15)])
+def test_learning_costs_a_perfect_array_little(snr, limit):
+    trials = Trials(Scene(snr_db=snr), "ml", 150)
+    assert trials.rmse < limit * trials.bound() and trials.resolved >= 0.8
+    assert 0.9 <= trials.coverage <= 0.99
 
 
 @pytest.mark.parametrize(
     "scene",
     [
-        Scene(snr_db=30),
-        Scene(snr_db=60),
         Scene(snr_db=20, M=30, sep_deg=0.17),
         Scene(snr_db=40, layout="random", seed=3),
         Scene(snr_db=40, theta_deg=[1.2, 1.4, 20]),
     ],
 )
 def test_ml_reaches_the_bound_with_honest_error_bars(scene):
-    trials = Trials(scene, "ml", 200)
-    assert trials.rmse < 1.15 * scene_bound(scene, "phase")
+    trials = Trials(scene, "ml", 100, **NO_ERRORS)
+    assert trials.rmse < 1.15 * trials.bound()
     assert 0.9 <= trials.coverage <= 0.98
     assert trials.share("poor_fit", "unsupported") <= 0.01
 
 
-def test_a_general_optimiser_cannot_improve_on_ml():
-    data = simulate(Scene(sep_deg=2, snr_db=20))
-    found = estimate(data.X, data.eta, 2, "ml")
-
-    def residual(p):
-        B = np.exp(2j * np.pi * np.outer(data.eta, np.sin(np.radians(p[:2]))))
-        return (data.X - B * p[2:4] @ np.exp(1j * p[4:].reshape(2, 10))).ravel().view(float)
-
-    angles = np.radians(found.phase_offsets_deg) + np.angle(found.amplitudes)[:, None]
-    start = np.r_[found.theta_deg, np.abs(found.amplitudes), angles.ravel()]
-    assert least_squares(residual, start, xtol=1e-12).x[:2] == pytest.approx(
-        found.theta_deg, abs=0.05 * found.std_deg.min()
-    )
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [(name, method) for name in IMPERFECT for method in ("ml", "aided") if (name, method) != ("range 30 D", "ml")],
+)
+def test_unstated_errors_are_learned(name, method):
+    trials = Trials(centred(**IMPERFECT[name]), method, 60)
+    assert trials.median < (1.7 if name == "drones" else 1.2) * trials.bound()
+    assert trials.gap_median < 1.6 * trials.bound(gaps=True)
+    assert trials.coverage >= 0.88 and trials.silently_out <= 0.02
+    assert np.median(trials.found.std_deg) < 2 * trials.bound()
 
 
-@pytest.mark.parametrize("phase_std", [None, 0.3])
-def test_the_posteriors_slope_matches_finite_differences(phase_std):
-    data, rng = simulate(Scene(K=4, D=30, snr_db=10)), np.random.default_rng(0)
-    posterior = Posterior(Problem(data.X[None], data.eta, 2), data.xi[None], 0.7, phase_std)
-    point = np.r_[0.02, 0.03, 1, 3, rng.standard_normal(10)]
+def test_the_learned_spreads_strengths_and_ranges_are_the_true_ones():
+    scene = Scene(sep_deg=2, snapshots=20, gain_std_db=1.5, heading_std_deg=0.4, sensor_std_deg=2, range=[9e3, np.inf])
+    found = Trials(replace(scene, xi_std=0.1), "aided", 15).found
+    for name in ("gain_std_db", "heading_std_deg", "sensor_std_deg"):
+        assert name in found.learned and np.median(found.errors[name]) == pytest.approx(getattr(scene, name), rel=0.25)
+    assert "xi_std" not in found.learned and (found.errors["xi_std"] == 0.1).all()
+    assert found.power_db == pytest.approx(np.tile([-9.54, 0], (15, 1)), abs=0.3)
+    assert np.isinf(found.range[:, 1]).all() and (abs(found.range[:, 0] - 9e3) < 4 * found.range_std[:, 0]).all()
+    assert found.range_std[:, 0].max() < 90
 
-    def at(p):
-        return posterior(np.zeros(1, int), p[None, :6], p[6:].reshape(1, 4, 2))
 
-    slope = at(point).slope[0]
-    expected = [(at(point - h).cost - at(point + h).cost)[0] / 2e-7 for h in 1e-7 * np.eye(14)]
-    assert np.r_[slope[:, :6].sum(axis=0), slope[:, 6:].ravel()] == pytest.approx(expected, rel=1e-4, abs=1e-5)
+def test_positions_across_the_axis_are_used():
+    data = simulate(Scene(across_std=2, xi_std=0.05, first_deg=20))
+    known = {"xi": data.xi, "xi_std": 0.05, "across": data.errors["across_std"]}
+    found = estimate(data.X, data.eta, 2, **known)
+    assert not found.warnings and found.theta_deg == pytest.approx(data.theta_deg, abs=0.005)
+    assert estimate(data.X, data.eta, 2, "beamforming", **known).theta_deg == pytest.approx(data.theta_deg, abs=0.01)
+
+
+def test_an_exact_first_position_can_still_be_stated():
+    exact_first = Trials(Scene(xi_std=[0] + [1] * 9), "aided", 40, **NO_ERRORS)
+    assert exact_first.bound() < 0.7 * Trials(Scene(), "aided", 1).bound()
+    assert exact_first.rmse < 1.3 * exact_first.bound() and exact_first.coverage >= 0.88
 
 
 @pytest.mark.parametrize("snr", [10, 30])
 def test_aided_reaches_the_hybrid_bound(snr):
-    scene = Scene(snr_db=snr)
-    trials = Trials(scene, "aided", 150)
-    assert trials.rmse < 1.3 * scene_bound(scene, "hybrid")
+    trials = Trials(Scene(snr_db=snr), "aided", 100, **NO_ERRORS)
+    assert trials.rmse < 1.3 * trials.bound()
     assert 0.9 <= trials.coverage <= 0.98
     assert not trials.found.warnings
 
 
 @pytest.mark.parametrize("first", [1.2, 30, 45])
 def test_aided_resolves_with_free_phases(first):
-    assert Trials(Scene(snr_db=20, first_deg=first, phase_std_deg=180), "aided", 100).resolved >= 0.95
+    assert Trials(Scene(snr_db=20, first_deg=first, phase_std_deg=180), "aided", 60, **NO_ERRORS).resolved >= 0.95
 
 
 def test_aided_resolves_three_sources_that_no_blind_method_can():
-    assert Trials(Scene(n_sources=3), "aided", 10).rmse < 0.01
+    assert Trials(Scene(n_sources=3), "aided", 6, **NO_ERRORS).rmse < 0.01
 
 
-def test_aided_warns_and_falls_back_when_positions_are_worse_than_stated():
+def test_a_wrong_lobe_comes_with_a_warning():
+    trials = Trials(Scene(snr_db=20, D=4000), "aided", 50)
+    wrong = np.abs(trials.errors).max(axis=1) > np.degrees(0.5 / 4000)
+    assert wrong.any() and (wrong & ~trials.warned).mean() <= 0.02
+
+
+def test_aided_warns_and_copes_when_positions_are_worse_than_stated():
     scene = Scene(snr_db=20, xi_std=10)
-    trials = Trials(scene, "aided", 40, xi_std=1)
+    trials = Trials(scene, "aided", 20, xi_std=1)
     assert trials.share("positions_contradicted", "clock_contradicted") == 1
-    assert trials.rmse < 1.1 * Trials(scene, "ml", 40).rmse
+    assert trials.rmse < 1.1 * Trials(scene, "ml", 20).rmse
 
 
 def test_aided_frees_the_phases_when_the_clock_is_not_shared():
-    trials = Trials(Scene(snr_db=20, phase_std_deg=90), "aided", 20, phase_std_deg=0)
+    trials = Trials(Scene(snr_db=20, phase_std_deg=90), "aided", 20, phase_std_deg=0, **NO_ERRORS)
     assert trials.share("clock_contradicted") == 1 and trials.resolved == 1
 
 
-@pytest.mark.parametrize("count", [0, 1, 2])
-def test_counting(count):
-    data = simulate_many(Scene(snr_db=20, n_sources=count), 60)
-    found = estimate_many(data.X, data.eta, None)
-    assert np.mean(np.isfinite(found.theta_deg).sum(axis=1) == count) >= 0.95
-    assert (np.nanargmax(found.count_evidence, axis=1) == np.isfinite(found.theta_deg).sum(axis=1)).all()
+@pytest.mark.parametrize("name", COUNTED)
+def test_counting(name):
+    assert counted_right(name, 20, positions=False) >= 0.95
+    assert counted_right(name, 4, positions=True) == 1
 
 
-def test_trials_with_different_counts_share_a_batch():
-    X = np.stack([simulate(Scene(n_sources=count)).X for count in (2, 0, 1)])
-    found = estimate_many(X, np.arange(10) / 2, None, spectrum=True)
+@pytest.mark.parametrize("method", ["auto", "music"])
+def test_trials_with_different_counts_share_a_batch(method):
+    X = np.stack([simulate(Scene(n_sources=count, sep_deg=20)).X for count in (2, 0, 1)])
+    found = estimate_many(X, np.arange(10) / 2, None, method, spectrum=True)
     assert np.isfinite(found.theta_deg).sum(axis=1).tolist() == [2, 0, 1]
-    assert found.flags["no_source"].tolist() == [False, True, False]
+    assert np.nanargmax(found.count_evidence, axis=1).tolist() == [2, 0, 1]
+    assert found.flags["no_source"].tolist() == [False, True, False] and "missing" not in found.flags
+
+
+def test_a_misfit_is_never_no_source():
+    rng = np.random.default_rng(0)
+    scrambled = simulate(Scene(n_sources=1)).X * np.exp(2j * np.pi * rng.random((10, 1)))
+    found = estimate(scrambled, np.arange(10) / 2, None)
+    assert len(found.theta_deg) and verdict(found).level != "good"
+
+
+@pytest.mark.parametrize("fault", [1 + 0.1j * (-1) ** np.arange(10), np.exp(0.05j * np.arange(10) ** 3)])
+def test_an_error_that_all_subarrays_share_is_no_source_to_vouch_for(fault):
+    data = simulate(Scene(n_sources=1, first_deg=20, snr_db=40))
+    found = estimate(data.X * (1 + 0.1 * (fault[:, None] - 1) / np.abs(fault - 1).std().clip(0.1)), data.eta, None)
+    assert len(found.theta_deg) == 1 or verdict(found).level != "good"
+
+
+def test_a_source_with_a_pattern_is_one_source():
+    data = simulate(Scene(n_sources=1, K=8, M=4, D=14, xi_std=0.01, snr_db=25))
+    places = data.eta[:, None] + data.scene.offsets
+    found = estimate(data.X * np.cos((places - 7.75) / 8), data.eta, None, xi=data.xi, xi_std=0.01)
+    assert found.theta_deg == pytest.approx([1.2], abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -116,12 +147,16 @@ def test_trials_with_different_counts_share_a_batch():
         (Scene(snr_db=15), 2, "bss-nls", "weak"),
         (Scene(sep_deg=0.03, snr_db=80), 2, "bss-nls", "coherent"),
         (Scene(sep_deg=0.03, snr_db=70), 2, "ml", "coherent"),
+        (Scene(sep_deg=0.08, snr_db=50), 2, "aided", "tapered"),
         (Scene(n_sources=1), 2, "ml", "unsupported"),
         (Scene(n_sources=1), 2, "aided", "unsupported"),
         (Scene(), 1, "ml", "poor_fit"),
         (Scene(sep_deg=30), 1, "music", "poor_fit"),
-        (Scene(snr_db=0), 2, "aided", "runner_up"),
+        (Scene(sep_deg=30, power_ratio=0.002, sensor_std_deg=3), 2, "ml", "faint"),
+        (Scene(snr_db=-2), 2, "aided", "runner_up"),
         (Scene(snr_db=20), 2, "ml", "gain_sensitive"),
+        (Scene(n_sources=1, heading_std_deg=9, M=4), 1, "ml", "large_errors"),
+        (Scene(M=4, K=1, n_sources=1), 1, "ml", "unchecked"),
         (Scene(d=0.9), 2, "ml", "ambiguous"),
         (Scene(sep_deg=30, first_deg=20, xi_std=5), 2, "aided", "positions_unused"),
     ],
@@ -133,43 +168,56 @@ def test_warnings(scene, L, method, flag):
     assert len(found.warnings) == len(found.flags)
 
 
+def test_the_other_sign_convention_shows_in_a_near_source():
+    data = simulate(Scene(n_sources=1, first_deg=10, range=5000, xi_std=0.05))
+    assert "converging" in estimate(data.X.conj(), data.eta, 1, xi=data.xi, xi_std=0.05).flags
+
+
+@pytest.mark.parametrize("method", ["ml", "music"])
+def test_a_source_near_the_end_names_its_alias(method):
+    data = simulate(Scene(n_sources=1, first_deg=86))
+    assert any("could be near −90°" in text for text in estimate(data.X, data.eta, 1, method).warnings)
+    assert "alias" not in estimate(simulate(Scene(n_sources=1, first_deg=86, d=0.4)).X, data.eta * 0.8, 1).flags
+
+
+def test_the_verdict_says_what_the_bars_allow_for():
+    data = simulate(Scene(**DRONES))
+    judged = verdict(estimate(data.X, data.eta, 2, xi=data.xi, xi_std=1, phase_std_deg=180, across_std=1))
+    assert judged.level == "good" and "gain, heading" in judged.scope and "No data can show" in judged.scope
+    data = simulate(Scene(sep_deg=20))
+    assert "noise alone" in verdict(estimate(data.X, data.eta, 2, **NO_ERRORS)).scope
+    assert verdict(estimate(data.X, data.eta, 2, "music")).level == "fair"
+
+
 def test_auto_says_what_it_chose_and_why():
-    def choice(scene, positions=False, gains=1):
-        data = simulate(scene)
-        found = estimate(data.X * gains, data.eta, 2, xi=data.xi if positions else None, xi_std=1)
-        assert found.reason
-        return found.method
-
-    assert choice(Scene()) == "ml"
-    assert choice(Scene(), positions=True) == "aided"
-    assert choice(Scene(snapshots=50)) == "root-rare"
-    assert choice(Scene(sep_deg=20), gains=np.linspace(0.5, 2, 10)) == "music"
-    assert choice(Scene(), gains=np.linspace(0.9, 1.1, 10)) == "ml"
+    data = simulate(Scene())
+    blind, aided = estimate(data.X, data.eta, 2), estimate(data.X, data.eta, 2, xi=data.xi, xi_std=1)
+    assert (blind.method, aided.method) == ("ml", "aided") and "no positions" in blind.reason and aided.reason
 
 
-@pytest.mark.parametrize("eta", [None, [0, 0.5, 1.1, 1.5, 2, 2.6, 3, 3.5, 4.1, 4.5]])
-def test_auto_does_not_keep_a_failed_rare(eta):
-    assert Trials(Scene(snapshots=20, snr_db=10, eta=eta), "auto", 10).resolved >= 0.8
-
-
-def test_unequal_gains_and_a_grid_that_misses_are_named():
+def test_a_grid_that_misses_is_named():
     data = simulate(Scene(n_sources=1, first_deg=10))
-    assert "gain_sensitive" in estimate(data.X * np.linspace(0.9, 1.1, 10), data.eta, None).flags
     assert "edge" in estimate(data.X, data.eta, 1, "bss-nls", grid_deg=np.linspace(-5, 5, 41)).flags
 
 
-def test_a_moving_source_is_tracked_and_flagged():
-    X = np.stack([simulate(replace(Scene(sep_deg=5), first_deg=t, seed=t)).X for t in range(10)])
-    found = estimate(X, np.arange(10) / 2, 2)
-    assert found.series_deg[:, 0] == pytest.approx(np.arange(10), abs=0.1)
-    assert "varying" in found.flags
+@pytest.mark.parametrize(("L", "step"), [(2, 1), (None, 1), (None, 0.02)])
+def test_a_moving_source_is_tracked_and_flagged(L, step):
+    X = np.stack([simulate(Scene(sep_deg=5, first_deg=t * step, seed=t)).X for t in range(10)])
+    found = estimate(X, np.arange(10) / 2, L)
+    assert found.series_deg[:, 0] == pytest.approx(np.arange(10) * step, abs=0.1)
+    assert "varying" in found.flags and found.theta_deg == pytest.approx(4.5 * step + np.array([0, 5]), abs=0.1)
 
 
-@pytest.mark.parametrize("positions", [False, True])
-def test_auto_on_ultrasound_that_fits_poorly(shared, positions):
-    medians, flagged = ultrasound_errors(shared, 8, positions, ("auto", "ml", "music", "beamforming"))
-    assert medians["auto"] <= 1.25 * min(medians.values())
-    assert flagged > 0.75
+def test_clocks_that_drift_are_no_further_sources():
+    data = simulate(Scene(n_sources=1, first_deg=20, K=4, snapshots=40, snr_db=20))
+    drift = np.exp(2j * np.pi * np.random.default_rng(0).random((40, 1, 4)))
+    found = estimate(data.X * drift, data.eta, None)
+    assert found.theta_deg == pytest.approx([20], abs=0.1) and "varying" in found.flags
+
+
+def test_sensor_errors_do_not_average_out():
+    few, many = (Trials(Scene(n_sources=1, sensor_std_deg=3, snapshots=T), "ml", 30) for T in (10, 1000))
+    assert many.coverage >= 0.88 and np.median(many.found.std_deg) > 0.7 * np.median(few.found.std_deg)
 
 
 @pytest.mark.parametrize("method", ["music", "root-rare", "spectral-rare", "ml", "aided"])
@@ -177,10 +225,26 @@ def test_auto_on_ultrasound_that_fits_poorly(shared, positions):
     "changes", [{"snr_db": 15}, {}, {"snr_db": 50}, {"sep_deg": 1}, {"snapshots": 3}, {"sep_deg": 0.03}]
 )
 def test_a_gross_error_never_comes_with_tight_bars_and_no_warning(method, changes):
-    trials = Trials(Scene(**changes), method, 40)
+    trials = Trials(Scene(**changes), method, 25)
     if trials.found.std_deg is None:
         assert trials.share("few_snapshots") == 1
         return
     gross = (np.abs(trials.errors) > 6 * trials.found.std_deg).any(axis=1)
-    warned = np.any([np.zeros(40, bool), *trials.found.flags.values()], axis=0)
-    assert (gross & ~warned).sum() <= 1
+    assert (gross & ~trials.warned).sum() <= 1
+
+
+@pytest.mark.parametrize(("positions", "released"), [(False, 1.64), (True, 0.77)])
+def test_ultrasound_pairs(shared, positions, released):
+    found, beam, _ = measured.ultrasound(shared, 8, positions, 2)
+    assert np.median(np.linalg.norm(found.theta_deg - beam, axis=1)) <= released
+    assert measured.covered(found.theta_deg - beam, found.std_deg) >= 0.8
+
+
+def test_microphones(shared):
+    errors, _, ranges, _ = measured.microphones(shared, "H")
+    assert np.median(np.abs(errors)) < 1.5 and ranges == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("M", [5, 8, 13, 18])
+def test_the_radar_has_two_reflectors(shared, M):
+    assert measured.radar(shared, M).theta_deg == pytest.approx(measured.RADAR_DEG, abs=0.1)

@@ -89,7 +89,7 @@ def test_a_missing_source_takes_the_nearest_estimate():
 
 def test_the_band_covers_the_true_rmse():
     squares = (np.random.default_rng(0).standard_normal((2000, 200, 2)) ** 2).sum(axis=-1)
-    stats = statistics(np.array([tally(np.c_[run, 0 * run]) for run in squares]))
+    stats = statistics(np.array([tally(np.c_[run, run, 0 * run]) for run in squares]))
     assert np.mean((stats["rmse_low_deg"] < 2**0.5) & (stats["rmse_high_deg"] > 2**0.5)) == pytest.approx(
         0.95, abs=0.015
     )

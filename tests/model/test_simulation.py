@@ -16,6 +16,25 @@ def test_noiseless_data_follows_the_model_sensor_by_sensor():
         assert data.X[m, k] == pytest.approx(waves @ scene.s * np.exp(1j * np.radians(data.phase_errors_deg[k])))
 
 
+def test_an_imperfect_array_follows_plain_geometry():
+    errors = {"gain_std_db": 2, "heading_std_deg": 5, "sensor_std_deg": 3, "across_std": 2, "phase_std_deg": 40}
+    scene = Scene(K=3, M=4, D=20, theta_deg=[-20, 35], range=[30, 200], snr_db=np.inf, **errors)
+    data = simulate(scene)
+    gain, heading, sensor, across, clock = (data.errors[name] for name in errors)
+    centre, theta = scene.offsets.mean() + data.eta.mean(), np.radians(scene.directions_deg)
+    sources = centre + scene.ranges * (np.sin(theta) + 1j * np.cos(theta))
+    for m, k in np.ndindex(4, 3):
+        middle = scene.offsets[k] + data.eta.mean() + 1j * across[k]
+        distance = abs(sources - middle - (data.eta[m] - data.eta.mean()) * np.exp(1j * np.radians(heading[k])))
+        waves = scene.ranges / distance * np.exp(2j * np.pi * (scene.ranges - distance + centre * np.sin(theta)))
+        factor = 10 ** (gain[k] / 20) * np.exp(1j * np.radians(clock[k])) * (1 + sensor[k, m] * np.pi / 180)
+        assert data.X[m, k] == pytest.approx(factor * waves @ scene.amplitudes)
+
+
+def test_coherent_sources_change_together():
+    assert np.linalg.matrix_rank(simulate(Scene(snapshots=6, snr_db=np.inf, coherent=True)).X.reshape(6, -1), 1e-9) == 1
+
+
 def test_default_is_the_papers_close_scene():
     scene = Scene()
     assert scene.offsets == pytest.approx(np.arange(10) * 50)
@@ -29,8 +48,7 @@ def test_noise_and_errors_have_their_stated_sizes():
     assert np.mean(np.abs(data.X) ** 2) == pytest.approx(0.1, rel=0.01)
     assert abs(np.mean(data.X**2)) < 1e-3
     errors = data.xi - data.scene.offsets
-    assert not errors[:, 0].any()
-    assert errors[:, 1:].std() == pytest.approx(2, rel=0.02)
+    assert errors.std(axis=0) == pytest.approx(2, rel=0.06)
     assert data.phase_errors_deg.std() == pytest.approx(20, rel=0.02)
 
 
@@ -59,6 +77,8 @@ def test_snapshots_draw_new_source_phases():
         ({"snr_db": np.nan}, "must be a number"),
         ({"layout": "ring"}, "layout"),
         ({"theta_deg": [1, 2], "s": [1]}, "amplitudes"),
+        ({"range": [1e3] * 3}, "each of 2 sources"),
+        ({"xi_std": [1, 1]}, "each of 10 subarrays"),
         ({"D": np.inf}, "D must be"),
     ],
 )

@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
+from benchmarks.trials import IMPERFECT, centred
 from pcdoa import InputError, Scene, crb
 from pcdoa.experiments.plan import scene_bound
 
@@ -20,7 +23,7 @@ from pcdoa.experiments.plan import scene_bound
     ],
 )
 def test_reference_values(kind, sep, expected):
-    assert scene_bound(Scene(snr_db=20, sep_deg=sep), kind) == pytest.approx(expected, rel=3e-4)
+    assert scene_bound(Scene(snr_db=20, sep_deg=sep, xi_std=[0] + [1] * 9), kind) == pytest.approx(expected, rel=3e-4)
 
 
 @pytest.mark.parametrize("T", [1, 4])
@@ -55,7 +58,69 @@ def test_against_a_finite_difference_jacobian(kind, phase_std, T):
     if kind == "hybrid":
         information += np.diag(np.r_[np.zeros(3 + 6 * T), np.full(3, 1 / 0.3**2), np.full(own - 3, 1 / 25**2)])
     expected = np.sqrt(np.diag(np.linalg.inv(information))[:3])
-    assert crb(theta, s, eta, xi, 20, kind, xi_std=0.3, phase_std_deg=phase_std) == pytest.approx(expected, rel=1e-5)
+    assert crb(theta, s, eta, xi, 20, kind, xi_std=[0, 0.3, 0.3, 0.3], phase_std_deg=phase_std) == pytest.approx(
+        expected, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "blind", "aided", "gap"),
+    [("none", 0.016, 0.0034, 0.0004), ("gain 2 dB", 0.062, 0.005, 0.0038), ("heading 0.5°", 0.225, 0.0041, 0.0005)],
+)
+def test_reference_values_of_imperfect_arrays(name, blind, aided, gap):
+    scene = centred(**IMPERFECT[name])
+    assert [scene_bound(scene, "phase"), scene_bound(scene, "hybrid")] == pytest.approx([blind, aided], rel=0.03)
+    assert scene_bound(scene, "hybrid", gaps=True) == pytest.approx(gap, abs=1e-4)
+
+
+EVERY_ERROR = {
+    "xi_std": 0.3,
+    "across_std": 0.05,
+    "phase_std_deg": 20,
+    "gain_std_db": 1,
+    "heading_std_deg": 2,
+    "sensor_std_deg": 3,
+}
+
+
+@pytest.mark.parametrize("distance", [np.inf, 70])
+@pytest.mark.parametrize("names", [*([name] for name in EVERY_ERROR), list(EVERY_ERROR)])
+def test_every_kind_of_error_against_finite_differences(names, distance):
+    theta, eta, xi = np.array([30.0, -8.0, 11.0]), np.array([0, 0.4, 1.0, 1.6, 2.1]), np.array([0, 7.0, 19.0, 31.0])
+    s, centre = np.array([[1, 2j, -0.7], [0.5j, 1, 1]]), xi.mean() + eta.mean()
+    spreads = {name: EVERY_ERROR[name] * (name in names) for name in EVERY_ERROR}
+    sizes = np.r_[np.repeat(list(spreads.values())[:5], 4), np.full(40, spreads["sensor_std_deg"])]
+
+    def data(p):
+        angles, curvature, amplitudes = np.radians(theta + p[:3]), 1 / distance + p[3:6], p[6:18].view(complex)
+        along, across, clock, gain, heading = (p[18:38] * sizes[:20]).reshape(5, 4, 1)
+        places = xi[:, None] - xi.mean() + along + 1j * across + (eta - eta.mean()) * np.exp(1j * np.radians(heading))
+        towards = np.sin(angles) + 1j * np.cos(angles)
+        waves = np.exp(2j * np.pi * (places[..., None] * towards.conj()).real)
+        if distance < np.inf:
+            ratio = abs(towards - curvature * places[..., None])
+            waves = np.exp(2j * np.pi * (1 - ratio) / curvature) / ratio
+        sensors = 1 + (p[38:] * sizes[20:]).view(complex).reshape(4, 5) * np.pi / 180
+        factor = 10 ** (gain / 20) * np.exp(1j * np.radians(clock)) * sensors
+        at_centre = s * np.exp(2j * np.pi * centre * np.sin(np.radians(theta))) + amplitudes.reshape(2, 3)
+        return (factor[..., None] * waves @ at_centre.T).ravel()
+
+    J = np.array([(data(h) - data(-h)) / 2e-6 for h in 1e-6 * np.eye(78)]).T
+    prior = np.r_[np.zeros(3), np.full(3, distance == np.inf), np.zeros(12), np.ones(60)]
+    covariance = np.linalg.inv(2 / 0.01 * (J.conj().T @ J).real + np.diag(prior))[:3, :3]
+    gaps = np.diff(np.eye(3)[np.argsort(theta)], axis=0)
+    bound = partial(crb, theta, s, eta, snr_db=20, kind="hybrid", range=distance, **spreads)
+    assert bound(xi=xi) == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-4)
+    assert bound(xi=xi, gaps=True) == pytest.approx(np.sqrt(np.diag(gaps @ covariance @ gaps.T)), rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["calibrated", "hybrid", "position", "phase", "noncoherent"])
+def test_reordering_the_subarrays_changes_no_bound(kind):
+    xi, eta = np.array([0, 7.0, 19.0, 31.0]), np.arange(5) / 2
+    first, second = (
+        crb([3, 20], [1, 2j], eta, one, 20, kind, range=90, **EVERY_ERROR) for one in (xi, xi[[2, 0, 3, 1]])
+    )
+    assert np.isfinite(first).all() and second == pytest.approx(first, rel=1e-8)
 
 
 def test_one_source_matches_the_closed_form():

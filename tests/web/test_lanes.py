@@ -71,8 +71,8 @@ def test_the_work_of_one_request_is_capped(server):
     heavy = {"K": 40, "M": 32, "L": 4, "T": 50, "methods": "aided"}
     assert "too slow" in painted(ask(server, "view", {"page": "estimation", "values": heavy}))["zoom"]
     assert "too slow" in ask(server, "study", {"page": "estimation", "values": heavy})["refusals"]["Position-aided ★"]
-    content = npz(simulate(Scene(snapshots=2000)).X)
-    assert "more work" in ask(server, "file", {"content": content, "choices": {"sources": 4, "method": "ml"}})["error"]
+    content = npz(simulate(Scene(K=200, snapshots=8)).X)
+    assert "more work" in ask(server, "file", {"content": content, "choices": {"sources": 6, "method": "ml"}})["error"]
 
 
 def test_a_study_gives_the_librarys_numbers_and_is_then_cached(server):

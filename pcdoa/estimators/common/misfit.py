@@ -3,17 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from pcdoa.estimators.algebra import free_values
-from pcdoa.estimators.descent import Candidates, best
+from pcdoa.estimators.common.algebra import free_values
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import steering
 
 _FALSE_ALARM = 1e-4
 _ROUNDING = 1e-13  # of the data's energy
 NEGLIGIBLE = 3e-3  # of the data's energy
-_CLOSE_RUNNER_UP = 3.0  # in log-likelihood: odds of 20 to 1
 
 
 class Eigenvalues(NamedTuple):
@@ -27,8 +26,14 @@ class Eigenvalues(NamedTuple):
     def of(cls, X: Array) -> "Eigenvalues":
         _, m, n = X.shape
         gram = X @ X.conj().mT if m <= n else X.conj().mT @ X
-        values = np.linalg.eigvalsh(gram)[:, ::-1]
+        return cls.from_values(np.linalg.eigvalsh(gram)[:, ::-1], m, n)
+
+    @classmethod
+    def from_values(cls, values: Array, m: int, n: int) -> "Eigenvalues":
         return cls(np.maximum(values, _ROUNDING * values[:, :1] + 1e-300), m, n)
+
+    def take(self, trials: Array) -> "Eigenvalues":
+        return self._replace(values=self.values[trials])
 
     def freedom(self, rank: int) -> int:
         """Complex degrees of freedom that the best approximation of this rank leaves."""
@@ -46,29 +51,28 @@ class Eigenvalues(NamedTuple):
         highest_noise = self.noise(rank) * freedom / special.gammaincinv(freedom, _FALSE_ALARM)
         return self.values[:, rank - 1] > edge * highest_noise
 
+    def rank(self, most: int) -> Array:
+        """The last of the first ``most`` eigenvalues that stands out."""
+        rank = np.zeros(len(self.values), int)
+        for r in range(1, min(most, self.values.shape[1]) + 1):
+            rank[self.stands_out(r)] = r
+        return rank
+
     def buried(self, rank: int) -> Array:
         return ~self.stands_out(rank) & (self.freedom(rank) > 0)
 
 
-def chance_gain(samples: int, freedom: float, extra: float, chance: float) -> float:
-    """The log-likelihood that ``extra`` needless unknowns gain with probability ``chance``.
-
-    ``freedom`` is what the larger model leaves. Both count complex numbers.
-    """
-    if freedom <= 0 or extra <= 0:
-        return np.inf
-    return float(-samples * np.log(special.betaincinv(freedom, extra, chance)))
-
-
-def excess(energy: Array, freedom: float, looser_energy: Array, looser_freedom: float) -> Array:
+def excess(
+    energy: Array, freedom: ArrayLike, looser_energy: Array, looser_freedom: ArrayLike, chance: float = _FALSE_ALARM
+) -> Array:
     """The power for each degree of freedom that a model leaves and a looser one explains; 0 if noise would."""
-    extra = freedom - looser_freedom
-    if looser_freedom <= 0 or extra <= 0:
-        return np.zeros_like(energy)
+    extra = np.subtract(freedom, looser_freedom)
+    testable = (np.asarray(looser_freedom) > 0) & (extra > 0)
+    extra, looser_freedom = (np.where(testable, count, 1) for count in (extra, looser_freedom))
     power = (energy - looser_energy) / extra
     # Half as much again, as a looser model also absorbs the largest noise where a source is weak.
-    critical = 1.5 * special.fdtri(2 * extra, 2 * looser_freedom, 1 - _FALSE_ALARM)
-    return np.where(power > critical * looser_energy / looser_freedom, power, 0)
+    critical = 1.5 * special.fdtri(2 * extra, 2 * looser_freedom, 1 - chance)
+    return np.where(testable & (power > critical * looser_energy / looser_freedom), power, 0)
 
 
 def misfit(eigen: Eigenvalues, L: int, energy: Array, freedom: float) -> Array:
@@ -105,18 +109,3 @@ def snapshot_flags(X: Array, L: int) -> dict[str, Array]:
     # Motion can spread over so many eigenvalues that none stands out; a single snapshot shows the true noise.
     smeared = (whole.noise(L) > 4 * single.noise(L)) & (single.freedom(L) > 8) & (whole.freedom(L) > 0)
     return {"weak": whole.buried(L) & ~smeared, "varying": whole.stands_out(L + 1) | smeared}
-
-
-def rivals(found: Candidates, L: int, std_u: Array) -> tuple[Array, Array]:
-    """Error bars widened to take in other solutions by their likelihood, and where one comes close."""
-    top = best(found)
-    order = np.argsort(top.shared[:, :L], axis=1)
-    place = np.argsort(order, axis=1)[found.trial]
-    u = np.take_along_axis(np.sort(found.shared[:, :L], axis=1), place, 1)
-    shift = u - top.shared[found.trial, :L]
-    behind = found.cost - top.cost[found.trial]
-    weight = np.exp(-behind) * (np.abs(shift) > 3 * std_u[found.trial]).any(axis=1)
-    spread, total = np.zeros_like(std_u), np.ones(len(std_u))
-    np.add.at(spread, found.trial, weight[:, None] * shift**2)
-    np.add.at(total, found.trial, weight)
-    return np.sqrt(std_u**2 + spread / total[:, None]), total - 1 > np.exp(-_CLOSE_RUNNER_UP)

@@ -1,7 +1,10 @@
 """Small batched operations that the estimators share."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import steering
 
@@ -27,12 +30,20 @@ def solve_ridged(A: Array, B: Array) -> Array:
     return np.linalg.solve(A + ridge[..., None, None] * np.eye(A.shape[-1]), B)
 
 
-def free_values(X: Array, eta: Array, u: Array) -> Array:
+def free_values(X: Array, eta: Array, u: Array, present: Array | None = None) -> Array:
     """The least-squares source values (..., K, L) at directions u, with no constraint on their moduli."""
-    b = steering(eta, u)
+    b = steering(eta, u) if present is None else steering(eta, u) * present[..., None, :]
     return solve_ridged(b.conj().mT @ b, b.conj().mT @ X).mT
 
 
 def residual(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array) -> Array:
     """X − B(u)·diag(amplitudes)·phases, for a batch."""
     return X - steering(eta, u) @ (amplitudes[..., None] * phases)
+
+
+def with_residual(fit: Fit, problem: Problem) -> Fit:
+    """The fit with what its plane waves leave of the first snapshot, where it has any."""
+    if fit.amplitudes is None or fit.phases is None or fit.residual is not None:
+        return fit
+    known = (np.nan_to_num(part) for part in (fit.u, fit.amplitudes, fit.phases))
+    return replace(fit, residual=residual(problem.X[:, 0], problem.eta, *known))

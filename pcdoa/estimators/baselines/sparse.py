@@ -5,11 +5,11 @@ With one snapshot the two are the same problem, and differ only by their weight.
 
 import numpy as np
 
-from pcdoa.estimators.algebra import as_columns, compress
+from pcdoa.estimators.baselines.sparse_solver import solve
+from pcdoa.estimators.common.algebra import as_columns, compress
+from pcdoa.estimators.common.misfit import Eigenvalues, snapshot_flags, subspace_flags
+from pcdoa.estimators.common.peaks import peak_indices
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.peaks import peak_indices
-from pcdoa.estimators.sparse_solver import solve
-from pcdoa.estimators.trust import Eigenvalues, snapshot_flags, subspace_flags
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import steering
 

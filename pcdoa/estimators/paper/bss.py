@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from pcdoa.estimators.algebra import solve_ridged
+from pcdoa.estimators.common.algebra import solve_ridged
+from pcdoa.estimators.common.misfit import subspace_flags
+from pcdoa.estimators.common.peaks import refine_peaks
+from pcdoa.estimators.common.spectra import source_profiles
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.jade import jade
-from pcdoa.estimators.peaks import refine_peaks
-from pcdoa.estimators.spectra import source_profiles
-from pcdoa.estimators.trust import subspace_flags
+from pcdoa.estimators.paper.jade import jade
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import steering
 

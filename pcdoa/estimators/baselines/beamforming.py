@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pcdoa.estimators.algebra import as_columns, compress, solve_ridged, summed_power
+from pcdoa.estimators.common.algebra import as_columns, compress, solve_ridged, summed_power
+from pcdoa.estimators.common.misfit import NEGLIGIBLE, Eigenvalues, misfit, subspace_flags
+from pcdoa.estimators.common.peaks import grid_peaks, refine_peaks
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.peaks import grid_peaks, refine_peaks
-from pcdoa.estimators.trust import NEGLIGIBLE, Eigenvalues, misfit, subspace_flags
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import scan_steering, steering
 
@@ -46,40 +46,49 @@ def _coherent(problem: Problem, xi: Array) -> Fit:
     grid = problem.grid(aperture, per_beam=4)
     within = scan_steering(problem.eta, -grid)
     L = problem.n_sources
-    u, energy = map(np.array, zip(*(_relax(X[b], problem.eta, xi[b], L, grid, within) for b in range(B)), strict=True))
+    places = np.stack([xi, np.zeros(xi.shape) if problem.across is None else problem.across], axis=1)
+    u, energy = map(
+        np.array, zip(*(_relax(X[b], problem.eta, places[b], L, grid, within) for b in range(B)), strict=True)
+    )
     unexplained = misfit(Eigenvalues.of(as_columns(problem.X)), L, energy, T * (M * K - L) - L / 2)
 
     def spectrum(at: Array) -> Array:
         inner = scan_steering(problem.eta, -at)
-        return np.array([[_power(X[b], inner, scan_steering(xi[b], -at))] for b in range(B)])
+        return np.array([[_power(X[b], inner, _between(places[b], at).conj())] for b in range(B)])
 
     shown = problem.grid(aperture, per_beam=8)
-    phases = steering(xi, u).mT
+    phases = np.array([_between(*one) for one in zip(places, u, strict=True)]).mT
     waves = (steering(problem.eta, u)[:, :, None] * phases.mT[:, None]).reshape(B, M * K, L)
     first = solve_ridged(waves.conj().mT @ waves, waves.conj().mT @ problem.X[:, 0].reshape(B, -1, 1))
     flags = {"poor_fit": (unexplained > 0) & (energy > NEGLIGIBLE * T * M * K)}
     return Fit(u, first[..., 0], phases, flags=flags, spectrum=spectrum, spectrum_u=shown)
 
 
+def _between(places: Array, u: Array) -> Array:
+    """The steering (K, G) from subarray to subarray, for their places (2, K) along and across the axis."""
+    along = scan_steering(places[0], u)
+    return along * steering(places[1], np.sqrt(1 - u**2)) if places[1].any() else along
+
+
 def _power(X: Array, within: Array, between: Array) -> Array:
     return np.sum([np.abs(np.einsum("kg,kg->g", x.T @ within, between)) ** 2 for x in X], axis=0)
 
 
-def _relax(X: Array, eta: Array, xi: Array, L: int, grid: Array, within: Array) -> tuple[Array, float]:
+def _relax(X: Array, eta: Array, places: Array, L: int, grid: Array, within: Array) -> tuple[Array, float]:
     """The directions in one trial, and the energy that they leave."""
-    between = scan_steering(xi, -grid)
+    between = _between(places, grid).conj()
     u, waves = np.zeros(L), np.zeros((L, *X.shape), complex)
     for turn in range(L * _CYCLES if L > 1 else 1):
         l = turn % L
         rest = X - waves.sum(axis=0) + waves[l]
 
         def power(at: Array, rest: Array = rest) -> Array:
-            return _power(rest, steering(eta, -at), steering(xi, -at))
+            return _power(rest, steering(eta, -at), _between(places, at).conj())
 
         scan = turn < 2 * L
         lobes = grid_peaks(_power(rest, within, between), grid, _LOBES) if scan else u[l, None]
         lobes = refine_peaks(power, lobes[np.isfinite(lobes)], grid, rounds=2)
         u[l] = lobes[power(lobes).argmax()]
-        wave = steering(eta, u[l, None]) * steering(xi, u[l, None]).T
+        wave = steering(eta, u[l, None]) * _between(places, u[l, None]).T
         waves[l] = (rest * wave.conj()).mean(axis=(1, 2), keepdims=True) * wave
     return u, float((np.abs(X - waves.sum(axis=0)) ** 2).sum())

@@ -7,13 +7,13 @@ subarray, for which all the columns serve as snapshots.
 
 import numpy as np
 
-from pcdoa.estimators.algebra import as_columns, compress, free_values, summed_power
+from pcdoa.estimators.common.algebra import as_columns, compress, free_values, summed_power
+from pcdoa.estimators.common.misfit import free_energy, snapshot_flags, subspace_flags
+from pcdoa.estimators.common.peaks import Objective, refine_peaks, sharp_peaks
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.peaks import Objective, refine_peaks, sharp_peaks
-from pcdoa.estimators.trust import free_energy, snapshot_flags, subspace_flags
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import phasor, steering, uniform_spacing
-from pcdoa.theory.bounds import bound_u
+from pcdoa.theory.bounds import blind_bound_u
 from pcdoa.theory.orthogonality import covariance
 
 _MAX_DEGREE = 600
@@ -31,6 +31,10 @@ def music_null(problem: Problem) -> Objective:
     """‖E_nᴴ b(u)‖² as a function of u, with the noise subspace E_n of all the columns."""
     noise = np.linalg.eigh(covariance(as_columns(problem.X)))[1][..., : -problem.n_sources]
     return lambda u: summed_power(noise, problem.eta, u) + _FLOOR
+
+
+def rare_null(problem: Problem) -> Objective:
+    return _determinant(_test_matrix(problem))
 
 
 def spectral_rare(problem: Problem) -> Fit:
@@ -55,7 +59,7 @@ def root_rare(problem: Problem) -> Fit:
     n = L * (len(problem.eta) - 1)
     if 2 * n > _MAX_DEGREE:
         raise InputError(f"Root-RARE would need a polynomial of degree {2 * n}. Use spectral-rare.")
-    null = _determinant(_test_matrix(problem))
+    null = rare_null(problem)
     on_circle = null(np.arange(2 * n + 1) / (2 * n + 1) / d)
     coefficients = np.fft.fftshift(np.fft.fft(on_circle), axes=1)[:, ::-1]
     lead = coefficients[:, :1]
@@ -89,7 +93,7 @@ def _fit(problem: Problem, u: Array, null: Objective, flags: dict[str, Array], k
         by_source = values.reshape(B, T, K, L).transpose(0, 3, 1, 2)
         phases = phasor(np.angle(np.linalg.eigh(by_source.mT @ by_source.conj())[1][..., -1]))
         s = (by_source * phases.conj()[:, :, None]).mean(axis=-1).mT
-    std = bound_u(at, s, phases, problem.eta, noise, kind)
+    std = blind_bound_u(at, s, phases, problem.eta, noise, kind)
     flags["withheld"] = np.any([*flags.values(), np.isnan(u).any(axis=1)], axis=0)
     return Fit(u, std_u=np.where(flags["withheld"][:, None], np.nan, std), flags=flags, spectrum=_peaked(null))
 

@@ -1,0 +1,1 @@
+"""The methods to beat: RARE, MUSIC, sparse recovery and beamforming."""

@@ -1,0 +1,64 @@
+"""Puts the fits of different trials together, and their sources in order."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from pcdoa.estimators.contract import Fit
+from pcdoa.model.checks import Array
+
+_PER_SOURCE = ("u", "amplitudes", "phases", "std_u", "power", "curvature", "curvature_std")
+
+
+def merged(parts: Sequence[tuple[Array, Fit]]) -> Fit:
+    """One fit from those of the trials with the given indices. Later ones win, and what a trial lacks is NaN."""
+    if len(parts) == 1:
+        return parts[0][1]
+    B = max(rows.max() for rows, _ in parts) + 1
+
+    def gathered(value_of: Callable[[Fit], Any]) -> Any:
+        return _padded(B, [(rows, value_of(fit)) for rows, fit in parts])
+
+    def spectrum(at: Array) -> Array:
+        return gathered(lambda fit: fit.spectrum and fit.spectrum(at))
+
+    joined: dict[str, Any] = {}
+    for name in (field.name for field in fields(Fit)):
+        if name in ("flags", "errors"):
+            keys = dict.fromkeys(key for _, fit in parts for key in getattr(fit, name))
+            joined[name] = {key: gathered(lambda fit, n=name, k=key: getattr(fit, n).get(k)) for key in keys}  # type: ignore[misc]
+        elif not name.startswith("spectrum"):
+            joined[name] = gathered(lambda fit, n=name: getattr(fit, n))  # type: ignore[misc]
+    drawn = next((fit for _, fit in parts if fit.spectrum), None)
+    return Fit(**joined) if drawn is None else Fit(**joined, spectrum=spectrum, spectrum_u=drawn.spectrum_u)
+
+
+def _padded(B: int, pieces: list[tuple[Array, Array | None]]) -> Array | None:
+    given = [values for _, values in pieces if values is not None]
+    if not given:
+        return None
+    blank = False if given[0].dtype == bool else np.nan
+    result = np.full((B, *np.max([values.shape for values in given], axis=0)[1:]), blank, np.result_type(*given))
+    for rows, values in pieces:
+        result[rows] = blank
+        if values is not None:
+            result[np.ix_(rows, *map(np.arange, values.shape[1:]))] = values
+    return result
+
+
+def ascending(fit: Fit, count: int | None = None) -> Fit:
+    """The sources by direction, with those that were not found last; or only the first ``count`` of them."""
+    rows, order = np.arange(len(fit.u))[:, None], np.argsort(fit.u, axis=1)[:, :count]
+    changes = {name: getattr(fit, name)[rows, order] for name in _PER_SOURCE if getattr(fit, name) is not None}
+    if fit.covariance_u is not None:
+        changes["covariance_u"] = fit.covariance_u[rows[..., None], order[..., None], order[:, None]]
+    if (unordered := fit.spectrum) is not None:
+
+        def spectrum(at: Array) -> Array:
+            power = unordered(at)
+            return power[rows, order] if power.shape[1] == fit.u.shape[1] else power
+
+        changes["spectrum"] = spectrum
+    return replace(fit, **changes)

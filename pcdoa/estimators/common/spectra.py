@@ -1,0 +1,35 @@
+"""Spectra for display: the grid that they are drawn on, and one for methods that fit a model."""
+
+import numpy as np
+
+from pcdoa.estimators.common.algebra import residual
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import steering, to_u
+
+_OFFSETS = np.geomspace(2e-6, 2e-2, 60)
+
+
+def display_grid(u: Array) -> Array:
+    """Quarter degrees over the whole field, and ever finer steps towards each estimate."""
+    near = u[np.isfinite(u), None] + np.concatenate([-_OFFSETS, [0], _OFFSETS])
+    return np.unique(np.concatenate([to_u(np.linspace(-90, 90, 721)), near[np.abs(near) < 1]]))
+
+
+def source_profiles(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array, at: Array) -> Array:
+    """``profiles`` of a fit of plane waves to X (B, M̄, K), whose phases stay as fitted."""
+    L, eigen = u.shape[1], Eigenvalues.of(X)
+    rest = residual(X, eta, u, amplitudes, phases)
+    noise = eigen.noise(L) if eigen.freedom(L) else (np.abs(rest) ** 2).mean(axis=(1, 2))
+    # Each source alone, with its phases undone: (B, L, M̄).
+    alone = (rest @ phases.conj().mT + X.shape[2] * steering(eta, u) * amplitudes[:, None]).mT
+    return profiles(np.abs(alone @ steering(eta, -at)) ** 2 / X[0].size, noise)
+
+
+def profiles(explained: Array, noise: Array) -> Array:
+    """σ²/(σ² + ΔC) for each source, from the energy (B, L, G) that it explains as it moves over a grid.
+
+    ΔC is the rise in squared error. All else stays as fitted, so a peak's width is no error bar.
+    """
+    noise = noise[:, None, None] + 1e-12
+    return noise / (noise + explained.max(axis=-1, keepdims=True) - explained)

@@ -1,0 +1,143 @@
+"""Starting points that need no positions: directions, and each source's phase at each subarray."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pcdoa.estimators.baselines.subspace import music_null, rare_null
+from pcdoa.estimators.common.algebra import free_values, summed_power
+from pcdoa.estimators.common.peaks import refine_peaks, sharp_peaks
+from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates, joined
+from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.splitting import by_splitting
+from pcdoa.estimators.paper.jade import jade
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import HEADING
+from pcdoa.model.geometry import alias_u, phasor, steering
+
+
+def blind_starts(model: Model, parent: Candidates) -> Candidates:
+    """Starts with one source more than ``parent``, the best blind fit of each trial."""
+    L = parent.u.shape[1] + 1
+    starts = [_by_adding(model, parent)]
+    if L == 1 and model.Y.shape[1] > 1:
+        starts += _by_subarray(model, starts[0])
+    if L > 1:
+        starts += [*by_splitting(model, parent), _from_separation(model, L), _from_subspace(model, L)]
+    return model.with_amplitudes(joined(*starts))
+
+
+def _fresh(model: Model, trial: Array, u: Array, phases: Array) -> Candidates:
+    at = model.empty().take(trial)
+    for direction in u.T:
+        at = at.with_another(direction)
+    return at._replace(freedom=np.maximum(at.freedom - phases[0].size / 2, 0.5)).freed(np.clip(u, *model.field), phases)
+
+
+def _columns(Y: Array) -> Array:
+    """Components (N, K, R, M̄) side by side, as (N, M̄, K·R)."""
+    return Y.reshape(len(Y), -1, Y.shape[-1]).mT
+
+
+def _leading_phases(values: Array) -> Array:
+    """The phases (..., K) of the best rank-one fit to a source's values (..., K, R)."""
+    if values.shape[-1] > 1:
+        values = values @ np.linalg.eigh(values.conj().mT @ values)[1][..., -1:]
+    return np.angle(values[..., 0])
+
+
+def _free_phases(model: Model, Y: Array, u: Array) -> Array:
+    """(N, K, L), from the sources' least-squares values in each subarray."""
+    values = free_values(_columns(Y), model.eta, u).reshape(*Y.shape[:3], -1)
+    return _leading_phases(np.moveaxis(values, -1, 1)).mT
+
+
+def _by_adding(model: Model, parent: Candidates) -> Candidates:
+    """A source where the residual's power peaks."""
+    eta, grid = model.eta, model.problem.grid()
+    rest = model.residual(parent) * phasor(-2 * np.pi * parent.error(HEADING)[..., None, None] * eta)
+    peak = grid[summed_power(_columns(rest), eta, grid).argmax(axis=1)][:, None]
+    peak = refine_peaks(lambda at: summed_power(_columns(rest), eta, at), peak, grid, rounds=1)
+    child = parent.with_another(peak[:, 0])
+    return child.freed(child.u, np.concatenate([parent.own[..., PHASES], _free_phases(model, rest, peak)], 2))
+
+
+def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
+    """A lone source that each subarray sees in a direction of its own: because it is near, or they are turned."""
+    grid, x = model.problem.grid(), model.places[0]
+    theta = np.arcsin(grid[(np.abs(model.Y @ steering(model.eta, -grid)) ** 2).sum(axis=2).argmax(axis=-1)])
+    centre = np.median(theta, axis=1, keepdims=True)
+    scattered = np.median(np.abs(theta - centre), axis=1) * np.ptp(model.eta) > 0.1
+    starts = []
+    if model.positioned and model.problem.near is not False:
+        # tan θ falls along the array by 1/(range·cos θ) a wavelength. Medians ignore a subarray that is far off.
+        tangent, far_out = np.tan(np.clip(theta, -1.4, 1.4)), np.abs(x) >= np.median(np.abs(x), axis=1, keepdims=True)
+        slope = np.ma.median(np.ma.array(tangent - np.tan(centre), mask=~far_out) / x, axis=1).filled(0)[:, None]
+        middle = np.arctan(np.median(tangent - slope * x, axis=1, keepdims=True))
+        curvature = -slope * np.cos(middle)
+        starts.append(lone._replace(u=np.sin(middle), curvature=curvature, curvature_variance=curvature[:, 0] ** 2))
+    if model.stated[HEADING] != 0:
+        turned = lone._replace(u=np.sin(centre), own=lone.own.copy(), variance=lone.variance.copy())
+        turned.error(HEADING)[:] = theta - centre
+        turned.variance[:, COLUMNS[HEADING].start] = model.stated[HEADING] or ((theta - centre) ** 2).mean(axis=1)
+        starts.append(turned)
+    starts = [start.take(scattered) for start in starts if scattered.any()]
+    return [at.freed(np.clip(at.u, *model.field), _matched_phases(model, at)) for at in starts]
+
+
+def _matched_phases(model: Model, at: Candidates) -> Array:
+    """The free phases (N, K, 1) that fit a lone source best."""
+    values = np.vecdot(model.waves(at)[1][:, 0, :, None], model.Y[at.trial])
+    return at.own[..., PHASES] + _leading_phases(values)[..., None]
+
+
+def _from_separation(model: Model, L: int) -> Candidates:
+    """The paper's phases and matched filter, with further components as further sensors."""
+    (B, K, R, M), grid = model.Y.shape, model.problem.grid()
+    phases = np.angle(jade(model.Y.reshape(B, K, R * M).mT, L))
+    sums = (phasor(-phases) @ model.Y.reshape(B, K, R * M)).reshape(B * L, R, M).mT
+    peak = grid[summed_power(sums, model.eta, grid).argmax(axis=1)][:, None]
+    u = refine_peaks(lambda at: summed_power(sums, model.eta, at), peak, grid, rounds=2)
+    return _fresh(model, np.arange(B), u.reshape(B, L), phases.mT)
+
+
+def _from_subspace(model: Model, L: int) -> Candidates:
+    """RARE given a component for each source, or else MUSIC. Neither needs orthogonal phases."""
+    problem = replace(model.problem, X=np.moveaxis(model.Y, 1, -1), n_sources=L)
+    null = (rare_null if model.Y.shape[2] >= L else music_null)(problem)
+    u = sharp_peaks(lambda at: -null(at), problem.grid(), L, levels=1 + (model.Y.shape[2] >= L))
+    u = np.where(np.isnan(u), np.linspace(*model.field, L + 2)[1:-1], u)
+    return _fresh(model, np.arange(len(u)), u, _free_phases(model, model.Y, u))
+
+
+def over_the_edge(model: Model, at: Candidates) -> Candidates:
+    """Sources that are stuck at one end of the field, at their aliases at the other."""
+    alias = alias_u(model.eta, at.u)
+    stuck = (np.abs(at.u[..., None] - model.field).min(axis=-1) < 1e-9) & (
+        np.abs(np.clip(alias, *model.field) - alias) < 1e-3
+    )
+    moved = at._replace(u=np.where(stuck, np.clip(alias, *model.field), at.u))
+    return model.with_amplitudes(moved.take(np.flatnonzero(stuck.any(axis=1))))
+
+
+def by_scattering(model: Model, fit: Candidates, count: int, seed: int) -> Candidates:
+    """Fixed pseudo-random starts around each fit: close sources swap places and trade power."""
+    rng, L = np.random.default_rng(seed), fit.u.shape[1]
+    fit = fit.with_sources(np.argsort(fit.u, axis=1))
+    u, power = fit.u, fit.power
+    near = np.abs(u[:, :, None] - u[:, None]) < 0.7 / np.ptp(model.eta)
+    total = (near * power[:, None]).sum(axis=-1)
+    centre = (near * (power * u)[:, None]).sum(axis=-1) / total
+    width = np.sqrt((near * power[:, None] * (u[:, None] - centre[..., None]) ** 2).sum(axis=-1) / total)
+
+    # Within each cluster, new shares and places that keep its power, its centre and about its width.
+    weights = near[:, None] * np.exp(1.2 * rng.standard_normal((count, 1, L)))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    places = np.arange(L) + rng.uniform(-0.3, 0.3, (count, L))
+    offsets = places[:, None] - (weights * places[:, None]).sum(axis=-1, keepdims=True)
+    offsets /= np.sqrt((weights * offsets**2).sum(axis=-1, keepdims=True)) + 1e-9
+    u = (centre[:, None] + width[:, None] * np.einsum("bcll->bcl", offsets)).reshape(-1, L)
+    moduli = np.sqrt(total[:, None] * np.einsum("bcll->bcl", weights)).reshape(-1, L, 1)
+    trial = np.repeat(fit.trial, count)
+    at = model.with_amplitudes(_fresh(model, trial, u, _free_phases(model, model.Y[trial], u)))
+    return at._replace(s=at.s * moduli / (np.linalg.norm(at.s, axis=-1, keepdims=True) + 1e-30))

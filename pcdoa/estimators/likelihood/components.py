@@ -1,0 +1,57 @@
+"""Many snapshots as a few principal components over time, so that a fit's cost hardly depends on their number."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.model.checks import Array
+
+_FEW = 3
+_EXACT = 1e-11  # of the energy: a rest as small as this is rounding, and says nothing of the noise
+
+
+class Components(NamedTuple):
+    """The eigenvalues of the snapshots' covariance, and the leading components (B, C, K, M̄) that go with them."""
+
+    eigen: Eigenvalues
+    leading: Array
+
+    @classmethod
+    def of(cls, X: Array, most: int) -> "Components":
+        """For snapshots X (B, T, M̄, K)."""
+        B, T, M, K = X.shape
+        rows, most = X.reshape(B, T, M * K), min(most, T, M * K)
+        if T == 1:
+            return cls(Eigenvalues.of(rows), X.mT)
+        gram = rows @ rows.conj().mT if T <= M * K else rows.mT @ rows.conj()
+        size = gram.shape[-1]
+        values = np.linalg.eigvalsh(gram)[:, ::-1]
+        vectors = np.array([linalg.eigh(one, subset_by_index=(size - most, size - 1))[1][:, ::-1] for one in gram])
+        leading = vectors.conj().mT @ rows if T <= M * K else (vectors * np.sqrt(np.abs(values[:, None, :most]))).mT
+        return cls(Eigenvalues.from_values(values, T, M * K), leading.reshape(B, most, M, K).mT)
+
+    @property
+    def rank(self) -> Array:
+        """(B,): how many of the leading components to fit. They are those over the noise, and at least one."""
+        most, T = self.leading.shape[1], self.eigen.m
+        rank = np.maximum(self.eigen.rank(most), 1)
+        return np.where((T <= _FEW) | (rank == T - 1), min(T, most), rank)  # no rest is left to show the noise
+
+    def take(self, trials: Array) -> "Components":
+        return Components(self.eigen.take(trials), self.leading[trials])
+
+    def data(self, R: int) -> tuple[Array, Array, Array]:
+        """R components (B, K, R, M̄) with white noise, and the rest's energy and degrees of freedom (B,)."""
+        (T, N), values, noise = self.eigen[1:], self.eigen.values, self.eigen.noise(R)
+        measured = values[:, R:].sum(axis=1) > _EXACT * values[:, 0] * values.shape[1]
+        # A weak component has picked the noise that suits it. Shrinking it as in the spiked model undoes that.
+        excess = np.maximum(values[:, :R] / (T * np.maximum(noise, 1e-30)[:, None]) - 1 - N / T, 2 * np.sqrt(N / T))
+        spike = (excess + np.sqrt(np.maximum(excess**2 - 4 * N / T, 0))) / 2
+        shrunk = self.leading[:, :R] * np.where(measured[:, None], spike / (1 + spike), 1)[..., None, None]
+        scale = (np.abs(shrunk) ** 2).sum(axis=(1, 2, 3)) / N
+        # The rest cannot see errors that stay the same over time, so it never outvotes the components.
+        freedom = np.minimum(self.eigen.freedom(R), R * N) * measured
+        Y = np.ascontiguousarray(shrunk.swapaxes(1, 2)) / np.sqrt(scale)[:, None, None, None]
+        return Y, noise * freedom / scale, freedom

@@ -1,0 +1,93 @@
+"""How many sources there are. A further one must beat the model with its errors, and with all the snapshots."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pcdoa.estimators.common.algebra import summed_power
+from pcdoa.estimators.common.fits import merged
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.estimators.contract import Fit
+from pcdoa.estimators.likelihood.candidates import best
+from pcdoa.estimators.likelihood.checking import mimicked, tapered, unexplained
+from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.reporting import report
+from pcdoa.estimators.likelihood.search import blind_order, completed
+from pcdoa.model.checks import Array
+
+MAX_COUNT = 6
+_FALSE_ALARM = 1e-3
+_FEW_SAMPLES = 20
+_DECISIVE = 3.0  # for each subarray and source
+_MARGIN = 4.0  # in log-evidence: the odds against each further source
+_TAPER_MARGIN = 16.0  # more, for a pair that one source with a pattern would explain
+_PATIENCE = 2  # orders past the best. Among several equal sources, the first few explain little
+
+
+def fit_given(model: Model, L: int) -> Fit:
+    orders = [blind_order(model, None)]
+    while len(orders) < L:
+        orders.append(blind_order(model, orders[-1]))
+    fewer, fewer_cost = None, model.empty().cost
+    if L > 1:
+        # Unless the last source gains more than positions could, the fit without it deserves every chance.
+        close = best(orders[-1].blind).cost > best(orders[-2].blind).cost - _DECISIVE * model.Y.shape[1] * L - 50
+        fewer = completed(model, orders[-2], orders[-3] if L > 2 else None, close)
+        fewer_cost = np.min([fewer_cost, *(best(one.found).cost for one in (*orders[:-2], fewer))], axis=0)
+    order = completed(model, orders[-1], fewer)
+    fit = report(model, order)
+    needless = best(order.found).cost > fewer_cost - _MARGIN / 2
+    return replace(fit, flags={**fit.flags, "unsupported": fit.flags["unsupported"] | needless})
+
+
+def _in_a_beam(model: Model) -> Array:
+    """Whether some direction holds more of the subarrays' power than noise would, in any of its looks."""
+    _, N, M = model.columns.shape
+    power = summed_power(model.columns.mT, model.eta, model.problem.grid(per_beam=16)).max(axis=1) / M
+    share = np.minimum(power / (np.abs(model.Y) ** 2).sum(axis=(1, 2, 3)), 1)
+    return special.betainc(N * (M - 1), N, 1 - share) * 4 * max(np.ptp(model.eta), 1) < _FALSE_ALARM
+
+
+def fit_counted(model: Model, heard: Array) -> Fit:
+    """``heard`` (B,) says where the snapshots show that there is some signal, whatever it is."""
+    B, K, R, M = model.Y.shape
+    eigen = Eigenvalues.of(model.columns)
+    heard = heard | (eigen.rank(M - 1) > 0) | _in_a_beam(model)
+    evidence, left_out = np.full((B, MAX_COUNT + 1), np.nan), np.zeros(B, bool)
+    evidence[:, 0], orders = -model.empty().cost, []
+    rows, part, fewer = np.arange(B), model, None
+    for L in range(1, min(M - 1, MAX_COUNT) + 1):
+        order = completed(part, blind_order(part, fewer), fewer)
+        orders.append((rows, part, order))
+        top, before = best(order.found), np.nanmax(evidence[rows], axis=1)
+        evidence[rows, L] = -top.cost - _MARGIN * L
+        ghost = mimicked(part, top) | (tapered(part, top) & (evidence[rows, L] < before + _TAPER_MARGIN))
+        left_out[rows] = ghost & (evidence[rows, L] > before)
+        evidence[rows[left_out[rows]], L] = np.nan
+        behind = L - np.nanargmax(evidence[rows], axis=1)
+        # With few columns nothing tells noise from sources that are still missing.
+        unsure = (K * R < 4) | (unexplained(part, top) > 0) | (eigen.rank(M - 1)[rows] > 2 * L) | (R > L)
+        going = ~ghost & ((behind == 0) | (unsure & (behind < _PATIENCE + (K * R < 4)))) & (top.freedom > 2.5)
+        if not going.any():
+            break
+        rows, part, fewer = rows[going], part.take(going), order.of_trials(going)
+
+    # A misfit must never turn into "no source".
+    heard |= np.nanmax(evidence[:, 1:] + _MARGIN * np.arange(1, MAX_COUNT + 1), axis=1) > evidence[:, 0] + 0.6 * _MARGIN
+    unsupported = heard & (np.nanargmax(evidence, axis=1) == 0)
+    evidence[unsupported, 0] = np.nan
+    counts = np.nanargmax(evidence, axis=1)
+    none = np.zeros((B, 0))
+    parts = [(np.arange(B), Fit(none, std_u=none, power=none, curvature=none, curvature_std=none))]
+    for L, (rows, part, order) in enumerate(orders, start=1):
+        if (chosen := counts[rows] == L).any():
+            parts.append((rows[chosen], report(part.take(chosen), order.of_trials(chosen))))
+    fit = merged(parts)
+    flags = {
+        "no_source": counts == 0,
+        "unsupported": unsupported | fit.flags.get("unsupported", False),
+        "left_out": left_out,
+    }
+    flags["unchecked"] = fit.flags.get("unchecked", False) | ((counts == 0) & (model.empty().freedom < _FEW_SAMPLES))
+    return replace(fit, flags={**fit.flags, **flags}, count_evidence=evidence - np.nanmax(evidence, axis=1)[:, None])

@@ -1,0 +1,50 @@
+"""Chooses each subarray's free phases afresh, since no descent crosses from one of their minima to another."""
+
+from itertools import combinations
+
+import numpy as np
+
+from pcdoa.estimators.common.algebra import solve_ridged
+from pcdoa.estimators.likelihood.candidates import PHASES, Candidates
+from pcdoa.estimators.likelihood.model import Model
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import phasor
+
+_NEWTON_STEPS = 4
+
+
+def repick_phases(model: Model, at: Candidates) -> Candidates:
+    """Give each subarray of the blind candidates the best of several sets of phases, with all else held."""
+    blind = at.free.all(axis=1)
+    if at.u.shape[1] < 2 or not blind.any():
+        return at
+    own = at.own.copy()
+    own[blind, :, PHASES] += _best_turns(model, at.take(blind))
+    return at._replace(own=own)
+
+
+def _best_turns(model: Model, at: Candidates) -> Array:
+    """Two close sources fit a subarray almost as well when mirrored about their sum."""
+    L, waves = at.u.shape[1], model.waves(at)[1].swapaxes(1, 2)
+    gram = (waves.conj() @ waves.mT) * (at.s.conj() @ at.s.mT)[:, None]
+    match = ((waves.conj() @ model.Y[at.trial].mT) * at.s.conj()[:, None]).sum(axis=-1)
+    options = [np.angle(solve_ridged(gram, match[..., None])[..., 0])]
+    for i, j in combinations(range(L), 2):
+        mirrored, size = np.zeros(match.shape), np.sqrt(gram[..., i, i].real / (gram[..., j, j].real + 1e-300))
+        relative = np.angle(gram[..., i, j])
+        axis = np.angle(size + phasor(relative))
+        mirrored[..., i], mirrored[..., j] = 2 * axis, 2 * (axis - relative)
+        options.append(mirrored)
+    if L > 2:
+        options += list(np.zeros(match.shape) + np.random.default_rng(0).uniform(-np.pi, np.pi, (2 * L, 1, 1, L)))
+    turns = np.stack(options)
+    for _ in range(_NEWTON_STEPS if L > 2 else 0):
+        unit = phasor(turns)
+        pull = unit.conj() * (match - np.vecdot(gram.conj(), unit[..., None, :]))
+        hessian = (unit.conj()[..., None] * gram * unit[..., None, :]).real
+        np.einsum("...ii->...i", hessian)[:] += np.abs(pull.real) + 1e-9
+        turns = turns + np.clip(np.linalg.solve(hessian, pull.imag[..., None])[..., 0], -1, 1)
+    turns = np.concatenate([np.zeros_like(turns[:1]), turns])
+    unit = phasor(turns)
+    fit = (unit.conj() * (2 * match - np.vecdot(gram.conj(), unit[..., None, :]))).real.sum(axis=-1)
+    return np.take_along_axis(turns, fit.argmax(axis=0)[None, ..., None], 0)[0]

@@ -1,0 +1,97 @@
+"""Notices snapshots that cannot be fitted together, because the sources or the array move or the clocks drift.
+
+The test is whether single snapshots, each fitted by itself, leave far less than a still scene does.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pcdoa.estimators.common.algebra import with_residual
+from pcdoa.estimators.common.fits import ascending, merged
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.estimators.common.series import over_snapshots
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import GAIN
+
+Still = Callable[[Problem], Fit]
+
+_PROBES, _VOTERS = 5, 25  # snapshots that decide whether the scene changes, and that give the median if it does
+_FAR_LESS = 2.0
+
+
+def allowing_for_motion(problem: Problem, eigen: Eigenvalues, fit: Fit, still: Still) -> Fit:
+    """``fit``, with the median over single snapshots in the trials that change. ``eigen`` is over the snapshots."""
+    parts = [(np.arange(len(fit.u)), fit)]
+    for trial in np.flatnonzero(_suspect(problem, eigen, fit)):
+        one = problem.take(np.array([trial]))
+        if L := _sources_if_changing(one, eigen.take(np.array([trial])), fit, int(trial), still):
+            median = over_snapshots(
+                lambda each: ascending(with_residual(still(each), each)),
+                replace(one, n_sources=L),
+                _spread_out(one, _VOTERS),
+            )
+            flags = {**median.flags, "varying": np.ones(1, bool)}
+            parts.append((np.array([trial]), replace(median, flags=flags, series_u=None)))
+    fit = merged([(rows, with_residual(part, problem.take(rows))) for rows, part in parts])
+    return ascending(fit, problem.n_sources or np.isfinite(fit.u).sum(axis=1).max())
+
+
+def _suspect(problem: Problem, eigen: Eigenvalues, fit: Fit) -> Array:
+    """Where the still scene leaves a pattern, or where a chain of close sources may be one that moves."""
+    (B, T, _, _), counts = problem.X.shape, np.isfinite(fit.u).sum(axis=1)
+    single = Eigenvalues.of(problem.X[:, T // 2])
+    suspect = np.any(
+        [fit.flags.get(key, np.zeros(B, bool)) for key in ("poor_fit", "large_errors", "left_out")], axis=0
+    )
+    for L in np.unique(counts[counts > 0]):
+        these = counts == L
+        suspect |= these & eigen.stands_out(L + 1)
+        # Motion can spread over so many eigenvalues that none stands out. A single snapshot shows the true noise.
+        if eigen.freedom(L) and single.freedom(L) > 8:
+            suspect |= these & (eigen.noise(L) > _FAR_LESS * single.noise(L))
+        if not problem.n_sources and 1 < L <= T:
+            chain = (np.diff(np.sort(fit.u, axis=1)) * np.ptp(problem.eta) < 0.5).any(axis=1)
+            suspect |= these & chain & (eigen.rank(L) > 1) & _thinner_at_first(problem.X, eigen, L)
+    return suspect & (counts > 0)
+
+
+def _thinner_at_first(X: Array, eigen: Eigenvalues, L: int) -> Array:
+    """Whether the first quarter of the snapshots lacks much of the weakest component, as it does with motion."""
+    B, T = X.shape[:2]
+    if T < 8 * L:
+        return np.ones(B, bool)
+    early, rows, weakest = Eigenvalues.of(X[:, : T // 4].reshape(B, T // 4, -1)), np.arange(B), eigen.rank(L) - 1
+
+    def over_noise(one: Eigenvalues) -> Array:
+        return (one.values[rows, weakest] - eigen.noise(L) * (one.m + one.n)) / one.m
+
+    return over_noise(early) < 0.4 * over_noise(eigen)
+
+
+def _spread_out(problem: Problem, count: int) -> Array:
+    """The strongest snapshot in each of ``count`` stretches of one trial, unless it is all but silent."""
+    power = (np.abs(problem.X[0]) ** 2).sum(axis=(1, 2))
+    stretches = np.array_split(np.arange(len(power)), min(count, len(power)))
+    chosen = np.array([stretch[power[stretch].argmax()] for stretch in stretches])
+    return chosen[power[chosen] > 0.1 * power.max()]
+
+
+def _sources_if_changing(problem: Problem, eigen: Eigenvalues, fit: Fit, trial: int, still: Still) -> int:
+    """How many sources the snapshots of one trial show singly, or 0 if the still scene stands."""
+    probes, counted = _spread_out(problem, _PROBES), np.isfinite(fit.u[trial]).sum()
+    if len(probes) < min(3, problem.X.shape[1]) or fit.left is None:
+        return 0
+    # Gains do not change. Learned afresh in each snapshot, they would take up a close pair's beat.
+    spreads = {**problem.spreads, GAIN.name: min(float(fit.errors[GAIN.name][trial]), 4 * GAIN.typical)}
+    singly = replace(problem, spreads=spreads).singly(probes)
+    each = still(singly)
+    if each.left is None:
+        return 0
+    L, left = int(np.median(np.isfinite(each.u).sum(axis=1))), np.median(np.nan_to_num(each.left, nan=1))
+    total = eigen.values.sum() / (eigen.m * eigen.n)
+    together = fit.left[trial] if counted <= L else eigen.noise(L)[0] / total
+    floor = eigen.noise(counted + 1)[0] / total if eigen.freedom(counted + 1) else left
+    return L if together - left > max((_FAR_LESS - 1) * left, _FAR_LESS * (left - floor)) else 0

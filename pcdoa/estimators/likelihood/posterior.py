@@ -1,0 +1,172 @@
+"""The Gaussian that approximates the posterior near a candidate: its step, its spread and its evidence.
+
+The subarrays' own unknowns do not couple, so a Schur complement makes all of this cost O(K).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON, Candidates
+from pcdoa.estimators.likelihood.model import Linearised, Model, Unknowns
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, GAIN
+
+_PINNED = 1e8  # an absent error's prior, against the data's information on it; finite, so that it can be tested
+_CIRCLE = 1 / (2 * np.pi)  # the precision of a Gaussian as high as a uniform phase
+_AMPLITUDE = 2.0  # the precision of each part of an amplitude, for data of unit power
+_MOST_NEPERS = 5.0
+_FEW = 12
+_UNTRUSTED = 1e-13  # of a diagonal: what is left under it after a Schur complement is rounding
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.einsum("...ii->...i", matrices)
+
+
+class Posterior:
+    """``damping`` (N,) shortens the step. The spreads and the evidence hold only without it."""
+
+    def __init__(
+        self,
+        model: Model,
+        at: Candidates,
+        unknowns: Unknowns,
+        linear: Linearised,
+        noise: Array | None = None,
+        damping: Array | None = None,
+    ):
+        self._model, self._at, self._unknowns = model, at, unknowns
+        self.energy = linear.shared[:, -1, -1]
+        self.noise = model.noise(at, self.energy) if noise is None else noise
+        (N, L), O, weight = at.u.shape, len(unknowns.columns), 2 / self.noise
+        self._damping = np.zeros(N) if damping is None else damping
+
+        rows, variance = linear.rows * weight[:, None, None, None], at.variance[:, None, unknowns.columns]
+        self._own_block, self._coupling = rows[..., :O], rows[..., O:]
+        information = _diagonal(self._own_block)
+        self.precision = _precision(variance, information)
+        self.own = at.own[..., unknowns.columns]
+        self._coupling[..., -1] -= self.precision * self.own
+        # Damping any other unknown here would stiffen the shallow valley in which it trades off against u.
+        self._loose = loose = np.isinf(variance) & (unknowns.columns >= COMMON)
+        information += self.precision + information * (_UNTRUSTED + loose * self._damping[:, None, None]) + 1e-9
+        self._inverse = np.linalg.inv(self._own_block)
+        self._solved = self._inverse @ self._coupling
+
+        shared = linear.shared * weight[:, None, None]
+        information = _diagonal(shared)[:, :-1]
+        self.shared_precision = np.full(information.shape, _AMPLITUDE)
+        self.shared_precision[:, :L] = 2 * np.pi / np.ptp(model.field) ** 2
+        if unknowns.curved:
+            curvature = _precision(at.curvature_variance[:, None], information[:, L : 2 * L])
+            self.shared_precision[:, L : 2 * L] = curvature
+            shared[:, L : 2 * L, -1] -= curvature * at.curvature
+        if damping is not None:
+            weight, power = model.phase_volume(at)
+            pull = at.s * (2 * weight / power)[..., None]
+            shared[:, -1 - 2 * at.s[0].size : -1, -1] -= pull.reshape(N, -1).view(float)
+        information += self.shared_precision + _UNTRUSTED * information
+        flat = N, rows.shape[1] * O, shared.shape[-1]
+        shared -= self._coupling.reshape(flat).mT @ self._solved.reshape(flat)
+        self._reduced, self._pull = shared[:, :-1, :-1], shared[:, :-1, -1]
+
+    @cached_property
+    def step(self) -> tuple[Array, Array]:
+        """Towards the mode: in the shared unknowns (N, G), and in the subarrays' own (N, K, O)."""
+        damped = self._reduced.copy()
+        _diagonal(damped)[:] *= 1 + self._damping[:, None]
+        shared = np.linalg.solve(damped, self._pull[..., None])
+        alone = self._solved[..., -1] / (1 + self._damping[:, None, None])
+        return shared[..., 0], alone - (self._solved[..., :-1] @ shared[:, None])[..., 0]
+
+    @property
+    def promise(self) -> Array:
+        """What the step should gain in log-posterior."""
+        alone = (self._solved[..., -1] * self._coupling[..., -1]).sum(axis=(1, 2)) / (1 + self._damping)
+        return ((self.step[0] * self._pull).sum(axis=1) + alone) / 2
+
+    def stepped(self) -> Candidates:
+        at, (shared, own), L = self._at, self.step, self._at.u.shape[1]
+        moved = at.own.copy()
+        moved[..., self._unknowns.columns] += own
+        for kind in (GAIN, FADING):
+            moved[..., COLUMNS[kind]] = np.clip(moved[..., COLUMNS[kind]], -_MOST_NEPERS, _MOST_NEPERS)
+        curvature = at.curvature + shared[:, L : 2 * L] if self._unknowns.curved else at.curvature
+        return at._replace(
+            u=np.clip(at.u + shared[:, :L], *self._model.field),
+            curvature=curvature * (at.curvature_variance[:, None] > 0),
+            s=at.s + shared[:, -2 * at.s[0].size :].copy().view(complex).reshape(at.s.shape),
+            own=moved * (at.variance[:, None] > 0),
+        )
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the shared unknowns (N, G, G)."""
+        return np.linalg.inv(self._reduced)
+
+    def curvatures(self) -> tuple[Array, Array, Array]:
+        """The mean, covariance and prior precision of the sources' curvatures, as one group."""
+        place = slice(self._at.u.shape[1], 2 * self._at.u.shape[1])
+        mean = self._at.curvature + self.step[0][:, place]
+        return mean[:, None], self.covariance[:, None, place, place], self.shared_precision[:, None, place]
+
+    def places(self, columns: slice) -> Array:
+        """Where some columns of the own unknowns stand among those in play."""
+        return np.searchsorted(self._unknowns.columns, np.arange(self._at.own.shape[2])[columns])
+
+    def own_errors(self, columns: slice) -> tuple[Array, Array, Array]:
+        """The same for some of the own unknowns: a group for each subarray, or one group if they are few."""
+        places = self.places(columns)
+        mean, precision = (self.own + self.step[1])[..., places], self.precision[..., places]
+        alone, follow = self._inverse[..., places[:, None], places], self._solved[:, :, places, :-1]
+        N, K, n = mean.shape
+        if K * min(n, 2) <= _FEW:  # so few are strongly coupled through the shared unknowns
+            alone = (alone[:, :, :, None] * np.eye(K)[:, None, :, None]).reshape(N, 1, K * n, K * n)
+            mean, precision, follow = (
+                mean.reshape(N, 1, -1),
+                precision.reshape(N, 1, -1),
+                follow.reshape(N, 1, K * n, -1),
+            )
+        return mean, alone + follow @ self.covariance[:, None] @ follow.mT, precision
+
+    @property
+    def own_variance_alone(self) -> Array:
+        """(N, K, O), with the shared unknowns held."""
+        return _diagonal(self._inverse)
+
+    @property
+    def freedom(self) -> Array:
+        """The complex degrees of freedom that the fit leaves. An unknown counts as far as the data decides it."""
+        shared = (1 - self.shared_precision * _diagonal(self.covariance)).sum(axis=1)
+        follow = self._solved[..., :-1]
+        variance = self.own_variance_alone + np.vecdot(follow @ self.covariance[:, None], follow)
+        used = (1 - self.precision * variance).sum(axis=(1, 2)) + shared
+        return np.maximum(self._model.Y[0].size + self._model.rest_freedom[self._at.trial] - used / 2, 0.5)
+
+    @property
+    def occam(self) -> Array:
+        """Minus the logarithm of the share of the prior's volume that the data leaves."""
+        own, height = self._own_block.copy(), self.precision + _CIRCLE * (self.precision == 0)
+        _diagonal(own)[:] += _CIRCLE * self._loose  # a faint source's phase cannot spread past the circle
+        volume = (np.linalg.slogdet(own)[1] - np.log(height).sum(axis=-1)).sum(axis=1)
+        free_clock = (self.precision == 0) & ~self._loose
+        volume += (free_clock * np.log1p(_CIRCLE / _diagonal(own))).sum(axis=(1, 2))
+        volume += np.linalg.slogdet(self._reduced)[1] - np.log(self.shared_precision).sum(axis=1)
+        return (volume + self._lattice_allowance()) / 2
+
+    def _lattice_allowance(self) -> Array:
+        """Near broadside, errors along the axis hardly turn a phase, so a direction there fills more of its volume.
+
+        Subarrays that truly stand on a lattice fit every grating lobe equally well, and that alone would choose
+        the innermost. So each direction counts as if it were at least a lobe and a half from broadside.
+        """
+        at, (_, K, _, M) = self._at, self._model.Y.shape
+        along, across, clock = (at.variance_of(kind) for kind in (ALONG, ACROSS, CLOCK))
+        u_squared = np.average(at.u**2, axis=1, weights=at.power)
+        scatter = along * u_squared + across + (clock + self.noise / (2 * M)) / (2 * np.pi) ** 2
+        return (K - 1) * np.log1p(along * (1.5 * (K - 1) / self._model.aperture[at.trial]) ** 2 / scatter)
+
+
+def _precision(variance: Array, information: Array) -> Array:
+    return np.where(variance > 0, 1 / np.where(variance > 0, variance, 1), _PINNED * (information + 1))

@@ -1,0 +1,211 @@
+"""From the final candidates to a ``Fit``: error bars, the array's errors, and findings."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from pcdoa.estimators.common.algebra import solve_ridged
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.estimators.common.spectra import profiles
+from pcdoa.estimators.contract import Fit
+from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates, best, joined, ranks
+from pcdoa.estimators.likelihood.checking import coherent, hard_to_part, mimicked, subarray_phases, tapered, unexplained
+from pcdoa.estimators.likelihood.descent import unknowns_of
+from pcdoa.estimators.likelihood.foresight import predictable
+from pcdoa.estimators.likelihood.learning import EVERY, learn_spreads, learnable
+from pcdoa.estimators.likelihood.model import Model, Unknowns
+from pcdoa.estimators.likelihood.posterior import Posterior
+from pcdoa.estimators.likelihood.search import Order
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, FREE_PHASE_DEG, GAIN, HEADING, SENSOR, WAVEFRONT
+from pcdoa.model.geometry import steering
+
+_ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow for
+_HINT = 0.1  # a pattern that noise shows this often widens the bars, though it raises no warning
+_RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens the bars, and raises a warning
+_LEAST_FREEDOM = 4
+_SLIGHT = np.radians(12) ** 2  # a learned phase error under this is reported, but contradicts nothing
+_LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own units
+
+
+def report(model: Model, order: Order) -> Fit:
+    found = _rivals(model, order)
+    top, L = best(found), found.u.shape[1]
+    first = np.searchsorted(found.trial, top.trial)
+    misfit = unexplained(model, top)
+    noise, each = _covariances(model, found, unexplained(model, top, _HINT)[found.trial])
+    covariance, runner_up = _with_rivals(found, each, first)
+    covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
+    std = np.sqrt(np.abs(np.einsum("nii->ni", covariance)))
+    bend = top.curvature / np.maximum(np.sqrt(np.abs(np.einsum("nii->ni", each[first])))[:, L:], 1e-300)
+    errors = _errors(model, top, noise[first])
+    phases = subarray_phases(model, top)
+    waves = model.waves(top)[1].reshape(len(top.u), L, -1)
+    first_snapshot = model.problem.X[:, 0].mT.reshape(len(top.u), -1, 1)
+    amplitudes = solve_ridged(waves.conj() @ waves.mT, waves.conj() @ first_snapshot)[..., 0]
+    level = np.abs(waves).mean(axis=-1)
+    flags = (
+        _position_flags(model, top)
+        | {
+            "poor_fit": misfit > 0,
+            "widened": misfit > 0,
+            "runner_up": runner_up,
+            "unsupported": (std[:, :L] * np.ptp(model.eta) > 0.3).any(axis=1),  # it could be anywhere in the beam
+            "faint": mimicked(model, top, strictly=True),
+            "tapered": tapered(model, top),
+            "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
+            "coherent": coherent(model, top),
+            "unchecked": top.freedom < _LEAST_FREEDOM,
+            "converging": (bend < -4).any(axis=1),
+            "large_errors": np.any(
+                [
+                    errors[kind.name] > max(limit, model.problem.spreads.get(kind.name) or 0)
+                    for kind, limit in _LARGE.items()
+                ],
+                axis=0,
+            ),
+        }
+    )
+    return Fit(
+        top.u,
+        amplitudes * level,
+        phases * steering(np.array([-model.problem.eta.mean()]), top.u).mT,
+        std[:, :L],
+        flags,
+        partial(_spectrum, model, top, noise[first]),
+        covariance_u=covariance[:, :L, :L],
+        power=top.power * level**2,
+        curvature=np.where(bend > (0 if model.problem.near else 3), top.curvature, 0.0),
+        curvature_std=std[:, L:],
+        errors=errors,
+        left=(np.abs(model.residual(top)) ** 2).mean(axis=(1, 3)).sum(axis=1)
+        * model.Y[0].size
+        / (top.freedom - model.rest_freedom).clip(0.5),
+    )
+
+
+def _rivals(model: Model, order: Order) -> Candidates:
+    """The best candidate of each trial and those with fair odds against it, their sources in ascending order.
+
+    No search tries every lobe. But on average, all the lobes that match the phases by chance have together the
+    evidence of free phases, so the blind fit stands in for them.
+    """
+    found = order.found
+    if model.positioned:
+        top, blind = best(found), best(order.blind)
+        blind = blind._replace(cost=np.maximum(blind.cost, top.cost + 0.01)).take(~top.free.all(axis=1))
+        found = joined(found, blind)
+    found = found.take(ranks(found.trial, found.cost)[0])
+    found = found.take(found.cost <= best(found).cost[found.trial] - np.log(_RIVAL))
+    return found.with_sources(np.argsort(found.u, axis=1))
+
+
+def _covariances(model: Model, at: Candidates, misfit: Array) -> tuple[Array, Array]:
+    """The noise, and the covariance of u and curvature (N, 2L, 2L) under errors as large as the data allows."""
+    kinds, L = [kind for kind in learnable(model, EVERY, at) if kind is not SENSOR], at.u.shape[1]
+    unknowns = Unknowns(unknowns_of(at, kinds).columns, curved=True, bent=False)
+    linear = model.linearise(at, unknowns, model.signal(at) if at.sensor_ratio.any() else None)
+    noise = model.noise(at, linear.shared[:, -1, -1])
+    allowed = learn_spreads(model, at, unknowns, linear, kinds, _ALLOWED)[0]
+    if WAVEFRONT in kinds:  # an echo that shows in a source's level disturbs its phase as much, and that tilts it
+        echo = allowed.variance[:, COLUMNS[FADING]]
+        allowed = allowed._replace(variance=allowed.variance.copy())
+        allowed.variance[:, PHASES] = np.maximum(allowed.variance[:, PHASES], echo)
+    covariance = Posterior(model, allowed, unknowns, linear, np.maximum(noise, misfit)).covariance[:, : 2 * L, : 2 * L]
+    # The noise level is itself an estimate, so the errors follow Student's t.
+    return noise, covariance * (1 + 0.6 / at.freedom[:, None, None] + 0.5 / at.freedom[:, None, None] ** 2) ** 2
+
+
+def _with_rivals(found: Candidates, each: Array, first: Array) -> tuple[Array, Array]:
+    """The covariance about the best candidate over all of them by their odds, and where a different one comes close."""
+    L, leader, point = found.u.shape[1], first[found.trial], np.c_[found.u, found.curvature]
+    shift, odds = point - point[leader], np.exp(found.cost[leader] - found.cost)
+    odds /= np.add.reduceat(odds, first)[found.trial]
+    covariance = np.add.reduceat(odds[:, None, None] * (each + shift[:, :, None] * shift[:, None]), first)
+    views = np.r_[np.eye(L), np.diff(np.eye(L), axis=0)]  # the directions, and the gaps
+    own = np.vecdot(views @ each[leader, :L, :L], views)
+    differs = ((shift[:, :L] @ views.T) ** 2 + np.vecdot(views @ each[:, :L, :L], views) > 16 * own).any(axis=1)
+    return covariance, np.add.reduceat(odds * differs, first) > _RUNNER_UP
+
+
+def _past_the_linear(model: Model, top: Candidates, covariance: Array) -> Array:
+    """The covariance of ascending u, widened where a gap is so uncertain that the linear picture fails."""
+    steps = np.diff(np.eye(top.u.shape[1]), axis=0)
+    gap, towards = np.maximum(np.diff(top.u), 1e-12), covariance @ steps.T
+    variance = np.maximum(np.vecdot(steps, towards.mT), 1e-300)
+    z = gap / np.sqrt(variance)
+    # Under unequal gains, free phases tell only the gap times the weaker amplitude, so it may be far wider.
+    loose = top.free[:, 1:] & (top.variance[:, COLUMNS[GAIN]] > 0) & (gap * np.ptp(model.eta) < 0.5)
+    growth = loose * (np.minimum(1 + 1.5 / z, 2) ** 2 - 1) / variance
+    # Two sources may also be in the other order, which moves the well-placed one to the other's rank.
+    crossing = variance * ((1 + z**2) * special.ndtr(-z) - z * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+    return (
+        covariance
+        + (towards * growth[:, None]) @ towards.mT
+        + (crossing @ np.abs(steps))[..., None] * np.eye(len(steps.T))
+    )
+
+
+def _errors(model: Model, top: Candidates, noise: Array) -> dict[str, Array]:
+    """Each spread in its own unit. One that was stated stands, unless the data contradicts it."""
+    variances = {kind: top.variance[:, place].max(axis=1) for kind, place in COLUMNS.items()}
+    variances[SENSOR] = top.sensor_ratio * noise / 2 if model.stated[SENSOR] is None else np.zeros(len(noise))
+    kinds = [GAIN, HEADING, SENSOR, FADING, *([ALONG, ACROSS, CLOCK, WAVEFRONT] if model.positioned else [])]
+    clock, sources = predictable(model, top.u)
+    variances[CLOCK] = np.where(clock, variances[CLOCK], 0)
+    variances[WAVEFRONT] = np.where(sources, top.variance[:, PHASES], 0).max(axis=1)
+    errors = {}
+    for kind in kinds:
+        spread, stated = np.sqrt(variances[kind]) / kind.natural, model.problem.spreads.get(kind.name)
+        if kind in (CLOCK, WAVEFRONT):
+            spread = np.minimum(np.maximum(spread, stated or 0), FREE_PHASE_DEG)
+        elif stated is not None:
+            raised = (spread > 1.001 * np.max(stated)) & (kind is ALONG)
+            spread = np.where(raised, spread, np.sqrt(np.mean(np.square(stated))))
+        elif kind is ALONG:
+            spread = np.where(spread > 0, spread, ALONG.typical)
+        errors[kind.name] = spread
+    return errors
+
+
+def _position_flags(model: Model, top: Candidates) -> dict[str, Array]:
+    if not model.positioned:
+        return {}
+    (clock, sources), wavefront = predictable(model, top.u), top.variance[:, PHASES]
+    contradicted = (sources & (wavefront > _SLIGHT)).any(axis=1)
+    if (stated := model.stated[ALONG]) is not None:
+        contradicted |= top.variance_of(ALONG) > 1.001 * stated
+    loosened = clock & (top.variance_of(CLOCK) > _SLIGHT + model.place_variances[-1])
+    return {
+        "clock_contradicted": loosened & ~contradicted,
+        "positions_contradicted": contradicted,
+        "positions_unused": ~sources.any(axis=1) & ~top.curvature.any(axis=1),
+        "xi_std_assumed": np.full(len(clock), model.stated[ALONG] is None),
+    }
+
+
+def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
+    """A close pair with free phases that is under the noise, or whose gap is uncertain because the gains differ."""
+    (N, L), blind = top.u.shape, top.free.all(axis=1)
+    if L == 1 or model.stated[GAIN] == 0:
+        return np.zeros(N, bool)
+    gaps = np.diff(np.eye(L), axis=0)
+    uncertain = (np.vecdot(gaps @ covariance, gaps) > (0.15 * np.diff(top.u)) ** 2).any(axis=1)
+    unequal = top.variance_of(GAIN) > (GAIN.typical * GAIN.natural) ** 2
+    buried = Eigenvalues.of(model.columns).buried(L) & (model.stated[GAIN] is None)
+    return blind & hard_to_part(model, top).any(axis=(1, 2)) & (buried | (unequal & uncertain))
+
+
+def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
+    """Each source's ``profiles``. Where its phases follow the positions, they turn with them as it moves."""
+    waves, size = model.waves(top)[1], np.sqrt(top.power)[..., None]
+    rest = np.einsum("nlr,nkrm->nlkm", top.s.conj() / size, model.residual(top))
+    alone = (rest + waves * size[..., None]) * waves.conj() * steering(model.eta, top.u).mT[:, :, None]
+    x = model.places[0][:, None] * ~top.free[..., None]
+    alone *= np.exp(2j * np.pi * x * top.u[..., None])[..., None]
+    if x.any():
+        match = np.einsum("nlkg,nlkg->nlg", alone @ steering(model.eta, -at), steering(x, -at))
+    else:
+        match = alone.sum(axis=2) @ steering(model.eta, -at)
+    return profiles(np.abs(match) ** 2 / (np.abs(waves) ** 2).sum(axis=(2, 3))[..., None], noise)

@@ -1,0 +1,92 @@
+"""Splits one source of a fit into a close pair, by how the subarrays' levels and their slopes vary."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates
+from pcdoa.estimators.likelihood.model import Model
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import FADING, GAIN
+from pcdoa.model.geometry import phasor
+
+_USUAL_RATIO = 0.35  # of a pair's moduli, where unequal gains hide it
+
+
+class Isolated(NamedTuple):
+    """Each source of some fits in turn, as if it were a close pair. The arrays are (N·L, K).
+
+    ``pair`` is the fit with that source doubled, and its two halves last. ``value`` is what a subarray
+    receives from the source, and ``beat`` is |value|² times how far the source seems to be from its u there.
+    The real part of that is a shift in phase slope, and the imaginary part is the amplitude's slope.
+    """
+
+    pair: Candidates
+    value: Array
+    beat: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, model: Model, parent: Candidates) -> "Isolated":
+        (N, L), eta = parent.u.shape, model.eta
+        rest = model.residual(parent)
+        waves = model.waves(parent)[1]
+        size = np.sqrt(parent.power)[..., None]
+        alone = np.einsum("nlr,nkrm->nlkm", parent.s.conj() / size, rest) + waves * size[..., None]
+        alone *= phasor(parent.own[..., PHASES].mT[..., None] - np.angle(waves))
+        value, slope = alone.mean(axis=-1), alone @ eta / (eta @ eta)
+        left = np.abs(alone - value[..., None] - slope[..., None] * eta) ** 2
+        sources = [[*range(l), *range(l + 1, L), l, l] for l in range(L)]
+        pair = parent.take(np.repeat(np.arange(N), L)).with_sources(np.tile(sources, (N, 1)))
+        beat, noise = slope * value.conj() / (2j * np.pi), left.mean(axis=(2, 3)) * len(eta) / max(len(eta) - 2, 1)
+        return cls(pair, value.reshape(N * L, -1), beat.reshape(N * L, -1), noise.reshape(-1, 1))
+
+    def take(self, rows: Array) -> "Isolated":
+        return Isolated(self.pair.take(rows), *(part[rows] for part in self[1:]))
+
+    def on_both_sides(self, model: Model, gap: Array, ratio: Array, unequal: bool) -> list[Candidates]:
+        return [self._split(model, gap, ratio, unequal), self._split(model, -gap, ratio.conj(), unequal)]
+
+    def _split(self, model: Model, gap: Array, ratio: Array, unequal: bool) -> Candidates:
+        """The second source ``gap`` (N, 1) from the first, with ``ratio`` (N, K) times its complex amplitude.
+
+        The fit with one source fewer took the pair's beat for gains. With ``unequal``, they keep what it leaves.
+        """
+        u, phases, power = self.pair.u.copy(), self.pair.own[..., PHASES].copy(), np.abs(1 + ratio) ** 2 + 1e-30
+        share = (ratio * (1 + ratio).conj()).real.sum(axis=1, keepdims=True) / power.sum(axis=1, keepdims=True)
+        u[:, -2:] += gap * ([0, 1] - share)
+        phases[..., -2] = np.angle(self.value * (1 + ratio).conj())
+        phases[..., -1] = phases[..., -2] + np.angle(ratio)
+        at = self.pair.without(GAIN, FADING)
+        if unequal and model.stated[GAIN] != 0:
+            gain = np.log((np.abs(self.value) ** 2 + 1e-30) / (power + 0.05)) / 2
+            at.error(GAIN)[:] = np.clip(gain - gain.mean(axis=1, keepdims=True), -1, 1)
+        learned = at.error(GAIN).var(axis=1)
+        at.variance[:, COLUMNS[GAIN].start] = learned if model.stated[GAIN] is None else model.stated[GAIN]
+        return at.freed(np.clip(u, *model.field), phases)
+
+
+def by_splitting(model: Model, parent: Candidates) -> list[Candidates]:
+    """Each source in turn as a close pair, with the weak one on either side.
+
+    A pair's magnitude beats across the subarrays between the sum and the difference of the two moduli, which
+    gives their relative phase up to a sign. The amplitude's slope gives that sign, and the gap. Where gains
+    may differ, the magnitudes may mislead, and a second pair of starts goes by the slopes alone.
+    """
+    one, widest = Isolated.of(model, parent), 0.5 / np.ptp(model.eta)
+    size = np.abs(one.value)
+    top, bottom = 1.02 * size.max(axis=1, keepdims=True) + 1e-9, 0.95 * size.min(axis=1, keepdims=True)
+    strong, weak = (top + bottom) / 2, (top - bottom) / 2
+    angle = np.arccos(np.clip((size**2 - strong**2 - weak**2) / (2 * strong * weak), -1, 1))
+    lever = strong * weak * np.sin(angle)
+    gap = (np.abs(one.beat.imag) * lever).sum(axis=1, keepdims=True) / ((lever**2).sum(axis=1, keepdims=True) + 1e-30)
+    starts = one.on_both_sides(
+        model, np.minimum(gap, widest), weak / strong * phasor(np.copysign(angle, one.beat.imag)), False
+    )
+    if model.stated[GAIN] != 0 or model.Y.shape[1] < 4:
+        power = (size**2).mean(axis=1, keepdims=True) + 1e-30
+        gap = np.sqrt(2 * (one.beat.imag**2).mean(axis=1, keepdims=True)) / power / _USUAL_RATIO
+        level = np.clip((size**2 / power - 1) / (2 * _USUAL_RATIO), -1, 1)
+        ratio = _USUAL_RATIO * phasor(np.angle(level * gap * _USUAL_RATIO + 1j * one.beat.imag / power))
+        starts += one.on_both_sides(model, np.minimum(gap, widest), ratio, True)
+    return starts

@@ -1,0 +1,109 @@
+"""One estimate in words: its angles, the errors that were learned, and whether to believe it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.estimators.findings import FINDINGS, Gravity
+from pcdoa.estimators.result import Estimate
+from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAVEFRONT
+
+_UNSEEN = (
+    "No data can show an error that all the subarrays share, such as in the whole array's heading, "
+    "its spacing or the frequency."
+)
+
+
+class Verdict(NamedTuple):
+    """``level`` is "good", "fair" or "bad". ``scope`` says what the error bars allow for, where there are any."""
+
+    level: str
+    sentence: str
+    scope: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.sentence} {self.scope}".strip()
+
+
+def verdict(found: Estimate) -> Verdict:
+    gravities = [FINDINGS[key].gravity for key in found.flags]
+    # A warning without a flag comes from how the data was read.
+    worst = max([*gravities, Gravity.CARE if len(found.warnings) > len(gravities) else Gravity.HARMLESS])
+    if worst is Gravity.GRAVE:
+        return Verdict("bad", "Do not rely on these angles." if len(found.theta_deg) else "No source was found.")
+    if worst is Gravity.ROUGH:
+        return Verdict("fair", "Take these angles as rough: the data does not fit well enough for error bars.")
+    if worst is Gravity.CARE:
+        return Verdict("fair", "Use these angles with care, and read the warnings.", _scope(found))
+    if found.std_deg is None:
+        return Verdict("fair", "No check failed, but this method gives no error bars.")
+    gap_std = found.std_deg[1:] + found.std_deg[:-1] if found.gap_std_deg is None else found.gap_std_deg
+    if not (2 * gap_std < np.diff(found.theta_deg)).all() or not np.isfinite(found.std_deg).all():
+        return Verdict("fair", "The error bars are too wide to place or tell apart the sources.", _scope(found))
+    if not found.errors:
+        return Verdict("fair", "No check failed, but this method takes the subarrays to be perfect.", _scope(found))
+    return Verdict(
+        "good", "Believe these angles to within twice their ±: the model fits, and no check failed.", _scope(found)
+    )
+
+
+def _scope(found: Estimate) -> str:
+    if found.std_deg is None:
+        return ""
+    allowed = [
+        kind.noun
+        for kind in ERRORS
+        if kind.name in found.errors and (kind.name in found.learned or found.errors[kind.name] > 0)
+    ]
+    listed = f" and for errors of {_listed(allowed)}" if allowed else " alone"
+    return f"The bars allow for noise{listed}. {_UNSEEN}"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def learned_text(found: Estimate) -> str:
+    """The errors that the data shows, or nothing."""
+    free = {CLOCK: "the subarrays share no clock", WAVEFRONT: "a source's phases do not follow the positions"}
+    parts = [
+        free[kind] if kind in free and spread >= FREE_PHASE_DEG else kind.found.format(float(f"{spread:.2g}"))
+        for kind in (*ERRORS, FADING, WAVEFRONT)
+        if kind.name in found.learned and (spread := found.errors[kind.name]) > 0
+        if kind is not ALONG or "positions_unused" not in found.flags
+    ]
+    return f"By the data, {_listed(parts)}." if parts else ""
+
+
+def sources_text(found: Estimate) -> str:
+    """The strengths, gaps and ranges, where there is something to say of them."""
+    parts, several = [], np.isfinite(found.theta_deg).sum() > 1
+    if several and found.power_db is not None:
+        parts.append("Strength: " + ", ".join(f"{level:.1f} dB".replace("-", "−") for level in found.power_db) + ".")
+    if several and found.gap_std_deg is not None:
+        gaps = zip(np.diff(found.theta_deg), found.gap_std_deg, strict=True)
+        parts.append(f"Gap: {', '.join(with_bar(gap, std, '°') for gap, std in gaps)}.")
+    if found.range is not None and found.range_std is not None and np.isfinite(found.range).any():
+        parts.append(f"Range: {', '.join(map(range_text, found.range, found.range_std))}.")
+    return " ".join(parts)
+
+
+def range_text(wavelengths: float, std: float) -> str:
+    return with_bar(wavelengths, std, " λ") if np.isfinite(wavelengths) else "far"
+
+
+def with_bar(value: float, std: float, unit: str) -> str:
+    """A value with its error bar, to the digits that the bar supports."""
+    digits = int(np.clip(1 - np.floor(np.log10(std)), unit == "°", 6)) if 0 < std < np.inf else 3
+    bar = "" if np.isnan(std) else f" ± {std:.{digits}f}{unit}" if std < 180 or unit != "°" else " ± ∞"
+    return f"{value:.{digits}f}{unit}{bar}".replace("-", "−")
+
+
+def angles_text(found: Estimate) -> str:
+    stds = np.full(len(found.theta_deg), np.nan) if found.std_deg is None else found.std_deg
+    parts = [
+        "not found" if np.isnan(theta) else with_bar(theta, std, "°")
+        for theta, std in zip(found.theta_deg, stds, strict=True)
+    ]
+    return ", ".join(parts) or "no source"

@@ -1,12 +1,12 @@
 """The ``pcdoa`` command. Each subcommand's module has ``declare`` for its flags and ``run``."""
 
 import argparse
-import io
 import sys
 from collections.abc import Sequence
 
 from pcdoa import __version__
 from pcdoa.cli import estimate, reproduce, serve, simulate, sweep
+from pcdoa.cli.output import allow_any_encoding, say
 from pcdoa.model.checks import InputError
 
 
@@ -19,13 +19,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.declare(command)
         command.set_defaults(run=module.run)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy console has no λ
+    allow_any_encoding()
     options = parser.parse_args(arguments)
     try:
         options.run(options)
     except InputError as error:
-        print(f"pcdoa: {error}", file=sys.stderr)
+        say(f"pcdoa: {error}", sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
-from pcdoa.cli.common import check_writable, write
+from pcdoa.cli.output import check_writable, say, write
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import angles_text, learned_text, sources_text, verdict
 from pcdoa.io.analysis import Analysis, analyse
@@ -28,17 +28,15 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     if options.output:
-        check_writable(options.output)
+        check_writable(options.output, [options.file])
         if options.output.suffix[1:].lower() not in EXPORTS:
             raise InputError("The output's name must end in .csv, .json or .npz.")
-        if options.output.resolve() == options.file.resolve():
-            raise InputError("The output would overwrite the recording. Give it another name.")
     given = Choices.parse({field.name: getattr(options, field.name) for field in fields(Choices)})
     contents, choices = open_file(options.file, given)
     analysis = analyse(contents, choices, interpret(contents, choices))
     if options.output:
         write(options.output, exported(analysis, options.file.name, options.output.suffix[1:].lower()))
-    print(json.dumps(analysis_json(analysis, options.file.name)) if options.json else _report(analysis))
+    say(json.dumps(analysis_json(analysis, options.file.name)) if options.json else _report(analysis))
 
 
 def _report(analysis: Analysis) -> str:

@@ -3,12 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pcdoa.cli.common import check_writable, declare_monte_carlo, progress_bar, write
-from pcdoa.experiments.executors import open_executor
+from pcdoa.cli.flags import declare_monte_carlo
+from pcdoa.cli.output import check_writable, progress_bar, say, write
+from pcdoa.experiments.executors import open_workers
 from pcdoa.experiments.presets import PRESETS
-from pcdoa.experiments.sweeps import run_plans
-from pcdoa.io.export import as_csv, sweep_csv
+from pcdoa.experiments.sweeps import Sweep, run_plans
 from pcdoa.io.saving import FORMAT_VERSION
+from pcdoa.io.spreadsheet import as_csv, sweep_csv
 from pcdoa.model.checks import InputError
 
 
@@ -29,12 +30,18 @@ def run(options: Namespace) -> None:
     except OSError as error:
         raise InputError(f"Cannot make the folder {options.output}: {error.strerror}.") from None
     check_writable(page)
-    with open_executor(options.workers, options.scheduler) as executor, progress_bar() as progress:
-        sweeps = dict(zip(plans, run_plans(list(plans.values()), executor, progress), strict=True))
+    # The quick figures come first, so that an interrupted run has only to write.
+    quick = {name: preset_figures(preset, None) for name, preset in PRESETS.items() if name not in plans}
 
-    figures = {name: preset_figures(preset, sweeps.get(name)) for name, preset in PRESETS.items()}
-    for name, drawn in figures.items():
-        table = sweep_csv(sweeps[name]) if name in sweeps else as_csv(POINT_COLUMNS, plotted_points(drawn))
-        write(options.output / f"{name}.csv", table)
-    write(page, report_page(figures, options.trials, FORMAT_VERSION))
-    print(f"Wrote {page}")
+    def save(results: list[Sweep]) -> None:
+        sweeps, partial = dict(zip(plans, results, strict=True)), any(result.partial for result in results)
+        figures = {name: quick.get(name) or preset_figures(preset, sweeps[name]) for name, preset in PRESETS.items()}
+        for name, drawn in figures.items():
+            table = sweep_csv(sweeps[name]) if name in sweeps else as_csv(POINT_COLUMNS, plotted_points(drawn))
+            write(options.output / f"{name}.csv", table)
+        write(page, report_page(figures, options.trials, FORMAT_VERSION, partial))
+        say(f"Wrote {page}" + ", with the finished points and marked as partial" * partial)
+
+    with open_workers(options.workers, options.scheduler) as workers, progress_bar() as progress:
+        results = run_plans(list(plans.values()), workers, progress, save)
+    save(results)

@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pcdoa.cli.common import declare_scene, scene_of, write
+from pcdoa.cli.flags import declare_scene, scene_of
+from pcdoa.cli.output import check_writable, say, write
 from pcdoa.io.saving import save, simulated_choices, simulated_contents
 from pcdoa.model.simulation import simulate
 
@@ -14,6 +15,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
+    check_writable(options.output)
     data = simulate(scene_of(options))
     write(options.output, save(simulated_contents(data), simulated_choices(data)))
-    print(f"Wrote simulated data to {options.output}")
+    say(f"Wrote simulated data to {options.output}")

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pcdoa.cli.common import check_writable, declare_monte_carlo, declare_scene, progress_bar, scene_of, write
+from pcdoa.cli.flags import declare_monte_carlo, declare_scene, scene_of
+from pcdoa.cli.output import check_writable, progress_bar, say, write
 from pcdoa.experiments.contenders import CONTENDERS
+from pcdoa.experiments.executors import open_workers
 from pcdoa.experiments.plan import SWEEPABLE
-from pcdoa.experiments.sweeps import sweep
-from pcdoa.io.export import sweep_csv
+from pcdoa.experiments.sweeps import Sweep, plan_of, run_plans
+from pcdoa.io.spreadsheet import sweep_csv
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
 
@@ -28,21 +30,22 @@ def run(options: Namespace) -> None:
     check_writable(options.output)
     if options.values is None and options.over != "snr":
         raise InputError(f"Give the values of {options.over} with --values, such as 1,2,4 or 1:4:7.")
-    with progress_bar() as progress:
-        result = sweep(
-            scene_of(options),
-            options.over,
-            _values(options.values or "0:60:7"),
-            options.methods.split(","),
-            options.trials,
-            workers=options.workers,
-            scheduler=options.scheduler,
-            progress=progress,
-        )
+    values, methods = _values(options.values or "0:60:7"), options.methods.split(",")
+    plan = plan_of(scene_of(options), options.over, values, methods, options.trials)
+
+    def keep(sweeps: list[Sweep]) -> None:
+        if finished := np.isfinite(sweeps[0].rmse_deg).sum():
+            write(options.output, sweep_csv(sweeps[0]))
+            say(f"\nWrote the {finished} finished points to {options.output}, marked as partial.", sys.stderr)
+        else:
+            say("\nNo point was finished, so there is no partial result to write.", sys.stderr)
+
+    with open_workers(options.workers, options.scheduler) as workers, progress_bar() as progress:
+        (result,) = run_plans([plan], workers, progress, keep)
     write(options.output, sweep_csv(result))
     for note in result.notes:
-        print(f"Left empty: {note}", file=sys.stderr)
-    print(f"Wrote simulated curves to {options.output}")
+        say(f"Left empty: {note}", sys.stderr)
+    say(f"Wrote simulated curves to {options.output}")
 
 
 def _values(text: str) -> list[float]:

@@ -1,7 +1,7 @@
 """Runs whole sweeps and summarises them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from itertools import islice, product
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from pcdoa.experiments.contenders import CONTENDERS
-from pcdoa.experiments.executors import open_executor
+from pcdoa.experiments.executors import Workers, open_workers
 from pcdoa.experiments.metrics import TALLY, statistics, tally
 from pcdoa.experiments.plan import Plan, scene_bound
 from pcdoa.model import checks
@@ -22,7 +22,7 @@ from pcdoa.theory.bounds import KINDS
 Progress = Callable[[int, int], None]
 
 _TASK_BLOCKS = 5
-_IN_FLIGHT = 512
+_WATCH_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Sweep:
     gap_rmse_high_deg: Array
     gap_median_deg: Array
     gap_bounds_deg: Mapping[str, Array]
+    partial: bool = False  # the run was stopped, and the points that it did not finish are NaN
 
 
 def sweep(
@@ -70,18 +71,35 @@ def sweep(
     Every method sees the same trials. ``workers`` local processes (None: all cores) or the Dask cluster at
     ``scheduler`` give the same numbers. ``progress`` is called with the tasks done and their total.
     """
+    plan = plan_of(scene, parameter, values, methods, trials, grid_deg)
+    with open_workers(workers, scheduler) as opened:
+        return run_plans([plan], opened, progress)[0]
+
+
+def plan_of(
+    scene: Scene,
+    parameter: str,
+    values: ArrayLike,
+    methods: Sequence[str],
+    trials: int,
+    grid_deg: ArrayLike | None = None,
+) -> Plan:
     checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     checks.instance(methods, Iterable, "methods", "a list of names")
     key = {field: key for key, field in FIELDS.items()}.get(parameter, parameter)
     names = (methods,) if isinstance(methods, str) else tuple(dict.fromkeys(methods))
     grid = None if grid_deg is None else tuple(checks.numbers(grid_deg, "grid_deg").ravel())
     points = tuple(checks.number(value, f"A value of {key}") for value in np.ravel(np.array(values, object)))
-    plan = Plan(scene, key, points, names, trials, dict.fromkeys(names, grid) if grid else {})
-    with open_executor(workers, scheduler) as executor:
-        return run_plans([plan], executor, progress)[0]
+    return Plan(scene, key, points, names, trials, dict.fromkeys(names, grid) if grid else {})
 
 
-def run_plans(plans: Sequence[Plan], executor: Executor, progress: Progress | None = None) -> list[Sweep]:
+def run_plans(
+    plans: Sequence[Plan],
+    workers: Workers,
+    progress: Progress | None = None,
+    keep: Callable[[list[Sweep]], None] | None = None,
+) -> list[Sweep]:
+    """Should the run be interrupted or its workers fail, ``keep`` gets what was finished before the error passes on."""
     tasks = [
         (index, method, point, first)
         for index, plan in enumerate(plans)
@@ -89,23 +107,30 @@ def run_plans(plans: Sequence[Plan], executor: Executor, progress: Progress | No
         for first in range(0, plan.blocks, _TASK_BLOCKS)
     ]
     results: list[dict[tuple[int, ...], Array | str]] = [{} for _ in plans]
-    for done, ((index, *cell), result) in enumerate(_completed(plans, tasks, executor), start=1):
-        results[index][tuple(cell)] = result
-        if progress:
-            progress(done, len(tasks))
+    try:
+        for done, ((index, *cell), result) in enumerate(_completed(plans, tasks, workers), start=1):
+            results[index][tuple(cell)] = result
+            if progress:
+                progress(done, len(tasks))
+    except BaseException as error:
+        if keep and (any(results) or isinstance(error, KeyboardInterrupt)):
+            keep([_summary(plan, found) for plan, found in zip(plans, results, strict=True)])
+        raise
     return [_summary(plan, found) for plan, found in zip(plans, results, strict=True)]
 
 
 def _completed(
-    plans: Sequence[Plan], tasks: Sequence[tuple[int, ...]], executor: Executor
+    plans: Sequence[Plan], tasks: Sequence[tuple[int, ...]], workers: Workers
 ) -> Iterator[tuple[tuple[int, ...], Array | str]]:
     waiting, running = iter(tasks), dict[Future[Array | str], tuple[int, ...]]()
     while True:
-        for task in islice(waiting, _IN_FLIGHT - len(running)):
-            running[executor.submit(_run_task, plans[task[0]], *task[1:])] = task
+        for task in islice(waiting, workers.in_flight - len(running)):
+            running[workers.submit(_run_task, plans[task[0]], *task[1:])] = task
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        if not (finished := wait(running, _WATCH_SECONDS, FIRST_COMPLETED).done):
+            workers.watch()
+        for future in finished:
             yield running.pop(future), future.result()
 
 
@@ -119,8 +144,13 @@ def _run_task(plan: Plan, method: int, point: int, first: int) -> Array | str:
 def _summary(plan: Plan, results: dict[tuple[int, ...], Array | str]) -> Sweep:
     shape = len(plan.methods), len(plan.values)
     tallies, medians, notes = np.zeros((*shape, TALLY)), np.full((*shape, 2), np.nan), []
+    partial = False
     for method, point in np.ndindex(shape):
-        parts = [results[method, point, first] for first in range(0, plan.blocks, _TASK_BLOCKS)]
+        cells = [(method, point, first) for first in range(0, plan.blocks, _TASK_BLOCKS)]
+        parts = [results[cell] for cell in cells if cell in results]
+        if len(parts) < len(cells):
+            partial = True
+            continue
         if refusal := next((part for part in parts if isinstance(part, str)), None):
             notes.append(f"{CONTENDERS[plan.methods[method]].label} at {plan.key} = {plan.values[point]:g}: {refusal}")
             continue
@@ -129,7 +159,7 @@ def _summary(plan: Plan, results: dict[tuple[int, ...], Array | str]) -> Sweep:
             tally(trial_scores),
             np.median(np.sqrt(trial_scores[:, :2]), axis=0),
         )
-    if not tallies.any():
+    if not tallies.any() and not partial:
         raise InputError(notes[0])
     return Sweep(
         plan.scene,
@@ -142,6 +172,7 @@ def _summary(plan: Plan, results: dict[tuple[int, ...], Array | str]) -> Sweep:
         bounds_deg=_bounds(plan, gaps=False),
         gap_bounds_deg=_bounds(plan, gaps=True),
         notes=tuple(notes),
+        partial=partial,
         **statistics(tallies),
     )
 

@@ -1,40 +1,18 @@
 """Results as JSON and CSV, with units in the names."""
 
-import csv
-import io
 import json
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import verdict
-from pcdoa.experiments.sweeps import Sweep
 from pcdoa.io.analysis import Analysis
 from pcdoa.io.saving import FORMAT_VERSION, is_simulated, save
+from pcdoa.io.spreadsheet import as_csv
 from pcdoa.model.checks import Array
-from pcdoa.model.parameters import FIELDS
 
 EXPORTS = ("csv", "json", "npz")
-_SUFFIXES = dict.fromkeys(("D", "d", "pos", "across", "range"), "_wavelengths")
-
-
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is an empty cell."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            return (
-                "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value
-            )
-        return "" if value is None or np.isnan(value) else f"{value:.10g}"
-
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*map(cell, header), "format_version"])
-    writer.writerows([*map(cell, row), FORMAT_VERSION] for row in rows)
-    return text.getvalue()
 
 
 def _listed(values: Array | None) -> Any:
@@ -100,24 +78,4 @@ def exported(analysis: Analysis, name: str, kind: str) -> bytes:
     results = analysis_json(analysis, name)
     return (
         json.dumps(results, indent=1).encode() if kind == "json" else save(analysis.contents, analysis.choices, results)
-    )
-
-
-def sweep_csv(sweep: Sweep) -> str:
-    measures = ("rmse_deg", "rmse_low_deg", "rmse_high_deg", "median_deg", "resolved")
-    gaps = [f"gap_{measure}" for measure in measures[:-1]]
-    header = ["data", FIELDS[sweep.parameter] + _SUFFIXES.get(sweep.parameter, ""), "method", "trials", *measures]
-    return as_csv(
-        header
-        + [f"crb_{kind}_deg" for kind in sweep.bounds_deg]
-        + [*gaps, *(f"crb_{kind}_gap_deg" for kind in sweep.bounds_deg)],
-        (
-            ["simulated", value, method, sweep.trials]
-            + [getattr(sweep, measure)[row, point] for measure in measures]
-            + [bound[point] for bound in sweep.bounds_deg.values()]
-            + [getattr(sweep, measure)[row, point] for measure in gaps]
-            + [bound[point] for bound in sweep.gap_bounds_deg.values()]
-            for row, method in enumerate(sweep.methods)
-            for point, value in enumerate(sweep.values)
-        ),
     )

@@ -16,7 +16,7 @@ _PAGE = """<!doctype html>
 body {{ font: 16px/1.5 system-ui, sans-serif; color: #1b2330; max-width: 1000px; margin: 2rem auto; padding: 0 1rem }}
 section {{ border-top: 1px solid #d8dde5; margin-top: 2rem }} .plot {{ height: 420px }}
 </style><script>{plotly}</script></head><body>
-<h1>The paper's figures, rerun</h1>
+<h1>The paper's figures, rerun</h1>{partial}
 <p><cite>{paper}</cite>, by {authors}. All data here is simulated, with {trials} trials at each point of a sweep.
 Bands are 95% intervals. ★ marks methods that this project adds. Click a legend entry to show or hide its curve.</p>
 {sections}
@@ -32,7 +32,7 @@ document.querySelectorAll(".plot").forEach((plot, i) => {{
 """
 
 
-def report_page(figures: Mapping[str, list[Figure]], trials: int, version: int) -> str:
+def report_page(figures: Mapping[str, list[Figure]], trials: int, version: int, partial: bool) -> str:
     sections = [
         f"<section><h2>{escape(PRESETS[name].title)}</h2><p>{escape(PRESETS[name].caption)} "
         f'<a href="{name}.csv">Data as CSV</a></p>' + '<div class="plot"></div>' * len(drawn) + "</section>"
@@ -40,6 +40,7 @@ def report_page(figures: Mapping[str, list[Figure]], trials: int, version: int) 
     ]
     return _PAGE.format(
         version=version,
+        partial="<p><b>This report is partial: the run was stopped, and its sweeps lack points.</b></p>" * partial,
         plotly=get_plotlyjs(),
         paper=PAPER,
         authors=AUTHORS,

@@ -1,0 +1,53 @@
+"""Tidy CSV tables, with units in the names. Those of simulated data record their scene."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pcdoa.experiments.sweeps import Sweep
+from pcdoa.io.saving import FORMAT_VERSION
+from pcdoa.model.parameters import FIELDS
+
+_SUFFIXES = dict.fromkeys(("D", "d", "pos", "across", "range"), "_wavelengths")
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is an empty cell."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return (
+                "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value
+            )
+        return "" if value is None or np.isnan(value) else f"{value:.10g}"
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*map(cell, header), "format_version"])
+    writer.writerows([*map(cell, row), FORMAT_VERSION] for row in rows)
+    return text.getvalue()
+
+
+def sweep_csv(sweep: Sweep) -> str:
+    measures = ("rmse_deg", "rmse_low_deg", "rmse_high_deg", "median_deg", "resolved")
+    gaps = [f"gap_{measure}" for measure in measures[:-1]]
+    header = ["data", FIELDS[sweep.parameter] + _SUFFIXES.get(sweep.parameter, ""), "method", "trials", *measures]
+    return as_csv(
+        header
+        + [f"crb_{kind}_deg" for kind in sweep.bounds_deg]
+        + [*gaps, *(f"crb_{kind}_gap_deg" for kind in sweep.bounds_deg), "status"],
+        (
+            ["simulated", value, method, sweep.trials]
+            + [getattr(sweep, measure)[row, point] for measure in measures]
+            + [bound[point] for bound in sweep.bounds_deg.values()]
+            + [getattr(sweep, measure)[row, point] for measure in gaps]
+            + [bound[point] for bound in sweep.gap_bounds_deg.values()]
+            + ["partial" if sweep.partial else "complete"]
+            for row, method in enumerate(sweep.methods)
+            for point, value in enumerate(sweep.values)
+            if not sweep.partial or np.isfinite(sweep.rmse_deg[row, point])
+        ),
+    )

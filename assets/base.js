@@ -1,41 +1,59 @@
-// The namespace that the other scripts fill. Dash loads them in alphabetical order, so this one is first.
-window.pcdoa = {
-  actions: {}, // what a button's data-action names
-  byId: (id) => document.getElementById(id),
-  pause: (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds)),
-};
+// What the other scripts share. Dash loads them in the order of their names.
 
-document.addEventListener("click", (event) => {
-  const button = event.target.closest("[data-action]");
-  if (button) pcdoa.actions[button.dataset.action](button.dataset.argument, button);
+window.dash_clientside ??= {};
+
+/** The clicks that need only the browser, under their button's data-action. */
+const actions = /** @type {Record<string, (argument: string, button: HTMLElement) => unknown>} */ ({});
+document.addEventListener("click", ({ target }) => {
+  const button = /** @type {HTMLElement | null} */ (/** @type {Element} */ (target).closest("[data-action]"));
+  if (button) actions[button.dataset.action](button.dataset.argument, button);
 });
 
-// Shows a sentence above the page, with an optional button; no sentence clears it.
-pcdoa.say = (sentence = "", offer = null) => {
-  const notice = pcdoa.byId("notice");
-  notice.textContent = sentence;
-  if (offer) {
-    const button = Object.assign(document.createElement("button"), { textContent: offer.text, onclick: offer.accept });
-    notice.append(" ", button);
+const byId = (id) => document.getElementById(id);
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+const propsOf = (id) => dash_component_api.getLayout(id)?.props;
+const setProps = (id, props) => propsOf(id) && dash_clientside.set_props(id, props);
+
+/** A writer to a store that waits while `outputs` are loading, and then sends only the latest. */
+function throttled(store, outputs, leastGap) {
+  let latest, sending;
+  const send = async () => {
+    while (latest) {
+      const [data, visit] = latest;
+      latest = null;
+      if (visit === page.visit) setProps(store, { data });
+      do await pause(leastGap);
+      while (document.querySelector(`${outputs} [data-dash-is-loading]`));
+    }
+    sending = null;
+  };
+  return (data) => {
+    latest = [data, page.visit];
+    return (sending ??= send());
+  };
+}
+
+// Dash gives up on a callback whose worker was lost. Ours are all safe to repeat.
+const fetchOnce = window.fetch;
+window.fetch = async (address, options) => {
+  if (!String(address).endsWith("_dash-update-component")) return fetchOnce(address, options);
+  for (let attempt = 1; ; attempt++) {
+    const response = await fetchOnce(address, options).catch(() => null);
+    const lost = !response || [502, 503, 504].includes(response.status);
+    document.body.classList.toggle("offline", lost && attempt > 2);
+    if (!lost) return response;
+    await pause(Math.min(250 * attempt, 3000));
   }
 };
 
-// Wraps an async task so that calls during a run fold into one more run: the latest value wins.
-pcdoa.latest = (task) => {
-  let run = null;
-  let again = false;
-  const loop = async () => {
-    try {
-      while (again) {
-        again = false;
-        await task();
-      }
-    } finally {
-      run = null;
-    }
-  };
-  return () => {
-    again = true;
-    return (run ??= loop());
-  };
-};
+// Dash's sliders and menus take no accessible name, so they get their control's.
+new MutationObserver(() => {
+  for (const control of document.querySelectorAll(".control")) {
+    const name = control.getAttribute("data-name");
+    control.querySelectorAll("[role=slider], input, .dash-dropdown").forEach((part, index) => {
+      if (!part.hasAttribute("data-named") || name.includes("#")) part.ariaLabel = name.replace("#", `${index + 1}`);
+      part.removeAttribute("aria-labelledby");
+      part.toggleAttribute("data-named", true);
+    });
+  }
+}).observe(document.body, { childList: true, subtree: true });

@@ -1,104 +1,135 @@
-// Keeps the controls in step with pcdoa.values, the one true state of a page. They are the browser's own inputs:
-// dcc.Slider answers some 15 ms later, and dcc.Checklist nests controls in a way that screen readers trip on.
-(() => {
-  const TYPING = 700; // milliseconds of rest before typed text counts
-  const spec = (key) => pcdoa.boot.specs[key];
-  const field = (key) => pcdoa.byId(`control-${key}`);
-  const shows = {};
+// Keeps the controls, the stores `live` and `rest`, the address and the navigation in step.
 
-  // A logarithmic slider's position is an index into its stops.
-  const position = (key) => {
-    const { stops } = spec(key);
-    const value = pcdoa.values[key];
-    if (!stops) return value;
-    return stops.reduce((best, stop, i) => (Math.abs(stop - value) < Math.abs(stops[best] - value) ? i : best), 0);
-  };
+const REST_MILLISECONDS = 250;
+let page = /** @type {any} */ ({});
+let values = {};
+let resting;
+const sendLive = throttled("live", "#verdict", 20);
+const change = (changes) => setProps("change", { data: changes });
 
-  const input = (properties) => Object.assign(document.createElement("input"), { autocomplete: "off" }, properties);
+// JSON has no infinity, so an endless slider's last stop is null.
+const size = (value) => Number(value ?? Infinity);
+const asText = (value) => (size(value) === Infinity ? "∞" : String(+value.toPrecision(6)));
 
-  const typed = (key, text) => {
-    const { low, high, whole, title } = spec(key);
-    const number = text.trim() ? Number(text.replace(",", ".").replace("−", "-")) : NaN;
-    if (number >= low && number <= high && (!whole || Number.isInteger(number))) return pcdoa.set({ [key]: number });
-    pcdoa.say(`${title} must be a ${whole ? "whole " : ""}number from ${low} to ${high}.`);
-    shows[key](pcdoa.values[key]);
-  };
+function nearestStop(stops, value) {
+  const distances = stops.map((stop) => (size(stop) === size(value) ? 0 : Math.abs(Math.log(size(stop) / size(value)))));
+  return distances.indexOf(Math.min(...distances));
+}
 
-  // Each kind fills in its control, and returns the function that shows a value in it.
-  const KINDS = {
-    slider(control, key) {
-      const { low, high, step, stops, title, unit } = spec(key);
-      const scale = stops ? { min: 0, max: stops.length - 1, step: 1 } : { min: low, max: high, step };
-      const slider = input({ type: "range", role: "slider", ariaLabel: title, ...scale });
-      const box = input({ type: "text", ariaLabel: `${title}, as a number` });
-      slider.oninput = () => pcdoa.set({ [key]: stops?.[slider.value] ?? slider.valueAsNumber });
-      box.onchange = () => typed(key, box.value);
-      control.querySelector(".inputs").append(slider, box);
-      return (value) => {
-        [slider.value, box.value] = [position(key), value];
-        slider.setAttribute("aria-valuetext", `${value} ${unit}`.trim());
-      };
-    },
-    menu(control, key) {
-      const menu = control.querySelector("select");
-      menu.onchange = () => pcdoa.set({ [key]: menu.value });
-      return (value) => {
-        menu.value = value;
-        if (menu.selectedIndex < 0) menu.selectedIndex = 0;
-      };
-    },
-    checks(control, key) {
-      const boxes = [...control.querySelectorAll("label")].map((label) => {
-        label.prepend(input({ type: "checkbox", value: label.dataset.value }));
-        return label.firstChild;
-      });
-      control.onchange = () => pcdoa.set({ [key]: boxes.flatMap((box) => (box.checked ? [box.value] : [])).join(",") });
-      return (value) => boxes.forEach((box) => (box.checked = value.split(",").includes(box.value)));
-    },
-    text(control, key) {
-      const place = control.querySelector(".inputs");
-      const box = place.appendChild(input({ type: "text", placeholder: place.dataset.example }));
-      let timer = null;
-      box.onchange = () => (clearTimeout(timer), pcdoa.set({ [key]: box.value }));
-      box.oninput = () => (clearTimeout(timer), (timer = setTimeout(box.onchange, TYPING)));
-      return (value) => box.value !== value && (box.value = value);
-    },
-  };
+function typedNumber(text, { label, low, high, whole, endless }) {
+  if (endless && /^(∞|inf|infinity|far)$/i.test(text.trim())) return null;
+  const value = text.trim() ? Number(text.replace("−", "-").replace(",", ".")) : NaN;
+  if (value >= low && value <= high && (!whole || Number.isInteger(value))) return value;
+  throw new RangeError(`${label} must be a ${whole ? "whole " : ""}number from ${low} to ${high}.`);
+}
 
-  pcdoa.startControls = () => {
-    for (const control of document.querySelectorAll(".control")) {
-      const { key, kind } = control.dataset;
-      shows[key] = KINDS[kind](control, key);
-      shows[key](pcdoa.values[key]);
-      for (const element of control.querySelectorAll("input:not([type=checkbox]), select, [role=group]")) {
-        element.ariaLabel ??= control.querySelector(".label").textContent;
-        element.setAttribute("aria-describedby", `help-${key}`);
+/** For each kind of control: the value that it stands for, and how it shows a value. */
+const KINDS = {
+  slider: {
+    read: (position, { stops }) => (stops ? stops[position] : position),
+    show: (value, { stops }) => (stops ? nearestStop(stops, value) : value),
+  },
+  box: { read: typedNumber, show: asText },
+  many: { read: (chosen) => chosen.join(","), show: (value) => value.split(",").filter(Boolean) },
+  menu: { read: String, show: String },
+  text: { read: String, show: String },
+};
+
+/** The changes, with those that follow from them. */
+function withConsequences(changes) {
+  if ("over" in changes) return { from: "", to: "", ...changes };
+  return { ...layoutConsequences(changes), ...changes };
+}
+
+function query(keys, first = {}) {
+  const pairs = keys.filter((key) => key in values).map((key) => [key, String(values[key] ?? "inf")]);
+  const kept = pairs.filter(([key, value]) => value || page.start?.[key] !== "");
+  return `?${new URLSearchParams({ ...Object.fromEntries(kept), ...first })}`.replaceAll("%2C", ",");
+}
+
+function keepAddress() {
+  if (!page.bare) history.replaceState(null, "", query(page.stated, page.lesson?.keys) + location.hash);
+  const shared = page.stated.filter((key) => page.shared.includes(key));
+  if (page.keepsAddress) sessionStorage.setItem(location.pathname, location.search);
+  for (const [path, options] of Object.entries(page.openings)) {
+    const unset = Object.entries(options).filter(([key]) => !shared.includes(key));
+    const scene = page.bare ? "" : query(shared, Object.fromEntries(unset));
+    const className = path === location.pathname ? "current" : "";
+    setProps({ link: path }, { href: path + (sessionStorage.getItem(path) ?? scene), className });
+  }
+}
+
+const snapshot = () => ({ ...values, pinned: pinned?.values });
+
+function rest() {
+  setProps("rest", { data: snapshot() });
+  keepAddress();
+  restartStudy();
+}
+
+function send() {
+  const sent = sendLive(snapshot());
+  clearTimeout(resting);
+  const { visit } = page;
+  resting = setTimeout(() => sent.then(() => visit === page.visit && rest()), REST_MILLISECONDS);
+}
+
+function arrive(opened) {
+  page = { ...opened };
+  values = { ...opened.values };
+  pinned = null;
+  clearTimeout(resting);
+  showModes();
+  keepAddress();
+  if (location.hash) byId(location.hash.slice(1))?.scrollIntoView();
+  setTimeout(restartStudy);
+}
+
+dash_clientside.controls = {
+  sync(shown, changed, opened) {
+    const { triggered, inputs_list: inputs } = dash_clientside.callback_context;
+    const controls = inputs[0];
+    const touched = (id) => triggered.some((one) => one.prop_id === `${dash_component_api.stringifyId(id)}.value`);
+    let notice = dash_clientside.no_update;
+    if (opened.visit !== page.visit) arrive(opened);
+    else {
+      let changes = triggered.some((one) => one.prop_id === "change.data") ? { ...changed } : {};
+      try {
+        for (const { id, value } of controls.filter(({ id }) => touched(id))) {
+          changes[id.key] = KINDS[id.kind].read(value ?? "", page.specs[id.key]);
+        }
+        if (byId("notice").textContent) notice = "";
+      } catch (error) {
+        notice = error.message;
+      }
+      changes = withConsequences(changes);
+      const keys = Object.keys(changes).filter((key) => changes[key] !== values[key]);
+      if (keys.length) {
+        Object.assign(values, changes);
+        Object.assign(page, { bare: false, stated: [...new Set([...page.stated, ...keys])] });
+        fadeStudy(keys);
+        send();
       }
     }
-  };
+    const updates = controls.map(({ id: { kind, key } }, index) => {
+      const wanted = KINDS[kind].show(values[key], page.specs[key]);
+      if (kind === "box") document.querySelector(`#control-${key} [role=slider]`)?.setAttribute("aria-valuetext", wanted);
+      return String(wanted) === String(shown[index]) ? dash_clientside.no_update : wanted;
+    });
+    return [updates, notice];
+  },
+};
 
-  // Changes values without asking the server.
-  pcdoa.assign = (changes) => {
-    const keys = Object.keys(changes).filter((key) => changes[key] !== pcdoa.values[key]);
-    Object.assign(pcdoa.values, changes);
-    for (const key of keys) shows[key]?.(pcdoa.values[key]);
-    return keys.length > 0;
-  };
+actions.reset = () => {
+  stopPlaying();
+  change({ ...page.start });
+};
 
-  pcdoa.set = (changes) => (pcdoa.assign(changes) ? pcdoa.changed() : undefined);
+/** The values and the study's sums whose curves stay as ghosts. */
+let pinned = null;
 
-  // Draws the eye to one control, and unfolds it if it is folded away.
-  pcdoa.highlight = (key) => {
-    document.querySelector(".control.asked")?.classList.remove("asked");
-    field(key)?.classList.add("asked");
-    field(key)?.closest("details")?.setAttribute("open", "");
-    // Not while the reader is typing in another.
-    if (!document.activeElement.matches("input[type=text]")) field(key)?.querySelector("input, select").focus();
-  };
-
-  pcdoa.actions.newNoise = () => pcdoa.set({ seed: (pcdoa.values.seed + 1) % (spec("seed").high + 1) });
-  pcdoa.actions.reset = () => {
-    pcdoa.stopPlaying();
-    pcdoa.set({ ...pcdoa.boot.defaults, ...pcdoa.boot.lesson?.values });
-  };
-})();
+actions.pin = (_, button) => {
+  pinned = pinned ? null : { values: { ...values }, tallies: talliesSoFar() };
+  button?.setAttribute("aria-pressed", String(!!pinned));
+  send();
+};

@@ -1,36 +1,53 @@
-// Moves a slider by itself, one step for each picture painted.
-(() => {
-  const LEAST_FRAME = 200; // milliseconds
-  let playing = null;
+// Moves a slider by itself, one step for each picture: the play buttons, and the lessons.
 
-  const between = (key, start, target) => {
-    const { stops, step } = pcdoa.boot.specs[key];
-    if (stops) return stops.filter((stop) => (stop - start) * (target - stop) > 0).sort((a, b) => (a - b) * (target - start));
-    const length = Math.ceil(Math.abs(target - start) / step - 1e-6) - 1;
-    return Array.from({ length }, (_, i) => +(start + Math.sign(target - start) * step * (i + 1)).toFixed(6));
-  };
+let playing = null;
+const stopPlaying = () => void (playing = null);
 
-  // A later call takes over, and so does the reader's own hand.
-  pcdoa.glide = async (key, target, steps) => {
-    const run = (playing = { key });
-    let last = pcdoa.values[key];
-    const path = between(key, last, target);
-    const every = Math.ceil(path.length / steps);
-    for (const value of [...path.filter((_, i) => (i + 1) % every === 0), target]) {
-      if (playing !== run || pcdoa.values[key] !== last) break;
-      await Promise.all([pcdoa.set({ [key]: (last = value) }), pcdoa.pause(LEAST_FRAME)]);
-    }
-    if (playing === run) playing = null;
-  };
+function stopsBetween(key, start, target) {
+  const { stops, low, high, step } = page.specs[key];
+  const all = stops ?? Array.from({ length: Math.round((high - low) / step) }, (_, i) => +(low + i * step).toFixed(6));
+  const inside = all.filter((stop) => (size(stop) - size(start)) * (size(target) - size(stop)) > 0);
+  return size(target) > size(start) ? inside : inside.reverse();
+}
 
-  pcdoa.stopPlaying = () => void (playing = null);
+// A later call takes over, and so does the reader's own hand.
+async function glide(key, target, steps) {
+  const mine = (playing = { key });
+  const { visit } = page;
+  let last = values[key];
+  const path = stopsBetween(key, last, target);
+  const every = Math.ceil(path.length / steps);
+  for (const value of [...path.filter((_, i) => (i + 1) % every === 0), target]) {
+    if (playing !== mine || values[key] !== last || page.visit !== visit) break;
+    change({ [key]: (last = value) });
+    // A lesson's plot may be one that waits for the slider to rest.
+    do await pause(page.lesson ? REST_MILLISECONDS + 100 : 200);
+    while (document.querySelector("#verdict [data-dash-is-loading]"));
+  }
+  if (playing === mine) stopPlaying();
+}
 
-  pcdoa.actions.play = async (key, button) => {
-    if (playing?.key === key) return pcdoa.stopPlaying();
-    const { low, high } = pcdoa.boot.specs[key];
-    if (pcdoa.values[key] >= high) pcdoa.set({ [key]: low });
-    button.ariaPressed = true;
-    await pcdoa.glide(key, high, 120);
-    button.ariaPressed = playing?.key === key;
-  };
-})();
+actions.play = async (key, button) => {
+  if (playing?.key === key) return stopPlaying();
+  const { low, high } = page.specs[key];
+  if (size(values[key]) >= high) change({ [key]: low });
+  button.ariaPressed = "true";
+  await pause(200);
+  await glide(key, high, 120);
+  button.ariaPressed = String(playing?.key === key);
+};
+
+const once = async (shown) => {
+  const { visit } = page;
+  while (visit === page.visit && !document.querySelector(shown)?.checkVisibility()) await pause(100);
+};
+
+actions.predict = async () => {
+  if (!pinned) actions.pin("", null);
+  for (const [stage, next] of [[".move", "[role=slider]"], [".outcome", ".onward"]]) {
+    await once(`#lesson ${stage}`);
+    /** @type {HTMLElement} */ (document.querySelector(`#lesson ${next}`))?.focus({ preventScroll: true });
+  }
+};
+
+actions.moveForMe = () => glide(page.lesson.move, page.lesson.to, 8);

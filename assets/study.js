@@ -1,56 +1,73 @@
-// Drives a page's Monte Carlo study chunk by chunk. A run that is no longer the current one paints nothing.
-(() => {
-  const SETTLE = 400; // milliseconds of rest before a sweep starts
-  const REDRAW = 400;
-  let run = null;
+// Keeps a page's Monte Carlo study going: one request in flight for each lane. See pcdoa/web/studies.py.
 
-  const report = (text, share) => {
-    pcdoa.byId("progress-text").textContent = text;
-    pcdoa.byId("progress").value = share;
-    const stop = pcdoa.byId("stop");
-    stop.textContent = run.stopped ? "Resume" : "Stop";
-    stop.disabled = run.done;
-  };
+let run = null;
+let turns = 0;
+const sendTallies = throttled("tallies", ".study", 500);
 
-  const drive = async (mine) => {
-    const turn = (mine.turn = {});
-    const wanted = () => run === mine && mine.turn === turn && !mine.stopped;
-    while (wanted() && !mine.done) {
-      const draw = Date.now() - mine.drawn > (pcdoa.boot.study.some(pcdoa.inSight) ? REDRAW : 8 * REDRAW);
-      const answer = await pcdoa.ask("study", () => wanted() && { page: pcdoa.boot.page, values: mine.values, state: mine.state, draw });
-      if (!wanted()) return;
-      Object.assign(mine, { state: answer.state, share: answer.share ?? 0, done: answer.done || !!answer.error });
-      Object.assign(mine.refusals, answer.refusals);
-      if (answer.paint) {
-        pcdoa.paint(answer.paint);
-        mine.drawn = Date.now();
-      }
-      const stage = mine.done ? `Done: ${answer.trials} trials at each point.` : `Running ${answer.trials} trials at each point: ${percent()}.`;
-      const refusals = Object.entries(mine.refusals).map(([method, reason]) => ` Left out, ${method}: ${reason}`);
-      report(answer.error ?? (answer.trials ? stage + refusals.join("") : "Nothing to run."), mine.share);
+const finished = () => run.lanes.every((lane) => lane.done);
+const currentRun = () => (run?.visit === page.visit ? run : null);
+
+function talliesSoFar() {
+  if (!currentRun()) return null;
+  return { values: run.values, cells: Object.assign({}, ...run.lanes.map((lane) => lane.cells)), done: finished() };
+}
+
+function fadeStudy(keys) {
+  if (keys.join() === values.over && byId("card-curve")) return; // that slider only moves the mark
+  byId("study")?.parentElement.classList.add("stale");
+  if (currentRun()) run.turn = ++turns; // answers for the old values end their lanes
+}
+
+function askLane(lane) {
+  const { key, cells } = run.lanes[lane];
+  const ask = { ...propsOf("studied").data, values: run.values, turn: run.turn, lane, key, cells };
+  setProps({ study: "ask", lane }, { data: ask });
+}
+
+function restartStudy() {
+  if (!byId("study") || byId("study").hidden) return;
+  // The server keeps the old sums if they still fit.
+  const old = currentRun()?.lanes ?? Array(propsOf("studied").data.lanes).fill({});
+  const lanes = old.map(({ key, cells }) => ({ key, cells, share: 0, heard: false }));
+  run = { visit: page.visit, turn: ++turns, values: { ...values }, lanes };
+  report();
+  lanes.forEach((_, lane) => askLane(lane));
+}
+
+function report() {
+  const share = finished() ? 1 : Math.min(run.lanes.reduce((sum, lane) => sum + (lane.share ?? 0), 0), 0.99);
+  const { trials, error } = Object.assign({}, ...run.lanes);
+  const percent = `${Math.floor(100 * share)}%`;
+  let text = trials ? `Running ${trials} trials at each point: ${percent}.` : "Starting…";
+  if (run.stopped) text = `Stopped at ${percent}.`;
+  if (finished()) text = `Done: ${trials} trials at each point.`;
+  byId("progress-text").textContent = error ?? text + (run.lanes.find((lane) => lane.left)?.left ?? "");
+  byId("progress").setAttribute("value", String(share));
+  byId("stop").textContent = run.stopped ? "Resume" : "Stop";
+  byId("stop").toggleAttribute("disabled", finished());
+}
+
+dash_clientside.study = {
+  hear(answer) {
+    const wanted = () => currentRun()?.turn === answer.turn;
+    if (!answer || !wanted()) return;
+    if (answer.busy) {
+      // Another worker may be free. Past the first tries, they are all taken.
+      const tries = (run.lanes[answer.lane].tries = (run.lanes[answer.lane].tries ?? 0) + 1);
+      return void pause(Math.random() * Math.min(20 * tries ** 2, 600)).then(() => wanted() && askLane(answer.lane));
     }
-  };
+    run.lanes[answer.lane] = { ...answer, heard: true };
+    if (!answer.done) askLane(answer.lane);
+    report();
+    // The old picture stays until every lane has something to show.
+    if (!run.lanes.every((lane) => lane.heard)) return;
+    sendTallies({ ...talliesSoFar(), pinned: pinned?.tallies });
+    pause(300).then(() => wanted() && byId("study").parentElement.classList.remove("stale"));
+  },
+};
 
-  const percent = () => `${Math.floor(100 * run.share)}%`;
-
-  pcdoa.restartStudy = () => {
-    const first = !run;
-    const mine = (run = { values: { ...pcdoa.values }, state: null, share: 0, drawn: Date.now() - REDRAW * (first ? 8 : 1), refusals: {}, done: false });
-    for (const id of pcdoa.boot.study) pcdoa.byId(`card-${id}`).classList.add("stale");
-    report("Starting…", 0);
-    setTimeout(() => drive(mine), first ? 0 : SETTLE);
-  };
-
-  pcdoa.actions.stop = () => {
-    run.stopped = !run.stopped;
-    report(run.stopped ? `Stopped at ${percent()}.` : "Resuming…", run.share);
-    if (!run.stopped) drive(run);
-  };
-
-  pcdoa.openCell = (cell) => {
-    if (!cell) return;
-    const { map, rivals } = pcdoa.values;
-    const methods = [...new Set([map, ...rivals.split(",").filter(Boolean)])].join(",");
-    location.assign(pcdoa.address("/estimation", { D: cell[0], sep: cell[1], methods }));
-  };
-})();
+actions.stop = () => {
+  Object.assign(run, { stopped: !run.stopped, turn: ++turns });
+  report();
+  run.lanes.forEach((lane, index) => run.stopped || lane.done || askLane(index));
+};

@@ -6,42 +6,123 @@ from typing import Any
 
 import dash
 import numpy as np
-from dash import html
+from dash import Input, Output, callback, html
 from dash.development.base_component import Component
 
 from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.metrics import errors_deg, statistics
-from pcdoa.experiments.plan import Plan
-from pcdoa.experiments.presets import GRIDS, SNRS_DB
-from pcdoa.experiments.resolution import separations_near_the_limit
-from pcdoa.experiments.streaming import Stream
+from pcdoa.experiments.plan import Plan, scene_bound, varied
+from pcdoa.experiments.presets import GRIDS
+from pcdoa.experiments.ranges import swept_values
+from pcdoa.experiments.streaming import SweepStudy
 from pcdoa.experiments.trial import compare
-from pcdoa.model.checks import InputError
+from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import resolved
-from pcdoa.model.parameters import scene_from
 from pcdoa.model.simulation import simulate
-from pcdoa.plots.curves import grid_note, sweep_figure
-from pcdoa.plots.spectra import FIELD, estimates_figure, power_figure, spectrum_lines, zoom_span
-from pcdoa.plots.style import label_of
+from pcdoa.plots.curves import bounds_for, grid_note, sweep_figure
+from pcdoa.plots.spectra import FIELD, estimate_marks, estimates_figure, power_figure, spectrum_lines, steady_span
+from pcdoa.plots.style import label_of, message_figure
 from pcdoa.web import snippets
-from pcdoa.web.page import Page, Paint, Study, fold, plot, progress_bar, scene_layout
+from pcdoa.web.cache import cache
+from pcdoa.web.page import Visit, fold, plot
 from pcdoa.web.presets import preset_links
-from pcdoa.web.state import MAIN_KEYS, Values, names_in
+from pcdoa.web.state import ERROR_KEYS, MAIN_KEYS, PARAMETERS, Values, names_in, scene_of
+from pcdoa.web.studies import Progress, progress_bar, study_view
 from pcdoa.web.verdicts import banner, resolutions_text, results_table
+from pcdoa.web.views import recorded, view
 
-dash.register_page(__name__, path="/estimation", title="pcdoa: estimation")
+dash.register_page(
+    __name__,
+    name="Estimation",
+    order=3,
+    title="pcdoa: estimation",
+    options={"methods": "bss-nls,aided,beamforming-noncoherent"},
+)
 
 BUDGET = 1500  # rough milliseconds for one view
-THEORY = (
-    "The paper's BSS-MF and BSS-NLS recover each source's phases with JADE, and then steer the subarrays with them. "
-    "Blind ML ★ fits directions and phases together, so it needs no orthogonality. Position-aided ★ also uses the "
-    "assumed positions, knowing how rough they are. No method is shown the true directions.",
-    "For a method that fits a model, the spectrum is σ²/(σ² + ΔC), where ΔC is how much worse the fit gets as one "
-    "source moves. Its width is no error bar. The others show their usual power or pseudo-spectrum.",
-    "A trial is resolved when every estimate is nearer to its source than half the separation. RMSE is summed over "
-    "the sources, and no trial is dropped. Grey lines are Cramér–Rao bounds: free phases limit the blind methods, and "
-    "rough positions the aided one. A method that merges the sources is biased, and can lie under a bound.",
+THEORY = r"""
+The paper's BSS-MF and BSS-NLS recover each source's phases with JADE, and then steer the subarrays with them. Blind ML ★
+fits the directions, the phases and the array's errors together, so it needs no orthogonality. Position-aided ★ also uses
+the assumed positions. Both are told the spreads of the errors, as a data sheet would give them. No method is shown the
+true directions.
+
+For a method that fits a model, the **spectrum** is $\sigma^2/(\sigma^2 + \Delta C)$, where $\Delta C$ is how much worse
+the fit gets as one source moves. Its width is no error bar. The others show their usual power or pseudo-spectrum.
+
+A **trial** is one draw of the noise and the errors. It is **resolved** when every estimate is nearer to its source than
+half the separation. No trial is dropped from
+
+$$\text{RMSE} = \sqrt{\mathrm{E}\,\textstyle\sum_l (\hat\theta_l - \theta_l)^2}.$$
+
+The **gap** is the angle between neighbours, which an error common to all sources spares. Grey lines are **Cramér–Rao
+bounds**, the least RMSE of an unbiased method: free phases limit the blind methods, and rough positions the aided one. A
+method that merges the sources is biased, and can lie under a bound.
+"""
+
+
+def layout(**query: Any) -> Component:
+    visit = Visit(__name__, query)
+    tools = None if visit.lesson else visit.controls("metric", "over", "from", "to")
+    cards = [
+        plot("spectrum", "One trial", "Marks above the spectra are the estimates.", "tall"),
+        plot("curve", "Many trials", "Bands are 95% intervals. The dashed line is your setting.", "tall study", tools),
+        progress_bar(__name__),
+        html.Section([html.H2("This trial in numbers"), html.Div(id="results")], className="card wide"),
+        plot("estimates", "Estimates", "Dashed lines are the truth, and bars are 95% intervals."),
+        plot("field", "Spectra over the whole field"),
+    ]
+    return visit.layout(
+        "Drag the separation or the SNR, and watch where each method stops telling the sources apart.",
+        (*MAIN_KEYS, "pos", "phase", "methods"),
+        cards,
+        (*ERROR_KEYS, "theta", "ratio", "L", "T", "coherent", "layout", "places", "d", "seed", "trials", "grid"),
+        THEORY,
+        fold("The paper's figures", preset_links(refresh=True)),
+        snippet=True,
+    )
+
+
+@callback(Output("spectrum", "figure"), Output("estimation-verdict", "children"), Input("live", "data"))
+def show(live: Values) -> list[Any]:
+    return trial(live)[:2]
+
+
+@callback(
+    Output("estimates", "figure"),
+    Output("field", "figure"),
+    Output("results", "children"),
+    Output("estimation-snippet", "children"),
+    Input("rest", "data"),
 )
+def show_more(rest: Values) -> list[Any]:
+    return trial(rest)[2:]
+
+
+@view
+def trial(values: Values) -> tuple[Any, ...]:
+    scene, methods, grids = scene_of(values), chosen(values), GRIDS[values["grid"]]
+    data = simulate(scene)
+    results, truth = compare(data, methods, grids, BUDGET), data.theta_deg
+    found = {name: one.theta_deg for name, one in results.items() if isinstance(one, Estimate)}
+    if not found:
+        raise InputError(f"{label_of(methods[0])}: {results[methods[0]]}")
+    hits = [name for name, theta in found.items() if resolved(theta, truth, data.eta)]
+    errors = {name: float(np.linalg.norm(errors_deg(theta, truth))) for name, theta in found.items()}
+    columns = {
+        "Error": {name: f"{error:.2g}°" for name, error in errors.items()},
+        "Resolved": {name: "Yes" if name in hits else "No" for name in found},
+    }
+    span, note, plans = steady_span(truth), grid_note(methods, grids), []
+    with suppress(InputError):
+        plans = list(study(values).plans)
+    return (
+        power_figure(spectrum_lines(results, span) + estimate_marks(results), truth, span, note=note),
+        verdict(values, hits, errors),
+        estimates_figure(results, truth, span),
+        power_figure(spectrum_lines(results, FIELD), truth, FIELD, note=note),
+        results_table(results, columns),
+        snippets.estimation(scene, list(found), grids, plans),
+    )
 
 
 def chosen(values: Values) -> tuple[str, ...]:
@@ -50,99 +131,48 @@ def chosen(values: Values) -> tuple[str, ...]:
     return names_in(values["methods"])
 
 
-def view(values: Values) -> Paint:
-    scene, methods, grids = scene_from(values), chosen(values), GRIDS[values["grid"]]
-    data = simulate(scene)
-    results, truth = compare(data, methods, grids, BUDGET), data.theta_deg
-    found = {name: one.theta_deg for name, one in results.items() if isinstance(one, Estimate)}
-    if not found:
-        raise InputError(str(results[methods[0]]))
-    hits = [name for name, theta in found.items() if resolved(theta, truth, data.eta)]
-    errors = {name: float(np.linalg.norm(errors_deg(theta, truth))) for name, theta in found.items()}
-    span, note, sweeps = zoom_span(truth, 0.25), grid_note(methods, grids), []
-    with suppress(InputError):
-        sweeps = plans(values)
-    return {
-        "verdict": verdict(values, hits, errors, len(methods)),
-        "zoom": power_figure(spectrum_lines(results, span), truth, span, note=note),
-        "estimates": estimates_figure(results, truth, span),
-        "field": power_figure(spectrum_lines(results, FIELD), truth, FIELD, note=note),
-        "results": results_table(
-            results,
-            {
-                "Error": {name: f"{error:.2g}°" for name, error in errors.items()},
-                "Resolved": {name: "Yes" if name in hits else "No" for name in found},
-            },
-        ),
-        "snippet": snippets.estimation(scene, list(found), grids, sweeps),
-    }
-
-
-def verdict(values: Values, hits: list[str], errors: dict[str, float], count: int) -> Component:
-    word = "Resolved" if values["L"] > 1 else "Found"
-    who = " and ".join(map(label_of, hits)) if len(hits) <= 2 else f"{len(hits)} of {count} methods"
+def verdict(values: Values, hits: list[str], errors: dict[str, float]) -> Component:
+    word, methods = "Resolved" if values["L"] > 1 else "Found", chosen(values)
+    who = " and ".join(map(label_of, hits)) if len(hits) <= 2 else f"{len(hits)} of {len(errors)} methods"
     misses = [name for name in errors if name not in hits]
     but = f", but not by {' or '.join(map(label_of, misses))}" if 0 < len(misses) <= 2 and len(hits) <= 2 else ""
     headline = f"{word} by {who}{but}." if hits else f"Not {word.lower()} in this trial."
-    smallest = sorted(errors, key=lambda name: errors[name])[:3]
+    if absent := [label_of(name) for name in methods if name not in errors]:
+        headline += f" Could not run: {'; '.join(absent)}."
+    smallest = sorted(errors, key=lambda name: errors[name])[:2]
     listed = ", ".join(f"{label_of(name)} {errors[name]:.2g}°" for name in smallest)
-    level = "good" if len(hits) == count else "fair" if hits else "bad"
-    return banner(
-        level,
-        headline,
-        f"{'Smallest errors' if len(errors) > 3 else 'Errors'}: {listed}. {resolutions_text(scene_from(values))}",
-    )
+    detail = f"{'Smallest errors' if len(errors) > 2 else 'Errors'}: {listed}. {resolutions_text(scene_of(values))}"
+    return banner("good" if len(hits) == len(methods) else "fair" if hits else "bad", headline, detail)
 
 
-def plans(values: Values) -> list[Plan]:
-    scene = scene_from(values)
-    by_snr = Plan(scene, "snr", SNRS_DB, chosen(values), values["trials"], GRIDS[values["grid"]])
-    return [by_snr, replace(by_snr, key="sep", values=separations_near_the_limit(scene))][: scene.n_sources]
+def study(values: Values) -> SweepStudy:
+    scene, key = scene_of(values), values["over"]
+    if scene.n_sources == 1 and (key in ("sep", "ratio") or values["metric"] == "gap"):
+        raise InputError("That needs a second source. Add one, or choose another curve.")
+    ends = (PARAMETERS[key].parse(values[end]) if values[end] else None for end in ("from", "to"))
+    points = swept_values(scene, key, *ends)
+    # The swept parameter's own slider only moves the mark, so it must not restart the study.
+    plan = Plan(scene, key, points, chosen(values), values["trials"], GRIDS[values["grid"]])
+    return SweepStudy((replace(plan, scene=varied(scene, key, points[0])),))
 
 
-def draw(values: Values, stream: Stream) -> Paint:
-    return {"sep": "One source has no separation to sweep."} | {
-        plan.key: sweep_figure(plan, statistics(tallies), bounds, values["metric"])
-        for plan, (tallies, bounds) in zip(stream.plans, stream.results(), strict=True)
-    }
+@callback([Output("curve", "figure")], Input("tallies", "data"), prevent_initial_call=True)
+@study_view(study)
+def show_curve(progress: Progress) -> tuple[Any]:
+    values, (plan,) = progress.values, progress.study.plans
+    tallies = progress.table.tallies(0, plan)
+    if not tallies.any():
+        return (message_figure(progress.left_out),)
+    stats = statistics(tallies) | {"trials": tallies[..., 0]}
+    bounds = {kind: bound(plan, kind, values["metric"] == "gap") for kind in bounds_for(plan.methods)}
+    return (recorded(sweep_figure(plan, stats, bounds, values["metric"], values[plan.key]), values, trials=plan.trials),)
 
 
-PAGE = Page(
-    "estimation",
-    view,
-    plots=("zoom", "estimates", "field", "results"),
-    shown=(*MAIN_KEYS, "pos", "phase", "methods"),
-    folded=(
-        "theta",
-        "gain",
-        "heading",
-        "sensor",
-        "across",
-        "ratio",
-        "L",
-        "layout",
-        "T",
-        "coherent",
-        "d",
-        "seed",
-        "trials",
-        "metric",
-        "grid",
-    ),
-    study=Study(plans, draw, ("snr", "sep"), with_bounds=True),
-)
+def bound(plan: Plan, kind: str, gaps: bool) -> Array:
+    def at(value: float) -> float:
+        with suppress(InputError):
+            return scene_bound(varied(plan.scene, plan.key, value), kind, gaps)
+        return np.nan
 
-
-def layout(**query: Any) -> Component:
-    bands = "Bands are 95% intervals. Click a legend entry to show or hide it."
-    cards = [
-        plot("zoom", "Spectra around the sources", className="tall"),
-        plot("estimates", "Estimates", "Dashed lines are the truth, and bars are 95% intervals.", "tall"),
-        html.Section([html.H2("This trial in numbers"), html.Div(id="results")], className="card wide"),
-        progress_bar(),
-        plot("snr", "Many trials, against SNR", bands, "wide"),
-        plot("sep", "Many trials, against separation", bands, "wide"),
-        plot("field", "Spectra over the whole field", className="wide"),
-    ]
-    lead = "Drag the separation or the SNR, and watch where each method stops telling the sources apart."
-    return scene_layout(PAGE, query, lead, cards, THEORY, fold("The paper's figures", preset_links()))
+    key = f"bound {plan.scene} {plan.key} {plan.values} {kind} {gaps}"
+    return np.frombuffer(cache.fetch(key, lambda: np.array([at(value) for value in plan.values], "<f8").tobytes()), "<f8")

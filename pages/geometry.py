@@ -4,79 +4,114 @@ from dataclasses import replace
 from typing import Any
 
 import dash
+from dash import ClientsideFunction, Input, Output, callback, clientside_callback, dcc
 from dash.development.base_component import Component
+from scipy.constants import speed_of_light
 
-from pcdoa.experiments.trial import beam_loss_db
-from pcdoa.model.parameters import scene_from
+from pcdoa.experiments.beams import Beams, beam_loss_db, beams_over, grating_deg
 from pcdoa.model.simulation import simulate
-from pcdoa.plots.geometry import array_figure, beam_figure, errors_figure
-from pcdoa.plots.spectra import FIELD, zoom_span
+from pcdoa.plots.beams import beam_figure
+from pcdoa.plots.scene import length_text, reach_of, scene_figure
+from pcdoa.plots.spectra import FIELD, steady_span
 from pcdoa.web import snippets
-from pcdoa.web.page import Page, Paint, plot, scene_layout
-from pcdoa.web.state import MAIN_KEYS, Values
+from pcdoa.web.controls import field
+from pcdoa.web.page import Visit, plot
+from pcdoa.web.state import ERROR_KEYS, FREQUENCY, MAIN_KEYS, Values, scene_of
 from pcdoa.web.verdicts import banner, resolutions_text
+from pcdoa.web.views import view
 
-dash.register_page(__name__, path="/geometry", title="pcdoa: geometry")
+dash.register_page(__name__, name="Geometry", order=1, title="pcdoa: geometry", scene={"pos": 10, "ratio": 1})
 
-THEORY = (
-    "A source at θ reaches position x with the phase 2πx·sin θ/λ. An array of length D can tell two sources apart "
-    "once their phases drift a full turn apart across it, which is a separation of λ/D in sin θ. Between widely "
-    "spaced subarrays the phase wraps many times, so the sharp beam repeats as grating lobes under the subarray's own.",
-    "To add the subarrays in phase, their positions must be known. An error δ along the axis turns a subarray's phase "
-    "by 2πδ·sin θ/λ: little near broadside, and a lot away from it. An error across the axis, or in the clock, turns "
-    "it by the same amount for all close sources. That is the phase error slider.",
-)
+THEORY = r"""
+A **subarray** is a short row of sensors whose spacing is known. The **aperture** $D$ runs from the first subarray to
+the last. A source at $\theta$ from **broadside**, which is square on to that axis, reaches position $x$ with the phase
 
+$$\varphi(x) = 2\pi\,\frac{x}{\lambda}\sin\theta .$$
 
-def view(values: Values) -> Paint:
-    scene = scene_from(values)
-    data = simulate(replace(scene, snapshots=1))
-    whole, one = scene.resolutions_deg
-    lost = beam_loss_db(data)
-    if lost > 3:
-        level, headline = "bad", "The errors have spoiled the whole array's beam."
-    elif scene.n_sources == 1:
-        level, headline = "plain", f"The whole array's beam is {one / whole:.3g} times sharper than a subarray's."
-    elif scene.sep_deg >= one:
-        level, headline = "good", f"Even one subarray can resolve {scene.sep_deg:g}°."
-    elif scene.sep_deg >= whole:
-        level, headline = "good", f"Only the whole aperture can resolve {scene.sep_deg:g}°."
-    else:
-        level, headline = "bad", f"Not even the whole aperture's beam resolves {scene.sep_deg:g}°."
-    loss = f" The errors cost the beam {lost:.1f} dB towards the first source."
-    overlap = " The subarrays would overlap." * ((scene.K - 1) * (scene.M - 1) * scene.d > scene.D)
-    return {
-        "verdict": banner(level, headline, resolutions_text(scene) + loss + overlap),
-        "zoom": beam_figure(data, zoom_span(data.theta_deg, 0.55)),
-        "array": array_figure(data),
-        "field": beam_figure(data, FIELD),
-        "errors": errors_figure(data),
-        "snippet": snippets.geometry(scene),
-    }
+A **beam** undoes that phase for a trial direction and adds the sensors up. Two sources get a peak each once their phases
+drift a full turn apart across the aperture, which takes a separation of $\lambda/(D\cos\theta)$. Between evenly spaced
+subarrays the phase can also wrap by whole turns, so the sharp peak repeats. The repeats are **grating lobes**.
 
-
-PAGE = Page(
-    "geometry",
-    view,
-    plots=("zoom", "array", "field", "errors"),
-    shown=(*MAIN_KEYS, "pos", "phase"),
-    folded=("gain", "heading", "sensor", "across", "theta", "ratio", "L", "layout", "d", "seed"),
-)
+To undo the phases, the positions must be known. An error $\delta$ along the axis leaves $2\pi\delta\sin\theta/\lambda$:
+little near broadside, and a lot away from it. An error across the axis leaves $2\pi\delta\cos\theta/\lambda$, and a
+clock error leaves itself. Nearer than the **far-field distance** $2D^2/\lambda$ the wavefronts are curved, which leaves
+a phase too. The dials under the subarrays show what is left, and the beam is sharp while they point the same way.
+"""
 
 
 def layout(**query: Any) -> Component:
+    handles = dcc.RangeSlider(0, 1, value=[0], id="handles", marks=None, updatemode="drag", allow_direct_input=False)
+    over = field("", handles, dcc.Store(id="handle-places"), name="Position of subarray #", kind="handles")
     cards = [
-        plot(
-            "zoom",
-            "Beams: one subarray, and the array",
-            "A strong source's side lobes can pull a weak one's peak aside.",
-            "tall",
-        ),
-        plot("array", "The subarrays and the sources", "Positions are to scale. The rays are spread out.", "tall"),
-        plot(
-            "field", "Beams over the whole field", "The sharp beam repeats as grating lobes under one subarray's beam."
-        ),
-        plot("errors", "What the errors do to each subarray's phase", "Towards the first source, against subarray 1."),
+        plot("scene", "The scene, from above", "Drag a subarray. Heights are stretched.", "tall", over=over),
+        plot("beam", "What a beam sees", "Violet is steered from the assumed positions.", "tall"),
+        plot("beam-field", "The same beams over the whole field", className="wide"),
     ]
-    lead = "One subarray sees a single blur and the whole array a sharp peak. Raise the errors to wreck that peak."
-    return scene_layout(PAGE, query, lead, cards, THEORY)
+    return Visit(__name__, query).layout(
+        "One subarray sees a blur. Together they are sharp, but only if their positions are known.",
+        (*MAIN_KEYS, "pos", "phase", "theta"),
+        cards,
+        ("layout", "places", "ghz", *ERROR_KEYS, "ratio", "L", "d", "seed"),
+        THEORY,
+        snippet=True,
+    )
+
+
+@callback(
+    Output("scene", "figure"),
+    Output("beam", "figure"),
+    Output("geometry-verdict", "children"),
+    Output("handle-places", "data"),
+    Input("live", "data"),
+)
+@view
+def show(values: Values) -> tuple[Any, ...]:
+    scene, gigahertz = replace(scene_of(values), snapshots=1), FREQUENCY.meaning(values)
+    data, metres = simulate(scene), gigahertz and speed_of_light / gigahertz / 1e9
+    beams = beams_over(data, steady_span(data.theta_deg))
+    handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene)}
+    return scene_figure(data, metres), beam_figure(beams), verdict(beams, metres), handles
+
+
+@callback(Output("beam-field", "figure"), Output("geometry-snippet", "children"), Input("rest", "data"))
+@view
+def show_more(values: Values) -> tuple[Any, ...]:
+    scene = scene_of(values)
+    return beam_figure(beams_over(simulate(replace(scene, snapshots=1)), FIELD)), snippets.geometry(scene)
+
+
+clientside_callback(
+    ClientsideFunction("layout", "sync"),
+    Output("handles", "value"),
+    Output("handles", "max"),
+    Output("handles", "step"),
+    Input("handles", "value"),
+    Input("handle-places", "data"),
+)
+
+
+def verdict(beams: Beams, metres: float | None) -> Component:
+    scene, lost = beams.data.scene, beam_loss_db(beams.data)
+    exact, actual = beams.peaks(beams.exact), beams.peaks(beams.errors)
+    if lost > 3 or (exact.resolved and not actual.resolved):
+        level, headline = "bad", "The errors have spoiled the whole array's beam."
+    elif not (exact.resolved and actual.resolved):
+        level, headline = "bad", "Even the exact beam does not give each source a peak."
+    elif exact.over_strongest_db > -1:
+        level, headline = "fair", "Grating lobes are as high as the sources' own peaks."
+    elif actual.over_weakest_db > 0:
+        level, headline = "fair", "A false peak stands higher than a source's own."
+    elif scene.n_sources == 1:
+        level, headline = "plain", "The whole array's beam peaks at the source."
+    else:
+        who = "Even one subarray" if beams.peaks(beams.subarray).resolved else "Only the whole aperture"
+        level, headline = "good", f"{who} resolves {scene.sep_deg:g}°."
+    detail = f"{resolutions_text(scene)} The errors cost {lost:.1f} dB."
+    if grating := grating_deg(scene):
+        detail += f" The peaks repeat as grating lobes every {grating:.2g}°."
+    if (scene.K - 1) * (scene.M - 1) * scene.d > scene.D:
+        detail += " The subarrays would overlap."
+    if metres:
+        lengths = (length_text(metres * length) for length in (scene.D, 2 * scene.D**2))
+        detail += " The aperture is {}, and the far field starts at {}.".format(*lengths)
+    return banner(level, headline, detail)

@@ -1,77 +1,74 @@
-"""The idea in three sentences and one picture, and the ways in."""
+"""The idea in three sentences and two pictures, and the ways in."""
 
+from dataclasses import replace
 from typing import Any
 
 import dash
-from dash import html
+from dash import Input, Output, callback, dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.estimators.api import estimate
+from pcdoa.experiments.beams import beams_over
 from pcdoa.experiments.presets import AUTHORS, PAPER
-from pcdoa.model.scene import Scene
+from pcdoa.model.geometry import resolved
 from pcdoa.model.simulation import simulate
-from pcdoa.plots.geometry import idea_figure
-from pcdoa.web.lessons import LESSONS
-from pcdoa.web.page import Page, Paint, boot, notices, plot
+from pcdoa.plots.beams import idea_figure
+from pcdoa.plots.scene import scene_figure
+from pcdoa.plots.spectra import steady_span
+from pcdoa.web.lessons import LESSONS, Place
+from pcdoa.web.page import Visit, plot, verdict_place
 from pcdoa.web.presets import preset_links
-from pcdoa.web.state import Values, from_query
+from pcdoa.web.state import Values, scene_of
+from pcdoa.web.views import view
 
-dash.register_page(__name__, path="/", title="pcdoa: direction finding with partly calibrated arrays")
-
-
-def view(_: Values) -> Paint:
-    data = simulate(Scene())
-    return {"idea": idea_figure(data, estimate(data.X, data.eta, 2, "bss-nls"))}
-
-
-Page("home", view, ("idea",))
+dash.register_page(__name__, path="/", name="Home", order=0, title="pcdoa: direction finding with partly calibrated arrays")
 
 
 def layout(**query: Any) -> Component:
-    values, replaced = from_query(query)
+    visit = Visit(__name__, query)
     idea = [
         html.H1("Scattered arrays that see as one"),
         html.P(
-            "A small array on a drone has a beam many degrees wide, and a fleet of them could be a hundred times "
-            "sharper if only their positions were known to a fraction of a wavelength. "
-            "But each source leaves its own pattern of phases across the fleet, and those patterns are nearly "
-            "orthogonal. Blind source separation recovers them from a single snapshot, and with them much of the "
-            "whole aperture's resolution."
-        ),
-        html.P(
-            [
-                html.A("Try the sliders", href="/estimation", className="button primary follows"),
-                html.A("Resolution against aperture", href="/resolution", className="button follows"),
-                html.A("Analyse a file", href="/data", className="button follows"),
-            ],
-            className="ways",
+            "A small array on a drone has a beam many degrees wide. A fleet of them could be a hundred times sharper, "
+            "if only their positions were known to a fraction of a wavelength. But each source leaves its own pattern "
+            "of phases across the fleet, and blind source separation recovers those patterns from a single snapshot."
         ),
     ]
-    picture = plot(
-        "idea",
-        "Two sources 0.2° apart, from one snapshot",
-        "Simulated: ten subarrays of ten sensors over 450 λ, at 30 dB, by BSS-NLS.",
-    )
+    cards = [
+        plot("home-scene", "Each wave crosses the fleet at its own slant"),
+        plot("home-idea", "The paper's method needs no positions"),
+    ]
     lessons = [
-        html.Li(html.A([html.B(lesson.title), html.Span(lesson.summary)], href=lesson.link(), className="card"))
-        for lesson in LESSONS
+        html.Li(dcc.Link([html.B(one.title), html.Span(one.summary)], href=Place(one, 0).href, className="card"))
+        for one in LESSONS
     ]
+    credit = ["The method is from ", html.Cite(PAPER), f", by {AUTHORS}. Methods marked ★ are this project's additions."]
     return html.Div(
         [
-            boot("home", values),
-            notices(replaced),
-            html.Div([html.Div(idea), picture], className="hero"),
-            html.H2("Five short lessons"),
+            *visit.stores(),
+            html.Div([html.Div(idea), html.Div([*visit.controls("sep"), verdict_place("home")])], className="hero"),
+            html.Div(cards, className="cards"),
+            html.H2("Short lessons"),
             html.Ol(lessons, className="lessons"),
             html.H2("The paper's figures, live"),
-            html.P(
-                [
-                    "The method is from ",
-                    html.Cite(PAPER),
-                    f", by {AUTHORS}. Methods marked ★ are this project's additions.",
-                ]
-            ),
+            html.P(credit),
             preset_links(),
         ],
         className="home",
     )
+
+
+@callback(
+    Output("home-scene", "figure"), Output("home-idea", "figure"), Output("home-verdict", "children"), Input("live", "data")
+)
+@view
+def show(values: Values) -> tuple[Any, ...]:
+    data = simulate(replace(scene_of(values), snapshots=1))
+    found = estimate(data.X, data.eta, data.scene.n_sources, "bss-nls")
+    word = "Resolved" if resolved(found.theta_deg, data.theta_deg, data.eta) else "Not resolved"
+    said = [
+        html.B(f"{word} in this snapshot."),
+        f" One subarray's beam is {data.scene.resolutions_deg[1]:.3g}° wide. ",
+        html.Span("Simulated data", className="tag"),
+    ]
+    return scene_figure(data), idea_figure(beams_over(data, steady_span(data.theta_deg)), found), said

@@ -4,87 +4,105 @@ from dataclasses import replace
 from typing import Any
 
 import dash
+from dash import Input, Output, callback
 from dash.development.base_component import Component
 
 from pcdoa.experiments.trial import phase_error_deg, recovered_phases, true_phases
-from pcdoa.model.parameters import scene_from
 from pcdoa.model.simulation import simulate
 from pcdoa.plots import orthogonality as plots
+from pcdoa.plots.style import message_figure
 from pcdoa.theory.orthogonality import coherence
 from pcdoa.web import snippets
-from pcdoa.web.page import Page, Paint, plot, scene_layout
-from pcdoa.web.state import MAIN_KEYS, Values
+from pcdoa.web.page import Visit, plot
+from pcdoa.web.state import ERROR_KEYS, MAIN_KEYS, Values, scene_of
 from pcdoa.web.verdicts import banner
+from pcdoa.web.views import view
 
-dash.register_page(__name__, path="/orthogonality", title="pcdoa: orthogonality")
+dash.register_page(__name__, name="Orthogonality", order=2, title="pcdoa: orthogonality", scene={"sep": 0.1})
 
-THEORY = (
-    "Put the subarrays' samples side by side, and the data is X = B·S + noise. Row l of S holds source l's phase at "
-    "each subarray. Two rows correlate by R₂₁ = (1/K) Σₖ exp(j2πξₖ(sin θ₂ − sin θ₁)/λ), which first vanishes near a "
-    "separation of Δ = λ/D. The correlation G₂₁ of a fully calibrated array is R₂₁ times one subarray's slow factor, "
-    "so both first vanish at the same place.",
-    "For positions drawn evenly from 0 to D, |E R₂₁| = |sin ρ/ρ| and E|R₂₁|² = 1/K + (1 − 1/K)(sin ρ/ρ)², with "
-    "ρ = π(sin θ₂ − sin θ₁)/Δ. These are the paper's two propositions; the second multiplies in the subarray's factor.",
-    "JADE whitens the data, which takes the rows to be exactly orthogonal, and then rotates them to maximise their "
-    "fourth-order cumulants. So its phases are right where R₂₁ is zero and biased elsewhere, at any SNR. Three or more "
-    "evenly spaced sources also defeat it: the middle row squared is the product of its neighbours.",
-)
+THEORY = r"""
+Put the subarrays' samples side by side, and the data is $\mathbf{X} = \mathbf{B}\mathbf{S} + \text{noise}$. A source's
+**row** of $\mathbf{S}$ holds its phase at each of the $K$ subarrays, which stand at $\xi_k$. The **correlation** of two
+rows is
 
+$$R_{21} = \frac{1}{K}\sum_{k} \exp\bigl(j 2\pi \xi_k (\sin\theta_2 - \sin\theta_1)/\lambda\bigr).$$
 
-def view(values: Values) -> Paint:
-    scene = scene_from(values)
-    data = simulate(replace(scene, snapshots=1))
-    found = recovered_phases(data)
-    mu, error = float(coherence(true_phases(data))), phase_error_deg(data, found)
-    if scene.n_sources == 1:
-        level, headline = "plain", "One source has nothing to be separated from. The curves add a second."
-    else:
-        level, words = (
-            ("good", "nearly orthogonal")
-            if mu < 0.3
-            else ("fair", "partly alike")
-            if mu < 0.6
-            else ("bad", "much alike")
-        )
-        headline = f"The sources' rows are {words}: their coherence is {mu:.2f}."
-    detail = (
-        f"The separation is {plots.separation_in_cells(scene):.3g}Δ, with Δ = λ/D = {scene.resolutions_deg[0]:.3g}°. "
-        f"JADE's phases are off by {error:.1f}° (RMS)."
-    )
-    even = "equidistant" if scene.layout == "random" else scene.layout
-    return {
-        "verdict": banner(level, headline, detail),
-        "equidistant": plots.correlation_figure(replace(scene, layout=even)),
-        "phases": plots.phases_figure(data, found),
-        "random": plots.correlation_figure(replace(scene, layout="random")),
-        "proposition": plots.proposition_figure(scene),
-        "whole": plots.whole_array_figure(scene),
-        "snippet": snippets.orthogonality(scene),
-    }
+The rows are **orthogonal** where it is 0, which first happens near $\sin\theta_2 - \sin\theta_1 = \Delta = \lambda/D$.
+Their **coherence** is the largest $|R|$ of any pair. The correlation $G_{21}$ of a fully calibrated array is $R_{21}$
+times one subarray's slow factor, so both first vanish at the same place. The paper's two propositions average them over
+positions drawn evenly from $0$ to $D$. With $\rho = \pi(\sin\theta_2 - \sin\theta_1)/\Delta$,
 
+$$|\mathrm{E}\,R_{21}| = \left|\frac{\sin\rho}{\rho}\right|, \qquad
+\mathrm{E}\,|R_{21}|^2 = \frac{1}{K} + \Bigl(1 - \frac{1}{K}\Bigr)\Bigl(\frac{\sin\rho}{\rho}\Bigr)^2 .$$
 
-PAGE = Page(
-    "orthogonality",
-    view,
-    plots=("equidistant", "phases", "random", "proposition", "whole"),
-    shown=MAIN_KEYS,
-    folded=("theta", "ratio", "L", "layout", "phase", "d", "seed"),
-)
+**JADE** is the method of blind source separation. It first **whitens** the data: it keeps one eigenvector of
+$\mathbf{X}\mathbf{X}^H/K$ for each source, and scales the rows to be exactly orthogonal. Then it rotates them to
+maximise their fourth-order cumulants. So its phases are right where $R_{21}$ is zero and biased elsewhere, at any SNR.
+Three or more evenly spaced sources also defeat it: the middle row squared is the product of its neighbours.
+"""
 
 
 def layout(**query: Any) -> Component:
+    low = "JADE forces its rows to be orthogonal, so |R̂₂₁| stays low even where |R₂₁| is 1. There its phases are wrong."
     sampled = "Lines are the formulas, and dots are means over 500 random layouts."
     cards = [
-        plot("equidistant", "Row correlation, equidistant subarrays", "The dashed line is your separation.", "tall"),
-        plot(
-            "phases",
-            "True and recovered phases",
-            "Each row is turned to match: its common phase cannot be known.",
-            "tall",
-        ),
-        plot("random", "Row correlation, random subarrays", "One random layout: no grating lobe, and no exact zeros."),
+        plot("phasors", "R₂₁, head to tail", "Each arrow is the sources' phase difference at one subarray.", "tall"),
+        plot("correlation", "Its length against separation", low, "tall"),
+        plot("phases", "True and recovered phases", "Each row is turned to match: its common phase cannot be known."),
+        plot("eigenvalues", "Eigenvalues against the noise", "A source is lost when its eigenvalue sinks to the line."),
         plot("proposition", "Proposition 1: the mean over layouts", sampled),
-        plot("whole", "Proposition 2: the fully calibrated array", sampled, "wide"),
+        plot("whole", "Proposition 2: the fully calibrated array", sampled),
     ]
-    lead = "From about Δ = λ/D apart, two sources' phases across the subarrays are nearly orthogonal, and separable."
-    return scene_layout(PAGE, query, lead, cards, THEORY)
+    return Visit(__name__, query).layout(
+        "From about Δ = λ/D apart, two sources' phases cancel across the subarrays, and can be separated.",
+        (*MAIN_KEYS, "layout"),
+        cards,
+        ("theta", "ratio", "L", "places", "phase", *ERROR_KEYS, "d", "seed"),
+        THEORY,
+        snippet=True,
+    )
+
+
+@callback(
+    Output("phasors", "figure"),
+    Output("correlation", "figure"),
+    Output("orthogonality-verdict", "children"),
+    Input("live", "data"),
+)
+@view
+def show(values: Values) -> tuple[Any, ...]:
+    scene = replace(scene_of(values), snapshots=1)
+    data = simulate(scene)
+    rows, error = true_phases(data), phase_error_deg(data, recovered_phases(data))
+    detail = (
+        f"The separation is {plots.separation_in_cells(scene):.3g}Δ, which is {scene.sep_deg:g}°. "
+        f"JADE's phases are off by {error:.1f}° (RMS)."
+    )
+    if scene.n_sources == 1:
+        alone = "One source has nothing to be separated from."
+        return message_figure(alone), plots.correlation_figure(scene), banner("plain", alone, "The curves add a second.")
+    mu = float(coherence(rows))
+    level, words = ("good", "nearly orthogonal") if mu < 0.3 else ("fair", "partly alike") if mu < 0.6 else ("bad", "much alike")
+    headline = f"The sources' rows are {words}: {'|R₂₁|' if len(rows) == 2 else 'the worst pair has |R|'} = {mu:.2f}."
+    return plots.phasors_figure(rows[1] * rows[0].conj()), plots.correlation_figure(scene), banner(level, headline, detail)
+
+
+@callback(
+    Output("phases", "figure"),
+    Output("eigenvalues", "figure"),
+    Output("proposition", "figure"),
+    Output("whole", "figure"),
+    Output("orthogonality-snippet", "children"),
+    Input("rest", "data"),
+)
+@view
+def show_more(values: Values) -> tuple[Any, ...]:
+    scene = scene_of(values)
+    data = simulate(replace(scene, snapshots=1))
+    return (
+        plots.phases_figure(data, recovered_phases(data)),
+        plots.eigenvalues_figure(data),
+        plots.proposition_figure(scene),
+        plots.whole_array_figure(scene),
+        snippets.orthogonality(scene),
+    )

@@ -3,88 +3,106 @@
 from typing import Any
 
 import dash
-import numpy as np
+from dash import Input, Output, State, callback, dcc
 from dash.development.base_component import Component
 
-from pcdoa.experiments.metrics import statistics
-from pcdoa.experiments.plan import Plan
-from pcdoa.experiments.resolution import noise_floor_deg, resolution_plans
-from pcdoa.experiments.streaming import Stream
-from pcdoa.model.parameters import scene_from
-from pcdoa.plots.curves import limits_figure, map_figure
+from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, Limit, ResolutionStudy
+from pcdoa.plots.resolution import limits_figure, map_figure
 from pcdoa.plots.style import label_of
 from pcdoa.web import snippets
-from pcdoa.web.page import Page, Paint, Study, plot, progress_bar, scene_layout
-from pcdoa.web.state import MAIN_KEYS, Values, names_in
+from pcdoa.web.page import Visit, plot
+from pcdoa.web.state import ERROR_KEYS, MAIN_KEYS, Values, checked, names_in, query_of, scene_of
+from pcdoa.web.studies import Progress, progress_bar, study_view
 from pcdoa.web.verdicts import banner, resolutions_text
+from pcdoa.web.views import recorded
 
-dash.register_page(__name__, path="/resolution", title="pcdoa: resolution")
+dash.register_page(__name__, name="Resolution", order=4, title="pcdoa: resolution")
 
-THEORY = (
-    "Each cell is a Monte Carlo run. A trial is resolved when every estimate is nearer to its source than half the "
-    "separation. A method's limit is the smallest separation that half of the trials resolve, interpolated between "
-    "cells. A curve that lies on the bottom row has a limit at or under the smallest separation tried.",
-    "A blind method uses the aperture only to tell the sources' phases apart, which works from a fraction of λ/D. "
-    "The angles "
-    "themselves then come from the subarrays' own sensors, whose accuracy is set by M̄, K and the SNR. So the limit "
-    "falls as 1/D until it meets that floor, drawn here as twice the free-phase Cramér–Rao bound. Position-aided ★ "
-    "takes the angles from the whole aperture, and goes under the floor.",
-    "With equidistant subarrays some larger separations fail too, where the sources sit a grating lobe apart. Choose "
-    "the random layout to see the difference.",
-)
+THEORY = r"""
+Each cell is a Monte Carlo run. A trial is **resolved** when every estimate is nearer to its source than half the
+separation. A method's **limit** is the smallest separation that half of the trials resolve. It is bracketed by a search
+that starts near $\lambda/(3D)$, narrowed by bisection, and interpolated between two neighbouring cells.
 
+A **blind** method, which has no positions, uses the aperture only to tell the sources' phases apart, and that works
+from a fraction of $\lambda/D$. The angles themselves then come from the subarrays' own sensors, whose accuracy is set by
+$\bar M$, $K$ and the SNR. So the limit falls with $D$ until it meets a **floor**. The one drawn is twice the free-phase
+Cramér–Rao bound, which no unbiased blind method can improve on by much. Position-aided ★ takes the angles from the whole
+aperture, and goes under it.
 
-def plans(values: Values) -> list[Plan]:
-    methods = tuple(dict.fromkeys((values["map"], *names_in(values["rivals"]))))
-    return resolution_plans(scene_from(values), methods, values["cells"])
-
-
-def view(values: Values) -> Paint:
-    scene, sweeps = scene_from(values), plans(values)
-    floor, whole = noise_floor_deg(scene), scene.resolutions_deg[0]
-    if np.isfinite(floor):
-        headline = f"Without positions, the limit falls with the aperture, to a floor of about {floor:.2g}°."
-        enough = float(f"{scene.D * whole / floor:.1g}")
-        knee = f" At this SNR, aperture past about {enough:,.0f} λ gains a blind method little."
-    else:
-        headline, knee = "With so few sensors or subarrays, no blind method can resolve close sources.", ""
-    return {
-        "verdict": banner("plain", headline, f"In your scene {resolutions_text(scene)}{knee}"),
-        "snippet": snippets.resolution(scene, sweeps),
-    }
-
-
-def draw(values: Values, stream: Stream) -> Paint:
-    scene, first = scene_from(values), stream.plans[0]
-    share = np.stack([statistics(tallies)["resolved"] for tallies, _ in stream.results()], axis=1)
-    separations = np.array(first.values)
-    return {
-        "map": map_figure(scene, separations, share[0], label_of(first.methods[0])),
-        "limits": limits_figure(scene, first.methods, separations, share),
-    }
-
-
-PAGE = Page(
-    "resolution",
-    view,
-    shown=(*MAIN_KEYS, "map", "rivals"),
-    folded=("pos", "phase", "theta", "ratio", "L", "layout", "T", "d", "seed", "cells"),
-    study=Study(plans, draw, ("map", "limits")),
-)
+With evenly spaced subarrays some larger separations fail too, where the sources sit a grating lobe apart. Choose the
+random layout to see the difference.
+"""
 
 
 def layout(**query: Any) -> Component:
     cards = [
-        progress_bar(),
-        plot(
-            "map",
-            "Chance of resolving",
-            "Click a cell to open it. The dot is your scene; stray failures are grating lobes.",
-            "tall",
-        ),
-        plot(
-            "limits", "Smallest separation resolved", "In half of the trials. A gap: never, or still running.", "tall"
-        ),
+        plot("map", "Chance of resolving", "Click a cell to open it. Stray failures are grating lobes.", "tall study"),
+        plot("limits", "Smallest separation resolved", "In half of the trials. An arrow: off the grid.", "tall study"),
+        progress_bar(__name__),
     ]
-    lead = "Doubling the aperture halves the smallest separation that can be resolved, until noise sets a floor."
-    return scene_layout(PAGE, query, lead, cards, THEORY)
+    return Visit(__name__, query).layout(
+        "A longer aperture lowers the smallest separation that can be resolved, until noise sets a floor.",
+        (*MAIN_KEYS, "gain", "heading", "map", "rivals"),
+        cards,
+        ("pos", "phase", *ERROR_KEYS[2:], "theta", "ratio", "L", "T", "layout", "places", "d", "seed", "cells"),
+        THEORY,
+        dcc.Location(id="opened-cell", refresh="callback-nav"),
+        snippet=True,
+    )
+
+
+def study(values: Values) -> ResolutionStudy:
+    methods = tuple(dict.fromkeys((values["map"], *names_in(values["rivals"]))))
+    return ResolutionStudy.of(scene_of(values), methods, values["cells"])
+
+
+@callback(
+    Output("map", "figure"),
+    Output("limits", "figure"),
+    Output("resolution-verdict", "children"),
+    Input("tallies", "data"),
+    prevent_initial_call=True,
+)
+@study_view(study)
+def show(progress: Progress) -> tuple[Any, ...]:
+    values, scene, parts = progress.values, scene_of(progress.values), (progress.study, progress.table)
+    figures = (recorded(draw(scene, *parts), values, trials=values["cells"]) for draw in (map_figure, limits_figure))
+    return *figures, verdict(progress)
+
+
+@callback(Output("resolution-snippet", "children"), Input("rest", "data"))
+def show_snippet(rest: Values) -> str:
+    return snippets.resolution(study(checked(rest)))
+
+
+@callback(Output("opened-cell", "href"), Input("map", "clickData"), State("live", "data"), prevent_initial_call=True)
+def open_cell(click: Any, live: Values) -> str:
+    values, point = checked(live), click["points"][0]
+    found = study(values)
+    D, sep = (min(grid, key=lambda one: abs(one / point[axis] - 1)) for axis, grid in (("x", APERTURES), ("y", found.separations_deg)))
+    return dash.get_relative_path("/estimation") + query_of(values | {"D": D, "sep": sep, "methods": ",".join(found.methods)})
+
+
+def verdict(progress: Progress) -> Component:
+    """What the mapped method's curve shows."""
+    found, name = progress.study, label_of(progress.study.methods[0])
+    limits = {D: found.limit(progress.table, plan, 0) for D, plan in zip(CURVE_APERTURES, found.curves[0], strict=True)}
+    known = {D: limit for D, limit in limits.items() if limit and limit.edge != "over"}
+    detail = f"In your scene {resolutions_text(scene_of(progress.values))}{progress.left_out}"
+    if not known:
+        headline = f"{name} resolves no separation in half of the trials." if progress.done else "Running the trials…"
+        return banner("bad" if progress.done else "plain", headline, detail)
+    (first_D, first), (last_D, last) = min(known.items()), max(known.items())
+    lowest = min(limit.deg for limit in known.values())
+    knee = min(D for D, limit in known.items() if limit.deg < 1.25 * lowest)
+    if first.deg < 1.5 * lowest:
+        headline = f"The aperture does little for {name}: its limit is {words(first)} at {first_D:.0f} λ, and {words(last)} at {last_D:.0f} λ."
+    elif knee < last_D and last.deg < 1.5 * lowest and not last.edge:
+        headline = f"{name}'s limit falls from {words(first)} to about {lowest:.2g}°, and flattens from {knee:.0f} λ."
+    else:
+        headline = f"{name}'s limit goes from {words(first)} at {first_D:.0f} λ to {words(last)} at {last_D:.0f} λ."
+    return banner("plain", headline + " So far." * (not progress.done), detail)
+
+
+def words(limit: Limit) -> str:
+    return f"{limit.edge} {limit.deg:.2g}°".strip()

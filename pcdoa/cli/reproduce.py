@@ -9,7 +9,7 @@ from pcdoa.experiments.executors import open_workers
 from pcdoa.experiments.presets import PRESETS
 from pcdoa.experiments.sweeps import Sweep, run_plans
 from pcdoa.io.saving import FORMAT_VERSION
-from pcdoa.io.spreadsheet import as_csv, sweep_csv
+from pcdoa.io.spreadsheet import as_csv, scene_columns, sweep_csv
 from pcdoa.model.checks import InputError
 
 
@@ -37,7 +37,9 @@ def run(options: Namespace) -> None:
         sweeps, partial = dict(zip(plans, results, strict=True)), any(result.partial for result in results)
         figures = {name: quick.get(name) or preset_figures(preset, sweeps[name]) for name, preset in PRESETS.items()}
         for name, drawn in figures.items():
-            table = sweep_csv(sweeps[name]) if name in sweeps else as_csv(POINT_COLUMNS, plotted_points(drawn))
+            scene = scene_columns(PRESETS[name].scene)
+            points = ([*point, *scene.values()] for point in plotted_points(drawn))
+            table = sweep_csv(sweeps[name]) if name in sweeps else as_csv([*POINT_COLUMNS, *scene], points)
             write(options.output / f"{name}.csv", table)
         write(page, report_page(figures, options.trials, FORMAT_VERSION, partial))
         say(f"Wrote {page}" + ", with the finished points and marked as partial" * partial)

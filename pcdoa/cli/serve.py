@@ -3,6 +3,7 @@
 import os
 from argparse import ArgumentParser, Namespace
 
+from pcdoa.cli.output import progress_bar, say
 from pcdoa.web.settings import Settings
 
 
@@ -10,6 +11,7 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument("--host", help="the address to listen on (default 127.0.0.1, or PCDOA_HOST)")
     parser.add_argument("--port", help="default 8050, or PCDOA_PORT")
     parser.add_argument("--workers", help="processes (default: one for each core up to 8, or PCDOA_WORKERS)")
+    parser.add_argument("--warm", action="store_true", help="first compute the lessons and presets into the cache")
 
 
 def run(options: Namespace) -> None:
@@ -17,6 +19,12 @@ def run(options: Namespace) -> None:
         f"PCDOA_{name.upper()}": value for name in ("host", "port", "workers") if (value := getattr(options, name))
     }
     settings = Settings.read(os.environ | flags)
-    from pcdoa.web.serving import serve  # here, so that the other commands start without Dash
+    # Imported here so that the other commands start without Dash.
+    from pcdoa.web.serving import serve
+    from pcdoa.web.warming import tasks, warm
 
+    if options.warm:
+        say("Computing the lessons and presets. What is finished stays in the cache.")
+        with progress_bar() as progress:
+            warm(settings, tasks(), progress)
     serve(settings)

@@ -7,6 +7,7 @@ So every method sees the same data, and no chunking or spread over workers chang
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,12 +23,12 @@ from pcdoa.theory.bounds import crb
 
 BLOCK = 20
 SWEEPABLE = [key for key in FIELDS if key not in ("layout", "seed", "coherent")]
-_PIECE_WORK = 60  # rough milliseconds
+_PIECE_WORK = 200  # rough milliseconds. A smaller batch costs the likelihood fits twice as much for each trial.
 _OVERRIDDEN_BY = {
     "theta_deg": ("sep", "theta", "L"),
     "s": ("ratio", "L"),
     "eta": ("M", "d"),
-    "xi": ("K", "D"),
+    "xi": ("K",),
 }
 
 
@@ -83,20 +84,28 @@ class Plan:
 
     @cached_property
     def scenes(self) -> list[Scene]:
-        return [replace(self.scene, **{FIELDS[self.key]: value}) for value in self.values]  # type: ignore[arg-type]
+        return [varied(self.scene, self.key, value) for value in self.values]
 
     @property
     def blocks(self) -> int:
         return -(-self.trials // BLOCK)
 
     def pieces(self, block: int, method: int, point: int) -> Iterator[Piece]:
-        scene, name = self.scenes[point], self.methods[method]
+        scene, name = varied(self.scene, self.key, self.values[point]), self.methods[method]
         stream = (*np.array([self.values[point] + 0.0]).view("<u4").tolist(), block)
         trials = min(BLOCK, self.trials - block * BLOCK)
         work = find_contender(name).work(scene)
         size = next((size for size in (BLOCK, 10, 5, 2) if size * work <= _PIECE_WORK), 1)
         for start in range(0, trials, size):
             yield Piece(scene, name, self.grids_deg.get(name), stream, start, min(start + size, trials))
+
+
+def varied(scene: Scene, key: str, value: float) -> Scene:
+    """The scene with one parameter changed. A new aperture stretches positions that are given outright."""
+    changes: dict[str, Any] = {FIELDS[key]: value}
+    if key == "D" and scene.xi is not None and np.ptp(scene.xi) > 0:
+        changes["xi"] = (scene.offsets / np.ptp(scene.xi) * value).round(9)
+    return replace(scene, **changes)
 
 
 def scene_bound(scene: Scene, kind: str, gaps: bool = False) -> float:

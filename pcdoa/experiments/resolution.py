@@ -1,50 +1,161 @@
-"""Resolution against aperture: a sweep over separation for each aperture."""
+"""Resolution against aperture: one method's chance of resolving over a map, and every method's limit."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Literal
 
 import numpy as np
 
-from pcdoa.experiments.plan import Plan, scene_bound
+from pcdoa.experiments.plan import BLOCK, Plan, scene_bound, varied
+from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.errors import ALONG
 from pcdoa.model.geometry import resolution_deg
 from pcdoa.model.scene import Scene
 
-# Both double from step to step and pass through the paper's scene, so a 1/D law runs along a diagonal.
-APERTURES = tuple(450 * 2.0**k for k in range(-5, 4))
-SEPARATIONS_DEG = tuple(0.2 * 2.0**k for k in range(-5, 7))
+# Both double in two steps and pass through the paper's scene, so a 1/D law runs along a diagonal.
+APERTURES = tuple(float(f"{450 * 2 ** (k / 2):.6g}") for k in range(-10, 7))
+SEPARATIONS_DEG = tuple(float(f"{0.2 * 2 ** (k / 2):.4g}") for k in range(-10, 13))
+CURVE_APERTURES = APERTURES[::2]
 THRESHOLD = 0.5
+_START = 0.35  # of λ/D. Far above it a grating lobe could fail a cell and send the search the wrong way.
+_HITS = 3  # the place in a tally
 
 
-def resolution_plans(scene: Scene, methods: tuple[str, ...], trials: int) -> list[Plan]:
-    if scene.n_sources < 2:
-        raise InputError("Resolution is about telling sources apart. Set the number of sources to 2 or more.")
-    separations = _visible(scene, SEPARATIONS_DEG)
-    return [Plan(replace(scene, D=D, sep_deg=separations[0]), "sep", separations, methods, trials) for D in APERTURES]
+@dataclass(frozen=True)
+class Limit:
+    """The smallest separation that half of the trials resolve, which lies between two that were tried.
+
+    At the grid's ``edge`` it is only known to be "under" or "over" ``deg``.
+    """
+
+    deg: float
+    low_deg: float
+    high_deg: float
+    edge: Literal["", "under", "over"] = ""
 
 
-def separations_near_the_limit(scene: Scene) -> tuple[float, ...]:
-    """Up to about three times λ/D, in quarters of the period of |R₂₁| for ten equidistant subarrays."""
-    return _visible(scene, tuple(float(f"{0.225 * n * scene.resolutions_deg[0]:.4g}") for n in range(1, 15)))
+class ResolutionStudy(Study):
+    """A plan over separation for each of ``APERTURES``, and the first method on the map.
+
+    If the array has errors, plans for ``CURVE_APERTURES`` without them follow.
+    """
+
+    @classmethod
+    def of(cls, scene: Scene, methods: tuple[str, ...], trials: int) -> "ResolutionStudy":
+        if scene.n_sources < 2:
+            raise InputError("Resolution is about telling sources apart. Set the number of sources to 2 or more.")
+        separations = _visible(scene, SEPARATIONS_DEG)
+        actual = replace(scene, sep_deg=separations[0])
+        perfect = replace(actual, **dict.fromkeys(set(scene.spreads) - {ALONG.name}, 0), range=np.inf)  # type: ignore[arg-type]
+        scenes = [varied(actual, "D", D) for D in APERTURES]
+        scenes += [varied(perfect, "D", D) for D in CURVE_APERTURES if perfect != actual]
+        return cls(tuple(Plan(one, "sep", separations, methods, trials) for one in scenes))
+
+    @property
+    def separations_deg(self) -> Array:
+        return np.array(self.plans[0].values)
+
+    @property
+    def curves(self) -> list[range]:
+        """The plans along a curve: of the array as it is, and perhaps of the perfect one."""
+        return [plans for plans in (range(0, len(APERTURES), 2), range(len(APERTURES), len(self.plans))) if plans]
+
+    def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
+        def mapping(stride: int, trials: int) -> Iterator[Cell]:
+            for cell in self._map(stride, mine):
+                yield from filling(table, cell, trials)
+
+        def searching(every: int, finely: bool) -> Iterator[Cell]:
+            for plan, method in self._searches(every, mine):
+                while cell := self._probe(table, plan, method, finely):
+                    yield from filling(table, cell, min((int(table.count(cell)) // BLOCK + 1) * BLOCK, self.trials))
+
+        few = min(BLOCK, self.trials)
+        yield from mapping(4, few)
+        yield from searching(4, finely=False)
+        yield from mapping(2, few)
+        yield from searching(1, finely=False)
+        yield from mapping(1, few)
+        yield from searching(1, finely=True)
+        yield from mapping(1, self.trials)
+
+    def share(self, table: Table, mine: Mine) -> float:
+        work, typical = self.work, 3 * self.trials  # trials in a search
+        done = work[0] * sum(min(table.count(cell), self.trials) for cell in self._map(1, mine))
+        for plan, method in self._searches(1, mine):
+            stages = sum(self._probe(table, plan, method, finely) is None for finely in (False, True))
+            done += work[method] * typical * stages / 2
+        cells, searches = len(APERTURES) * len(self.plans[0].values), sum(map(len, self.curves))
+        return done / (work[0] * cells * self.trials + sum(work) * searches * typical)
+
+    def chances(self, table: Table) -> tuple[Array, Array]:
+        """The map's share resolved, NaN where there are no trials, and its trials: (apertures, separations)."""
+        sums = np.stack([table.tallies(plan, self.plans[plan])[0] for plan in range(len(APERTURES))])
+        return sums[..., _HITS] / np.where(sums[..., 0] > 0, sums[..., 0], np.nan), sums[..., 0]
+
+    def limit(self, table: Table, plan: int, method: int) -> Limit | None:
+        """Interpolated in log separation. None until it is bracketed, and where the method cannot run."""
+        shares, separations = self._shares(table, plan, method), self.plans[0].values
+        low, high = _bracket(shares)
+        if high == 0:
+            return Limit(separations[0], np.nan, separations[0], "under")
+        if low == len(separations) - 1:
+            return Limit(separations[-1], separations[-1], np.nan, "over")
+        if low is None or high is None:
+            return None
+        ends = separations[low], separations[high]
+        return Limit(float(np.exp(np.interp(THRESHOLD, (shares[low], shares[high]), np.log(ends)))), *ends)
+
+    def _map(self, stride: int, mine: Mine) -> list[Cell]:
+        places = product(range(0, len(APERTURES), stride), range(0, len(self.plans[0].values), stride))
+        return [Cell(plan, 0, point) for plan, point in places if mine(self._number(plan, 0))]
+
+    def _searches(self, every: int, mine: Mine) -> list[tuple[int, int]]:
+        quickest = np.argsort(self.work, kind="stable").tolist()
+        searches = [(plan, method) for plans in self.curves for method in quickest for plan in plans[::every]]
+        return [search for search in searches if mine(self._number(*search))]
+
+    @staticmethod
+    def _number(plan: int, method: int) -> int:
+        """Scatters the work, so that every stride finds some in each lane."""
+        return plan.bit_count() + method
+
+    def _shares(self, table: Table, plan: int, method: int) -> dict[int, float]:
+        found = {point: table.cells.get(Cell(plan, method, point)) for point in range(len(self.plans[0].values))}
+        return {point: sums[_HITS] / sums[0] for point, sums in found.items() if isinstance(sums, np.ndarray)}
+
+    def _probe(self, table: Table, plan: int, method: int, finely: bool) -> Cell | None:
+        """The next cell to try: out from the start in growing steps until the limit is bracketed, then by halves."""
+        values, scene = self.plans[0].values, self.plans[plan].scene
+        start = int(np.abs(np.log(np.array(values) / _START / scene.resolutions_deg[0])).argmin())
+        shares = self._shares(table, plan, method)
+        low, high = _bracket(shares)
+        if high is None:
+            point = start if low is None else min(low + max(low - start, 2), len(values) - 1)
+        elif low is None:
+            point = max(high - max(start - high, 2), 0)
+        else:
+            point = (low + high) // 2 if finely else low
+        if not table.count(cell := Cell(plan, method, point)):
+            return cell
+        ends = [Cell(plan, method, end) for end in (low, high) if end is not None and finely]
+        return next((end for end in ends if table.count(end) < self.trials), None)
+
+
+def _bracket(shares: dict[int, float]) -> tuple[int | None, int | None]:
+    """The highest point that fails below the lowest that passes, and that one."""
+    high = min((point for point, share in shares.items() if share >= THRESHOLD), default=None)
+    return max((point for point in shares if high is None or point < high), default=None), high
 
 
 def _visible(scene: Scene, separations_deg: tuple[float, ...]) -> tuple[float, ...]:
     """The separations that keep every source under 90°."""
-    kept = tuple(sep for sep in separations_deg if scene.first_deg + sep * (scene.n_sources - 1) < 90 and sep < 90)
+    kept = tuple(sep for sep in separations_deg if scene.first_deg + sep * (scene.n_sources - 1) < 90)
     if not kept:
         raise InputError("Every separation in the sweep would put a source past 90°. Reduce the first angle.")
     return kept
-
-
-def smallest_resolved(separations_deg: Array, share: Array) -> float:
-    """Where the share resolved first reaches the threshold, interpolated in log separation.
-
-    NaN where it never does or a smaller separation is still to be tried; at least the smallest one tried.
-    """
-    reached = np.flatnonzero(share >= THRESHOLD)
-    if not len(reached) or np.isnan(share[: reached[0]]).any():
-        return np.nan
-    around = slice(max(reached[0] - 1, 0), reached[0] + 1)
-    return float(np.exp(np.interp(THRESHOLD, share[around], np.log(separations_deg[around]))))
 
 
 def noise_floor_deg(scene: Scene) -> float:
@@ -52,4 +163,5 @@ def noise_floor_deg(scene: Scene) -> float:
     sep = resolution_deg(APERTURES[-1], scene.first_deg) * (scene.K - 1) / scene.K
     if scene.K < 2 or scene.first_deg + sep >= 90:
         return np.inf
-    return 2 * scene_bound(replace(scene, D=APERTURES[-1], sep_deg=sep, n_sources=2, layout="equidistant"), "phase")
+    pair = replace(scene, D=APERTURES[-1], sep_deg=sep, n_sources=2, layout="equidistant", xi=None)
+    return 2 * scene_bound(pair, "phase")

@@ -1,95 +1,123 @@
-"""Advances several sweeps a little at a time, for a caller that keeps the state between calls.
+"""Monte Carlo studies that advance a little at a time, for a caller that keeps the state between calls.
 
-The state is a cursor and running sums, so any process can take the next step.
+The state is a table of running sums, whose count of trials is also the cursor. So any process can take the next
+step, and several can work side by side, each in its own lane of the table.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.experiments.contenders import CONTENDERS, TOO_SLOW
 from pcdoa.experiments.metrics import TALLY, tally
-from pcdoa.experiments.plan import Piece, Plan, scene_bound
-from pcdoa.model.checks import Array
-from pcdoa.model.scene import Scene
-from pcdoa.theory.bounds import KINDS
+from pcdoa.experiments.plan import BLOCK, Piece, Plan
+from pcdoa.model.checks import Array, InputError
 
 _MOST_TRIAL_WORK = 600  # rough milliseconds
 
-Work = Callable[[], Array | str]
-Memo = Callable[[str, Work], Array | str]
+
+class Cell(NamedTuple):
+    plan: int
+    method: int
+    point: int
 
 
 @dataclass
-class Stream:
-    """Plans that share their methods and trials. Their points are numbered through, plan after plan.
+class Table:
+    """Each cell's tally, or the reason why its method cannot take its scene."""
 
-    ``sums`` is (points, methods·TALLY + kinds): each method's tally, then the bounds where they are wanted.
-    A pass takes one method's block of trials over all points. Passes are ordered so that rough curves come first.
-    """
+    cells: dict[Cell, Array | str] = field(default_factory=dict)
 
-    plans: Sequence[Plan]
-    with_bounds: bool
-    unit: int = 0
-    part: int = 0
+    def count(self, cell: Cell) -> float:
+        """The trials so far. A refused cell wants no more."""
+        found = self.cells.get(cell)
+        return 0 if found is None else np.inf if isinstance(found, str) else found[0]
 
-    def __post_init__(self) -> None:
-        first = self.plans[0]
-        self.points = [(plan, point) for plan in self.plans for point in range(len(plan.values))]
-        work = [CONTENDERS[name].work(first.scene) for name in first.methods]
-        self.passes = sorted(np.ndindex(first.blocks, len(work)), key=lambda one: (one[0] + 0.1) * work[one[1]])
-        self.units = len(self.passes) * len(self.points)
-        self.width = TALLY * len(work)
-        self.sums = np.zeros((len(self.points), self.width + len(KINDS) * self.with_bounds))
-        self._spent = np.cumsum([0, *(work[method] + 0.5 for _, method in self.passes)])
+    def tallies(self, index: int, plan: Plan) -> Array:
+        """(methods, values, TALLY), zero where there are no trials."""
+        sums = np.zeros((len(plan.methods), len(plan.values), TALLY))
+        for cell, found in self.cells.items():
+            if cell.plan == index and not isinstance(found, str):
+                sums[cell.method, cell.point] = found
+        return sums
+
+
+Mine = Callable[[int], bool]  # whether the work with this number is in the caller's lane
+
+
+@dataclass(frozen=True)
+class Study(ABC):
+    """Plans that share their methods and trials, and the order in which to fill their cells."""
+
+    plans: tuple[Plan, ...]
 
     @property
-    def share(self) -> float:
-        """Roughly how much of the work is done."""
-        return float(np.interp(self.unit / len(self.points), range(len(self._spent)), self._spent / self._spent[-1]))
+    def methods(self) -> tuple[str, ...]:
+        return self.plans[0].methods
 
-    def advance(self, memo: Memo) -> Iterator[tuple[str, str] | None]:
-        """Take one piece at each step, through ``memo``. It yields a method's name and reason where one refuses."""
-        while self.unit < self.units:
-            turn, row = divmod(self.unit, len(self.points))
-            (block, method), (plan, point) = self.passes[turn], self.points[row]
-            scene, name = plan.scenes[point], plan.methods[method]
-            if self.with_bounds and turn == self.part == 0:
-                self.sums[row, -len(KINDS) :] = memo(f"bounds {scene}", partial(_bounds, scene))
-            pieces = list(plan.pieces(block, method, point))
-            piece = pieces[min(self.part, len(pieces) - 1)]
-            slow = CONTENDERS[name].work(scene) > _MOST_TRIAL_WORK
-            result = TOO_SLOW if slow else memo(repr(piece), partial(_tally, piece))
-            self.part += 1
-            if isinstance(result, str) or self.part >= len(pieces):
-                self.unit, self.part = self.unit + 1, 0
-            if isinstance(result, str):
-                yield name, result
-            else:
-                self.sums[row, TALLY * method : TALLY * (method + 1)] += result
-                yield None
+    @property
+    def trials(self) -> int:
+        return self.plans[0].trials
 
-    def results(self) -> list[tuple[Array, dict[str, Array]]]:
-        """For each plan, its tallies (methods, values, TALLY) and its bounds; a bound still to come is NaN."""
-        split = np.split(self.sums, np.cumsum([len(plan.values) for plan in self.plans])[:-1])
-        return [
-            (
-                rows[:, : self.width].reshape(len(rows), -1, TALLY).swapaxes(0, 1),
-                {
-                    kind: np.where(bound > 0, bound, np.nan)
-                    for kind, bound in zip(KINDS, rows[:, self.width :].T, strict=False)
-                },
-            )
-            for rows in split
+    @property
+    def work(self) -> list[float]:
+        """Each method's rough cost for a trial, its simulation included."""
+        return [CONTENDERS[name].work(self.plans[0].scene) + 0.3 for name in self.methods]
+
+    @abstractmethod
+    def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
+        """The cells that want another piece, most urgent first. The caller adds it before taking the next."""
+
+    @abstractmethod
+    def share(self, table: Table, mine: Mine) -> float:
+        """Roughly how much of the whole study this lane has done."""
+
+    def advance(self, table: Table, mine: Mine, run: Callable[[Piece], Array | str]) -> Iterator[None]:
+        """Add one piece to the table at each step. ``run`` is ``piece_tally``, perhaps behind a cache."""
+        for cell in self.wanted(table, mine):
+            done = int(table.count(cell))
+            try:
+                pieces = self.plans[cell.plan].pieces(done // BLOCK, cell.method, cell.point)
+                piece = next(one for one in pieces if one.stop > done % BLOCK)
+                found = TOO_SLOW if CONTENDERS[piece.contender].work(piece.scene) > _MOST_TRIAL_WORK else run(piece)
+            except InputError as error:
+                found = str(error)
+            table.cells[cell] = found if isinstance(found, str) or not done else table.cells[cell] + found
+            yield
+
+    def refusals(self, table: Table) -> dict[str, str]:
+        """A reason for each method that is missing somewhere."""
+        return {self.methods[cell.method]: found for cell, found in table.cells.items() if isinstance(found, str)}
+
+
+class SweepStudy(Study):
+    """Every cell of one plan. Each pass adds a block of trials to one curve, and rough curves come first."""
+
+    def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
+        plan, work = self.plans[0], self.work
+        for block, method in sorted(np.ndindex(plan.blocks, len(work)), key=lambda one: (one[0] + 0.1) * work[one[1]]):
+            for cell in self._cells(method, mine):
+                yield from filling(table, cell, min((block + 1) * BLOCK, self.trials))
+
+    def share(self, table: Table, mine: Mine) -> float:
+        done = [
+            sum(min(table.count(cell), self.trials) for cell in self._cells(method, mine))
+            for method in range(len(self.methods))
         ]
+        return float(np.average(done, weights=self.work)) / self.trials / len(self.plans[0].values)
+
+    def _cells(self, method: int, mine: Mine) -> list[Cell]:
+        return [Cell(0, method, point) for point in range(len(self.plans[0].values)) if mine(method + point)]
 
 
-def _bounds(scene: Scene) -> Array:
-    return np.array([scene_bound(scene, kind) for kind in KINDS])
+def filling(table: Table, cell: Cell, trials: int) -> Iterator[Cell]:
+    while table.count(cell) < trials:
+        yield cell
 
 
-def _tally(piece: Piece) -> Array | str:
+def piece_tally(piece: Piece) -> Array | str:
     result = piece.run()
     return result if isinstance(result, str) else tally(result)

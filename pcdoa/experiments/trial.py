@@ -1,4 +1,4 @@
-"""Studies of a single simulated trial: methods side by side, beams, and the correlation that JADE recovers."""
+"""Studies of a single simulated trial: methods side by side, and the correlation that JADE recovers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.contenders import TOO_SLOW, find_contender
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import phasor, scan_steering, steering, to_u
+from pcdoa.model.geometry import phasor, steering, to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, received_waves, simulate
 from pcdoa.theory.orthogonality import covariance
@@ -42,37 +42,11 @@ def compare(
     return results
 
 
-def beams(data: Simulation, u: Array) -> dict[str, Array]:
-    """Beam powers of the first snapshot: one subarray, and the whole array without and with its errors."""
-    perfect = simulate(replace(data.scene, **dict.fromkeys(data.scene.spreads, 0), range=np.inf))  # type: ignore[arg-type]
-    actual, ideal = (
-        one.X.reshape(-1, data.scene.M, data.scene.K)[0].T @ scan_steering(data.eta, -u) / data.scene.M
-        for one in (data, perfect)
-    )
-    return {
-        "subarray": np.abs(ideal[0]) ** 2,
-        "exact": np.abs((ideal * scan_steering(perfect.xi, -u)).mean(axis=0)) ** 2,
-        "errors": np.abs((actual * scan_steering(data.xi, -u)).mean(axis=0)) ** 2,
-    }
-
-
-def _received(data: Simulation) -> Array:
+def received(data: Simulation) -> Array:
     """(L, K): what each subarray's own beam makes of each source, in ascending order, with all the errors."""
     waves = received_waves(data.scene, {name: drawn[None] for name, drawn in data.errors.items()})[0]
     order = np.argsort(data.scene.directions_deg)
     return (waves[order] * steering(data.eta, -to_u(data.theta_deg)).T[:, None]).mean(axis=-1)
-
-
-def steering_errors(data: Simulation) -> Array:
-    """(K,): each subarray's true response to the first source over its assumed one, about their mean phase."""
-    ratio = _received(data)[0] * steering(data.xi, -to_u(data.theta_deg[:1]))[:, 0]
-    return ratio * phasor(-np.angle(ratio.sum()))
-
-
-def beam_loss_db(data: Simulation) -> float:
-    """How far the beam falls short of the power that the subarrays receive."""
-    ratio = steering_errors(data)
-    return float(abs(10 * np.log10(abs(ratio.mean()) ** 2 / (np.abs(ratio) ** 2).mean())))
 
 
 def phase_error_deg(data: Simulation, recovered: Array) -> float:
@@ -82,7 +56,7 @@ def phase_error_deg(data: Simulation, recovered: Array) -> float:
 
 def true_phases(data: Simulation) -> Array:
     """(L, K): each source's phase at each subarray, the array's errors included."""
-    return phasor(np.angle(_received(data)))
+    return phasor(np.angle(received(data)))
 
 
 def recovered_phases(data: Simulation) -> Array:

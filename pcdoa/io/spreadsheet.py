@@ -9,7 +9,8 @@ import numpy as np
 
 from pcdoa.experiments.sweeps import Sweep
 from pcdoa.io.saving import FORMAT_VERSION
-from pcdoa.model.parameters import FIELDS
+from pcdoa.model.parameters import FIELDS, values_of
+from pcdoa.model.scene import Scene
 
 _SUFFIXES = dict.fromkeys(("D", "d", "pos", "across", "range"), "_wavelengths")
 
@@ -31,21 +32,29 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
+def scene_columns(scene: Scene) -> dict[str, Any]:
+    """The scene under its URL keys, for the right-hand columns of a table."""
+    values = values_of(scene) | ({} if scene.xi is None else {"places": scene.xi})
+    return {f"scene_{key}": " ".join(map(str, one)) if isinstance(one, tuple) else one for key, one in values.items()}
+
+
 def sweep_csv(sweep: Sweep) -> str:
+    scene = scene_columns(sweep.scene)
+    del scene[f"scene_{sweep.parameter}"]
     measures = ("rmse_deg", "rmse_low_deg", "rmse_high_deg", "median_deg", "resolved")
     gaps = [f"gap_{measure}" for measure in measures[:-1]]
     header = ["data", FIELDS[sweep.parameter] + _SUFFIXES.get(sweep.parameter, ""), "method", "trials", *measures]
     return as_csv(
         header
         + [f"crb_{kind}_deg" for kind in sweep.bounds_deg]
-        + [*gaps, *(f"crb_{kind}_gap_deg" for kind in sweep.bounds_deg), "status"],
+        + [*gaps, *(f"crb_{kind}_gap_deg" for kind in sweep.bounds_deg), "status", *scene],
         (
             ["simulated", value, method, sweep.trials]
             + [getattr(sweep, measure)[row, point] for measure in measures]
             + [bound[point] for bound in sweep.bounds_deg.values()]
             + [getattr(sweep, measure)[row, point] for measure in gaps]
             + [bound[point] for bound in sweep.gap_bounds_deg.values()]
-            + ["partial" if sweep.partial else "complete"]
+            + ["partial" if sweep.partial else "complete", *scene.values()]
             for row, method in enumerate(sweep.methods)
             for point, value in enumerate(sweep.values)
             if not sweep.partial or np.isfinite(sweep.rmse_deg[row, point])

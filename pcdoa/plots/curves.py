@@ -1,28 +1,33 @@
-"""Monte Carlo curves, and resolution against aperture."""
+"""Monte Carlo curves over one parameter."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from pcdoa.experiments.plan import Plan
 from pcdoa.experiments.presets import GRID_NOTE
-from pcdoa.experiments.resolution import APERTURES, noise_floor_deg, smallest_resolved
+from pcdoa.experiments.ranges import logarithmic
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import resolution_deg
 from pcdoa.model.parameters import SCENE_PARAMETERS, Number
-from pcdoa.model.scene import Scene
-from pcdoa.plots.style import GREY, ORANGE, Figure, Trace, axis, dots, figure, line, method_line, style_of, tint
+from pcdoa.plots.style import (
+    GREY,
+    GUIDE,
+    Figure,
+    Trace,
+    axis,
+    figure,
+    line,
+    method_line,
+    style_of,
+    tabled,
+    tint,
+    uprights,
+)
+from pcdoa.plots.tables import column_name
 from pcdoa.theory.bounds import KINDS
 
-_BOUND_DASHES = {
-    "phase": "solid",
-    "position": "dot",
-    "hybrid": "dash",
-    "calibrated": "dashdot",
-    "noncoherent": "longdash",
-}
-_DECADES: dict[str, Any] = {"dtick": 1, "exponentformat": "none"}
+_BOUND_DASHES = {"phase": "solid", "position": "dot", "hybrid": "dash", "calibrated": "dashdot", "noncoherent": "longdash"}
+_BOUND_OF = {"aided": "hybrid", "beamforming": "hybrid", "beamforming-true": "calibrated"}
 _LEAST_RMSE = 1e-5
 
 
@@ -30,105 +35,56 @@ def grid_note(methods: Sequence[str], grids_deg: Mapping[str, Sequence[float]]) 
     return GRID_NOTE if set(methods) & set(grids_deg) else ""
 
 
-def sweep_figure(plan: Plan, stats: Mapping[str, Array], bounds: Mapping[str, Array], metric: str = "rmse") -> Figure:
-    """``stats`` holds arrays (methods, values), named as the fields of ``Sweep``."""
+def bounds_for(methods: Sequence[str]) -> list[str]:
+    """The kinds of bound that limit these methods."""
+    return list(dict.fromkeys(_BOUND_OF.get(name, "phase") for name in methods))
+
+
+def sweep_figure(
+    plan: Plan, stats: Mapping[str, Array], bounds: Mapping[str, Array], metric: str, now: float | None = None
+) -> Figure:
+    """``stats`` holds arrays (methods, values), named as the fields of ``Sweep``. ``now`` marks a value."""
     x, parameter = np.array(plan.values), SCENE_PARAMETERS[plan.key]
     assert isinstance(parameter, Number)
-    title, note = parameter.title, grid_note(plan.methods, plan.grids_deg)
-    if plan.key == "sep":
-        cell = plan.scene.resolutions_deg[0]
-        x, title = x / cell, f"Separation in units of Δ = {cell:.3g}°"
+    note, stem = grid_note(plan.methods, plan.grids_deg), "gap_" * (metric == "gap") + "rmse"
     if metric == "resolved":
-        shares = [method_line(name, x, 100 * stats["resolved"][m], True) for m, name in enumerate(plan.methods)]
-        return figure(shares, axis(title), axis("Trials resolved (%)", (-4, 104)), note, showlegend=True)
+        title, names, span = "Trials resolved (%)", ("resolved", "resolved_low", "resolved_high"), (-4.0, 104.0)
+        exact = shown = 100 * np.array([stats["resolved"], *_wilson(stats["resolved"], stats["trials"])])
+    else:
+        title, names = "RMSE of the gap (°)" if metric == "gap" else "RMSE (°)", (stem, f"{stem}_low", f"{stem}_high")
+        exact = np.array([stats[f"{name}_deg"] for name in names])
+        shown = np.maximum(exact, _LEAST_RMSE)  # an exact answer on a grid has no logarithm
+        note += f" Errors under {_LEAST_RMSE:.5f}° are drawn at it." * bool((shown[0] == _LEAST_RMSE).any())
+        span = 0.7 * min(np.nanmin(shown[0], initial=1), 1e-4), 1.4 * max(np.nanmax(shown[0], initial=1), 20)
+    columns = [f"{name}_{'percent' if metric == 'resolved' else 'deg'}" for name in names]
+    swept = {column_name(parameter.title): x}
+    traces = [_band(name, x, *shown[1:, m]) for m, name in enumerate(plan.methods)]
+    for m, name in enumerate(plan.methods):
+        trials = np.broadcast_to(stats["trials"], exact[0].shape)[m]
+        table = tabled(**swept, **dict(zip(columns, exact[:, m], strict=True)), trials=trials)
+        traces.append(method_line(name, x, shown[0, m], True) | table)
+    wanted = bounds_for(plan.methods)
+    for kind, bound in bounds.items() if metric != "resolved" else ():
+        more = tabled(**swept, **{columns[0]: bound}, trials=0) | {"visible": kind in wanted or "legendonly"}
+        traces.append(line(f"Bound: {KINDS[kind]}", x, bound, GREY, _BOUND_DASHES[kind], 1.3, **more))
+    if now is not None and x.min() <= now <= x.max():
+        traces.append(uprights("Now", now, span) | {"showlegend": False})
+    log = logarithmic(parameter) and x.min() > 0 and not np.allclose(np.diff(x), np.diff(x)[:1], rtol=0.1)
+    across = axis(parameter.title, log=log, uirevision=plan.key, **({"tickvals": x[::2], "tickformat": ",~r"} if log else {}))
+    decades = {} if metric == "resolved" else {"dtick": 1, "exponentformat": "none"}
+    up = axis(title, span, log=metric != "resolved", uirevision=metric, **decades)
+    return figure(traces, across, up, note, left=72, showlegend=True)
 
-    # An exact answer on a grid has no logarithm.
-    rmse, low, high = (
-        np.maximum(stats[f"{'gap_' * (metric == 'gap')}rmse{end}_deg"], _LEAST_RMSE) for end in ("", "_low", "_high")
-    )
-    note += f" Errors under {_LEAST_RMSE:.5f}° are drawn at it." * bool((rmse == _LEAST_RMSE).any())
-    traces = [_band(name, x, low[m], high[m]) for m, name in enumerate(plan.methods)]
-    traces += [method_line(name, x, rmse[m], True) for m, name in enumerate(plan.methods)]
-    shown = {"phase", "position"} | ({"hybrid"} if "aided" in plan.methods else set())
-    shown |= {"calibrated"} if "beamforming-true" in plan.methods else set()
-    for kind, dash in _BOUND_DASHES.items() if metric != "gap" else ():
-        visible = True if kind in shown else "legendonly"
-        traces.append(line(f"Bound: {KINDS[kind]}", x, bounds[kind], GREY, dash, 1.3, visible=visible))
-    return figure(
-        traces,
-        axis(title),
-        axis("RMSE (°)", log=True, **_DECADES),
-        note,
-        left=72,
-        uirevision=plan.key,
-    )
+
+def _wilson(share: Array, trials: Array) -> tuple[Array, Array]:
+    """The ends of a share's 95% interval."""
+    weight = 1.96**2 / np.maximum(trials, 1)
+    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return (share + weight / 2 - half) / (1 + weight), (share + weight / 2 + half) / (1 + weight)
 
 
 def _band(name: str, x: Array, low: Array, high: Array) -> Trace:
-    done = np.isfinite(low)
-    colour = style_of(name)[0]
+    done, colour = np.isfinite(low), style_of(name)[0]
     outline = np.r_[x[done], x[done][::-1]], np.r_[low[done], high[done][::-1]]
-    quiet: Trace = {"showlegend": False, "hoverinfo": "skip", "legendgroup": name}
-    return line(
-        f"{name}, 95% band",
-        outline[0],
-        outline[1],
-        colour,
-        width=0,
-        fill="toself",
-        fillcolor=tint(colour, 0.18),
-        **quiet,
-    )
-
-
-def _aperture_axis() -> dict[str, object]:
-    ticks = {"tickvals": APERTURES[1::2], "ticktext": [f"{D:.0f}" for D in APERTURES[1::2]], "tickangle": 0}
-    return axis("Aperture D (λ)", (APERTURES[0] / 2**0.5, APERTURES[-1] * 2**0.5), log=True, **ticks)
-
-
-def _limit_line(scene: Scene, colour: str, width: float) -> Trace:
-    D = np.array([APERTURES[0] / 2, APERTURES[-1] * 2])
-    return line("λ/D", D, [resolution_deg(one, scene.first_deg) for one in D], colour, "dash", width, hoverinfo="skip")
-
-
-def map_figure(scene: Scene, separations_deg: Array, share: Array, method: str) -> Figure:
-    """``share`` is (apertures, separations)."""
-    half = 2**0.5
-    cells = {
-        "type": "heatmap",
-        "name": "Trials resolved (%)",
-        "x": np.append(APERTURES, 2 * APERTURES[-1]) / half,
-        "y": np.append(separations_deg, 2 * separations_deg[-1]) / half,
-        "z": 100 * share.T,
-        "customdata": [[[D, sep] for D in APERTURES] for sep in separations_deg],
-        "zmin": 0,
-        "zmax": 100,
-        "colorscale": "Viridis",
-        "xgap": 1,
-        "ygap": 1,
-        "colorbar": {"title": {"text": f"{method} (%)", "side": "right"}, "thickness": 12},
-        "hovertemplate": "D = %{customdata[0]:.0f} λ, %{customdata[1]}° apart<br>%{z:.0f}% resolved<extra></extra>",
-    }
-    here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, hoverinfo="skip", showlegend=False)
-    here["marker"]["line"] = {"color": "#111", "width": 2}
-    ticks = {"tickvals": separations_deg, "ticktext": [f"{sep:g}" for sep in separations_deg], "showgrid": False}
-    y = axis("Separation (°)", (separations_deg[0] / half, separations_deg[-1] * half), log=True, **ticks)
-    return figure(
-        [cells, _limit_line(scene, "#F0506E", 2.5), here], _aperture_axis() | {"showgrid": False}, y, left=80, right=80
-    )
-
-
-def limits_figure(scene: Scene, methods: Sequence[str], separations_deg: Array, share: Array) -> Figure:
-    """``share`` is (methods, apertures, separations)."""
-    traces = [
-        method_line(name, APERTURES, [smallest_resolved(separations_deg, row) for row in share[m]], True)
-        for m, name in enumerate(methods)
-    ]
-    ends, beam = [APERTURES[0] / 2, APERTURES[-1] * 2], scene.resolutions_deg[1]
-    traces += [
-        _limit_line(scene, GREY, 1.6),
-        line("Subarray's beam", ends, [beam, beam], ORANGE, "dot"),
-        line("SNR floor, blind", ends, [noise_floor_deg(scene)] * 2, GREY, "dot"),
-    ]
-    y = axis("Separation (°)", (separations_deg[0] / 1.6, max(1.6 * beam, 20)), log=True, **_DECADES)
-    return figure(traces, _aperture_axis(), y, left=62)
+    filled = {"fill": "toself", "fillcolor": tint(colour, 0.18), "showlegend": False, "legendgroup": name}
+    return line(f"{name}, 95% band", *outline, colour, width=0) | filled | GUIDE

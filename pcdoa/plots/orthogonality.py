@@ -1,4 +1,4 @@
-"""Correlations against separation, in units of Δ = λ/D, and recovered phases."""
+"""Correlations against separation, in units of Δ = λ/D, and what they do to one trial."""
 
 from functools import lru_cache
 
@@ -12,6 +12,8 @@ from pcdoa.model.simulation import Simulation
 from pcdoa.plots.style import (
     BLUE,
     GREEN,
+    GREY,
+    GUIDE,
     ORANGE,
     RED,
     SOURCE_COLOURS,
@@ -20,7 +22,9 @@ from pcdoa.plots.style import (
     axis,
     dots,
     figure,
+    label,
     line,
+    tabled,
     uprights,
 )
 from pcdoa.theory import orthogonality
@@ -38,7 +42,7 @@ def separation_in_cells(scene: Scene) -> float:
 def _against_separation(traces: list[Trace], scene: Scene, title: str) -> Figure:
     now = separation_in_cells(scene)
     note = f"Now at {now:.3g}Δ, past the right edge" if now > _LAST else ""
-    x = axis("Separation (sin θ₂ − sin θ₁)/Δ", (0, _LAST), dtick=1)
+    x = axis("Separation (Δ)", (0, _LAST), dtick=1)
     return figure([*traces, uprights("Now", now, (0, 1.05))], x, axis(title, (0, 1.05)), note)
 
 
@@ -49,6 +53,38 @@ def correlation_figure(scene: Scene) -> Figure:
         line("Recovered |R̂₂₁|", _FINE, recovered_correlation(scene, du), RED),
     ]
     return _against_separation(traces, scene, "Correlation")
+
+
+def phasors_figure(terms: Array) -> Figure:
+    """The terms of R₂₁ head to tail. The chain is turned and centred, which changes no length."""
+    level = terms * np.exp(-1j * np.unwrap(np.angle(terms)).mean())
+    sums = np.r_[0, np.cumsum(level)] / len(terms)
+    chain = sums - (sums.real.min() + sums.real.max()) / 2 - 1j * (sums.imag.min() + sums.imag.max()) / 2
+    sizes = [0] + [min(14, 4 + 110 / len(terms))] * len(terms)
+    heads = {"symbol": "arrow", "angleref": "previous", "size": sizes, "opacity": 1, "line": {"width": 0}}
+    ends = chain[[0, -1]]
+    traces = [
+        line("An arrow for each subarray", chain.real, chain.imag, BLUE, width=2.5, mode="lines+markers", marker=heads)
+        | tabled(subarrays_summed=np.arange(len(sums)), real=sums.real, imaginary=sums.imag),
+        line("Their sum R₂₁", ends.real, ends.imag, RED, width=3.5, mode="lines+markers", **GUIDE),
+    ]
+    squares: Figure = {"dtick": 0.1, "showticklabels": False}
+    size = label(f"|R₂₁| = {abs(sums[-1]):.2f}", 0.98, 0.98, xref="paper", yref="paper", font={"size": 18})
+    x, y = axis("A square's side is 0.1", (-0.52, 0.52), **squares), axis("", (-0.27, 0.27), scaleanchor="x", **squares)
+    return figure(traces, x, y, left=16, annotations=[size])
+
+
+def eigenvalues_figure(data: Simulation) -> Figure:
+    M, K = data.X.shape
+    levels = 20 * np.log10(np.maximum(np.linalg.svd(data.X, compute_uv=False), 1e-9) / np.sqrt(K))
+    rank, L, ends = np.arange(1, len(levels) + 1), data.scene.n_sources, [0.5, len(levels) + 0.5]
+    edge = 20 * np.log10(1 + np.sqrt(M / K)) - data.scene.snr_db  # Marchenko and Pastur's
+    traces = [
+        dots("Taken as sources", rank[:L], levels[:L], BLUE, size=13),
+        dots("Taken as noise", rank[L:], levels[L:], GREY, size=9),
+        line("The most that noise gives", ends, [edge, edge], ORANGE, "dash"),
+    ]
+    return figure(traces, axis("Eigenvalue, by size", ends, dtick=len(rank) // 12 + 1), axis("Power (dB)", (-95, 50)))
 
 
 @lru_cache(maxsize=64)

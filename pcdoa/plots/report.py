@@ -8,6 +8,7 @@ from plotly.offline import get_plotlyjs
 
 from pcdoa.experiments.presets import AUTHORS, PAPER, PRESETS
 from pcdoa.plots.style import Figure, to_json
+from pcdoa.plots.tables import is_data
 
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -22,12 +23,8 @@ Bands are 95% intervals. ★ marks methods that this project adds. Click a legen
 {sections}
 <script>
 const figures = {figures};
-const config = {{responsive: true, displaylogo: false, showSendToCloud: false}};
-const template = {{layout: {{xaxis: {{zeroline: false}}, yaxis: {{zeroline: false}}, legend: {{tracegroupgap: 0}}}}}};
-document.querySelectorAll(".plot").forEach((plot, i) => {{
-  const {{data, layout}} = figures[i];
-  Plotly.newPlot(plot, data, {{...layout, template, margin: {{...layout.margin, t: 16}}}}, config);
-}});
+const config = {{responsive: true, displayModeBar: false, showSendToCloud: false}};
+document.querySelectorAll(".plot").forEach((plot, i) => Plotly.newPlot(plot, {{...figures[i], config}}));
 </script></body></html>
 """
 
@@ -57,6 +54,6 @@ def plotted_points(figures: list[Figure]) -> Iterator[list[Any]]:
     """Every point of line figures, as rows under ``POINT_COLUMNS``."""
     for drawn in figures:
         x_title, y_title = (drawn["layout"][name]["title"]["text"] or "Row" for name in ("xaxis", "yaxis"))
-        for trace in drawn["data"]:
+        for trace in filter(is_data, drawn["data"]):
             for x, y in zip(trace["x"], trace["y"], strict=True):
                 yield ["simulated", trace["name"], x_title, x, y_title, y]

@@ -17,6 +17,7 @@ from pcdoa.plots.style import (
     label_of,
     method_line,
     style_of,
+    tabled,
     uprights,
 )
 
@@ -30,6 +31,15 @@ def zoom_span(theta_deg: Array, least: float) -> Span:
     """The sources with room on either side, of at least ``least`` degrees."""
     room = max(0.9 * float(np.ptp(theta_deg)), least)
     return max(float(theta_deg.min()) - room, -90), min(float(theta_deg.max()) + room, 90)
+
+
+def steady_span(theta_deg: Array) -> Span:
+    """One of a few widths around the first source, so that the axis holds still while the others move."""
+    first, spread = float(theta_deg.min()), float(np.ptp(theta_deg))
+    width = next((width for width in (0.05, 0.6, 3, 20) if spread <= 0.85 * width), None)
+    if width is None or not spread:
+        width = 0.6 if width else 180
+    return max(first - 0.7 * width, -90), min(first + width, 90)
 
 
 def in_view(theta_deg: Array, power: Array, span: Span) -> tuple[Array, Array]:
@@ -47,9 +57,22 @@ def in_view(theta_deg: Array, power: Array, span: Span) -> tuple[Array, Array]:
 def power_figure(
     traces: list[Trace], truth_deg: Array | None, span: Span, floor: float = FLOOR_DB, note: str = ""
 ) -> Figure:
-    truth = [] if truth_deg is None else [uprights("Truth", truth_deg, (floor, 3))]
+    top = 7 if any(trace["mode"] == "markers" for trace in traces) else 3
+    truth = [] if truth_deg is None else [uprights("Truth", truth_deg, (floor, top))]
     ticks: Figure = {"dtick": 30} if span == FIELD else {}
-    return figure(traces + truth, axis("Direction θ (°)", span, **ticks), axis("Relative power (dB)", (floor, 3)), note)
+    return figure(traces + truth, axis("Direction θ (°)", span, **ticks), axis("Relative power (dB)", (floor, top)), note)
+
+
+def estimate_marks(results: Mapping[str, Estimate | str]) -> list[Trace]:
+    """Each method's answers, in a row of its own above its spectrum."""
+    marks = []
+    for row, (name, found) in enumerate(results.items()):
+        if isinstance(found, Estimate):
+            colour, _, symbol = style_of(name)
+            height = np.full(len(found.theta_deg), 1.5 + 4.5 * (row + 0.5) / len(results))
+            trace = dots(f"{label_of(name)}, estimate", found.theta_deg, height, colour, symbol, 9, legendgroup=name)
+            marks.append(trace | tabled(direction_deg=found.theta_deg) | {"showlegend": False, "hoverinfo": "x+name"})
+    return marks
 
 
 def spectrum_lines(results: Mapping[str, Estimate | str], span: Span) -> list[Trace]:
@@ -69,6 +92,8 @@ def estimates_figure(results: Mapping[str, Estimate | str], truth_deg: Array | N
         colour, _, symbol = style_of(name)
         theta = found.theta_deg
         trace = dots(label_of(name), theta, np.full(len(theta), row), colour, symbol, 12, hoverinfo="x+name")
+        half = np.nan if found.std_deg is None else 1.96 * found.std_deg
+        trace |= tabled(theta_deg=theta, low_deg=theta - half, high_deg=theta + half)
         if found.std_deg is not None:
             trace["error_x"] = {"array": np.minimum(1.96 * found.std_deg, 180), "color": colour, "width": 6}
         traces.append(trace)

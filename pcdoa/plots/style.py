@@ -1,11 +1,16 @@
 """The look that all figures share, and their JSON form.
 
 Figures are dictionaries, which build a hundred times faster than ``plotly.graph_objects``. Colours read on
-light and dark alike, and the page adds its theme. No figure holds text from a user.
+light and dark alike, and the page's style sheet does the rest. No figure holds text from a user.
+
+A trace's ``meta`` tells the exports and the pin what it is: a ``guide`` is drawing and not data, and ``columns``
+names the numbers in its ``customdata``.
 """
 
 import base64
 import json
+import textwrap
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -13,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from pcdoa.experiments.contenders import CONTENDERS
 from pcdoa.model.checks import Array
+from pcdoa.model.scene import Scene
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -38,6 +44,13 @@ _STYLES = {
     "beamforming-noncoherent": (VIOLET, "dot", "pentagon-open"),
 }
 _SHORT_ARRAY = 64
+_LOOK = {
+    "font": {"family": "Inter, system-ui, sans-serif", "size": 13, "color": "#1b2330"},
+    "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "tracegroupgap": 0, "font": {"size": 12}},
+    "hoverlabel": {"namelength": -1},
+    "uirevision": "kept",  # a zoom and a hidden curve outlast a slider
+}
+GUIDE: Trace = {"meta": {"guide": True}, "hoverinfo": "skip"}
 
 
 def style_of(name: str) -> tuple[str, str, str]:
@@ -48,6 +61,11 @@ def style_of(name: str) -> tuple[str, str, str]:
 def label_of(name: str) -> str:
     """A star marks this project's additions."""
     return CONTENDERS[name].label + " ★" * (CONTENDERS[name].origin == "addition")
+
+
+def limit_symbol(scene: Scene) -> str:
+    """The whole aperture's resolution, which widens away from broadside."""
+    return "λ/D" if abs(scene.first_deg) < 5 else "λ/(D cos θ)"
 
 
 def line(
@@ -71,13 +89,14 @@ def method_line(name: str, x: ArrayLike, y: ArrayLike, markers: bool = False) ->
 
 
 def uprights(name: str, x: ArrayLike, span: tuple[float, float]) -> Trace:
-    """Neutral vertical lines, as one trace so that they appear in the legend and the CSV."""
+    """Neutral vertical lines, as one trace so that they appear in the legend."""
     places = np.atleast_1d(x)
-    return line(name, np.repeat(places, 3), np.tile([*span, np.nan], len(places)), GREY, "dash", 1.4)
+    return line(name, np.repeat(places, 3), np.tile([*span, np.nan], len(places)), GREY, "dash", 1.4, **GUIDE)
 
 
 def axis(title: str, span: ArrayLike | None = None, log: bool = False, **more: Any) -> dict[str, Any]:
-    settings: dict[str, Any] = {"title": {"text": title}, "type": "log" if log else "linear"}
+    settings: dict[str, Any] = {"title": {"text": title, "standoff": 6, "font": {"size": 14}}, "type": "log" if log else "linear"}
+    settings |= {"gridcolor": "#e6eaf0", "zeroline": False, "ticklabelstandoff": 4}
     if span is not None:
         settings["range"] = (np.log10(span) if log else np.asarray(span, float)).tolist()
     return settings | more
@@ -99,7 +118,25 @@ def figure(
             *layout.get("annotations", []),
             {"text": note, "showarrow": False, "font": {"size": 11}} | corner,
         ]
-    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "margin": {"l": left, "r": right, "b": 46}} | layout}
+    margin = {"l": left, "r": right, "t": 8, "b": 46}
+    return {"data": traces, "layout": _LOOK | {"xaxis": x, "yaxis": y, "margin": margin} | layout}
+
+
+def label(text: str, x: float, y: float, **more: Any) -> dict[str, Any]:
+    return {"text": text, "x": x, "y": y, "showarrow": False} | more
+
+
+def tabled(**columns: ArrayLike) -> Trace:
+    """The fields of a trace whose numbers are exported under these names."""
+    values = np.stack(np.broadcast_arrays(*map(np.asarray, columns.values())), axis=-1).astype(float)
+    return {"customdata": values, "meta": {"columns": list(columns)}}
+
+
+def message_figure(text: str) -> Figure:
+    """A sentence in a plot's place."""
+    lines = "<br>".join(escape(row, quote=False) for row in textwrap.wrap(text, 42))
+    hidden = {"visible": False, "fixedrange": True}
+    return figure([], hidden, hidden, left=16, annotations=[label(lines, 0.5, 0.5, xref="paper", yref="paper")])
 
 
 def tint(colour: str, opacity: float) -> str:
@@ -112,6 +149,11 @@ def decibels(power: Array) -> Array:
 
 def to_json(value: Any) -> str:
     return json.dumps(value, default=_encoded, separators=(",", ":"))
+
+
+def plain(value: Any) -> Any:
+    """Figures and components as the lists and dictionaries that Dash sends."""
+    return json.loads(to_json(value))
 
 
 def _encoded(value: Any) -> Any:

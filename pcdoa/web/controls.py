@@ -1,75 +1,97 @@
-"""The side panel's controls, built from the parameters' declarations. assets/controls.js drives them."""
+"""The controls, built from the parameters' declarations. One callback keeps them and the values in step."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-from dash import html
+from dash import ALL, ClientsideFunction, Input, Output, clientside_callback, dcc, html
 from dash.development.base_component import Component
 
-from pcdoa.experiments.contenders import CONTENDERS
-from pcdoa.model.parameters import Number, Parameter
-from pcdoa.plots.style import style_of
+from pcdoa.model.parameters import Choice, Number
+from pcdoa.web.state import Parameter
 
 _MANTISSAS = (*range(10, 20), 20, 22, 24, 25, 26, 28, 30, 32, 35, 38, 40, 42, 45, 48, *range(50, 100, 5))
+_SPARSE_MANTISSAS = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
+
+clientside_callback(
+    ClientsideFunction("controls", "sync"),
+    Output({"kind": ALL, "key": ALL}, "value"),
+    Output("notice", "children"),
+    Input({"kind": ALL, "key": ALL}, "value"),
+    Input("change", "data"),
+    Input("page", "data"),
+)
 
 
-def stops(parameter: Number) -> list[float] | None:
-    """The round values that a logarithmic slider stops at. Its position is an index into them."""
+def stops(parameter: Number) -> list[float]:
+    """The round values that a slider stops at. Its position is an index into them."""
     if parameter.step is not None:
-        return None
+        count = round((parameter.high - parameter.low) / parameter.step)
+        return [round(parameter.low + n * parameter.step, 9) for n in range(count + 1)]
     powers = range(math.floor(math.log10(parameter.low)) - 1, math.ceil(math.log10(parameter.high)))
-    values = (float(f"{mantissa}e{power}") for power in powers for mantissa in _MANTISSAS)
-    return [value for value in values if parameter.low <= value <= parameter.high]
+    mantissas = _MANTISSAS if len(powers) < 7 else _SPARSE_MANTISSAS
+    values = (float(f"{mantissa}e{power}") for power in powers for mantissa in mantissas)
+    return [value for value in values if parameter.low <= value <= parameter.high] + [math.inf] * parameter.endless
 
 
 def specification(parameter: Number) -> dict[str, Any]:
-    """What the browser needs to make a slider."""
-    return vars(parameter) | {
-        "title": parameter.title,
-        "stops": stops(parameter),
-        "whole": isinstance(parameter.step, int),
-    }
+    """What the browser needs to read a slider and its box. In JSON, infinity is null."""
+    spec = {name: getattr(parameter, name) for name in ("label", "unit", "low", "high", "step", "endless")}
+    return spec | {"whole": isinstance(parameter.step, int), "stops": None if parameter.step else stops(parameter)}
 
 
-def control(parameter: Parameter) -> Component:
+def control(parameter: Parameter, value: Any) -> Component:
+    key = parameter.key
     if isinstance(parameter, Number):
-        return _slider(parameter)
-    return (checklist if parameter.many else menu)(parameter.key, parameter.label, parameter.help, parameter.options)
+        return _slider(parameter, value)
+    inner: Component
+    if isinstance(parameter, Choice):
+        inner = dcc.Dropdown(
+            [{"label": label, "value": name} for name, label in parameter.options.items()],
+            [name for name in value.split(",") if name] if parameter.many else value,
+            id={"kind": "many" if parameter.many else "menu", "key": key},
+            multi=parameter.many,
+            clearable=False,
+            searchable=False,
+            maxHeight=440,
+        )
+    else:
+        inner = dcc.Input(value, id={"kind": "text", "key": key}, placeholder=parameter.example, debounce=True)
+    return field(parameter.label, inner, help=parameter.help, id=f"control-{key}")
 
 
-def _field(key: str, label: Any, help: str, children: list[Component], kind: str) -> Component:
-    caption, tip = html.Span(label, className="label"), html.Span(help, id=f"help-{key}", className="help")
-    return html.Div(
-        [caption, *children, tip], id=f"control-{key}", className=f"control {kind}", **data(key=key, kind=kind)
+def field(label: Any, *children: Component, help: str = "", name: str = "", kind: str = "", **more: Any) -> Component:
+    """A caption over Dash components, which get it as their accessible name."""
+    parts = [html.Span(label, className="label"), *children, html.Span(help, className="help") if help else None]
+    return html.Div(parts, className=f"control {kind}", **data(name=name or label), **more)
+
+
+def _slider(parameter: Number, value: float) -> Component:
+    key, step = parameter.key, parameter.step
+    if step is None:
+        places = stops(parameter)
+        nearest = min(range(len(places)), key=lambda n: 0 if places[n] == value else abs(math.log(places[n]) - math.log(value)))
+        scale = 0, len(places) - 1, 1, nearest
+    else:
+        scale = parameter.low, parameter.high, step, value  # type: ignore[assignment]
+    slider = dcc.Slider(
+        *scale[:3],
+        value=scale[3],
+        id={"kind": "slider", "key": key},
+        marks=None,
+        updatemode="drag",
+        allow_direct_input=False,
     )
-
-
-def _slider(parameter: Number) -> Component:
-    children = [
-        html.Span(className="inputs"),
+    return field(
+        [f"{parameter.label} ", html.I(parameter.symbol)] if parameter.symbol else parameter.label,
+        dcc.Input(f"{value:.6g}".replace("inf", "∞"), id={"kind": "box", "key": key}, debounce=True),
         html.Span(parameter.unit, className="unit"),
-        button("", "play", parameter.key, className="play", title="Play", **named(f"Play {parameter.label}")),
-    ]
-    return _field(parameter.key, [parameter.label, " ", html.I(parameter.symbol)], parameter.help, children, "slider")
-
-
-def menu(key: str, label: str, help: str, options: Mapping[str, str]) -> Component:
-    items = [html.Option(text, value=name) for name, text in options.items()]
-    return _field(key, label, help, [html.Select(items, id=f"menu-{key}")], "menu")
-
-
-def checklist(key: str, label: str, help: str, options: Mapping[str, str]) -> Component:
-    """A choice of several methods."""
-    items = [
-        html.Label([swatch(name), text], title=CONTENDERS[name].description, **data(value=name))
-        for name, text in options.items()
-    ]
-    return _field(key, label, help, [html.Div(items, role="group")], "checks")
-
-
-def text_field(key: str, label: str, help: str, example: str) -> Component:
-    return _field(key, label, help, [html.Span(className="inputs", **data(example=example))], "text")
+        slider,
+        button("", "play", key, className="play", title="Play", **named(f"Play {parameter.label}")),
+        help=parameter.help,
+        name=parameter.title,
+        kind="slider",
+        id=f"control-{key}",
+    )
 
 
 def data(**values: str) -> dict[str, Any]:
@@ -80,10 +102,6 @@ def named(name: str) -> dict[str, Any]:
     return {"aria-label": name}
 
 
-def swatch(name: str) -> Component:
-    return html.Span(className="swatch", style={"background": style_of(name)[0]})
-
-
 def button(text: Any, action: str, argument: str = "", **more: Any) -> Component:
-    """A button that calls ``pcdoa.actions[action](argument)`` in the browser."""
+    """A button whose work needs the browser alone: it calls ``actions[action](argument)`` in assets/."""
     return html.Button(text, type="button", **data(action=action, argument=argument), **more)

@@ -42,3 +42,6 @@ class Traffic:
         """Wait for a gap, but not for ever: a sweep must advance under any load."""
         with self._changed:
             self._changed.wait_for(lambda: self._count == 0, seconds)
+
+
+traffic = Traffic()

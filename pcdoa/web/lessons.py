@@ -1,4 +1,4 @@
-"""Guided lessons, read from lessons.toml. Each step sets a real page's controls; assets/lesson.js runs it."""
+"""Guided lessons, read from lessons.toml. A step shows one plot and one slider of a real page."""
 
 import tomllib
 from collections.abc import Mapping
@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-from dash import html
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html
 from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
 
 from pcdoa.model.parameters import Number
-from pcdoa.web.controls import button, data, named
-from pcdoa.web.state import DEFAULTS, PARAMETERS, last, link
+from pcdoa.web.controls import button, named
+from pcdoa.web.state import DEFAULTS, PARAMETERS, Values, checked, last, query_of
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Step:
     """The reader predicts, then moves the slider ``move`` to ``to``. ``checks`` back ``outcome`` in the tests."""
 
     page: str
+    plot: str
     values: dict[str, Any]
     question: str
     options: list[str]
@@ -28,6 +30,13 @@ class Step:
     outcome: str
     checks: list[dict[str, Any]]
 
+    @property
+    def start(self) -> float:
+        return (DEFAULTS | self.values)[self.move]
+
+    def reached(self, values: Values) -> bool:
+        return values[self.move] >= self.to if self.to > self.start else values[self.move] <= self.to
+
 
 @dataclass(frozen=True)
 class Lesson:
@@ -36,71 +45,96 @@ class Lesson:
     summary: str
     steps: list[Step]
 
-    def link(self, index: int = 0) -> str:
-        step = self.steps[index]
-        return link(step.page, DEFAULTS | step.values, lesson=self.name, step=index + 1)
+
+@dataclass(frozen=True)
+class Place:
+    """A step's place among the lessons."""
+
+    lesson: Lesson
+    index: int
+
+    @property
+    def step(self) -> Step:
+        return self.lesson.steps[self.index]
+
+    @property
+    def query(self) -> str:
+        return query_of(DEFAULTS | self.step.values, lesson=self.lesson.name, step=self.index + 1)
+
+    @property
+    def href(self) -> str:
+        return get_relative_path(self.step.page) + self.query
+
+    def script(self) -> dict[str, Any]:
+        """What the browser needs: the keys for the address, and the move."""
+        return {"keys": {"lesson": self.lesson.name, "step": self.index + 1}, "move": self.step.move, "to": self.step.to}
 
 
 LESSONS = [
     Lesson(name, entry["title"], entry["summary"], [Step(**step) for step in entry["steps"]])
     for name, entry in tomllib.loads(resources.files(__package__).joinpath("lessons.toml").read_text("utf-8")).items()
 ]
+PLACES = [Place(lesson, index) for lesson in LESSONS for index in range(len(lesson.steps))]
 
 
-def lesson_panel(path: str, query: Mapping[str, Any]) -> tuple[Component | None, dict[str, Any] | None]:
-    """The panel for the step that the address names, and what the browser needs to run it."""
-    everything = [(lesson, index) for lesson in LESSONS for index in range(len(lesson.steps))]
-    for place, (lesson, index) in enumerate(everything):
-        step = lesson.steps[index]
-        if (last(query, "lesson"), last(query, "step"), path) == (lesson.name, str(index + 1), step.page):
-            onward = html.A("Finish", href="/", className="button primary")
-            for following, at in everything[place + 1 : place + 2]:
-                onward = html.A(
-                    "Next step" if at else "Next lesson", href=following.link(at), className="button primary"
-                )
-            run = {"name": lesson.name, "step": index + 1, "move": step.move, "to": step.to, "answer": step.answer}
-            return _panel(lesson, index, onward), run | {
-                "values": step.values,
-                "from": (DEFAULTS | step.values)[step.move],
-            }
-    return None, None
+def place_in_lessons(path: str, query: Mapping[str, Any]) -> Place | None:
+    asked = last(query, "lesson"), last(query, "step"), path
+    return next((one for one in PLACES if (one.lesson.name, str(one.index + 1), one.step.page) == asked), None)
 
 
-def _panel(lesson: Lesson, index: int, onward: Component) -> Component:
-    step, slider = lesson.steps[index], PARAMETERS[lesson.steps[index].move]
-    assert isinstance(slider, Number)
-    heading = f"Lesson {LESSONS.index(lesson) + 1}, step {index + 1} of {len(lesson.steps)}: {lesson.title}"
-    target = f"{step.to:g}{'' if slider.unit == '°' else ' '}{slider.unit}".strip()
-    guesses = [button(text, "predict", str(number)) for number, text in enumerate(step.options)]
+def lesson_card(place: Place, slider: Component) -> Component:
+    lesson, step, number = place.lesson, place.step, PLACES.index(place)
+    parameter, home = PARAMETERS[step.move], get_relative_path("/")
+    assert isinstance(parameter, Number)
+    target = f"{step.to:,.9g}{'' if parameter.unit == '°' else ' '}{parameter.unit}".strip()
+    onward = dcc.Link("Finish", href=home, className="button primary onward")
+    for following in PLACES[number + 1 : number + 2]:
+        onward.children, onward.href = "Next step" if following.index else "Next lesson", following.href  # type: ignore[attr-defined]
+    ways = [
+        dcc.Link("Back", href=PLACES[number - 1].href if number else home, className="button"),
+        onward,
+        dcc.Link("Explore freely", href=get_relative_path(step.page) + query_of(DEFAULTS | step.values)),
+    ]
+    heading = f"Lesson {LESSONS.index(lesson) + 1}, step {place.index + 1} of {len(lesson.steps)}"
     return html.Section(
         [
-            html.Div(
-                [
-                    html.H2(heading),
-                    html.Span("Simulated data", className="tag"),
-                    html.A("Leave", href=step.page, className="follows"),
-                ],
-                className="card-head",
-            ),
+            html.P([heading, " ", html.Span("Simulated data", className="tag")], className="where"),
+            html.H2(lesson.title),
             html.P(step.question, className="question"),
-            html.P([html.B("Your prediction: "), *guesses], className="predict"),
-            html.P(
-                [
-                    "Now drag ",
-                    html.B(f"{slider.label} {slider.symbol}".strip()),
-                    f" to {target}. ",
-                    button("Move it for me", "moveForMe"),
-                ],
+            html.Div(
+                [button(text, "predict", id={"guess": n}) for n, text in enumerate(step.options)], className="predict"
+            ),
+            html.P(id="guess-text"),
+            html.Div(
+                [html.P([f"Now drag the slider to {target}. ", button("Move it for me", "moveForMe")]), slider],
                 className="move",
             ),
-            html.P(
-                [html.B(id="lesson-mark"), f" At {target}: ", step.outcome, " ", onward],
-                className="outcome",
-                role="status",
-            ),
+            html.P([html.B(id="lesson-mark"), f" At {target}: {step.outcome}"], className="outcome", role="status"),
+            html.Div(ways, className="ways"),
+            dcc.Store(id="lesson-place", data=number),
         ],
         id="lesson",
-        className="card",
+        className="predicting",
         **named("Lesson"),
-        **data(stage="predict"),
     )
+
+
+@callback(
+    Output("lesson", "className"),
+    Output("guess-text", "children"),
+    Output("lesson-mark", "children"),
+    Input({"guess": ALL}, "n_clicks"),
+    Input("rest", "data"),
+    State("lesson-place", "data"),
+    State("lesson", "className"),
+    prevent_initial_call=True,
+)
+def follow(clicks: list[int | None], rest: Values, number: int, stage: str) -> tuple[str, str, str]:
+    """A step goes from predicting through moving to explained, and stays there."""
+    guess = next((n for n, count in enumerate(clicks) if count), None)
+    step = PLACES[number].step
+    reached = step.reached(checked(rest))
+    if guess is None or stage == "explained" or not (reached or isinstance(ctx.triggered_id, dict)):
+        raise PreventUpdate
+    mark = "As you predicted." if guess == step.answer else "Not what you predicted."
+    return "explained" if reached else "moving", f"Your prediction: {step.options[guess]}.", mark

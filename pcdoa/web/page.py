@@ -1,154 +1,175 @@
-"""What a page declares, and the frame that is built from it."""
+"""The frame that pages are built from.
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+Three stores carry the controls' values to a page's callbacks. ``live`` follows a drag as fast as the verdict comes
+back, ``rest`` follows once the controls are still, and writing ``{key: value}`` to ``change`` moves them.
+"""
+
+import secrets
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dash import dcc, html
+import dash
+from dash import Input, Output, State, callback, dcc, html, set_props
 from dash.development.base_component import Component
 
-from pcdoa.experiments.plan import Plan
-from pcdoa.experiments.streaming import Stream
-from pcdoa.model.parameters import FIELDS, Number
+from pcdoa.model.parameters import Number
 from pcdoa.web.controls import button, control, named, specification
-from pcdoa.web.lessons import lesson_panel
-from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, from_query
+from pcdoa.web.lessons import lesson_card, place_in_lessons
+from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, checked, from_query
 
-# An element's id to its content: a figure or a sentence for a plot, and children for anything else.
-Paint = dict[str, Any]
-
-ROUTES = {
-    "/": "Home",
-    "/geometry": "Geometry",
-    "/orthogonality": "Orthogonality",
-    "/estimation": "Estimation",
-    "/resolution": "Resolution",
-    "/data": "Your data",
-}
-PAGES: dict[str, "Page"] = {}
+_GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False, "doubleClick": "reset"}
+_BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 
 
-@dataclass(frozen=True)
-class Study:
-    """A page's Monte Carlo work: its plans, and how to draw them as they stream in."""
-
-    plans: Callable[[Values], list[Plan]]
-    draw: Callable[[Values, Stream], Paint]
-    plots: tuple[str, ...]
-    with_bounds: bool = False
-
-
-@dataclass(frozen=True)
-class Page:
-    """``shown`` and ``folded`` are the keys of its controls. ``view`` draws what follows a slider at once."""
-
-    name: str
-    view: Callable[[Values], Paint]
-    plots: tuple[str, ...] = ()
-    shown: tuple[str, ...] = ()
-    folded: tuple[str, ...] = ()
-    study: Study | None = None
-    keys: tuple[str, ...] = field(init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "keys", tuple(dict.fromkeys((*FIELDS, *self.shown, *self.folded))))
-        PAGES[self.name] = self
-
-
-def boot(name: str, values: Values, **more: Any) -> Component:
-    """The store from which assets/main.js starts a page."""
-    specifications = {
-        key: specification(parameter) for key, parameter in PARAMETERS.items() if isinstance(parameter, Number)
-    }
-    data = {"page": name, "values": values, "defaults": DEFAULTS, "always": MAIN_KEYS, "specs": specifications}
-    return dcc.Store(id="boot", data=data | more)
-
-
-def plot(id: str, title: str, caption: str = "", className: str = "") -> Component:
-    saves = [button(kind, "savePlot", kind, title=f"Save “{title}” as {kind}") for kind in ("SVG", "PNG", "CSV")]
+def plot(id: str, title: str, caption: str = "", className: str = "", tools: Any = None, over: Any = None) -> Component:
+    """A card with a ``dcc.Graph`` of this id. ``tools`` stand above the graph, and ``over`` lies on it."""
+    saves = [button(kind, "savePlot", id, title=f"Save “{title}” as {kind}") for kind in ("SVG", "PNG", "CSV")]
+    graph = dcc.Graph(id=id, figure=_BLANK, config=_GRAPH, responsive=True)
     return html.Section(
         [
             html.Div([html.H2(title), html.Div(saves, className="saves")], className="card-head"),
-            html.Div(className="legend-keys"),
-            html.Div(
-                [
-                    html.Div(id=id, className="graph"),
-                    html.P(className="instead"),
-                ],
-                className="canvas",
-            ),
+            html.Div(tools, className="tools") if tools else None,
+            html.Div(html.Div([graph, over], className="sheet"), className="canvas"),
             html.P(caption, className="caption") if caption else None,
         ],
         id=f"card-{id}",
-        className=f"card plot waiting {className}",
+        className=f"card plot {className}",
         **named(title),
     )
 
 
-def fold(title: str, *children: Any, className: str = "") -> Component:
-    return html.Details([html.Summary(title), *children], className=className)
+def fold(title: str, *children: Any, **more: Any) -> Component:
+    return html.Details([html.Summary(title), *children], **more)
 
 
-def notices(sentences: Sequence[str]) -> Component:
-    return html.Div(" ".join(sentences), id="notice", role="alert")
+def verdict_place(page: str) -> Component:
+    """Holds the output ``<page>-verdict``."""
+    return html.Div(html.Div(id=f"{page}-verdict"), id="verdict", role="status")
 
 
-def progress_bar() -> Component:
-    return html.Div(
-        [
-            html.Progress(id="progress", max="1", **named("Monte Carlo progress")),
-            html.Span(id="progress-text"),
-            button("Stop", "stop", id="stop"),
-        ],
-        className="progress wide",
-    )
-
-
-def snippet_fold() -> Component:
-    code = html.Pre(id="snippet", tabIndex=0)
+def snippet_fold(page: str) -> Component:
+    """Holds the output ``<page>-snippet``."""
+    code = html.Pre(html.Code(id=f"{page}-snippet"), id="snippet", tabIndex=0)
     return fold("Python for this view", code, button("Copy the code", "copyCode"), className="card")
 
 
-def workspace(title: str, panel: list[Any], content: list[Any]) -> Component:
+def stores(
+    values: Values, stated: Sequence[str], notices: Sequence[str], bare: bool = False, **more: Any
+) -> list[Component]:
+    """The values, and the place for a sentence on bad input. The address names the keys that are ``stated``."""
+    page = {
+        "visit": secrets.token_hex(4),
+        "values": values,
+        "stated": [*MAIN_KEYS, *stated],
+        "bare": bare,
+        "shared": list(PARAMETERS),
+        "openings": {one["relative_path"]: one.get("options", {}) for one in dash.page_registry.values()},
+        "specs": {key: specification(one) for key, one in PARAMETERS.items() if isinstance(one, Number)},
+    }
+    return [
+        dcc.Store(id="page", data=page | more),
+        dcc.Store(id="live", data=values),
+        dcc.Store(id="rest", data=values),
+        dcc.Store(id="change"),
+        html.Div(" ".join(notices), id="notice", role="alert"),
+    ]
+
+
+def workspace(title: str, panel: list[Any], content: list[Any], className: str = "") -> Component:
     return html.Div(
         [
             html.H1(title, className="unseen"),
             html.Section(panel, className="panel", **named("Controls")),
             html.Div(content, className="content"),
         ],
-        className="workspace",
+        className=f"workspace {className}",
     )
 
 
-def scene_layout(
-    page: Page,
-    query: Mapping[str, Any],
-    lead: str,
-    cards: Sequence[Component],
-    theory: Sequence[str],
-    extra: Any = None,
-) -> Component:
-    values, replaced = from_query(query)
-    lesson, step = lesson_panel(f"/{page.name}", query)
-    actions = [
-        button("New noise", "newNoise"),
-        button("Reset", "reset"),
-        button("Copy link", "copyLink"),
-        button("Save scene", "saveScene", title="Download this simulated scene as an .npz"),
-    ]
-    panel = [
-        *(control(PARAMETERS[key]) for key in page.shown),
-        html.Div(actions, className="actions"),
-        fold("More settings", *(control(PARAMETERS[key]) for key in page.folded)),
-        extra,
-    ]
-    content = [
-        boot(page.name, values, lesson=step, study=page.study and page.study.plots),
-        notices(replaced),
-        lesson or html.P([lead, " ", html.Span("Simulated data", className="tag")], className="lead"),
-        html.Div(id="verdict", role="status"),
-        html.Div(list(cards), className="cards"),
-        fold("The theory behind this page", *(html.P(paragraph) for paragraph in theory), className="card prose"),
-        snippet_fold(),
-    ]
-    return workspace(ROUTES[f"/{page.name}"], panel, content)
+class Visit:
+    """One opening of a page: the values that its address asks for, and the parts that are built from them.
+
+    The page's ``register_page`` may name a ``scene`` and ``options`` for a bare address. The options also apply when
+    a reader arrives by the navigation without having set them.
+    """
+
+    def __init__(self, module: str, query: Mapping[str, Any]):
+        self.entry = dash.page_registry[module]
+        self.name, self.bare = module.rpartition(".")[2], not query
+        opening = self.entry.get("scene", {}) | self.entry.get("options", {})
+        self.lesson = place_in_lessons(self.entry["path"], query)
+        asked = self.lesson.step.values | dict(query) if self.lesson else query or opening
+        self.values, self.notices = from_query(asked)
+        self.stated = [key for key in asked if key in PARAMETERS]
+        self.start = DEFAULTS | opening
+
+    def controls(self, *keys: str) -> list[Component]:
+        return [control(PARAMETERS[key], self.values[key]) for key in keys]
+
+    def stores(self) -> list[Component]:
+        lesson = self.lesson and self.lesson.script()
+        return stores(self.values, self.stated, self.notices, self.bare, start=self.start, lesson=lesson)
+
+    def layout(
+        self,
+        lead: str,
+        shown: Sequence[str],
+        cards: Sequence[Component],
+        folded: Sequence[str] = (),
+        theory: str = "",
+        extra: Any = None,
+        snippet: bool = False,
+    ) -> Component:
+        """Controls beside a verdict and plots. In a lesson, only the step's one slider and one plot are in sight."""
+        title, verdict = self.entry["name"], verdict_place(self.name)
+        tag, code = html.Span("Simulated data", className="tag"), snippet_fold(self.name) if snippet else None
+        if self.lesson:
+            step = self.lesson.step
+            for card in cards:
+                card.hidden = getattr(card, "id", None) not in (f"card-{step.plot}", "study")  # type: ignore[attr-defined]
+            content = [*self.stores(), verdict, html.Div(list(cards), className="cards"), html.Div(code, hidden=True)]
+            return workspace(title, [lesson_card(self.lesson, *self.controls(step.move))], content, "in-lesson")
+        actions = [
+            button("Pin", "pin", id="pin", title="Keep the present curves as ghosts", **{"aria-pressed": "false"}),
+            html.Button("New noise", id="new-noise"),
+            button("Reset", "reset"),
+            button("Copy link", "copyLink"),
+            html.Button("Save scene", id="save-scene", title="Download this simulated scene as an .npz"),
+        ]
+        panel = [
+            *self.controls(*shown),
+            html.Div(actions, className="actions"),
+            fold("More settings", *self.controls(*folded)) if folded else None,
+            extra,
+        ]
+        content = [
+            *self.stores(),
+            html.P([lead, " ", tag], className="lead"),
+            verdict,
+            html.Div(list(cards), className="cards"),
+            _theory_fold(theory) if theory else None,
+            code,
+        ]
+        return workspace(title, panel, content)
+
+
+def _theory_fold(text: str) -> Component:
+    parts = dcc.Store(id="theory-text", data=text), html.Div(id="theory")
+    return fold("The theory behind this page", *parts, id="theory-fold", className="card prose")
+
+
+@callback(
+    Output("theory", "children"),
+    Output("theory-fold", "disable_n_clicks"),
+    Input("theory-fold", "n_clicks"),
+    State("theory-text", "data"),
+    prevent_initial_call=True,
+)
+def typeset_theory(_: int, text: str) -> tuple[Component, bool]:
+    """MathJax is 2 MB of script, so it loads only for a reader who opens the fold."""
+    return dcc.Markdown(text, mathjax=True), True
+
+
+@callback(Input("new-noise", "n_clicks"), State("live", "data"), prevent_initial_call=True)
+def new_noise(_: int, live: Values) -> None:
+    set_props("change", {"data": {"seed": (checked(live)["seed"] + 1) % 10_000}})

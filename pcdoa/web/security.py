@@ -6,18 +6,22 @@ import flask
 from pcdoa.io.contents import MAX_FILE_BYTES
 
 _UPLOAD_REQUEST_BYTES = MAX_FILE_BYTES * 3 // 2  # base64 adds a third
-_OTHER_REQUEST_BYTES = 200_000
+_OTHER_REQUEST_BYTES = 4_000_000  # a study's sums, or a figure to save
+UPLOAD_OUTPUT = "stored.data"
 
 
 def guard(app: dash.Dash) -> None:
     @app.server.before_request
     def admit() -> None:
         request = flask.request
-        request.max_content_length = _UPLOAD_REQUEST_BYTES if request.path == "/_lane/file" else _OTHER_REQUEST_BYTES
-        if request.path == "/_dash-update-component":  # Dash would answer an unknown callback with a server error
+        request.max_content_length = _UPLOAD_REQUEST_BYTES
+        if request.path.endswith("/_dash-update-component"):
             body = request.get_json(silent=True)
-            if not isinstance(body, dict) or "callback" not in app.callback_map.get(str(body.get("output")), {}):
+            output = str(body.get("output")) if isinstance(body, dict) else ""
+            if "callback" not in app.callback_map.get(output, {}):  # Dash would answer with a server error
                 flask.abort(400, "This is not a request that the dashboard makes.")
+            if output != UPLOAD_OUTPUT and len(request.get_data()) > _OTHER_REQUEST_BYTES:
+                flask.abort(413)
 
     @app.server.after_request
     def secure(response: flask.Response) -> flask.Response:

@@ -1,11 +1,15 @@
 """Runs the dashboard under gunicorn, or under waitress on Windows."""
 
+import os
 import socket
 import sys
+
+from collections.abc import Callable
 
 from flask import Flask
 
 from pcdoa.model.checks import InputError
+from pcdoa.web.backends import configuration
 from pcdoa.web.factory import create_app
 from pcdoa.web.settings import Settings
 
@@ -17,18 +21,19 @@ def serve(settings: Settings) -> None:
         socket.create_server((settings.host, settings.port), family=socket.AF_INET6 if ipv6 else socket.AF_INET).close()
     except OSError as error:
         raise InputError(f"Cannot listen on {address}: {error.strerror}. Choose another --port or --host.") from None
-    server = create_app(settings).server
-    print(f"pcdoa is at http://{address}/ (Ctrl+C stops it)", flush=True)
-    (_waitress if sys.platform == "win32" else _gunicorn)(server, address, settings)
+    configuration(settings)  # so that a bad setting is one message, and not a worker that keeps failing
+    base = os.environ.get("DASH_URL_BASE_PATHNAME") or os.environ.get("DASH_ROUTES_PATHNAME_PREFIX") or "/"
+    print(f"pcdoa is at http://{address}{base} (Ctrl+C stops it)", flush=True)
+    (_waitress if sys.platform == "win32" else _gunicorn)(lambda: create_app(settings).server, address, settings)
 
 
-def _waitress(server: Flask, address: str, settings: Settings) -> None:
+def _waitress(load: Callable[[], Flask], address: str, settings: Settings) -> None:
     import waitress
 
-    waitress.serve(server, listen=address, threads=settings.workers * settings.threads)
+    waitress.serve(load(), listen=address, threads=settings.workers * settings.threads)
 
 
-def _gunicorn(server: Flask, address: str, settings: Settings) -> None:
+def _gunicorn(load: Callable[[], Flask], address: str, settings: Settings) -> None:
     from gunicorn.app.base import BaseApplication
 
     options = {
@@ -36,6 +41,7 @@ def _gunicorn(server: Flask, address: str, settings: Settings) -> None:
         "workers": settings.workers,
         "threads": settings.threads,
         "worker_class": "gthread",
+        "keepalive": 0,  # a kept connection would tie a study's lane to one worker, however busy
         "control_socket_disable": True,
         "graceful_timeout": 5,
         "loglevel": "warning",
@@ -47,6 +53,6 @@ def _gunicorn(server: Flask, address: str, settings: Settings) -> None:
                 self.cfg.set(name, value)
 
         def load(self) -> Flask:
-            return server
+            return load()  # in each worker: on macOS, system libraries that were used before a fork can crash
 
     Application().run()

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from pcdoa.experiments.contenders import CONTENDERS
 from pcdoa.experiments.plan import Plan
+from pcdoa.experiments.resolution import APERTURES, ResolutionStudy
 from pcdoa.io.analysis import Analysis
 from pcdoa.model.parameters import FIELDS
 from pcdoa.model.scene import Scene
@@ -17,6 +18,7 @@ _POSITIONS = {
 
 def _opening(scene: Scene) -> str:
     given = [f"{name}={getattr(scene, name)!r}" for name in FIELDS.values()]
+    given += [] if scene.xi is None else [f"xi={scene.xi}"]
     rows = (", ".join(given[start : start + 5]) for start in range(0, len(given), 5))
     arguments = "".join(f"    {row},\n" for row in rows)
     imports = "from dataclasses import replace\nfrom math import inf\n\nimport numpy as np\nimport pcdoa\n"
@@ -73,12 +75,14 @@ def estimation(
     return _opening(scene) + "\n".join(lines) + "\n"
 
 
-def resolution(scene: Scene, plans: Sequence[Plan]) -> str:
-    return _opening(scene) + (
-        f"separations = {list(plans[0].values)}\n"
-        f"methods = {list(plans[0].methods)}\n"
-        f"for D in {[plan.scene.D for plan in plans]}:\n"
-        f'    curves = pcdoa.sweep(replace(scene, D=D), "sep", separations, methods, {plans[0].trials})\n'
+def resolution(study: ResolutionStudy) -> str:
+    first = study.plans[0]
+    stretch = "" if first.scene.xi is None else ", xi=(scene.offsets / np.ptp(scene.offsets) * D).round(9)"
+    return _opening(first.scene) + (
+        f"separations = {list(first.values)}\n"
+        f"methods = {list(first.methods)}\n"
+        f"for D in {list(APERTURES)}:\n"
+        f'    curves = pcdoa.sweep(replace(scene, D=D{stretch}), "sep", separations, methods, {first.trials})\n'
         "    print(D, curves.resolved)\n"
     )
 

@@ -1,77 +1,153 @@
-"""Advances a page's Monte Carlo study by one short chunk.
+"""A page's Monte Carlo study, advanced in short chunks by one callback.
 
-The browser holds the cursor and the running sums, so a sweep outlives any worker and any cache. What it sends
-is drawn for that browser alone. Only pieces that the server computed are cached.
+The browser holds the running sums, so a study outlives any worker and any cache. It keeps one lane going for each
+worker (assets/study.js). What it sends is drawn for that browser alone; only the server's own pieces are cached.
 """
 
-import base64
-import binascii
+import hashlib
 import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
 from typing import Any
 
+import flask
 import numpy as np
+from dash import MATCH, ClientsideFunction, Input, Output, callback, clientside_callback, dcc, html
+from dash.development.base_component import Component
 
-from pcdoa.experiments.streaming import Stream, Work
+from pcdoa.experiments.metrics import TALLY
+from pcdoa.experiments.plan import Piece
+from pcdoa.experiments.streaming import Cell, Study, Table, piece_tally
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.plots.style import label_of, to_json
-from pcdoa.web.cache import Cache
-from pcdoa.web.gate import Traffic
-from pcdoa.web.views import page_and_values
+from pcdoa.plots.style import label_of, plain
+from pcdoa.web.cache import cache
+from pcdoa.web.controls import button, named
+from pcdoa.web.gate import Gate, traffic
+from pcdoa.web.state import Values, checked
+from pcdoa.web.views import beside_pinned
 
-_CHUNK_SECONDS = 0.05
+MOST_LANES = 4  # a browser opens six connections to a server, and sliders need the rest
+_CHUNK_SECONDS = 0.25
 _PATIENCE_SECONDS = 0.25
 
+_gate = Gate()
+STUDIES: dict[str, Callable[[Values], Study]] = {}  # under their page's module
 
-def answer_study(request: dict[str, Any], cache: Cache, traffic: Traffic) -> dict[str, Any]:
-    page, values = page_and_values(request)
-    if page.study is None:
-        raise InputError("This page has no sweep. Reload it.")
+
+@dataclass(frozen=True)
+class Progress:
+    """A study as far as it has come."""
+
+    values: Values
+    study: Any
+    table: Table
+    done: bool
+
+    @property
+    def left_out(self) -> str:
+        refusals = self.study.refusals(self.table).items()
+        return "".join(f" Left out, {label_of(name)}: {reason}" for name, reason in refusals)
+
+
+def progress_bar(module: str) -> Component:
+    """Runs the study of this page, and writes what it has found to the store ``tallies``."""
+    lanes = range(min(flask.current_app.config["PCDOA"].workers, MOST_LANES))
+    return html.Div(
+        [
+            html.Progress(id="progress", max="1", value="0", **named("Monte Carlo progress")),
+            html.Span(id="progress-text"),
+            button("Stop", "stop", id="stop"),
+            dcc.Store(id="studied", data={"module": module, "lanes": len(lanes)}),
+            dcc.Store(id="tallies"),
+            *(dcc.Store(id={"study": side, "lane": lane}) for lane in lanes for side in ("ask", "answer")),
+        ],
+        id="study",
+        className="progress wide",
+    )
+
+
+def study_view(study_of: Callable[[Values], Study]) -> Callable[[Callable[[Progress], Sequence[Any]]], Any]:
+    """Declares a page's study, and lets a function that draws its ``Progress`` take the data of ``tallies``."""
+    STUDIES[study_of.__module__] = study_of
+
+    def decorate(draw: Callable[[Progress], Sequence[Any]]) -> Callable[[Any], list[Any]]:
+        def drawn(raw: Any) -> Sequence[Any]:
+            values = checked(raw.get("values") if isinstance(raw, dict) else None)
+            study = study_of(values)
+            return plain(draw(Progress(values, study, _table(study, raw.get("cells")), bool(raw.get("done")))))
+
+        return wraps(draw)(lambda raw: beside_pinned(drawn, raw))
+
+    return decorate
+
+
+@callback(
+    Output({"study": "answer", "lane": MATCH}, "data"),
+    Input({"study": "ask", "lane": MATCH}, "data"),
+    prevent_initial_call=True,
+)
+def advance(ask: Any) -> dict[str, Any]:
+    ask = ask if isinstance(ask, dict) else {}
+    echo = {"turn": ask.get("turn"), "lane": ask.get("lane")}
     try:
-        stream = Stream(page.study.plans(values), page.study.with_bounds)
+        with _gate.entered() as admitted:
+            return echo | (_chunk(ask) if admitted else {"busy": True})
     except InputError as error:
-        return {"paint": to_json(dict.fromkeys(page.study.plots, str(error))), "done": True, "refusals": {}}
-    if request.get("state") is not None:
-        _resume(stream, request["state"])
-    computed = 0
+        return echo | {"error": str(error), "done": True}
 
-    def memo(key: str, work: Work) -> Array | str:
-        def compute() -> bytes:
-            traffic.give_way(_PATIENCE_SECONDS)
-            result = work()
-            return b"!" + result.encode() if isinstance(result, str) else b"=" + result.astype("<f8").tobytes()
 
-        nonlocal computed
-        stored, fresh = cache.fetch(key, compute)
-        computed += fresh
-        return stored[1:].decode() if stored[:1] == b"!" else np.frombuffer(stored[1:], "<f8")
+clientside_callback(
+    ClientsideFunction("study", "hear"), Input({"study": "answer", "lane": MATCH}, "data"), prevent_initial_call=True
+)
 
-    refusals, deadline = {}, time.monotonic() + _CHUNK_SECONDS
-    for refusal in stream.advance(memo):
-        if refusal:
-            refusals[label_of(refusal[0])] = refusal[1]
-        if time.monotonic() > deadline:
-            break
-    done = stream.unit == stream.units
+
+def _chunk(ask: dict[str, Any]) -> dict[str, Any]:
+    if (study_of := STUDIES.get(str(ask.get("module")))) is None:
+        raise InputError("This page has no study. Reload it.")
+    lanes = checks.whole(ask.get("lanes"), "The number of lanes", 1, MOST_LANES)
+    lane = checks.whole(ask.get("lane"), "The lane", 0, lanes - 1)
+    study = study_of(checked(ask.get("values")))
+    # A control that the study does not depend on leaves its key, and so its sums, as they were.
+    key = hashlib.sha256(repr(study).encode()).hexdigest()[:16]
+    table = _table(study, ask.get("cells") if ask.get("key") == key else {})
+
+    def mine(number: int) -> bool:
+        return number % lanes == lane
+
+    deadline = time.monotonic() + _CHUNK_SECONDS
+    done = not any(time.monotonic() > deadline for _ in study.advance(table, mine, cached_tally))
     return {
-        "state": [stream.unit, stream.part, base64.b64encode(stream.sums.astype("<f8").tobytes()).decode()],
-        "share": stream.share,
-        "trials": stream.plans[0].trials,
+        "key": key,
+        "cells": {" ".join(map(str, cell)): np.asarray(found).tolist() for cell, found in table.cells.items()},
+        "share": study.share(table, mine),
         "done": done,
-        "computed": computed,
-        "refusals": refusals,
-        "paint": to_json(page.study.draw(values, stream)) if done or request.get("draw") else None,
+        "trials": study.trials,
+        "left": Progress({}, study, table, done).left_out,
     }
 
 
-def _resume(stream: Stream, state: Any) -> None:
+def cached_tally(piece: Piece) -> Array | str:
+    def compute() -> bytes:
+        traffic.give_way(_PATIENCE_SECONDS)
+        result = piece_tally(piece)
+        return b"!" + result.encode() if isinstance(result, str) else b"=" + result.astype("<f8").tobytes()
+
+    stored = cache.fetch(repr(piece), compute)
+    return stored[1:].decode() if stored[:1] == b"!" else np.frombuffer(stored[1:], "<f8")
+
+
+def _table(study: Study, raw: Any) -> Table:
+    table, sizes = Table(), (len(study.plans), len(study.methods), len(study.plans[0].values))
     try:
-        unit, part, encoded = state
-        sums = np.frombuffer(base64.b64decode(encoded), "<f8").reshape(stream.sums.shape)
-    except (TypeError, ValueError, binascii.Error):
-        sums = np.array(np.nan)
-    if not (sums >= 0).all():
-        raise InputError("The sweep's state does not fit its settings. Reload the page.")
-    stream.unit = checks.whole(unit, "The sweep's cursor", 0, stream.units)
-    stream.part = checks.whole(part, "The sweep's cursor", 0, 100)
-    stream.sums = sums.copy()
+        for name, found in raw.items():
+            cell = Cell(*map(int, name.split()))
+            sums = found[:300] if isinstance(found, str) else np.array(found, float).reshape(TALLY)
+            counted = isinstance(sums, str) or ((sums >= 0).all() and 1 <= sums[0] <= study.trials)
+            if not counted or not all(0 <= place < size for place, size in zip(cell, sizes, strict=True)):
+                raise ValueError
+            table.cells[cell] = sums
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("The study's sums do not fit its settings. Reload the page.") from None
+    return table

@@ -9,8 +9,7 @@ from dash.development.base_component import Component
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import angles_text
 from pcdoa.model.scene import Scene
-from pcdoa.plots.style import label_of
-from pcdoa.web.controls import swatch
+from pcdoa.plots.style import label_of, limit_symbol, style_of
 
 
 def banner(level: str, headline: str, detail: Any = "") -> Component:
@@ -20,7 +19,7 @@ def banner(level: str, headline: str, detail: Any = "") -> Component:
 
 def resolutions_text(scene: Scene) -> str:
     whole, one = scene.resolutions_deg
-    return f"λ/D is {whole:.3g}°, and one subarray's beam is {one:.3g}° wide."
+    return f"{limit_symbol(scene)} is {whole:.3g}°, and one subarray's beam is {one:.3g}° wide."
 
 
 def results_table(results: Mapping[str, Estimate | str], extra: Mapping[str, Mapping[str, str]]) -> Component:
@@ -33,7 +32,8 @@ def results_table(results: Mapping[str, Estimate | str], extra: Mapping[str, Map
             *(column.get(name, "") for column in extra.values()),
             found if isinstance(found, str) else " ".join(found.warnings) or "None",
         ]
-        head = html.Th([swatch(name), label_of(name)], scope="row")
+        swatch = html.Span(className="swatch", style={"background": style_of(name)[0]})
+        head = html.Th([swatch, label_of(name)], scope="row")
         rows.append(html.Tr([head, *map(html.Td, cells)], className="refused" * refused))
     return table(["Method", "Angles ± one standard deviation", *extra, "Warnings"], rows)
 

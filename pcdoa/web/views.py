@@ -1,31 +1,90 @@
-"""Answers a slider: one page's quick view of one set of values, from the cache where it can."""
+"""What stands between a page's callback and its drawing: checked values, the cache, the pin and bad input."""
 
+import json
+import logging
+import math
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
+from dash import ctx, no_update, set_props
+
 from pcdoa.model.checks import InputError
-from pcdoa.plots.style import to_json
-from pcdoa.web.cache import Cache
-from pcdoa.web.page import PAGES, Page, Paint
-from pcdoa.web.state import Values, checked
+from pcdoa.plots.ghosts import with_ghost
+from pcdoa.plots.style import Figure, message_figure, to_json
+from pcdoa.web.cache import cache
+from pcdoa.web.gate import traffic
+from pcdoa.web.state import SCENE_KEYS, Values, checked
 from pcdoa.web.verdicts import banner
 
-
-def page_and_values(request: dict[str, Any]) -> tuple[Page, Values]:
-    page = PAGES.get(str(request.get("page")))
-    if page is None:
-        raise InputError("The request names no page. Reload this one.")
-    return page, checked(request.get("values"), page.keys)
+View = Callable[[Any], list[Any]]
+VIEWS: dict[str, list[View]] = {}  # under their page's module, for warming the cache
 
 
-def answer_view(request: dict[str, Any], cache: Cache) -> dict[str, Any]:
-    page, values = page_and_values(request)
-    paint, computed = cache.fetch(f"view {page.name} {values}", lambda: to_json(_view(page, values)).encode())
-    return {"paint": paint.decode(), "computed": computed}
+def view(draw: Callable[[Values], Sequence[Any]]) -> View:
+    """Lets a pure function from values to figures and components take the data of ``live`` or ``rest``.
+
+    Its results are cached for everyone. Each figure records its scene, and gains the pinned scene's curves.
+    """
+
+    def drawn(raw: Any) -> list[Any]:
+        values = checked(raw)
+
+        def compute() -> bytes:
+            return to_json([recorded(part, values) if _is_figure(part) else part for part in draw(values)]).encode()
+
+        return json.loads(cache.fetch(f"view {draw.__module__}.{draw.__name__} {values}", compute))
+
+    @wraps(draw)
+    def answer(raw: Any) -> list[Any]:
+        with traffic.passing():
+            return beside_pinned(drawn, raw)
+
+    VIEWS.setdefault(draw.__module__, []).append(answer)
+    return answer
 
 
-def _view(page: Page, values: Values) -> Paint:
+def beside_pinned(drawn: Callable[[Any], Sequence[Any]], raw: Any) -> list[Any]:
+    now = list(drawn(raw))
     try:
-        return page.view(values)
-    except InputError as error:
-        said = {"verdict": banner("bad", "This setting cannot be shown.", str(error)), "snippet": ""}
-        return dict.fromkeys(page.plots, str(error)) | said
+        before = drawn(raw["pinned"]) if raw.get("pinned") else now
+    except InputError:
+        return now
+    return [
+        with_ghost(part, old) if _is_figure(part) and _is_figure(old) and before is not now else part
+        for part, old in zip(now, before, strict=True)
+    ]
+
+
+def recorded(figure: Figure, values: Values, **more: Any) -> Figure:
+    """The figure with what an export must say of its origin."""
+    scene = {f"scene_{key}": "inf" if values[key] == math.inf else values[key] for key in SCENE_KEYS}
+    meta = figure["layout"].get("meta", {}) | {"origin": {"data": "simulated", **scene, "trials": 1} | more}
+    return figure | {"layout": figure["layout"] | {"meta": meta}}
+
+
+def _is_figure(part: Any) -> bool:
+    return isinstance(part, dict) and "layout" in part
+
+
+def explain(error: Exception) -> Any:
+    """Dash's ``on_error``: one sentence in place of the callback's figures and verdict, or else in the notice."""
+    text = str(error)
+    if not isinstance(error, InputError):  # the log gets the traceback
+        logging.getLogger("pcdoa").error("A callback failed", exc_info=error)
+        text = "The server could not compute this, through a fault of its own. Try other settings."
+
+    def instead(output: Any) -> Any:
+        if isinstance(output, dict) and output["property"] == "figure":
+            return message_figure(text)
+        if isinstance(output, dict) and output["property"] == "children":
+            is_verdict = str(output["id"]).endswith("-verdict")
+            return banner("bad", "This setting cannot be shown.", text) if is_verdict else ""
+        return no_update
+
+    several = isinstance(ctx.outputs_list, list)
+    answers = [instead(output) for output in (ctx.outputs_list if several else [ctx.outputs_list])]
+    if all(answer is no_update for answer in answers):
+        set_props("notice", {"children": text})
+        return None
+    return answers if several else answers[0]

@@ -1,0 +1,80 @@
+"""The beams of one simulated snapshot, and what can be read off them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pcdoa.experiments.trial import received
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import phasor, resolution_deg, scan_steering, steering, to_deg, to_u
+from pcdoa.model.scene import Scene
+from pcdoa.model.simulation import Simulation, simulate
+
+_GRATING = 0.9  # of the main lobe's amplitude
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Whether each source has a peak of its own, and the highest other peak in dB over the weakest and strongest."""
+
+    resolved: bool
+    over_weakest_db: float
+    over_strongest_db: float
+
+
+@dataclass(frozen=True)
+class Beams:
+    """Powers over ``theta_deg``. One ``subarray`` and the ``exact`` array peak at 1; ``errors`` shares that scale."""
+
+    data: Simulation
+    span: tuple[float, float]
+    theta_deg: Array
+    subarray: Array
+    exact: Array
+    errors: Array
+
+    def peaks(self, power: Array) -> Peaks:
+        truth = self.data.theta_deg
+        tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+        reach = np.diff(truth).min() / 2 if len(truth) > 1 else resolution_deg(np.ptp(self.data.eta))
+        own = [tops[np.abs(self.theta_deg[tops] - theta) < reach] for theta in truth]
+        if not all(map(len, own)):
+            return Peaks(False, np.nan, np.nan)
+        best = [near[power[near].argmax()] for near in own]
+        other = power[np.setdiff1d(tops, best)].max(initial=1e-30)
+        return Peaks(True, *(10 * np.log10(other / np.array([power[best].min(), power[best].max()]))))
+
+
+def beams_over(data: Simulation, span: tuple[float, float]) -> Beams:
+    scene, (low, high) = data.scene, to_u(span)
+    u = np.linspace(low, high, int(np.clip(6 * (high - low) * scene.D, 400, 12_000)))
+    perfect = simulate(replace(scene, **dict.fromkeys(scene.spreads, 0), range=np.inf))  # type: ignore[arg-type]
+    actual, ideal = (one.X.reshape(-1, scene.M, scene.K)[0].T @ scan_steering(data.eta, -u) for one in (data, perfect))
+    alone = np.abs(ideal[0]) ** 2
+    exact, errors = (
+        np.abs((each * scan_steering(one.xi, -u)).sum(axis=0)) ** 2 for each, one in ((ideal, perfect), (actual, data))
+    )
+    return Beams(data, span, to_deg(u), alone / alone.max(), exact / exact.max(), errors / exact.max())
+
+
+def steering_errors(data: Simulation) -> Array:
+    """(K,): each subarray's true response to the first source over its assumed one, about their mean phase."""
+    ratio = received(data)[0] * steering(data.xi, -to_u(data.theta_deg[:1]))[:, 0]
+    return ratio * phasor(-np.angle(ratio.sum()))
+
+
+def beam_loss_db(data: Simulation) -> float:
+    """How far the beam falls short of the power that the subarrays receive."""
+    ratio = steering_errors(data)
+    return float(abs(10 * np.log10(abs(ratio.mean()) ** 2 / (np.abs(ratio) ** 2).mean())))
+
+
+def grating_deg(scene: Scene) -> float | None:
+    """How far off the sharp beam first comes back at nearly full height, if it does within a subarray's beam."""
+    whole, one = scene.resolutions_deg
+    cells = np.arange(0.75, min(one / whole, 400), 1 / 16)  # in units of λ/D, from beyond the main lobe
+    if not len(cells):
+        return None
+    height = np.abs(scan_steering(scene.offsets / np.ptp(scene.offsets), cells).mean(axis=0))
+    first = np.flatnonzero(height > _GRATING)[:1]
+    return float(cells[first[0] + height[first[0] :][:8].argmax()] * whole) if len(first) else None

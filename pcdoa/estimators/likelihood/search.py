@@ -42,6 +42,8 @@ _TIED = (
     Round(steps=2, keep=6, margin=100, kinds=tuple(kind for kind in USUAL if kind is not CURVATURE)),
     Round(steps=3, keep=5, margin=20),
 )
+# Large gain errors bend the way down, and the right start can still look worst after two steps.
+_TIED_PATIENTLY = _TIED[0]._replace(steps=8), _TIED[1]
 _SETTLING = Round(steps=4, keep=4, margin=8, kinds=EVERY), Round(steps=15, keep=4, margin=5, kinds=EVERY)
 _SHARP = 6  # standard deviations between sources, from which the blind fit has surely found the right ones
 _RESTARTS, _RESTART_POINTS = 3, 8
@@ -123,15 +125,15 @@ def _tied(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
         return doubt
 
     found, beats = tie(model, leaders, 3), leaders.take(slice(0))
-    quick = sharp[found.trial] > 0
-    rough, found = found.take(~quick), _rounds(model, found.take(quick), _TIED)
+    quick, rounds = sharp[found.trial] > 0, _TIED if model.stated[GAIN] == 0 else _TIED_PATIENTLY
+    rough, found = found.take(~quick), _rounds(model, found.take(quick), rounds)
     open_trials = unconvinced(found)
     open_trials[rough.trial] = True
     if open_trials.any():
         if fewer is not None:
             beats = by_beats(model, best(fewer.blind).take(open_trials), 3)
         starts = joined(rough, tie(model, beats, 1), _scanned(model, open_trials, L, fewer))
-        found = joined(found, _rounds(model, starts, _TIED))
+        found = joined(found, _rounds(model, starts, rounds))
         # Where the shared clock gains little or needs loosening, it may be no good at all.
         free = joined(leaders, beats)
         free = free.take(unconvinced(found)[free.trial] & predictable(model, free.u)[0])

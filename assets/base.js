@@ -50,10 +50,11 @@ window.fetch = async (address, options) => {
 new MutationObserver(() => {
   for (const control of document.querySelectorAll(".control")) {
     const name = control.getAttribute("data-name");
-    control.querySelectorAll("[role=slider], input, .dash-dropdown").forEach((part, index) => {
-      if (!part.hasAttribute("data-named") || name.includes("#")) part.ariaLabel = name.replace("#", `${index + 1}`);
+    control.querySelectorAll("[role=slider], .dash-input-element, .dash-dropdown").forEach((part, index) => {
+      part.ariaLabel = name.replace("#", `${index + 1}`);
+      const value = part.querySelector(".dash-dropdown-value");
+      if (value) part.setAttribute("aria-describedby", value.id);
       part.removeAttribute("aria-labelledby");
-      part.toggleAttribute("data-named", true);
     });
   }
 }).observe(document.body, { childList: true, subtree: true });

@@ -40,10 +40,11 @@ def running(command, port, **options):
         process.wait()
 
 
-def dashboard(cache_dir, workers=2, command=(sys.executable, "-m", "pcdoa"), cwd=ROOT, **settings):
+def dashboard(cache_dir, workers=2, command=(sys.executable, "-m", "pcdoa"), cwd=ROOT, dash=(), **settings):
     port = free_port()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PCDOA_")}
     environment |= {f"PCDOA_{name}": str(value) for name, value in {"CACHE_DIR": cache_dir, **settings}.items()}
+    environment |= dict(dash)
     return running([*command, "serve", "--port", str(port), "--workers", str(workers)], port, env=environment, cwd=cwd)
 
 
@@ -56,37 +57,76 @@ def redis_url(server):
     return server.url.replace("http", "redis")
 
 
-def ask(url, lane, request, owner="0" * 32):
-    """One request, as the browser of the user ``owner`` would make it."""
-    headers = {"Content-Type": "application/json", "Cookie": f"pcdoa-owner={owner}"}
-    post = urllib.request.Request(f"{url}/_lane/{lane}", json.dumps(request).encode(), headers)
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(post, timeout=30) as response:
-        return json.load(response)
+class Browser:
+    """Makes the dashboard's callback requests as the browser of the user ``owner`` would."""
+
+    def __init__(self, url, owner="0" * 32):
+        self.url, self.headers = url, {"Content-Type": "application/json", "Cookie": f"pcdoa-owner={owner}"}
+        self.callbacks = [one for one in self._json("_dash-dependencies") if not one["clientside_function"]]
+
+    def _json(self, path, body=None):
+        request = urllib.request.Request(f"{self.url}/{path}", body and json.dumps(body).encode(), self.headers)
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60) as response:
+            return json.loads(response.read() or "{}", parse_constant=int)  # so that NaN, which is not JSON, fails
+
+    def call(self, name, *arguments):
+        """The callback with an output or input of this id, on its inputs and states. Gives what it sets, by id."""
+        spec = next(one for one in self.callbacks if name in [part["id"] for part in _outputs(one) + one["inputs"]])
+        given = [
+            _first_match(part) | {"value": value}
+            for part, value in zip(spec["inputs"] + spec["state"], arguments, strict=True)
+        ]
+        outputs, count = [*map(_first_match, _outputs(spec))], len(spec["inputs"])
+        answer = self._json(
+            "_dash-update-component",
+            {
+                "output": spec["output"],
+                "outputs": outputs if spec["output"].startswith("..") or not outputs else outputs[0],
+                "inputs": given[:count],
+                "state": given[count:],
+                "changedPropIds": ["{id}.{property}".format(**given[0])],
+            },
+        )
+        changed = answer.get("response", {}) | answer.get("sideUpdate", {})
+        return {id: next(iter(props.values())) for id, props in changed.items()}
+
+    def chunk(self, page, values, state=None, lane=0, lanes=1):
+        ask = {"page": page, "values": values, "lane": lane, "lanes": lanes} | (state or {})
+        (answer,) = self.call('{"lane":["MATCH"],"study":"ask"}', ask).values()
+        return answer
+
+    def study(self, page, values, failures=None, between=lambda: None, **lanes):
+        """Drive one lane of a study to its end. Gives the data of the store ``tallies``."""
+        state, deadline = None, time.monotonic() + 600
+        while time.monotonic() < deadline:
+            try:
+                answer = self.chunk(page, values, state, **lanes)
+            except (OSError, HTTPException) as error:
+                if failures is None:
+                    raise
+                failures.append(error)
+                answer = {"busy": True}
+            if answer.get("busy"):
+                time.sleep(random.uniform(0, 0.6))
+                continue
+            state = {"key": answer["key"], "cells": answer["cells"]}
+            if answer["done"]:
+                return {"values": values, "cells": answer["cells"], "done": True}
+            between()
+        raise TimeoutError("the study did not finish")
 
 
-def run_study(url, page, values, failures=None, between=lambda answer: None):
-    """Drive a study to its end as the browser does. The last answer is returned, with all that was computed."""
-    state, computed, deadline = None, 0, time.monotonic() + 600
-    while time.monotonic() < deadline:
-        try:
-            answer = ask(url, "study", {"page": page, "values": values, "state": state})
-        except (OSError, HTTPException) as error:
-            if failures is None:
-                raise
-            failures.append(error)
-            answer = {"busy": True}
-        if answer.get("busy"):
-            time.sleep(random.uniform(0.1, 0.6))
-            continue
-        state, computed = answer["state"], computed + answer["computed"]
-        if answer["done"]:
-            return answer | {"computed": computed}
-        between(answer)
-    raise TimeoutError("the study did not finish")
+def _outputs(spec):
+    names = [] if spec.get("no_output") else spec["output"].strip(".").split("...")
+    return [dict(zip(("id", "property"), name.split("@")[0].rsplit(".", 1), strict=True)) for name in names]
+
+
+def _first_match(part):
+    return part | {"id": json.loads(part["id"].replace('["MATCH"]', "0"))} if part["id"].startswith("{") else part
 
 
 def chromium_path():
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    names = (os.environ.get("CHROMIUM", "chromium-headless-shell"), "chromium", "chromium-browser", "google-chrome")
     return next(filter(None, map(shutil.which, names)), None)
 
 

@@ -4,7 +4,6 @@ It runs three times: undisturbed, with a worker killed midway, and with Redis st
 """
 
 import itertools
-import json
 import random
 import tempfile
 import threading
@@ -15,23 +14,24 @@ from http.client import HTTPException
 import numpy as np
 import psutil
 
-from benchmarks.harness import ask, dashboard, redis_server, redis_url, run_study
+from benchmarks.harness import Browser, dashboard, redis_server, redis_url
 
 USERS, SWEEPERS, SECONDS = 30, 10, 60
-PAGES = ("geometry", "orthogonality", "estimation")
+PLOTS = ("beam", "correlation", "spectrum")  # the first of /geometry, /orthogonality and /estimation
 
 
 class Classroom:
     def __init__(self, url):
-        self.url, self.failures, self.wrong, self.sweeps = url, [], [], []
+        self.browser, self.failures, self.wrong, self.sweeps = Browser(url), [], [], []
 
     def slide(self, user, rng):
-        """One uncached step. The answer's own code must name this user's values."""
+        """One uncached step. The answer's own record must name this user's values."""
         values = {"seed": user, "snr": round(rng.uniform(10, 50), 6), "sep": round(rng.uniform(0.1, 0.5), 6)}
         start = time.perf_counter()
         try:
-            snippet = json.loads(ask(self.url, "view", {"page": PAGES[user % 3], "values": values})["paint"])["snippet"]
-            if f"seed={user}," not in snippet or f"snr_db={values['snr']}," not in snippet:
+            plot = PLOTS[user % 3]
+            origin = self.browser.call(plot, values)[plot]["layout"]["meta"]["origin"]
+            if any(origin[f"scene_{key}"] != value for key, value in values.items()):
                 self.wrong.append(user)
         except (OSError, HTTPException) as error:
             self.failures.append(error)
@@ -48,7 +48,7 @@ class Classroom:
     def sweeper(self, user, end):
         for seed in itertools.count(100 * user + 100):
             values = {"seed": seed, "trials": 20}
-            self.sweeps.append((values, run_study(self.url, "estimation", values, self.failures)["state"]))
+            self.sweeps.append((values, self.browser.study("estimation", values, self.failures)))
             if time.monotonic() > end:
                 return
 
@@ -72,7 +72,7 @@ def lesson(name, server, disturb):
         for sweeper in sweepers:
             sweeper.result()
     with tempfile.TemporaryDirectory() as cache, dashboard(cache) as quiet, ThreadPoolExecutor(2) as pool:
-        same = sum(pool.map(lambda one: run_study(quiet.url, "estimation", one[0])["state"] == one[1], room.sweeps))
+        same = sum(pool.map(lambda one: Browser(quiet.url).study("estimation", one[0]) == one[1], room.sweeps))
     idle_p95, p95 = np.percentile(idle, 95) * 1e3, np.percentile(busy, 95) * 1e3
     print(
         f"{name}: {len(busy)} slider steps, p95 {p95:.0f} ms against {idle_p95:.0f} idle ({p95 / idle_p95:.1f} times)"

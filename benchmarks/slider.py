@@ -1,4 +1,4 @@
-"""An uncached slider step in Chromium, from key press to the last visible plot's frame, against a bare Dash app."""
+"""An uncached slider step in Chromium, from key press to the frame of its last plot, against a bare Dash app."""
 
 import sys
 import tempfile
@@ -12,16 +12,11 @@ WATCH = """(ids) => {
   window.marks = {};
   addEventListener("keydown", (event) => (marks = { start: event.timeStamp }), true);
   for (const id of ids) {
-    const plot = document.querySelector(`#${id}.js-plotly-plot, #${id} .js-plotly-plot`);
-    const mark = plot.getBoundingClientRect().top < innerHeight ? "seen" : "unseen";
-    plot.on("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(() => (marks[mark] = performance.now()))));
+    const plot = document.querySelector(`#${id} .js-plotly-plot`);
+    plot.on("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(() => (marks.end = performance.now()))));
   }
 }"""
-PAGES = {
-    "/geometry": ["zoom", "array", "field", "errors"],
-    "/orthogonality": ["equidistant", "phases", "random", "proposition", "whole"],
-    "/estimation": ["zoom", "estimates", "field"],
-}
+PAGES = {"/geometry": ["scene", "beam"], "/orthogonality": ["phasors", "correlation"], "/estimation": ["spectrum"]}
 
 
 def bare_app():
@@ -50,9 +45,7 @@ def step_times(browser, url, plots, sliders):
         for _ in range(STEPS):
             page.keyboard.press("ArrowRight")
             page.wait_for_timeout(700)  # long enough for a page's sweep to start, so the next step competes with it
-            times.append(
-                page.evaluate("[marks.seen - marks.start, Math.max(marks.seen, marks.unseen ?? 0) - marks.start]")
-            )
+            times.append(page.evaluate("marks.end - marks.start"))
     page.close()
     return np.array(times)
 
@@ -75,15 +68,14 @@ def main():
         running([*command, "benchmarks.slider:bare_app()"], port) as bare,
         dashboard(cache) as ours,
     ):
-        base = np.median(step_times(browser, bare.url, ["plot"], ["body"] * 5)[:, 0])
+        base = np.median(step_times(browser, bare.url, ["plot"], ["body"] * 5))
         print(f"bare Dash callback: {base:.0f} ms")
         for path, plots in PAGES.items():
             times = step_times(
                 browser, ours.url + path, plots, [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
             )
-            (seen, everything), each = np.median(times, axis=0), np.median(times[:, 0].reshape(5, -1), axis=1) / base
-            print(f"{path}: {seen:.0f} ms, {seen / base:.2f} times (snr, sep, D, K, M: {each.round(2)})", end="")
-            print(f"; the plots out of view follow by {everything:.0f} ms")
+            step, each = np.median(times), np.median(times.reshape(5, -1), axis=1) / base
+            print(f"{path}: {step:.0f} ms, {step / base:.2f} times (snr, sep, D, K, M: {each.round(2)})")
 
 
 if __name__ == "__main__":

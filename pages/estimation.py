@@ -165,7 +165,9 @@ def show_curve(progress: Progress) -> tuple[Any]:
         return (message_figure(progress.left_out),)
     stats = statistics(tallies) | {"trials": tallies[..., 0]}
     bounds = {kind: bound(plan, kind, values["metric"] == "gap") for kind in bounds_for(plan.methods)}
-    return (recorded(sweep_figure(plan, stats, bounds, values["metric"], values[plan.key]), values, trials=plan.trials),)
+    return (
+        recorded(sweep_figure(plan, stats, bounds, values["metric"], values[plan.key]), values, trials=plan.trials),
+    )
 
 
 def bound(plan: Plan, kind: str, gaps: bool) -> Array:
@@ -175,4 +177,6 @@ def bound(plan: Plan, kind: str, gaps: bool) -> Array:
         return np.nan
 
     key = f"bound {plan.scene} {plan.key} {plan.values} {kind} {gaps}"
-    return np.frombuffer(cache.fetch(key, lambda: np.array([at(value) for value in plan.values], "<f8").tobytes()), "<f8")
+    return np.frombuffer(
+        cache.fetch(key, lambda: np.array([at(value) for value in plan.values], "<f8").tobytes()), "<f8"
+    )

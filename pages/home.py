@@ -21,7 +21,9 @@ from pcdoa.web.presets import preset_links
 from pcdoa.web.state import Values, scene_of
 from pcdoa.web.views import view
 
-dash.register_page(__name__, path="/", name="Home", order=0, title="pcdoa: direction finding with partly calibrated arrays")
+dash.register_page(
+    __name__, path="/", name="Home", order=0, title="pcdoa: direction finding with partly calibrated arrays"
+)
 
 
 def layout(**query: Any) -> Component:
@@ -42,7 +44,11 @@ def layout(**query: Any) -> Component:
         html.Li(dcc.Link([html.B(one.title), html.Span(one.summary)], href=Place(one, 0).href, className="card"))
         for one in LESSONS
     ]
-    credit = ["The method is from ", html.Cite(PAPER), f", by {AUTHORS}. Methods marked ★ are this project's additions."]
+    credit = [
+        "The method is from ",
+        html.Cite(PAPER),
+        f", by {AUTHORS}. Methods marked ★ are this project's additions.",
+    ]
     return html.Div(
         [
             *visit.stores(),
@@ -59,7 +65,10 @@ def layout(**query: Any) -> Component:
 
 
 @callback(
-    Output("home-scene", "figure"), Output("home-idea", "figure"), Output("home-verdict", "children"), Input("live", "data")
+    Output("home-scene", "figure"),
+    Output("home-idea", "figure"),
+    Output("home-verdict", "children"),
+    Input("live", "data"),
 )
 @view
 def show(values: Values) -> tuple[Any, ...]:

@@ -48,7 +48,7 @@ def layout(**query: Any) -> Component:
     cards = [
         plot("phasors", "R₂₁, head to tail", "Each arrow is the sources' phase difference at one subarray.", "tall"),
         plot("correlation", "Its length against separation", low, "tall"),
-        plot("phases", "True and recovered phases", "Each row is turned to match: its common phase cannot be known."),
+        plot("phases", "True and recovered phases", "Rings are true, and dots are JADE's, turned to match as a whole."),
         plot("eigenvalues", "Eigenvalues against the noise", "A source is lost when its eigenvalue sinks to the line."),
         plot("proposition", "Proposition 1: the mean over layouts", sampled),
         plot("whole", "Proposition 2: the fully calibrated array", sampled),
@@ -80,11 +80,21 @@ def show(values: Values) -> tuple[Any, ...]:
     )
     if scene.n_sources == 1:
         alone = "One source has nothing to be separated from."
-        return message_figure(alone), plots.correlation_figure(scene), banner("plain", alone, "The curves add a second.")
+        return (
+            message_figure(alone),
+            plots.correlation_figure(scene),
+            banner("plain", alone, "The curves add a second."),
+        )
     mu = float(coherence(rows))
-    level, words = ("good", "nearly orthogonal") if mu < 0.3 else ("fair", "partly alike") if mu < 0.6 else ("bad", "much alike")
+    level, words = (
+        ("good", "nearly orthogonal") if mu < 0.3 else ("fair", "partly alike") if mu < 0.6 else ("bad", "much alike")
+    )
     headline = f"The sources' rows are {words}: {'|R₂₁|' if len(rows) == 2 else 'the worst pair has |R|'} = {mu:.2f}."
-    return plots.phasors_figure(rows[1] * rows[0].conj()), plots.correlation_figure(scene), banner(level, headline, detail)
+    return (
+        plots.phasors_figure(rows[1] * rows[0].conj()),
+        plots.correlation_figure(scene),
+        banner(level, headline, detail),
+    )
 
 
 @callback(

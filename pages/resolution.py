@@ -79,8 +79,13 @@ def show_snippet(rest: Values) -> str:
 def open_cell(click: Any, live: Values) -> str:
     values, point = checked(live), click["points"][0]
     found = study(values)
-    D, sep = (min(grid, key=lambda one: abs(one / point[axis] - 1)) for axis, grid in (("x", APERTURES), ("y", found.separations_deg)))
-    return dash.get_relative_path("/estimation") + query_of(values | {"D": D, "sep": sep, "methods": ",".join(found.methods)})
+    D, sep = (
+        min(grid, key=lambda one: abs(one / point[axis] - 1))
+        for axis, grid in (("x", APERTURES), ("y", found.separations_deg))
+    )
+    return dash.get_relative_path("/estimation") + query_of(
+        values | {"D": D, "sep": sep, "methods": ",".join(found.methods)}
+    )
 
 
 def verdict(progress: Progress) -> Component:

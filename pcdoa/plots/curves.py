@@ -26,7 +26,13 @@ from pcdoa.plots.style import (
 from pcdoa.plots.tables import column_name
 from pcdoa.theory.bounds import KINDS
 
-_BOUND_DASHES = {"phase": "solid", "position": "dot", "hybrid": "dash", "calibrated": "dashdot", "noncoherent": "longdash"}
+_BOUND_DASHES = {
+    "phase": "solid",
+    "position": "dot",
+    "hybrid": "dash",
+    "calibrated": "dashdot",
+    "noncoherent": "longdash",
+}
 _BOUND_OF = {"aided": "hybrid", "beamforming": "hybrid", "beamforming-true": "calibrated"}
 _LEAST_RMSE = 1e-5
 
@@ -70,7 +76,9 @@ def sweep_figure(
     if now is not None and x.min() <= now <= x.max():
         traces.append(uprights("Now", now, span) | {"showlegend": False})
     log = logarithmic(parameter) and x.min() > 0 and not np.allclose(np.diff(x), np.diff(x)[:1], rtol=0.1)
-    across = axis(parameter.title, log=log, uirevision=plan.key, **({"tickvals": x[::2], "tickformat": ",~r"} if log else {}))
+    across = axis(
+        parameter.title, log=log, uirevision=plan.key, **({"tickvals": x[::2], "tickformat": ",~r"} if log else {})
+    )
     decades = {} if metric == "resolved" else {"dtick": 1, "exponentformat": "none"}
     up = axis(title, span, log=metric != "resolved", uirevision=metric, **decades)
     return figure(traces, across, up, note, left=72, showlegend=True)

@@ -8,7 +8,7 @@ def with_ghost(now: Figure, before: Figure) -> Figure:
     """``now`` with the curves of ``before``, if they plot the same quantities and differ."""
     titles = [[one["layout"][name].get("title") for name in ("xaxis", "yaxis")] for one in (now, before)]
     ghosts = [
-        trace | GUIDE | {"opacity": 0.3, "showlegend": False}
+        trace | GUIDE | {"opacity": 0.38, "showlegend": False}
         for trace in before["data"]
         if _is_curve(trace) and trace not in now["data"]
     ]

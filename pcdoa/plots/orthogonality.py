@@ -121,6 +121,8 @@ def phases_figure(data: Simulation, recovered: Array) -> Figure:
     for l, (true, found) in enumerate(zip(true_phases(data), recovered, strict=True)):
         true_deg = np.angle(true, deg=True)
         near = true_deg + np.angle(found * true.conj(), deg=True)  # beside the truth, even across ±180°
-        traces.append(dots(f"Source {l + 1}, true", k, true_deg, SOURCE_COLOURS[l], "circle-open", 14))
-        traces.append(dots(f"Source {l + 1}, recovered", k, near, SOURCE_COLOURS[l], size=6))
+        traces.append(dots(f"Source {l + 1}", k, true_deg, SOURCE_COLOURS[l], "circle-open", 14, legendgroup=l))
+        traces.append(
+            dots(f"Source {l + 1}, recovered", k, near, SOURCE_COLOURS[l], size=7, legendgroup=l, showlegend=False)
+        )
     return figure(traces, axis("Subarray k"), axis("Phase (°)", (-230, 230), dtick=90))

@@ -44,7 +44,9 @@ def _limit_line(scene: Scene, colour: str, width: float) -> Trace:
 def map_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:
     """A cell that is still to come shows its nearest neighbour, so the map sharpens as it fills."""
     (share, trials), separations = study.chances(table), study.separations_deg
-    waiting = np.array([[not table.count(Cell(p, 0, s)) for s in range(len(separations))] for p in range(len(APERTURES))])
+    waiting = np.array(
+        [[not table.count(Cell(p, 0, s)) for s in range(len(separations))] for p in range(len(APERTURES))]
+    )
     nearest = distance_transform_edt(waiting, return_distances=False, return_indices=True)
     D = np.array(APERTURES)[None]
     cells = {
@@ -59,7 +61,9 @@ def map_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:
         "colorbar": {"title": {"text": f"{label_of(study.methods[0])} (%)", "side": "right"}, "thickness": 12},
         "hovertemplate": "D = %{customdata[0]:.0f} λ, %{customdata[1]}° apart<br>"
         "%{z:.0f}% of %{customdata[3]} trials<extra></extra>",
-    } | tabled(aperture_wavelengths=D, separation_deg=separations[:, None], resolved_percent=100 * share.T, trials=trials.T)
+    } | tabled(
+        aperture_wavelengths=D, separation_deg=separations[:, None], resolved_percent=100 * share.T, trials=trials.T
+    )
     here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, **GUIDE)
     here["marker"]["line"] = {"color": "#111", "width": 2}
     ticks = {"tickvals": separations[::4], "tickformat": "~r", "showgrid": False}
@@ -86,7 +90,9 @@ def _curve(study: ResolutionStudy, table: Table, curve: int, method: int) -> Tra
     name, limits = study.methods[method], [study.limit(table, plan, method) for plan in study.curves[curve]]
     D, found = [D for D, limit in zip(CURVE_APERTURES, limits, strict=True) if limit], list(filter(None, limits))
     deg, low, high = np.array([(one.deg, one.low_deg, one.high_deg) for one in found]).reshape(-1, 3).T
-    trace = method_line(name, D, deg, not curve) | tabled(aperture_wavelengths=D, limit_deg=deg, low_deg=low, high_deg=high)
+    trace = method_line(name, D, deg, not curve) | tabled(
+        aperture_wavelengths=D, limit_deg=deg, low_deg=low, high_deg=high
+    )
     if curve:
         trace["line"]["width"] = 1
         return trace | {"name": f"{label_of(name)}, without the errors", "showlegend": False}

@@ -33,7 +33,6 @@ MARGIN = 0.06  # of the axis' reach, on either side; assets/style.css lays the d
 _REACHES = (25, 500, 2000, 8000)  # few, so that the axis holds still while the aperture grows
 _COLOURS = (RED, GREEN, PINK, GREY)
 _SKY, _INSET, _ASSUMED, _DIALS = 1.0, (1.12, 1.52), -0.17, -0.4
-_QUIET = GUIDE | {"showlegend": False}
 
 
 def reach_of(scene: Scene) -> float:
@@ -53,7 +52,9 @@ def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
     title = "Position along the axis (λ)" if metres is None else f"Position along the axis (λ = {length_text(metres)})"
     x = axis(title, span, showgrid=False, fixedrange=True, ticks="outside", tickcolor=GREY)
     y = axis("", (-0.63, _INSET[1] + 0.02), visible=False, fixedrange=True)
-    drawn = figure([*fronts, *inset, *_subarrays(data, height)], x, y, annotations=notes, showlegend=True)
+    drawn = figure(
+        [*fronts, *inset, *_subarrays(data, height)], x, y, annotations=[*notes, _key(scene)], showlegend=False
+    )
     # Fixed margins keep the drag handles over their subarrays.
     drawn["layout"]["margin"] = {"l": 0, "r": 0, "t": 30, "b": 48, "autoexpand": False}
     return drawn
@@ -62,6 +63,14 @@ def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
 def length_text(metres: float) -> str:
     size, unit = next((one for one in ((1e3, "km"), (1, "m"), (1e-2, "cm")) if metres >= one[0]), (1e-3, "mm"))
     return f"{float(f'{metres / size:.3g}'):,g} {unit}"
+
+
+def _key(scene: Scene) -> dict[str, object]:
+    """In place of a legend, which would wrap on a phone and so move the axis from under the handles."""
+    entries = [(_COLOURS[l % 4], "━", f"{theta:.4g}°") for l, theta in enumerate(scene.directions_deg)]
+    entries += [(BLUE, "▼", "true"), (VIOLET, "▽", "assumed")]
+    text = "   ".join(f'<span style="color:{colour}">{mark}</span> {name}' for colour, mark, name in entries)
+    return label(text, 0, 1, xref="paper", yref="paper", yanchor="bottom", yshift=4) | _small("left")
 
 
 def _small(anchor: str) -> dict[str, object]:
@@ -87,11 +96,13 @@ def _wavefronts(scene: Scene, span: tuple[float, float], height: float) -> tuple
         colour, crests = _COLOURS[l % 4], (path + every * np.arange(-5, 6)[:, None]) / height
         crests = np.where((crests > -0.03) & (crests < _SKY + 0.03), crests, np.nan)
         gaps = np.c_[crests, np.full(len(crests), np.nan)].ravel()
-        traces.append(line("Crests", np.tile(np.r_[x, np.nan], len(crests)), gaps, tint(colour, 0.25), width=1, **_QUIET))
+        traces.append(
+            line("Crests", np.tile(np.r_[x, np.nan], len(crests)), gaps, tint(colour, 0.25), width=1, **GUIDE)
+        )
         traces.append(line(f"Source {l + 1}, {scene.directions_deg[l]:.4g}°", x, crests[5], colour, width=2.5, **GUIDE))
     last = delays[0].argmax()
     place, longest = scene.offsets[last], delays[:, last]
-    traces.append(line("Path difference", [place, place], [0, longest.max() / height], GREY, "dot", 1.5, **_QUIET))
+    traces.append(line("Path difference", [place, place], [0, longest.max() / height], GREY, "dot", 1.5, **GUIDE))
     text = " and ".join(f"{path:.{1 if path < 100 else 0}f} λ" for path in longest[:2])
     left = place < np.mean(span)
     notes.append(
@@ -108,14 +119,14 @@ def _inset(data: Simulation, span: tuple[float, float], metres: float | None) ->
     x = left + (right - left) * (0.07 + 0.86 * data.eta / length)
     box = [left, right, right, left, left], [low, low, high, high, low]
     traces = [
-        line("Inset", *box, tint(GREY, 0.6), width=1, fill="toself", fillcolor=tint(GREY, 0.07), **_QUIET),
-        dots("Sensors", x, np.full(len(x), floor), BLUE, "triangle-down", 8, **_QUIET),
+        line("Inset", *box, tint(GREY, 0.6), width=1, fill="toself", fillcolor=tint(GREY, 0.07), **GUIDE),
+        dots("Sensors", x, np.full(len(x), floor), BLUE, "triangle-down", 8, **GUIDE),
     ]
     paths = -np.sin(np.radians(data.scene.directions_deg))[:, None] * data.eta[[0, -1]]
     paths -= paths.min(axis=1, keepdims=True)
     for l, path in enumerate(paths):
         heights = floor + 0.08 + 0.2 * path / max(paths.max(), 1)
-        traces.append(line("Wavefront", x[[0, -1]], heights, _COLOURS[l % 4], width=4 / (l + 1), **_QUIET))
+        traces.append(line("Wavefront", x[[0, -1]], heights, _COLOURS[l % 4], width=4 / (l + 1), **GUIDE))
     size = f"{length:g} λ" if metres is None else length_text(length * metres)
     text = f"One subarray, enlarged:<br>{data.scene.M} sensors over {size}"
     return traces, label(text, left, (low + high) / 2, xshift=-4, align="right") | _small("right")
@@ -125,16 +136,18 @@ def _subarrays(data: Simulation, height: float) -> list[Trace]:
     true, K = data.scene.offsets, data.scene.K
     across, left = np.clip(data.errors[ACROSS.name] / height, -0.1, 0.1), steering_errors(data)
     phase, size = np.angle(left, deg=True), float(np.clip(420 * np.ptp(true) / reach_of(data.scene) / K, 9, 24))
-    numbers = tabled(subarray=np.arange(1, K + 1), position_wavelengths=true, assumed_wavelengths=data.xi, phase_error_deg=phase)
+    numbers = tabled(
+        subarray=np.arange(1, K + 1), position_wavelengths=true, assumed_wavelengths=data.xi, phase_error_deg=phase
+    )
     # An arrow's tip is its anchor, so turned about it is a wedge that opens from the dial's centre.
-    needles = dots("Phase error", true, np.full(K, _DIALS), VIOLET, "arrow", 0.65 * size, **_QUIET)
+    needles = dots("Phase error", true, np.full(K, _DIALS), VIOLET, "arrow", 0.65 * size, **GUIDE)
     needles["marker"]["angle"] = (phase + 360) % 360 - 180
     hover = "Subarray %{customdata[0]}<br>at %{x:.4g} λ, assumed at %{customdata[2]:.4g} λ<extra></extra>"
     joins = np.c_[true, data.xi, np.full(K, np.nan)].ravel(), np.c_[across, np.full((K, 2), _ASSUMED)].ravel()
     return [
-        line("Position error", *joins, GREY, width=1, **_QUIET),
-        dots("True", true, across, BLUE, "triangle-down", 12, hovertemplate=hover) | numbers,
+        line("Position error", *joins, GREY, width=1, **GUIDE),
+        dots("Subarrays", true, across, BLUE, "triangle-down", 12, hovertemplate=hover) | numbers,
         dots("Assumed", data.xi, np.full(K, _ASSUMED), VIOLET, "triangle-down-open", 10, **GUIDE),
-        dots("Dial", true, np.full(K, _DIALS), GREY, "circle-open", size, **_QUIET),
+        dots("Dial", true, np.full(K, _DIALS), GREY, "circle-open", size, **GUIDE),
         needles,
     ]

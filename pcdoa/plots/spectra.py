@@ -60,7 +60,9 @@ def power_figure(
     top = 7 if any(trace["mode"] == "markers" for trace in traces) else 3
     truth = [] if truth_deg is None else [uprights("Truth", truth_deg, (floor, top))]
     ticks: Figure = {"dtick": 30} if span == FIELD else {}
-    return figure(traces + truth, axis("Direction θ (°)", span, **ticks), axis("Relative power (dB)", (floor, top)), note)
+    return figure(
+        traces + truth, axis("Direction θ (°)", span, **ticks), axis("Relative power (dB)", (floor, top)), note
+    )
 
 
 def estimate_marks(results: Mapping[str, Estimate | str]) -> list[Trace]:

@@ -95,7 +95,10 @@ def uprights(name: str, x: ArrayLike, span: tuple[float, float]) -> Trace:
 
 
 def axis(title: str, span: ArrayLike | None = None, log: bool = False, **more: Any) -> dict[str, Any]:
-    settings: dict[str, Any] = {"title": {"text": title, "standoff": 6, "font": {"size": 14}}, "type": "log" if log else "linear"}
+    settings: dict[str, Any] = {
+        "title": {"text": title, "standoff": 6, "font": {"size": 14}},
+        "type": "log" if log else "linear",
+    }
     settings |= {"gridcolor": "#e6eaf0", "zeroline": False, "ticklabelstandoff": 4}
     if span is not None:
         settings["range"] = (np.log10(span) if log else np.asarray(span, float)).tolist()

@@ -69,7 +69,9 @@ def _slider(parameter: Number, value: float) -> Component:
     key, step = parameter.key, parameter.step
     if step is None:
         places = stops(parameter)
-        nearest = min(range(len(places)), key=lambda n: 0 if places[n] == value else abs(math.log(places[n]) - math.log(value)))
+        nearest = min(
+            range(len(places)), key=lambda n: 0 if places[n] == value else abs(math.log(places[n]) - math.log(value))
+        )
         scale = 0, len(places) - 1, 1, nearest
     else:
         scale = parameter.low, parameter.high, step, value  # type: ignore[assignment]

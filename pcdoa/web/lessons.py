@@ -67,7 +67,11 @@ class Place:
 
     def script(self) -> dict[str, Any]:
         """What the browser needs: the keys for the address, and the move."""
-        return {"keys": {"lesson": self.lesson.name, "step": self.index + 1}, "move": self.step.move, "to": self.step.to}
+        return {
+            "keys": {"lesson": self.lesson.name, "step": self.index + 1},
+            "move": self.step.move,
+            "to": self.step.to,
+        }
 
 
 LESSONS = [

@@ -15,7 +15,7 @@ from dash.development.base_component import Component
 from pcdoa.model.parameters import Number
 from pcdoa.web.controls import button, control, named, specification
 from pcdoa.web.lessons import lesson_card, place_in_lessons
-from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, checked, from_query
+from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, checked, from_query, page_name
 
 _GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False, "doubleClick": "reset"}
 _BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
@@ -95,7 +95,7 @@ class Visit:
 
     def __init__(self, module: str, query: Mapping[str, Any]):
         self.entry = dash.page_registry[module]
-        self.name, self.bare = module.rpartition(".")[2], not query
+        self.name, self.bare = page_name(module), not query
         opening = self.entry.get("scene", {}) | self.entry.get("options", {})
         self.lesson = place_in_lessons(self.entry["path"], query)
         asked = self.lesson.step.values | dict(query) if self.lesson else query or opening

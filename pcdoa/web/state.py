@@ -134,5 +134,10 @@ def query_of(values: Mapping[str, Any], **more: Any) -> str:
     return f"?{urlencode(shown | more, safe=',')}"
 
 
+def page_name(module: str) -> str:
+    """Dash's name for a page's module depends on where it is installed."""
+    return module.rpartition(".")[2]
+
+
 def names_in(value: str) -> tuple[str, ...]:
     return tuple(filter(None, value.split(",")))

@@ -25,7 +25,7 @@ from pcdoa.plots.style import label_of, plain
 from pcdoa.web.cache import cache
 from pcdoa.web.controls import button, named
 from pcdoa.web.gate import Gate, traffic
-from pcdoa.web.state import Values, checked
+from pcdoa.web.state import Values, checked, page_name
 from pcdoa.web.views import beside_pinned
 
 MOST_LANES = 4  # a browser opens six connections to a server, and sliders need the rest
@@ -33,7 +33,7 @@ _CHUNK_SECONDS = 0.25
 _PATIENCE_SECONDS = 0.25
 
 _gate = Gate()
-STUDIES: dict[str, Callable[[Values], Study]] = {}  # under their page's module
+STUDIES: dict[str, Callable[[Values], Study]] = {}  # under their page's name
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def progress_bar(module: str) -> Component:
             html.Progress(id="progress", max="1", value="0", **named("Monte Carlo progress")),
             html.Span(id="progress-text"),
             button("Stop", "stop", id="stop"),
-            dcc.Store(id="studied", data={"module": module, "lanes": len(lanes)}),
+            dcc.Store(id="studied", data={"page": page_name(module), "lanes": len(lanes)}),
             dcc.Store(id="tallies"),
             *(dcc.Store(id={"study": side, "lane": lane}) for lane in lanes for side in ("ask", "answer")),
         ],
@@ -70,7 +70,7 @@ def progress_bar(module: str) -> Component:
 
 def study_view(study_of: Callable[[Values], Study]) -> Callable[[Callable[[Progress], Sequence[Any]]], Any]:
     """Declares a page's study, and lets a function that draws its ``Progress`` take the data of ``tallies``."""
-    STUDIES[study_of.__module__] = study_of
+    STUDIES[page_name(study_of.__module__)] = study_of
 
     def decorate(draw: Callable[[Progress], Sequence[Any]]) -> Callable[[Any], list[Any]]:
         def drawn(raw: Any) -> Sequence[Any]:
@@ -104,7 +104,7 @@ clientside_callback(
 
 
 def _chunk(ask: dict[str, Any]) -> dict[str, Any]:
-    if (study_of := STUDIES.get(str(ask.get("module")))) is None:
+    if (study_of := STUDIES.get(str(ask.get("page")))) is None:
         raise InputError("This page has no study. Reload it.")
     lanes = checks.whole(ask.get("lanes"), "The number of lanes", 1, MOST_LANES)
     lane = checks.whole(ask.get("lane"), "The lane", 0, lanes - 1)

@@ -14,11 +14,11 @@ from pcdoa.plots.ghosts import with_ghost
 from pcdoa.plots.style import Figure, message_figure, to_json
 from pcdoa.web.cache import cache
 from pcdoa.web.gate import traffic
-from pcdoa.web.state import SCENE_KEYS, Values, checked
+from pcdoa.web.state import SCENE_KEYS, Values, checked, page_name
 from pcdoa.web.verdicts import banner
 
 View = Callable[[Any], list[Any]]
-VIEWS: dict[str, list[View]] = {}  # under their page's module, for warming the cache
+VIEWS: dict[str, list[View]] = {}  # under their page's name, for warming the cache
 
 
 def view(draw: Callable[[Values], Sequence[Any]]) -> View:
@@ -33,14 +33,14 @@ def view(draw: Callable[[Values], Sequence[Any]]) -> View:
         def compute() -> bytes:
             return to_json([recorded(part, values) if _is_figure(part) else part for part in draw(values)]).encode()
 
-        return json.loads(cache.fetch(f"view {draw.__module__}.{draw.__name__} {values}", compute))
+        return json.loads(cache.fetch(f"view {page_name(draw.__module__)} {draw.__name__} {values}", compute))
 
     @wraps(draw)
     def answer(raw: Any) -> list[Any]:
         with traffic.passing():
             return beside_pinned(drawn, raw)
 
-    VIEWS.setdefault(draw.__module__, []).append(answer)
+    VIEWS.setdefault(page_name(draw.__module__), []).append(answer)
     return answer
 
 

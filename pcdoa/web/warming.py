@@ -17,7 +17,7 @@ from pcdoa.web.factory import create_app
 from pcdoa.web.lessons import PLACES
 from pcdoa.web.presets import preset_view
 from pcdoa.web.settings import Settings
-from pcdoa.web.state import DEFAULTS, PARAMETERS, Values, checked
+from pcdoa.web.state import DEFAULTS, PARAMETERS, Values, checked, page_name
 from pcdoa.web.studies import STUDIES, cached_tally
 from pcdoa.web.views import VIEWS
 
@@ -51,8 +51,9 @@ def _compute(settings: Settings, path: str, values: Values | None, with_study: b
     with _app(settings).server.app_context(), suppress(InputError):
         page = next(page for page in dash.page_registry.values() if page["path"] == path)
         values = DEFAULTS | (page.get("scene", {}) | page.get("options", {}) if values is None else values)
-        for view in VIEWS.get(page["module"], ()):
+        name = page_name(page["module"])
+        for view in VIEWS.get(name, ()):
             view(values)
-        if with_study and page["module"] in STUDIES:
-            for _ in STUDIES[page["module"]](checked(values)).advance(Table(), lambda _: True, cached_tally):
+        if with_study and name in STUDIES:
+            for _ in STUDIES[name](checked(values)).advance(Table(), lambda _: True, cached_tally):
                 pass

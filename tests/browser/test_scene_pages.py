@@ -1,31 +1,39 @@
+import csv
 import json
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from pcdoa import Scene, estimate, load, simulate
+from pcdoa import Scene, estimate, load, simulate, sweep
+from pcdoa.theory.orthogonality import row_correlation
 from pcdoa.web.lessons import LESSONS
 
 QUICK = "methods=bss-nls&rivals=&trials=20&cells=20"
+CALLBACK = "**/_dash-update-component"
+
+
+def rows_of(table):
+    return list(csv.DictReader(table.decode("utf-8-sig").splitlines()))
 
 
 @pytest.mark.parametrize(
     ("path", "plots"),
     [
-        ("/geometry", ["zoom"]),
-        ("/orthogonality", ["equidistant", "phases"]),
-        ("/estimation", ["zoom"]),
+        ("/geometry", ["beam"]),
+        ("/orthogonality", ["correlation", "phases"]),
+        ("/estimation", ["spectrum"]),
         ("/resolution", ["map"]),
     ],
 )
 def test_each_slider_changes_the_plotted_numbers(tab, path, plots):
     page = tab.open(f"{path}?{QUICK}")
-    for key in ("K", "M", "D", "snr", "sep"):
-        if path == "/resolution":
-            expect(page.locator("#progress-text")).to_contain_text("Done")
+    tab.until(lambda: all(tab.plotted(plot) not in (None, "[]") for plot in plots), "the plots")
+    for key, value in {"K": 11, "M": 11, "D": 480, "snr": 31, "sep": 0.22}.items():
         before = [tab.plotted(plot) for plot in plots]
-        page.locator(f"#control-{key}").get_by_role("slider").press("ArrowRight")
+        tab.slider(key).press("ArrowRight")
+        tab.until(lambda k=key, v=value: all(tab.figure(p, f"layout.meta.origin.scene_{k}") == v for p in plots), key)
         tab.until(lambda old=before: all(tab.plotted(p) != one for p, one in zip(plots, old, strict=True)), key)
     expect(page).to_have_url(re.compile(r"\?K=11&M=11&D=480&snr=31&sep=0.22"))
 
@@ -33,23 +41,23 @@ def test_each_slider_changes_the_plotted_numbers(tab, path, plots):
 def test_plots_repaint_during_a_drag_and_end_on_the_last_value(new_tab):
     tab, other = new_tab(), new_tab()
     page = tab.open(f"/estimation?{QUICK}")
-    box, seen = page.locator("#control-snr [type=range]").bounding_box(), {tab.plotted("zoom")}
+    box, seen = page.locator("#control-snr .dash-slider-track").bounding_box(), {tab.plotted("spectrum")}
     page.mouse.move(box["x"] + box["width"] * 0.45, y := box["y"] + box["height"] / 2)
     page.mouse.down()
     for share in (0.55, 0.65, 0.75):
         page.mouse.move(box["x"] + box["width"] * share, y, steps=5)
-        tab.until(lambda: tab.plotted("zoom") not in seen, "a repaint while the button is held")
-        seen.add(tab.plotted("zoom"))
+        tab.until(lambda: tab.plotted("spectrum") not in seen, "a repaint while the button is held")
+        seen.add(tab.plotted("spectrum"))
     page.mouse.move(box["x"] + box["width"], y, steps=20)
     page.mouse.up()
     expect(page).to_have_url(re.compile("snr=80"))
     other.open(page.url)
-    tab.until(lambda: tab.plotted("zoom") == other.plotted("zoom"), "the picture of the last value")
+    tab.until(lambda: tab.plotted("spectrum") == other.plotted("spectrum"), "the picture of the last value")
 
 
 def test_a_failed_request_is_repeated(tab):
     page = tab.open("/geometry")
-    page.route("**/_lane/view", lambda route: route.abort(), times=2)
+    page.route(CALLBACK, lambda route: route.abort(), times=2)
     tab.type("D", 900)
     expect(page.locator("#verdict")).to_contain_text("λ/D is 0.0637°")
     expect(page.locator("#notice")).to_be_hidden()
@@ -60,60 +68,135 @@ def test_a_failed_request_is_repeated(tab):
     ("query", "where", "says"),
     [
         ("K=<img src=x>&snr=inf&sep=0&self=1&%00", "#notice", "K must be a number"),
-        ("L=3&M=3", "#card-zoom .instead", "Three sources need four sensors"),
+        ("L=3&M=3", "#card-spectrum", "Three sources need"),
         ("L=3&K=2&methods=bss-nls", "#verdict", "needs at least 3 subarrays"),
-        ("theta=80&sep=20", "#card-snr .instead", "between −90° and 90°"),
+        ("theta=80&sep=20", "#card-curve", "between −90° and 90°"),
         ("methods=", "#verdict", "No method is chosen"),
     ],
 )
 def test_impossible_settings_get_a_sentence_in_place(tab, query, where, says):
     page = tab.open(f"/estimation?{query}")
-    expect(page.locator(where)).to_contain_text(says)
+    expect(page.locator(where)).to_contain_text(re.compile(says.replace(" ", " ?")))  # a plot breaks its lines
     page.get_by_role("button", name="Reset").click()
     expect(page.locator("#verdict")).to_contain_text("Resolved by BSS-NLS and Position-aided")
 
 
 def test_a_sweep_streams_stops_resumes_and_never_paints_a_stale_run(tab):
-    page, answers = tab.open("/estimation?methods=bss-nls,ml&trials=60&seed=5"), []
-    page.on("response", lambda one: one.url.endswith("study") and answers.append(one))
-    page.locator("#card-snr").scroll_into_view_if_needed()
-    expect(page.locator("#card-snr")).not_to_have_class(re.compile("waiting"))
-    rough = tab.plotted("snr")
+    page, asked = tab.open("/estimation?methods=bss-nls,ml&trials=100&seed=5"), []
+
+    def is_chunk(request):
+        return '"study":"ask"' in (request.post_data or "")
+
+    page.on("request", lambda one: is_chunk(one) and asked.append(one))
+    tab.until(lambda: tab.plotted("curve") not in (None, "[]"), "a rough curve")
+    rough = tab.plotted("curve")
     page.get_by_role("button", name="Stop").click()
     expect(page.locator("#progress-text")).to_contain_text("Stopped")
     page.wait_for_timeout(700)
-    answers.clear()
+    asked.clear()
     page.wait_for_timeout(700)
-    assert not answers
+    assert not asked
     page.get_by_role("button", name="Resume").click()
-    expect(page.locator("#progress-text")).to_contain_text("Done")
-    tab.until(lambda: tab.plotted("snr") != rough, "a sharper curve")
-    page.wait_for_timeout(400)
-    final = tab.plotted("snr")
+    tab.studied()
+    tab.until(lambda: tab.plotted("curve") != rough, "a sharper curve")
+    page.wait_for_timeout(1200)
+    final = tab.plotted("curve")
 
-    # Hold back another scene's answer, return to this scene, and only then let it through.
+    # Hold back another scene's answers, return to this scene, and only then let them through.
     held = []
-    page.route("**/_lane/study", lambda route: held.append(route), times=1)
+    page.route(
+        CALLBACK,
+        lambda route: (
+            held.append(route) if '"K":20' in route.request.post_data and is_chunk(route.request) else route.continue_()
+        ),
+    )
+    page.locator("#curve .js-plotly-plot").evaluate(
+        "(plot) => plot.on('plotly_afterplot', () => (window.stale ||= plot.layout.meta?.origin.scene_K !== 10))"
+    )
     tab.type("K", 20)
     tab.until(lambda: held, "the other scene's request")
     tab.type("K", 10)
-    answers.clear()
-    stale = {"state": None, "done": True, "paint": json.dumps({"sep": "stale"}), "computed": 0}
-    page.locator("#card-sep .instead").evaluate(
-        "(text) => new MutationObserver(() => (window.stale = true)).observe(text, {childList: true})"
+    for route in held:
+        route.continue_()
+    tab.until(lambda: page.evaluate("window.stale") is not None, "the new run")
+    tab.studied()
+    tab.until(lambda: tab.plotted("curve") == final, "the first curve again")
+    assert page.evaluate("window.stale") is False
+
+
+def test_a_sweep_over_the_aperture_gives_the_librarys_numbers_in_a_tidy_table(tab):
+    page = tab.open(f"/estimation?{QUICK}&seed=3")
+    tab.choose("over", "Aperture")
+    tab.type("from", 100)
+    tab.type("to", 1000)
+    expect(page).to_have_url(re.compile("over=D&from=100&to=1000"))
+    tab.until(
+        lambda: tab.figure("curve", "data?.[1]?.y.filter(Boolean).length === 10 && plot.data[1].x[9]") == 1000, "it"
     )
-    held[0].fulfill(json=stale)
-    tab.until(lambda: len(answers) > 1, "the new run")
-    expect(page.locator("#progress-text")).to_contain_text("Done: 60")
-    tab.until(lambda: tab.plotted("snr") == final, "the first curve again")
-    assert not page.evaluate("window.stale") and not any(one.json().get("computed") for one in answers)
+    assert tab.figure("curve", "data.at(-1).x[0]") == 450  # the present setting
+    rows = rows_of(tab.download(page.locator("#card-curve").get_by_role("button", name="CSV")))
+    assert {row["series"] for row in rows} == {"BSS-NLS", "Bound: free phases"}
+    assert [rows[0][name] for name in ("data", "scene_seed", "scene_snr", "trials")] == ["simulated", "3", "30", "20"]
+    table = {name: [float(row[name]) for row in rows[:10]] for name in list(rows[0])[1:5]}
+    expected = sweep(Scene(seed=3), "D", table["aperture_d_wavelengths"], ["bss-nls"], 20)
+    for name in ("rmse_deg", "rmse_low_deg", "rmse_high_deg"):
+        assert table[name] == pytest.approx(getattr(expected, name)[0], rel=1e-8)
+
+
+def test_a_pin_keeps_the_curves_and_a_zoom_outlasts_a_slider(tab):
+    page = tab.open(f"/estimation?{QUICK}")
+    tab.studied()
+    tab.until(lambda: tab.figure("curve", "data?.[1]?.y.every(Boolean)"), "the curve")
+    before = {plot: json.loads(tab.plotted(plot))[place] for plot, place in (("spectrum", 0), ("curve", 1))}
+    area = page.locator("#spectrum .nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 100, area["y"] + 30)
+    page.mouse.down()
+    page.mouse.move(area["x"] + 300, area["y"] + 200, steps=4)
+    page.mouse.up()
+    tab.until(lambda: tab.figure("spectrum", "_fullLayout.xaxis.range[0]") > 0.9, "the zoom")
+    zoom = tab.figure("spectrum", "_fullLayout.xaxis.range")
+    page.get_by_role("button", name="Pin").click()
+    tab.type("K", 14)
+    for plot, old in before.items():
+        expect(page.locator(f"#{plot} .legend")).to_contain_text("Pinned: K = 10")
+        assert old in json.loads(tab.plotted(plot))[2:]
+    assert tab.figure("spectrum", "_fullLayout.xaxis.range") == zoom
+    page.get_by_role("button", name="Pin").click()
+    expect(page.locator("#card-curve")).not_to_contain_text("Pinned")
+
+
+def test_a_dragged_subarray_moves_the_beam_the_correlation_and_the_address(tab):
+    page = tab.open(f"/geometry?{QUICK}&pos=0")
+    handle, before = page.get_by_role("slider", name="Position of subarray 4"), tab.plotted("beam")
+    expect(handle).to_have_attribute("aria-valuenow", "150")
+    drawn = page.locator("#scene .trace").nth(-4).locator(".point").nth(3).bounding_box()  # the picture, not the handle
+    x, y = drawn["x"] + drawn["width"] / 2, drawn["y"] + drawn["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 25, y, steps=5)
+    tab.until(lambda: tab.plotted("beam") != before, "the beam, while the button is held")
+    page.mouse.up()
+    moved = int(handle.get_attribute("aria-valuenow"))
+    assert 170 < moved < 186
+    handle.press("ArrowLeft")
+    places = [0, 50, 100, moved - 1, 200, 250, 300, 350, 400, 450]
+    expect(page).to_have_url(re.compile("places=" + ",".join(map(str, places))))
+    tab.follow("Orthogonality")
+    (R,) = abs(row_correlation(np.array(places), np.diff(np.sin(np.radians([1.2, 1.4])))))
+    expect(page.locator("#verdict")).to_contain_text(f"|R₂₁| = {R:.2f}")
+    tab.type("places", "0 30 200")
+    expect(tab.box("K")).to_have_value("3")
+    tab.type("D", 400)
+    expect(tab.box("places")).to_have_value("0,60,400")
+    tab.type("K", 5)
+    expect(tab.box("places")).to_have_value("")
 
 
 def test_a_cell_of_the_map_opens_its_scene(tab):
     page = tab.open(f"/resolution?{QUICK}&snr=41")
-    expect(page.locator("#progress-text")).to_contain_text("Done")
+    page.locator("#map .hm").wait_for()
     area = page.locator("#map .nsewdrag").bounding_box()
-    page.mouse.click(area["x"] + area["width"] * 2.5 / 9, area["y"] + area["height"] * 3.5 / 12, delay=100)
+    page.mouse.click(area["x"] + area["width"] * 4.5 / 17, area["y"] + area["height"] * 6.5 / 23, delay=100)
     expect(page).to_have_url(re.compile(r"/estimation\?K=10&M=10&D=56.25&snr=41&sep=1.6"))
     expect(page.locator("#verdict")).to_contain_text("Resolved")
 
@@ -124,44 +207,56 @@ def test_the_scene_follows_the_reader_and_the_tools_work(new_tab, tmp_path):
     tab.type("K", "many")
     expect(page.locator("#notice")).to_contain_text("whole number from 2 to 40")
     tab.type("K", 7)
-    page.get_by_text("More settings").click()
-    page.get_by_label("Layout").select_option("random")
+    tab.choose("layout", "Random")
+    tab.type("ghz", 6)
+    expect(page.locator("#verdict")).to_contain_text("The aperture is 22.5 m, and the far field starts at 20.2 km")
     page.get_by_role("button", name="New noise").click()
     expect(page).to_have_url(re.compile("seed=1"))
-    page.get_by_role("link", name="Estimation").click()
-    expect(page.locator("#control-K [type=text]")).to_have_value("7")
+    page.get_by_text("The theory behind this page").click()
+    expect(page.locator("#theory mjx-container").first).to_be_visible()
+    tab.follow("Estimation")
+    expect(tab.box("K")).to_have_value("7")
     page.get_by_role("button", name="Copy link").click()
     tab.until(lambda: page.evaluate("navigator.clipboard.readText()") == page.url, "the link on the clipboard")
 
     data, card = simulate(Scene(K=7, layout="random", seed=1)), page.locator("#card-estimates")
-    rows = tab.download(card.get_by_role("button", name="CSV")).decode("utf-8-sig").splitlines()
-    assert float(rows[1].split(",")[2]) == pytest.approx(estimate(data.X, data.eta, 2, "bss-nls").theta_deg[0])
-    assert b"(simulated)" in tab.download(card.get_by_role("button", name="SVG"))
+    card.locator(".trace").first.wait_for(state="attached")
+    rows = rows_of(tab.download(card.get_by_role("button", name="CSV")))
+    assert [float(row["theta_deg"]) for row in rows] == pytest.approx(
+        estimate(data.X, data.eta, 2, "bss-nls").theta_deg
+    )
+    picture = tab.download(card.get_by_role("button", name="SVG"))
+    assert b"(simulated)" in picture and b"K=7" in picture and b"seed=1" in picture
     assert tab.download(card.get_by_role("button", name="PNG")).startswith(b"\x89PNG")
     (tmp_path / "scene").write_bytes(tab.download(page.get_by_role("button", name="Save scene")))
     assert load(tmp_path / "scene").X[0] == pytest.approx(data.X)
 
-    page.locator("#control-methods").get_by_text("MUSIC").click()
-    key = page.locator("#card-zoom").get_by_role("button", name="MUSIC")
-    key.click()
-    expect(key).to_have_attribute("aria-pressed", "false")
+    tab.choose("methods", "MUSIC")
+    page.locator("#spectrum .traces", has_text="MUSIC").locator(".legendtoggle").click()
+    hidden = "_fullData.find((trace) => trace.name === 'MUSIC').visible"
+    tab.until(lambda: tab.figure("spectrum", hidden) == "legendonly", "a hidden curve")
     page.get_by_role("button", name="Play Subarrays").click()
-    tab.until(lambda: int(page.locator("#control-K [type=text]").input_value()) >= 10, "the slider playing")
+    tab.until(lambda: int(tab.box("K").input_value()) >= 10, "the slider playing")
+    assert tab.figure("spectrum", hidden) == "legendonly"
 
 
 def test_a_lesson_by_keyboard(tab):
     page = tab.open("/")
     page.get_by_role("link", name=LESSONS[0].title).press("Enter")
     step = LESSONS[0].steps[0]
-    expect(page.locator("#control-D [type=text]")).to_have_value("50")
+    expect(tab.box("D")).to_have_value("50")
     expect(page.get_by_text(step.outcome)).to_be_hidden()
     page.get_by_role("button", name=step.options[step.answer]).press("Enter")
-    expect(page.locator("#control-D [type=range]")).to_be_focused()
+    expect(tab.slider("D")).to_be_focused()
     page.get_by_role("button", name="Move it for me").press("Enter")
-    expect(page.get_by_text("As you predicted")).to_be_visible()
+    for text in ("As you predicted", step.question, f"Your prediction: {step.options[step.answer]}"):
+        expect(page.get_by_text(text)).to_be_visible()
     expect(page.get_by_role("link", name="Next step")).to_be_focused()
     page.keyboard.press("Enter")
-    page.locator("#control-M [type=range]").wait_for()
     page.get_by_role("button", name=LESSONS[0].steps[1].options[0]).press("Enter")
+    expect(tab.slider("M")).to_be_focused()
     page.keyboard.press("End")
     expect(page.get_by_text("Not what you predicted")).to_be_visible()
+    expect(page.locator("#beam-field .legend")).to_contain_text("Pinned: M = 10")
+    page.get_by_role("link", name="Back").press("Enter")
+    expect(page.get_by_role("button", name=step.options[0])).to_be_visible()

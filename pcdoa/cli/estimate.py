@@ -1,42 +1,54 @@
-"""Find the directions in a .npz, .npy, .mat or text file."""
+"""Find the directions in a recording: NumPy, MATLAB, Octave, HDF5, WAV, SigMF, raw I and Q, JSON or text."""
 
 import json
+import re
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
-from pcdoa.cli.output import check_writable, say, write
+from pcdoa.cli.output import check_writable, progress_bar, say, write
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import angles_text, learned_text, sources_text, verdict
 from pcdoa.io.analysis import Analysis, analyse
 from pcdoa.io.choices import Choices, flag
+from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.io.export import EXPORTS, analysis_json, exported
 from pcdoa.io.interpreting import interpret
-from pcdoa.io.loading import open_file
-from pcdoa.io.saving import is_simulated
+from pcdoa.io.opening import companions, open_paths
+from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.model.checks import InputError
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="one file, or one for each receiver")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json or .npz")
+    # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     for field in fields(Choices):
         options = f" One of {', '.join(field.metadata['options'])}." if "options" in field.metadata else ""
         parser.add_argument(flag(field.name), metavar="VALUE", help=field.metadata["help"] + options)
 
 
 def run(options: Namespace) -> None:
+    inputs = [one for path in options.files for one in companions(path)]
     if options.output:
-        check_writable(options.output, [options.file])
+        check_writable(
+            options.output, [*inputs, *(Path(one) for one in (options.calibration, options.reference) if one)]
+        )
         if options.output.suffix[1:].lower() not in EXPORTS:
             raise InputError("The output's name must end in .csv, .json or .npz.")
     given = Choices.parse({field.name: getattr(options, field.name) for field in fields(Choices)})
-    contents, choices = open_file(options.file, given)
-    analysis = analyse(contents, choices, interpret(contents, choices))
+    contents = open_paths(options.files, given)
+    choices, name = with_saved(contents, given), ", ".join(path.name for path in options.files)
+    size = sum(path.stat().st_size for path in set(inputs))
+    with progress_bar("B") as advance:
+        shown = (lambda done, total: advance(done * size // total, size)) if size > MAX_FILE_BYTES else None
+        reading = interpret(contents, choices, shown)
+    analysis = analyse(contents, choices, reading)
     if options.output:
-        write(options.output, exported(analysis, options.file.name, options.output.suffix[1:].lower()))
-    say(json.dumps(analysis_json(analysis, options.file.name)) if options.json else _report(analysis))
+        write(options.output, exported(analysis, name, options.output.suffix[1:].lower()))
+    say(json.dumps(analysis_json(analysis, name)) if options.json else _report(analysis))
 
 
 def _report(analysis: Analysis) -> str:

@@ -1,1 +1,61 @@
-"""Files in and out: one reader for each format, one step that interprets arrays, and export."""
+"""Files in and out: readers with no opinions, a row of steps that interprets what they found, and the writers.
+
+A page needs only the names here::
+
+    contents = open_files([(name, data), ...], choices)    # InputError, or a Question for raw, channels or decimal
+    choices = with_saved(contents, choices)                # for a newly opened file that pcdoa wrote
+    seen = survey(contents, choices)                       # keys, axes, spectrum, and a reading or a problem
+    analysis = analyse(contents, choices, seen.reading, budget)
+    data = exported(analysis, name, "csv")
+
+``pack_files`` and ``pack`` give the files and their contents as bytes for a cache. The contents depend on the
+``READ_SETTINGS`` alone. A ``BusyError`` says nothing of the file, so it should not be cached. Each field of
+``Choices`` has ``label``, ``help``, ``parse`` and perhaps ``options`` in its metadata, and a ``Question`` names
+the field that settles it.
+"""
+
+from pcdoa.io.analysis import Analysis, analyse, whole_beam
+from pcdoa.io.choices import AXIS_NAMES, READ_SETTINGS, Choices, Question
+from pcdoa.io.contents import MAX_FILE_BYTES, MAX_FILES, Contents, printable
+from pcdoa.io.examples import EXAMPLES, Example, scene_example
+from pcdoa.io.export import EXPORTS, exported
+from pcdoa.io.interpreting import Reading, Sensors, Survey, survey
+from pcdoa.io.opening import open_files
+from pcdoa.io.packing import pack, pack_files, unpack, unpack_files
+from pcdoa.io.readers.isolated import BusyError
+from pcdoa.io.saving import is_simulated, with_saved
+from pcdoa.io.steps.axes import Axes
+from pcdoa.io.steps.bands import Spectrum
+
+__all__ = [
+    "AXIS_NAMES",
+    "EXAMPLES",
+    "EXPORTS",
+    "MAX_FILES",
+    "MAX_FILE_BYTES",
+    "READ_SETTINGS",
+    "Analysis",
+    "Axes",
+    "BusyError",
+    "Choices",
+    "Contents",
+    "Example",
+    "Question",
+    "Reading",
+    "Sensors",
+    "Spectrum",
+    "Survey",
+    "analyse",
+    "exported",
+    "is_simulated",
+    "open_files",
+    "pack",
+    "pack_files",
+    "printable",
+    "scene_example",
+    "survey",
+    "unpack",
+    "unpack_files",
+    "whole_beam",
+    "with_saved",
+]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
-from itertools import permutations
 from typing import Any
 
 from pcdoa.estimators.registry import METHODS
@@ -13,17 +12,21 @@ from pcdoa.model.checks import InputError
 from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
 from pcdoa.model.parameters import Choice
 
-_AXIS_NAMES = {"T": "snapshots", "M": "sensors", "K": "subarrays"}
-AXES = {
-    "".join(order): " × ".join(_AXIS_NAMES[axis] for axis in order)
-    for letters in ("MK", "TMK")
-    for order in permutations(letters)
+AXIS_NAMES = {"T": "snapshots", "M": "sensors", "K": "subarrays"}
+_NUMBERS = {"f": "float", "i": "integer", "u": "unsigned"}
+RAW_TYPES = {
+    f"{kind[0]}{number}{order}": f"{kind.capitalize()} {number[1:]}-bit {_NUMBERS[number[0]]}{ending}"
+    for order, ending in (("_le", ""), ("", ""), ("_be", ", big-endian"))
+    for kind in ("complex", "real")
+    for number in (("f32", "i16", "f64", "i32", "u16", "u32") if order else ("u8", "i8"))
 }
 PARTS = {
     "real-imag": "Real and imaginary",
     "magnitude-phase": "Magnitude and phase",
     "halves": "All real parts, then all imaginary",
+    "none": "They do not: real samples over time",
 }
+READ_SETTINGS = ("raw", "channels", "decimal")  # all that the readers see; the rest act on what they found
 METHOD_LABELS = {"auto": "Auto"} | {name: method.label for name, method in METHODS.items()}
 
 
@@ -38,6 +41,34 @@ class Question(InputError):
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def axes_text(letters: str) -> str:
+    return " × ".join(AXIS_NAMES[letter] for letter in letters)
+
+
+def _axes(raw: Any, name: str) -> str:
+    letters = re.sub(r"[\s,x×]", "", str(raw)).upper()
+    if not re.fullmatch("[TK]{0,15}M[TK]{0,15}", letters):
+        raise InputError(
+            f"{name} must have a letter for each axis, such as MK, TM or TTMK: one M for the sensors, K for subarrays "
+            f"and T for snapshots. It is {str(raw)[:40]!r}."
+        )
+    return letters
+
+
+def _band(raw: Any, name: str) -> tuple[float, float]:
+    ends = re.split(r"\s*[:,;]\s*|\s+", raw.strip(" []()").replace("−", "-")) if isinstance(raw, str) else raw
+    if not hasattr(ends, "__len__") or len(ends) != 2:
+        raise InputError(f"{name} must be LOW:HIGH in Hz, such as 1900:2100.")
+    low, high = (checks.number(end, name, -1e18, 1e18) for end in ends)
+    if low >= high:
+        raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}.")
+    return low, high
+
+
+def _name(raw: Any, _: str) -> str:
+    return str(raw)[:1000]
 
 
 def _list(parse: Callable[[Any, str], Any], raw: Any, name: str) -> tuple[Any, ...]:
@@ -76,8 +107,28 @@ def _spread(kind: ErrorKind) -> Any:
 class Choices:
     """None leaves a matter to the file, or to a stated assumption."""
 
-    key: str | None = _typed("Variable", "The variable that holds the samples.", lambda raw, _: str(raw)[:200])
-    axes: str | None = _one_of("Axis order", "The array's axes: M sensors, K subarrays, T snapshots.", AXES)
+    key: str | None = _typed("Variable", "The variable that holds the samples. A pattern, rx*, stacks several.", _name)
+    axes: str | None = _typed(
+        "Axis order", "A letter for each axis: M sensors, K subarrays, T snapshots. Such as MK, TM or TTMK.", _axes
+    )
+    raw: str | None = _one_of("Sample type", "Of a file without a header, as SigMF names it.", RAW_TYPES)
+    channels: int | None = _typed(
+        "Channels", "How many are interleaved in a file without a header.", _count(1, checks.MAX_CHANNELS)
+    )
+    sample_rate: float | None = _typed("Sample rate (Hz)", "Of a time series, in hertz.", _real(1e-6, 1e15))
+    band: tuple[float, float] | None = _typed(
+        "Band (Hz)",
+        "The part of the spectrum to use, LOW:HIGH. Real samples default to one round the frequency.",
+        _band,
+    )
+    dc: str | None = _one_of("DC offset", "Each channel's mean over time.", {"remove": "Remove it", "keep": "Keep it"})
+    calibration: str | None = _typed("Calibration", "A variable that holds a factor for each sensor.", _name)
+    reference: str | None = _typed(
+        "Reference", "A variable that holds a known source's recording, to divide out.", _name
+    )
+    reference_deg: float | None = _typed(
+        "Reference at (°)", "That source's direction. The default is 0.", _real(-90, 90)
+    )
     sign: str | None = _one_of(
         "Sign convention",
         "The sign in exp(±j 2π position sin θ). The other one mirrors every angle.",
@@ -148,3 +199,15 @@ class Choices:
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+    def as_text(self) -> dict[str, str]:
+        """The given settings as a flag or a text box takes them. ``parse`` turns them back."""
+        return {name: _text(value, ":" if name == "band" else ",") for name, value in self.given().items()}
+
+
+def _text(value: Any, separator: str) -> str:
+    if isinstance(value, tuple):
+        return separator.join(_text(one, separator) for one in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,81 +1,102 @@
-"""What a reader found in a file, and the limits that it checks before it allocates."""
+"""What the readers found in a file, and the limits that they check before they allocate."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from pcdoa.model.checks import MAX_SAMPLES, Array, InputError
+from pcdoa.io.streams import Stream
+from pcdoa.model.checks import Array, InputError
 
-MAX_FILE_BYTES = 32_000_000
+MAX_FILE_BYTES = 32_000_000  # of all the files together, but for those that are read from disk in blocks
 MAX_TEXT_BYTES = 12_000_000
 MAX_UNPACKED_BYTES = 128_000_000
+MAX_FILES = 256
 MAX_VARIABLES = 1000
-MAX_VALUES = 2 * MAX_SAMPLES  # in one variable, where I and Q may count separately
+MAX_VALUES = 32_000_000  # in all the variables, where I and Q count separately
+
+AXES_SUFFIX = ".axes"  # of the text that names a variable's axes: a word for each, or "?"
+FILES = "pcdoa_files"  # the text that lists several files' names, one a line
+SCENE = "pcdoa_simulated_scene"  # the text that marks a file as simulated, and says from what
+
+Variable = Array | Stream
 
 
-@dataclass
+@dataclass(frozen=True)
 class Contents:
-    """Numeric variables and text variables by name, and notes on how the file was read."""
+    """Numeric variables and text variables by name, and remarks on how the file was read."""
 
     format: str
-    variables: dict[str, Array] = field(default_factory=dict)
-    texts: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+    texts: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
-    def add(self, name: str, array: Array) -> None:
+
+class Budget:
+    """Adds up what headers claim, and refuses the files once that passes a limit."""
+
+    def __init__(self) -> None:
+        self.bytes = self.values = self.variables = 0
+
+    def claim(self, name: str, shape: Sequence[int], item_bytes: int) -> None:
+        size = math.prod(max(int(length), 1) for length in shape)
+        self.bytes += size * item_bytes
+        self.values += size
+        self.variables += 1
+        if self.values > MAX_VALUES:
+            raise InputError(
+                f"With the variable {printable(name)} the file claims {self.values:,} values, and the limit is "
+                f"{MAX_VALUES:,}. Save a part of the recording."
+            )
+        check_bytes(self.bytes, MAX_UNPACKED_BYTES, "Unpacked, the file")
+        if self.variables > MAX_VARIABLES:
+            raise InputError(f"The file has more variables than the limit of {MAX_VARIABLES:,}. Save the data alone.")
+
+
+class Collector:
+    """A reader's own scratch list, which it turns into ``Contents`` when it is done."""
+
+    def __init__(self, format: str):
+        self.format = format
+        self.variables: dict[str, Variable] = {}
+        self.texts: dict[str, str] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def add(self, name: str, array: Variable, axes: Sequence[str] = ()) -> None:
         """Keep an array under a printable, unique name, or note why it cannot be used."""
         name = printable(name)
         while name in self.variables:
             name += "'"
-        fields = [part.lower() for part in array.dtype.names or ()]
-        if fields in (["real", "imag"], ["re", "im"], ["r", "i"], ["i", "q"]):
-            first, second = (array[part] for part in array.dtype.names or ())
-            array = first + 1j * second
-        if array.dtype.kind in "iufc":
+        fields = array.dtype.names or ()
+        pairs = (["real", "imag"], ["re", "im"], ["r", "i"], ["i", "q"])
+        if isinstance(array, np.ndarray) and [part.lower() for part in fields] in pairs:
+            first, second = (array[part] for part in fields)
+            if {first.dtype.kind, second.dtype.kind} <= set("iuf") and first.shape == second.shape:
+                array = as_complex(first, second)
+        if isinstance(array, Stream) or array.dtype.kind in "iufc":
             self.variables[name] = array
+            if len(axes) == len(array.shape) and set(axes) - {"?"}:
+                self.texts[name + AXES_SUFFIX] = " ".join(axes)
         elif array.dtype.kind == "U" and array.size == 1:
             self.texts[name] = str(array.item())
         elif array.dtype.kind not in "USb":
             self.skip(name, "is not an array of numbers")
 
-    def join_series(self) -> None:
-        """Set like vectors named X(1), X(2)... side by side: a cell or a struct for each subarray."""
-        series: dict[str, list[str]] = {}
-        for name in self.variables:
-            series.setdefault(re.sub(r"\(\d+\)", "", name), []).append(name)
-        for joined, names in series.items():
-            parts = [self.variables[name].squeeze() for name in names]
-            if len(parts) > 2 and parts[0].ndim < 2 and len({part.shape for part in parts}) == 1:
-                for name in names:
-                    del self.variables[name]
-                self.add(joined, np.stack(parts, axis=-1))
-                self.notes.append(f"The {len(parts)} entries of {joined} were set side by side, one for each subarray.")
-
     def skip(self, name: str, reason: str) -> None:
         self.notes.append(f"{printable(name)} {reason}, and was skipped.")
 
+    def contents(self) -> Contents:
+        return Contents(self.format, self.variables, self.texts, tuple(self.notes), tuple(self.warnings))
 
-class Budget:
-    """Adds up what a file's headers claim, and refuses the file once that passes a limit."""
 
-    def __init__(self) -> None:
-        self.bytes = self.variables = 0
-
-    def claim(self, name: str, shape: Sequence[int], item_bytes: int) -> None:
-        size = math.prod(max(int(length), 1) for length in shape)
-        self.bytes += size * item_bytes
-        self.variables += 1
-        if size > MAX_VALUES:
-            raise InputError(
-                f"The variable {printable(name)} claims {size:,} values, and the limit is {MAX_VALUES:,}. "
-                "Save a part of the recording."
-            )
-        check_bytes(self.bytes, MAX_UNPACKED_BYTES, "Unpacked, the file")
-        if self.variables > MAX_VARIABLES:
-            raise InputError(f"The file has more variables than the limit of {MAX_VARIABLES:,}. Save the data alone.")
+def as_complex(real: Array, imag: Array) -> Array:
+    """In the narrowest type that holds both parts exactly."""
+    joined = np.empty(real.shape, np.result_type(real.dtype, imag.dtype, np.complex64))
+    joined.real, joined.imag = real, imag
+    return joined
 
 
 def check_bytes(size: int, limit: int, what: str) -> None:
@@ -91,3 +112,7 @@ def printable(text: str, length: int = 80) -> str:
 
 def damaged(kind: str) -> InputError:
     return InputError(f"This {kind} file is incomplete or damaged. Save it or copy it again.")
+
+
+def only_results() -> InputError:
+    return InputError("This file holds results that pcdoa wrote, and no samples. Open the recording, or a saved .npz.")

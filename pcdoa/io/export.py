@@ -8,9 +8,10 @@ import numpy as np
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import verdict
 from pcdoa.io.analysis import Analysis
-from pcdoa.io.saving import FORMAT_VERSION, is_simulated, save
+from pcdoa.io.choices import Choices
+from pcdoa.io.saving import FORMAT_VERSION, fits_a_file, is_simulated, measured_contents, save, scene_of
 from pcdoa.io.spreadsheet import as_csv
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import Array, InputError
 
 EXPORTS = ("csv", "json", "npz")
 
@@ -51,8 +52,11 @@ def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
         "snapshots": snapshots,
         "sensors": sensors,
         "subarrays": subarrays,
+        "shape": list(analysis.reading.axes.shape),
+        "axes": analysis.reading.axes.letters,
+        "band_hz": analysis.reading.band and list(analysis.reading.band),
         "notes": list(analysis.reading.notes),
-        "settings": analysis.choices.given(),
+        "settings": json.loads(json.dumps(analysis.choices.given())),
         "others": {
             method: {"refused": found} if isinstance(found, str) else _estimate_json(found)
             for method, found in analysis.others.items()
@@ -61,21 +65,40 @@ def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
 
 
 def _analysis_csv(analysis: Analysis, name: str) -> str:
+    """The columns that were released keep their places. Simulated data adds one for each part of its scene."""
+    scene = {f"scene_{key}": value for key, value in scene_of(analysis.contents).items() if value is not None}
+    cells = [value if isinstance(value, float | str) else json.dumps(value) for value in scene.values()]
+    origin = name, analysis.reading.key, "simulated" if is_simulated(analysis.contents) else "from file"
     rows = []
     for found in (analysis.main, *analysis.others.values()):
         if isinstance(found, Estimate):
-            for l, theta in enumerate(found.theta_deg if len(found.theta_deg) else [np.nan]):
-                std = None if found.std_deg is None else found.std_deg[l]
-                origin = name, analysis.reading.key, "simulated" if is_simulated(analysis.contents) else "from file"
-                rows.append([*origin, found.method, l + 1, theta, std, " ".join(found.warnings)])
-    return as_csv(["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"], rows)
+            for l in range(max(len(found.theta_deg), 1)):
+                theta, std, *more = (
+                    None if values is None or not len(values) else values[l]
+                    for values in (found.theta_deg, found.std_deg, found.power_db, found.range, found.range_std)
+                )
+                level = verdict(found).level
+                rows.append([*origin, found.method, l + 1, theta, std, " ".join(found.warnings), *more, level, *cells])
+    header = ["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"]
+    return as_csv([*header, "power_db", "range_wavelengths", "range_std_wavelengths", "verdict_level", *scene], rows)
+
+
+def _analysis_npz(analysis: Analysis, name: str) -> bytes:
+    contents, choices, reading = analysis.contents, analysis.choices, analysis.reading
+    if not fits_a_file(contents):
+        contents = measured_contents(contents, reading.measurement, reading.notes)
+        kept = {name: getattr(choices, name) for name in ("method", "compare", "near")}
+        size = reading.measurement.X.shape[1]
+        choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=reading.n_sources, **kept)
+    return save(contents, choices, analysis_json(analysis, name))
 
 
 def exported(analysis: Analysis, name: str, kind: str) -> bytes:
     """The analysis of the file with this name, as one of ``EXPORTS``."""
+    if kind not in EXPORTS:
+        raise InputError(f"An export must be one of {', '.join(EXPORTS)}.")
     if kind == "csv":
         return _analysis_csv(analysis, name).encode("utf-8-sig", "replace")  # the mark tells a spreadsheet the encoding
-    results = analysis_json(analysis, name)
-    return (
-        json.dumps(results, indent=1).encode() if kind == "json" else save(analysis.contents, analysis.choices, results)
-    )
+    if kind == "json":
+        return json.dumps(analysis_json(analysis, name), indent=1).encode()
+    return _analysis_npz(analysis, name)

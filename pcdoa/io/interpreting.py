@@ -1,24 +1,53 @@
-"""The one step from a file's variables to a measurement. Nothing is assumed without saying so."""
+"""The row of steps from a file's variables to a measurement. Nothing is assumed without saying so.
 
-from dataclasses import dataclass, replace
+choose → pair up → name the axes → cut → gather snapshots → calibrate → screen → Measurement
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from pcdoa.io.arranging import Arranger
-from pcdoa.io.choices import Choices, Question
+from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents
-from pcdoa.io.metadata import read_metadata
-from pcdoa.io.samples import find_samples
+from pcdoa.io.opening import label_of
+from pcdoa.io.saving import saved_results
+from pcdoa.io.steps.axes import Axes, name_axes
+from pcdoa.io.steps.bands import Band, Narrowed, Spectrum, band_of, narrowed, spectrum_of, width_doubts
+from pcdoa.io.steps.calibrating import calibration_factors, reference_factors, unused_doubts
+from pcdoa.io.steps.choosing import Chosen, beside, choose, key_options, variables_of
+from pcdoa.io.steps.coordinates import on_a_line
+from pcdoa.io.steps.cutting import Layout, lay_out
+from pcdoa.io.steps.metadata import Facts, Timing, read_metadata
+from pcdoa.io.steps.pairing import pair_up
+from pcdoa.io.steps.screening import dc_doubts, silenced, without_dc
+from pcdoa.io.steps.series import Progress, Series, snapshots
+from pcdoa.io.steps.values import Doubt, Remarks, Samples, whole
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.measurement import Measurement, measure
+from pcdoa.model.measurement import Measurement, live, measure
 
-CUT_XI_STD = 0.05  # wavelengths: positions that come with every sensor's are good, but not perfect
+_DRAWN_SNAPSHOTS = 32
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """Every sensor as it was cut, in wavelengths. ``subarray`` counts from 0, and is −1 for one that is unused.
+
+    A sensor that two subarrays share is listed twice. Unless the subarrays are ``placed``, their positions are
+    unknown, and they are set out in a row with equal gaps.
+    """
+
+    along: Array
+    across: Array
+    subarray: Array
+    placed: bool
 
 
 @dataclass(frozen=True)
 class Reading:
-    """``whole`` holds the samples (T, N) and positions of an array that was cut."""
+    """``whole`` holds some snapshots (T, N) and the positions of an array that was cut."""
 
     measurement: Measurement
     key: str
@@ -26,6 +55,10 @@ class Reading:
     n_sources: int | None
     truth_deg: Array | None
     whole: tuple[Array, Array] | None
+    axes: Axes
+    band: Band | None
+    sensors: Sensors
+    positions_assumed: bool
 
     @property
     def size_text(self) -> str:
@@ -33,73 +66,220 @@ class Reading:
         return f"{K} subarray{'s' * (K > 1)} of {M} sensors, {T} snapshot{'s' * (T > 1)}"
 
 
-def interpret(contents: Contents, choices: Choices) -> Reading:
-    notes, warnings = list(contents.notes), list[str]()
-    with np.errstate(all="ignore"):  # what overflows here becomes infinite, and is named below
+@dataclass(frozen=True)
+class Survey:
+    """All that could be learned of a file. It has either a ``reading``, or the ``problem`` that stopped it.
+
+    ``keys`` has the values that the setting ``key`` could take, with labels. ``key`` and ``axes`` are there once
+    a variable was chosen, and ``spectrum`` once an axis is believed or guessed to be time.
+    """
+
+    keys: Mapping[str, str] = field(default_factory=dict)
+    key: str | None = None
+    axes: Axes | None = None
+    spectrum: Spectrum | None = None
+    reading: Reading | None = None
+    problem: InputError | None = None
+
+
+def interpret(contents: Contents, choices: Choices, progress: Progress | None = None) -> Reading:
+    """Raises ``InputError``, or its kind ``Question``. ``progress`` hears of the samples read, and of their total."""
+    with np.errstate(all="ignore"):  # what overflows becomes infinite, and is named
+        *_, last = _steps(contents, choices, progress)
+    return last["reading"]
+
+
+def survey(contents: Contents, choices: Choices) -> Survey:
+    """``interpret`` for a page: it raises nothing for bad input, and tells what it saw on the way."""
+    seen: dict[str, Any] = {}
+    with np.errstate(all="ignore"):
         try:
-            names, samples = find_samples(contents.variables, choices, notes, warnings)
-        except Question:
-            raise
+            for found in _steps(contents, choices, None):
+                seen |= found
         except InputError as error:
-            raise InputError(" ".join([str(error), *[note for note in notes if "skipped" in note][:3]])) from None
-        key, others = names[0], {name: array for name, array in contents.variables.items() if name not in names}
-        meta = read_metadata(others, key, choices, notes)
-        samples = samples.conj() if choices.sign == "minus" else samples
-        arranged = Arranger(meta, choices, notes, warnings).arrange(samples)
-        checks.check_size(*arranged.X.shape)
-        X = _silenced(arranged.X, warnings)
+            seen["problem"] = error
+        spectrum = None
+        if "samples" in seen and "T" in seen["axes"].short:
+            series = Series.of(seen["samples"].values, seen["axes"].letters)
+            spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
+    return Survey(
+        key_options(contents), seen.get("key"), seen.get("axes"), spectrum, seen.get("reading"), seen.get("problem")
+    )
+
+
+def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> Iterator[dict[str, Any]]:
+    """Yields what is known after each step that a reader would want to see, and the reading last."""
+    said: list[str] = [*contents.notes, *map(Doubt, contents.warnings)]
+
+    def noted(step: tuple[Any, Remarks]) -> Any:
+        said.extend(step[1])
+        return step[0]
+
+    chosen: Chosen = noted(choose(contents, choices.key))
+    facts = Facts.of(beside(contents, chosen), chosen.members[0][0])
+    timing = facts.timing(choices)
+    unpaired = Samples(chosen.key, chosen.parts[0], chosen.letters, chosen.stack)
+    yield {"key": chosen.key, "rate": timing.rate} | _first_sight(unpaired, choices, timing)
+    samples: Samples = noted(pair_up(chosen, choices, timing))
+    yield _first_sight(samples, choices, timing)
+
+    shape = samples.values.shape
+    meta = noted(on_a_line(noted(read_metadata(facts, choices, shape)), shape))
+    axes: Axes = noted(name_axes(samples, choices, timing, meta))
+    yield {"axes": axes, "samples": samples}
+    if axes.doubt:
+        axes = noted(_as_saved(contents, axes, samples, choices, timing, meta))
+    series = Series.of(samples.values, axes.letters)
+    layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or axes.basis == "told", meta, choices))
+    band = band_of(series, choices, timing, layout.aperture)
+    yield {"axes": axes, "band": band}
+
+    rows, retuned = noted(_gathered(samples, series, band, layout, choices, timing, progress))
+    if retuned != 1 and meta.in_metres:
+        layout = layout.scaled(retuned)
+        said.append(f"The signal lies at {retuned * (timing.frequency or 0):.6g} Hz, which sets the wavelength.")
+    if len(rows) == 1 and axes.basis != "told" and layout.xi is None and choices.dc is None:
+        said += dc_doubts(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
+
+    used = chosen.names | {"format_version", *facts.names.values()}
+    if choices.calibration:
+        vector = _correction(contents, choices.calibration, "calibration")
+        values = pair_up(vector, choices, Timing())[0].values if len(vector.parts) == 2 else vector.parts[0]
+        rows = rows * calibration_factors(vector.key, whole(values), axes.letters, series.M, series.K, layout)
+        said.append(f"The samples were multiplied by {vector.key}.")
+        used |= vector.names
+    rows = rows.conj() if choices.sign == "minus" else rows
+    if choices.reference:
+        if choices.calibration:
+            raise InputError("A reference does all that a calibration does. Give only one of the two.")
+        known = _correction(contents, choices.reference, "reference")
+        rows = rows * noted(_by_reference(known, axes, series, band, layout, choices, timing))
+        used |= known.names
     if choices.sign is None:
-        notes.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
+        said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
+    said += _unused(contents, facts, used, layout, rows.shape[1], choices)
 
-    xi, xi_std = meta.xi, meta.spreads.get("xi_std")
-    if xi is not None and xi.shape == (X.shape[2] - 1,) and xi.all():
-        xi = np.r_[0, xi]
-        notes.append("The subarray positions lack the first one's, so a zero was put in front.")
-    if choices.positions == "withhold":
-        xi = None
-    elif xi is None and arranged.xi is not None:
-        xi = arranged.xi
-        if xi_std is None:
-            xi_std = CUT_XI_STD
-            notes.append(f"Those positions were taken as good to {xi_std:g} wavelengths.")
-    _check_spacing(arranged.eta, warnings)
-    across, spreads = None if xi is None else meta.across, meta.spreads | {"xi_std": xi_std}
-    measurement = measure(X, arranged.eta, xi=xi, across=across, near=choices.near, many=False, **spreads)
-    measurement = replace(measurement, warnings=(*warnings, *measurement.warnings))
-    n_sources = meta.n_sources if choices.sources is None else choices.sources or None
-    return Reading(measurement, key, tuple(notes), n_sources, meta.truth_deg, arranged.whole)
-
-
-def _check_spacing(eta: Array, warnings: list[str]) -> None:
-    pitch = np.ptp(eta) / (len(eta) - 1) if len(eta) > 1 else 0.5
-    if pitch < 0.05:
-        raise Question(
-            f"The sensors would be only {pitch:.2g} wavelengths apart. Lengths in metres need the frequency in Hz, "
-            "and sound needs its speed too. Or what is the spacing in wavelengths?",
-            "spacing",
-        )
-    if pitch < 0.1:
-        warnings.append(f"The sensors are only {pitch:.2g} wavelengths apart. Check the unit of their spacing.")
+    checks.check_size(len(rows), *layout.members.shape)
+    X = noted(silenced(rows[:, layout.members]))
+    spreads = meta.spreads | {"xi_std": layout.xi_std}
+    measurement = measure(X, layout.eta, xi=layout.xi, across=layout.across, near=choices.near, **spreads)
+    warnings = [str(remark) for remark in said if isinstance(remark, Doubt)]
+    was_cut = layout.line is not None and layout.members.shape != (len(layout.line), 1)
+    reading = Reading(
+        replace(measurement, warnings=(*warnings, *measurement.warnings)),
+        chosen.key,
+        tuple(remark for remark in said if not isinstance(remark, Doubt)),
+        meta.n_sources if choices.sources is None else choices.sources or None,
+        meta.truth_deg,
+        (rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1], layout.line) if was_cut and layout.line is not None else None,
+        axes,
+        band,
+        _sensors(layout, X),
+        layout.assumed and layout.xi is not None,
+    )
+    yield {"reading": reading}
 
 
-def _silenced(X: Array, warnings: list[str]) -> Array:
-    """Zero the few snapshots, sensors or subarrays that are broken or dead, so that they are left out."""
-    X, bad = X.copy(), ~np.isfinite(X)
-    if bad.any():
-        # Give up whichever costs the least data; past a quarter, the check of the samples names the place.
-        hit = [bad.any(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
-        axis = int(np.argmin([one.mean() for one in hit]))
-        if hit[axis].mean() > 0.25:
-            return X
-        t, m, k = np.argwhere(bad)[0] + 1
-        more = f", as are {bad.sum() - 1} more" if bad.sum() > 1 else ""
-        warnings.append(
-            f"The sample at sensor {m}, subarray {k}{f', snapshot {t}' * (len(X) > 1)} (counting from 1) is NaN or "
-            f"infinite{more}. Each {('snapshot', 'sensor', 'subarray')[axis]} with such a sample is treated as silent."
-        )
-        np.moveaxis(X, axis, 0)[hit[axis]] = 0
-    # Two sources can all but cancel at one subarray, but hardly at the same sensor of several.
-    for axis, share in ((1, 0.1 if X.shape[2] > 3 else 0), (2, 0.005)):
-        level = np.moveaxis(np.abs(X), axis, 0).mean(axis=(1, 2))
-        np.moveaxis(X, axis, 0)[level < share * np.median(level)] = 0
-    return X
+def _first_sight(samples: Samples, choices: Choices, timing: Timing) -> dict[str, Any]:
+    """The axes by their sizes alone, to show if a later step stops."""
+    try:
+        axes = name_axes(samples, choices, timing, None)[0]
+    except InputError:
+        shape = samples.values.shape
+        axes = Axes(shape, ("T" * len(shape) + "M")[1:], "guessed")
+    return {"axes": axes} | ({"samples": samples} if all(axes.shape) else {})
+
+
+def _as_saved(
+    contents: Contents, axes: Axes, samples: Samples, choices: Choices, timing: Timing, meta: Any
+) -> tuple[Axes, Remarks]:
+    """An analysis that was saved without a question reopens without one, on the sensors that it had."""
+    assert axes.doubt is not None
+    saved = saved_results(contents) if choices.axes is None else None
+    for letters in axes.doubt.options if saved else ():
+        option = name_axes(samples, replace(choices, axes=letters), timing, meta)[0]
+        series = Series.of(samples.values, option.letters)
+        if saved and saved.get("snapshots") == series.length * series.runs:
+            return option, (Doubt(f"The axes were taken as {option.text}, as when saved. Confirm that with --axes."),)
+    raise axes.doubt
+
+
+def _gathered(
+    samples: Samples,
+    series: Series,
+    band: Band | None,
+    layout: Layout,
+    choices: Choices,
+    timing: Timing,
+    progress: Progress | None,
+) -> tuple[Narrowed, Remarks]:
+    """Snapshots (T, channels) of the band, without their DC offset if that is wanted."""
+    if band is None:
+        rows, remarks = snapshots(series, progress)
+        rows, more = without_dc(rows, choices.dc, samples.counts)
+        return Narrowed(rows, 1.0), remarks + more + width_doubts(series, rows, timing, layout.aperture)
+    centred = choices.dc == "remove" or (samples.counts and choices.dc is None)
+    found, remarks = narrowed(series, band, timing, layout.aperture, centred, progress)
+    if centred:
+        return found, (*remarks, "Each channel's mean was subtracted.")
+    holds_dc = not series.real and band[0] <= 0 <= band[1] and choices.dc is None
+    return found, remarks + (dc_doubts(found.rows, "--dc remove") if holds_dc else ())
+
+
+def _correction(contents: Contents, name: str, setting: str) -> Chosen:
+    """By a variable's name, or by that of the file that holds it."""
+    label = label_of(name)
+    by_file = name not in contents.variables and any(one.partition(".")[0] == label for one in contents.variables)
+    return choose(contents, label if by_file else name, setting)[0]
+
+
+def _by_reference(
+    known: Chosen, axes: Axes, like: Series, band: Band | None, layout: Layout, choices: Choices, timing: Timing
+) -> tuple[Array, Remarks]:
+    """The reference takes the samples' own path. It may have other snapshots than they, or just one."""
+    samples, _ = pair_up(known, choices, timing)
+    shape, N = samples.values.shape, like.M * like.K
+    long_axes = [axis for axis, size in enumerate(shape) if size > 1]
+    for short in (axes.short, axes.short.replace("T", ""), "T" + axes.short, axes.short + "T"):
+        if len(short) == len(long_axes):
+            letters = "".join(short[long_axes.index(axis)] if axis in long_axes else "T" for axis in range(len(shape)))
+            series = Series.of(samples.values, letters)
+            if (series.M, series.K) == (like.M, like.K):
+                break
+    else:
+        if len(long_axes) != 1 or np.prod(shape) not in (N, like.M):
+            raise InputError(f"The reference {known.key} has shape {shape}, which does not match {axes.text}.")
+        series = Series.of(np.resize(whole(samples.values), N), "M")
+    single = series.length * series.runs == 1
+    if single and series.real:
+        raise InputError(f"The reference {known.key} is real, so it has no phase. Give complex values.")
+    band = None if single else band or band_of(series, choices, timing, layout.aperture)
+    rows = _gathered(samples, series, band, layout, replace(choices, dc="keep") if single else choices, timing, None)[
+        0
+    ].rows
+    return reference_factors(
+        known.key, rows.conj() if choices.sign == "minus" else rows, layout, choices.reference_deg or 0
+    )
+
+
+def _unused(contents: Contents, facts: Facts, used: set[str], layout: Layout, N: int, choices: Choices) -> Remarks:
+    streams = {name: one for name, one in variables_of(contents).items() if not isinstance(one, np.ndarray)}
+    unused = {name: one for name, one in {**facts.variables, **streams}.items() if name not in used}
+    shapes = {name: one.shape if one.dtype.kind == "c" else None for name, one in unused.items() if one.size > 1}
+    listed = f"Not used: {', '.join(list(unused)[:12])}{' and more' * (len(unused) > 12)}."
+    return (listed,) * bool(unused) + unused_doubts(shapes, layout, N, choices)
+
+
+def _sensors(layout: Layout, X: Array) -> Sensors:
+    (M, K), peak = layout.members.shape, np.abs(X)
+    offsets = np.arange(K) * 2 * np.ptp(layout.eta) if layout.xi is None else layout.xi
+    along = layout.eta[:, None] + offsets if layout.line is None else layout.line[layout.members]
+    across = np.broadcast_to(0.0 if layout.across is None else layout.across - layout.across.mean(), (M, K))
+    heard = live(peak.max(axis=(0, 2)))[:, None] & live(peak.max(axis=(0, 1)))
+    spare = np.zeros(0) if layout.line is None else np.delete(layout.line, layout.members.ravel())
+    return Sensors(
+        np.r_[along.T.ravel(), spare],
+        np.r_[across.T.ravel(), 0 * spare],
+        np.r_[np.where(heard, np.arange(K), -1).T.ravel(), np.full(len(spare), -1)],
+        layout.line is not None or layout.xi is not None or K == 1,
+    )

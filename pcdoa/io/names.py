@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "km": 1e3, "in": 0.0254, "ft": 0.3048}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 _UNIT_WORDS = {
     "m": "meter meters metre metres",
@@ -16,13 +17,28 @@ _UNIT_WORDS = {
     "rad": "radian radians",
     "db": "dbm dbfs dbv",
     "linear": "lin",
-} | dict.fromkeys(("cm", "mm", "km", "ft", *HERTZ), "")
+    "s": "sec second seconds",
+    "us": "µs μs",
+} | dict.fromkeys(("cm", "mm", "km", "ft", "ms", "ns", *HERTZ), "")
+_SENSOR_WORDS = " element elem antenna ant mic mics microphone hydrophone channel sensor array"
+
+
+def _each(firsts: str, seconds: str) -> str:
+    return " ".join(first + second for first in firsts.split(" ") for second in seconds.split())
+
+
 _ROLE_WORDS = {
+    "positions": _each(_SENSOR_WORDS, "positions position pos locations location locs loc coordinates coords xyz")
+    + " geometry arraygeometry",
+    "x": _each(_SENSOR_WORDS, "posx positionx xpos xposition"),
+    "y": _each(_SENSOR_WORDS, "posy positiony ypos yposition"),
+    "z": _each(_SENSOR_WORDS, "posz positionz zpos zposition"),
+    "spacing": "d dx " + _each(_SENSOR_WORDS, "spacing pitch") + " micdistance",
+    "sample_rate": "fs sr srate " + _each("sample sampling samp", "rate freq frequency"),
     "eta": "sensorpositions sensorposition sensorpos η",
-    "positions": "position pos elementpositions elementposition elempos antennapositions locations location",
-    "spacing": "d pitch dx elementspacing sensorspacing antennaspacing",
     "wavelength": "lambda lam lamda wl λ",
-    "frequency": "freq fc f0 f carrier carrierfrequency centerfrequency centrefrequency frequenz",
+    "frequency": "freq fc f0 f carrier carrierfrequency centerfrequency centrefrequency frequenz "
+    "carrierfreq centerfreq centrefreq",
     "speed": "c c0 velocity soundspeed speedofsound wavespeed",
     "xi": "subarraypositions subarrayposition subarraypos offsets ξ",
     "xi_std": "xistd positionstd",
@@ -37,8 +53,9 @@ _ROLE_WORDS = {
 }
 _INDEX_WORDS = {
     "subarray": "sub subarrays subarrayindex subarrayid array k platform node drone teilarray",
-    "sensor": "sensors sensorindex sensorid element antenna channel ch m elem mic",
-    "snapshot": "snapshots snapshotindex t time frame pulse",
+    "sensor": "sensors sensorindex sensorid element antenna channel ch m elem mic "
+    "elements antennas channels chan ant mics microphone microphones",
+    "snapshot": "snapshots snapshotindex t time frame pulse timestamp frames pulses chirp chirps packet packets",
     "row": "index idx n no nr id unnamed sample",
 }
 _PART_WORDS = {
@@ -46,6 +63,10 @@ _PART_WORDS = {
     "imag": "im q quadrature imaginary imagpart imaginärteil",
     "magnitude": "mag abs amp amplitude modulus betrag level",
     "phase": "angle arg phi ph",
+}
+_CORRECTIONS = {
+    "calibration": re.compile(r"cal(ib.*|s|vec.*|coef.*|data)?|corr(ection)s?|gains?"),
+    "reference": re.compile(r"ref(erence.*|sig.*|data)?|boresight"),
 }
 
 
@@ -72,14 +93,16 @@ def parse_name(text: str) -> Name:
     scope, _, leaf = text.rpartition(".") if re.search(r"\.\w", text) else ("", "", text)
     leaf = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", leaf).lower()
     leaf = re.sub(r"in.phase|(real|imag)(?:inary)?.part", lambda match: match[1] or "real", leaf)
-    leaf = re.sub(r"^(f|fc|f0|freq|frequency) ?([kmg]?) ?hz$", r"\1 \2hz", leaf)
+    leaf = re.sub(r"^(f|fc|f0|fs|freq|frequency) ?([kmg]?) ?hz$", r"\1 \2hz", leaf)
     words = re.findall(r"[^\W\d_]+|\d+|°", leaf)
     unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else None
     if unit and words[-1] == "in" and len(words) > 1:
         words.pop()
     if unit == "db":
         words = ["magnitude" if word in ("power", "pwr") else word for word in words]
-    whole = "positions" if words == ["x"] and unit in METRES else "".join(words)
+    whole = "".join(words)
+    if whole in ("x", "y", "z"):  # a coordinate where it has a unit of length, and otherwise most likely samples
+        return Name(scope, whole, unit, whole if unit in (*METRES, "wavelengths") else None, None, None)
     if glued := re.fullmatch(r"(.+)(real|imag)|(x|y)(re|im)", whole):
         words = [word for word in glued.groups() if word]
     parts = [word for word in words if word in _PARTS]
@@ -87,3 +110,14 @@ def parse_name(text: str) -> Name:
         return Name(scope, whole, unit, _ROLES.get(whole), _INDICES.get(whole), None)
     words.remove(parts[-1])
     return Name(scope, "".join(words), unit, None, None, _PARTS[parts[-1]])
+
+
+def correction_of(text: str) -> str | None:
+    """ "calibration" or "reference", where a word of the name says so."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-zX])(?=[A-Z][a-z])", " ", text).lower())
+    return next((kind for kind, pattern in _CORRECTIONS.items() if any(map(pattern.fullmatch, words))), None)
+
+
+def natural(text: str) -> str:
+    """A key that sorts rx2 before rx10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), text)

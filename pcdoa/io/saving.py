@@ -2,32 +2,76 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import Contents, damaged
-from pcdoa.io.numpy_files import write_npz
-from pcdoa.model.checks import InputError
+from pcdoa.io.contents import MAX_FILE_BYTES, SCENE, Contents, Variable, damaged
+from pcdoa.io.packing import write_npz
+from pcdoa.io.streams import Stream
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.measurement import Measurement
 from pcdoa.model.simulation import Simulation
 
 FORMAT_VERSION = 1
-_SETTINGS, _RESULTS, _SCENE = "pcdoa_settings", "pcdoa_results", "pcdoa_simulated_scene"
+_SETTINGS, _RESULTS, _REMARKS = "pcdoa_settings", "pcdoa_results", "pcdoa_remarks"
 
 
 def save(contents: Contents, choices: Choices, results: Mapping[str, Any] | None = None) -> bytes:
-    texts = {_SETTINGS: json.dumps(choices.given()), _RESULTS: json.dumps(results), _SCENE: contents.texts.get(_SCENE)}
-    extras = {name: np.array(text) for name, text in texts.items() if text not in (None, "null")}
-    return write_npz(contents.variables | extras | {"format_version": np.array(FORMAT_VERSION)})
+    remarks = [contents.notes, contents.warnings] if contents.notes or contents.warnings else None
+    ours = {_SETTINGS: choices.given(), _RESULTS: results, _REMARKS: remarks}
+    texts = {name: text for name, text in contents.texts.items() if name not in ours}
+    texts |= {name: json.dumps(value) for name, value in ours.items() if value is not None}
+    arrays = {name: _stored(variable) for name, variable in contents.variables.items()}
+    arrays |= {name: np.array(text) for name, text in texts.items() if name not in arrays}
+    return write_npz(arrays | {"format_version": np.array(FORMAT_VERSION)})
+
+
+def _stored(variable: Variable) -> Array:
+    """A stream's complex counts stay pairs of small integers, which take the least room."""
+    if not isinstance(variable, Stream):
+        return variable
+    if variable.is_complex and "f" not in variable.number:
+        pairs = np.dtype([("re", variable.number), ("im", variable.number)])
+        return np.frombuffer(variable.source.read(), pairs, variable.size).reshape(variable.shape)
+    return variable.read(0, variable.shape[0])
+
+
+def fits_a_file(contents: Contents) -> bool:
+    """Whether the streams are short enough to be saved whole and opened again."""
+    streams = [one for one in contents.variables.values() if isinstance(one, Stream)]
+    return sum(one.source.size for one in streams) <= 0.45 * MAX_FILE_BYTES
+
+
+def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
+    """What a long recording came to, in the documented format, to be saved in its place."""
+    arrays = {name: getattr(measurement, name) for name in ("X", "eta", "xi", "across")} | dict(measurement.spreads)
+    variables = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
+    texts = {name: text for name, text in contents.texts.items() if name == SCENE}
+    note = "The recording was too long to save, so this file holds the snapshots that were made of it."
+    return Contents(contents.format, variables, texts, (*notes, note), measurement.warnings)
+
+
+def restored(contents: Contents) -> Contents:
+    """With the remarks that the reader of the original file made."""
+    if _REMARKS not in contents.texts:
+        return contents
+    try:
+        notes, warnings = (tuple(map(str, part)) for part in json.loads(contents.texts[_REMARKS]))
+    except (TypeError, ValueError, RecursionError):
+        raise damaged(".npz") from None
+    return replace(contents, notes=notes + contents.notes, warnings=warnings + contents.warnings)
 
 
 def saved_choices(contents: Contents) -> Choices:
+    """The settings in a file that we wrote, or none."""
     if _SETTINGS not in contents.texts:
         return Choices()
     try:
-        version, settings = int(contents.variables["format_version"]), dict(json.loads(contents.texts[_SETTINGS]))
+        version = int(contents.variables["format_version"])  # type: ignore[arg-type]
+        settings = dict(json.loads(contents.texts[_SETTINGS]))
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         raise damaged(".npz") from None
     if version > FORMAT_VERSION:
@@ -37,8 +81,29 @@ def saved_choices(contents: Contents) -> Choices:
     return Choices.parse(settings)
 
 
+def with_saved(contents: Contents, choices: Choices) -> Choices:
+    """``choices`` laid over any that were saved in the file."""
+    return Choices(**saved_choices(contents).given() | choices.given())
+
+
+def saved_results(contents: Contents) -> dict[str, Any]:
+    return _mapping(contents, _RESULTS)
+
+
+def scene_of(contents: Contents) -> dict[str, Any]:
+    """What a simulated file was made from."""
+    return _mapping(contents, SCENE)
+
+
+def _mapping(contents: Contents, name: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads(contents.texts.get(name, "{}")))
+    except (TypeError, ValueError, RecursionError):
+        return {}
+
+
 def is_simulated(contents: Contents) -> bool:
-    return _SCENE in contents.texts
+    return any(name.rpartition(".")[2] == SCENE for name in contents.texts)
 
 
 def simulated_contents(data: Simulation) -> Contents:
@@ -54,7 +119,7 @@ def simulated_contents(data: Simulation) -> Contents:
         "theta_deg": data.theta_deg,
     }
     variables |= {name: spread for name, spread in scene.spreads.items() if np.any(spread)}
-    texts = {_SCENE: json.dumps(asdict(scene), default=str)}
+    texts = {SCENE: json.dumps(asdict(scene), default=str)}
     return Contents("NumPy .npz", {name: np.asarray(value) for name, value in variables.items()}, texts)
 
 

@@ -10,6 +10,7 @@ Array = NDArray[Any]
 
 MAX_SENSORS = 256
 MAX_SUBARRAYS = 1024
+MAX_CHANNELS = 4096  # interleaved in one recording
 MAX_SNAPSHOTS = 10_000
 MAX_SOURCES = 8
 MAX_SAMPLES = 4_000_000  # snapshots × sensors × subarrays in one measurement

@@ -121,10 +121,15 @@ def _subarray_positions(given: ArrayLike, name: str, K: int, trials: int | None)
     return offsets.reshape(K)
 
 
+def live(level: Array) -> Array:
+    """Which of some peak magnitudes are not silent."""
+    return level > _SILENT * np.median(level[level > 0])
+
+
 def _live(level: Array, what: str) -> tuple[Array, tuple[str, ...]]:
-    live = level > _SILENT * np.median(level[level > 0])
-    silent = np.flatnonzero(~live) + 1
+    heard = live(level)
+    silent = np.flatnonzero(~heard) + 1
     if len(silent) > 1:
         listed = ", ".join(map(str, silent[:12])) + (f" and {len(silent) - 12} more" if len(silent) > 12 else "")
-        return live, (f"{what}s {listed} of {len(live)} are silent and are left out.",)
-    return live, tuple(f"{what} {i} of {len(live)} is silent and is left out." for i in silent)
+        return heard, (f"{what}s {listed} of {len(heard)} are silent and are left out.",)
+    return heard, tuple(f"{what} {i} of {len(heard)} is silent and is left out." for i in silent)

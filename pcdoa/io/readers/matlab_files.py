@@ -8,40 +8,43 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from pcdoa.io.contents import MAX_UNPACKED_BYTES, Budget, Contents, check_bytes
+from pcdoa.io.contents import MAX_UNPACKED_BYTES, Budget, Collector, Contents, check_bytes
 
 _MATRIX, _COMPRESSED = 14, 15
-_OPAQUE = 17
+_SPARSE, _OPAQUE = 5, 17
+_COMPLEX = 0x800
 
 
-def read_mat5(data: bytes) -> Contents:
-    _Headers("<" if data[126:128] == b"IM" else ">").walk(memoryview(data)[128:])
-    contents = Contents("MATLAB .mat")
+def read_mat5(data: bytes, budget: Budget) -> Contents:
+    _Headers("<" if data[126:128] == b"IM" else ">", budget).walk(memoryview(data)[128:])
+    found = Collector("MATLAB .mat")
     for name, value in loadmat(io.BytesIO(data)).items():
         if not name.startswith("__"):
-            _flatten(name, value, contents)
-    return contents
+            _flatten(name, value, found)
+    return found.contents()
 
 
-def _flatten(name: str, value: Any, contents: Contents) -> None:
+def _flatten(name: str, value: Any, found: Collector) -> None:
+    if value is None:  # a field that was never set
+        return
     if type(value) is not np.ndarray:
-        contents.skip(name, "is not a plain array")
+        found.skip(name, "is not a plain array")
     elif not value.dtype.hasobject:
-        contents.add(name, value)
+        found.add(name, value)
     else:
         for index, item in enumerate(value.ravel(order="F"), start=1):
             place = name if value.size == 1 else f"{name}({index})"
             if value.dtype.names is None:
-                _flatten(place, item, contents)
+                _flatten(place, item, found)
             for field in value.dtype.names or ():
-                _flatten(f"{place}.{field}", item[field], contents)
+                _flatten(f"{place}.{field}", item[field], found)
 
 
 class _Headers:
     """Claims every array's size from the budget, at any depth."""
 
-    def __init__(self, order: str):
-        self.order, self.budget, self.unpacked = order, Budget(), 0
+    def __init__(self, order: str, budget: Budget):
+        self.order, self.budget, self.unpacked = order, budget, 0
 
     def walk(self, data: memoryview) -> None:
         while len(data):
@@ -50,11 +53,14 @@ class _Headers:
                 self.walk(self.inflated(body))
             elif kind == _MATRIX and len(body):
                 _, flags, body = self.element(body)
-                if struct.unpack_from(self.order + "I", flags)[0] & 0xFF != _OPAQUE:
+                (marks,) = struct.unpack_from(self.order + "I", flags)
+                if marks & 0xFF != _OPAQUE:
                     _, shape, body = self.element(body)
                     _, name, body = self.element(body)
                     lengths = np.frombuffer(shape[:128], self.order + "u4").tolist()
-                    self.budget.claim(bytes(name[:80]).decode("latin-1"), lengths, 8)
+                    if marks & 0xFF == _SPARSE:  # it takes the room of what is stored, whatever its shape
+                        lengths = [len(body) // 8]
+                    self.budget.claim(bytes(name[:80]).decode("latin-1"), lengths, 16 if marks & _COMPLEX else 8)
                 self.walk(body)
 
     def element(self, data: memoryview) -> tuple[int, memoryview, memoryview]:

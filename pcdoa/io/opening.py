@@ -1,0 +1,106 @@
+"""Opens one file or several, from memory or from disk, as one set of named variables."""
+
+import posixpath
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pcdoa.io.choices import Choices
+from pcdoa.io.contents import FILES, MAX_FILE_BYTES, Budget, Collector, Contents, check_bytes, printable
+from pcdoa.io.names import natural
+from pcdoa.io.packing import File
+from pcdoa.io.readers.archives import check_count, unpacked
+from pcdoa.io.readers.formats import read_each
+from pcdoa.io.readers.numpy_files import NPY_NAME
+from pcdoa.io.readers.sigmf_files import DATA, META, data_name
+from pcdoa.io.saving import restored
+from pcdoa.io.streams import Source
+from pcdoa.model.checks import InputError
+
+
+def open_files(files: Sequence[File], choices: Choices, limit: int = MAX_FILE_BYTES) -> Contents:
+    """Read (name, bytes) files of ``limit`` bytes in all. Of ``choices``, only the ``READ_SETTINGS`` matter."""
+    check_bytes(sum(len(data) for _, data in files), limit, "The file" if len(files) == 1 else "The files' sum")
+    return _opened([Source.of(name, data) for name, data in files], choices)
+
+
+def open_paths(paths: Sequence[Path], choices: Choices) -> Contents:
+    """Read files on disk. Raw, SigMF and WAV samples stay there, and may have any length.
+
+    A calibration or a reference that names a file, and no variable, is read too.
+    """
+    contents = _opened(_sources(paths), choices)
+    for name in (choices.calibration, choices.reference):
+        if name and name not in contents.variables and _is_file(Path(name)):
+            more = _opened(_sources([Path(name)]), choices)
+            contents = _merged({"": contents, label_of(name): more}, contents.format)
+    return contents
+
+
+def companions(path: Path) -> list[Path]:
+    """A file, and the other half of its SigMF pair where that lies beside it."""
+    if path.name.endswith(DATA) and _is_file(path.with_suffix(META)):
+        return [path.with_suffix(META), path]
+    if path.name.endswith(META) and _is_file(data := path.with_name(data_name(Source.at(path, MAX_FILE_BYTES)))):
+        return [path, data]
+    return [path]
+
+
+def label_of(file_name: str) -> str:
+    """The name under which a file's variables stand among those of other files."""
+    return printable(Path(file_name).stem.replace(".", "_"), 50)
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def _sources(paths: Sequence[Path]) -> list[Source]:
+    paths = list(dict.fromkeys(one for path in paths for one in companions(path)))
+    alike = len({path.name for path in paths}) < len(paths)
+    return [replace(Source.at(path, MAX_FILE_BYTES), name=path.as_posix() if alike else path.name) for path in paths]
+
+
+def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
+    if not sources:
+        raise InputError("No file was given. Choose one.")
+    budget, files = Budget(), list[Source]()
+    for source in sources:
+        inner = unpacked(source, budget)
+        folder = f"{label_of(source.name)}/" if len(sources) > 1 and inner[0] is not source else ""
+        files += [replace(one, name=folder + one.name) for one in inner]
+        check_count(len(files))
+    if len({file.name for file in files}) < len(files):
+        raise InputError("Two of the files have the same name, so their order is unknown. Rename or leave out one.")
+    found = read_each(files, choices, Budget())
+    if len(found) == 1:
+        return restored(next(iter(found.values())))
+    names = sorted(found, key=natural)
+    labels = [label_of(name) for name in names]
+    if len(set(labels)) < len(labels):  # told apart only by their folders or their endings
+        shared = len(posixpath.dirname(posixpath.commonprefix(names)))
+        labels = [printable(re.sub(r"\W+", "_", name[shared:]).strip("_")[-50:]) for name in names]
+        labels = labels if len(set(labels)) == len(labels) else [f"file{n + 1}" for n in range(len(names))]
+    formats = " and ".join(dict.fromkeys(one.format for one in found.values()))
+    merged = _merged({label: found[name] for label, name in zip(labels, names, strict=True)}, formats)
+    return replace(merged, texts={**merged.texts, FILES: "\n".join(labels)})
+
+
+def _merged(parts: Mapping[str, Contents], format: str) -> Contents:
+    """Each file's variables as ``label.name``. The one array of an .npy is ``label`` itself."""
+    merged = Collector(format)
+    for label, part in parts.items():
+        for name, variable in part.variables.items():
+            merged.add(_within(label, name), variable)
+        merged.texts |= {_within(label, name): text for name, text in part.texts.items()}
+        merged.notes += [note for note in part.notes if note not in merged.notes]
+        merged.warnings += [f"{label}: {warning}" if label else warning for warning in part.warnings]
+    return merged.contents()
+
+
+def _within(label: str, name: str) -> str:
+    return name if not label else label if name == NPY_NAME else f"{label}.{name}"

@@ -1,0 +1,85 @@
+"""Reads MATLAB v7.3 and plain HDF5 files. Links and storage outside the file are never followed."""
+
+import io
+import re
+from contextlib import suppress
+
+import h5py
+import numpy as np
+
+from pcdoa.io.contents import Budget, Collector, Contents
+
+_PLAIN_CLASSES = re.compile(rb"double|single|u?int\d+|cell|struct|")
+_HOUSEKEEPING = re.compile(r"MATLAB_|H5PATH|DIMENSION_|REFERENCE_LIST|_[A-Z]|CLASS$|VERSION$|TITLE$|FLAVOR$|PYTABLES_")
+_MOST_ATTRIBUTES = 2000
+
+
+def read_hdf5(data: bytes, budget: Budget) -> Contents:
+    matlab = data.startswith(b"MATLAB")
+    found = Collector("MATLAB v7.3 .mat" if matlab else "HDF5")
+    with h5py.File(io.BytesIO(data), "r") as file:
+        _Walk(found, matlab, budget).group(file, "")
+    return found.contents()
+
+
+class _Walk:
+    def __init__(self, found: Collector, matlab: bool, budget: Budget):
+        self.found, self.matlab, self.budget, self.attributes_left = found, matlab, budget, _MOST_ATTRIBUTES
+
+    def group(self, group: h5py.Group, prefix: str) -> None:
+        for key in group:
+            if not isinstance(group.get(key, getlink=True), h5py.HardLink):
+                self.found.skip(prefix + key, "is a link")
+            elif not key.startswith("#"):  # MATLAB's own store, reached through references
+                self.item(group[key], prefix + key)
+        self.attributes(group, prefix)
+
+    def item(self, item: h5py.HLObject, name: str) -> None:
+        kind = item.attrs.get("MATLAB_class", b"")
+        kind = kind.encode() if isinstance(kind, str) else bytes(kind)
+        if kind in (b"char", b"logical"):
+            return
+        if "MATLAB_sparse" in item.attrs or not _PLAIN_CLASSES.fullmatch(kind):
+            self.found.skip(name, "is not a plain array")
+        elif isinstance(item, h5py.Group):
+            self.budget.claim(name, (), 0)
+            self.group(item, name + ".")
+        elif not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
+            return
+        elif item.external or item.is_virtual:
+            self.found.skip(name, "is stored outside the file")
+        else:
+            self.dataset(item, name)
+
+    def dataset(self, item: h5py.Dataset, name: str) -> None:
+        room = np.maximum(item.shape, item.chunks or item.shape).tolist()
+        self.budget.claim(name, room, max(item.dtype.itemsize, 8 * bool(item.dtype.names)))
+        if h5py.check_ref_dtype(item.dtype) is h5py.Reference:  # a cell array or an array of structs
+            for index, reference in enumerate(np.ravel(item[()]), start=1):
+                self.item(item.file[reference], name if item.size == 1 else f"{name}({index})")
+        elif not item.dtype.hasobject:
+            try:
+                values = np.asarray(item[()])
+            except OSError:
+                plan = item.id.get_create_plist()
+                if all(h5py.h5z.filter_avail(plan.get_filter(i)[0]) for i in range(plan.get_nfilters())):
+                    raise
+                self.found.skip(name, "is compressed with a filter that is not built in")
+                return
+            labels = [re.sub(r"\s+", "_", axis.label) or "?" for axis in item.dims] if item.shape else []
+            self.found.add(name, values.T if self.matlab else values, labels)  # MATLAB stores columns first
+            self.attributes(item, name + ".")
+
+    def attributes(self, item: h5py.HLObject, prefix: str) -> None:
+        for key in item.attrs:
+            if _HOUSEKEEPING.match(key) or self.attributes_left <= 0:
+                continue
+            self.attributes_left -= 1
+            with suppress(OSError, TypeError):  # a type that NumPy lacks
+                value = item.attrs[key]
+                if isinstance(value, bytes | str):
+                    value = value.decode(errors="replace") if isinstance(value, bytes) else value
+                    with suppress(ValueError):
+                        value = float(value)
+                if (array := np.asarray(value)).dtype.kind in "iufcU":
+                    self.found.add(prefix + key, array)

@@ -1,0 +1,36 @@
+"""Interleaved samples without a header, in SigMF's types."""
+
+from pcdoa.io.choices import RAW_TYPES, Question
+from pcdoa.io.contents import Collector, Contents, printable
+from pcdoa.io.streams import Source, Stream
+from pcdoa.model import checks
+from pcdoa.model.checks import InputError
+
+
+def read_raw(source: Source, datatype: str, channels: int | None) -> Contents:
+    if channels is None:
+        raise Question("How many channels are interleaved in the file?", "channels")
+    found = Collector(f"Raw {datatype}")
+    add_stream(found, typed_stream(source, datatype, channels))
+    return found.contents()
+
+
+def typed_stream(source: Source, datatype: str, channels: int) -> Stream:
+    from sigmf.sigmffile import dtype_info  # only here, as it is slow to import
+
+    if datatype not in RAW_TYPES:
+        raise InputError(f"{printable(datatype, 20)} is not a SigMF sample type, such as cf32_le, ci16_le or cu8.")
+    info = dtype_info(datatype)
+    return Stream(source, info["component_dtype"].str, info["is_complex"], channels)
+
+
+def add_stream(found: Collector, stream: Stream) -> None:
+    checks.whole(stream.channels, "The number of channels", 1, checks.MAX_CHANNELS)
+    if not stream.size:
+        raise InputError("The recording holds no samples. Save it or copy it again.")
+    if spare := stream.source.size % stream.frame_bytes:
+        found.warnings.append(
+            f"The last {spare} bytes make no whole instant of {stream.channels} channels, and were left out. "
+            "The file is cut short, or its sample type or number of channels is another."
+        )
+    found.add("samples", stream, ("time", "channel"))

@@ -1,0 +1,55 @@
+"""WAV and RF64. Only the header is read here, since SciPy's reader would load a 24-bit recording whole."""
+
+import struct
+
+import numpy as np
+
+from pcdoa.io.contents import SCENE, Collector, Contents, damaged
+from pcdoa.io.readers.guard import as_damage
+from pcdoa.io.readers.raw_files import add_stream
+from pcdoa.io.streams import Source, Stream
+from pcdoa.model.checks import InputError
+
+_EXTENSIBLE = 0xFFFE
+_NUMBERS = {(1, 1): "|u1", (1, 2): "<i2", (1, 3): "<i3", (1, 4): "<i4", (3, 4): "<f4", (3, 8): "<f8"}
+_UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # as a recorder leaves them when it is stopped, or writes to a pipe
+_MOST_CHUNKS = 1000
+
+
+def read_wav(source: Source) -> Contents:
+    found = Collector("WAV")
+    with as_damage("WAV"):
+        chunks = _chunks(source)
+        layout, data = chunks[b"fmt "][0].read(0, 40), chunks[b"data"]
+        code, channels, rate, _, frame_bytes = struct.unpack_from("<HHIIH", layout)
+        if code == _EXTENSIBLE:
+            (code,) = struct.unpack_from("<H", layout, 24)
+        if not channels or not rate:
+            raise damaged("WAV")
+        if (number := _NUMBERS.get((code, frame_bytes / channels))) is None:
+            raise InputError("This WAV file is compressed, which spoils the phases. Save it as PCM or as floats.")
+    samples, claimed = data
+    if samples.size < claimed:
+        found.warnings.append("The WAV file ends before its header says. The part that is there was used.")
+    add_stream(found, Stream(samples, number, False, channels))
+    found.add("sample_rate", np.array(float(rate)))
+    tags = chunks[b"LIST"][0].read(0, 4096).decode("latin-1") if b"LIST" in chunks else ""
+    if SCENE in tags:
+        found.texts[SCENE] = tags.partition(SCENE)[2].partition("\0")[0].strip()
+    return found.contents()
+
+
+def _chunks(source: Source) -> dict[bytes, tuple[Source, int]]:
+    """Each chunk's body, and the size that it claims."""
+    chunks: dict[bytes, tuple[Source, int]] = {}
+    place = 12
+    for _ in range(_MOST_CHUNKS):
+        if {b"fmt ", b"data"} <= set(chunks):
+            break
+        name, size = struct.unpack("<4sI", source.read(place, 8))
+        if name == b"data" and size in _UNKNOWN_SIZES:
+            long_size = chunks[b"ds64"][0].read(8, 8) if b"ds64" in chunks else b""
+            size = int.from_bytes(long_size, "little") or source.size - place - 8
+        chunks[name] = source.part(place + 8, size), size
+        place += 8 + size + size % 2
+    return chunks

@@ -1,0 +1,285 @@
+"""Names each axis of the samples: M for sensors, K for subarrays, T for snapshots.
+
+The user's letters are believed, and then the file's labels and the sizes of its positions. What is left is a guess.
+Which axis holds the sensors decides the angles, and the data cannot always tell, since a tone over time is a perfect
+plane wave. So that guess is checked against its rivals. Mistaking subarrays for snapshots costs only precision.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pcdoa.estimators.baselines.subspace import music
+from pcdoa.estimators.common.misfit import Eigenvalues, free_energy
+from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.registry import METHODS
+from pcdoa.io.choices import Choices, Question, axes_text
+from pcdoa.io.names import parse_name
+from pcdoa.io.steps.cutting import size_by_gaps
+from pcdoa.io.steps.metadata import Metadata, Timing
+from pcdoa.io.steps.values import Doubt, Remarks, Samples
+from pcdoa.model import checks
+from pcdoa.model.checks import Array, InputError
+
+_FAR_BETTER, _ALIKE = 10, 2
+_LONGER = 4  # times, from which one axis is plainly the long one
+_USUAL_SENSORS, _DOCUMENTED_SENSORS, _USUAL_LINE, _USUAL_SUBARRAYS = (
+    32,
+    64,
+    128,
+    128,
+)  # the most, before time is likelier
+_COLUMNS = 256
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The array's sizes, and a letter for each. ``basis`` is "told", "stated" by the file, or "guessed".
+
+    ``letters`` is a value for the setting ``axes``. ``doubt`` is the question, if the guess is too poor to use.
+    """
+
+    shape: tuple[int, ...]
+    letters: str
+    basis: str
+    doubt: Question | None = None
+
+    @property
+    def text(self) -> str:
+        named = [(size, letter) for size, letter in zip(self.shape, self.letters, strict=True) if size > 1]
+        return " × ".join(f"{size:,} {axes_text(letter)}" for size, letter in named)
+
+    @property
+    def short(self) -> str:
+        """The letters without those of axes of length one."""
+        kept = [letter for size, letter in zip(self.shape, self.letters, strict=True) if size > 1 or letter == "M"]
+        return "".join(kept)
+
+
+@dataclass(frozen=True)
+class _Clues:
+    samples: Samples
+    choices: Choices
+    timing: Timing
+    meta: Metadata | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.samples.values.shape
+
+    @property
+    def long_axes(self) -> list[int]:
+        return [axis for axis, size in enumerate(self.shape) if size > 1]
+
+    @property
+    def documented(self) -> bool:
+        return parse_name(self.samples.key).stem == "x" and len(self.long_axes) <= 3
+
+    @property
+    def positions(self) -> Array | None:
+        return self.meta.stated if self.meta else None
+
+    def cut_size(self, axis: int) -> int | None:
+        """The subarrays' size, if this axis would be cut. A size that it has already asks for no cut."""
+        size, length = self.choices.subarray_size, self.shape[axis]
+        if size is None and self.meta and self.meta.eta is None and np.shape(self.meta.positions) == (length,):
+            return size_by_gaps(np.asarray(self.meta.positions))
+        return size if self.choices.starts or size != length else None
+
+    def holds_subarrays(self, axis: int) -> bool:
+        xi = self.meta.xi if self.meta else None
+        return xi is not None and self.shape[axis] in (xi.size, xi.size + bool(xi.all()))
+
+
+def name_axes(samples: Samples, choices: Choices, timing: Timing, meta: Metadata | None) -> tuple[Axes, Remarks]:
+    """Without ``meta`` it gives a first guess by the shape alone."""
+    clues = _Clues(samples, choices, timing, meta)
+    if not math.prod(clues.shape) or not clues.shape:
+        raise InputError(f"{samples.key} holds no array of samples. Choose another variable with --key.")
+    if choices.axes and (told := _told(clues)):
+        return told, (f"The axes are {told.text}.",)
+    known = _known(clues)
+    pool = _sensor_axes(clues, known)
+    readings = [Axes(clues.shape, _completed(clues, known, axis), "guessed") for axis in pool]
+    first = readings[0]
+    if choices.axes and len(clues.long_axes) > 1 and not _only_a_hint(clues):
+        asked = f"The samples have {len(clues.long_axes)} axes, not {len(choices.axes)}. Which order are they in?"
+        return _asking(asked, readings), ()
+    if samples.stack and "?" in known[1:] and len(clues.long_axes) > 2 and not _has_time(first):
+        swapped = replace(first, letters=first.letters.translate(str.maketrans("KT", "TK")))
+        asked = f"Are the {clues.shape[0]} stacked arrays subarrays, or snapshots? Or choose one with --key."
+        return _asking(asked, [first, swapped, *readings[1:]]), ()
+    if len(pool) > 1 and meta is not None:
+        return _judged(clues, readings)
+    sure = all(samples.letters[axis] != "?" for axis in clues.long_axes) or len(clues.long_axes) < 2
+    first = replace(first, basis="stated" if len(pool) == 1 and (sure or clues.positions is not None) else "guessed")
+    if len(clues.long_axes) == 3 and first.short != "TMK" and set(known) <= set("?T") and "K" in first.short:
+        return first, (Doubt(f"The axes were taken as {first.text}. Confirm that with --axes {first.short}."),)
+    return first, (f"The axes were taken as {first.text}.",) * (len(clues.long_axes) > 1)
+
+
+def _has_time(axes: Axes) -> bool:
+    sizes = dict(zip(axes.letters, axes.shape, strict=True))
+    return any(
+        letter == "T" and size >= max(_USUAL_SENSORS, _LONGER * sizes["M"])
+        for letter, size in zip(axes.letters, axes.shape, strict=True)
+    )
+
+
+def _only_a_hint(clues: _Clues) -> bool:
+    """Cells of vectors stand side by side as well as one under the other, so MK and KM say the same of them."""
+    return clues.samples.stack == "cells" and clues.choices.axes in ("MK", "KM") and len(clues.long_axes) == 2
+
+
+def _told(clues: _Clues) -> Axes | None:
+    told, shape, long_axes = str(clues.choices.axes), clues.shape, clues.long_axes
+    if _only_a_hint(clues):
+        return None
+    if len(told) == len(long_axes) != len(shape):
+        told = "".join(told[long_axes.index(axis)] if axis in long_axes else "T" for axis in range(len(shape)))
+    if len(told) != len(shape) or shape[told.index("M")] == 1:
+        return None
+    if len(long_axes) == 2 and clues.cut_size(told.index("M")):  # the rows of a long array are its snapshots
+        told = told.replace("K", "T")
+    return Axes(shape, told, "told")
+
+
+def _known(clues: _Clues) -> str:
+    """The file's letters, and T for what must be time. An axis of length one says nothing."""
+    letters = [letter if size > 1 else "T" for letter, size in zip(clues.samples.letters, clues.shape, strict=True)]
+    *_, shorter, longest = 1, 1, *sorted(clues.shape)
+    series = clues.samples.real or clues.choices.band or clues.choices.sample_rate or clues.choices.dc
+    dated = clues.timing.rate and longest >= _USUAL_SUBARRAYS
+    axis = len(letters) - 1 - int(np.argmax(clues.shape[::-1]))
+    stated = np.size(clues.positions) == longest or clues.holds_subarrays(axis)
+    if shorter > 1 and "T" not in clues.samples.letters and letters[axis] == "?" and not stated:
+        plain = longest >= _LONGER * shorter
+        letters[axis] = "T" if clues.samples.real or ((series or dated) and plain) else "?"
+    return "".join(letters)
+
+
+def _sensor_axes(clues: _Clues, known: str) -> list[int]:
+    """The axes that could hold the sensors, the likeliest first. A clue that would leave none is passed over."""
+    shape, choices, positions = clues.shape, clues.choices, clues.positions
+    pool = [axis for axis, letter in enumerate(known) if letter == "M"]
+    pool = pool or [axis for axis, letter in enumerate(known) if letter == "?"]
+    if not pool or (len(clues.long_axes) == 1 and "T" in clues.samples.letters and shape[pool[0]] == 1):
+        if len(clues.long_axes) == 1 and (choices.subarray_size or positions is not None) and not clues.samples.real:
+            return clues.long_axes
+        raise InputError("There is only one channel, and a direction needs two. Give all the channels, or --axes.")
+
+    def narrowed(keep: list[bool]) -> list[int]:
+        return [axis for axis, kept in zip(pool, keep, strict=True) if kept] or pool
+
+    if positions is not None and positions.shape == tuple(shape[axis] for axis in clues.long_axes):
+        # A position beside every sample: sensors run along the axis on which the positions stay closest.
+        spans = {axis: np.ptp(positions, axis=at).max() or np.inf for at, axis in enumerate(clues.long_axes)}
+        return [min(pool, key=spans.__getitem__)]
+    if positions is not None and clues.meta:
+        pool = narrowed(
+            [clues.meta.eta_for(shape[axis]) is not None or shape[axis] in positions.shape for axis in pool]
+        )
+        pool = narrowed([shape[axis] in positions.shape or positions.size % shape[axis] == 0 for axis in pool])
+    if size := choices.subarray_size:
+        needed = size + max(choices.starts) if choices.starts else 2 * size
+        pool = narrowed([shape[axis] >= needed or (shape[axis] == size and not choices.starts) for axis in pool])
+    pool = narrowed(
+        [shape[axis] <= (checks.MAX_CHANNELS if clues.cut_size(axis) else checks.MAX_SENSORS) for axis in pool]
+    )
+    pool = narrowed([not clues.holds_subarrays(axis) or bool(clues.cut_size(axis)) for axis in pool])
+    if clues.samples.stack:
+        pool = narrowed([axis > 0 or len(clues.long_axes) == 2 for axis in pool])
+        pool = sorted(pool, key=lambda axis: (axis == 0, shape[axis]))
+    elif len(clues.long_axes) == 3 or (len(shape) == 3 and shape[2] == 1):  # as (T, M̄, K)
+        middle = clues.long_axes[1:2]
+        pool = sorted(pool, key=lambda axis: axis not in middle)
+    elif len(clues.long_axes) > 3:
+        pool = sorted(pool, key=lambda axis: (shape[axis] < 3, shape[axis]))
+    if choices.subarray_size:
+        pool = sorted(pool, key=lambda axis: -shape[axis] if clues.cut_size(axis) else -math.inf)
+    return pool
+
+
+def _completed(clues: _Clues, known: str, sensors: int) -> str:
+    """All the letters, given the sensors' axis. At most one of the open axes holds subarrays."""
+    shape, samples = clues.shape, clues.samples
+    letters = ["M" if axis == sensors else letter for axis, letter in enumerate(known)]
+    rest = [axis for axis, letter in enumerate(letters) if letter == "?"]
+    method = METHODS.get(clues.choices.method or "")
+    believed = clues.documented or (method is not None and method.needs_subarrays)
+    likely = [axis for axis in rest if shape[axis] <= (checks.MAX_SUBARRAYS if believed else _USUAL_SUBARRAYS)]
+    if "K" in letters or clues.cut_size(sensors):
+        likely = []
+    elif matching := [axis for axis in rest if clues.holds_subarrays(axis)]:
+        likely = matching[-1:]
+    elif samples.stack and 0 in rest:
+        likely = [0]
+    elif len(clues.long_axes) > 3 or (len(shape) == 3 and shape[2] == 1 and sensors == 1):
+        likely = []
+    elif len(rest) == 2:  # TMK, MKT or TKM
+        likely = [axis for axis in likely if axis == rest[sensors > rest[0]]]
+    return "".join("K" if axis in likely else letter for axis, letter in enumerate(letters)).replace("?", "T")
+
+
+def _asking(text: str, readings: list[Axes]) -> Axes:
+    options = {one.short: one.text for one in readings}
+    return replace(readings[0], doubt=Question(text, "axes", options))
+
+
+def _judged(clues: _Clues, readings: list[Axes]) -> tuple[Axes, Remarks]:
+    """The likeliest reading, with a note, a warning or a question by how well its rivals fit."""
+    first, rivals = readings[0], readings[1:]
+    if len(clues.long_axes) > 3:
+        return _asking(f"The samples have shape {clues.shape}. What is each axis?", readings), ()
+    own, *misfits = (_misfit(clues, one.letters.index("M")) for one in readings)
+    sensors, *others = (one.shape[one.letters.index("M")] for one in readings)
+    cut, unsure = clues.cut_size(first.letters.index("M")), not np.isfinite([own, *misfits]).all()
+    usual = _USUAL_LINE if cut else _DOCUMENTED_SENSORS if clues.documented else _USUAL_SENSORS
+    best = rivals[int(np.argmin(misfits))]
+    if _FAR_BETTER * min(misfits) < own < np.inf:
+        if _only_a_hint(clues) or (clues.shape[2:] == (1,) and others[0] <= _USUAL_SENSORS):
+            return best, (Doubt(f"The axes were taken as {best.text}, which fits far better. See --axes."),)
+        asked = f"The other orientation, {best.text}, fits far better than {first.text}. Which is it?"
+        return _asking(asked, [best, first]), ()
+    alike = [size for size, misfit in zip(others, misfits, strict=True) if misfit < _ALIKE * own]
+    taken = f"The axes were taken as {first.text}."
+    if sensors > usual and sensors >= _LONGER * min(others):
+        if alike or unsure:
+            shortest = sorted(readings, key=lambda one: one.shape[one.letters.index("M")])
+            return _asking(f"The axis of {sensors:,} could be sensors or time. Which order is it?", shortest), ()
+        return first, (Doubt(f"{taken} If the long axis is time, say so with --axes."),)
+    if clues.documented:
+        doubted = clues.meta is not None and clues.meta.eta is None and any(size <= usual for size in alike)
+    else:
+        doubted = bool(alike) or unsure or len(clues.long_axes) == 3 or bool(cut)
+    if doubted and not _only_a_hint(clues):
+        how = "fits as well" if alike else "could be meant"
+        return first, (
+            Doubt(f"{taken} Another order {how} and gives other angles, so confirm the axis order: --axes."),
+        )
+    return replace(first, basis="stated") if clues.documented else first, (taken,)
+
+
+def _misfit(clues: _Clues, axis: int) -> float:
+    """The share of the power that a few plane waves along an axis leave; infinite where it cannot be judged."""
+    values, size = clues.samples.values, clues.cut_size(axis) or clues.shape[axis]
+    if not isinstance(values, np.ndarray) or clues.samples.real or clues.meta is None or size > clues.shape[axis]:
+        return np.inf
+    if (eta := clues.meta.eta_for(size)) is None:
+        eta = np.ravel(np.asarray(clues.positions))[:size]
+    lines = np.moveaxis(values, axis, -1)[..., : min(clues.shape[axis] // size, _COLUMNS) * size]
+    lines = lines[tuple(slice(None, None, length // _COLUMNS + 1) for length in lines.shape[:-1])][: 4096 // size + 4]
+    columns = np.nan_to_num(lines.reshape(-1, size).T.astype(complex), posinf=0, neginf=0)
+    level = np.abs(columns).max(axis=1)
+    live = level > 0.1 * np.median(level)
+    if len(eta) != size or not 3 <= live.sum() <= checks.MAX_SENSORS:
+        return np.inf
+    if not 0 < np.ptp(eta[live]) <= checks.MAX_SUBARRAY_LENGTH or not np.isfinite(level.max()):
+        return np.inf
+    columns, eta = columns[live] / level.max(), eta[live]
+    columns = columns[None, :, np.argsort(-np.abs(columns).sum(axis=0))[:_COLUMNS]]
+    eigen = Eigenvalues.of(columns)
+    rank = max([r for r in range(1, min(len(eta) - 1, 5)) if eigen.stands_out(r)[0]], default=1)
+    u = np.nan_to_num(music(Problem(columns[:, None], eta, rank)).u)
+    return float(free_energy(columns, eta, u)[0] / (np.abs(columns) ** 2).sum()) + 2e-3

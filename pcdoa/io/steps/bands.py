@@ -1,0 +1,171 @@
+"""A time series' spectrum, and the narrow-band snapshots of one part of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from pcdoa.io.choices import Choices, Question
+from pcdoa.io.steps.metadata import Timing
+from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered
+from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.model.checks import Array
+
+_HALF_WIDTH = 0.025  # of the frequency: the widest default band
+_HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between the default band's middle and its edge
+_WIDE_SMEAR = 0.06  # the same, as a standard deviation over the signal's power, from which sources split
+_FEWEST_BINS = 3
+_SHORTEST_SERIES = 16
+_DRAWN_BINS, _DRAWN_VALUES = 2048, 2**21
+_SAME_FREQUENCY = 2e-4
+
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The power of all the channels in dB under its peak. ``band`` is the part in use, if it is not all.
+
+    The frequencies are ``in_hertz``, or in cycles a sample while the sample rate is unknown.
+    """
+
+    frequencies: Array
+    power_db: Array
+    band: Band | None
+    in_hertz: bool
+
+
+class Narrowed(NamedTuple):
+    """Snapshots (T, channels), and the frequency of their signal over the stated one."""
+
+    rows: Array
+    retuned: float
+
+
+def spectrum_of(series: Series, rate: float | None, band: Band | None) -> Spectrum | None:
+    """Welch's mean, over segments from all through the recording."""
+    if series.length < _SHORTEST_SERIES:
+        return None
+    size = min(series.length, _DRAWN_BINS, max(BLOCK_VALUES // series.width, _SHORTEST_SERIES))
+    count = int(np.clip(_DRAWN_VALUES // (size * series.width), 1, 2 * series.length // size - 1))
+    power, window = np.zeros(size), np.hanning(size + 2)[1:-1, None, None]
+    for start in np.linspace(0, series.length - size, count).astype(int):
+        block = Broken().zeroed(series.read(start, start + size))
+        power += (np.abs(fft.fft(block * window, axis=0)) ** 2).sum(axis=(1, 2))
+    frequencies, power = fft.fftshift(fft.fftfreq(size, 1 / (rate or 1))), np.nan_to_num(fft.fftshift(power))
+    shown = frequencies >= (0 if series.real else -np.inf)
+    level = 10 * np.log10(np.maximum(power[shown] / max(power.max(), 1e-300), 1e-15))
+    return Spectrum(frequencies[shown], level, band, rate is not None)
+
+
+def band_of(series: Series, choices: Choices, timing: Timing, aperture: float) -> Band | None:
+    """The band to keep, in the recording's own frequencies, or None for all of it."""
+    (rate, frequency), band = timing, choices.band
+    if band is None and not series.real:
+        return None
+    if series.length < _SHORTEST_SERIES:
+        what = "Real samples have no phase unless they are" if series.real else "A band needs"
+        raise Question(f"{what} a time series of {_SHORTEST_SERIES} instants or more. Which axis is time?", "axes")
+    if rate is None:
+        hint = " If they are pairs of I and Q instead, give --parts." * series.real
+        raise Question(
+            f"The samples were taken as a time series.{hint} What is their sample rate in Hz?", "sample_rate"
+        )
+    lowest = 0 if series.real else -rate / 2
+    reach = f"The recording holds {lowest:g} to {rate / 2:g} Hz."
+    if band is None:
+        if frequency is None or frequency >= rate / 2:
+            hint = " Or give the signal's --frequency." * (frequency is None)
+            raise Question(f"Real samples need a narrow band. {reach}{hint} Which part is wanted?", "band")
+        half = frequency * min(_HALF_WIDTH, _HALF_SMEAR / max(aperture, 1))
+        return frequency - half, min(frequency + half, rate / 2)
+    if frequency and not series.real and band[0] >= rate / 2:  # in radio frequencies, and not about the carrier
+        band = band[0] - frequency, band[1] - frequency
+    if band[1] <= lowest or band[0] >= rate / 2:
+        raise Question(f"The band lies outside the spectrum. {reach} Which part is wanted?", "band")
+    return max(band[0], lowest), min(band[1], rate / 2)
+
+
+def narrowed(
+    series: Series, band: Band, timing: Timing, aperture: float, centred: bool, progress: Progress | None
+) -> tuple[Narrowed, Remarks]:
+    """Filter each block in frequency, and return to time at the band's own rate. ``centred`` takes off the mean."""
+    rate, N = float(timing.rate or 1), series.M * series.K
+    size = min(series.length, max(1 << int(np.log2(max(2 * BLOCK_VALUES / series.width, 1))), 256))
+    bins = np.arange(1, (size + 1) // 2) if series.real else np.arange(size) - size // 2
+    off = np.abs(bins * rate / size - np.mean(band))
+    inside = max(int((off <= (band[1] - band[0]) / 2).sum()), _FEWEST_BINS)
+    bins = np.sort(bins[np.argsort(off, kind="stable")[:inside]])
+    power, broken = np.zeros(len(bins)), Broken()
+
+    def kept(length: int) -> int:
+        return -(-length * len(bins) // size)
+
+    def filtered() -> Iterator[Array]:
+        for block in series.blocks(size, progress):
+            block = broken.zeroed(block)
+            block = _tapered(block - block.mean(axis=0) if centred or series.real else block, 8 * size // len(bins))
+            values = (fft.rfft if series.real else fft.fft)(block, size, axis=0)[bins]
+            power[:] += (np.abs(values) ** 2).sum(axis=(1, 2))
+            slow = fft.ifft(np.roll(values, bins[0], axis=0), axis=0) * (len(bins) / size)
+            yield slow[: kept(len(block))].reshape(-1, N)
+
+    T = series.runs * (series.length // size * len(bins) + kept(series.length % size))
+    rows, remarks = gathered(filtered(), T, N)
+    middle, spread = _moments(bins * rate / size, power, rows)
+    remarks = (f"The band from {band[0]:.6g} to {band[1]:.6g} Hz gave {T:,} snapshots.", *remarks)
+    stated = timing.frequency
+    if series.real:
+        carrier = stated if stated and stated >= rate / 2 else middle  # the former was mixed down
+    else:
+        carrier = stated and (middle if band[0] <= stated <= band[1] else stated + middle)
+    ratio = carrier / stated if stated and carrier and carrier > 0 else 1.0
+    remarks += broken.remarks(series) + _too_wide(spread, carrier, aperture * ratio)
+    return Narrowed(rows, ratio if abs(ratio - 1) > _SAME_FREQUENCY else 1.0), remarks
+
+
+def width_doubts(series: Series, rows: Array, timing: Timing, aperture: float) -> Remarks:
+    """For complex samples that are used whole."""
+    rate, frequency = timing
+    if not rate or not _too_wide(rate / 2, frequency, aperture) or not (found := spectrum_of(series, rate, None)):
+        return ()
+    return _too_wide(_moments(found.frequencies, 10 ** (found.power_db / 10), rows)[1], frequency, aperture)
+
+
+def _tapered(block: Array, longest: int) -> Array:
+    """Fade the ends that cut through a signal, or a strong one outside the band would leak in.
+
+    An end that is silent stays as it is, for a pulse or an impulse response may come right after it.
+    """
+    level, length = (np.abs(block) ** 2).sum(axis=(1, 2)), min(longest, len(block) // 4)
+    edge, ramp = max(len(block) // 100, 4), np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2
+    for end, levels in ((block, level), (block[::-1], level[::-1])):
+        if levels[:edge].mean() > 0.05 * level.mean():
+            end[:length] *= ramp[:, None, None]
+    return block
+
+
+def _moments(frequencies: Array, power: Array, rows: Array) -> tuple[float, float]:
+    """The mean and the standard deviation of the signal's frequency. The weaker eigenvalues give the noise."""
+    some = np.nan_to_num(rows[:: len(rows) // 1000 + 1, :256], posinf=0, neginf=0)
+    if not some.any() or not np.isfinite(power).all() or not power.any():
+        return float(frequencies.mean()), 0.0
+    values = np.linalg.svd(some / np.abs(some).max(), compute_uv=False) ** 2
+    noise = values[-(len(values) // 2) :].mean() / values.mean() if len(values) > 1 else 0
+    weights = power / power.mean() - min(noise, 0.9)
+    middle = float(np.clip(np.average(frequencies, weights=weights), frequencies[0], frequencies[-1]))
+    return middle, float(np.sqrt(max(np.average((frequencies - middle) ** 2, weights=weights), 0)))
+
+
+def _too_wide(spread: float, carrier: float | None, aperture: float) -> Remarks:
+    if not carrier or aperture * spread <= _WIDE_SMEAR * abs(carrier):
+        return ()
+    fitting = 2 * _HALF_SMEAR * abs(carrier) / aperture
+    return (
+        Doubt(
+            f"The band is too wide for an aperture of {aperture:.3g} wavelengths, so a source may smear or split. "
+            f"Narrow it to about {fitting:.2g} Hz with --band."
+        ),
+    )

@@ -1,0 +1,71 @@
+"""Finds what is in the samples but is no wave: a DC offset, broken values and dead channels."""
+
+import numpy as np
+
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.model.checks import Array, InputError
+
+_FEWEST_FOR_DC = 16
+_LONG_SERIES = 64
+_CHANCE = 14  # a mean's power over what the scatter gives it: noise passes this about once in a million
+
+
+def without_dc(rows: Array, dc: str | None, counts: bool) -> tuple[Array, Remarks]:
+    """For snapshots (T, channels). The rest of a converter's offset goes unasked, where ``counts`` had one."""
+    if dc == "remove" or (dc is None and counts and len(rows) >= _LONG_SERIES):
+        if len(rows) < 2:
+            raise InputError("--dc remove needs several snapshots. Say with --axes which axis is time.")
+        finite = np.isfinite(rows)
+        mean = np.where(finite, rows, 0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
+        return np.where(rows.any(axis=1, keepdims=True), rows - mean, 0), ("Each channel's mean was subtracted.",)
+    return rows, () if dc else dc_doubts(rows, "--dc remove")
+
+
+def dc_doubts(rows: Array, cure: str) -> Remarks:
+    """A few snapshots of a still scene are all mean. So only a long series, or one with more in it, is doubted."""
+    rows = np.nan_to_num(rows[:, :256], posinf=0, neginf=0)
+    T, N = rows.shape
+    if T < _FEWEST_FOR_DC or not 0 < (peak := np.abs(rows).max()) < np.inf:
+        return ()
+    mean = rows.mean(axis=0) / peak
+    varying = rows / peak - mean
+    eigen = Eigenvalues.of(varying[None])
+    if T < _LONG_SERIES and not eigen.rank(min(N, T) // 2)[0]:
+        return ()
+    powers, modes = np.linalg.eigh(varying.T @ varying.conj() / T)
+    scatter = np.maximum(powers, eigen.noise(min(N, T) // 2)[0])
+    strength = (np.abs(modes.conj().T @ mean) ** 2 / scatter).sum()
+    if T * strength < (np.sqrt(N) + np.sqrt(_CHANCE)) ** 2 * (1 + _CHANCE / T) or strength < np.sqrt(N / T) / 2:
+        return ()
+    share = (np.abs(mean) ** 2).sum() / (np.abs(rows / peak) ** 2).sum() * T
+    return (
+        Doubt(
+            f"{share:.1%} of the power is constant over time. If that is a DC offset, it may show as a source, "
+            f"often at 0°: give {cure}. If it is a still source, give --dc keep."
+        ),
+    )
+
+
+def silenced(X: Array) -> tuple[Array, Remarks]:
+    """Zero the few snapshots, sensors or subarrays that are broken or dead, so that they are left out."""
+    X, bad, remarks = X.copy(), ~np.isfinite(X), Remarks()
+    if bad.any():
+        # Give up whichever costs the least data; past a quarter, the check of the samples names the place.
+        hit = [bad.any(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
+        axis = int(np.argmin([one.mean() for one in hit]))
+        if hit[axis].mean() > 0.25:
+            return X, ()
+        t, m, k = np.argwhere(bad)[0] + 1
+        more = f", as are {bad.sum() - 1} more" if bad.sum() > 1 else ""
+        text = (
+            f"The sample at sensor {m}, subarray {k}{f', snapshot {t}' * (len(X) > 1)} (counting from 1) is NaN or "
+            f"infinite{more}. Each {('snapshot', 'sensor', 'subarray')[axis]} with such a sample is treated as silent."
+        )
+        remarks = (Doubt(text),)
+        np.moveaxis(X, axis, 0)[hit[axis]] = 0
+    # Two sources can all but cancel at one subarray, but hardly at the same sensor of several.
+    for axis, share in ((1, 0.1 if X.shape[2] > 3 else 0), (2, 0.005)):
+        level = np.moveaxis(np.abs(X), axis, 0).mean(axis=(1, 2))
+        np.moveaxis(X, axis, 0)[level < share * np.median(level)] = 0
+    return X, remarks

@@ -1,5 +1,6 @@
 """A file's analysis: how it was read, and what each chosen method finds in it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,13 +8,17 @@ import numpy as np
 from pcdoa.estimators.api import estimate_measurement
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
+from pcdoa.estimators.verdict import verdict
 from pcdoa.io.choices import METHOD_LABELS, Choices
 from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import Reading
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, HEADING
 from pcdoa.model.geometry import steering, to_deg
+from pcdoa.model.measurement import Measurement
 
 _SHORT_SERIES = 64
+_DISAGREEMENT = 4  # standard deviations
 _BEAM_POINTS = 8001
 _BEAM_SENSORS = 2048
 
@@ -31,9 +36,8 @@ class Analysis:
 
 def analyse(contents: Contents, choices: Choices, reading: Reading, budget: float = np.inf) -> Analysis:
     """``budget`` caps the work, in rough milliseconds. A method that would pass it is refused."""
-    measurement = reading.measurement
 
-    def run(name: str, L: int | None) -> Estimate:
+    def run(name: str, L: int | None, measurement: Measurement = reading.measurement) -> Estimate:
         nonlocal budget
         T, M, K = measurement.X.shape
         assumed = name if name != "auto" else "ml" if measurement.xi is None else "aided"
@@ -51,6 +55,10 @@ def analyse(contents: Contents, choices: Choices, reading: Reading, budget: floa
         return found if wanted and series <= budget / 10 else replace(found, series_deg=None)
 
     main = run(choices.method or "auto", reading.n_sources)
+    if reading.clock_assumed and main.method == "aided" and _strained(main):
+        spreads = {**reading.measurement.spreads, CLOCK.name: FREE_PHASE_DEG}
+        with suppress(InputError):  # the first answer stands where there is no budget for a second
+            main = _better(main, run("aided", len(main.theta_deg), replace(reading.measurement, spreads=spreads)))
     others: dict[str, Estimate | str] = {}
     for name in (choices.compare or "").split(","):
         if name and name != main.method and len(main.theta_deg):
@@ -59,6 +67,29 @@ def analyse(contents: Contents, choices: Choices, reading: Reading, budget: floa
             except InputError as error:
                 others[name] = str(error)
     return Analysis(contents, choices, reading, main, others)
+
+
+def _strained(found: Estimate) -> bool:
+    """Whether the subarrays had to be turned, or a rival was close, for one clock to fit."""
+    turned = found.errors.get(HEADING.name, 0) > 0 or "runner_up" in found.flags
+    return turned and "clock_contradicted" not in found.flags and bool(np.isfinite(found.theta_deg).all())
+
+
+def _better(tied: Estimate, free: Estimate) -> Estimate:
+    """A like step of phase from each subarray to the next, as Doppler gives a MIMO radar, passes for a direction.
+
+    The subarrays then look turned, all by one angle. Where nobody said that they share a clock, it is that which
+    gives way.
+    """
+    if free.std_deg is None or verdict(free).level != "good":
+        return tied
+    if not (np.abs(free.theta_deg - tied.theta_deg) > _DISAGREEMENT * free.std_deg).any():
+        return tied
+    warning = (
+        "The subarrays' phases point elsewhere than their sensors do, as with a moving target or separate clocks. "
+        "So each phase was left free. --phase-std 0 insists on one clock."
+    )
+    return replace(free, warnings=(*free.warnings, warning), reason=tied.reason, count_evidence=tied.count_evidence)
 
 
 def whole_beam(reading: Reading) -> tuple[Array, Array] | None:

@@ -16,8 +16,8 @@ AXIS_NAMES = {"T": "snapshots", "M": "sensors", "K": "subarrays"}
 _NUMBERS = {"f": "float", "i": "integer", "u": "unsigned"}
 RAW_TYPES = {
     f"{kind[0]}{number}{order}": f"{kind.capitalize()} {number[1:]}-bit {_NUMBERS[number[0]]}{ending}"
-    for order, ending in (("_le", ""), ("", ""), ("_be", ", big-endian"))
     for kind in ("complex", "real")
+    for order, ending in (("_le", ""), ("", ""), ("_be", ", big-endian"))
     for number in (("f32", "i16", "f64", "i32", "u16", "u32") if order else ("u8", "i8"))
 }
 PARTS = {
@@ -35,7 +35,7 @@ class Question(InputError):
 
     def __init__(self, text: str, choice: str, options: Mapping[str, str] | None = None):
         self.text, self.choice, self.options = text, choice, dict(options or {})
-        values = " or ".join(list(self.options)[:12])
+        values = " or ".join(list(self.options)[:8]) + " or another" * (len(self.options) > 8)
         super().__init__(f"{text} Answer with {flag(choice)}{' ' if values else ''}{values}.")
 
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import Contents
+from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.opening import label_of
 from pcdoa.io.saving import saved_results
 from pcdoa.io.steps.axes import Axes, name_axes
 from pcdoa.io.steps.bands import Band, Narrowed, Spectrum, band_of, narrowed, spectrum_of, width_doubts
 from pcdoa.io.steps.calibrating import calibration_factors, reference_factors, unused_doubts
-from pcdoa.io.steps.choosing import Chosen, beside, choose, key_options, variables_of
+from pcdoa.io.steps.choosing import Chosen, beside, choose, key_options
 from pcdoa.io.steps.coordinates import on_a_line
 from pcdoa.io.steps.cutting import Layout, lay_out
 from pcdoa.io.steps.metadata import Facts, Timing, read_metadata
@@ -47,7 +47,10 @@ class Sensors:
 
 @dataclass(frozen=True)
 class Reading:
-    """``whole`` holds some snapshots (T, N) and the positions of an array that was cut."""
+    """``whole`` holds some snapshots (T, N) and the positions of an array that was cut.
+
+    A shared clock is ``clock_assumed`` where neither it nor the subarrays' positions were stated.
+    """
 
     measurement: Measurement
     key: str
@@ -58,7 +61,7 @@ class Reading:
     axes: Axes
     band: Band | None
     sensors: Sensors
-    positions_assumed: bool
+    clock_assumed: bool
 
     @property
     def size_text(self) -> str:
@@ -175,7 +178,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         axes,
         band,
         _sensors(layout, X),
-        layout.assumed and layout.xi is not None,
+        meta.xi is None and choices.phase_std is None and "phase_std" not in facts.names,
     )
     yield {"reading": reading}
 
@@ -263,8 +266,8 @@ def _by_reference(
 
 
 def _unused(contents: Contents, facts: Facts, used: set[str], layout: Layout, N: int, choices: Choices) -> Remarks:
-    streams = {name: one for name, one in variables_of(contents).items() if not isinstance(one, np.ndarray)}
-    unused = {name: one for name, one in {**facts.variables, **streams}.items() if name not in used}
+    streams: list[tuple[str, Variable]] = [(name, one) for name, one in contents.variables.items() if not isinstance(one, np.ndarray)]
+    unused: dict[str, Variable] = {name: one for name, one in [*facts.variables.items(), *streams] if name not in used}
     shapes = {name: one.shape if one.dtype.kind == "c" else None for name, one in unused.items() if one.size > 1}
     listed = f"Not used: {', '.join(list(unused)[:12])}{' and more' * (len(unused) > 12)}."
     return (listed,) * bool(unused) + unused_doubts(shapes, layout, N, choices)

@@ -15,6 +15,9 @@ from pcdoa.model.checks import Array
 from pcdoa.model.errors import HEADING
 from pcdoa.model.geometry import alias_u, phasor, steering
 
+_FOCUSING_LENGTH = 4  # wavelengths; over a shorter array a wavefront is too flat to mislead the first start
+_SHARPER = 1.3  # in power, of a focused beam over a plain one
+
 
 def blind_starts(model: Model, parent: Candidates) -> Candidates:
     """Starts with one source more than ``parent``, the best blind fit of each trial."""
@@ -22,6 +25,8 @@ def blind_starts(model: Model, parent: Candidates) -> Candidates:
     starts = [_by_adding(model, parent)]
     if L == 1 and model.Y.shape[1] > 1:
         starts += _by_subarray(model, starts[0])
+    if L == 1 and model.Y.shape[1] == 1 and model.problem.near is not False:
+        starts += _by_focusing(model, starts[0])
     if L > 1:
         starts += [*by_splitting(model, parent), _from_separation(model, L), _from_subspace(model, L)]
     return model.with_amplitudes(joined(*starts))
@@ -83,6 +88,25 @@ def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
         starts.append(turned)
     starts = [start.take(scattered) for start in starts if scattered.any()]
     return [at.freed(np.clip(at.u, *model.field), _matched_phases(model, at)) for at in starts]
+
+
+def _by_focusing(model: Model, lone: Candidates) -> list[Candidates]:
+    """A lone source so near to one long array that no plane wave's beam points at it."""
+    grid, x, length = model.problem.grid(per_beam=4), model.eta[:, None], np.ptp(model.eta)
+    if length < _FOCUSING_LENGTH:
+        return []
+    # Steps of an eighth of a cycle at the ends, to a source at two thirds of the array's length, or 32 steps.
+    curvatures, peaks = np.arange(min(int(1.5 * length), 32) + 1) / length**2, []
+    for curvature in curvatures:
+        ratio = np.sqrt(1 - 2 * curvature * x * grid + (curvature * x) ** 2)
+        advance = (2 * x * grid - curvature * x**2) / (1 + ratio)
+        power = (np.abs(model.Y[:, 0] @ phasor(-2 * np.pi * advance)) ** 2).sum(axis=1)
+        peaks.append([power.max(axis=1), grid[power.argmax(axis=1)]])
+    power, u = np.transpose(peaks, (1, 2, 0))
+    sharpest, near = power.argmax(axis=1), power.max(axis=1) > _SHARPER * power[:, 0]
+    curvature, u = curvatures[sharpest, None], np.take_along_axis(u, sharpest[:, None], axis=1)
+    start = lone._replace(u=u, curvature=curvature, curvature_variance=curvature[:, 0] ** 2).take(near)
+    return [start.freed(start.u, _matched_phases(model, start))] if near.any() else []
 
 
 def _matched_phases(model: Model, at: Candidates) -> Array:

@@ -21,6 +21,15 @@ _WAIT_SECONDS = 60
 _REFUSED, _DAMAGED = 3, 4
 _FAULTS = {getattr(signal, name, None) for name in ("SIGSEGV", "SIGBUS", "SIGABRT", "SIGFPE", "SIGILL", "SIGXCPU")}
 _WINDOWS_FAULTS = 0xC0000000
+# The packages' own imports bring in every estimator, which would triple the child's time.
+_CHILD = f"""
+import importlib.util, sys
+sys.path.insert(0, sys.argv[1])
+for name in ("pcdoa", "pcdoa.io"):
+    sys.modules[name] = importlib.util.module_from_spec(importlib.util.find_spec(name))
+from {__name__} import _serve
+_serve(int(sys.argv[2]))
+"""
 
 
 class BusyError(InputError):
@@ -30,10 +39,9 @@ class BusyError(InputError):
 def read_isolated(files: Sequence[File]) -> list[Contents]:
     """Each file comes with its kind, "mat5" or "hdf5", in place of a name."""
     home = str(Path(__file__).resolve().parents[3])
-    code = f"import sys; sys.path.insert(0, {home!r}); from {__name__} import _serve; _serve({_WORK_SECONDS})"
     # No filter plug-ins: a file must not choose code to load.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"}
-    command = [sys.executable, "-P", "-c", code]
+    command = [sys.executable, "-P", "-c", _CHILD, home, str(_WORK_SECONDS)]
     try:
         child = subprocess.run(
             command, input=pack_files(files), capture_output=True, timeout=_WAIT_SECONDS, env=environment

@@ -61,7 +61,9 @@ def _as_array(value: Any) -> Array | None:
         if not kinds <= {int, float, complex, str, type(None)}:
             return None
         if str in kinds:
-            cells.flat = [one.replace(" ", "").replace("i", "j") if isinstance(one, str) else one for one in cells.flat]
+            cells.flat[:] = [
+                one.replace(" ", "").replace("i", "j") if isinstance(one, str) else one for one in cells.flat
+            ]
         array = cells.astype(complex if kinds & {complex, str} else float)
     except (TypeError, ValueError, OverflowError):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from pcdoa.io.contents import Budget, Collector, printable
 from pcdoa.io.names import SECONDS, natural, parse_name
-from pcdoa.model.checks import Array, InputError
+from pcdoa.model.checks import Array, InputError, check_size
 
 _AXES = ("snapshot", "sensor", "subarray")
 
@@ -144,6 +144,8 @@ def _order(found: Collector, labels: list[Array], axes: list[str], lines: Array)
             )
         coded.append((values, code))
     shape = tuple(len(values) for values, _ in coded)
+    if axes[-2:] == ["sensor", "subarray"]:
+        check_size(1, *shape[-2:])
     Budget().claim("table", shape, 16)
     places = np.ravel_multi_index([code for _, code in coded], shape)
     counts = np.bincount(places, minlength=math.prod(shape))

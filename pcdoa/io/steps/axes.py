@@ -16,7 +16,7 @@ from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.registry import METHODS
 from pcdoa.io.choices import Choices, Question, axes_text
 from pcdoa.io.names import parse_name
-from pcdoa.io.steps.cutting import size_by_gaps
+from pcdoa.io.steps.cutting import size_by_gaps, sized
 from pcdoa.io.steps.metadata import Metadata, Timing
 from pcdoa.io.steps.values import Doubt, Remarks, Samples
 from pcdoa.model import checks
@@ -83,8 +83,13 @@ class _Clues:
     def cut_size(self, axis: int) -> int | None:
         """The subarrays' size, if this axis would be cut. A size that it has already asks for no cut."""
         size, length = self.choices.subarray_size, self.shape[axis]
-        if size is None and self.meta and self.meta.eta is None and np.shape(self.meta.positions) == (length,):
-            return size_by_gaps(np.asarray(self.meta.positions))
+        if (
+            size is None
+            and self.meta
+            and self.meta.eta is None
+            and (line := sized(self.meta.positions, length)) is not None
+        ):
+            return size_by_gaps(line)
         return size if self.choices.starts or size != length else None
 
     def holds_subarrays(self, axis: int) -> bool:
@@ -152,7 +157,7 @@ def _known(clues: _Clues) -> str:
     series = clues.samples.real or clues.choices.band or clues.choices.sample_rate or clues.choices.dc
     dated = clues.timing.rate and longest >= _USUAL_SUBARRAYS
     axis = len(letters) - 1 - int(np.argmax(clues.shape[::-1]))
-    stated = np.size(clues.positions) == longest or clues.holds_subarrays(axis)
+    stated = (clues.positions is not None and longest in clues.positions.shape) or clues.holds_subarrays(axis)
     if shorter > 1 and "T" not in clues.samples.letters and letters[axis] == "?" and not stated:
         plain = longest >= _LONGER * shorter
         letters[axis] = "T" if clues.samples.real or ((series or dated) and plain) else "?"

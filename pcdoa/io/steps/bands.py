@@ -116,11 +116,11 @@ def narrowed(
     rows, remarks = gathered(filtered(), T, N)
     middle, spread = _moments(bins * rate / size, power, rows)
     remarks = (f"The band from {band[0]:.6g} to {band[1]:.6g} Hz gave {T:,} snapshots.", *remarks)
-    stated = timing.frequency
+    stated, carrier = timing.frequency, None
     if series.real:
         carrier = stated if stated and stated >= rate / 2 else middle  # the former was mixed down
-    else:
-        carrier = stated and (middle if band[0] <= stated <= band[1] else stated + middle)
+    elif stated:
+        carrier = middle if band[0] <= stated <= band[1] else stated + middle
     ratio = carrier / stated if stated and carrier and carrier > 0 else 1.0
     remarks += broken.remarks(series) + _too_wide(spread, carrier, aperture * ratio)
     return Narrowed(rows, ratio if abs(ratio - 1) > _SAME_FREQUENCY else 1.0), remarks

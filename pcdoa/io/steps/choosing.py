@@ -69,7 +69,7 @@ def key_options(contents: Contents) -> dict[str, str]:
     listed = {
         key: " and ".join(members[0]) if len(members) == 1 else f"{key}, stacked" for key, members in found.items()
     }
-    return listed | {key: f"{keys[0]} to {keys[-1]}, stacked" for key, keys in numbered.items() if len(keys) > 1}
+    return {key: f"{keys[0]} to {keys[-1]}, stacked" for key, keys in numbered.items() if len(keys) > 1} | listed
 
 
 def choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[Chosen, Remarks]:

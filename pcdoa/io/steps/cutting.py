@@ -17,10 +17,7 @@ _GAP = 1.2  # times the widest step within a subarray
 
 @dataclass(frozen=True)
 class Layout:
-    """``members`` (M̄, K) holds the channels. ``line`` (N,) has each channel's position, where one array was cut.
-
-    The positions ``xi`` are ``assumed`` where nothing but the cut speaks for them.
-    """
+    """``members`` (M̄, K) holds the channels. ``line`` (N,) has each channel's position, where one array was cut."""
 
     members: Array
     eta: Array
@@ -28,7 +25,6 @@ class Layout:
     across: Array | None = None
     line: Array | None = None
     xi_std: Array | float | None = None
-    assumed: bool = False
 
     @property
     def aperture(self) -> float:
@@ -55,6 +51,11 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
         remarks += ("The sensor positions lack the first sensor's, so a zero was put in front.",)
     layout, more = _placed(layout, meta, choices)
     return layout, remarks + more + _spacing_doubts(layout.eta, meta)
+
+
+def sized(values: Array | None, count: int) -> Array | None:
+    """The values, if they are a vector of this length."""
+    return values if values is not None and values.shape == (count,) else None
 
 
 def size_by_gaps(positions: Array) -> int | None:
@@ -89,7 +90,7 @@ def _matrix(M: int, K: int, meta: Metadata) -> tuple[Layout, Remarks]:
     if (eta := meta.eta_for(M)) is not None:
         _check_straight(meta.lateral)
         rest = meta.positions if meta.eta is not None else None
-        return Layout(members, eta, rest if np.shape(rest) == (K,) else None), ()
+        return Layout(members, eta, sized(rest, K)), ()
     assert stated is not None
     while stated.ndim > 2:  # a position beside every sample, the same in each snapshot
         stated = stated.take(0, axis=int(np.argmin([np.ptp(stated, axis=axis).max() for axis in range(stated.ndim)])))
@@ -125,7 +126,7 @@ def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[La
             raise _miscounted(f"one line of {N}", size or N, stated.size)
         _check_straight(meta.lateral)
         members, remarks = _members(N, size, choices)
-        return Layout(members, eta, meta.positions if np.shape(meta.positions) == members.shape[1:] else None), remarks
+        return Layout(members, eta, sized(meta.positions, members.shape[1])), remarks
     order = np.argsort(positions, kind="stable")
     if size is None and not choices.starts and (groups := _by_gaps(positions[order])) is not None:
         members, remarks = order[groups], (_cut_note(groups, N),)
@@ -140,11 +141,11 @@ def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[La
         raise Question(f"This is one long array of {N} sensors. How many make up a subarray?{whole}", "subarray_size")
     else:
         members, remarks = _members(N, size or N, choices)
-    layout = _from_places(members, positions, meta.lateral if np.shape(meta.lateral) == (N,) else None)
+    layout = _from_places(members, positions, sized(meta.lateral, N))
     if members.shape == (N, 1):
         return replace(layout, xi=None, across=None), ("The sensors were taken as one array with one clock.",)
     where = "from the file" if stated is not None else "from the cut, which takes the sensors to be one even line"
-    return replace(layout, assumed=stated is None), (*remarks, f"The subarrays' positions come {where}.")
+    return layout, (*remarks, f"The subarrays' positions come {where}.")
 
 
 def _members(N: int, size: int, choices: Choices) -> tuple[Array, Remarks]:
@@ -202,7 +203,7 @@ def _placed(layout: Layout, meta: Metadata, choices: Choices) -> tuple[Layout, R
     for name, given in (("xi", xi), ("across", across)):
         if given is not None and given.shape != (K,):
             raise InputError(f"{name} has shape {given.shape}, but X has {K} subarrays. Give one position for each.")
-    return replace(layout, xi=xi, across=across, xi_std=xi_std, assumed=False), remarks
+    return replace(layout, xi=xi, across=across, xi_std=xi_std), remarks
 
 
 def _spacing_doubts(eta: Array, meta: Metadata) -> Remarks:

@@ -66,7 +66,7 @@ class Series:
 def snapshots(series: Series, progress: Progress | None) -> tuple[Array, Remarks]:
     """Every instant as a snapshot, (T, channels)."""
     T, N = series.length * series.runs, series.M * series.K
-    if T <= checks.MAX_SNAPSHOTS and T * N <= (_KEPT_SAMPLES if series.streamed else checks.MAX_SAMPLES):
+    if T <= checks.MAX_SNAPSHOTS and (_KEPT_SAMPLES if series.streamed else checks.MAX_SAMPLES) >= T * N:
         return series.read(0, series.length).reshape(T, N), ()
     broken = Broken()
     blocks = series.blocks(max(BLOCK_VALUES // series.width, 1), progress)

@@ -65,7 +65,7 @@ def tarred(files):
 
 
 def sigmf_meta(channels, datatype="cf32_le", captures=({"core:sample_start": 0},), **facts):
-    facts = {"datatype": datatype, "num_channels": channels, "version": "1.2.0", **facts}
+    facts = {"datatype": datatype, "num_channels": int(channels), "version": "1.2.0", **facts}
     sections = {"global": {f"core:{key}": value for key, value in facts.items()}, "captures": list(captures)}
     return json.dumps(sections | {"annotations": []}).encode()
 
@@ -128,7 +128,9 @@ def _array_case(rng, form):
     }[form]()
     if form not in ("npy", "counts"):
         del bare["spacing"]
-    return Case(f"{form} {name} {letters} {X.shape} {list(facts)}", [("a", data)], bare, bare | {"axes": letters}, theta)
+    return Case(
+        f"{form} {name} {letters} {X.shape} {list(facts)}", [("a", data)], bare, bare | {"axes": letters}, theta
+    )
 
 
 def _stream_case(rng, form):

@@ -21,7 +21,7 @@ from pcdoa.io.steps.coordinates import on_a_line
 from pcdoa.io.steps.cutting import Layout, lay_out
 from pcdoa.io.steps.metadata import Facts, Timing, read_metadata
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa.io.steps.screening import dc_doubts, silenced, without_dc
+from pcdoa.io.steps.screening import LONG_SERIES, dc_doubts, silenced, without_dc
 from pcdoa.io.steps.series import Progress, Series, snapshots
 from pcdoa.io.steps.values import Doubt, Remarks, Samples, whole
 from pcdoa.model import checks
@@ -141,7 +141,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     if retuned != 1 and meta.in_metres:
         layout = layout.scaled(retuned)
         said.append(f"The signal lies at {retuned * (timing.frequency or 0):.6g} Hz, which sets the wavelength.")
-    if len(rows) == 1 and axes.basis != "told" and layout.xi is None and choices.dc is None:
+    if len(rows) == 1 and series.K >= LONG_SERIES and axes.basis != "told" and layout.xi is None and choices.dc is None:
         said += dc_doubts(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
 
     used = chosen.names | {"format_version", *facts.names.values()}
@@ -266,7 +266,9 @@ def _by_reference(
 
 
 def _unused(contents: Contents, facts: Facts, used: set[str], layout: Layout, N: int, choices: Choices) -> Remarks:
-    streams: list[tuple[str, Variable]] = [(name, one) for name, one in contents.variables.items() if not isinstance(one, np.ndarray)]
+    streams: list[tuple[str, Variable]] = [
+        (name, one) for name, one in contents.variables.items() if not isinstance(one, np.ndarray)
+    ]
     unused: dict[str, Variable] = {name: one for name, one in [*facts.variables.items(), *streams] if name not in used}
     shapes = {name: one.shape if one.dtype.kind == "c" else None for name, one in unused.items() if one.size > 1}
     listed = f"Not used: {', '.join(list(unused)[:12])}{' and more' * (len(unused) > 12)}."

@@ -37,7 +37,7 @@ def read_each(sources: Sequence[Source], choices: Choices, budget: Budget) -> di
     sizes = {name: named[name].size for name, kind in kinds.items() if kind not in _STREAMED}
     what = "The file" if len(kinds) == 1 else "The files' sum"
     check_bytes(sum(sizes.values()), MAX_FILE_BYTES, what)
-    check_bytes(sum(size for name, size in sizes.items() if kinds[name] == "text"), MAX_TEXT_BYTES, f"{what} of text")
+    check_bytes(sum(size for name, size in sizes.items() if kinds[name] == "text"), MAX_TEXT_BYTES, "The text")
 
     isolated = {name: (kind, named[name].read()) for name, kind in kinds.items() if kind in _ISOLATED}
     found = dict(zip(isolated, read_isolated(list(isolated.values())) if isolated else (), strict=True))

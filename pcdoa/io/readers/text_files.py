@@ -178,8 +178,8 @@ def _body(table: _Table, width: int, titles: set[tuple[str, ...]]) -> tuple[list
     parts: list[tuple[list[Array], Array]] = []
     fractions, grouped = table.decimal is not None, None
     for piece in table.pieces():
-        if parts and (matrix := _plain(table, piece, width, fractions)) is not None:
-            parts.append((list(matrix.T), piece))
+        if parts and (plain := _plain(table, piece, parts[0][0], fractions)):
+            parts.append((plain, piece))
         elif block := [_checked(row, width) for row in table.rows(piece) if tuple(row.cells) not in titles]:
             parts.append((_columns(block), np.array([row.line for row in block])))
             for line, cell in () if fractions else _marked(block):
@@ -203,22 +203,30 @@ def _marked(block: list[_Row]) -> Iterator[tuple[int, str]]:
                 yield row.line, cell
 
 
-def _plain(table: _Table, piece: Array, width: int, fractions: bool) -> Array | None:
-    """A piece of nothing but plain numbers, at NumPy's speed. The rest is left to the parser of single cells."""
-    text, other = "\n".join(table.lines[n - 1] for n in piece), "," if table.mark == "." else "."
-    if table.separator == table.mark or (other != table.separator and other in text):
+def _plain(table: _Table, piece: Array, like: list[Array], fractions: bool) -> list[Array] | None:
+    """The columns of a plain piece, at NumPy's speed. The rest is left to the parser of single cells."""
+    text, separator = "\n".join(table.lines[n - 1] for n in piece), table.separator
+    labels, other = [column.dtype.kind == "U" for column in like], "," if table.mark == "." else "."
+    if separator == table.mark and text.count('"') == 2 * len(like) * len(piece):
+        text, separator = text.replace('","', '";"'), ";"
+    if separator == table.mark or (other != separator and other in text) or (table.mark in text and not fractions):
         return None
-    if table.mark in text and not fractions:
+    plain = text.replace(table.mark, ".") if any(labels) else text.replace(table.mark, ".").replace("i", "j")
+    kind = complex if "j" in plain and not any(labels) else float
+    if (kind is float and "(" in text) or (any(labels) and (table.mark == "," or len(like) > 64)):
         return None
-    text = text.replace(table.mark, ".").replace("i", "j")
-    delimiter, kind = None if table.separator == " " else table.separator, complex if "j" in text else float
-    if kind is float and "(" in text:
-        return None
+    types = np.dtype([("", "U80" if label else kind) for label in labels]) if any(labels) else np.dtype(kind)
     try:
-        matrix = np.loadtxt(text.split("\n"), kind, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)
+        delimiter = None if separator == " " else separator
+        rows = np.loadtxt(plain.split("\n"), types, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    return matrix if matrix.shape == (len(piece), width) else None
+    columns = [rows[name].ravel() for name in types.names] if types.names else list(rows.T)
+    if len(columns) != len(like) or len(columns[0]) != len(piece):
+        return None
+    return [
+        np.array([cell.strip() for cell in one.tolist()]) if one.dtype.kind == "U" else one.copy() for one in columns
+    ]
 
 
 def _checked(row: _Row, width: int) -> _Row:

@@ -212,7 +212,8 @@ def _completed(clues: _Clues, known: str, sensors: int) -> str:
     letters = ["M" if axis == sensors else letter for axis, letter in enumerate(known)]
     rest = [axis for axis, letter in enumerate(letters) if letter == "?"]
     method = METHODS.get(clues.choices.method or "")
-    believed = clues.documented or (method is not None and method.needs_subarrays)
+    in_place = clues.long_axes[-2:-1] == [sensors]
+    believed = (clues.documented and in_place) or (method is not None and method.needs_subarrays)
     likely = [axis for axis in rest if shape[axis] <= (checks.MAX_SUBARRAYS if believed else _USUAL_SUBARRAYS)]
     if "K" in letters or clues.cut_size(sensors):
         likely = []
@@ -254,6 +255,8 @@ def _judged(clues: _Clues, readings: list[Axes]) -> tuple[Axes, Remarks]:
             shortest = sorted(readings, key=lambda one: one.shape[one.letters.index("M")])
             return _asking(f"The axis of {sensors:,} could be sensors or time. Which order is it?", shortest), ()
         return first, (Doubt(f"{taken} If the long axis is time, say so with --axes."),)
+    if len(clues.long_axes) == 3 and first.short != "TMK" and min(others) <= usual and (alike or unsure):
+        return _asking(f"The samples have shape {clues.shape}. What is each axis?", readings), ()
     if clues.documented:
         doubted = clues.meta is not None and clues.meta.eta is None and any(size <= usual for size in alike)
     else:

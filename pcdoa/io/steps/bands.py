@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.steps.metadata import Timing
 from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered
 from pcdoa.io.steps.values import Doubt, Remarks
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array
 
 _HALF_WIDTH = 0.025  # of the frequency: the widest default band
 _HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between the default band's middle and its edge
 _WIDE_SMEAR = 0.06  # the same, as a standard deviation over the signal's power, from which sources split
 _FEWEST_BINS = 3
+_BINS_A_SOURCE = 6
 _SHORTEST_SERIES = 16
 _DRAWN_BINS, _DRAWN_VALUES = 2048, 2**21
 _SAME_FREQUENCY = 2e-4
@@ -99,6 +101,7 @@ def narrowed(
     inside = max(int((off <= (band[1] - band[0]) / 2).sum()), _FEWEST_BINS)
     bins = np.sort(bins[np.argsort(off, kind="stable")[:inside]])
     power, broken = np.zeros(len(bins)), Broken()
+    slopes = aperture * (bins - bins.mean()) * rate / size / (_carrier(series, band, timing, sum(band) / 2) or np.inf)
 
     def kept(length: int) -> int:
         return -(-length * len(bins) // size)
@@ -109,6 +112,7 @@ def narrowed(
             block = _tapered(block - block.mean(axis=0) if centred or series.real else block, 8 * size // len(bins))
             values = (fft.rfft if series.real else fft.fft)(block, size, axis=0)[bins]
             power[:] += (np.abs(values) ** 2).sum(axis=(1, 2))
+            values = _focused(values, slopes)
             slow = fft.ifft(np.roll(values, bins[0], axis=0), axis=0) * (len(bins) / size)
             yield slow[: kept(len(block))].reshape(-1, N)
 
@@ -116,11 +120,7 @@ def narrowed(
     rows, remarks = gathered(filtered(), T, N)
     middle, spread = _moments(bins * rate / size, power, rows)
     remarks = (f"The band from {band[0]:.6g} to {band[1]:.6g} Hz gave {T:,} snapshots.", *remarks)
-    stated, carrier = timing.frequency, None
-    if series.real:
-        carrier = stated if stated and stated >= rate / 2 else middle  # the former was mixed down
-    elif stated:
-        carrier = middle if band[0] <= stated <= band[1] else stated + middle
+    stated, carrier = timing.frequency, _carrier(series, band, timing, middle)
     ratio = carrier / stated if stated and carrier and carrier > 0 else 1.0
     remarks += broken.remarks(series) + _too_wide(spread, carrier, aperture * ratio)
     return Narrowed(rows, ratio if abs(ratio - 1) > _SAME_FREQUENCY else 1.0), remarks
@@ -145,6 +145,38 @@ def _tapered(block: Array, longest: int) -> Array:
         if levels[:edge].mean() > 0.05 * level.mean():
             end[:length] *= ramp[:, None, None]
     return block
+
+
+def _focused(values: Array, slopes: Array) -> Array:
+    """Take out of bins (F, runs, channels) how each source's steering drifts over the band, or it would split in two.
+
+    To first order the drift adds the source's own signal times each bin's offset, so it needs no direction.
+    ``slopes`` is that offset in wavelengths of aperture, and bounds the drift: what is stronger is another source.
+    """
+    rows, slopes = values.reshape(-1, values.shape[-1]), np.repeat(slopes, values.shape[1])[:, None]
+    most = min(len(rows) // _BINS_A_SOURCE, rows.shape[1] - 2, MAX_SOURCES)
+    if most < 1 or rows.shape[1] > min(len(rows), MAX_SENSORS) or not np.isfinite(gram := rows.conj().T @ rows).all():
+        return values
+    powers, modes = (part[..., ::-1] for part in np.linalg.eigh(gram))
+    eigen = Eigenvalues.from_values(powers[None], *rows.shape)
+    slopes = slopes - np.average(slopes[:, 0], weights=(np.abs(rows) ** 2).sum(axis=1) + 1e-300)
+    for count in range(1, eigen.rank(most + 1)[0]):
+        signals, noise = rows @ modes[:, :count], eigen.noise(count + 1)[0]
+        basis, triangle = np.linalg.qr(np.c_[signals, slopes * signals])
+        drift, lever = basis[:, count:].conj().T @ rows, triangle[count:, count:]
+        if (powers[count] - noise * len(rows)) / 2 < (np.abs(drift) ** 2).sum() < np.pi**2 * (np.abs(lever) ** 2).sum():
+            ridge = noise * rows.shape[1] / (np.pi**2 / 3) * np.eye(count)  # for a tone, which shows no drift
+            change = np.linalg.solve(lever.conj().T @ lever + ridge, lever.conj().T @ drift)
+            return (rows - slopes * signals @ change).reshape(values.shape)
+    return values
+
+
+def _carrier(series: Series, band: Band, timing: Timing, middle: float) -> float | None:
+    """The wave's own frequency, for a signal at ``middle`` in the recording."""
+    rate, stated = timing
+    if series.real:
+        return stated if stated and rate and stated >= rate / 2 else middle  # the former was mixed down
+    return stated and (middle if band[0] <= stated <= band[1] else stated + middle)
 
 
 def _moments(frequencies: Array, power: Array, rows: Array) -> tuple[float, float]:

@@ -7,13 +7,13 @@ from pcdoa.io.steps.values import Doubt, Remarks
 from pcdoa.model.checks import Array, InputError
 
 _FEWEST_FOR_DC = 16
-_LONG_SERIES = 64
+LONG_SERIES = 64
 _CHANCE = 14  # a mean's power over what the scatter gives it: noise passes this about once in a million
 
 
 def without_dc(rows: Array, dc: str | None, counts: bool) -> tuple[Array, Remarks]:
     """For snapshots (T, channels). The rest of a converter's offset goes unasked, where ``counts`` had one."""
-    if dc == "remove" or (dc is None and counts and len(rows) >= _LONG_SERIES):
+    if dc == "remove" or (dc is None and counts and len(rows) >= LONG_SERIES):
         if len(rows) < 2:
             raise InputError("--dc remove needs several snapshots. Say with --axes which axis is time.")
         finite = np.isfinite(rows)
@@ -31,7 +31,7 @@ def dc_doubts(rows: Array, cure: str) -> Remarks:
     mean = rows.mean(axis=0) / peak
     varying = rows / peak - mean
     eigen = Eigenvalues.of(varying[None])
-    if T < _LONG_SERIES and not eigen.rank(min(N, T) // 2)[0]:
+    if T < LONG_SERIES and not eigen.rank(min(N, T) // 2)[0]:
         return ()
     powers, modes = np.linalg.eigh(varying.T @ varying.conj() / T)
     scatter = np.maximum(powers, eigen.noise(min(N, T) // 2)[0])

@@ -58,6 +58,55 @@ def test_every_sample_upload(pcdoa, shared):
             assert re.search(SAYS[name], result if isinstance(result, str) else " ".join(result["warnings"])), name
 
 
+def test_every_sample_recording(pcdoa, shared):
+    for name, entry in json.loads((shared / "recordings/expected.json").read_text()).items():
+        for flags in {tuple(entry["bare"]), tuple(entry["told"])}:
+            result = pcdoa("estimate", shared / "recordings" / name, *flags, "--json")
+            bare = flags != tuple(entry["told"])
+            if "refusal" in entry:
+                assert entry["refusal"] in result, name
+            elif isinstance(result, str):
+                assert bare and "Answer with --" in result, (name, result)
+            elif not (bare and entry.get("may_warn", "\0") in " ".join(result["warnings"])):
+                assert result["theta_deg"] == pytest.approx(entry["theta_deg"], abs=0.6), (name, flags)
+
+
+@pytest.mark.parametrize("cut", [[], ["--subarray-size", 4]])
+def test_measured_microphones(pcdoa, shared, cut):
+    flags = "--spacing", 0.03, "--frequency", 4000, "--speed", 343, *cut, "--json"
+    result = pcdoa("estimate", shared / "measured/microphones/source_9.wav", *flags)
+    assert result["theta_deg"][np.argmax(result["power_db"])] == pytest.approx(19.7, abs=2)
+
+
+def test_a_long_recording_shows_its_progress_and_saves_what_it_came_to(tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    signal = np.exp(2j * np.pi * rng.random((110_000, 1)) + 1j * np.pi * np.sin(np.radians(20)) * np.arange(4))
+    block = (signal + 0.1 * rng.normal(size=(110_000, 8)).view(complex)).astype("c8").tobytes()
+    (tmp_path / "long").write_bytes(block * 10)
+    flags = ["--raw", "cf32_le", "--channels", "4", "--spacing", "0.5", "--json"]
+    assert main(["estimate", str(tmp_path / "long"), *flags, "-o", str(tmp_path / "saved.npz")]) == 0
+    assert main(["estimate", str(tmp_path / "saved.npz"), "--json"]) == 0
+    out, err = capsys.readouterr()
+    first, again = map(json.loads, out.splitlines())
+    assert "100%" in err and first["theta_deg"] == pytest.approx([20], abs=0.05)
+    assert [again[key] for key in ("theta_deg", "std_deg")] == [
+        pytest.approx(first[key]) for key in ("theta_deg", "std_deg")
+    ]
+
+
+def test_several_files_and_a_reference_in_a_file_of_its_own(pcdoa, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X = simulate(Scene(K=3, M=5, snapshots=40, first_deg=-12, sep_deg=32)).X
+    errors = np.exp(1j * np.arange(15).reshape(5, 3) ** 2)
+    for k in range(3):
+        np.save(f"rx{k}.npy", (X * errors)[..., k])
+    np.save("known.npy", errors.T)
+    flags = "rx0.npy", "rx1.npy", "rx2.npy", "--spacing", 0.5, "--axes", "KTM", "--reference", "known.npy"
+    result = pcdoa("estimate", *flags, "--json", "-o", "saved.npz")
+    assert result["theta_deg"] == pytest.approx([-12, 20], abs=0.1) and result["verdict_level"] == "good"
+    assert pcdoa("estimate", "saved.npz", "--json") == result | {"file": "saved.npz"}
+
+
 def test_measured_radar(pcdoa, shared):
     cut = pcdoa(
         "estimate", shared / "measured/radar/ten_subarrays.npz", "--sources", 2, "--method", "bss-nls", "--json"
@@ -118,6 +167,8 @@ def test_reproduce_writes_one_offline_report_with_its_data(pcdoa, tmp_path):
     [
         ("estimate nowhere.npz", "Cannot read"),
         ("estimate . --sources two", "sources must be a number"),
+        ("estimate . --axes TK", "one M for the sensors"),
+        ("estimate . --band -1e3:-2e3", "from low to high"),
         ("estimate . --method magic", "method must be among"),
         ("simulate --sep 0 -o x.npz", "equal angles"),
         ("simulate -o no/such/folder.npz", "Cannot write"),

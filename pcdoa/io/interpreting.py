@@ -146,7 +146,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
 
     used = chosen.names | {"format_version", *facts.names.values()}
     if choices.calibration:
-        vector = _correction(contents, choices.calibration, "calibration")
+        vector = _correction(contents, choices.calibration, "calibration", chosen)
         values = pair_up(vector, choices, Timing())[0].values if len(vector.parts) == 2 else vector.parts[0]
         rows = rows * calibration_factors(vector.key, whole(values), axes.letters, series.M, series.K, layout)
         said.append(f"The samples were multiplied by {vector.key}.")
@@ -155,7 +155,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     if choices.reference:
         if choices.calibration:
             raise InputError("A reference does all that a calibration does. Give only one of the two.")
-        known = _correction(contents, choices.reference, "reference")
+        known = _correction(contents, choices.reference, "reference", chosen)
         rows = rows * noted(_by_reference(known, axes, series, band, layout, choices, timing))
         used |= known.names
     if choices.sign is None:
@@ -229,11 +229,14 @@ def _gathered(
     return found, remarks + (dc_doubts(found.rows, "--dc remove") if holds_dc else ())
 
 
-def _correction(contents: Contents, name: str, setting: str) -> Chosen:
+def _correction(contents: Contents, name: str, setting: str, samples: Chosen) -> Chosen:
     """By a variable's name, or by that of the file that holds it."""
     label = label_of(name)
     by_file = name not in contents.variables and any(one.partition(".")[0] == label for one in contents.variables)
-    return choose(contents, label if by_file else name, setting)[0]
+    found = choose(contents, label if by_file else name, setting)[0]
+    if found.names & samples.names:
+        raise InputError(f"{found.key} is the samples, or among them. Name the samples alone with --key.")
+    return found
 
 
 def _by_reference(

@@ -1,7 +1,6 @@
 """MATLAB and HDF5 files, limits, and damage to every format."""
 
 import contextlib
-import io
 import struct
 import subprocess
 import sys
@@ -11,16 +10,14 @@ import zlib
 import h5py
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.io import savemat
 
+from benchmarks.harness import ROOT
+from benchmarks.recordings import written
 from pcdoa import InputError, estimate
 from pcdoa.io.contents import MAX_FILE_BYTES
-
-
-def written(write):
-    buffer = io.BytesIO()
-    write(buffer)
-    return buffer.getvalue()
+from pcdoa.io.readers import isolated
 
 
 def mat5(variables, **options):
@@ -71,6 +68,48 @@ def test_v73_is_transposed_and_links_are_not_followed(opened, X, tmp_path):
     assert found.notes[:2] == ("d is a link, and was skipped.", "eta is stored outside the file, and was skipped.")
 
 
+def test_cells_stack_and_unequal_ones_keep_the_sensors_that_they_share(opened, X):
+    cells = np.empty(12, object)
+    cells[:] = [X[: 6 if k == 2 else 8, k] for k in range(12)]
+    web = sparse.csc_array(([1j], ([5], [7])), shape=(10**5, 10**4))
+    found = opened(mat5({"X": cells, "d": 0.5, "L": 200, "web": web}), axes="MK")
+    assert found.X[0] == pytest.approx(X[:6]) and found.n_sources is None
+    assert "first 6 values" in found.warnings[0] and "web is not a plain array" in found.notes[0]
+
+
+def test_hdf5_attributes_and_labels_are_believed_and_unreadable_neighbours_skipped(opened, rows):
+    def write(buffer):
+        with h5py.File(buffer, "w") as file:
+            data = file.create_dataset("run/iq_data", data=rows[:5].T)
+            data.dims[0].label, data.dims[1].label = "channel", "time"
+            data.attrs["spacing_mm"], file.attrs["center_freq"] = 100, "1.2e9"
+            odd = file.create_dataset("odd", (4,), complex, chunks=(4,), compression=32008, allow_unknown_filter=True)
+            odd.id.write_direct_chunk((0,), bytes(64))
+            file.create_dataset("d", data=np.ones(6, "u4")).attrs["MATLAB_class"] = np.bytes_("string")
+
+    found = opened(written(write))
+    assert found.X[..., 0] == pytest.approx(rows[:5]) and found.eta[1] == pytest.approx(0.4003, abs=1e-4)
+    assert not found.warnings and "odd is compressed with a filter" in " ".join(found.notes)
+
+
+def test_a_slow_machine_does_not_make_a_good_file_damaged(opened, X, monkeypatch):
+    monkeypatch.setattr(isolated, "_WAIT_SECONDS", 0.001)
+    with pytest.raises(isolated.BusyError, match="too busy"):
+        opened(mat5({"X": X}))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on processor time")
+@pytest.mark.parametrize(
+    ("fate", "cause"), [("while True: pass", "damaged"), ("import os; os.kill(os.getpid(), 9)", "was stopped")]
+)
+def test_a_reader_that_spins_is_told_from_one_that_is_killed(opened, X, monkeypatch, fate, cause):
+    fake = f"from pcdoa.io.readers import hdf5_files\ndef read(*_):\n    {fate}\nhdf5_files.read_hdf5 = read\n_serve("
+    monkeypatch.setattr(isolated, "_CHILD", isolated._CHILD.replace("_serve(", fake))
+    monkeypatch.setattr(isolated, "_WORK_SECONDS", 1)
+    with pytest.raises(InputError, match=cause):
+        opened(mat73(lambda file: file.update({"X": as_matlab(X)})))
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
@@ -113,17 +152,21 @@ def huge_hdf5():
 OVERSIZED = [huge_npy, huge_npz, huge_field, huge_compressed, huge_hdf5, lambda: bytes(MAX_FILE_BYTES + 1)]
 
 
-@pytest.mark.parametrize("make", OVERSIZED)
-def test_claims_of_gigabytes_are_refused_under_a_memory_cap(tmp_path, make):
+def test_claims_of_gigabytes_are_refused_under_a_memory_cap(tmp_path):
     resource = pytest.importorskip("resource")
-    (tmp_path / "big").write_bytes(make())
+    paths = [tmp_path / str(index) for index in range(len(OVERSIZED))]
+    for path, make in zip(paths, OVERSIZED, strict=True):
+        path.write_bytes(make())
+    each = "import sys; from pcdoa.cli import main; print(*(main(['estimate', path]) for path in sys.argv[1:]))"
     done = subprocess.run(
-        [sys.executable, "-m", "pcdoa", "estimate", str(tmp_path / "big")],
+        [sys.executable, "-c", each, *paths],
         capture_output=True,
         text=True,
+        cwd=ROOT,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9)),
     )
-    assert done.returncode == 2 and "limit" in done.stderr and done.stderr.count("\n") == 1
+    assert done.stdout.split() == ["2"] * len(paths)
+    assert ["limit" in line for line in done.stderr.splitlines()] == [True] * len(paths)
 
 
 FORMATS = {

@@ -110,3 +110,25 @@ def test_thousands_marks_are_asked_about(opened, X):
 def test_damage_is_named_and_never_skipped(opened, X, spoil, cause):
     with pytest.raises(InputError, match=cause):
         opened(spoil(long(X)))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{t},{m},{re},{im}",
+        "{t};{m};{comma_re};{comma_im}",
+        '"{t}","{m}","{comma_re}","{comma_im}"',
+        "{t} mic{m} {re} {im}",
+        "{t}\t{m}\t{re}{im:+}i\t",
+    ],
+)
+def test_long_tables_read_the_same_in_every_piece(opened, rows, form):
+    separator = next(one for one in ";\t, " if one in form)
+    lines = [separator.join(["snapshot", "antenna", *(["value"] if form.endswith("\t") else ["i", "q"])])]
+    for (t, m), value in np.ndenumerate(rows[:300]):
+        commas = {"comma_re": str(value.real).replace(".", ","), "comma_im": str(value.imag).replace(".", ",")}
+        lines.append(form.format(t=t, m=m, re=value.real, im=value.imag, **commas).strip())
+    assert opened("\n".join(lines), spacing=0.5).X[..., 0] == pytest.approx(rows[:300])
+    lines[1500] += "x"
+    with pytest.raises(InputError, match="Line 1501"):
+        opened("\n".join(lines))

@@ -10,13 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pcdoa.estimators.baselines.subspace import music
-from pcdoa.estimators.common.misfit import Eigenvalues, free_energy
-from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.registry import METHODS
 from pcdoa.io.choices import Choices, Question, axes_text
 from pcdoa.io.names import parse_name
 from pcdoa.io.steps.cutting import size_by_gaps, sized
+from pcdoa.io.steps.evidence import fades, misfit
 from pcdoa.io.steps.metadata import Metadata, Timing
 from pcdoa.io.steps.values import Doubt, Remarks, Samples
 from pcdoa.model import checks
@@ -24,13 +22,12 @@ from pcdoa.model.checks import Array, InputError
 
 _FAR_BETTER, _ALIKE = 10, 2
 _LONGER = 4  # times, from which one axis is plainly the long one
-_USUAL_SENSORS, _DOCUMENTED_SENSORS, _USUAL_LINE, _USUAL_SUBARRAYS = (
-    32,
-    64,
-    128,
-    128,
-)  # the most, before time is likelier
-_COLUMNS = 256
+# The longest axes of each kind, past which time is likelier.
+_USUAL_SENSORS = 32
+_DOCUMENTED_SENSORS = 64
+_USUAL_LINE = 128
+_USUAL_SUBARRAYS = 64
+_STEADY_SUBARRAYS = 256
 
 
 @dataclass(frozen=True)
@@ -92,9 +89,9 @@ class _Clues:
             return size_by_gaps(line)
         return size if self.choices.starts or size != length else None
 
-    def holds_subarrays(self, axis: int) -> bool:
+    def counts_subarrays(self, size: int) -> bool:
         xi = self.meta.xi if self.meta else None
-        return xi is not None and self.shape[axis] in (xi.size, xi.size + bool(xi.all()))
+        return xi is not None and size in (xi.size, xi.size + bool(xi.all()))
 
 
 def name_axes(samples: Samples, choices: Choices, timing: Timing, meta: Metadata | None) -> tuple[Axes, Remarks]:
@@ -119,7 +116,9 @@ def name_axes(samples: Samples, choices: Choices, timing: Timing, meta: Metadata
         return _judged(clues, readings)
     sure = all(samples.letters[axis] != "?" for axis in clues.long_axes) or len(clues.long_axes) < 2
     first = replace(first, basis="stated" if len(pool) == 1 and (sure or clues.positions is not None) else "guessed")
-    if len(clues.long_axes) == 3 and first.short != "TMK" and set(known) <= set("?T") and "K" in first.short:
+    long = first.basis == "guessed" and "M" not in known and clues.shape[pool[0]] > _USUAL_LINE
+    unusual = len(clues.long_axes) == 3 and first.short != "TMK" and "K" in first.short and not samples.stack
+    if (long or unusual) and not sure:
         return first, (Doubt(f"The axes were taken as {first.text}. Confirm that with --axes {first.short}."),)
     return first, (f"The axes were taken as {first.text}.",) * (len(clues.long_axes) > 1)
 
@@ -155,9 +154,11 @@ def _known(clues: _Clues) -> str:
     letters = [letter if size > 1 else "T" for letter, size in zip(clues.samples.letters, clues.shape, strict=True)]
     *_, shorter, longest = 1, 1, *sorted(clues.shape)
     series = clues.samples.real or clues.choices.band or clues.choices.sample_rate or clues.choices.dc
-    dated = clues.timing.rate and longest >= _USUAL_SUBARRAYS
+    dated = (
+        clues.timing.rate and longest > _USUAL_LINE and len(clues.long_axes) == 2 and not clues.choices.subarray_size
+    )
     axis = len(letters) - 1 - int(np.argmax(clues.shape[::-1]))
-    stated = (clues.positions is not None and longest in clues.positions.shape) or clues.holds_subarrays(axis)
+    stated = (clues.positions is not None and longest in clues.positions.shape) or clues.counts_subarrays(longest)
     if shorter > 1 and "T" not in clues.samples.letters and letters[axis] == "?" and not stated:
         plain = longest >= _LONGER * shorter
         letters[axis] = "T" if clues.samples.real or ((series or dated) and plain) else "?"
@@ -182,17 +183,19 @@ def _sensor_axes(clues: _Clues, known: str) -> list[int]:
         spans = {axis: np.ptp(positions, axis=at).max() or np.inf for at, axis in enumerate(clues.long_axes)}
         return [min(pool, key=spans.__getitem__)]
     if positions is not None and clues.meta:
-        pool = narrowed(
-            [clues.meta.eta_for(shape[axis]) is not None or shape[axis] in positions.shape for axis in pool]
-        )
-        pool = narrowed([shape[axis] in positions.shape or positions.size % shape[axis] == 0 for axis in pool])
+        sizes = {axis: {shape[axis], clues.cut_size(axis) or shape[axis]} for axis in pool}
+        exact = {axis: bool(sizes[axis] & {*positions.shape, positions.size}) for axis in pool}
+        pool = narrowed([exact[axis] or positions.size + bool(positions.all()) in sizes[axis] for axis in pool])
+        pool = narrowed([exact[axis] for axis in pool])
     if size := choices.subarray_size:
-        needed = size + max(choices.starts) if choices.starts else 2 * size
-        pool = narrowed([shape[axis] >= needed or (shape[axis] == size and not choices.starts) for axis in pool])
+        pool = narrowed([shape[axis] >= size + max(choices.starts or [0]) for axis in pool])
     pool = narrowed(
         [shape[axis] <= (checks.MAX_CHANNELS if clues.cut_size(axis) else checks.MAX_SENSORS) for axis in pool]
     )
-    pool = narrowed([not clues.holds_subarrays(axis) or bool(clues.cut_size(axis)) for axis in pool])
+    # The subarrays' positions are as many as the pieces of an axis that is cut, or as another axis is long.
+    others = {axis: [clues.shape[one] for one in clues.long_axes if one != axis] for axis in pool}
+    counts = {axis: [shape[axis] // size] if (size := clues.cut_size(axis)) else others[axis] for axis in pool}
+    pool = narrowed([any(map(clues.counts_subarrays, counts[axis])) for axis in pool])
     if clues.samples.stack:
         pool = narrowed([axis > 0 or len(clues.long_axes) == 2 for axis in pool])
         pool = sorted(pool, key=lambda axis: (axis == 0, shape[axis]))
@@ -214,10 +217,14 @@ def _completed(clues: _Clues, known: str, sensors: int) -> str:
     method = METHODS.get(clues.choices.method or "")
     in_place = clues.long_axes[-2:-1] == [sensors]
     believed = (clues.documented and in_place) or (method is not None and method.needs_subarrays)
-    likely = [axis for axis in rest if shape[axis] <= (checks.MAX_SUBARRAYS if believed else _USUAL_SUBARRAYS)]
+    most = checks.MAX_SUBARRAYS if believed else _STEADY_SUBARRAYS
+    if not believed and any(_USUAL_SUBARRAYS < shape[axis] <= most for axis in rest):
+        steady = isinstance(samples.values, np.ndarray) and not samples.real and not fades(samples.values, sensors)
+        most = most if steady else _USUAL_SUBARRAYS
+    likely = [axis for axis in rest if shape[axis] <= most]
     if "K" in letters or clues.cut_size(sensors):
         likely = []
-    elif matching := [axis for axis in rest if clues.holds_subarrays(axis)]:
+    elif matching := [axis for axis in rest if clues.counts_subarrays(shape[axis])]:
         likely = matching[-1:]
     elif samples.stack and 0 in rest:
         likely = [0]
@@ -244,23 +251,27 @@ def _judged(clues: _Clues, readings: list[Axes]) -> tuple[Axes, Remarks]:
     usual = _USUAL_LINE if cut else _DOCUMENTED_SENSORS if clues.documented else _USUAL_SENSORS
     best = rivals[int(np.argmin(misfits))]
     if _FAR_BETTER * min(misfits) < own < np.inf:
-        if _only_a_hint(clues) or (clues.shape[2:] == (1,) and others[0] <= _USUAL_SENSORS):
+        if _only_a_hint(clues) or (clues.shape[2:] == (1,) and others[0] <= _DOCUMENTED_SENSORS):
             return best, (Doubt(f"The axes were taken as {best.text}, which fits far better. See --axes."),)
         asked = f"The other orientation, {best.text}, fits far better than {first.text}. Which is it?"
         return _asking(asked, [best, first]), ()
-    alike = [size for size, misfit in zip(others, misfits, strict=True) if misfit < _ALIKE * own]
+    alike = [size for size, left in zip(others, misfits, strict=True) if left < _ALIKE * own]
     taken = f"The axes were taken as {first.text}."
     if sensors > usual and sensors >= _LONGER * min(others):
-        if alike or unsure:
-            shortest = sorted(readings, key=lambda one: one.shape[one.letters.index("M")])
-            return _asking(f"The axis of {sensors:,} could be sensors or time. Which order is it?", shortest), ()
+        if (alike or unsure) if len(clues.long_axes) == 2 else (alike and not clues.documented):
+            timed = first.letters.index("M")
+            rivals = [replace(one, letters=f"{one.letters[:timed]}T{one.letters[timed + 1 :]}") for one in rivals]
+            return _asking(
+                f"The axis of {sensors:,} could be sensors or time. Which order is it?", [*rivals, first]
+            ), ()
         return first, (Doubt(f"{taken} If the long axis is time, say so with --axes."),)
     if len(clues.long_axes) == 3 and first.short != "TMK" and min(others) <= usual and (alike or unsure):
         return _asking(f"The samples have shape {clues.shape}. What is each axis?", readings), ()
     if clues.documented:
-        doubted = clues.meta is not None and clues.meta.eta is None and any(size <= usual for size in alike)
+        doubted = clues.meta is not None and clues.meta.eta is None
+        doubted &= any(size <= usual for size in alike) or (unsure and len(clues.long_axes) == 2)
     else:
-        doubted = bool(alike) or unsure or len(clues.long_axes) == 3 or bool(cut)
+        doubted = bool(alike) or unsure or len(clues.long_axes) == 3
     if doubted and not _only_a_hint(clues):
         how = "fits as well" if alike else "could be meant"
         return first, (
@@ -270,24 +281,9 @@ def _judged(clues: _Clues, readings: list[Axes]) -> tuple[Axes, Remarks]:
 
 
 def _misfit(clues: _Clues, axis: int) -> float:
-    """The share of the power that a few plane waves along an axis leave; infinite where it cannot be judged."""
     values, size = clues.samples.values, clues.cut_size(axis) or clues.shape[axis]
     if not isinstance(values, np.ndarray) or clues.samples.real or clues.meta is None or size > clues.shape[axis]:
         return np.inf
     if (eta := clues.meta.eta_for(size)) is None:
         eta = np.ravel(np.asarray(clues.positions))[:size]
-    lines = np.moveaxis(values, axis, -1)[..., : min(clues.shape[axis] // size, _COLUMNS) * size]
-    lines = lines[tuple(slice(None, None, length // _COLUMNS + 1) for length in lines.shape[:-1])][: 4096 // size + 4]
-    columns = np.nan_to_num(lines.reshape(-1, size).T.astype(complex), posinf=0, neginf=0)
-    level = np.abs(columns).max(axis=1)
-    live = level > 0.1 * np.median(level)
-    if len(eta) != size or not 3 <= live.sum() <= checks.MAX_SENSORS:
-        return np.inf
-    if not 0 < np.ptp(eta[live]) <= checks.MAX_SUBARRAY_LENGTH or not np.isfinite(level.max()):
-        return np.inf
-    columns, eta = columns[live] / level.max(), eta[live]
-    columns = columns[None, :, np.argsort(-np.abs(columns).sum(axis=0))[:_COLUMNS]]
-    eigen = Eigenvalues.of(columns)
-    rank = max([r for r in range(1, min(len(eta) - 1, 5)) if eigen.stands_out(r)[0]], default=1)
-    u = np.nan_to_num(music(Problem(columns[:, None], eta, rank)).u)
-    return float(free_energy(columns, eta, u)[0] / (np.abs(columns) ** 2).sum()) + 2e-3
+    return misfit(values, axis, eta) if len(eta) == size else np.inf

@@ -139,7 +139,7 @@ def _tapered(block: Array, longest: int) -> Array:
 
     An end that is silent stays as it is, for a pulse or an impulse response may come right after it.
     """
-    level, length = (np.abs(block) ** 2).sum(axis=(1, 2)), min(longest, len(block) // 4)
+    level, length = (np.abs(block) ** 2).sum(axis=(1, 2)), min(longest, len(block) // 8)
     edge, ramp = max(len(block) // 100, 4), np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2
     for end, levels in ((block, level), (block[::-1], level[::-1])):
         if levels[:edge].mean() > 0.05 * level.mean():

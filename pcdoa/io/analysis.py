@@ -100,7 +100,7 @@ def whole_beam(reading: Reading) -> tuple[Array, Array] | None:
     points = max(int(16 * np.ptp(positions)), 1441)
     if points > _BEAM_POINTS or len(positions) > _BEAM_SENSORS:
         return None
-    samples, u = np.nan_to_num(samples[:32], posinf=0, neginf=0), np.linspace(-1, 1, points)
+    samples, u = np.nan_to_num(samples, posinf=0, neginf=0), np.linspace(-1, 1, points)
     samples = samples / max(np.abs(samples).max(), 1e-300)
     power = np.concatenate(
         [(np.abs(samples @ steering(positions, -part)) ** 2).sum(0) for part in np.array_split(u, 16)]

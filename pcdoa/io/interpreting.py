@@ -4,6 +4,7 @@ choose → pair up → name the axes → cut → gather snapshots → calibrate 
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,38 +12,25 @@ import numpy as np
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
-from pcdoa.io.opening import label_of
 from pcdoa.io.saving import saved_results
 from pcdoa.io.steps.axes import Axes, name_axes
-from pcdoa.io.steps.bands import Band, Narrowed, Spectrum, band_of, narrowed, spectrum_of, width_doubts
-from pcdoa.io.steps.calibrating import calibration_factors, reference_factors, unused_doubts
-from pcdoa.io.steps.choosing import Chosen, beside, choose, key_options
+from pcdoa.io.steps.bands import Band, Spectrum, band_of, spectrum_of
+from pcdoa.io.steps.calibrating import unused_doubts
+from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
+from pcdoa.io.steps.conditioning import Setup, by_calibration, by_reference, gather
 from pcdoa.io.steps.coordinates import on_a_line
 from pcdoa.io.steps.cutting import Layout, lay_out
-from pcdoa.io.steps.metadata import Facts, Timing, read_metadata
+from pcdoa.io.steps.metadata import Facts, Metadata, Timing, read_metadata
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa.io.steps.screening import LONG_SERIES, dc_doubts, silenced, without_dc
-from pcdoa.io.steps.series import Progress, Series, snapshots
-from pcdoa.io.steps.values import Doubt, Remarks, Samples, whole
+from pcdoa.io.steps.screening import LONG_SERIES, dc_doubts, silenced
+from pcdoa.io.steps.sensors import Sensors, sensors_of
+from pcdoa.io.steps.series import Progress, Series
+from pcdoa.io.steps.values import Doubt, Remarks, Samples
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.measurement import Measurement, live, measure
+from pcdoa.model.measurement import Measurement, measure
 
 _DRAWN_SNAPSHOTS = 32
-
-
-@dataclass(frozen=True)
-class Sensors:
-    """Every sensor as it was cut, in wavelengths. ``subarray`` counts from 0, and is −1 for one that is unused.
-
-    A sensor that two subarrays share is listed twice. Unless the subarrays are ``placed``, their positions are
-    unknown, and they are set out in a row with equal gaps.
-    """
-
-    along: Array
-    across: Array
-    subarray: Array
-    placed: bool
 
 
 @dataclass(frozen=True)
@@ -103,8 +91,9 @@ def survey(contents: Contents, choices: Choices) -> Survey:
             seen["problem"] = error
         spectrum = None
         if "samples" in seen and "T" in seen["axes"].short:
-            series = Series.of(seen["samples"].values, seen["axes"].letters)
-            spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
+            with suppress(InputError):  # the problem says the same
+                series = Series.of(seen["samples"].values, seen["axes"].letters)
+                spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
     return Survey(
         key_options(contents), seen.get("key"), seen.get("axes"), spectrum, seen.get("reading"), seen.get("problem")
     )
@@ -118,7 +107,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         said.extend(step[1])
         return step[0]
 
-    chosen: Chosen = noted(choose(contents, choices.key))
+    chosen: Chosen = noted(choose_samples(contents, choices))
     facts = Facts.of(beside(contents, chosen), chosen.members[0][0])
     timing = facts.timing(choices)
     unpaired = Samples(chosen.key, chosen.parts[0], chosen.letters, chosen.stack)
@@ -137,27 +126,17 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     band = band_of(series, choices, timing, layout.aperture)
     yield {"axes": axes, "band": band}
 
-    rows, retuned = noted(_gathered(samples, series, band, layout, choices, timing, progress))
+    setup = Setup(series, samples.counts, axes, layout, band, timing, choices)
+    rows, retuned = noted(gather(setup, progress))
     if retuned != 1 and meta.in_metres:
         layout = layout.scaled(retuned)
         said.append(f"The signal lies at {retuned * (timing.frequency or 0):.6g} Hz, which sets the wavelength.")
-    if len(rows) == 1 and series.K >= LONG_SERIES and axes.basis != "told" and layout.xi is None and choices.dc is None:
+    if len(rows) == 1 and series.K >= LONG_SERIES and axes.basis != "told" and layout.xi is None and not choices.dc:
         said += dc_doubts(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
-
     used = chosen.names | {"format_version", *facts.names.values()}
-    if choices.calibration:
-        vector = _correction(contents, choices.calibration, "calibration", chosen)
-        values = pair_up(vector, choices, Timing())[0].values if len(vector.parts) == 2 else vector.parts[0]
-        rows = rows * calibration_factors(vector.key, whole(values), axes.letters, series.M, series.K, layout)
-        said.append(f"The samples were multiplied by {vector.key}.")
-        used |= vector.names
-    rows = rows.conj() if choices.sign == "minus" else rows
-    if choices.reference:
-        if choices.calibration:
-            raise InputError("A reference does all that a calibration does. Give only one of the two.")
-        known = _correction(contents, choices.reference, "reference", chosen)
-        rows = rows * noted(_by_reference(known, axes, series, band, layout, choices, timing))
-        used |= known.names
+    if correction := choose_correction(contents, choices, chosen):
+        step = by_calibration if choices.calibration else by_reference
+        rows, used = rows * noted(step(correction, replace(setup, layout=layout))), used | correction.names
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
     said += _unused(contents, facts, used, layout, rows.shape[1], choices)
@@ -177,7 +156,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         (rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1], layout.line) if was_cut and layout.line is not None else None,
         axes,
         band,
-        _sensors(layout, X),
+        sensors_of(layout, X),
         meta.xi is None and choices.phase_std is None and "phase_std" not in facts.names,
     )
     yield {"reading": reading}
@@ -194,7 +173,7 @@ def _first_sight(samples: Samples, choices: Choices, timing: Timing) -> dict[str
 
 
 def _as_saved(
-    contents: Contents, axes: Axes, samples: Samples, choices: Choices, timing: Timing, meta: Any
+    contents: Contents, axes: Axes, samples: Samples, choices: Choices, timing: Timing, meta: Metadata
 ) -> tuple[Axes, Remarks]:
     """An analysis that was saved without a question reopens without one, on the sensors that it had."""
     assert axes.doubt is not None
@@ -207,67 +186,6 @@ def _as_saved(
     raise axes.doubt
 
 
-def _gathered(
-    samples: Samples,
-    series: Series,
-    band: Band | None,
-    layout: Layout,
-    choices: Choices,
-    timing: Timing,
-    progress: Progress | None,
-) -> tuple[Narrowed, Remarks]:
-    """Snapshots (T, channels) of the band, without their DC offset if that is wanted."""
-    if band is None:
-        rows, remarks = snapshots(series, progress)
-        rows, more = without_dc(rows, choices.dc, samples.counts)
-        return Narrowed(rows, 1.0), remarks + more + width_doubts(series, rows, timing, layout.aperture)
-    centred = choices.dc == "remove" or (samples.counts and choices.dc is None)
-    found, remarks = narrowed(series, band, timing, layout.aperture, centred, progress)
-    if centred:
-        return found, (*remarks, "Each channel's mean was subtracted.")
-    holds_dc = not series.real and band[0] <= 0 <= band[1] and choices.dc is None
-    return found, remarks + (dc_doubts(found.rows, "--dc remove") if holds_dc else ())
-
-
-def _correction(contents: Contents, name: str, setting: str, samples: Chosen) -> Chosen:
-    """By a variable's name, or by that of the file that holds it."""
-    label = label_of(name)
-    by_file = name not in contents.variables and any(one.partition(".")[0] == label for one in contents.variables)
-    found = choose(contents, label if by_file else name, setting)[0]
-    if found.names & samples.names:
-        raise InputError(f"{found.key} is the samples, or among them. Name the samples alone with --key.")
-    return found
-
-
-def _by_reference(
-    known: Chosen, axes: Axes, like: Series, band: Band | None, layout: Layout, choices: Choices, timing: Timing
-) -> tuple[Array, Remarks]:
-    """The reference takes the samples' own path. It may have other snapshots than they, or just one."""
-    samples, _ = pair_up(known, choices, timing)
-    shape, N = samples.values.shape, like.M * like.K
-    long_axes = [axis for axis, size in enumerate(shape) if size > 1]
-    for short in (axes.short, axes.short.replace("T", ""), "T" + axes.short, axes.short + "T"):
-        if len(short) == len(long_axes):
-            letters = "".join(short[long_axes.index(axis)] if axis in long_axes else "T" for axis in range(len(shape)))
-            series = Series.of(samples.values, letters)
-            if (series.M, series.K) == (like.M, like.K):
-                break
-    else:
-        if len(long_axes) != 1 or np.prod(shape) not in (N, like.M):
-            raise InputError(f"The reference {known.key} has shape {shape}, which does not match {axes.text}.")
-        series = Series.of(np.resize(whole(samples.values), N), "M")
-    single = series.length * series.runs == 1
-    if single and series.real:
-        raise InputError(f"The reference {known.key} is real, so it has no phase. Give complex values.")
-    band = None if single else band or band_of(series, choices, timing, layout.aperture)
-    rows = _gathered(samples, series, band, layout, replace(choices, dc="keep") if single else choices, timing, None)[
-        0
-    ].rows
-    return reference_factors(
-        known.key, rows.conj() if choices.sign == "minus" else rows, layout, choices.reference_deg or 0
-    )
-
-
 def _unused(contents: Contents, facts: Facts, used: set[str], layout: Layout, N: int, choices: Choices) -> Remarks:
     streams: list[tuple[str, Variable]] = [
         (name, one) for name, one in contents.variables.items() if not isinstance(one, np.ndarray)
@@ -276,18 +194,3 @@ def _unused(contents: Contents, facts: Facts, used: set[str], layout: Layout, N:
     shapes = {name: one.shape if one.dtype.kind == "c" else None for name, one in unused.items() if one.size > 1}
     listed = f"Not used: {', '.join(list(unused)[:12])}{' and more' * (len(unused) > 12)}."
     return (listed,) * bool(unused) + unused_doubts(shapes, layout, N, choices)
-
-
-def _sensors(layout: Layout, X: Array) -> Sensors:
-    (M, K), peak = layout.members.shape, np.abs(X)
-    offsets = np.arange(K) * 2 * np.ptp(layout.eta) if layout.xi is None else layout.xi
-    along = layout.eta[:, None] + offsets if layout.line is None else layout.line[layout.members]
-    across = np.broadcast_to(0.0 if layout.across is None else layout.across - layout.across.mean(), (M, K))
-    heard = live(peak.max(axis=(0, 2)))[:, None] & live(peak.max(axis=(0, 1)))
-    spare = np.zeros(0) if layout.line is None else np.delete(layout.line, layout.members.ravel())
-    return Sensors(
-        np.r_[along.T.ravel(), spare],
-        np.r_[across.T.ravel(), 0 * spare],
-        np.r_[np.where(heard, np.arange(K), -1).T.ravel(), np.full(len(spare), -1)],
-        layout.line is not None or layout.xi is not None or K == 1,
-    )

@@ -2,7 +2,10 @@
 
 import re
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
+
+from pcdoa.io.contents import printable
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "km": 1e3, "in": 0.0254, "ft": 0.3048}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -65,7 +68,7 @@ _PART_WORDS = {
     "phase": "angle arg phi ph",
 }
 _CORRECTIONS = {
-    "calibration": re.compile(r"cal(ib.*|s|vec.*|coef.*|data)?|corr(ection)s?|gains?"),
+    "calibration": re.compile(r"cal(ib(?!rated).*|s|vec.*|coef.*|data)?|corr(ection)s?|gains?"),
     "reference": re.compile(r"ref(erence.*|sig.*|data)?|boresight"),
 }
 
@@ -113,7 +116,7 @@ def parse_name(text: str) -> Name:
 
 
 def correction_of(text: str) -> str | None:
-    """ "calibration" or "reference", where a word of the name says so."""
+    """Which of calibration and reference a word of the name says that it is."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-zX])(?=[A-Z][a-z])", " ", text).lower())
     return next((kind for kind, pattern in _CORRECTIONS.items() if any(map(pattern.fullmatch, words))), None)
 
@@ -121,3 +124,8 @@ def correction_of(text: str) -> str | None:
 def natural(text: str) -> str:
     """A key that sorts rx2 before rx10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), text)
+
+
+def label_of(file_name: str) -> str:
+    """The name under which a file's variables stand among those of other files."""
+    return printable(Path(file_name).stem.replace(".", "_"), 50)

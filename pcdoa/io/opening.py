@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import FILES, MAX_FILE_BYTES, Budget, Collector, Contents, check_bytes, printable
-from pcdoa.io.names import natural
+from pcdoa.io.names import label_of, natural
 from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
 from pcdoa.io.readers.formats import read_each
@@ -45,11 +45,6 @@ def companions(path: Path) -> list[Path]:
     if path.name.endswith(META) and _is_file(data := path.with_name(data_name(Source.at(path, MAX_FILE_BYTES)))):
         return [path, data]
     return [path]
-
-
-def label_of(file_name: str) -> str:
-    """The name under which a file's variables stand among those of other files."""
-    return printable(Path(file_name).stem.replace(".", "_"), 50)
 
 
 def _is_file(path: Path) -> bool:

@@ -160,7 +160,7 @@ def test_a_file_for_each_channel(seen, rows):
         (lambda: [("a.json", b'{"X": [[1, 2], ')], "JSON breaks off"),
         (lambda: [("a.mat", b"Octave-1-L\0")], "save -v7"),
         (lambda: [("a.wav", wav(8000, np.ones(99)))], "only one channel"),
-        (lambda: [], "No file"),
+        (list, "No file"),
     ],
 )
 def test_refusals(analysed, files, cause):

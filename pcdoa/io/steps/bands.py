@@ -18,6 +18,7 @@ _HALF_WIDTH = 0.025  # of the frequency: the widest default band
 _HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between the default band's middle and its edge
 _WIDE_SMEAR = 0.06  # the same, as a standard deviation over the signal's power, from which sources split
 _FEWEST_BINS = 3
+_PULSE = 30  # times the usual power, which noise passes once in a billion instants
 _BINS_A_SOURCE = 6
 _SHORTEST_SERIES = 16
 _DRAWN_BINS, _DRAWN_VALUES = 2048, 2**21
@@ -135,15 +136,12 @@ def width_doubts(series: Series, rows: Array, timing: Timing, aperture: float) -
 
 
 def _tapered(block: Array, longest: int) -> Array:
-    """Fade the ends that cut through a signal, or a strong one outside the band would leak in.
-
-    An end that is silent stays as it is, for a pulse or an impulse response may come right after it.
-    """
-    level, length = (np.abs(block) ** 2).sum(axis=(1, 2)), min(longest, len(block) // 8)
-    edge, ramp = max(len(block) // 100, 4), np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2
+    """Fade the ends, or a strong signal outside the band would leak in. A fade stops short of a pulse."""
+    level, most = (np.abs(block) ** 2).sum(axis=(1, 2)), min(longest, len(block) // 8)
+    usual = np.median(level)
     for end, levels in ((block, level), (block[::-1], level[::-1])):
-        if levels[:edge].mean() > 0.05 * level.mean():
-            end[:length] *= ramp[:, None, None]
+        length = int(np.r_[levels[:most] > _PULSE * max(usual, levels[:4].mean()), True].argmax())
+        end[:length] *= np.sin(np.linspace(0, np.pi / 2, length + 2)[1:-1, None, None]) ** 2
     return block
 
 

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
-from pcdoa.io.choices import Question
+from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import AXES_SUFFIX, FILES, Contents, Variable, printable
-from pcdoa.io.names import correction_of, natural, parse_name
+from pcdoa.io.names import correction_of, label_of, natural, parse_name
 from pcdoa.io.steps.values import Doubt, Remarks, Values, mapped, values_of
 from pcdoa.model.checks import InputError
 
@@ -72,7 +73,31 @@ def key_options(contents: Contents) -> dict[str, str]:
     return {key: f"{keys[0]} to {keys[-1]}, stacked" for key, keys in numbered.items() if len(keys) > 1} | listed
 
 
-def choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[Chosen, Remarks]:
+def choose_samples(contents: Contents, choices: Choices) -> tuple[Chosen, Remarks]:
+    """What the user named as a calibration or a reference is no rival, nor one of a stack."""
+    aside: set[str] = set()
+    with suppress(InputError):  # it is raised in its turn
+        if (correction := choose_correction(contents, choices)) and correction.key not in ("X", choices.key):
+            aside = correction.names
+    variables = {name: one for name, one in contents.variables.items() if name not in aside}
+    return _choose(replace(contents, variables=variables), choices.key)
+
+
+def choose_correction(contents: Contents, choices: Choices, samples: Chosen | None = None) -> Chosen | None:
+    """The calibration or the reference, by a variable's name or by that of the file that holds it."""
+    if choices.calibration and choices.reference:
+        raise InputError("A reference does all that a calibration does. Give only one of the two.")
+    if not (name := choices.calibration or choices.reference):
+        return None
+    label = label_of(name)
+    by_file = name not in contents.variables and any(one.partition(".")[0] == label for one in contents.variables)
+    found = _choose(contents, label if by_file else name, "calibration" if choices.calibration else "reference")[0]
+    if samples and found.names & samples.names:
+        raise InputError(f"{found.key} is the samples, or among them. Name the samples alone with --key.")
+    return found
+
+
+def _choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[Chosen, Remarks]:
     """The variables that ``key`` names, or without one those that are plainly the samples."""
     variables, found = variables_of(contents), options(contents)
     remarks: Remarks = ()
@@ -188,13 +213,16 @@ def _named(
             if keys:
                 return key, {key: tuple(pool[one] for one in keys)}
     pool_of_all = {one: (names,) for one, names in single.items()} | found
+    if setting != "key":  # a correction may be real
+        paired = {name for names in single.values() for name in names}
+        pool_of_all |= {name: ((name,),) for name, one in variables.items() if one.size > 1 and name not in paired}
     matches = [one for one in pool_of_all if wanted in (one.lower(), *one.lower().split("."), parse_name(one).stem)]
     matches = [one for one in matches if one in found] or matches
     if len(matches) != 1:
-        what = "samples" if setting == "key" else setting
-        raise Question(
-            f"The file has no single variable {printable(key)}. Which holds the {what}?", setting, key_options(contents)
+        what, listed = (
+            ("samples", key_options(contents)) if setting == "key" else (setting, {one: one for one in pool_of_all})
         )
+        raise Question(f"The file has no single variable {printable(key)}. Which holds the {what}?", setting, listed)
     return matches[0], pool_of_all
 
 

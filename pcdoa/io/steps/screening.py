@@ -64,8 +64,8 @@ def silenced(X: Array) -> tuple[Array, Remarks]:
         )
         remarks = (Doubt(text),)
         np.moveaxis(X, axis, 0)[hit[axis]] = 0
-    # Two sources can all but cancel at one subarray, but hardly at the same sensor of several.
-    for axis, share in ((1, 0.1 if X.shape[2] > 3 else 0), (2, 0.005)):
+    # Two sources can all but cancel at one subarray, but hardly at the same sensor of several, or for long.
+    for axis, share in ((1, 0.1 if X.shape[2] > 3 or len(X) >= LONG_SERIES else 0), (2, 0.005)):
         level = np.moveaxis(np.abs(X), axis, 0).mean(axis=(1, 2))
         np.moveaxis(X, axis, 0)[level < share * np.median(level)] = 0
     return X, remarks

@@ -36,7 +36,7 @@ function throttled(store, outputs, leastGap) {
 // Dash gives up on a callback whose worker was lost. Ours are all safe to repeat.
 const fetchOnce = window.fetch;
 window.fetch = async (address, options) => {
-  if (!String(address).endsWith("_dash-update-component")) return fetchOnce(address, options);
+  if (!String(address).includes("_dash-update-component")) return fetchOnce(address, options);
   for (let attempt = 1; ; attempt++) {
     const response = await fetchOnce(address, options).catch(() => null);
     const lost = !response || [502, 503, 504].includes(response.status);
@@ -53,8 +53,12 @@ new MutationObserver(() => {
     control.querySelectorAll("[role=slider], .dash-input-element, .dash-dropdown").forEach((part, index) => {
       part.ariaLabel = name.replace("#", `${index + 1}`);
       const value = part.querySelector(".dash-dropdown-value");
-      if (value) part.setAttribute("aria-describedby", value.id);
+      if (!value) return;
+      part.setAttribute("aria-describedby", value.id);
       part.removeAttribute("aria-labelledby");
+      // Tab would stop at a hidden stand-in, of which a screen reader says nothing.
+      part.setAttribute("tabindex", "0");
+      part.previousElementSibling?.setAttribute("tabindex", "-1");
     });
   }
 }).observe(document.body, { childList: true, subtree: true });

@@ -43,19 +43,21 @@ function withConsequences(changes) {
 
 function query(keys, first = {}) {
   const pairs = keys.filter((key) => key in values).map((key) => [key, String(values[key] ?? "inf")]);
-  const kept = pairs.filter(([key, value]) => value || page.start?.[key] !== "");
+  const kept = pairs.filter(([key, value]) => value || page.start[key]);
   return `?${new URLSearchParams({ ...Object.fromEntries(kept), ...first })}`.replaceAll("%2C", ",");
 }
 
 function keepAddress() {
   if (!page.bare) history.replaceState(null, "", query(page.stated, page.lesson?.keys) + location.hash);
   const shared = page.stated.filter((key) => page.shared.includes(key));
-  if (page.keepsAddress) sessionStorage.setItem(location.pathname, location.search);
+  // Keys that are this page's own, such as its open file, wait for the reader's return.
+  const own = query(page.stated.filter((key) => !page.shared.includes(key)));
+  sessionStorage.setItem(location.pathname, page.bare ? "" : own.slice(1));
   for (const [path, options] of Object.entries(page.openings)) {
     const unset = Object.entries(options).filter(([key]) => !shared.includes(key));
-    const scene = page.bare ? "" : query(shared, Object.fromEntries(unset));
+    const parts = [!page.bare && query(shared, Object.fromEntries(unset)).slice(1), sessionStorage.getItem(path)];
     const className = path === location.pathname ? "current" : "";
-    setProps({ link: path }, { href: path + (sessionStorage.getItem(path) ?? scene), className });
+    setProps({ link: path }, { href: `${path}?${parts.filter(Boolean).join("&")}`.replace(/\?$/, ""), className });
   }
 }
 

@@ -40,11 +40,11 @@ def running(command, port, **options):
         process.wait()
 
 
-def dashboard(cache_dir, workers=2, command=(sys.executable, "-m", "pcdoa"), cwd=ROOT, dash=(), **settings):
+def dashboard(cache_dir, workers=2, command=(sys.executable, "-m", "pcdoa"), cwd=ROOT, more=(), **settings):
     port = free_port()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PCDOA_")}
     environment |= {f"PCDOA_{name}": str(value) for name, value in {"CACHE_DIR": cache_dir, **settings}.items()}
-    environment |= dict(dash)
+    environment |= dict(more)
     return running([*command, "serve", "--port", str(port), "--workers", str(workers)], port, env=environment, cwd=cwd)
 
 

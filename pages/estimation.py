@@ -41,22 +41,23 @@ dash.register_page(
 
 BUDGET = 1500  # rough milliseconds for one view
 THEORY = r"""
-The paper's BSS-MF and BSS-NLS recover each source's phases with JADE, and then steer the subarrays with them. Blind ML ★
-fits the directions, the phases and the array's errors together, so it needs no orthogonality. Position-aided ★ also uses
-the assumed positions. Both are told the spreads of the errors, as a data sheet would give them. No method is shown the
-true directions.
+The paper's BSS-MF and BSS-NLS recover each source's phases with JADE, and then steer the subarrays with them. Blind
+ML ★ fits the directions, the phases and the array's errors together, so it needs no orthogonality. Position-aided ★
+also uses the assumed positions. Both are told the spreads of the errors, as a data sheet would give them. No method
+is shown the true directions.
 
-For a method that fits a model, the **spectrum** is $\sigma^2/(\sigma^2 + \Delta C)$, where $\Delta C$ is how much worse
-the fit gets as one source moves. Its width is no error bar. The others show their usual power or pseudo-spectrum.
+For a method that fits a model, the **spectrum** is $\sigma^2/(\sigma^2 + \Delta C)$, where $\Delta C$ is how much
+worse the fit gets as one source moves. Its width is no error bar. The others show their usual power or
+pseudo-spectrum.
 
-A **trial** is one draw of the noise and the errors. It is **resolved** when every estimate is nearer to its source than
-half the separation. No trial is dropped from
+A **trial** is one draw of the noise and the errors. It is **resolved** when every estimate is nearer to its source
+than half the separation. No trial is dropped from
 
 $$\text{RMSE} = \sqrt{\mathrm{E}\,\textstyle\sum_l (\hat\theta_l - \theta_l)^2}.$$
 
 The **gap** is the angle between neighbours, which an error common to all sources spares. Grey lines are **Cramér–Rao
-bounds**, the least RMSE of an unbiased method: free phases limit the blind methods, and rough positions the aided one. A
-method that merges the sources is biased, and can lie under a bound.
+bounds**, the least RMSE of an unbiased method: free phases limit the blind methods, and rough positions the aided
+one. A method that merges the sources is biased, and can lie under a bound.
 """
 
 
@@ -149,7 +150,7 @@ def study(values: Values) -> SweepStudy:
     scene, key = scene_of(values), values["over"]
     if scene.n_sources == 1 and (key in ("sep", "ratio") or values["metric"] == "gap"):
         raise InputError("That needs a second source. Add one, or choose another curve.")
-    ends = (PARAMETERS[key].parse(values[end]) if values[end] else None for end in ("from", "to"))
+    ends = (float(PARAMETERS[key].parse(values[end])) if values[end] else None for end in ("from", "to"))
     points = swept_values(scene, key, *ends)
     # The swept parameter's own slider only moves the mark, so it must not restart the study.
     plan = Plan(scene, key, points, chosen(values), values["trials"], GRIDS[values["grid"]])

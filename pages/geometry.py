@@ -24,18 +24,21 @@ dash.register_page(__name__, name="Geometry", order=1, title="pcdoa: geometry", 
 
 THEORY = r"""
 A **subarray** is a short row of sensors whose spacing is known. The **aperture** $D$ runs from the first subarray to
-the last. A source at $\theta$ from **broadside**, which is square on to that axis, reaches position $x$ with the phase
+the last. A source at $\theta$ from **broadside**, which is square on to that axis, reaches position $x$ with the
+phase
 
 $$\varphi(x) = 2\pi\,\frac{x}{\lambda}\sin\theta .$$
 
-A **beam** undoes that phase for a trial direction and adds the sensors up. Two sources get a peak each once their phases
-drift a full turn apart across the aperture, which takes a separation of $\lambda/(D\cos\theta)$. Between evenly spaced
-subarrays the phase can also wrap by whole turns, so the sharp peak repeats. The repeats are **grating lobes**.
+A **beam** undoes that phase for a trial direction and adds the sensors up. Two sources get a peak each once their
+phases drift a full turn apart across the aperture, which takes a separation of $\lambda/(D\cos\theta)$. Between
+evenly spaced subarrays the phase can also wrap by whole turns, so the sharp peak repeats. The repeats are **grating
+lobes**.
 
-To undo the phases, the positions must be known. An error $\delta$ along the axis leaves $2\pi\delta\sin\theta/\lambda$:
-little near broadside, and a lot away from it. An error across the axis leaves $2\pi\delta\cos\theta/\lambda$, and a
-clock error leaves itself. Nearer than the **far-field distance** $2D^2/\lambda$ the wavefronts are curved, which leaves
-a phase too. The dials under the subarrays show what is left, and the beam is sharp while they point the same way.
+To undo the phases, the positions must be known. An error $\delta$ along the axis leaves
+$2\pi\delta\sin\theta/\lambda$: little near broadside, and a lot away from it. An error across the axis leaves
+$2\pi\delta\cos\theta/\lambda$, and a clock error leaves itself. Nearer than the **far-field distance** $2D^2/\lambda$
+the wavefronts are curved, which leaves a phase too. The dials under the subarrays show what is left, and the beam is
+sharp while they point the same way.
 """
 
 

@@ -44,7 +44,7 @@ def layout(**query: Any) -> Component:
         html.Li(dcc.Link([html.B(one.title), html.Span(one.summary)], href=Place(one, 0).href, className="card"))
         for one in LESSONS
     ]
-    credit = [
+    credit: list[Any] = [
         "The method is from ",
         html.Cite(PAPER),
         f", by {AUTHORS}. Methods marked ★ are this project's additions.",

@@ -1,5 +1,6 @@
 """The chance of resolving, over aperture and separation."""
 
+import math
 from typing import Any
 
 import dash
@@ -20,14 +21,14 @@ dash.register_page(__name__, name="Resolution", order=4, title="pcdoa: resolutio
 
 THEORY = r"""
 Each cell is a Monte Carlo run. A trial is **resolved** when every estimate is nearer to its source than half the
-separation. A method's **limit** is the smallest separation that half of the trials resolve. It is bracketed by a search
-that starts near $\lambda/(3D)$, narrowed by bisection, and interpolated between two neighbouring cells.
+separation. A method's **limit** is the smallest separation that half of the trials resolve. It is bracketed by a
+search that starts near $\lambda/(3D)$, narrowed by bisection, and interpolated between two neighbouring cells.
 
 A **blind** method, which has no positions, uses the aperture only to tell the sources' phases apart, and that works
-from a fraction of $\lambda/D$. The angles themselves then come from the subarrays' own sensors, whose accuracy is set by
-$\bar M$, $K$ and the SNR. So the limit falls with $D$ until it meets a **floor**. The one drawn is twice the free-phase
-Cramér–Rao bound, which no unbiased blind method can improve on by much. Position-aided ★ takes the angles from the whole
-aperture, and goes under it.
+from a fraction of $\lambda/D$. The angles themselves then come from the subarrays' own sensors, whose accuracy is set
+by $\bar M$, $K$ and the SNR. So the limit falls with $D$ until it meets a **floor**. The one drawn is twice the
+free-phase Cramér–Rao bound, which no unbiased blind method can improve on by much. Position-aided ★ takes the angles
+from the whole aperture, and goes under it.
 
 With evenly spaced subarrays some larger separations fail too, where the sources sit a grating lobe apart. Choose the
 random layout to see the difference.
@@ -77,12 +78,9 @@ def show_snippet(rest: Values) -> str:
 
 @callback(Output("opened-cell", "href"), Input("map", "clickData"), State("live", "data"), prevent_initial_call=True)
 def open_cell(click: Any, live: Values) -> str:
-    values, point = checked(live), click["points"][0]
-    found = study(values)
-    D, sep = (
-        min(grid, key=lambda one: abs(one / point[axis] - 1))
-        for axis, grid in (("x", APERTURES), ("y", found.separations_deg))
-    )
+    values, found = checked(live), study(checked(live))
+    D = min(APERTURES, key=lambda one: abs(math.log(one / click["xvals"][0])))
+    sep = min(found.separations_deg, key=lambda one: abs(math.log(one / click["yvals"][0])))
     return dash.get_relative_path("/estimation") + query_of(
         values | {"D": D, "sep": sep, "methods": ",".join(found.methods)}
     )
@@ -100,13 +98,14 @@ def verdict(progress: Progress) -> Component:
     (first_D, first), (last_D, last) = min(known.items()), max(known.items())
     lowest = min(limit.deg for limit in known.values())
     knee = min(D for D, limit in known.items() if limit.deg < 1.25 * lowest)
+    ends = f"{words(first)} at {first_D:.0f} λ to {words(last)} at {last_D:.0f} λ"
     if first.deg < 1.5 * lowest:
-        headline = f"The aperture does little for {name}: its limit is {words(first)} at {first_D:.0f} λ, and {words(last)} at {last_D:.0f} λ."
+        headline = f"{name} gains little from the aperture: its limit goes from {ends}."
     elif knee < last_D and last.deg < 1.5 * lowest and not last.edge:
         headline = f"{name}'s limit falls from {words(first)} to about {lowest:.2g}°, and flattens from {knee:.0f} λ."
     else:
-        headline = f"{name}'s limit goes from {words(first)} at {first_D:.0f} λ to {words(last)} at {last_D:.0f} λ."
-    return banner("plain", headline + " So far." * (not progress.done), detail)
+        headline = f"{name}'s limit goes from {ends}."
+    return banner("plain", "So far, " * (not progress.done) + headline, detail)
 
 
 def words(limit: Limit) -> str:

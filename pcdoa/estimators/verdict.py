@@ -81,12 +81,17 @@ def sources_text(found: Estimate) -> str:
     parts, several = [], np.isfinite(found.theta_deg).sum() > 1
     if several and found.power_db is not None:
         parts.append("Strength: " + ", ".join(f"{level:.1f} dB".replace("-", "−") for level in found.power_db) + ".")
-    if several and found.gap_std_deg is not None:
-        gaps = zip(np.diff(found.theta_deg), found.gap_std_deg, strict=True)
-        parts.append(f"Gap: {', '.join(with_bar(gap, std, '°') for gap, std in gaps)}.")
+    parts.append(gaps_text(found))
     if found.range is not None and found.range_std is not None and np.isfinite(found.range).any():
         parts.append(f"Range: {', '.join(map(range_text, found.range, found.range_std))}.")
-    return " ".join(parts)
+    return " ".join(filter(None, parts))
+
+
+def gaps_text(found: Estimate) -> str:
+    if np.isfinite(found.theta_deg).sum() < 2 or found.gap_std_deg is None:
+        return ""
+    gaps = zip(np.diff(found.theta_deg), found.gap_std_deg, strict=True)
+    return f"Gap: {', '.join(with_bar(gap, std, '°') for gap, std in gaps)}."
 
 
 def range_text(wavelengths: float, std: float) -> str:

@@ -10,6 +10,7 @@ from pcdoa.model.geometry import phasor, resolution_deg, scan_steering, steering
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate
 
+_MOST_POINTS = 12_000
 _GRATING = 0.9  # of the main lobe's amplitude
 
 
@@ -47,7 +48,9 @@ class Beams:
 
 def beams_over(data: Simulation, span: tuple[float, float]) -> Beams:
     scene, (low, high) = data.scene, to_u(span)
-    u = np.linspace(low, high, int(np.clip(6 * (high - low) * scene.D, 400, 12_000)))
+    u = np.linspace(low, high, int(np.clip(6 * (high - low) * scene.D, 400, _MOST_POINTS)))
+    if len(u) == _MOST_POINTS:  # too coarse for every lobe, but it must not step over a source's own
+        u[np.searchsorted(u, to_u(data.theta_deg)).clip(1, len(u) - 2)] = to_u(data.theta_deg).clip(u[1], u[-2])
     perfect = simulate(replace(scene, **dict.fromkeys(scene.spreads, 0), range=np.inf))  # type: ignore[arg-type]
     actual, ideal = (one.X.reshape(-1, scene.M, scene.K)[0].T @ scan_steering(data.eta, -u) for one in (data, perfect))
     alone = np.abs(ideal[0]) ** 2

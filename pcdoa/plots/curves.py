@@ -76,10 +76,9 @@ def sweep_figure(
     if now is not None and x.min() <= now <= x.max():
         traces.append(uprights("Now", now, span) | {"showlegend": False})
     log = logarithmic(parameter) and x.min() > 0 and not np.allclose(np.diff(x), np.diff(x)[:1], rtol=0.1)
-    across = axis(
-        parameter.title, log=log, uirevision=plan.key, **({"tickvals": x[::2], "tickformat": ",~r"} if log else {})
-    )
-    decades = {} if metric == "resolved" else {"dtick": 1, "exponentformat": "none"}
+    ticks: Figure = {"tickvals": x[::2], "tickformat": ",~r"} if log else {}
+    across = axis(parameter.title, log=log, uirevision=plan.key, **ticks)
+    decades: Figure = {} if metric == "resolved" else {"dtick": 1, "exponentformat": "none"}
     up = axis(title, span, log=metric != "resolved", uirevision=metric, **decades)
     return figure(traces, across, up, note, left=72, showlegend=True)
 

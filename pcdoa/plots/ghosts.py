@@ -17,7 +17,7 @@ def with_ghost(now: Figure, before: Figure) -> Figure:
     new, old = (one["layout"]["meta"]["origin"] for one in (now, before))
     changed = [f"{key.removeprefix('scene_')} = {old[key]:,.8g}" for key in old if _differs(old[key], new.get(key))]
     name = f"Pinned: {', '.join(changed)}" if 0 < len(changed) <= 2 else "Pinned"
-    key = line(name, [None], [None], GREY, opacity=0.4, **GUIDE) | {"x": [None], "y": [None]}
+    key = line(name, [], [], GREY, opacity=0.4, **GUIDE) | {"x": [None], "y": [None]}
     # Last in the list, so that a hidden curve keeps its place.
     return now | {"data": [*now["data"], *ghosts, key]}
 

@@ -5,8 +5,8 @@ from pcdoa.experiments.presets import GRIDS, Preset
 from pcdoa.experiments.sweeps import Sweep
 from pcdoa.experiments.trial import compare
 from pcdoa.model.simulation import simulate
-from pcdoa.plots.curves import grid_note, sweep_figure
 from pcdoa.plots.beams import beam_figure
+from pcdoa.plots.curves import grid_note, sweep_figure
 from pcdoa.plots.orthogonality import correlation_figure, proposition_figure
 from pcdoa.plots.spectra import estimates_figure, power_figure, spectrum_lines, zoom_span
 from pcdoa.plots.style import Figure

@@ -6,7 +6,22 @@ import numpy as np
 
 from pcdoa.estimators.result import Estimate
 from pcdoa.model.checks import Array
-from pcdoa.plots.style import BLUE, GREEN, GREY, ORANGE, SOURCE_COLOURS, Figure, axis, dots, figure, method_line
+from pcdoa.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    GUIDE,
+    ORANGE,
+    SOURCE_COLOURS,
+    Figure,
+    axis,
+    dots,
+    figure,
+    line,
+    method_line,
+    tabled,
+    tint,
+)
 
 _MOST_POINTS = 1000
 _CYCLIC = [[0, "#33304d"], [0.25, BLUE], [0.5, "#f2f2ee"], [0.75, ORANGE], [1, "#33304d"]]
@@ -41,6 +56,39 @@ def magnitude_figure(X: Array, reference: Array) -> Figure:
 
 def phase_figure(X: Array) -> Figure:
     return _cells(np.angle(X, deg=True), "Phase (°)", _CYCLIC, -180, 180)
+
+
+def band_figure(frequencies: Array, power_db: Array, band: tuple[float, float] | None, in_hertz: bool) -> Figure:
+    floor = max(power_db.min(), -100) - 3
+    # Plotly reports a drag only over a trace with markers.
+    unseen: Figure = {"mode": "lines+markers", "marker": {"opacity": 0}, "unselected": {"marker": {"opacity": 0}}}
+    traces = [line("All channels", frequencies, power_db, BLUE, width=1.4, **unseen)]
+    if band:
+        shade = {"fill": "toself", "fillcolor": tint(ORANGE, 0.3)} | GUIDE
+        traces.append(line("Band in use", np.repeat(band, 2), [floor, 3, 3, floor], ORANGE, width=1) | shade)
+    x = axis("Frequency (Hz)" if in_hertz else "Frequency (cycles a sample)", frequencies[[0, -1]])
+    note, drag = ("", "select") if in_hertz else ("Give the sample rate to pick a band.", False)
+    more: Figure = {"dragmode": drag, "selectdirection": "h", "selections": [], "selectionrevision": str(band)}
+    return figure(traces, x, axis("Power (dB)", (floor, 3)), note, showlegend=True, **more)
+
+
+def sensors_figure(along: Array, across: Array, subarray: Array, placed: bool) -> Figure:
+    """A row for each subarray, so that those that overlap or are far apart can still be told apart."""
+    every = len(along) // (4 * _MOST_POINTS) + 1
+    along, across, row = along[::every], across[::every], subarray[::every] + 1
+    traces = [
+        dots(name, along[kept], row[kept], colour, symbol, 8)
+        | tabled(along_wavelengths=along[kept], across_wavelengths=across[kept], subarray=row[kept])
+        for name, kept, colour, symbol in (("In use", row > 0, BLUE, "triangle-down"), ("Unused", row == 0, GREY, "x"))
+        if kept.any()
+    ]
+    x = axis("Position along the axis (λ)" if placed else "Set out in a row: their positions are unknown")
+    return figure(
+        traces,
+        x,
+        _counting("Subarray k", int(row.max())) | {"range": [row.min() - 0.6, row.max() + 0.6]},
+        showlegend=True,
+    )
 
 
 def offsets_figure(offsets_deg: Array) -> Figure:

@@ -68,7 +68,9 @@ def map_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:
     here["marker"]["line"] = {"color": "#111", "width": 2}
     ticks = {"tickvals": separations[::4], "tickformat": "~r", "showgrid": False}
     y = axis("Separation (°)", (separations[0] / _HALF, separations[-1] * _HALF), log=True, **ticks)
-    return figure([cells, _limit_line(scene, "#F0506E", 2.5), here], _aperture_axis(showgrid=False), y, left=76)
+    traces = [cells, _limit_line(scene, "#F0506E", 2.5), here]
+    # A click on a point is lost if the map is redrawn under the pointer.
+    return figure(traces, _aperture_axis(showgrid=False), y, left=76, clickanywhere=True)
 
 
 def limits_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:

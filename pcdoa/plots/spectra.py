@@ -43,13 +43,14 @@ def steady_span(theta_deg: Array) -> Span:
 
 
 def in_view(theta_deg: Array, power: Array, span: Span) -> tuple[Array, Array]:
-    """A spectrum within a span, in dB. Where points crowd, the highest in each narrow bin is kept."""
+    """A spectrum within a span, in dB. Where points crowd, each narrow bin keeps its highest and lowest."""
     first, last = np.searchsorted(theta_deg, span)
     theta, power = theta_deg[max(first - 1, 0) : last + 1], power[max(first - 1, 0) : last + 1]
-    if len(theta) > _BINS:
+    if len(theta) > 2 * _BINS:
         bins = np.floor((theta - span[0]) / (span[1] - span[0]) * _BINS)
         order = np.lexsort((power, bins))
-        kept = order[np.append(np.diff(bins[order]) > 0, True)]
+        ends = np.diff(bins[order]) > 0
+        kept = np.sort(order[np.r_[ends, True] | np.r_[True, ends]])
         theta, power = theta[kept], power[kept]
     return theta, decibels(power)
 

@@ -41,7 +41,7 @@ def _points(trace: Trace, names: list[str]) -> Iterator[dict[str, Any]]:
     else:
         places = _numbers(trace["x"]), _numbers(trace["y"])
         if "z" in trace:
-            names, places = [*names, column_name(trace["name"])], (*np.meshgrid(*places), _numbers(trace["z"]))  # type: ignore[assignment]
+            names, places = [*names, column_name(trace["name"])], (*np.meshgrid(*places), _numbers(trace["z"]))
         rows = np.stack([part.ravel() for part in places], axis=-1)
         rows = rows[np.isfinite(rows).all(axis=1)]
     for row in rows[np.isfinite(rows[:, 0])]:

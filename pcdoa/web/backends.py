@@ -73,7 +73,7 @@ class Redis(RedisCache):
 
     @classmethod
     def factory(cls, app: Any, config: Any, args: list[Any], kwargs: Any) -> "Redis":
-        return cls(*args, key_prefix="pcdoa:")
+        return cls(args[0], key_prefix="pcdoa:")
 
 
 class Folder(FileSystemCache):

@@ -45,8 +45,10 @@ def control(parameter: Parameter, value: Any) -> Component:
         return _slider(parameter, value)
     inner: Component
     if isinstance(parameter, Choice):
+        # An address may hold a value that is no option. Dash would drop it in silence; the page names it instead.
+        options = dict(parameter.options) | ({} if parameter.many or value in parameter.options else {value: value})
         inner = dcc.Dropdown(
-            [{"label": label, "value": name} for name, label in parameter.options.items()],
+            [{"label": label, "value": name} for name, label in options.items()],
             [name for name in value.split(",") if name] if parameter.many else value,
             id={"kind": "many" if parameter.many else "menu", "key": key},
             multi=parameter.many,
@@ -55,7 +57,8 @@ def control(parameter: Parameter, value: Any) -> Component:
             maxHeight=440,
         )
     else:
-        inner = dcc.Input(value, id={"kind": "text", "key": key}, placeholder=parameter.example, debounce=True)
+        hints: Any = {"placeholder": parameter.example, "list": parameter.suggestions}
+        inner = dcc.Input(value, id={"kind": "text", "key": key}, debounce=True, **hints)
     return field(parameter.label, inner, help=parameter.help, id=f"control-{key}")
 
 

@@ -4,10 +4,9 @@ from typing import Any
 
 from dash import Input, State, callback, dcc, set_props
 
-from pcdoa.io.saving import save, simulated_choices, simulated_contents
+from pcdoa.io import scene_example
 from pcdoa.io.spreadsheet import as_csv
 from pcdoa.model.checks import InputError
-from pcdoa.model.simulation import simulate
 from pcdoa.plots.tables import tidy
 from pcdoa.web.state import Values, checked, scene_of
 
@@ -28,5 +27,5 @@ def save_table(plot: Any) -> None:
 
 @callback(Input("save-scene", "n_clicks"), State("live", "data"), prevent_initial_call=True)
 def save_scene(_: int, live: Values) -> None:
-    data = simulate(scene_of(checked(live)))
-    send(save(simulated_contents(data), simulated_choices(data)), "simulated-scene.npz")
+    example = scene_example(scene_of(checked(live)))
+    send(example.make(), example.name)

@@ -5,20 +5,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+class TakenError(Exception):
+    """The gate is taken, and the browser should come back."""
+
+
 class Gate:
-    """Admits one request of a slow kind at a time in a worker. The others are told to come back, and never wait."""
+    """Admits one request of a slow kind at a time in a worker. The others never wait, as that would hold a thread."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
 
     @contextmanager
-    def entered(self) -> Iterator[bool]:
-        admitted = self._lock.acquire(blocking=False)
+    def __call__(self) -> Iterator[None]:
+        if not self._lock.acquire(blocking=False):
+            raise TakenError
         try:
-            yield admitted
+            yield
         finally:
-            if admitted:
-                self._lock.release()
+            self._lock.release()
 
 
 class Traffic:

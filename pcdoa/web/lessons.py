@@ -32,7 +32,7 @@ class Step:
 
     @property
     def start(self) -> float:
-        return (DEFAULTS | self.values)[self.move]
+        return float((DEFAULTS | self.values)[self.move])
 
     def reached(self, values: Values) -> bool:
         return values[self.move] >= self.to if self.to > self.start else values[self.move] <= self.to

@@ -127,7 +127,12 @@ class Visit:
             step = self.lesson.step
             for card in cards:
                 card.hidden = getattr(card, "id", None) not in (f"card-{step.plot}", "study")  # type: ignore[attr-defined]
-            content = [*self.stores(), verdict, html.Div(list(cards), className="cards"), html.Div(code, hidden=True)]
+            content: list[Any] = [
+                *self.stores(),
+                verdict,
+                html.Div(list(cards), className="cards"),
+                html.Div(code, hidden=True),
+            ]
             return workspace(title, [lesson_card(self.lesson, *self.controls(step.move))], content, "in-lesson")
         actions = [
             button("Pin", "pin", id="pin", title="Keep the present curves as ghosts", **{"aria-pressed": "false"}),

@@ -7,7 +7,6 @@ from pcdoa.io.contents import MAX_FILE_BYTES
 
 _UPLOAD_REQUEST_BYTES = MAX_FILE_BYTES * 3 // 2  # base64 adds a third
 _OTHER_REQUEST_BYTES = 4_000_000  # a study's sums, or a figure to save
-UPLOAD_OUTPUT = "stored.data"
 
 
 def guard(app: dash.Dash) -> None:
@@ -17,10 +16,11 @@ def guard(app: dash.Dash) -> None:
         request.max_content_length = _UPLOAD_REQUEST_BYTES
         if request.path.endswith("/_dash-update-component"):
             body = request.get_json(silent=True)
-            output = str(body.get("output")) if isinstance(body, dict) else ""
-            if "callback" not in app.callback_map.get(output, {}):  # Dash would answer with a server error
+            known = app.callback_map.get(str(body.get("output")), {}) if isinstance(body, dict) else {}
+            if "callback" not in known:  # Dash would answer with a server error
                 flask.abort(400, "This is not a request that the dashboard makes.")
-            if output != UPLOAD_OUTPUT and len(request.get_data()) > _OTHER_REQUEST_BYTES:
+            takes_files = any(str(one["id"]).startswith("upload") for one in known["inputs"] + known["state"])
+            if not takes_files and len(request.get_data()) > _OTHER_REQUEST_BYTES:
                 flask.abort(413)
 
     @app.server.after_request

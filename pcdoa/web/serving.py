@@ -3,7 +3,6 @@
 import os
 import socket
 import sys
-
 from collections.abc import Callable
 
 from flask import Flask

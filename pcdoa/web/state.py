@@ -25,6 +25,7 @@ class Text:
     label: str
     help: str
     example: str = ""
+    suggestions: str | None = None  # the id of an html.Datalist
     read: Callable[[str], Any] = str
     default: str = ""
 

@@ -24,7 +24,7 @@ from pcdoa.model.checks import Array, InputError
 from pcdoa.plots.style import label_of, plain
 from pcdoa.web.cache import cache
 from pcdoa.web.controls import button, named
-from pcdoa.web.gate import Gate, traffic
+from pcdoa.web.gate import Gate, TakenError, traffic
 from pcdoa.web.state import Values, checked, page_name
 from pcdoa.web.views import beside_pinned
 
@@ -32,7 +32,7 @@ MOST_LANES = 4  # a browser opens six connections to a server, and sliders need 
 _CHUNK_SECONDS = 0.25
 _PATIENCE_SECONDS = 0.25
 
-_gate = Gate()
+_alone = Gate()
 STUDIES: dict[str, Callable[[Values], Study]] = {}  # under their page's name
 
 
@@ -92,8 +92,10 @@ def advance(ask: Any) -> dict[str, Any]:
     ask = ask if isinstance(ask, dict) else {}
     echo = {"turn": ask.get("turn"), "lane": ask.get("lane")}
     try:
-        with _gate.entered() as admitted:
-            return echo | (_chunk(ask) if admitted else {"busy": True})
+        with _alone():
+            return echo | _chunk(ask)
+    except TakenError:
+        return echo | {"busy": True}
     except InputError as error:
         return echo | {"error": str(error), "done": True}
 

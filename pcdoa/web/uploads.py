@@ -1,7 +1,6 @@
 """Uploaded files: kept in the cache under their uploader and their content, until they expire."""
 
 import base64
-import binascii
 import hashlib
 import re
 import secrets
@@ -10,17 +9,16 @@ from typing import Any
 
 import flask
 
-from pcdoa.io.contents import MAX_FILE_BYTES, Contents, check_bytes
-from pcdoa.io.loading import read
-from pcdoa.io.numpy_files import pack, unpack
+from pcdoa.io import READ_SETTINGS, Choices, Contents, open_files, pack, pack_files, printable, unpack, unpack_files
+from pcdoa.io.contents import MAX_FILE_BYTES, check_bytes
 from pcdoa.model.checks import InputError
-from pcdoa.web.cache import Cache
+from pcdoa.web.cache import cache
 
 _COOKIE = "pcdoa-owner"
 
 
 class GoneError(Exception):
-    """The server does not hold the file. The browser sends it again if it still can."""
+    """The server does not hold the files. The browser sends them again if it still can."""
 
 
 def _owner() -> str | None:
@@ -39,35 +37,39 @@ def issue_owner(response: flask.Response) -> flask.Response:
 
 @dataclass(frozen=True)
 class Upload:
-    """``scope`` starts the cache key of anything that is made from this file."""
+    """One file or several. ``scope`` starts the cache key of anything that is made from them."""
 
     id: str
+    name: str
     scope: str
-    cache: Cache
-    seconds: int
-    data: bytes | None
+    packed: bytes | None = None
 
     @classmethod
-    def of(cls, request: dict[str, Any], cache: Cache, seconds: int) -> "Upload":
-        """The file that a request carries as base64, or else the one that it names."""
-        data, id = None, str(request.get("file"))[:32]
-        if request.get("content") is not None:
-            try:
-                data = base64.b64decode(request["content"], validate=True)
-            except (TypeError, ValueError, binascii.Error):
-                raise InputError("The upload did not arrive whole. Choose the file again.") from None
-            check_bytes(len(data), MAX_FILE_BYTES, "The file")
-            id = hashlib.sha256(data).hexdigest()[:32]
-        # Without its cookie a browser can still work, by sending the file each time.
-        upload = cls(id, f"upload {_owner() or secrets.token_hex(16)} {id}", cache, seconds, data)
-        if data is not None:
-            cache.set(upload.scope, data, seconds)
-        return upload
+    def named(cls, id: str, name: str) -> "Upload":
+        # Without its cookie a browser can still work, by sending the files each time.
+        return cls(id, printable(name, 120), f"upload {_owner() or secrets.token_hex(16)} {id[:32]}")
 
-    def contents(self, decimal: str | None) -> Contents:
-        data = self.cache.get(self.scope) if self.data is None else self.data
-        if data is None:
+    @classmethod
+    def received(cls, sent: Any) -> "Upload":
+        """From the ``filename`` and ``contents`` of a ``dcc.Upload``."""
+        try:
+            pairs = sorted(zip(sent["filename"], sent["contents"], strict=True))  # they arrive in no fixed order
+            files = [(str(name), base64.b64decode(text.partition(",")[2], validate=True)) for name, text in pairs]
+            name = files[0][0] + f" and {len(files) - 1} more" * (len(files) > 1)
+        except (TypeError, ValueError, LookupError, AttributeError):
+            raise InputError("The upload did not arrive whole. Choose the file again.") from None
+        check_bytes(sum(len(data) for _, data in files), MAX_FILE_BYTES, "The upload")
+        packed = pack_files(files)
+        known = cls.named(hashlib.sha256(packed).hexdigest()[:32], name)
+        cache.set(known.scope, packed, lifetime())
+        return cls(known.id, known.name, known.scope, packed)
+
+    def contents(self, choices: Choices) -> Contents:
+        if (packed := self.packed or cache.get(self.scope)) is None:
             raise GoneError
-        return unpack(
-            self.cache.fetch(f"{self.scope} read {decimal}", lambda: pack(read(data, decimal)), self.seconds)[0]
-        )
+        key = f"{self.scope} read {[getattr(choices, name) for name in READ_SETTINGS]}"
+        return unpack(cache.fetch(key, lambda: pack(open_files(unpack_files(packed), choices)), lifetime()))
+
+
+def lifetime() -> int:
+    return flask.current_app.config["PCDOA"].upload_seconds

@@ -2,14 +2,14 @@ import csv
 import io
 import json
 import re
-from urllib.parse import urlencode
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from pcdoa import InputError, Scene, estimate, load, simulate
-from pcdoa.io.contents import MAX_FILE_BYTES
+from pcdoa import Scene, estimate, load, simulate
+from pcdoa.io import MAX_FILE_BYTES
+from pcdoa.web.files import SETTINGS
 
 
 def npz(first_deg, name="X", **scene):
@@ -18,9 +18,10 @@ def npz(first_deg, name="X", **scene):
     return buffer.getvalue()
 
 
-def upload(page, name, data):
+def upload(page, name, data, *more):
+    files = [(name, data), *more]
     page.locator("#upload input").set_input_files(
-        {"name": name, "mimeType": "application/octet-stream", "buffer": data}
+        [{"name": name, "mimeType": "application/octet-stream", "buffer": data} for name, data in files]
     )
 
 
@@ -33,54 +34,73 @@ def shows(tab, expected, tolerance):
     tab.until(lambda: angles(tab.page) == pytest.approx(expected, abs=tolerance), f"the angles {expected}")
 
 
-def test_the_radar_cut(tab, shared):
-    page = tab.open("/data")
-    page.get_by_label("Sources", exact=True).select_option("2")
-    page.get_by_label("Method", exact=True).select_option("bss-nls")
+def test_the_radar_files_with_only_the_pages_controls(new_tab, shared):
+    tab, other = new_tab(), new_tab()
+    page = tab.open("/data?K=10")
+    tab.choose("sources", "2")
+    tab.choose("method", "BSS-NLS")
     upload(page, "cut.npz", (shared / "measured/radar/ten_subarrays.npz").read_bytes())
     expect(page.locator("#origin")).to_contain_text("cut.npz: 10 subarrays of 5")
     shows(tab, [-0.05, 7.03], 0.6)
 
-
-def test_the_untouched_radar_file_with_only_the_pages_controls(new_tab, shared):
-    tab, other = new_tab(), new_tab()
-    page = tab.open("/data")
+    page.get_by_role("button", name="Reset").click()
     upload(page, "realData_demo.mat", (shared / "measured/radar/realData_demo.mat").read_bytes())
-    expect(page.locator("#verdict")).to_contain_text("How many make up a subarray?")
+    expect(page.locator("#origin")).to_contain_text("realData_demo.mat")
+    expect(page.locator(".control.asked")).to_have_count(1)
     for key, value in (("subarray_size", 5), ("spacing", 0.5), ("starts", "0,9,19,26,37,48,55,66,72,81")):
         tab.type(key, value)
     expect(page.locator("#origin")).to_contain_text("10 subarrays of 5")
     shows(tab, [-0.05, 7.03], 0.3)
     expect(page.locator("#card-zoom")).to_contain_text("Whole aperture's beam")
-    page.get_by_label("Rough positions").select_option("withhold")
+    expect(page.locator("#card-sensors")).to_contain_text("Unused")
+    tab.choose("positions", "Withhold them")
     expect(page.locator("#verdict")).to_contain_text("Found by Blind ML")
     shows(tab, [-0.05, 7.03], 0.5)
 
     upload(other.open("/data"), "saved.npz", tab.download(page.get_by_role("button", name="NPZ", exact=True)))
     expect(other.page.locator("#verdict")).to_have_text(page.locator("#verdict").text_content())
-    expect(other.page.locator("#control-starts input")).to_have_value("0,9,19,26,37,48,55,66,72,81")
+    expect(other.box("starts")).to_have_value("0,9,19,26,37,48,55,66,72,81")
 
 
-def test_the_page_agrees_with_the_library_on_every_sample_file(tab, shared):
-    page = None
-    for name, entry in json.loads((shared / "uploads/expected.json").read_text())["files"].items():
-        settings = {
-            flag[2:].replace("-", "_"): value
-            for flag, value in zip(entry["args"][::2], entry["args"][1::2], strict=True)
-        }
-        if settings or page is None:  # the choice of method carries over to the next file; a spacing does not
-            page = tab.open(f"/data?sources=2&method=bss-nls&compare=&{urlencode(settings)}")
-        upload(page, name, (shared / "uploads" / name).read_bytes())
-        try:
-            data = load(shared / "uploads" / name, **settings)
-            found = estimate(data.X, data.eta, 2, "bss-nls")
-        except InputError as error:
-            expect(page.locator(".content")).to_contain_text(getattr(error, "text", str(error)))
-            continue
-        expect(page.locator("#origin")).to_contain_text(name)
-        assert angles(page) == pytest.approx(found.theta_deg, abs=6e-4), name
-        for warning in data.warnings + found.warnings:
-            expect(page.locator("#verdict")).to_contain_text(warning)
+def test_every_setting_has_a_control_and_the_page_agrees_with_the_library(tab, tmp_path):
+    page = tab.open("/data?compare=")
+    assert [one.key for one in SETTINGS.values() if page.locator(f"#control-{one.key}").count() != 1] == []
+    X = simulate(Scene(K=3, M=4, snapshots=40, first_deg=-20, sep_deg=35)).X
+    for k in range(3):
+        np.save(tmp_path / f"rx{k}.npy", X[..., k])
+    files = [(path.name, path.read_bytes()) for path in sorted(tmp_path.iterdir())]
+    upload(page, *files[0], *files[1:])
+    expect(page.locator("#origin")).to_contain_text("rx0.npy and 2 more")
+    tab.type("spacing", 0.5)
+    tab.type("key", "rx*")
+    tab.type("axes", "KTM")
+    data = load(sorted(tmp_path.iterdir()), spacing=0.5, key="rx*", axes="KTM")
+    shows(tab, estimate(data.X, data.eta, None).theta_deg, 0.006)
+
+    # Naming another axis as the sensors swaps the two.
+    expect(page.locator("#axes")).to_contain_text("Axis 2: 40 long")
+    page.get_by_role("button", name="Axis 1: 3 long").click()
+    page.get_by_role("option", name="Sensors").click()
+    expect(tab.box("axes")).to_have_value("MTK")
+    expect(page.locator("#origin")).to_contain_text("4 subarrays of 3 sensors")
+
+
+def test_dragging_across_the_spectrum_picks_the_band(tab):
+    page = tab.open("/data")
+    expect(page.locator("#found")).to_contain_text("subarray gains differ by about")
+    page.get_by_text("Simulated examples").click()
+    page.get_by_role("button", name="five-channel receiver").click()
+    shows(tab, [-15, 22], 0.2)
+    page.locator("#card-band").scroll_into_view_if_needed()
+    page.locator("#band .trace").first.wait_for(state="attached")
+    page.wait_for_timeout(300)  # the card has just appeared, and its plot takes its size
+    area = page.locator("#band .nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 0.25 * area["width"], area["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(area["x"] + 0.35 * area["width"], area["y"] + 55, steps=5)
+    page.mouse.up()
+    shows(tab, [50], 0.2)
+    assert [float(end) for end in tab.box("band").input_value().split(":")] == pytest.approx([-250e3, -150e3], abs=6e3)
 
 
 def test_a_bad_upload_loses_nothing_and_new_bytes_give_a_new_result(tab, tmp_path):
@@ -90,7 +110,7 @@ def test_a_bad_upload_loses_nothing_and_new_bytes_give_a_new_result(tab, tmp_pat
     expect(page.locator("#example")).to_be_hidden()
     upload(page, "run.npz", npz(10))
     shows(tab, [10, 13], 0.05)
-    page.get_by_label("Method", exact=True).select_option("music")
+    tab.choose("method", "MUSIC")
     expect(page.locator("#verdict")).to_contain_text("Found by MUSIC")
     for data, cause in (
         (npz(10)[:200], "incomplete"),
@@ -100,12 +120,15 @@ def test_a_bad_upload_loses_nothing_and_new_bytes_give_a_new_result(tab, tmp_pat
         (tmp_path / "bad.npz").write_bytes(data)
         page.locator("#upload input").set_input_files(tmp_path / "bad.npz")
         expect(page.locator("#notice")).to_contain_text(cause)
+        expect(page.locator("#verdict")).to_have_css("opacity", "0.4")
         expect(page.locator("#origin")).to_contain_text("run.npz")
-        expect(page.get_by_label("Method", exact=True)).to_have_value("music")
+        expect(page.locator("#control-method")).to_contain_text("MUSIC")
         assert angles(page) == pytest.approx([10, 13], abs=0.05)
     upload(page, "run.npz", npz(-20, snapshots=4))
     shows(tab, [-20, -17], 0.05)
     expect(page.locator("#card-track")).to_be_visible()
+    expect(page.locator("#verdict")).to_have_css("opacity", "1")
+    expect(page.locator("#notice")).to_be_hidden()
 
 
 def test_an_upload_survives_a_reload_and_a_lost_cache_but_is_not_anothers(new_tab):
@@ -114,16 +137,18 @@ def test_an_upload_survives_a_reload_and_a_lost_cache_but_is_not_anothers(new_ta
     upload(page, "mine.npz", npz(30))
     shows(tab, [30, 33], 0.05)
     page.context.clear_cookies()  # the server can no longer find the file
-    page.get_by_text("Variable, axes and sign").click()
-    page.get_by_label("Sign convention").select_option("minus")
+    tab.choose("sign", "exp(−j…)")
     shows(tab, [-33, -30], 0.05)
+    assert b"mine.npz" in tab.download(page.get_by_role("button", name="JSON"))
     upload(tab.open("/data"), "mine.npz", npz(30))
     expect(page).to_have_url(re.compile("file="))
-    page.get_by_role("link", name="Geometry").click()
+    tab.follow("Geometry")
+    page.reload()
     expect(page.get_by_role("link", name="Your data")).to_have_attribute("href", re.compile("file="))
-    page.get_by_role("link", name="Your data").click()
+    tab.follow("Your data")
     shows(tab, [30, 33], 0.05)
-    expect(other.open(page.url).locator("#notice")).to_contain_text("belongs to another browser")
+    other.page.goto(page.url)
+    expect(other.page.locator("#notice")).to_contain_text("belongs to another browser")
 
 
 def test_a_question_is_answered_in_place_and_names_stay_text(tab):
@@ -134,18 +159,19 @@ def test_a_question_is_answered_in_place_and_names_stay_text(tab):
     shows(tab, [5, 8], 0.1)
     expect(page.locator("#origin")).to_contain_text("=<b>bold<b>.npz")
     assert page.locator("main img").count() == 0
-    table = tab.download(page.locator(".lead").get_by_role("button", name="CSV")).decode("utf-8-sig")
-    row = next(csv.DictReader(table.splitlines()))
-    assert (row["file"], row["variable"]) == ("'=<b>bold<b>.npz", markup)
-    assert json.loads(tab.download(page.get_by_role("button", name="JSON")))["theta_deg"] == pytest.approx(
-        [5, 8], abs=0.1
-    )
+    for place in (".lead", "#card-bearings"):
+        table = tab.download(page.locator(place).get_by_role("button", name="CSV")).decode("utf-8-sig")
+        row = next(csv.DictReader(table.splitlines()))
+        assert (row["file"], row.get("variable", markup)) == ("'=<b>bold<b>.npz", markup)
+    found = json.loads(tab.download(page.get_by_role("button", name="JSON")))
+    assert found["theta_deg"] == pytest.approx([5, 8], abs=0.1)
 
 
 @pytest.mark.parametrize(("query", "says"), [("sources=many", "must be a number"), ("theta=80&sep=20", "90°")])
 def test_nonsense_in_the_address_gets_a_sentence_and_an_upload_still_works(tab, query, says):
-    page = tab.open(f"/data?{query}")
-    expect(page.locator("#card-zoom .instead")).to_contain_text(says)
+    page = tab.page
+    page.goto(f"{tab.url}/data?{query}")
+    expect(page.locator("#verdict")).to_contain_text(says)
     page.get_by_role("button", name="Reset").click()
     upload(page, "run.npz", npz(10))
     expect(page.locator("#origin")).to_contain_text("run.npz")

@@ -1,50 +1,128 @@
-"""What holds on every page: accessibility, small screens, and a real installation."""
+"""What holds on every page: accessibility, small screens, sub-paths, and a real installation."""
 
+import contextlib
 import os
+import re
 import shutil
 import subprocess
 import sys
+import threading
 import zipfile
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
+from werkzeug.exceptions import NotFound
+from werkzeug.middleware.http_proxy import ProxyMiddleware
+from werkzeug.serving import make_server
 
 from benchmarks.harness import ROOT, dashboard
-from pcdoa.web.lessons import LESSONS
-from pcdoa.web.page import ROUTES
+from pcdoa.web.lessons import PLACES
 
+PAGES = ["Geometry", "Orthogonality", "Estimation", "Resolution", "Your data", "Home"]
 QUICK = "?methods=bss-nls&rivals=&trials=20&cells=20"
+
+
+def faults(page):
+    found = Axe().run(page).response["violations"]
+    return [(one["id"], one["nodes"][0]["html"][:200]) for one in found if one["impact"] in ("serious", "critical")]
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])
 def test_axe_finds_nothing_serious(new_tab, theme):
     tab = new_tab(color_scheme=theme)
-    for path in [*(route + QUICK for route in ROUTES), LESSONS[0].link()]:
-        page = tab.open(path)
-        expect(page.locator(".plot.waiting, .plot.stale")).to_have_count(0)
+    page = tab.open("/" + QUICK)
+    for path in [*PAGES, PLACES[0].step.page + PLACES[0].query]:
+        tab.open(path) if path.startswith("/") else tab.follow(path)
+        if path in ("Estimation", "Resolution"):
+            tab.studied()
+        expect(page.locator("[data-dash-is-loading]")).to_have_count(0)
         page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
         assert page.evaluate("document.documentElement.classList.contains('dark')") == (theme == "dark")
-        faults = [
-            (one["id"], one["nodes"][0]["html"][:200])
-            for one in Axe().run(page).response["violations"]
-            if one["impact"] in ("serious", "critical")
-        ]
-        assert faults == [], path
+        assert faults(page) == [], path
 
 
 @pytest.mark.parametrize(("width", "height", "projector"), [(1366, 768, False), (1366, 768, True), (390, 844, False)])
 def test_a_slider_and_its_plot_are_in_view_together(new_tab, width, height, projector):
     tab = new_tab(viewport={"width": width, "height": height})
+    page = tab.open("/" + QUICK)
     if projector:
-        tab.open("/").get_by_role("button", name="Projector").click()
-    for path in ROUTES:
-        page = tab.open(path + QUICK)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, path
+        page.get_by_role("button", name="Projector").click()
+    for name in PAGES:
+        tab.follow(name)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, name
         assert page.evaluate("getComputedStyle(document.documentElement).fontSize") == ("20px" if projector else "15px")
-        if path not in ("/", "/data"):
-            expect(page.locator("#control-sep [type=range]" if width > 400 else "#control-K")).to_be_in_viewport()
-            expect(page.locator(".graph").first).to_be_in_viewport(ratio=0.6)
+        if name not in ("Home", "Your data"):
+            expect(tab.slider("sep" if width > 400 else "K")).to_be_in_viewport()
+            for place in range(2 if width > 400 else 1):
+                expect(page.locator(".dash-graph").nth(place)).to_be_in_viewport(ratio=0.6)
+
+
+@pytest.mark.parametrize("hosting", ["root", "base path", "proxy"])
+def test_every_page_twice_by_its_links_with_an_upload_and_a_download(new_tab, server, tmp_path, hosting):
+    with contextlib.ExitStack() as stack:
+        url = server
+        if hosting == "base path":
+            url = (
+                stack.enter_context(dashboard(tmp_path, 1, more={"DASH_URL_BASE_PATHNAME": "/lab/doa/"})).url
+                + "/lab/doa"
+            )
+        if hosting == "proxy":
+            behind = stack.enter_context(dashboard(tmp_path, 1, more={"DASH_REQUESTS_PATHNAME_PREFIX": "/user/doa/"}))
+            url = stack.enter_context(stripping_proxy("/user/doa", behind.url))
+        tab = new_tab(url)  # a request outside this address is a problem
+        page = tab.open(f"/{QUICK}&K=8")
+        for name in PAGES * 2:
+            tab.follow(name)
+            expect(page.locator("#verdict")).not_to_be_empty()
+        tab.follow("Geometry")
+        scene = tab.download(page.get_by_role("button", name="Save scene"))
+        tab.follow("Your data").locator("#upload input").set_input_files(
+            {"name": "a.npz", "mimeType": "", "buffer": scene}
+        )
+        expect(page.locator("#origin")).to_contain_text("a.npz: 8 subarrays")
+        assert b"theta_deg" in tab.download(page.get_by_role("button", name="JSON"))
+        tab.follow("Home").get_by_role("link", name=PLACES[0].lesson.title).click()
+        expect(page.locator("#lesson")).to_be_visible()
+        page.go_back()
+        expect(page.locator("h1")).to_contain_text("Scattered arrays")
+        assert page.request.get(f"{url}/healthz").json()["status"] == "ok"
+        page.goto("about:blank")
+
+
+@contextlib.contextmanager
+def stripping_proxy(prefix, target):
+    """What JupyterHub does: it takes its prefix off before it passes a request on."""
+    passing = ProxyMiddleware(NotFound(), {f"{prefix}/": {"target": target, "remove_prefix": True}})
+    proxy = make_server("127.0.0.1", 0, passing, threaded=True)
+    threading.Thread(target=proxy.serve_forever, daemon=True).start()
+    yield f"http://127.0.0.1:{proxy.port}{prefix}"
+    proxy.shutdown()
+    proxy.server_close()
+
+
+def test_the_manuals_new_page_joins_in(new_tab, tmp_path):
+    for folder in ("pcdoa", "pages", "assets"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (code,) = re.findall(
+        r"```python title=pages/beamwidth.py\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S
+    )
+    (tmp_path / "pages/beamwidth.py").write_text(code, "utf-8")
+    with dashboard(tmp_path / "cache", 1, cwd=tmp_path, more={"PYTHONPATH": str(tmp_path)}) as extended:
+        tab = new_tab(extended.url, color_scheme="dark")
+        tab.open("/geometry?D=900")
+        page = tab.follow("Beamwidth")
+        expect(page.locator("#verdict")).to_contain_text("0.064°")
+        before = tab.plotted("widths")
+        page.get_by_role("slider", name="Widest angle").press("ArrowLeft")
+        tab.until(lambda: tab.plotted("widths") != before, "the page's own slider at work")
+        tab.type("D", 450)
+        expect(page.locator("#verdict")).to_contain_text("0.13°")
+        expect(page.locator("#widths .xtick text").first).to_have_css("fill", "rgb(230, 234, 240)")
+        expect(page.locator("#widths .main-svg").first).to_have_css("background-color", "rgba(0, 0, 0, 0)")
+        expect(page.locator("#widths .bglayer .bg")).to_have_css("fill", "rgba(0, 0, 0, 0)")
+        assert faults(page) == []
+        page.goto("about:blank")
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -73,6 +151,7 @@ def test_an_installation_outside_the_checkout_shows_every_page(new_tab, tmp_path
     assert where.startswith(str(site))
     with dashboard(tmp_path / "cache", 1, [sys.executable, site / "bin/pcdoa"], tmp_path) as installed:
         tab = new_tab(installed.url)
-        for path in ROUTES:
-            expect(tab.open(path + QUICK).locator(".graph .main-svg").first).to_be_visible()
+        tab.open("/" + QUICK)
+        for name in PAGES:
+            expect(tab.follow(name).locator(".dash-graph .main-svg").first).to_be_visible()
         tab.page.goto("about:blank")

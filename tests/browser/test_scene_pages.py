@@ -11,7 +11,7 @@ from pcdoa.theory.orthogonality import row_correlation
 from pcdoa.web.lessons import LESSONS
 
 QUICK = "methods=bss-nls&rivals=&trials=20&cells=20"
-CALLBACK = "**/_dash-update-component"
+CALLBACK = re.compile("_dash-update-component")
 
 
 def rows_of(table):
@@ -57,11 +57,13 @@ def test_plots_repaint_during_a_drag_and_end_on_the_last_value(new_tab):
 
 def test_a_failed_request_is_repeated(tab):
     page = tab.open("/geometry")
+    page.locator("#beam-field .trace").first.wait_for(state="attached")
     page.route(CALLBACK, lambda route: route.abort(), times=2)
     tab.type("D", 900)
     expect(page.locator("#verdict")).to_contain_text("λ/D is 0.0637°")
     expect(page.locator("#notice")).to_be_hidden()
-    tab.problems[:] = [problem for problem in tab.problems if "ERR_FAILED" not in problem]
+    assert ["ERR_FAILED" in problem for problem in tab.problems] == [True, True]
+    tab.problems.clear()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,43 @@
+// The data page. The browser holds the open files, so a server that has lost them costs only a retry.
+
+let held, offered;
+
+const attempt = (kind) => setProps("attempt", { data: { export: kind, at: Date.now() } });
+
+function refuse(text) {
+  setProps("notice", { children: text });
+  byId("verdict").parentElement.classList.add("refused");
+}
+
+dash_clientside.files = {
+  choose(contents, filename) {
+    if (!contents) return;
+    setProps("upload", { contents: null }); // or the same file could not be chosen twice
+    byId("upload").querySelector("input").value = "";
+    const megabytes = (contents.join("").length * 0.75) / 1e6;
+    if (megabytes < (page.maxBytes * 1.01) / 1e6) return void setProps("upload-sent", { data: (offered = { contents, filename }) });
+    refuse(`The upload is ${megabytes.toFixed(1)} MB, and the limit is ${page.maxBytes / 1e6} MB. The pcdoa estimate command reads longer recordings.`);
+  },
+
+  hear({ changes, refused, busy, gone, asks, export: kind }) {
+    if (refused) return refuse(refused);
+    if (busy) return void pause(100 + 500 * Math.random()).then(() => (busy === "upload" ? setProps("upload-sent", { data: offered }) : attempt(kind)));
+    if (gone && held?.id !== values.file) return refuse("That upload has expired, or belongs to another browser. Choose the file again.");
+    setProps("upload-again", { data: gone ? held : null });
+    if (gone) return void attempt(kind);
+    byId("verdict").parentElement.classList.remove("refused");
+    if (changes) {
+      held = { ...offered, id: changes.file };
+      if (changes.file === values.file) attempt();
+      return void change(changes);
+    }
+    document.querySelector(".asked")?.classList.remove("asked");
+    const control = byId(`control-${asks}`);
+    control?.classList.add("asked");
+    control?.closest("details")?.setAttribute("open", "");
+    control?.scrollIntoView(/** @type {any} */ ({ block: "nearest", container: "nearest" }));
+  },
+};
+
+actions.answer = (answer) => change(Object.fromEntries([answer.split(/=(.*)/s)]));
+actions.saveResults = attempt;

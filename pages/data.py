@@ -1,0 +1,208 @@
+"""A workbench for a measured file. assets/files.js holds the open files, and sends them again if they are lost."""
+
+import json
+import math
+from typing import Any
+
+import dash
+from dash import (
+    ALL,
+    ClientsideFunction,
+    Input,
+    Output,
+    State,
+    callback,
+    clientside_callback,
+    ctx,
+    dcc,
+    html,
+    no_update,
+    set_props,
+)
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, Example, exported
+from pcdoa.model.checks import InputError
+from pcdoa.plots.style import to_json
+from pcdoa.web.cache import cache
+from pcdoa.web.controls import button, control
+from pcdoa.web.exports import send
+from pcdoa.web.files import NO_FILE, SETTINGS, UNSET, Opened, as_values, opened, source_of, switch_to
+from pcdoa.web.gate import Gate, TakenError
+from pcdoa.web.page import fold, plot, snippet_fold, stores, verdict_place, workspace
+from pcdoa.web.state import DEFAULTS, Values, checked, from_query, last
+from pcdoa.web.uploads import GoneError, Upload, lifetime
+from pcdoa.web.workbench import PLOTS, TEXTS, shown
+
+dash.register_page(__name__, name="Your data", order=5, title="pcdoa: your data")
+
+alone = Gate()
+FOLDS = {
+    "Time series": ("sample_rate", "band", "dc", "raw", "channels"),
+    "Frequency and positions": ("frequency", "speed", "starts", "xi", "xi_std", "across", "across_std", "phase_std"),
+    "Calibration": ("calibration", "reference", "reference_deg"),
+    "Errors of the array": ("gain_std_db", "heading_std_deg", "sensor_std_deg", "near"),
+    "Variable, axes and sign": ("key", "axes", "sign"),
+    "Number formats": ("parts", "magnitude_unit", "phase_unit", "decimal"),
+}
+
+
+def layout(**query: Any) -> Component:
+    bare, query = not query, query or {"example": "simulated-imperfect.npz"}
+    values, notices = from_query(query)
+    values |= {key: str(last(query, key)) if key in query else unset for key, unset in (UNSET | NO_FILE).items()}
+
+    def controls(*names: str) -> list[Component]:
+        return [control(SETTINGS[name], values[SETTINGS[name].key]) for name in names]
+
+    def card(title: str, id: str, className: str = "") -> Component:
+        return html.Section([html.H2(title), html.Div(id=id)], className=f"card text {className}")
+
+    kinds = f".npz, .mat, .h5, .wav, SigMF, raw IQ or text; {MAX_FILE_BYTES // 10**6} MB in all"
+    prompt = html.Button([html.B("Drop or choose files"), html.Span(kinds)], type="button")
+    examples = [
+        html.Button(one.title.removeprefix("Simulated: "), id={"example": name}) for name, one in EXAMPLES.items()
+    ]
+    panel = [
+        dcc.Upload(prompt, id="upload", multiple=True),
+        fold("Simulated examples", html.Div(examples, className="examples")),
+        html.Div(id="axes"),
+        *controls("spacing", "subarray_size", "sources", "method", "compare", "positions"),
+        html.Div([button("Reset", "reset"), button("Copy link", "copyLink")], className="actions"),
+        *(fold(title, *controls(*names)) for title, names in FOLDS.items()),
+        html.Datalist(id="variable-names"),
+    ]
+    cards = [
+        plot("bearings", "Bearings", "A ray is as long as its source is strong. Its wedge is the 95% interval."),
+        card("Sources", "found"),
+        plot("band", "Spectrum of the time series", "Drag across a peak to use that band."),
+        plot("sensors", "The sensors, as they were cut"),
+        plot("zoom", "Spectra around the sources"),
+        plot("side-by-side", "Methods side by side", "Bars are 95% intervals."),
+        card("Each method's answer", "compared", "wide"),
+        plot("track", "Track over snapshots", className="wide"),
+        card("What was read, and what was assumed", "read", "wide"),
+        plot("magnitude", "Magnitude of the samples", "The first snapshot. Dead sensors and subarrays are left out."),
+        plot("phase", "Phase of the samples", "A plane wave climbs evenly along each subarray's sensors."),
+        plot("offsets", "Recovered phases", "Of each source, against subarray 1."),
+        plot(
+            "residual", "What the fit leaves", "Noise has no pattern. A stripe points to a faulty sensor or subarray."
+        ),
+        plot("count", "Evidence for each number of sources", "After a penalty for each further one. Lower is better."),
+        plot("whole-field", "Spectra over the whole field"),
+    ]
+    saves: list[Any] = ["Save results: ", *(button(kind.upper(), "saveResults", kind) for kind in EXPORTS)]
+    example: list[Any] = [
+        "Nothing is uploaded, so this is an example. ",
+        button("Download the example", "saveResults", "example"),
+    ]
+    stated = [key for key in query if key in values]
+    content = [
+        *stores(values, stated, notices, bare, start=DEFAULTS | UNSET, maxBytes=MAX_FILE_BYTES),
+        *(dcc.Store(id=id) for id in ("upload-sent", "upload-again", "attempt", "file-reply")),
+        html.Div([html.P(id="origin"), html.Div(saves, className="saves")], className="card-head lead"),
+        html.P(example, id="example", className="lead"),
+        verdict_place("data"),
+        html.Div(cards, className="cards flowing"),
+        snippet_fold("data"),
+    ]
+    return workspace("Your data", panel, content)
+
+
+clientside_callback(
+    ClientsideFunction("files", "choose"),
+    Input("upload", "contents"),
+    State("upload", "filename"),
+    prevent_initial_call=True,
+)
+clientside_callback(ClientsideFunction("files", "hear"), Input("file-reply", "data"), prevent_initial_call=True)
+
+
+def reply(**said: Any) -> None:
+    set_props("file-reply", {"data": said})
+
+
+@callback(Input("upload-sent", "data"), State("live", "data"), prevent_initial_call=True)
+def receive(sent: Any, live: Values) -> None:
+    """Only a file that can be opened replaces the one in view."""
+    try:
+        with alone():
+            reply(changes=switch_to(Upload.received(sent), live))
+    except TakenError:
+        reply(busy="upload")
+    except InputError as error:
+        reply(refused=str(error))
+
+
+@callback(
+    *(Output(id, "figure") for id in PLOTS),
+    *(Output(f"card-{id}", "hidden") for id in PLOTS),
+    *(Output(id, "children") for id in TEXTS),
+    Output("example", "hidden"),
+    Input("live", "data"),
+    Input("attempt", "data"),
+    State("upload-again", "data"),
+)
+def show(live: Values, attempt: Any, again: Any) -> list[Any]:
+    """Analyses the open file, or saves its results where the ``attempt`` names an export."""
+    export = attempt.get("export") if ctx.triggered_id == "attempt" else None
+    source = source_of(live, again)
+    scope = checked(live) if isinstance(source, Example) else source.scope
+    key = f"file {scope} {source.name} {[live.get(key) for key in UNSET]}"
+    try:
+        if export or (stored := cache.get(key)) is None:
+            with alone():
+                file = opened(source, live)
+                if export:
+                    save(source, file, export)
+                    return [no_update] * len(ctx.outputs_list)
+                cache.set(key, stored := to_json(shown(file)).encode(), lifetime())
+    except (GoneError, TakenError) as error:
+        reply(gone=isinstance(error, GoneError), busy="attempt" * isinstance(error, TakenError), export=export)
+        return [no_update] * len(ctx.outputs_list)
+    parts = json.loads(stored)
+    reply(asks=parts.get("asks"))
+    figures = [parts.get(id) for id in PLOTS]
+    return [
+        *(figure or no_update for figure in figures),
+        *(not figure for figure in figures),
+        *(parts.get(id) for id in TEXTS),
+        isinstance(source, Upload),
+    ]
+
+
+def save(source: Upload | Example, file: Opened, kind: str) -> None:
+    if kind == "example" and isinstance(source, Example):
+        send(source.make(), source.name)
+    elif kind in EXPORTS and file.analysis:
+        send(exported(file.analysis, source.name, kind), f"pcdoa-results.{kind}")
+    else:
+        set_props("notice", {"children": "There are no results to save yet."})
+    reply()
+
+
+@callback(Input({"example": ALL}, "n_clicks"), prevent_initial_call=True)
+def open_example(_: Any) -> None:
+    name = ctx.triggered_id["example"]
+    set_props("change", {"data": UNSET | NO_FILE | as_values(EXAMPLES[name].choices) | {"example": name}})
+
+
+@callback(Input({"axis": ALL}, "value"), State("axis-letters", "data", allow_optional=True), prevent_initial_call=True)
+def name_axes(letters: list[str], before: str | None) -> None:
+    """Exactly one axis holds the sensors, so giving or taking that role swaps it with another's."""
+    moved = next((n for n, pair in enumerate(zip(letters, before or "", strict=False)) if pair[0] != pair[1]), None)
+    if before is None or moved is None:
+        raise PreventUpdate
+    others = [n for n in range(len(letters)) if n != moved]
+    if letters.count("M") != 1 and others:
+        letters[next((n for n in others if letters[n] == letters[moved]), others[0])] = before[moved]
+    set_props("change", {"data": {"axes": "".join(letters)}})
+
+
+@callback(Input("band", "selectedData"), prevent_initial_call=True)
+def pick_band(selected: Any) -> None:
+    low, high = sorted((selected or {}).get("range", {}).get("x", (0, 0)))
+    if high > low:
+        step = 10.0 ** math.floor(math.log10(high - low) - 1)
+        set_props("change", {"data": {"band": ":".join(f"{round(end / step) * step:.12g}" for end in (low, high))}})

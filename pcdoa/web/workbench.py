@@ -1,0 +1,193 @@
+"""What the data page shows of a file. Users' text only ever becomes the text of a component."""
+
+from typing import Any
+
+import numpy as np
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from pcdoa.estimators.result import Estimate
+from pcdoa.estimators.verdict import angles_text, gaps_text, learned_text, range_text, verdict, with_bar
+from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Question, is_simulated, whole_beam
+from pcdoa.model.errors import ERRORS
+from pcdoa.model.geometry import resolution_deg, uniform_spacing
+from pcdoa.plots import recording
+from pcdoa.plots.bearings import bearings_figure
+from pcdoa.plots.spectra import FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
+from pcdoa.plots.style import GREY, Figure, label_of, line, message_figure
+from pcdoa.web import snippets
+from pcdoa.web.controls import button, field
+from pcdoa.web.files import SETTINGS, Opened, key_of
+from pcdoa.web.verdicts import banner, results_table, table
+
+PLOTS = (
+    "bearings",
+    "band",
+    "sensors",
+    "zoom",
+    "side-by-side",
+    "track",
+    "magnitude",
+    "phase",
+    "offsets",
+    "residual",
+    "count",
+    "whole-field",
+)
+TEXTS = ("data-verdict", "origin", "axes", "variable-names", "found", "compared", "read", "data-snippet")
+_LISTED_VARIABLES = 30
+_OFFERED_ANSWERS = 12
+
+
+def shown(file: Opened) -> dict[str, Any]:
+    """Each of ``PLOTS`` and ``TEXTS`` that has something to show, under its id."""
+    seen, contents = file.seen, file.contents
+    simulated = contents is not None and is_simulated(contents)
+    size = f": {seen.reading.size_text}." if seen.reading else ""
+    names = dict.fromkeys([*seen.keys, *(contents.variables if contents else ())])
+    parts: dict[str, Any] = {
+        "origin": [html.B(file.name), size, " ", html.Span("Simulated data", className="tag") if simulated else None],
+        "axes": seen.axes and _axes(seen.axes, seen.key),
+        "variable-names": [html.Option(value=name) for name in list(names)[: 10 * _LISTED_VARIABLES]],
+        "band": seen.spectrum and recording.band_figure(**vars(seen.spectrum)),
+        "sensors": seen.reading and recording.sensors_figure(**vars(seen.reading.sensors)),
+        "read": contents and _variables(contents),
+    }
+    parts |= _answer(file.analysis, file.name) if file.analysis else _problem(file.problem)
+    origin = {"data": "simulated" if simulated else "from file", "file": file.name}
+    for figure in filter(None, map(parts.get, PLOTS)):
+        figure["layout"] |= {"meta": {"origin": origin}, "uirevision": file.name}
+    return parts
+
+
+def _problem(problem: Exception | None) -> dict[str, Any]:
+    if not isinstance(problem, Question):
+        return {"data-verdict": banner("bad", "This cannot be analysed yet.", str(problem))}
+    key, options = key_of(problem.choice), list(problem.options.items())[:_OFFERED_ANSWERS]
+    answers = [button(text, "answer", f"{key}={value}") for value, text in options]
+    where = f"Enter it under “{SETTINGS[problem.choice].label}” among the controls."
+    where += " Or drag across the spectrum below." * (key == "band")
+    return {"data-verdict": banner("fair", problem.text, answers or where), "asks": key}
+
+
+def _answer(analysis: Analysis, name: str) -> dict[str, Any]:
+    main, reading, judged = analysis.main, analysis.reading, verdict(analysis.main)
+    results: dict[str, Estimate | str] = {main.method: main} | analysis.others
+    absent = [label_of(method) for method, found in results.items() if isinstance(found, str)]
+    detail = [html.B(judged.sentence), f" Found by {label_of(main.method)}. {judged.scope}"]
+    detail += [f" Could not run: {'; '.join(absent)}."] * bool(absent)
+    return _figures(analysis, results) | {
+        "data-verdict": [
+            banner(judged.level, angles_text(main).capitalize(), detail),
+            html.Ul([html.Li(warning) for warning in main.warnings], className="warnings") if main.warnings else None,
+        ],
+        "found": [_sources(main), *_errors(main)],
+        "compared": results_table(results, {}),
+        "read": [
+            _geometry(analysis),
+            html.Ul([html.Li(note) for note in reading.notes]),
+            _variables(analysis.contents),
+        ],
+        "data-snippet": snippets.recording(analysis, name),
+    }
+
+
+def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str, Figure | None]:
+    main, reading, X = analysis.main, analysis.reading, analysis.reading.measurement.X
+    found, beam = main.theta_deg[np.isfinite(main.theta_deg)], resolution_deg(np.ptp(reading.measurement.eta))
+    offsets, residual = (recording.first_with(field, results) for field in ("phase_offsets_deg", "residual"))
+    series = {name: one.series_deg for name, one in results.items() if getattr(one, "series_deg", None) is not None}  # type: ignore[union-attr]
+    figures = {
+        "bearings": message_figure("No source was found."),
+        "magnitude": recording.magnitude_figure(X[0], X[0]),
+        "phase": recording.phase_figure(X[0]),
+        "offsets": None if offsets is None or offsets.shape[1] < 2 else recording.offsets_figure(offsets),
+        "residual": None if residual is None else recording.magnitude_figure(residual, X),
+        "count": None if main.count_evidence is None else recording.count_figure(main.count_evidence),
+        "track": recording.track_figure(series) if series else None,
+    }
+    if not len(found):
+        return figures
+    span, reference = zoom_span(found, 0.02 * beam if len(found) > 1 else 0.3 * beam), whole_beam(reading)
+
+    def spectra(within: Span) -> Figure:
+        whole = [line("Whole aperture's beam", *in_view(*reference, within), GREY, width=1.5)] if reference else []
+        return power_figure(whole + spectrum_lines(results, within), reading.truth_deg, within)
+
+    return figures | {
+        "bearings": bearings_figure(main),
+        "zoom": spectra(span),
+        "whole-field": spectra(FIELD),
+        "side-by-side": estimates_figure(results, reading.truth_deg, span),
+    }
+
+
+def _axes(axes: Axes, key: str | None) -> list[Component]:
+    options: Any = [{"label": name.capitalize(), "value": letter} for letter, name in AXIS_NAMES.items()]
+    menus = [
+        field(
+            f"Axis {n + 1}: {size:,} long",
+            dcc.Dropdown(options, letter, id={"axis": n}, clearable=False, searchable=False),
+        )
+        for n, (size, letter) in enumerate(zip(axes.shape, axes.letters, strict=True))
+    ]
+    basis = {"told": "as set", "stated": "as the file states", "guessed": "guessed"}[axes.basis]
+    return [
+        html.P(["The axes of ", html.B(key), f", {basis}"]),
+        *menus,
+        dcc.Store(id="axis-letters", data=axes.letters),
+    ]
+
+
+def _sources(found: Estimate) -> Component:
+    def column(values: Any) -> Any:
+        return np.full(len(found.theta_deg), np.nan) if values is None else values
+
+    rows = []
+    for l, parts in enumerate(
+        zip(*map(column, (found.theta_deg, found.std_deg, found.power_db, found.range, found.range_std)), strict=True)
+    ):
+        theta, std, power, distance, distance_std = parts
+        cells = [
+            "not found" if np.isnan(theta) else with_bar(theta, std, "°"),
+            "" if np.isnan(power) else f"{power:.1f} dB".replace("-", "−"),
+            "" if np.isnan(distance) else range_text(distance, distance_std),
+        ]
+        rows.append(html.Tr([html.Th(l + 1, scope="row"), *map(html.Td, cells)]))
+    return table(["Source", "Bearing", "Strength", "Range"], rows)
+
+
+def _errors(found: Estimate) -> list[Component]:
+    if not found.errors:
+        return [html.P("This method takes the subarrays to be perfect.")]
+    stated = [
+        f"{kind.noun} {np.max(spread):.3g}{' ' * (kind.unit != '°')}{kind.unit}"
+        for kind in ERRORS
+        if kind.name not in found.learned and np.any(spread := found.errors.get(kind.name, 0))
+    ]
+    learned = learned_text(found) or "The data shows no error that was not stated."
+    return [
+        html.P(gaps_text(found)),
+        html.H3("The array's errors"),
+        html.P([learned, f" Stated: {', '.join(stated)}." * bool(stated)]),
+    ]
+
+
+def _geometry(analysis: Analysis) -> Component:
+    measurement = analysis.reading.measurement
+    eta, xi, step = measurement.eta, measurement.xi, uniform_spacing(measurement.eta)
+    sensors = f"{abs(step):.4g} λ apart" if step else "at " + ", ".join(f"{place:.4g}" for place in eta[:16]) + " λ"
+    places = "No subarray positions are used." if xi is None else f"The subarrays span {np.ptp(xi):.4g} λ."
+    return html.P(
+        f"{analysis.contents.format} file, variable {analysis.reading.key}. Sensors are {sensors}, "
+        f"so one subarray's beam is {resolution_deg(np.ptp(eta)):.3g}° wide. {places}"
+    )
+
+
+def _variables(contents: Contents) -> Component:
+    rows = []
+    for name, array in list(contents.variables.items())[:_LISTED_VARIABLES]:
+        single = isinstance(array, np.ndarray) and array.size == 1
+        shape = f"one value, {np.asarray(array).item():.6g}" if single else " × ".join(map(str, array.shape))
+        rows.append(html.Tr([html.Th(name, scope="row"), html.Td(shape), html.Td(str(array.dtype))]))
+    return table(["Variable", "Shape", "Type"], rows)

@@ -53,7 +53,9 @@ pseudo-spectrum.
 A **trial** is one draw of the noise and the errors. It is **resolved** when every estimate is nearer to its source
 than half the separation. No trial is dropped from
 
-$$\text{RMSE} = \sqrt{\mathrm{E}\,\textstyle\sum_l (\hat\theta_l - \theta_l)^2}.$$
+$$
+\text{RMSE} = \sqrt{\mathrm{E}\,\textstyle\sum_l (\hat\theta_l - \theta_l)^2}.
+$$
 
 The **gap** is the angle between neighbours, which an error common to all sources spares. Grey lines are **Cramér–Rao
 bounds**, the least RMSE of an unbiased method: free phases limit the blind methods, and rough positions the aided

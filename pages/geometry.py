@@ -27,7 +27,9 @@ A **subarray** is a short row of sensors whose spacing is known. The **aperture*
 the last. A source at $\theta$ from **broadside**, which is square on to that axis, reaches position $x$ with the
 phase
 
-$$\varphi(x) = 2\pi\,\frac{x}{\lambda}\sin\theta .$$
+$$
+\varphi(x) = 2\pi\,\frac{x}{\lambda}\sin\theta .
+$$
 
 A **beam** undoes that phase for a trial direction and adds the sensors up. Two sources get a peak each once their
 phases drift a full turn apart across the aperture, which takes a separation of $\lambda/(D\cos\theta)$. Between

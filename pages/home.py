@@ -37,7 +37,7 @@ def layout(**query: Any) -> Component:
         ),
     ]
     cards = [
-        plot("home-scene", "Each wave crosses the fleet at its own slant"),
+        plot("home-scene", "Each wave has its own slant"),
         plot("home-idea", "The paper's method needs no positions"),
     ]
     lessons = [

@@ -18,22 +18,26 @@ from pcdoa.web.state import ERROR_KEYS, MAIN_KEYS, Values, scene_of
 from pcdoa.web.verdicts import banner
 from pcdoa.web.views import view
 
-dash.register_page(__name__, name="Orthogonality", order=2, title="pcdoa: orthogonality", scene={"sep": 0.1})
+dash.register_page(__name__, name="Orthogonality", order=2, title="pcdoa: orthogonality", scene={"sep": 0.1, "snr": 50})
 
 THEORY = r"""
 Put the subarrays' samples side by side, and the data is $\mathbf{X} = \mathbf{B}\mathbf{S} + \text{noise}$. A
 source's **row** of $\mathbf{S}$ holds its phase at each of the $K$ subarrays, which stand at $\xi_k$. The
 **correlation** of two rows is
 
-$$R_{21} = \frac{1}{K}\sum_{k} \exp\bigl(j 2\pi \xi_k (\sin\theta_2 - \sin\theta_1)/\lambda\bigr).$$
+$$
+R_{21} = \frac{1}{K}\sum_{k} \exp\bigl(j 2\pi \xi_k (\sin\theta_2 - \sin\theta_1)/\lambda\bigr).
+$$
 
 The rows are **orthogonal** where it is 0, which first happens near $\sin\theta_2 - \sin\theta_1 = \Delta =
 \lambda/D$. Their **coherence** is the largest $|R|$ of any pair. The correlation $G_{21}$ of a fully calibrated array
 is $R_{21}$ times one subarray's slow factor, so both first vanish at the same place. The paper's two propositions
 average them over positions drawn evenly from $0$ to $D$. With $\rho = \pi(\sin\theta_2 - \sin\theta_1)/\Delta$,
 
-$$|\mathrm{E}\,R_{21}| = \left|\frac{\sin\rho}{\rho}\right|, \qquad
-\mathrm{E}\,|R_{21}|^2 = \frac{1}{K} + \Bigl(1 - \frac{1}{K}\Bigr)\Bigl(\frac{\sin\rho}{\rho}\Bigr)^2 .$$
+$$
+|\mathrm{E}\,R_{21}| = \left|\frac{\sin\rho}{\rho}\right|, \qquad
+\mathrm{E}\,|R_{21}|^2 = \frac{1}{K} + \Bigl(1 - \frac{1}{K}\Bigr)\Bigl(\frac{\sin\rho}{\rho}\Bigr)^2 .
+$$
 
 **JADE** is the method of blind source separation. It first **whitens** the data: it keeps one eigenvector of
 $\mathbf{X}\mathbf{X}^H/K$ for each source, and scales the rows to be exactly orthogonal. Then it rotates them to

@@ -96,13 +96,13 @@ def verdict(progress: Progress) -> Component:
         headline = f"{name} resolves no separation in half of the trials." if progress.done else "Running the trials…"
         return banner("bad" if progress.done else "plain", headline, detail)
     (first_D, first), (last_D, last) = min(known.items()), max(known.items())
-    lowest = min(limit.deg for limit in known.values())
-    knee = min(D for D, limit in known.items() if limit.deg < 1.25 * lowest)
+    knee = min(D for D, limit in known.items() if limit.deg < 1.25 * last.deg)
+    level = all(0.7 < limit.deg / last.deg < 1.4 for D, limit in known.items() if D >= knee)
     ends = f"{words(first)} at {first_D:.0f} λ to {words(last)} at {last_D:.0f} λ"
-    if first.deg < 1.5 * lowest:
+    if first.deg < 1.5 * last.deg:
         headline = f"{name} gains little from the aperture: its limit goes from {ends}."
-    elif knee < last_D and last.deg < 1.5 * lowest and not last.edge:
-        headline = f"{name}'s limit falls from {words(first)} to about {lowest:.2g}°, and flattens from {knee:.0f} λ."
+    elif knee < last_D and level and not last.edge:
+        headline = f"{name}'s limit falls from {words(first)} to about {last.deg:.2g}°, and flattens from {knee:.0f} λ."
     else:
         headline = f"{name}'s limit goes from {ends}."
     return banner("plain", "So far, " * (not progress.done) + headline, detail)

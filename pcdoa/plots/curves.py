@@ -76,7 +76,7 @@ def sweep_figure(
     if now is not None and x.min() <= now <= x.max():
         traces.append(uprights("Now", now, span) | {"showlegend": False})
     log = logarithmic(parameter) and x.min() > 0 and not np.allclose(np.diff(x), np.diff(x)[:1], rtol=0.1)
-    ticks: Figure = {"tickvals": x[::2], "tickformat": ",~r"} if log else {}
+    ticks: Figure = {"minorloglabels": "complete", "dtick": "D2" if x.max() < 300 * x.min() else 1} if log else {}
     across = axis(parameter.title, log=log, uirevision=plan.key, **ticks)
     decades: Figure = {} if metric == "resolved" else {"dtick": 1, "exponentformat": "none"}
     up = axis(title, span, log=metric != "resolved", uirevision=metric, **decades)

@@ -67,7 +67,9 @@ def length_text(metres: float) -> str:
 
 def _key(scene: Scene) -> dict[str, object]:
     """In place of a legend, which would wrap on a phone and so move the axis from under the handles."""
-    entries = [(_COLOURS[l % 4], "━", f"{theta:.4g}°") for l, theta in enumerate(scene.directions_deg)]
+    entries = [
+        (_COLOURS[l % 4], "━", f"{theta:.4g}°".replace("-", "−")) for l, theta in enumerate(scene.directions_deg)
+    ]
     entries += [(BLUE, "▼", "true"), (VIOLET, "▽", "assumed")]
     text = "   ".join(f'<span style="color:{colour}">{mark}</span> {name}' for colour, mark, name in entries)
     return label(text, 0, 1, xref="paper", yref="paper", yanchor="bottom", yshift=4) | _small("left")
@@ -106,7 +108,9 @@ def _wavefronts(scene: Scene, span: tuple[float, float], height: float) -> tuple
     text = " and ".join(f"{path:.{1 if path < 100 else 0}f} λ" for path in longest[:2])
     left = place < np.mean(span)
     notes.append(
-        label(f"Still to travel:<br>{text}", place, 0.17, xshift=4 if left else -4, align="left")
+        label(
+            f"Still to travel:<br>{text}", place, 0, yanchor="bottom", yshift=12, xshift=4 if left else -4, align="left"
+        )
         | _small("left" if left else "right")
     )
     return traces, notes

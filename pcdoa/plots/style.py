@@ -46,7 +46,8 @@ _STYLES = {
 _SHORT_ARRAY = 64
 _LOOK = {
     "font": {"family": "Inter, system-ui, sans-serif", "size": 13, "color": "#1b2330"},
-    "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "tracegroupgap": 0, "font": {"size": 12}},
+    "legend": {"orientation": "h", "tracegroupgap": 0, "font": {"size": 12}}
+    | {"xref": "container", "x": 0, "yref": "container", "y": 1, "yanchor": "top"},
     "hoverlabel": {"namelength": -1},
     "uirevision": "kept",  # a zoom and a hidden curve outlast a slider
 }

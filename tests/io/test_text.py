@@ -50,6 +50,8 @@ SAME = {
     "savetxt": lambda X: matrix(X, " ({0.real:.18e}{0.imag:+.18e}j)", " "),
     "j first": lambda X: matrix(X, "{0.real}+j{0.imag}").replace("+j-", "-j"),
     "unicode minus": lambda X: matrix(X, separator=";").replace("-", "−"),
+    "title in JSON": lambda X: '{"run": 7}\n' + matrix(X),
+    "numbered columns in another order": lambda X: table(X[:, ::-1], header=[f"sub{k}" for k in range(12)][::-1]),
     "data frame": lambda X: table([(m, *row) for m, row in enumerate(X)], header=("", *range(12))),
     "named columns": lambda X: table(X, header=[f"sub{k}" for k in range(12)]),
     "wide pairs": lambda X: table(

@@ -22,7 +22,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEAD_BYTES = 4096
 _STREAMED = ("wav", "raw", "sigmf")
 _ISOLATED = ("mat5", "hdf5")
-_JSON = re.compile(r'\s*(\{\s*["}]|\[(\s*\[)*\s*(\{|"|-?\d[\d.eE+-]*\s*[,\]]))')
+_JSON = re.compile(r'((//|```).*\n)?\s*(\{\s*["}]|\[(\s*\[)*\s*(\{|"|-?\d[\d.eE+-]*\s*[,\]]))')
 _UNREAD = {
     (b"Octave-1-",): "This is Octave's binary format. Save it with save -v7, or as text.",
     (b"fLaC", b"OggS", b"ID3", b"RIFX"): "This sound format is not read. Convert it to WAV, with all its channels.",
@@ -97,8 +97,8 @@ def _read(source: Source, kind: str, choices: Choices, budget: Budget) -> Conten
     text, encoding = found
     if OPENING.match(text[:_HEAD_BYTES]):
         return read_octave(text, budget)
-    if _JSON.match(text[:_HEAD_BYTES]) and not re.search(r"\]\s*\n\s*\[", text[:_HEAD_BYTES]):
-        return read_json(text, budget)
+    if _JSON.match(text[:_HEAD_BYTES]) and (document := read_json(text, budget)):
+        return document
     try:
         return read_text(text, encoding, choices.decimal)
     except InputError:

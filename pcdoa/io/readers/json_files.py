@@ -12,12 +12,15 @@ from pcdoa.model.checks import Array, InputError
 _PAIRS = (("re", "im"), ("real", "imag"), ("i", "q"))
 
 
-def read_json(text: str, budget: Budget) -> Contents:
+def read_json(text: str, budget: Budget) -> Contents | None:
+    """None where more follows the JSON, which is then a table's title or its first row."""
     found = Collector("JSON")
     with as_damage("JSON"):
         try:
             document = json.loads(text, object_hook=_as_complex)
         except json.JSONDecodeError as error:
+            if error.msg == "Extra data":
+                return None
             raise InputError(f"This JSON breaks off or is damaged at line {error.lineno}. Save it again.") from None
         if isinstance(document, dict) and {"format_version", "theta_deg", "verdict"} <= set(document):
             raise only_results()

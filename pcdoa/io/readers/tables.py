@@ -40,6 +40,11 @@ def add_table(found: Collector, above: list[list[str]], columns: list[Array], li
     labels = [axis if parse_name(names[indices[axis]]).index_of else "?" for axis in axes]
     labels = ["?"] * (order.ndim - len(labels)) + labels
     for name, group in groups.items():
+        numbers = [re.findall(r"\d+", heading) for heading in headings.get(name, [])]
+        if _numbers_columns(numbers) and (
+            name != "table" or _numbered(headings[name]) != "?"
+        ):  # I2 may stand before I1
+            group = [group[place] for place in np.argsort([int(number[0][:18]) for number in numbers])]
         values, across = np.stack(group, axis=-1)[order], _numbered(headings.get(name, []))
         if axes == ["subarray"] and len(group) > 1:
             found.add(name, values.mT, [*labels[:-1], across, labels[-1]])
@@ -47,6 +52,11 @@ def add_table(found: Collector, above: list[list[str]], columns: list[Array], li
             found.add(name, values, [*labels, across])
     if "snapshot" in indices and not any(parse_name(name).role == "sample_rate" for name in groups):
         _add_rate(found, names[indices["snapshot"]], columns[indices["snapshot"]])
+
+
+def _numbers_columns(numbers: list[list[str]]) -> bool:
+    """Whether each heading has one number, and none another's."""
+    return set(map(len, numbers)) == {1} and len({number[0] for number in numbers}) == len(numbers)
 
 
 def _numbered(headings: list[str]) -> str:
@@ -135,8 +145,8 @@ def _order(found: Collector, labels: list[Array], axes: list[str], lines: Array)
         if label.dtype.kind == "U":  # S2 comes before S10
             texts, code = np.unique(label, return_inverse=True)
             label = np.array([natural(text) for text in texts])[code]
-        elif np.isnan(label).any():
-            raise InputError(f"Line {lines[np.isnan(label).argmax()]} has no {axis} number. Fill it in.")
+        elif not np.isfinite(label).all():
+            raise InputError(f"Line {lines[np.isfinite(label).argmin()]} has no {axis} number. Fill it in.")
         values, code = np.unique(label, return_inverse=True)
         if axis == "sensor" and label.dtype.kind == "f" and len(set(np.diff(values).round(6))) > 1:
             raise InputError(

@@ -218,7 +218,7 @@ def _plain(table: _Table, piece: Array, like: list[Array], fractions: bool) -> l
     types = np.dtype([("", "U80" if label else kind) for label in labels]) if any(labels) else np.dtype(kind)
     try:
         delimiter = None if separator == " " else separator
-        rows = np.loadtxt(plain.split("\n"), types, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)
+        rows: Array = np.loadtxt(plain.split("\n"), types, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)
     except ValueError:
         return None
     columns = [rows[name].ravel() for name in types.names] if types.names else list(rows.T)

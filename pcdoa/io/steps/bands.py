@@ -12,7 +12,7 @@ from pcdoa.io.choices import Choices, Question
 from pcdoa.io.steps.metadata import Timing
 from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered
 from pcdoa.io.steps.values import Doubt, Remarks
-from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array
+from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array, InputError
 
 _HALF_WIDTH = 0.025  # of the frequency: the widest default band
 _HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between the default band's middle and its edge
@@ -21,6 +21,7 @@ _FEWEST_BINS = 3
 _PULSE = 30  # times the usual power, which noise passes once in a billion instants
 _BINS_A_SOURCE = 6
 _SHORTEST_SERIES = 16
+_WIDEST = 2**17  # values at one instant
 _DRAWN_BINS, _DRAWN_VALUES = 2048, 2**21
 _SAME_FREQUENCY = 2e-4
 
@@ -49,7 +50,7 @@ class Narrowed(NamedTuple):
 
 def spectrum_of(series: Series, rate: float | None, band: Band | None) -> Spectrum | None:
     """Welch's mean, over segments from all through the recording."""
-    if series.length < _SHORTEST_SERIES:
+    if series.length < _SHORTEST_SERIES or series.width > _WIDEST:
         return None
     size = min(series.length, _DRAWN_BINS, max(BLOCK_VALUES // series.width, _SHORTEST_SERIES))
     count = int(np.clip(_DRAWN_VALUES // (size * series.width), 1, 2 * series.length // size - 1))
@@ -96,7 +97,9 @@ def narrowed(
 ) -> tuple[Narrowed, Remarks]:
     """Filter each block in frequency, and return to time at the band's own rate. ``centred`` takes off the mean."""
     rate, N = float(timing.rate or 1), series.M * series.K
-    size = min(series.length, max(1 << int(np.log2(max(2 * BLOCK_VALUES / series.width, 1))), 256))
+    size = min(series.length, max(1 << int(np.log2(max(2 * BLOCK_VALUES / series.width, 1))), _SHORTEST_SERIES))
+    if series.width > _WIDEST:
+        raise InputError(f"A band is taken of at most {_WIDEST:,} runs and channels together. Use a part of the data.")
     bins = np.arange(1, (size + 1) // 2) if series.real else np.arange(size) - size // 2
     off = np.abs(bins * rate / size - np.mean(band))
     inside = max(int((off <= (band[1] - band[0]) / 2).sum()), _FEWEST_BINS)

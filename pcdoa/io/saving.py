@@ -42,13 +42,15 @@ def _stored(variable: Variable) -> Array:
 def fits_a_file(contents: Contents) -> bool:
     """Whether the streams are short enough to be saved whole and opened again."""
     streams = [one for one in contents.variables.values() if isinstance(one, Stream)]
-    return sum(one.source.size for one in streams) <= 0.45 * MAX_FILE_BYTES
+    return sum(one.source.size for one in streams) <= 0.7 * MAX_FILE_BYTES  # 24 bits are saved as 32
 
 
 def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
     """What a long recording came to, in the documented format, to be saved in its place."""
     arrays = {name: getattr(measurement, name) for name in ("X", "eta", "xi", "across")} | dict(measurement.spreads)
     variables = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
+    if measurement.X.nbytes > 0.9 * MAX_FILE_BYTES:
+        variables["X"] = measurement.X.astype(np.complex64)
     texts = {name: text for name, text in contents.texts.items() if name == SCENE}
     note = "The recording was too long to save, so this file holds the snapshots that were made of it."
     return Contents(contents.format, variables, texts, (*notes, note), measurement.warnings)

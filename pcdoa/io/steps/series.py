@@ -25,7 +25,6 @@ class Series:
     M: int
     K: int
     real: bool
-    streamed: bool
     read: Callable[[int, int], Array]
 
     @classmethod
@@ -50,7 +49,7 @@ class Series:
             block = block.transpose(time, *axes["T"], *axes["K"], *axes["M"])
             return block.astype(float if real else complex, order="C").reshape(len(block), runs, K * M)
 
-        return cls(source.shape[time], runs, M, K, real, isinstance(source, Blocks), read)
+        return cls(source.shape[time], runs, M, K, real, read)
 
     @property
     def width(self) -> int:
@@ -66,7 +65,7 @@ class Series:
 def snapshots(series: Series, progress: Progress | None) -> tuple[Array, Remarks]:
     """Every instant as a snapshot, (T, channels)."""
     T, N = series.length * series.runs, series.M * series.K
-    if T <= checks.MAX_SNAPSHOTS and (_KEPT_SAMPLES if series.streamed else checks.MAX_SAMPLES) >= T * N:
+    if T <= checks.MAX_SNAPSHOTS and checks.MAX_SAMPLES >= T * N:
         return series.read(0, series.length).reshape(T, N), ()
     broken = Broken()
     blocks = series.blocks(max(BLOCK_VALUES // series.width, 1), progress)

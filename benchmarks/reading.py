@@ -1,6 +1,6 @@
 """The readers' speed as ratios within one run, their peak memory, their refusals, and a long run of random files.
 
-python -m benchmarks.reading [speed] [memory] [refusals] [random]
+python -m benchmarks.reading [speed] [memory] [refusals] [mutations] [random]
 """
 
 import collections
@@ -21,6 +21,7 @@ from scipy.io import savemat
 from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import npy, octave, outcome, random_case, sigmf_meta, wav, written, zipped
+from pcdoa import InputError
 from pcdoa.io import Choices, open_files
 from pcdoa.io.interpreting import interpret
 
@@ -182,6 +183,28 @@ def refusals():
     )
 
 
+def mutations():
+    """The formats whose reader has a process of its own, for which the tests have little time."""
+
+    def labelled(file):
+        file["X"] = tone(20, 4)
+        file["X"].attrs["fs"], file["X"].dims[0].label = 1e3, "time"
+
+    rng, cells = np.random.default_rng(0), np.empty(3, object)
+    cells[:] = [tone(40, 4, seed) for seed in range(3)]
+    for name, valid in ((".mat", written(lambda to: savemat(to, {"X": cells}))), ("HDF5", hdf5(labelled))):
+        refused = 0
+        for _ in range(60):
+            data = bytearray(valid)
+            for place in (len(data) * rng.random(3) ** 2).astype(int):
+                data[place] = rng.integers(256)
+            try:
+                read(bytes(data))
+            except InputError:
+                refused += 1
+        print(f"{name}: of 60 mutated files {refused} were refused, and the rest read")
+
+
 def random():
     cases = map(random_case, range(1000, 1600))
     counts = collections.Counter(
@@ -192,6 +215,6 @@ def random():
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    for part in (speed, memory, refusals, random):
+    for part in (speed, memory, refusals, mutations, random):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -1,4 +1,5 @@
 import csv
+import functools
 import json
 import re
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 from pcdoa import Scene, load, simulate
 from pcdoa.cli import main
+from pcdoa.io.readers import formats
 
 CUT = ["--spacing", "0.5", "--subarray-size", "5", "--starts", "0,9,19,26,37,48,55,66,72,81"]
 # What the message or warning for each troubled sample file must say.
@@ -58,7 +60,9 @@ def test_every_sample_upload(pcdoa, shared):
             assert re.search(SAYS[name], result if isinstance(result, str) else " ".join(result["warnings"])), name
 
 
-def test_every_sample_recording(pcdoa, shared):
+def test_every_sample_recording(pcdoa, shared, monkeypatch):
+    once = functools.cache(formats.read_isolated)  # a process for each file, not for each set of flags
+    monkeypatch.setattr(formats, "read_isolated", lambda files: once(tuple(files)))
     for name, entry in json.loads((shared / "recordings/expected.json").read_text()).items():
         for flags in {tuple(entry["bare"]), tuple(entry["told"])}:
             result = pcdoa("estimate", shared / "recordings" / name, *flags, "--json")

@@ -29,6 +29,7 @@ SAME = {
     "metres": lambda X: {"X": X, "eta": ETA * 0.02, "wavelength": 0.02},
     "millimetres and gigahertz": lambda X: {"X": X, "eta_mm": ETA * 299.792458 / 77, "fc_GHz": 77},
     "sound": lambda X: {"X": X, "pitch": 0.1715, "frequency": 1000, "c": 343},
+    "angles that sound like positions": lambda X: {"X": X, "positions": ETA, "position_deg": np.arange(12)},
     "offset": lambda X: {"X": X, "eta": ETA - 1.75},
     "no leading zero": lambda X: {"X": X, "eta": ETA[1:]},
     "subarray positions": lambda X: {"X": X, "pos": XI, "d": 0.5},

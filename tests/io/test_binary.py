@@ -185,8 +185,8 @@ FORMATS = {
             .encode()
         ),
     ),
-    "mat": (10, lambda X: mat5({"s": {"X": X, "d": 0.5}})),
-    "mat v7.3": (10, lambda X: mat73(lambda file: file.update({"X": as_matlab(X), "d": 0.5}))),
+    "mat": (5, lambda X: mat5({"s": {"X": X, "d": 0.5}})),
+    "mat v7.3": (5, lambda X: mat73(lambda file: file.update({"X": as_matlab(X), "d": 0.5}))),
 }
 
 

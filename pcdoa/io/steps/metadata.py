@@ -15,6 +15,7 @@ from pcdoa.model.checks import Array, InputError
 LIGHT = 299_792_458.0
 _SPREADS = ("gain_std_db", "heading_std_deg", "sensor_std_deg")
 _SINGLE = ("spacing", "wavelength", "frequency", "sample_rate", "speed", "phase_std", "n_sources", *_SPREADS)
+_LENGTHS = ("eta", "positions", "x", "y", "z", "spacing", "wavelength", "xi", "xi_std", "across", "across_std")
 _HIGHEST_SOUND = 2e7  # Hz
 
 
@@ -69,13 +70,15 @@ class Facts:
     def of(cls, variables: Mapping[str, Array], key: str) -> "Facts":
         """One in the samples' own struct, or among their attributes, and in the documented case, is preferred."""
 
-        def nearness(name: str) -> tuple[bool, int, bool]:
-            scope = parse_name(name).scope
-            return not scope or f"{key}.".startswith(f"{scope}."), len(scope), name.islower()
+        def nearness(name: str) -> tuple[bool, int, bool, bool]:
+            scope, stem, _, role, *_ = parse_name(name)
+            return not scope or f"{key}.".startswith(f"{scope}."), len(scope), name.islower(), stem == role
 
         names = {}
         for name in sorted(variables, key=nearness):
             role, array = parse_name(name).role, variables[name]
+            if role in _LENGTHS and parse_name(name).unit not in (None, "wavelengths", *METRES):
+                continue  # such as position_deg
             single = array.size and (array == array.flat[0]).all()
             if role and not np.iscomplexobj(array) and (single if role in _SINGLE else array.size):
                 names[role] = name

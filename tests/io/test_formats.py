@@ -156,6 +156,7 @@ def test_a_file_for_each_channel(seen, rows):
         (lambda: [("a.zip", zipped([(f"{n}.csv", b"1") for n in range(300)]))], "limit of 256"),
         (lambda: [("a.zip", zipped([("a.zip", zipped([("a.zip", zipped([("a.zip", zipped([]))]))]))]))], "nested"),
         (lambda: [("a.gz", gzip.compress(bytes(10**6)) * 129)], "limit of 128 MB"),
+        (lambda: [("a.gz", gzip.compress(b"") * 6000)], "limit of 5,000"),
         (lambda: [("a.xlsx", zipped([("[Content_Types].xml", b"<")]))], "spreadsheet"),
         (lambda: [("a.json", b'{"X": [[1, 2], ')], "JSON breaks off"),
         (lambda: [("a.mat", b"Octave-1-L\0")], "save -v7"),

@@ -15,6 +15,7 @@ from pcdoa.model.checks import InputError
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP, _XZ = b"\x1f\x8b\x08", b"\xfd7zXZ\x00"
+_ZIP_ENTRY, _MOST_ENTRIES = b"PK\x01\x02", 5000
 _DEEPEST = 3  # a zip of compressed tars
 _LONGEST_TAR_NOTE = 100_000
 _NO_DATA = re.compile(
@@ -57,8 +58,7 @@ def check_codec(member: zipfile.ZipInfo) -> None:
 
 def _zip_members(source: Source, budget: Budget) -> list[Source] | None:
     """None for an .npz, which has a reader of its own."""
-    check_bytes(source.size, MAX_FILE_BYTES, "The file")
-    with as_damage(".npz or zip"), zipfile.ZipFile(io.BytesIO(source.read())) as archive:
+    with as_damage(".npz or zip"), zipfile.ZipFile(io.BytesIO(_counted(source, _ZIP_ENTRY))) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError("This is a spreadsheet or a document. Save the sheet as CSV.")
         arrays = [name for name in archive.namelist() if name.endswith(".npy")]
@@ -73,8 +73,7 @@ def _zip_members(source: Source, budget: Budget) -> list[Source] | None:
 
 
 def _inflated(source: Source, budget: Budget) -> Source:
-    check_bytes(source.size, MAX_FILE_BYTES, "The file")
-    packed, room = source.read(), MAX_UNPACKED_BYTES - budget.bytes
+    packed, room = _counted(source, _GZIP), MAX_UNPACKED_BYTES - budget.bytes
     with as_damage("compressed"):
         if packed.startswith(_GZIP):
             data = gzip.GzipFile(fileobj=io.BytesIO(packed)).read(room + 1)
@@ -87,6 +86,14 @@ def _inflated(source: Source, budget: Budget) -> Source:
         raise InputError(f"Unpacked, the file passes the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. Unpack it first.")
     _claim(len(data), budget)
     return Source.of(re.sub(r"\.(gz|xz)$", "", source.name), data)
+
+
+def _counted(source: Source, mark: bytes) -> bytes:
+    """The bytes, unless so many entries start with this mark that just listing them would take long."""
+    check_bytes(source.size, MAX_FILE_BYTES, "The file")
+    if (data := source.read()).count(mark) > _MOST_ENTRIES:
+        raise InputError(f"The archive has more entries than the limit of {_MOST_ENTRIES:,}. Save the data alone.")
+    return data
 
 
 def _claim(size: int, budget: Budget) -> None:

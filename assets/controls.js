@@ -4,6 +4,7 @@ const REST_MILLISECONDS = 250;
 let page = /** @type {any} */ ({});
 let values = {};
 let resting;
+let drawn = Promise.resolve();
 const sendLive = throttled("live", "#verdict", 20);
 const change = (changes) => setProps("change", { data: changes });
 
@@ -71,6 +72,7 @@ function rest() {
 
 function send() {
   const sent = sendLive(snapshot());
+  drawn = Promise.race([sent, pause(150)]);
   clearTimeout(resting);
   const { visit } = page;
   resting = setTimeout(() => sent.then(() => visit === page.visit && rest()), REST_MILLISECONDS);
@@ -83,42 +85,47 @@ function arrive(opened) {
   clearTimeout(resting);
   showModes();
   keepAddress();
-  if (location.hash) byId(location.hash.slice(1))?.scrollIntoView();
+  byId(location.hash.slice(1))?.scrollIntoView();
   setTimeout(restartStudy);
 }
 
+const showing = ({ kind, key }) => KINDS[kind].show(values[key], page.specs[key]);
+
+function apply(changes) {
+  const keys = Object.keys(changes).filter((key) => changes[key] !== values[key]);
+  if (!keys.length) return false;
+  Object.assign(values, changes);
+  Object.assign(page, { bare: false, stated: [...new Set([...page.stated, ...keys])] });
+  fadeStudy(keys);
+  send();
+  return true;
+}
+
 dash_clientside.controls = {
-  sync(shown, changed, opened) {
+  sync(_, changed, opened) {
     const { triggered, inputs_list: inputs } = dash_clientside.callback_context;
-    const controls = inputs[0];
-    const touched = (id) => triggered.some((one) => one.prop_id === `${dash_component_api.stringifyId(id)}.value`);
+    const fired = triggered.map((one) => one.prop_id);
+    const astray = () => inputs[0].filter(({ id, value }) => String(value) !== String(showing(id)));
     let notice = dash_clientside.no_update;
     if (opened.visit !== page.visit) arrive(opened);
     else {
-      let changes = triggered.some((one) => one.prop_id === "change.data") ? { ...changed } : {};
       try {
-        for (const { id, value } of controls.filter(({ id }) => touched(id))) {
-          changes[id.key] = KINDS[id.kind].read(value ?? "", page.specs[id.key]);
+        const changes = fired.includes("change.data") ? { ...changed } : {};
+        for (const { id, value } of astray()) {
+          if (fired.includes(`${dash_component_api.stringifyId(id)}.value`)) changes[id.key] = KINDS[id.kind].read(value ?? "", page.specs[id.key]);
         }
-        if (byId("notice").textContent) notice = "";
+        if (apply(withConsequences(changes)) && byId("notice").textContent) notice = "";
       } catch (error) {
         notice = error.message;
       }
-      changes = withConsequences(changes);
-      const keys = Object.keys(changes).filter((key) => changes[key] !== values[key]);
-      if (keys.length) {
-        Object.assign(values, changes);
-        Object.assign(page, { bare: false, stated: [...new Set([...page.stated, ...keys])] });
-        fadeStudy(keys);
-        send();
-      }
     }
-    const updates = controls.map(({ id: { kind, key } }, index) => {
-      const wanted = KINDS[kind].show(values[key], page.specs[key]);
-      if (kind === "box") document.querySelector(`#control-${key} [role=slider]`)?.setAttribute("aria-valuetext", wanted);
-      return String(wanted) === String(shown[index]) ? dash_clientside.no_update : wanted;
-    });
-    return [updates, notice];
+    // The other controls catch up once the plots have, as every update costs Dash a pass over the page.
+    const behind = astray();
+    drawn.then(() => behind.forEach(({ id }) => setProps(id, { value: showing(id) })));
+    for (const { id } of inputs[0].filter(({ id }) => id.kind === "box")) {
+      document.querySelector(`#control-${id.key} [role=slider]`)?.setAttribute("aria-valuetext", showing(id));
+    }
+    return notice;
   },
 };
 

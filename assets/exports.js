@@ -11,9 +11,8 @@ async function copy(text, button) {
     area.remove();
     button.focus();
   }
-  button.dataset.label ??= button.textContent;
-  button.textContent = "Copied";
-  setTimeout(() => (button.textContent = button.dataset.label), 1500);
+  button.classList.add("copied");
+  setTimeout(() => button.classList.remove("copied"), 1500);
 }
 
 actions.copyLink = (_, button) => (keepAddress(), copy(location.href, button));

@@ -14,9 +14,8 @@ dash_clientside.files = {
     if (!contents) return;
     setProps("upload", { contents: null }); // or the same file could not be chosen twice
     byId("upload").querySelector("input").value = "";
-    const megabytes = (contents.join("").length * 0.75) / 1e6;
-    if (megabytes < (page.maxBytes * 1.01) / 1e6) return void setProps("upload-sent", { data: (offered = { contents, filename }) });
-    refuse(`The upload is ${megabytes.toFixed(1)} MB, and the limit is ${page.maxBytes / 1e6} MB. The pcdoa estimate command reads longer recordings.`);
+    if (contents.join().length * 0.74 > page.maxBytes) return refuse(page.tooLarge);
+    setProps("upload-sent", { data: (offered = { contents, filename }) });
   },
 
   hear({ changes, refused, busy, gone, asks, export: kind }) {

@@ -14,15 +14,16 @@ function layoutConsequences(changes) {
   return {};
 }
 
-let dragged = "";
+let placed = "";
 
 dash_clientside.layout = {
-  sync(handles, drawn) {
-    const keep = dash_clientside.no_update;
-    const byHand = dash_clientside.callback_context.triggered.some((one) => one.prop_id === "handles.value");
-    if (byHand && usable(handles)) change({ places: (dragged = handles.join(",")) });
-    if (byHand || !drawn) return [keep, keep, keep];
-    // The picture lags the hand, and must not pull a handle back.
-    return [values.places && values.places === dragged ? keep : drawn.value, drawn.max, drawn.max > 25 ? 1 : 0.1];
+  drag(handles) {
+    if (`${handles}` !== placed && usable(handles)) change({ places: (placed = `${handles}`) });
+  },
+  // The picture lags the hand, and must not pull a handle back.
+  follow(shown) {
+    const held = values.places === placed && propsOf("handles").value.length > 1;
+    if (!held) placed = `${shown.value}`;
+    pause(60).then(() => setProps("handles", { ...shown, value: placesIn(placed) }));
   },
 };

@@ -28,7 +28,7 @@ function restartStudy() {
   if (!byId("study") || byId("study").hidden) return;
   // The server keeps the old sums if they still fit.
   const old = currentRun()?.lanes ?? Array(propsOf("studied").data.lanes).fill({});
-  const lanes = old.map(({ key, cells }) => ({ key, cells, share: 0, heard: false }));
+  const lanes = old.map(({ key, cells }) => ({ key, cells, tries: 0 }));
   run = { visit: page.visit, turn: ++turns, values: { ...values }, lanes };
   report();
   lanes.forEach((_, lane) => askLane(lane));
@@ -53,14 +53,14 @@ dash_clientside.study = {
     if (!answer || !wanted()) return;
     if (answer.busy) {
       // Another worker may be free. Past the first tries, they are all taken.
-      const tries = (run.lanes[answer.lane].tries = (run.lanes[answer.lane].tries ?? 0) + 1);
+      const tries = ++run.lanes[answer.lane].tries;
       return void pause(Math.random() * Math.min(20 * tries ** 2, 600)).then(() => wanted() && askLane(answer.lane));
     }
-    run.lanes[answer.lane] = { ...answer, heard: true };
+    run.lanes[answer.lane] = { ...answer, tries: 0 };
     if (!answer.done) askLane(answer.lane);
     report();
     // The old picture stays until every lane has something to show.
-    if (!run.lanes.every((lane) => lane.heard)) return;
+    if (!run.lanes.every((lane) => lane.turn)) return;
     sendTallies({ ...talliesSoFar(), pinned: pinned?.tallies });
     pause(300).then(() => wanted() && byId("study").parentElement.classList.remove("stale"));
   },

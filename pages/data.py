@@ -38,6 +38,9 @@ from pcdoa.web.workbench import PLOTS, TEXTS, shown
 dash.register_page(__name__, name="Your data", order=5, title="pcdoa: your data")
 
 alone = Gate()
+TOO_LARGE = (
+    f"The upload is too large: the limit is {MAX_FILE_BYTES // 10**6} MB. The command line reads longer recordings."
+)
 FOLDS = {
     "Time series": ("sample_rate", "band", "dc", "raw", "channels"),
     "Frequency and positions": ("frequency", "speed", "starts", "xi", "xi_std", "across", "across_std", "phase_std"),
@@ -99,7 +102,7 @@ def layout(**query: Any) -> Component:
     ]
     stated = [key for key in query if key in values]
     content = [
-        *stores(values, stated, notices, bare, start=DEFAULTS | UNSET, maxBytes=MAX_FILE_BYTES),
+        *stores(values, stated, notices, bare, start=DEFAULTS | UNSET, maxBytes=MAX_FILE_BYTES, tooLarge=TOO_LARGE),
         *(dcc.Store(id=id) for id in ("upload-sent", "upload-again", "attempt", "file-reply")),
         html.Div([html.P(id="origin"), html.Div(saves, className="saves")], className="card-head lead"),
         html.P(example, id="example", className="lead"),

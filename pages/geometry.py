@@ -74,7 +74,7 @@ def show(values: Values) -> tuple[Any, ...]:
     scene, gigahertz = replace(scene_of(values), snapshots=1), FREQUENCY.meaning(values)
     data, metres = simulate(scene), gigahertz and speed_of_light / gigahertz / 1e9
     beams = beams_over(data, steady_span(data.theta_deg))
-    handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene)}
+    handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene), "step": 1 if scene.D > 25 else 0.1}
     return scene_figure(data, metres), beam_figure(beams), verdict(beams, metres), handles
 
 
@@ -85,14 +85,8 @@ def show_more(values: Values) -> tuple[Any, ...]:
     return beam_figure(beams_over(simulate(replace(scene, snapshots=1)), FIELD)), snippets.geometry(scene)
 
 
-clientside_callback(
-    ClientsideFunction("layout", "sync"),
-    Output("handles", "value"),
-    Output("handles", "max"),
-    Output("handles", "step"),
-    Input("handles", "value"),
-    Input("handle-places", "data"),
-)
+clientside_callback(ClientsideFunction("layout", "drag"), Input("handles", "value"), prevent_initial_call=True)
+clientside_callback(ClientsideFunction("layout", "follow"), Input("handle-places", "data"), prevent_initial_call=True)
 
 
 def verdict(beams: Beams, metres: float | None) -> Component:

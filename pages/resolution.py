@@ -97,7 +97,7 @@ def verdict(progress: Progress) -> Component:
         return banner("bad" if progress.done else "plain", headline, detail)
     (first_D, first), (last_D, last) = min(known.items()), max(known.items())
     knee = min(D for D, limit in known.items() if limit.deg < 1.25 * last.deg)
-    level = all(0.7 < limit.deg / last.deg < 1.4 for D, limit in known.items() if D >= knee)
+    level = all(0.7 < limit.deg / last.deg < 1.4 for D, limit in known.items() if knee <= D)
     ends = f"{words(first)} at {first_D:.0f} λ to {words(last)} at {last_D:.0f} λ"
     if first.deg < 1.5 * last.deg:
         headline = f"{name} gains little from the aperture: its limit goes from {ends}."

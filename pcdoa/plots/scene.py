@@ -3,7 +3,11 @@
 Positions along the axis are to scale. Height is the path that a wave has still to travel, stretched to be seen.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcdoa.experiments.beams import steering_errors
 from pcdoa.model.checks import Array
@@ -23,7 +27,6 @@ from pcdoa.plots.style import (
     axis,
     dots,
     figure,
-    label,
     line,
     tabled,
     tint,
@@ -32,7 +35,7 @@ from pcdoa.plots.style import (
 MARGIN = 0.06  # of the axis' reach, on either side; assets/style.css lays the drag handles over the rest
 _REACHES = (25, 500, 2000, 8000)  # few, so that the axis holds still while the aperture grows
 _COLOURS = (RED, GREEN, PINK, GREY)
-_SKY, _INSET, _ASSUMED, _DIALS = 1.0, (1.12, 1.52), -0.17, -0.4
+_BOTTOM, _DIALS, _ASSUMED, _INSET, _TOP = -0.63, -0.4, -0.17, (1.12, 1.52), 1.54  # the sky is from 0 to 1
 
 
 def reach_of(scene: Scene) -> float:
@@ -40,21 +43,58 @@ def reach_of(scene: Scene) -> float:
     return next((reach for reach in _REACHES if end <= reach), end)
 
 
+class _Words(NamedTuple):
+    text: str
+    x: float
+    y: float
+    side: str
+
+
 def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
-    """``metres`` is the wavelength, where there is one."""
+    """``metres`` is the wavelength, where there is one. Like things share a trace, since each costs a redraw 2 ms."""
     scene, reach = data.scene, reach_of(data.scene)
     span = -MARGIN * reach, (1 + MARGIN) * reach
     # Paths of this many wavelengths fill the sky. Powers of two hold the scale still for a while.
     height = 2 ** np.ceil(np.log2(max(np.abs(_path(scene, np.array([0, reach]))).max() * 1.05, 2)))
-    fronts, notes = _wavefronts(scene, span, height)
-    inset, caption = _inset(data, span, metres)
-    notes += [caption, label("Phase left after steering at source 1", span[0], _DIALS, yshift=-22, **_small("left"))]
+    left, right = np.interp([0.52, 0.97], [0, 1], span)  # of the inset
+    sensors = left + (right - left) * (0.07 + 0.86 * data.eta / np.ptp(data.eta))
+    delays = _path(scene, scene.offsets)
+    last = delays[0].argmax()  # the subarray that the first source reaches last
+    place, across = scene.offsets[last], np.clip(data.errors[ACROSS.name] / height, -0.1, 0.1)
+    outlines = [
+        ([left, right, right, left, left], np.array(_INSET)[[0, 0, 1, 1, 0]]),
+        ([place, place], [0, delays[:, last].max() / height]),
+        *(
+            ([true, assumed], [off, _ASSUMED])
+            for true, assumed, off in zip(scene.offsets, data.xi, across, strict=True)
+        ),
+    ]
+    size = f"{np.ptp(data.eta):g} λ" if metres is None else length_text(np.ptp(data.eta) * metres)
+    paths = " and ".join(f"{path:.{1 if path < 100 else 0}f} λ" for path in delays[:2, last])
+    words = [
+        _Words(_key(scene), span[0], _TOP, "top right"),
+        _Words(f"One subarray, enlarged: <br>{scene.M} sensors over {size} ", left, sum(_INSET) / 2, "middle left"),
+        _Words(f" Still to travel: <br> {paths} ", place, 0.12, "top right" if place < reach / 2 else "top left"),
+        _Words("Phase left after steering at source 1", span[0], _DIALS - 0.13, "bottom right"),
+    ]
+    texts, places, heights, sides = map(list, zip(*words, strict=True))
+    lettering: Trace = {
+        "mode": "text",
+        "text": texts,
+        "textposition": sides,
+        "textfont": {"size": 12},
+        "cliponaxis": False,
+    }
+    traces = [
+        *_wavefronts(data, span, height, sensors),
+        line("Outlines", *_joined(outlines), GREY, width=1, **GUIDE),
+        dots("Sensors", sensors, np.full(scene.M, _INSET[0] + 0.08), BLUE, "triangle-down", 8, **GUIDE),
+        *_subarrays(data, across),
+        line("Words", places, heights, GREY, **GUIDE) | lettering,
+    ]
     title = "Position along the axis (λ)" if metres is None else f"Position along the axis (λ = {length_text(metres)})"
-    x = axis(title, span, showgrid=False, fixedrange=True, ticks="outside", tickcolor=GREY)
-    y = axis("", (-0.63, _INSET[1] + 0.02), visible=False, fixedrange=True)
-    drawn = figure(
-        [*fronts, *inset, *_subarrays(data, height)], x, y, annotations=[*notes, _key(scene)], showlegend=False
-    )
+    x = axis(title, span, showgrid=False, fixedrange=True)
+    drawn = figure(traces, x, axis("", (_BOTTOM, _TOP), visible=False, fixedrange=True), showlegend=False)
     # Fixed margins keep the drag handles over their subarrays.
     drawn["layout"]["margin"] = {"l": 0, "r": 0, "t": 30, "b": 48, "autoexpand": False}
     return drawn
@@ -65,18 +105,18 @@ def length_text(metres: float) -> str:
     return f"{float(f'{metres / size:.3g}'):,g} {unit}"
 
 
-def _key(scene: Scene) -> dict[str, object]:
+def _key(scene: Scene) -> str:
     """In place of a legend, which would wrap on a phone and so move the axis from under the handles."""
     entries = [
         (_COLOURS[l % 4], "━", f"{theta:.4g}°".replace("-", "−")) for l, theta in enumerate(scene.directions_deg)
     ]
     entries += [(BLUE, "▼", "true"), (VIOLET, "▽", "assumed")]
-    text = "   ".join(f'<span style="color:{colour}">{mark}</span> {name}' for colour, mark, name in entries)
-    return label(text, 0, 1, xref="paper", yref="paper", yanchor="bottom", yshift=4) | _small("left")
+    return "   ".join(f'<span style="color:{colour}">{mark}</span> {name}' for colour, mark, name in entries)
 
 
-def _small(anchor: str) -> dict[str, object]:
-    return {"xanchor": anchor, "font": {"size": 12}}
+def _joined(pieces: Sequence[tuple[ArrayLike, ArrayLike]]) -> tuple[Array, Array]:
+    x, y = (np.concatenate([np.append(piece[side], np.nan) for piece in pieces]) for side in (0, 1))
+    return x, y
 
 
 def _path(scene: Scene, x: Array) -> Array:
@@ -90,56 +130,27 @@ def _path(scene: Scene, x: Array) -> Array:
     return further(x) - further(scene.offsets).min(axis=1, keepdims=True)
 
 
-def _wavefronts(scene: Scene, span: tuple[float, float], height: float) -> tuple[list[Trace], list[dict[str, object]]]:
-    x = np.linspace(*span, 48)
-    traces, notes, delays = [], [], _path(scene, scene.offsets)
-    every = max(height / 4, 1)
+def _wavefronts(data: Simulation, span: tuple[float, float], height: float, sensors: Array) -> list[Trace]:
+    """Each source's crests, and in bold the one that has just arrived. The inset has it on a scale of its own."""
+    scene, traces = data.scene, []
+    x, steps = np.linspace(*span, 40), max(height / 4, 1) * np.arange(-5, 6)[:, None]
+    within = -np.sin(np.radians(scene.directions_deg))[:, None] * data.eta[[0, -1]]
+    within -= within.min(axis=1, keepdims=True)
     for l, path in enumerate(_path(scene, x)):
-        colour, crests = _COLOURS[l % 4], (path + every * np.arange(-5, 6)[:, None]) / height
-        crests = np.where((crests > -0.03) & (crests < _SKY + 0.03), crests, np.nan)
-        gaps = np.c_[crests, np.full(len(crests), np.nan)].ravel()
-        traces.append(
-            line("Crests", np.tile(np.r_[x, np.nan], len(crests)), gaps, tint(colour, 0.25), width=1, **GUIDE)
-        )
-        traces.append(line(f"Source {l + 1}, {scene.directions_deg[l]:.4g}°", x, crests[5], colour, width=2.5, **GUIDE))
-    last = delays[0].argmax()
-    place, longest = scene.offsets[last], delays[:, last]
-    traces.append(line("Path difference", [place, place], [0, longest.max() / height], GREY, "dot", 1.5, **GUIDE))
-    text = " and ".join(f"{path:.{1 if path < 100 else 0}f} λ" for path in longest[:2])
-    left = place < np.mean(span)
-    notes.append(
-        label(
-            f"Still to travel:<br>{text}", place, 0, yanchor="bottom", yshift=12, xshift=4 if left else -4, align="left"
-        )
-        | _small("left" if left else "right")
-    )
-    return traces, notes
+        colour, crests = _COLOURS[l % 4], (path + steps) / height
+        crests = np.where((crests > -0.03) & (crests < 1.03), crests, np.nan)
+        enlarged = sensors[[0, -1]], _INSET[0] + 0.16 + 0.012 * l + 0.17 * within[l] / max(within.max(), 1)
+        traces.append(line("Crests", *_joined([(x, one) for one in crests]), tint(colour, 0.25), width=1, **GUIDE))
+        traces.append(line(f"Source {l + 1}", *_joined([(x, crests[5]), enlarged]), colour, width=2.5, **GUIDE))
+    return traces
 
 
-def _inset(data: Simulation, span: tuple[float, float], metres: float | None) -> tuple[list[Trace], dict[str, object]]:
-    """One subarray, with the same waves on a scale of their own: they reach its sensors almost together."""
-    (low, high), length, width = _INSET, float(np.ptp(data.eta)), span[1] - span[0]
-    left, right, floor = span[0] + 0.52 * width, span[0] + 0.97 * width, low + 0.08
-    x = left + (right - left) * (0.07 + 0.86 * data.eta / length)
-    box = [left, right, right, left, left], [low, low, high, high, low]
-    traces = [
-        line("Inset", *box, tint(GREY, 0.6), width=1, fill="toself", fillcolor=tint(GREY, 0.07), **GUIDE),
-        dots("Sensors", x, np.full(len(x), floor), BLUE, "triangle-down", 8, **GUIDE),
-    ]
-    paths = -np.sin(np.radians(data.scene.directions_deg))[:, None] * data.eta[[0, -1]]
-    paths -= paths.min(axis=1, keepdims=True)
-    for l, path in enumerate(paths):
-        heights = floor + 0.08 + 0.2 * path / max(paths.max(), 1)
-        traces.append(line("Wavefront", x[[0, -1]], heights, _COLOURS[l % 4], width=4 / (l + 1), **GUIDE))
-    size = f"{length:g} λ" if metres is None else length_text(length * metres)
-    text = f"One subarray, enlarged:<br>{data.scene.M} sensors over {size}"
-    return traces, label(text, left, (low + high) / 2, xshift=-4, align="right") | _small("right")
-
-
-def _subarrays(data: Simulation, height: float) -> list[Trace]:
+def _subarrays(data: Simulation, across: Array) -> list[Trace]:
     true, K = data.scene.offsets, data.scene.K
-    across, left = np.clip(data.errors[ACROSS.name] / height, -0.1, 0.1), steering_errors(data)
-    phase, size = np.angle(left, deg=True), float(np.clip(420 * np.ptp(true) / reach_of(data.scene) / K, 9, 24))
+    phase, size = (
+        np.angle(steering_errors(data), deg=True),
+        float(np.clip(420 * np.ptp(true) / reach_of(data.scene) / K, 9, 24)),
+    )
     numbers = tabled(
         subarray=np.arange(1, K + 1), position_wavelengths=true, assumed_wavelengths=data.xi, phase_error_deg=phase
     )
@@ -147,9 +158,7 @@ def _subarrays(data: Simulation, height: float) -> list[Trace]:
     needles = dots("Phase error", true, np.full(K, _DIALS), VIOLET, "arrow", 0.65 * size, **GUIDE)
     needles["marker"]["angle"] = (phase + 360) % 360 - 180
     hover = "Subarray %{customdata[0]}<br>at %{x:.4g} λ, assumed at %{customdata[2]:.4g} λ<extra></extra>"
-    joins = np.c_[true, data.xi, np.full(K, np.nan)].ravel(), np.c_[across, np.full((K, 2), _ASSUMED)].ravel()
     return [
-        line("Position error", *joins, GREY, width=1, **GUIDE),
         dots("Subarrays", true, across, BLUE, "triangle-down", 12, hovertemplate=hover) | numbers,
         dots("Assumed", data.xi, np.full(K, _ASSUMED), VIOLET, "triangle-down-open", 10, **GUIDE),
         dots("Dial", true, np.full(K, _DIALS), GREY, "circle-open", size, **GUIDE),

@@ -12,9 +12,9 @@ from pcdoa.web.state import Parameter
 _MANTISSAS = (*range(10, 20), 20, 22, 24, 25, 26, 28, 30, 32, 35, 38, 40, 42, 45, 48, *range(50, 100, 5))
 _SPARSE_MANTISSAS = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
 
+# The controls are no outputs, since Dash would then render every one of them again at each step.
 clientside_callback(
     ClientsideFunction("controls", "sync"),
-    Output({"kind": ALL, "key": ALL}, "value"),
     Output("notice", "children"),
     Input({"kind": ALL, "key": ALL}, "value"),
     Input("change", "data"),
@@ -62,10 +62,15 @@ def control(parameter: Parameter, value: Any) -> Component:
     return field(parameter.label, inner, help=parameter.help, id=f"control-{key}")
 
 
-def field(label: Any, *children: Component, help: str = "", name: str = "", kind: str = "", **more: Any) -> Component:
+def field(
+    label: str, *children: Component, help: str = "", name: str = "", unit: str = "", kind: str = "", **more: Any
+) -> Component:
     """A caption over Dash components, which get it as their accessible name."""
-    parts = [html.Span(label, className="label"), *children, html.Span(help, className="help") if help else None]
-    return html.Div(parts, className=f"control {kind}", **data(name=name or label), **more)
+    # The style sheet shows the help and the unit: every further component slows each step of a slider.
+    caption = html.Span(label, className="label")
+    return html.Div(
+        [caption, *children], className=f"control {kind}", **data(name=name or label, help=help, unit=unit), **more
+    )
 
 
 def _slider(parameter: Number, value: float) -> Component:
@@ -87,13 +92,13 @@ def _slider(parameter: Number, value: float) -> Component:
         allow_direct_input=False,
     )
     return field(
-        [f"{parameter.label} ", html.I(parameter.symbol)] if parameter.symbol else parameter.label,
+        f"{parameter.label} {parameter.symbol}".strip(),
         dcc.Input(f"{value:.6g}".replace("inf", "∞"), id={"kind": "box", "key": key}, debounce=True),
-        html.Span(parameter.unit, className="unit"),
         slider,
         button("", "play", key, className="play", title="Play", **named(f"Play {parameter.label}")),
         help=parameter.help,
         name=parameter.title,
+        unit=parameter.unit,
         kind="slider",
         id=f"control-{key}",
     )

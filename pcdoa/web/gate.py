@@ -1,8 +1,14 @@
 """Keeps sliders quick while sweeps run."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+from pcdoa.estimators.common.running import between_rounds
+
+Result = TypeVar("Result")
+_PATIENCE_SECONDS = 0.1  # a study must advance under any load
 
 
 class TakenError(Exception):
@@ -42,10 +48,18 @@ class Traffic:
                 self._count -= 1
                 self._changed.notify_all()
 
-    def give_way(self, seconds: float) -> None:
-        """Wait for a gap, but not for ever: a sweep must advance under any load."""
+    def aside(self, work: Callable[[], Result]) -> Result:
+        """Do slow work in the gaps between quick requests."""
+        token = between_rounds.set(self._give_way)
+        try:
+            self._give_way()
+            return work()
+        finally:
+            between_rounds.reset(token)
+
+    def _give_way(self) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self._count == 0, seconds)
+            self._changed.wait_for(lambda: self._count == 0, _PATIENCE_SECONDS)
 
 
 traffic = Traffic()

@@ -8,7 +8,7 @@ import hashlib
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import flask
@@ -30,7 +30,6 @@ from pcdoa.web.views import beside_pinned
 
 MOST_LANES = 4  # a browser opens six connections to a server, and sliders need the rest
 _CHUNK_SECONDS = 0.25
-_PATIENCE_SECONDS = 0.25
 
 _alone = Gate()
 STUDIES: dict[str, Callable[[Values], Study]] = {}  # under their page's name
@@ -132,8 +131,7 @@ def _chunk(ask: dict[str, Any]) -> dict[str, Any]:
 
 def cached_tally(piece: Piece) -> Array | str:
     def compute() -> bytes:
-        traffic.give_way(_PATIENCE_SECONDS)
-        result = piece_tally(piece)
+        result = traffic.aside(partial(piece_tally, piece))
         return b"!" + result.encode() if isinstance(result, str) else b"=" + result.astype("<f8").tobytes()
 
     stored = cache.fetch(repr(piece), compute)

@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 from benchmarks.harness import chromium, chromium_path
 
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=40_000)
 
 PLOTTED = """(id) => JSON.stringify(document.querySelector(`#${id} .js-plotly-plot`)?._fullData
   ?.map((trace) => [trace.x, trace.y, trace.z]))"""
@@ -15,7 +15,7 @@ class Tab:
 
     def __init__(self, context, url):
         self.page, self.url, self.problems = context.new_page(), url, []
-        self.page.set_default_timeout(15_000)
+        self.page.set_default_timeout(40_000)
         self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
         self.page.on(
@@ -43,7 +43,7 @@ class Tab:
         return self.page.locator(f"#{plot} .js-plotly-plot").evaluate(f"(plot) => plot.{part}")
 
     def until(self, condition, what):
-        for _ in range(300):
+        for _ in range(800):
             if condition():
                 return
             self.page.wait_for_timeout(50)

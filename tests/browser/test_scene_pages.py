@@ -171,7 +171,7 @@ def test_a_dragged_subarray_moves_the_beam_the_correlation_and_the_address(tab):
     page = tab.open(f"/geometry?{QUICK}&pos=0")
     handle, before = page.get_by_role("slider", name="Position of subarray 4"), tab.plotted("beam")
     expect(handle).to_have_attribute("aria-valuenow", "150")
-    drawn = page.locator("#scene .trace").nth(-4).locator(".point").nth(3).bounding_box()  # the picture, not the handle
+    drawn = page.locator("#scene .trace").nth(-5).locator(".point").nth(3).bounding_box()  # the picture, not the handle
     x, y = drawn["x"] + drawn["width"] / 2, drawn["y"] + drawn["height"] / 2
     page.mouse.move(x, y)
     page.mouse.down()

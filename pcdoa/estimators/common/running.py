@@ -1,5 +1,7 @@
 """Runs one registered method on a batch: its needs, scaling, splitting, and the checks that hold for all."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +18,9 @@ from pcdoa.model.geometry import alias_u, unambiguous_u, uniform_spacing
 _BATCH_SAMPLES = 12_000  # keeps a batch's work arrays in cache, and memory flat
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _ALIAS_MARGIN = 0.02  # in u: what 1% of error in the spacing or the frequency makes of a whole period
+
+# A long search calls this every few milliseconds, so that a server can let more urgent work go first.
+between_rounds: ContextVar[Callable[[], None]] = ContextVar("between_rounds", default=lambda: None)
 
 
 def check_needs(method: Method, problem: Problem) -> None:

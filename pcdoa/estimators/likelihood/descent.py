@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, joined
 from pcdoa.estimators.likelihood.learning import CURVATURE, learn_sensor_ratio, learn_spreads, learnable
 from pcdoa.estimators.likelihood.model import Linearised, Model, Unknowns
@@ -19,6 +20,7 @@ _CLIMB = 50.0  # in log-posterior
 
 def improve(model: Model, at: Candidates, steps: int, kinds: Sequence[ErrorKind] = ()) -> Candidates:
     """Learn the spreads of ``kinds``, descend for up to ``steps`` steps, and set the candidates' costs."""
+    between_rounds.get()()
     curved = at.curvature_variance > 0
     if curved.any() and not curved.all():  # curved waves cost more, and the others need not pay
         return joined(*(improve(model, at.take(rows), steps, kinds) for rows in (curved, ~curved)))

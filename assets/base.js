@@ -11,7 +11,11 @@ document.addEventListener("click", ({ target }) => {
 
 const byId = (id) => document.getElementById(id);
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const propsOf = (id) => dash_component_api.getLayout(id)?.props;
+function propsOf(id) {
+  try {
+    return dash_component_api.getLayout(id).props;
+  } catch {} // its page has been left
+}
 const setProps = (id, props) => propsOf(id) && dash_clientside.set_props(id, props);
 
 /** A writer to a store that waits while `outputs` are loading, and then sends only the latest. */

@@ -22,7 +22,7 @@ from dash import (
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, Example, exported
+from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported
 from pcdoa.model.checks import InputError
 from pcdoa.plots.style import to_json
 from pcdoa.web.cache import cache
@@ -103,7 +103,7 @@ def layout(**query: Any) -> Component:
     stated = [key for key in query if key in values]
     content = [
         *stores(values, stated, notices, bare, start=DEFAULTS | UNSET, maxBytes=MAX_FILE_BYTES, tooLarge=TOO_LARGE),
-        *(dcc.Store(id=id) for id in ("upload-sent", "upload-again", "attempt", "file-reply")),
+        *(dcc.Store(id=id) for id in ("upload-sent", "upload-reply", "upload-again", "attempt", "file-reply")),
         html.Div([html.P(id="origin"), html.Div(saves, className="saves")], className="card-head lead"),
         html.P(example, id="example", className="lead"),
         verdict_place("data"),
@@ -119,23 +119,26 @@ clientside_callback(
     State("upload", "filename"),
     prevent_initial_call=True,
 )
-clientside_callback(ClientsideFunction("files", "hear"), Input("file-reply", "data"), prevent_initial_call=True)
+for store in ("upload-reply", "file-reply"):  # two, or one answer could overwrite the other before it is heard
+    clientside_callback(ClientsideFunction("files", "hear"), Input(store, "data"), prevent_initial_call=True)
 
 
 def reply(**said: Any) -> None:
     set_props("file-reply", {"data": said})
 
 
-@callback(Input("upload-sent", "data"), State("live", "data"), prevent_initial_call=True)
-def receive(sent: Any, live: Values) -> None:
+@callback(
+    Output("upload-reply", "data"), Input("upload-sent", "data"), State("live", "data"), prevent_initial_call=True
+)
+def receive(sent: Any, live: Values) -> dict[str, Any]:
     """Only a file that can be opened replaces the one in view."""
     try:
         with alone():
-            reply(changes=switch_to(Upload.received(sent), live))
+            return {"changes": switch_to(Upload.received(sent), live)}
     except TakenError:
-        reply(busy="upload")
+        return {"busy": "upload"}
     except InputError as error:
-        reply(refused=str(error))
+        return {"refused": str(error)}
 
 
 @callback(
@@ -163,6 +166,9 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
                 cache.set(key, stored := to_json(shown(file)).encode(), lifetime())
     except (GoneError, TakenError) as error:
         reply(gone=isinstance(error, GoneError), busy="attempt" * isinstance(error, TakenError), export=export)
+        return [no_update] * len(ctx.outputs_list)
+    except BusyError as error:
+        reply(refused=str(error))
         return [no_update] * len(ctx.outputs_list)
     parts = json.loads(stored)
     reply(asks=parts.get("asks"))

@@ -61,7 +61,7 @@ def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
     delays = _path(scene, scene.offsets)
     last = delays[0].argmax()  # the subarray that the first source reaches last
     place, across = scene.offsets[last], np.clip(data.errors[ACROSS.name] / height, -0.1, 0.1)
-    outlines = [
+    outlines: list[tuple[ArrayLike, ArrayLike]] = [
         ([left, right, right, left, left], np.array(_INSET)[[0, 0, 1, 1, 0]]),
         ([place, place], [0, delays[:, last].max() / height]),
         *(

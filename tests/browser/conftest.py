@@ -17,7 +17,7 @@ class Tab:
         self.page, self.url, self.problems = context.new_page(), url, []
         self.page.set_default_timeout(40_000)
         self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
-        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("pageerror", lambda error: self.problems.append(error.stack))
         self.page.on(
             "request", lambda one: one.url.startswith((url, "blob:", "data:")) or self.problems.append(one.url)
         )

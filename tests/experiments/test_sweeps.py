@@ -1,5 +1,4 @@
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +8,8 @@ from pcdoa import InputError, Scene, sweep
 from pcdoa.experiments import sweeps
 from pcdoa.experiments.metrics import errors_deg, statistics, tally
 from pcdoa.experiments.plan import Plan
-from pcdoa.experiments.resolution import noise_floor_deg, smallest_resolved
-from pcdoa.experiments.streaming import Stream
+from pcdoa.experiments.resolution import SEPARATIONS_DEG, ResolutionStudy, noise_floor_deg
+from pcdoa.experiments.streaming import SweepStudy, Table, piece_tally
 
 STUDY = Scene(), "snr", (15.0, 35.0), ("bss-nls", "ml", "beamforming"), 50
 
@@ -34,16 +33,12 @@ def test_a_point_does_not_depend_on_its_company(local):
     assert sweep(Scene(), "snr_db", [35], "ml", 50).rmse_deg.item() == local.rmse_deg[1, 1]
 
 
-def test_a_stream_resumed_after_every_piece_gives_the_same_curves(local):
-    stream = Stream([Plan(*STUDY)], with_bounds=True)
-    while stream.unit < stream.units:
-        resumed = Stream([Plan(*STUDY)], True, stream.unit, stream.part)
-        resumed.sums = stream.sums.copy()
-        next(resumed.advance(lambda _, work: work()))
-        stream = resumed
-    ((tallies, bounds),) = stream.results()
-    assert statistics(tallies)["rmse_deg"] == pytest.approx(local.rmse_deg, rel=1e-12)
-    assert bounds["phase"] == pytest.approx(local.bounds_deg["phase"]) and stream.share == 1
+def test_a_study_resumed_after_every_piece_gives_the_same_curves(local):
+    table, study = Table(), SweepStudy((Plan(*STUDY),))
+    while study.share(table, lambda _: True) < 1 - 1e-9:
+        table = Table(dict(table.cells))
+        next(study.advance(table, lambda _: True, piece_tally))
+    assert statistics(table.tallies(0, study.plans[0]))["rmse_deg"] == pytest.approx(local.rmse_deg, rel=1e-12)
 
 
 def test_dask_gives_the_same_numbers_even_when_a_worker_is_killed(local, tmp_path):
@@ -95,13 +90,26 @@ def test_the_band_covers_the_true_rmse():
     )
 
 
-def test_resolution_follows_the_aperture_and_then_meets_a_floor():
-    separations = 0.0125 * 2.0 ** np.arange(8)
+def searched(method, D):
+    """The page's bisection at one aperture: its limit, and the cells that it tried."""
+    whole, table = ResolutionStudy.of(Scene(), (method,), 60), Table()
+    plan = next(index for index, one in enumerate(whole.plans) if pytest.approx(D, rel=0.01) == one.scene.D)
+    while cell := whole._probe(table, plan, 0, finely=True):
+        blocks = [whole.plans[plan].pieces(block, 0, cell.point) for block in range(whole.plans[plan].blocks)]
+        table.cells[cell] = sum(piece_tally(piece) for block in blocks for piece in block)
+    return whole.limit(table, plan, 0), table.cells
 
+
+def test_bisection_finds_the_limit_that_a_full_sweep_does():
+    limit, tried = searched("bss-nls", 112.5)
+    full = sweep(Scene(D=112.5), "sep", SEPARATIONS_DEG, ["bss-nls"], 60).resolved[0]
+    first = np.argmax(full >= 0.5)
+    assert (limit.low_deg, limit.high_deg) == SEPARATIONS_DEG[first - 1 : first + 1] and len(tried) <= 6
+
+
+def test_resolution_follows_the_aperture_and_then_meets_a_floor():
     def limit(method, D):
-        return smallest_resolved(
-            separations, sweep(replace(Scene(), D=D), "sep", separations, [method], 60).resolved[0]
-        )
+        return searched(method, D)[0].deg
 
     assert limit("bss-nls", 28) / limit("bss-nls", 112) == pytest.approx(4, rel=0.4)
     assert limit("bss-nls", 900) / limit("bss-nls", 3600) < 1.5

@@ -64,13 +64,33 @@ def test_against_a_finite_difference_jacobian(kind, phase_std, T):
 
 
 @pytest.mark.parametrize(
-    ("name", "blind", "aided", "gap"),
-    [("none", 0.016, 0.0034, 0.0004), ("gain 2 dB", 0.062, 0.005, 0.0038), ("heading 0.5°", 0.225, 0.0041, 0.0005)],
+    ("name", "blind", "aided"), [("none", 0.016, 0.0034), ("gain 2 dB", 0.062, 0.005), ("heading 0.5°", 0.225, 0.0041)]
 )
-def test_reference_values_of_imperfect_arrays(name, blind, aided, gap):
+def test_reference_values_of_imperfect_arrays(name, blind, aided):
     scene = centred(**IMPERFECT[name])
     assert [scene_bound(scene, "phase"), scene_bound(scene, "hybrid")] == pytest.approx([blind, aided], rel=0.03)
-    assert scene_bound(scene, "hybrid", gaps=True) == pytest.approx(gap, abs=1e-4)
+
+
+@pytest.mark.parametrize(("name", "gap"), [("none", 0.0004), ("heading 0.5°", 0.0005)])
+def test_reference_values_of_the_gap(name, gap):
+    assert scene_bound(centred(**IMPERFECT[name]), "hybrid", gaps=True) == pytest.approx(gap, abs=1e-4)
+
+
+def test_the_gap_is_bounded_at_the_nominal_gains_and_the_reference_is_a_mean_over_draws():
+    scene, rng = centred(gain_std_db=2), np.random.default_rng(0)
+    theta, own = np.radians(scene.directions_deg), np.eye(10)[:, None]
+    x, prior = (scene.offsets[:, None] + scene.sensor_positions)[..., None], [0] * 6 + [(np.log(10) / 10) ** -2] * 10
+
+    def variance(gain_db):
+        waves = 10 ** (gain_db[:, None, None] / 20) * np.exp(2j * np.pi * x * np.sin(theta))
+        parts = waves * scene.amplitudes
+        by_gain, by_place = (own * (parts @ slope)[..., None] for slope in (np.ones(2), 2j * np.pi * np.sin(theta)))
+        J = np.dstack([parts * 2j * np.pi * x * np.radians(np.cos(theta)), waves, 1j * waves, by_gain, by_place])
+        information = 2e3 * np.tensordot(J.conj(), J, [(0, 1), (0, 1)]).real + np.diag(prior + [1] * 10)
+        return [1, -1] @ np.linalg.inv(information)[:2, :2] @ [1, -1]
+
+    assert scene_bound(scene, "hybrid", gaps=True) == pytest.approx(variance(np.zeros(10)) ** 0.5, rel=1e-6)
+    assert np.mean([variance(one) for one in rng.normal(0, 2, (1000, 10))]) ** 0.5 == pytest.approx(0.0038, abs=1e-4)
 
 
 EVERY_ERROR = {

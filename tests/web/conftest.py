@@ -21,7 +21,7 @@ def upload():
     """Does what the data page does with files: gives its values, what it then shows, and what it would send again."""
 
     def through_the_page(user, *files, **settings):
-        reply = user.call("upload-sent", sent(*files), settings)["file-reply"]
+        reply = user.call("upload-sent", sent(*files), settings)["upload-reply"]
         if "refused" in reply:
             return settings, reply, None
         values = settings | reply["changes"]

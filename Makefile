@@ -8,6 +8,7 @@ run: $(VENV)/.runtime
 	$(BIN)/pcdoa serve $(ARGS)
 
 test: $(VENV)/.development
+	$(BIN)/python -m compileall -q pcdoa  # for the many processes that the tests start
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.development

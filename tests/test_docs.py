@@ -16,6 +16,9 @@ from pcdoa.io.choices import Choices, flag
 from pcdoa.web.state import PARAMETERS
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+SLOW_AND_RUN_ELSEWHERE = re.findall(
+    "(?m)^pcdoa (?:sweep|reproduce) .*", (ROOT / "tests/released/examples.md").read_text("utf-8")
+)
 
 
 def blocks(page, language):
@@ -43,7 +46,7 @@ def test_command_examples(page, tmp_path, monkeypatch, request):
     if page == "data":
         shutil.copy(request.getfixturevalue("shared") / "measured/radar/realData_demo.mat", tmp_path)
     for line in "".join(blocks(page, "sh")).splitlines():
-        assert main(shlex.split(line)[1:]) == 0, line
+        assert line in SLOW_AND_RUN_ELSEWHERE or main(shlex.split(line)[1:]) == 0, line
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,13 @@ class Tab:
         self.page.goto(path if path.startswith("http") else self.url + path)
         return self.ready()
 
+    def visit(self, path):
+        """Go to an address as a link would, which is quicker than loading the scripts again."""
+        before = self.page.evaluate("page.visit")
+        self.page.evaluate("(to) => (history.pushState({}, '', to), dispatchEvent(new Event('popstate')))", path)
+        self.page.wait_for_function("(before) => page.visit !== before", arg=before)
+        return self.ready()
+
     def ready(self):
         self.page.locator(DRAWN).first.wait_for(state="attached")
         return self.page

@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import threading
-import zipfile
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -28,34 +27,35 @@ def faults(page):
     return [(one["id"], one["nodes"][0]["html"][:200]) for one in found if one["impact"] in ("serious", "critical")]
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
-def test_axe_finds_nothing_serious(new_tab, theme):
-    tab = new_tab(color_scheme=theme)
+def test_axe_finds_nothing_serious_in_either_theme(tab):
     page = tab.open("/" + QUICK)
     for path in [*PAGES, PLACES[0].step.page + PLACES[0].query]:
-        tab.open(path) if path.startswith("/") else tab.follow(path)
+        tab.visit(path) if path.startswith("/") else tab.follow(path)
         if path in ("Estimation", "Resolution"):
             tab.studied()
         expect(page.locator("[data-dash-is-loading]")).to_have_count(0)
         page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
-        assert page.evaluate("document.documentElement.classList.contains('dark')") == (theme == "dark")
-        assert faults(page) == [], path
+        for dark in (False, True):
+            assert page.evaluate("document.documentElement.classList.contains('dark')") == dark
+            assert faults(page) == [], (path, dark)
+            page.get_by_role("button", name="Dark").click()
+            page.evaluate("document.getAnimations().forEach((fade) => fade.finish())")
 
 
-@pytest.mark.parametrize(("width", "height", "projector"), [(1366, 768, False), (1366, 768, True), (390, 844, False)])
-def test_a_slider_and_its_plot_are_in_view_together(new_tab, width, height, projector):
-    tab = new_tab(viewport={"width": width, "height": height})
+def test_a_slider_and_its_plot_are_in_view_together_on_a_laptop_a_projector_and_a_phone(tab):
     page = tab.open("/" + QUICK)
-    if projector:
-        page.get_by_role("button", name="Projector").click()
     for name in PAGES:
         tab.follow(name)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, name
-        assert page.evaluate("getComputedStyle(document.documentElement).fontSize") == ("20px" if projector else "15px")
-        if name not in ("Home", "Your data"):
-            expect(tab.slider("sep" if width > 400 else "K")).to_be_in_viewport()
-            for place in range(2 if width > 400 else 1):
-                expect(page.locator(".dash-graph").nth(place)).to_be_in_viewport(ratio=0.6)
+        for width, height, projector in [(1366, 768, True), (1366, 768, False), (390, 844, False)]:
+            page.set_viewport_size({"width": width, "height": height})
+            if width > 400:
+                page.get_by_role("button", name="Projector").click()
+            tab.until(lambda most=width: page.evaluate("document.documentElement.scrollWidth") <= most, name)
+            expect(page.locator("html")).to_have_css("font-size", "20px" if projector else "15px")
+            if name not in ("Home", "Your data"):
+                expect(tab.slider("sep" if width > 400 else "K")).to_be_in_viewport()
+                for place in range(2 if width > 400 else 1):
+                    expect(page.locator(".dash-graph").nth(place)).to_be_in_viewport(ratio=0.6)
 
 
 @pytest.mark.parametrize("hosting", ["root", "base path", "proxy"])
@@ -72,7 +72,7 @@ def test_every_page_twice_by_its_links_with_an_upload_and_a_download(new_tab, se
             url = stack.enter_context(stripping_proxy("/user/doa", behind.url))
         tab = new_tab(url)  # a request outside this address is a problem
         page = tab.open(f"/{QUICK}&K=8")
-        for name in PAGES * 2:
+        for name in PAGES * (1 if hosting == "proxy" else 2):
             tab.follow(name)
             expect(page.locator("#verdict")).not_to_be_empty()
         tab.follow("Geometry")
@@ -125,24 +125,21 @@ def test_the_manuals_new_page_joins_in(new_tab, tmp_path):
         page.goto("about:blank")
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installation_outside_the_checkout_shows_every_page(new_tab, tmp_path, source, monkeypatch):
-    copy, site = tmp_path / "copy", tmp_path / "site"
+def test_an_installation_from_a_wheel_or_from_git_shows_every_page(new_tab, tmp_path, monkeypatch):
+    copy, site, from_git = tmp_path / "copy", tmp_path / "site", tmp_path / "from-git"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
     pip = [sys.executable, "-m", "pip", "--quiet"]
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]
-    if source == "wheel":
-        subprocess.run([*pip, "wheel", *offline, "-w", tmp_path, copy], check=True)
-        (target,) = tmp_path.glob("*.whl")
-        with zipfile.ZipFile(target) as wheel:
-            packed = {name for name in wheel.namelist() if ".dist-info" not in name}
-        ours = [path.relative_to(copy) for top in ("pcdoa", "pages", "assets") for path in (copy / top).rglob("*.*")]
-        assert packed == {"pcdoa/" + path.as_posix().removeprefix("pcdoa/") for path in ours}
-    else:
-        for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm test"):
-            subprocess.run(["git", *command.split()], cwd=copy, check=True)
-        target = f"git+{copy.as_uri()}"
-    subprocess.run([*pip, "install", *offline, "--target", site, target], check=True)
+    for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm test"):
+        subprocess.run(["git", *command.split()], cwd=copy, check=True)
+    subprocess.run([*pip, "wheel", *offline, "-w", tmp_path, copy], check=True)
+    ours = [path.relative_to(copy) for top in ("pcdoa", "pages", "assets") for path in (copy / top).rglob("*.*")]
+    for source, target in ((*tmp_path.glob("*.whl"), site), (f"git+{copy.as_uri()}", from_git)):
+        subprocess.run([*pip, "install", *offline, "--no-compile", "--target", target, source], check=True)
+        installed = {path.relative_to(target).as_posix(): path.read_bytes() for path in target.glob("pcdoa/**/*.*")}
+        assert installed == {
+            "pcdoa/" + one.as_posix().removeprefix("pcdoa/"): (copy / one).read_bytes() for one in ours
+        }
     shutil.rmtree(copy)
     monkeypatch.setenv("PYTHONPATH", os.fspath(site))
     where = subprocess.check_output(

@@ -66,21 +66,18 @@ def test_a_failed_request_is_repeated(tab):
     tab.problems.clear()
 
 
-@pytest.mark.parametrize(
-    ("query", "where", "says"),
-    [
+def test_impossible_settings_get_a_sentence_in_place(tab):
+    for query, where, says in [
         ("K=<img src=x>&snr=inf&sep=0&self=1&%00", "#notice", "K must be a number"),
         ("L=3&M=3", "#card-spectrum", "Three sources need"),
         ("L=3&K=2&methods=bss-nls", "#verdict", "needs at least 3 subarrays"),
         ("theta=80&sep=20", "#card-curve", "between −90° and 90°"),
         ("methods=", "#verdict", "No method is chosen"),
-    ],
-)
-def test_impossible_settings_get_a_sentence_in_place(tab, query, where, says):
-    page = tab.open(f"/estimation?{query}")
-    expect(page.locator(where)).to_contain_text(re.compile(says.replace(" ", " ?")))  # a plot breaks its lines
-    page.get_by_role("button", name="Reset").click()
-    expect(page.locator("#verdict")).to_contain_text("Resolved by BSS-NLS and Position-aided")
+    ]:
+        page = (tab.open if tab.page.url == "about:blank" else tab.visit)(f"/estimation?{query}")
+        expect(page.locator(where)).to_contain_text(re.compile(says.replace(" ", " ?")))  # a plot breaks its lines
+        page.get_by_role("button", name="Reset").click()
+        expect(page.locator("#verdict")).to_contain_text("Resolved by BSS-NLS and Position-aided")
 
 
 def test_a_sweep_streams_stops_resumes_and_never_paints_a_stale_run(tab):

@@ -111,6 +111,7 @@ def test_the_app_is_built_after_the_fork(tmp_path, monkeypatch):
 def test_a_warmed_server_computes_nothing_and_uploads_expire(tmp_path, upload):
     wanted = [task for task in warming.tasks() if task[1] and task[1].get("methods") == "bss-nls,beamforming"]
     assert [values["pos"] for _, values, with_study in wanted if with_study] == [0, 5] and len(wanted) == 51
+    wanted = [(path, values | {"trials": 20}, with_study) for path, values, with_study in wanted]
     warming.warm(settings_for(tmp_path), wanted[:2], lambda *_: None)
     before = entries(tmp_path)
     with dashboard(tmp_path, 1, UPLOAD_SECONDS=2) as server:

@@ -14,16 +14,14 @@ function layoutConsequences(changes) {
   return {};
 }
 
-let placed = "";
+// The picture lags the hand, so it leads the handles only while the reader does not.
+const inHand = () => byId("handles")?.contains(document.activeElement);
 
 dash_clientside.layout = {
   drag(handles) {
-    if (`${handles}` !== placed && usable(handles)) change({ places: (placed = `${handles}`) });
+    if (inHand() && usable(handles)) change({ places: `${handles}` });
   },
-  // The picture lags the hand, and must not pull a handle back.
-  follow(shown) {
-    const held = values.places === placed && propsOf("handles").value.length > 1;
-    if (!held) placed = `${shown.value}`;
-    pause(60).then(() => setProps("handles", { ...shown, value: placesIn(placed) }));
+  follow({ value, ...scale }) {
+    pause(60).then(() => setProps("handles", inHand() ? scale : { ...scale, value }));
   },
 };

@@ -13,7 +13,7 @@ from pcdoa.model.simulation import Simulation, simulate, simulate_many
 from pcdoa.theory import orthogonality
 from pcdoa.theory.bounds import crb
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Estimate",

@@ -1,6 +1,6 @@
 """The beams of one simulated snapshot, and what can be read off them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from pcdoa.experiments.trial import received
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import phasor, resolution_deg, scan_steering, steering, to_deg, to_u
 from pcdoa.model.scene import Scene
-from pcdoa.model.simulation import Simulation, simulate
+from pcdoa.model.simulation import Simulation, simulate, without_errors
 
 _MOST_POINTS = 12_000
 _GRATING = 0.9  # of the main lobe's amplitude
@@ -51,7 +51,7 @@ def beams_over(data: Simulation, span: tuple[float, float]) -> Beams:
     u = np.linspace(low, high, int(np.clip(6 * (high - low) * scene.D, 400, _MOST_POINTS)))
     if len(u) == _MOST_POINTS:  # too coarse for every lobe, but it must not step over a source's own
         u[np.searchsorted(u, to_u(data.theta_deg)).clip(1, len(u) - 2)] = to_u(data.theta_deg).clip(u[1], u[-2])
-    perfect = simulate(replace(scene, **dict.fromkeys(scene.spreads, 0), range=np.inf))  # type: ignore[arg-type]
+    perfect = simulate(without_errors(scene))
     actual, ideal = (one.X.reshape(-1, scene.M, scene.K)[0].T @ scan_steering(data.eta, -u) for one in (data, perfect))
     alone = np.abs(ideal[0]) ** 2
     exact, errors = (

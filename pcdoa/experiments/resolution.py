@@ -10,9 +10,9 @@ import numpy as np
 from pcdoa.experiments.plan import BLOCK, Plan, scene_bound, varied
 from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.errors import ALONG
 from pcdoa.model.geometry import resolution_deg
 from pcdoa.model.scene import Scene
+from pcdoa.model.simulation import without_errors
 
 # Both double in two steps and pass through the paper's scene, so a 1/D law runs along a diagonal.
 APERTURES = tuple(float(f"{450 * 2 ** (k / 2):.6g}") for k in range(-10, 7))
@@ -48,7 +48,7 @@ class ResolutionStudy(Study):
             raise InputError("Resolution is about telling sources apart. Set the number of sources to 2 or more.")
         separations = _visible(scene, SEPARATIONS_DEG)
         actual = replace(scene, sep_deg=separations[0])
-        perfect = replace(actual, **dict.fromkeys(set(scene.spreads) - {ALONG.name}, 0), range=np.inf)  # type: ignore[arg-type]
+        perfect = replace(without_errors(actual), xi_std=scene.xi_std)
         scenes = [varied(actual, "D", D) for D in APERTURES]
         scenes += [varied(perfect, "D", D) for D in CURVE_APERTURES if perfect != actual]
         return cls(tuple(Plan(one, "sep", separations, methods, trials) for one in scenes))

@@ -16,10 +16,10 @@ the field that settles it.
 
 from pcdoa.io.analysis import Analysis, analyse, whole_beam
 from pcdoa.io.choices import AXIS_NAMES, READ_SETTINGS, Choices, Question
-from pcdoa.io.contents import MAX_FILE_BYTES, MAX_FILES, Contents, printable
+from pcdoa.io.contents import MAX_FILE_BYTES, Contents, printable
 from pcdoa.io.examples import EXAMPLES, Example, scene_example
 from pcdoa.io.export import EXPORTS, exported
-from pcdoa.io.interpreting import Reading, Survey, survey
+from pcdoa.io.interpreting import Survey, survey
 from pcdoa.io.opening import open_files
 from pcdoa.io.packing import pack, pack_files, unpack, unpack_files
 from pcdoa.io.readers.isolated import BusyError
@@ -32,7 +32,6 @@ __all__ = [
     "AXIS_NAMES",
     "EXAMPLES",
     "EXPORTS",
-    "MAX_FILES",
     "MAX_FILE_BYTES",
     "READ_SETTINGS",
     "Analysis",
@@ -42,7 +41,6 @@ __all__ = [
     "Contents",
     "Example",
     "Question",
-    "Reading",
     "Sensors",
     "Spectrum",
     "Survey",

@@ -44,6 +44,11 @@ def simulate(scene: Scene) -> Simulation:
     return trials_of(simulate_many(scene, 1), 0)
 
 
+def without_errors(scene: Scene) -> Scene:
+    """The same sources, far from an array that matches its drawing."""
+    return replace(scene, **dict.fromkeys(scene.spreads, 0), range=np.inf)  # type: ignore[arg-type]
+
+
 def trials_of(batch: Simulation, trials: int | slice) -> Simulation:
     errors = {name: drawn[trials] for name, drawn in batch.errors.items()}
     return replace(batch, X=batch.X[trials], xi=batch.xi[trials], phase_errors_deg=errors[CLOCK.name], errors=errors)

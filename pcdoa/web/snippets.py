@@ -32,9 +32,10 @@ def _grid(grid: Sequence[float] | None) -> str:
 def geometry(scene: Scene) -> str:
     return _opening(scene) + (
         "data = pcdoa.simulate(replace(scene, snapshots=1))\n"
+        "perfect = pcdoa.simulate(replace(data.scene, **dict.fromkeys(scene.spreads, 0), range=inf))\n"
         "for label, X, xi in [\n"
-        '    ("one subarray", data.X[:, :1], None),\n'
-        '    ("exact", data.X * np.exp(-1j * np.radians(data.phase_errors_deg)), scene.offsets),\n'
+        '    ("one subarray", perfect.X[:, :1], None),\n'
+        '    ("exact", perfect.X, perfect.xi),\n'
         '    ("with errors", data.X, data.xi),\n'
         "]:\n"
         '    beam = pcdoa.estimate(X, data.eta, 1, "beamforming", xi=xi)\n'

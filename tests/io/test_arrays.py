@@ -55,6 +55,14 @@ def test_reversed_positions_keep_their_sensors(opened, X):
     assert found.X[0] == pytest.approx(X[::-1]) and found.eta == pytest.approx(-ETA)
 
 
+def test_a_long_axis_that_could_be_time_is_a_warning_and_a_longer_one_a_question(opened):
+    short, long = (simulate(Scene(M=M, K=6, n_sources=1, first_deg=20)).X for M in (48, 100))
+    found = opened({"data": short, "d": 0.5})
+    assert pytest.approx(short[None]) == found.X and "--axes" in found.warnings[0]
+    with pytest.raises(Question, match="sensors or time"):
+        opened({"data": long, "d": 0.5})
+
+
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0), (0, 2, 1)])
 def test_stacks_of_snapshots(opened, X, order):
     stack = np.stack([X, 1j * X, -X])

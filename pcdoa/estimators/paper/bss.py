@@ -32,7 +32,7 @@ def recover_phases(X: Array, L: int) -> Array:
 def bss_mf(problem: Problem) -> Fit:
     """u_l = argmax |Σ_k x_kᴴ b(u) φ̂_lk|, one search for each source."""
     rows = jade(problem.X, problem.n_sources)
-    phases, Y, u = matched_filter(problem, rows)
+    phases, Y, u = _matched_filter(problem, rows)
     amplitudes = _correlate(Y, problem.eta, u) / problem.X[0].size
     return Fit(u, amplitudes, phases, flags=_flags(problem, u, rows), spectrum=lambda at: _beams(Y, problem.eta, at))
 
@@ -43,7 +43,7 @@ def bss_nls(problem: Problem) -> Fit:
     The cost is linear in s, so s is solved exactly and u takes Gauss–Newton steps.
     """
     rows = jade(problem.X, problem.n_sources)
-    phases, Y, u = matched_filter(problem, rows)
+    phases, Y, u = _matched_filter(problem, rows)
     overlap = phases.conj() @ phases.mT
     low, high = problem.field
     gain, s, step = _gauss_newton(Y, overlap, problem.eta, u)
@@ -63,7 +63,7 @@ def bss_nls(problem: Problem) -> Fit:
     return Fit(u, s, phases, flags=_flags(problem, u, rows), spectrum=spectrum)
 
 
-def matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Array]:
+def _matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Array]:
     """The rows' phases, the coherent sums Y = X Φ̂ᴴ (B, M̄, L), and the peak of each sum's beam."""
     phases = unit_modulus(rows)
     Y = problem.X @ phases.conj().mT

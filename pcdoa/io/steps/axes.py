@@ -258,7 +258,8 @@ def _judged(clues: _Clues, readings: list[Axes]) -> tuple[Axes, Remarks]:
     alike = [size for size, left in zip(others, misfits, strict=True) if left < _ALIKE * own]
     taken = f"The axes were taken as {first.text}."
     if sensors > usual and sensors >= _LONGER * min(others):
-        if (alike or unsure) if len(clues.long_axes) == 2 else (alike and not clues.documented):
+        open_to_time = (alike or unsure) if len(clues.long_axes) == 2 else (alike and not clues.documented)
+        if open_to_time and sensors > _DOCUMENTED_SENSORS:
             timed = first.letters.index("M")
             rivals = [replace(one, letters=f"{one.letters[:timed]}T{one.letters[timed + 1 :]}") for one in rivals]
             return _asking(

@@ -1,5 +1,6 @@
 """Builds the Dash app."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -55,6 +56,7 @@ def create_app(settings: Settings) -> dash.Dash:
         server.add_url_rule(f"{prefix}healthz", f"healthz{prefix}", lambda: {"status": "ok", "version": __version__})
     server.after_request(issue_owner)
     guard(app)
+    gc.freeze()  # or a full collection walks all that was imported, in the middle of a slider's step
     return app
 
 

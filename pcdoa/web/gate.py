@@ -8,7 +8,7 @@ from typing import TypeVar
 from pcdoa.estimators.common.running import between_rounds
 
 Result = TypeVar("Result")
-_PATIENCE_SECONDS = 0.1  # a study must advance under any load
+_PATIENCE_SECONDS = 0.5  # a study must advance under any load
 
 
 class TakenError(Exception):

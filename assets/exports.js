@@ -30,7 +30,7 @@ actions.savePlot = (id, button) => {
     subtitle: { text: rows.join("<br>"), font: { size: 10 } },
     y: 0.95,
   };
-  const legend = { ...layout.legend, yref: "paper", yanchor: "bottom" };
+  const legend = { ...layout.legend, xref: "paper", yref: "paper", yanchor: "bottom" };
   const figure = { data, layout: { ...layout, title, legend, margin: { ...layout.margin, t: 130 } } };
   Plotly.downloadImage(figure, { format, filename: name, width: 900, height: 600, scale: format === "png" ? 2 : 1 });
 };

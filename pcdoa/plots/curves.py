@@ -54,7 +54,8 @@ def sweep_figure(
     assert isinstance(parameter, Number)
     note, stem = grid_note(plan.methods, plan.grids_deg), "gap_" * (metric == "gap") + "rmse"
     if metric == "resolved":
-        title, names, span = "Trials resolved (%)", ("resolved", "resolved_low", "resolved_high"), (-4.0, 104.0)
+        title, names = "Trials resolved (%)", ("resolved", "resolved_low", "resolved_high")
+        span = -14.0 if note else -4.0, 104.0
         exact = shown = 100 * np.array([stats["resolved"], *_wilson(stats["resolved"], stats["trials"])])
     else:
         title, names = "RMSE of the gap (°)" if metric == "gap" else "RMSE (°)", (stem, f"{stem}_low", f"{stem}_high")

@@ -21,6 +21,7 @@ from scipy.io import savemat
 from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import npy, octave, outcome, random_case, sigmf_meta, wav, written, zipped
+from benchmarks.timing import seconds
 from pcdoa import InputError
 from pcdoa.io import Choices, open_files
 from pcdoa.io.interpreting import interpret
@@ -47,15 +48,6 @@ def iq_csv(T):
 def long_csv(T):
     t, m = np.divmod(np.arange(8 * T), 8)
     return csv(np.c_[t, m, pairs(T, 8).reshape(-1, 2)], "snapshot,antenna,i,q", ["%d", "%d", "%.4f", "%.4f"])
-
-
-def seconds(work):
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def read(data, **settings):

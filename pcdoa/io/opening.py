@@ -19,9 +19,11 @@ from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
 
 
-def open_files(files: Sequence[File], choices: Choices, limit: int = MAX_FILE_BYTES) -> Contents:
-    """Read (name, bytes) files of ``limit`` bytes in all. Of ``choices``, only the ``READ_SETTINGS`` matter."""
-    check_bytes(sum(len(data) for _, data in files), limit, "The file" if len(files) == 1 else "The files' sum")
+def open_files(files: Sequence[File], choices: Choices) -> Contents:
+    """Read (name, bytes) files. Of ``choices``, only the ``READ_SETTINGS`` matter."""
+    check_bytes(
+        sum(len(data) for _, data in files), MAX_FILE_BYTES, "The file" if len(files) == 1 else "The files' sum"
+    )
     return _opened([Source.of(name, data) for name, data in files], choices)
 
 

@@ -169,9 +169,9 @@ def test_refusals(analysed, files, cause):
         analysed(files())
 
 
-def test_a_page_can_state_a_smaller_limit():
-    with pytest.raises(InputError, match="limit is 1 MB"):
-        open_files([("a", bytes(600_000)), ("b", bytes(600_000))], Choices(), limit=10**6)
+def test_the_limit_is_on_the_files_together():
+    with pytest.raises(InputError, match="limit is 32 MB"):
+        open_files([("a", bytes(17_000_000)), ("b", bytes(17_000_000))], Choices())
 
 
 def pair(rows):

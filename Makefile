@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint lint-scripts
+.PHONY: run test test-deployed lint lint-scripts
 
 run: $(VENV)/.runtime
 	$(BIN)/pcdoa serve $(ARGS)
 
 test: $(VENV)/.development
 	$(BIN)/python -m compileall -q pcdoa  # for the many processes that the tests start
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not deployed" $(ARGS)
+
+test-deployed: $(VENV)/.development
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m deployed $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

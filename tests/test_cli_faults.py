@@ -86,6 +86,7 @@ def test_ctrl_c_leaves_a_partial_report(tmp_path):
     assert ",partial," in (tmp_path / "snr-wide.csv").read_text()
 
 
+@pytest.mark.deployed
 def test_a_cluster_without_workers_or_without_its_scheduler_says_so(monkeypatch, caplog):
     port = free_port()
     study = {"scene": Scene(), "parameter": "snr", "values": [20], "scheduler": f"tcp://127.0.0.1:{port}"}

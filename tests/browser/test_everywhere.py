@@ -20,10 +20,11 @@ from pcdoa.web.lessons import PLACES
 
 PAGES = ["Geometry", "Orthogonality", "Estimation", "Resolution", "Your data", "Home"]
 QUICK = "?methods=bss-nls&rivals=&trials=20&cells=20"
+COLOUR_RULES = {"runOnly": ["color-contrast", "link-in-text-block"]}  # all that a theme can change
 
 
-def faults(page):
-    found = Axe().run(page).response["violations"]
+def faults(page, **options):
+    found = Axe().run(page, options={"resultTypes": ["violations"], **options}).response["violations"]
     return [(one["id"], one["nodes"][0]["html"][:200]) for one in found if one["impact"] in ("serious", "critical")]
 
 
@@ -37,7 +38,7 @@ def test_axe_finds_nothing_serious_in_either_theme(tab):
         page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
         for dark in (False, True):
             assert page.evaluate("document.documentElement.classList.contains('dark')") == dark
-            assert faults(page) == [], (path, dark)
+            assert faults(page, **COLOUR_RULES if dark else {}) == [], (path, dark)
             page.get_by_role("button", name="Dark").click()
             page.evaluate("document.getAnimations().forEach((fade) => fade.finish())")
 
@@ -58,7 +59,9 @@ def test_a_slider_and_its_plot_are_in_view_together_on_a_laptop_a_projector_and_
                     expect(page.locator(".dash-graph").nth(place)).to_be_in_viewport(ratio=0.6)
 
 
-@pytest.mark.parametrize("hosting", ["root", "base path", "proxy"])
+@pytest.mark.parametrize(
+    "hosting", ["root", *(pytest.param(one, marks=pytest.mark.deployed) for one in ("base path", "proxy"))]
+)
 def test_every_page_twice_by_its_links_with_an_upload_and_a_download(new_tab, server, tmp_path, hosting):
     with contextlib.ExitStack() as stack:
         url = server
@@ -72,7 +75,7 @@ def test_every_page_twice_by_its_links_with_an_upload_and_a_download(new_tab, se
             url = stack.enter_context(stripping_proxy("/user/doa", behind.url))
         tab = new_tab(url)  # a request outside this address is a problem
         page = tab.open(f"/{QUICK}&K=8")
-        for name in PAGES * (1 if hosting == "proxy" else 2):
+        for name in PAGES * 2:
             tab.follow(name)
             expect(page.locator("#verdict")).not_to_be_empty()
         tab.follow("Geometry")
@@ -125,6 +128,7 @@ def test_the_manuals_new_page_joins_in(new_tab, tmp_path):
         page.goto("about:blank")
 
 
+@pytest.mark.deployed
 def test_an_installation_from_a_wheel_or_from_git_shows_every_page(new_tab, tmp_path, monkeypatch):
     copy, site, from_git = tmp_path / "copy", tmp_path / "site", tmp_path / "from-git"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))

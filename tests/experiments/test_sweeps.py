@@ -41,6 +41,7 @@ def test_a_study_resumed_after_every_piece_gives_the_same_curves(local):
     assert statistics(table.tallies(0, study.plans[0]))["rmse_deg"] == pytest.approx(local.rmse_deg, rel=1e-12)
 
 
+@pytest.mark.deployed
 def test_dask_gives_the_same_numbers_even_when_a_worker_is_killed(local, tmp_path):
     port, ports = free_port(), (free_port(), free_port())
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m"]

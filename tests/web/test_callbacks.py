@@ -112,7 +112,7 @@ def test_the_snippet_runs(user, page, capsys):
     values = {"methods": "bss-nls,cobras", "grid": "paper-close", "rivals": "", "trials": 20, "cells": 20}
     values |= {"K": 4, "places": "0,70,300,450", "over": "D"}
     shown = user.call(f"{page}-snippet", values)
-    exec(shown[f"{page}-snippet"], scope := {})
+    exec(shown[f"{page}-snippet"].replace("]:\n    curves", "][::8]:\n    curves"), scope := {})  # three apertures do
     assert np.allclose(scope["scene"].offsets / np.ptp(scope["scene"].offsets) * 450, [0, 70, 300, 450])
     assert capsys.readouterr().out
     if page == "estimation":

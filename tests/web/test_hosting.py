@@ -108,6 +108,7 @@ def test_the_app_is_built_after_the_fork(tmp_path, monkeypatch):
     assert built == [False]
 
 
+@pytest.mark.deployed
 def test_a_warmed_server_computes_nothing_and_uploads_expire(tmp_path, upload):
     wanted = [task for task in warming.tasks() if task[1] and task[1].get("methods") == "bss-nls,beamforming"]
     assert [values["pos"] for _, values, with_study in wanted if with_study] == [0, 5] and len(wanted) == 51
@@ -124,6 +125,7 @@ def test_a_warmed_server_computes_nothing_and_uploads_expire(tmp_path, upload):
         assert user.call("data-verdict", values, None, None)["file-reply"]["gone"]
 
 
+@pytest.mark.deployed
 def test_replicas_share_redis_and_a_sweep_outlives_it_and_a_worker(tmp_path, user, upload, require):
     require(shutil.which("redis-server"), "redis-server")
     with (
@@ -149,6 +151,7 @@ def test_replicas_share_redis_and_a_sweep_outlives_it_and_a_worker(tmp_path, use
         "-c from pcdoa.web import serving as s; s._gunicorn = s._waitress; s.serve(s.Settings.read())",
     ],
 )
+@pytest.mark.deployed
 def test_other_ways_to_serve(command, tmp_path, monkeypatch):
     monkeypatch.setenv("PCDOA_PORT", str(port := free_port()))
     monkeypatch.setenv("PCDOA_CACHE_DIR", str(tmp_path))

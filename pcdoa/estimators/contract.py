@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.errors import Spreads, checked_spreads
+from pcdoa.model.errors import ALONG, CLOCK, Spreads, checked_spreads
 from pcdoa.model.geometry import unambiguous_u
 
 
@@ -28,6 +29,15 @@ class Problem:
     spreads: Spreads = field(default_factory=lambda: checked_spreads(0, {}))
     near: bool | None = None
     grid_u: Array | None = None
+
+    # Estimators that were written to the first release's manual read these two.
+    @property
+    def xi_std(self) -> Any:
+        return self.spreads[ALONG.name]
+
+    @property
+    def phase_std_deg(self) -> Any:
+        return self.spreads[CLOCK.name]
 
     @property
     def field(self) -> tuple[float, float]:

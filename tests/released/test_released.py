@@ -9,11 +9,14 @@ from operator import attrgetter
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
+import numpy as np
 import pytest
 
 import pcdoa
 from benchmarks.harness import Browser
 from pcdoa.cli import main
+from pcdoa.estimators.contract import Fit, Method
+from pcdoa.estimators.registry import METHODS
 from pcdoa.web.files import UNSET
 from pcdoa.web.lessons import place_in_lessons
 from pcdoa.web.state import from_query, scene_of
@@ -49,6 +52,19 @@ def test_flags(command, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert set(NAMES["flags"][command].split()) <= set(re.findall(r"--?[\w-]+", capsys.readouterr().out))
+
+
+def test_an_added_estimator_can_read_the_stated_errors(monkeypatch):
+    told = []
+
+    def run(problem):
+        told.append((problem.xi_std, problem.phase_std_deg))
+        return Fit(np.zeros((1, 1)))
+
+    monkeypatch.setitem(METHODS, "mine", Method("mine", "Mine", "", "baseline", run, lambda *_: 1))
+    data = pcdoa.simulate(pcdoa.Scene())
+    pcdoa.estimate(data.X, data.eta, 1, "mine", xi=data.xi, xi_std=2, phase_std_deg=30)
+    assert told == [(2, 30)]
 
 
 def test_links_show_the_scene_that_they_did(server):

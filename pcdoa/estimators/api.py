@@ -118,6 +118,10 @@ def estimate_measurement(
     return _estimate(replace(measurement, X=measurement.X[None]), n_sources, method, grid_deg, True, 0)
 
 
+def auto_choice(measurement: Measurement) -> str:
+    return "ml" if measurement.xi is None else "aided"
+
+
 def _estimate(
     measurement: Measurement,
     n_sources: int | None,
@@ -127,7 +131,7 @@ def _estimate(
     trials: int | slice,
 ) -> Estimate:
     (B, T, _, K), auto = measurement.X.shape, isinstance(name, str) and name == "auto"
-    model = find_method("ml" if measurement.xi is None else "aided")
+    model = find_method(auto_choice(measurement))
     method = model if auto else find_method(name)
     xi, across = (None if one is None else np.broadcast_to(one, (B, K)) for one in (measurement.xi, measurement.across))
     problem = Problem(

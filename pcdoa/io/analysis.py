@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pcdoa.estimators.api import estimate_measurement
+from pcdoa.estimators.api import auto_choice, estimate_measurement
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import verdict
@@ -40,7 +40,7 @@ def analyse(contents: Contents, choices: Choices, reading: Reading, budget: floa
     def run(name: str, L: int | None, measurement: Measurement = reading.measurement) -> Estimate:
         nonlocal budget
         T, M, K = measurement.X.shape
-        assumed = name if name != "auto" else "ml" if measurement.xi is None else "aided"
+        assumed = auto_choice(measurement) if name == "auto" else name
         work = METHODS[assumed].work(T, M, K, L or 2) + (0 if L else METHODS[assumed].work(T, M, K, 3))
         if work > budget:
             raise InputError(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pcdoa.experiments.beams import steering_errors
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS
+from pcdoa.model.geometry import to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 from pcdoa.plots.style import (
@@ -121,7 +122,7 @@ def _joined(pieces: Sequence[tuple[ArrayLike, ArrayLike]]) -> tuple[Array, Array
 
 def _path(scene: Scene, x: Array) -> Array:
     """(L, points): how much further each source is from these points than from the subarray nearest to it."""
-    u, curvature = np.sin(np.radians(scene.directions_deg))[:, None], 1 / scene.ranges[:, None]
+    u, curvature = to_u(scene.directions_deg)[:, None], 1 / scene.ranges[:, None]
 
     def further(place: Array) -> Array:  # than from the centre, in a form that holds at an infinite range
         off = place - scene.offsets.mean()
@@ -134,7 +135,7 @@ def _wavefronts(data: Simulation, span: tuple[float, float], height: float, sens
     """Each source's crests, and in bold the one that has just arrived. The inset has it on a scale of its own."""
     scene, traces = data.scene, []
     x, steps = np.linspace(*span, 40), max(height / 4, 1) * np.arange(-5, 6)[:, None]
-    within = -np.sin(np.radians(scene.directions_deg))[:, None] * data.eta[[0, -1]]
+    within = -to_u(scene.directions_deg)[:, None] * data.eta[[0, -1]]
     within -= within.min(axis=1, keepdims=True)
     for l, path in enumerate(_path(scene, x)):
         colour, crests = _COLOURS[l % 4], (path + steps) / height

@@ -14,6 +14,7 @@ from pcdoa.plots.style import (
     decibels,
     dots,
     figure,
+    label,
     label_of,
     method_line,
     style_of,
@@ -103,9 +104,7 @@ def estimates_figure(results: Mapping[str, Estimate | str], truth_deg: Array | N
         for side, outside in enumerate((theta[theta < span[0]], theta[theta > span[1]])):
             if len(outside):
                 text = ("◀ {}", "{} ▶")[side].format(", ".join(f"{angle:.1f}°" for angle in outside))
-                marks.append(
-                    {"text": text, "x": span[side], "y": row, "xanchor": ("left", "right")[side], "showarrow": False}
-                )
+                marks.append(label(text, span[side], row, xanchor=("left", "right")[side]))
     height = (len(rows) - 0.4, -0.6)
     if truth_deg is not None:
         traces.append(uprights("Truth", truth_deg, height))

@@ -53,7 +53,7 @@ def shown(file: Opened) -> dict[str, Any]:
         "sensors": seen.reading and recording.sensors_figure(**vars(seen.reading.sensors)),
         "read": contents and _variables(contents),
     }
-    parts |= _answer(file.analysis, file.name) if file.analysis else _problem(file.problem)
+    parts |= _answer(file.analysis, file.name, parts["read"]) if file.analysis else _problem(file.problem)
     origin = {"data": "simulated" if simulated else "from file", "file": file.name}
     for figure in filter(None, map(parts.get, PLOTS)):
         figure["layout"] |= {"meta": {"origin": origin}, "uirevision": file.name}
@@ -70,7 +70,7 @@ def _problem(problem: Exception | None) -> dict[str, Any]:
     return {"data-verdict": banner("fair", problem.text, answers or where), "asks": key}
 
 
-def _answer(analysis: Analysis, name: str) -> dict[str, Any]:
+def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
     main, reading, judged = analysis.main, analysis.reading, verdict(analysis.main)
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
     absent = [label_of(method) for method, found in results.items() if isinstance(found, str)]
@@ -86,7 +86,7 @@ def _answer(analysis: Analysis, name: str) -> dict[str, Any]:
         "read": [
             _geometry(analysis),
             html.Ul([html.Li(note) for note in reading.notes]),
-            _variables(analysis.contents),
+            variables,
         ],
         "data-snippet": snippets.recording(analysis, name),
     }

@@ -24,6 +24,11 @@ def summed_power(X: Array, eta: Array, u: Array) -> Array:
     return (np.abs(X.mT @ steering(eta, -u)) ** 2).sum(axis=1)
 
 
+def deviations(covariance: Array) -> Array:
+    """The standard deviations (N, n) in covariances (N, n, n). Rounding may leave a variance just under zero."""
+    return np.sqrt(np.abs(np.einsum("nii->ni", covariance)))
+
+
 def solve_ridged(A: Array, B: Array) -> Array:
     """A⁻¹B with a ridge at rounding level, so that two coinciding sources do not stop the batch."""
     ridge = 1e-13 * np.abs(np.einsum("...ii->...", A)) + 1e-200

@@ -56,7 +56,7 @@ def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
     if model.stated[SENSOR] == 0:
         return np.zeros(N, bool)
     power = top.power
-    left = (np.abs(model.residual(top)) ** 2).mean(axis=(1, 3)).sum(axis=1)
+    left = model.power_left(top)
     if strictly:
         left = left + top.variance_of(GAIN) + top.variance_of(FADING)
     share = power[:, :, None] / power[:, None]  # of a ghost, against a parent

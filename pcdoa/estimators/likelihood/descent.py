@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pcdoa.estimators.common.algebra import deviations
 from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, joined
 from pcdoa.estimators.likelihood.learning import CURVATURE, learn_sensor_ratio, learn_spreads, learnable
@@ -47,7 +48,7 @@ def improve(model: Model, at: Candidates, steps: int, kinds: Sequence[ErrorKind]
     )
     if signal is not None:
         cost += np.log1p(at.sensor_ratio[:, None, None] * (np.abs(signal) ** 2).sum(axis=2)).sum(axis=(1, 2))
-    std = np.sqrt(np.abs(np.einsum("nii->ni", posterior.covariance[:, :L, :L])))
+    std = deviations(posterior.covariance[:, :L, :L])
     return at._replace(cost=np.nan_to_num(cost, nan=np.inf), std=std, noise=posterior.noise, freedom=posterior.freedom)
 
 

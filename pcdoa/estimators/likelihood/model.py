@@ -154,6 +154,10 @@ class Model:
     def residual(self, at: Candidates) -> Array:
         return self.Y[at.trial] - self.signal(at)
 
+    def power_left(self, at: Candidates) -> Array:
+        """(N,): the residual's power at one sensor, over all the components."""
+        return (np.abs(self.residual(at)) ** 2).mean(axis=(1, 3)).sum(axis=1)
+
     def with_amplitudes(self, at: Candidates) -> Candidates:
         """The same candidates with the amplitudes that fit best."""
         (N, L), (_, K, R, M) = at.u.shape, self.Y.shape

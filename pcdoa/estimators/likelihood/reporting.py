@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from pcdoa.estimators.common.algebra import solve_ridged
+from pcdoa.estimators.common.algebra import deviations, solve_ridged
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
@@ -37,8 +37,8 @@ def report(model: Model, order: Order) -> Fit:
     noise, each = _covariances(model, found, unexplained(model, top, _HINT)[found.trial])
     covariance, runner_up = _with_rivals(found, each, first)
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
-    std = np.sqrt(np.abs(np.einsum("nii->ni", covariance)))
-    bend = top.curvature / np.maximum(np.sqrt(np.abs(np.einsum("nii->ni", each[first])))[:, L:], 1e-300)
+    std = deviations(covariance)
+    bend = top.curvature / np.maximum(deviations(each[first])[:, L:], 1e-300)
     errors = _errors(model, top, noise[first])
     phases = subarray_phases(model, top)
     waves = model.waves(top)[1].reshape(len(top.u), L, -1)
@@ -51,13 +51,13 @@ def report(model: Model, order: Order) -> Fit:
             "poor_fit": misfit > 0,
             "widened": misfit > 0,
             "runner_up": runner_up,
-            "unsupported": (std[:, :L] * np.ptp(model.eta) > 0.3).any(axis=1),  # it could be anywhere in the beam
+            "unsupported": np.asarray((std[:, :L] * np.ptp(model.eta) > 0.3).any(axis=1)),  # anywhere in the beam
             "faint": mimicked(model, top, strictly=True),
             "tapered": tapered(model, top),
             "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
             "coherent": coherent(model, top),
             "unchecked": top.freedom < _LEAST_FREEDOM,
-            "converging": (bend < -4).any(axis=1),
+            "converging": np.asarray((bend < -4).any(axis=1)),
             "large_errors": np.any(
                 [
                     errors[kind.name] > max(limit, model.problem.spreads.get(kind.name) or 0)
@@ -79,9 +79,7 @@ def report(model: Model, order: Order) -> Fit:
         curvature=np.where(bend > (0 if model.problem.near else 3), top.curvature, 0.0),
         curvature_std=std[:, L:],
         errors=errors,
-        left=(np.abs(model.residual(top)) ** 2).mean(axis=(1, 3)).sum(axis=1)
-        * model.Y[0].size
-        / (top.freedom - model.rest_freedom).clip(0.5),
+        left=model.power_left(top) * model.Y[0].size / (top.freedom - model.rest_freedom).clip(0.5),
     )
 
 

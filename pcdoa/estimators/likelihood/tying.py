@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcdoa.estimators.common.algebra import deviations
 from pcdoa.estimators.likelihood import foresight, lobes
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, PLACE, Candidates, ranks
 from pcdoa.estimators.likelihood.descent import unknowns_of
@@ -111,7 +112,7 @@ def _in_order(model: Model, at: Candidates) -> tuple[Candidates, _Blind]:
     unknowns = unknowns_of(open_minded, [CURVATURE])
     posterior = Posterior(model, open_minded, unknowns, model.linearise(open_minded, unknowns, None))
     mean, covariance, _ = (part[:, 0] for part in posterior.curvatures())
-    std = np.sqrt(np.abs(np.einsum("nll->nl", covariance))) * curved
+    std = deviations(covariance) * curved
     phase = np.minimum(np.median(posterior.own_variance_alone[..., posterior.places(PHASES)], axis=1), 0.3)
     doubt = np.minimum(foresight.alone(model, at.u), WRAPS + np.minimum(foresight.helped(model, at.u), WRAPS))
     rows, order = np.arange(len(at.u))[:, None], np.argsort(doubt + phase, axis=1)

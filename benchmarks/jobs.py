@@ -1,0 +1,44 @@
+"""What the comparisons ask of a build. Only the released interface is used, so that any release can answer."""
+
+import contextlib
+import inspect
+import io
+import json
+import pickle
+import sys
+import time
+
+import numpy as np
+
+import pcdoa
+from pcdoa.cli import main
+
+_HARMLESS = {"widened", "positions_unused", "xi_std_assumed"}
+
+
+def estimated(X, eta, n_sources, method, options):
+    """Angles, error bars, which trials were warned of, and the seconds. Keywords that a release lacks are left out."""
+    known = inspect.signature(pcdoa.estimate_many).parameters
+    start = time.process_time()
+    try:
+        found = pcdoa.estimate_many(X, eta, n_sources, method, **{k: v for k, v in options.items() if k in known})
+    except pcdoa.InputError:
+        return None
+    warned = np.any([np.zeros(len(X)), *(flag for key, flag in found.flags.items() if key not in _HARMLESS)], axis=0)
+    return found.theta_deg, found.std_deg, warned, time.process_time() - start
+
+
+def commanded(*arguments):
+    """What ``pcdoa estimate --json`` prints, or the message with which it stops."""
+    out, errors = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
+        try:
+            failed = main(["estimate", *map(str, arguments), "--json"])
+        except SystemExit:  # a flag that this release does not have
+            failed = True
+    return errors.getvalue().strip() if failed else json.loads(out.getvalue())
+
+
+if __name__ == "__main__":
+    function = globals()[sys.argv[1]]
+    sys.stdout.buffer.write(pickle.dumps([function(*job) for job in pickle.load(sys.stdin.buffer)]))

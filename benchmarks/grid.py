@@ -12,8 +12,7 @@ import numpy as np
 from benchmarks.releases import RELEASES, ROOT, checked_out, run_in
 from benchmarks.trials import COUNTED, IMPERFECT, NO_ERRORS, positions_of
 from pcdoa import Scene, simulate_many
-from pcdoa.experiments.metrics import errors_deg
-from pcdoa.model.geometry import resolved
+from pcdoa.experiments.metrics import errors_deg, resolved
 
 SIGMAS = 3  # a difference between two builds on the same trials counts from this many standard deviations
 LEAST_RATIO = 1.1  # and one in the errors only from this size
@@ -104,7 +103,7 @@ class Outcome(NamedTuple):
         if not L or found < L:
             return cls(~miscounted, np.ones(B), np.zeros(B), miscounted & ~warned, seconds)
         errors, std = np.abs(errors_deg(theta[:, :L], data.theta_deg)), std[:, :L]
-        right = resolved(theta[:, :L], data.theta_deg, data.eta) & ~miscounted
+        right = resolved(theta[:, :L], data.theta_deg, data.scene.geometry) & ~miscounted
         out = (miscounted | (errors > 4 * std).any(axis=1)) & ~warned
         return cls(right, np.linalg.norm(errors, axis=1), (errors > 1.96 * std).mean(axis=1), out, seconds)
 

@@ -12,7 +12,7 @@ from benchmarks.timing import eigh_seconds, seconds
 from benchmarks.trials import DRONES, NO_ERRORS, positions_of
 from pcdoa import Scene, estimate, estimate_many, simulate, simulate_many
 from pcdoa.estimators.baselines.sparse_solver import solve
-from pcdoa.model.geometry import steering, to_u
+from pcdoa.model.directions import steering, to_u
 from pcdoa.model.simulation import trials_of
 
 MEMORY = """

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa import Scene, estimate_many, simulate_many
-from pcdoa.estimators.findings import FINDINGS, Gravity
-from pcdoa.experiments.metrics import errors_deg
+from pcdoa.estimators.findings import FINDINGS, Severity
+from pcdoa.experiments.metrics import errors_deg, resolved
 from pcdoa.experiments.plan import scene_bound
-from pcdoa.model.geometry import resolved
 
 NO_ERRORS = {"gain_std_db": 0, "heading_std_deg": 0, "sensor_std_deg": 0}
 DRONES = {
@@ -56,7 +55,7 @@ class Trials:
         self.rmse = np.sqrt((self.errors**2).sum(axis=1).mean())
         self.median = np.median(np.linalg.norm(self.errors, axis=1))
         self.gap_median = np.median(np.linalg.norm(np.diff(self.errors), axis=1))
-        self.resolved = resolved(self.found.theta_deg, data.theta_deg, data.eta).mean()
+        self.resolved = resolved(self.found.theta_deg, data.theta_deg, data.scene.geometry).mean()
 
     def bound(self, gaps=False):
         """Without the sensors' errors, which makes it the harder target."""
@@ -68,7 +67,7 @@ class Trials:
 
     @property
     def warned(self):
-        raised = [flag for key, flag in self.found.flags.items() if FINDINGS[key].gravity > Gravity.HARMLESS]
+        raised = [flag for key, flag in self.found.flags.items() if FINDINGS[key].severity > Severity.HARMLESS]
         return np.any([np.zeros(len(self.errors)), *raised], axis=0)
 
     @property

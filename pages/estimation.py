@@ -10,14 +10,13 @@ from dash import Input, Output, callback, html
 from dash.development.base_component import Component
 
 from pcdoa.estimators.result import Estimate
-from pcdoa.experiments.metrics import errors_deg, statistics
+from pcdoa.experiments.metrics import errors_deg, resolved, statistics
 from pcdoa.experiments.plan import Plan, scene_bound, varied
 from pcdoa.experiments.presets import GRIDS
 from pcdoa.experiments.ranges import swept_values
 from pcdoa.experiments.streaming import SweepStudy
 from pcdoa.experiments.trial import compare
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import resolved
 from pcdoa.model.simulation import simulate
 from pcdoa.plots.curves import bounds_for, grid_note, sweep_figure
 from pcdoa.plots.spectra import FIELD, estimate_marks, estimates_figure, power_figure, spectrum_lines, steady_span
@@ -109,7 +108,7 @@ def trial(values: Values) -> tuple[Any, ...]:
     found = {name: one.theta_deg for name, one in results.items() if isinstance(one, Estimate)}
     if not found:
         raise InputError(f"{label_of(methods[0])}: {results[methods[0]]}")
-    hits = [name for name, theta in found.items() if resolved(theta, truth, data.eta)]
+    hits = [name for name, theta in found.items() if resolved(theta, truth, data.scene.geometry)]
     errors = {name: float(np.linalg.norm(errors_deg(theta, truth))) for name, theta in found.items()}
     columns = {
         "Error": {name: f"{error:.2g}°" for name, error in errors.items()},

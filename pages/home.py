@@ -9,8 +9,8 @@ from dash.development.base_component import Component
 
 from pcdoa.estimators.api import estimate
 from pcdoa.experiments.beams import beams_over
+from pcdoa.experiments.metrics import resolved
 from pcdoa.experiments.presets import AUTHORS, PAPER
-from pcdoa.model.geometry import resolved
 from pcdoa.model.simulation import simulate
 from pcdoa.plots.beams import idea_figure
 from pcdoa.plots.scene import scene_figure
@@ -74,7 +74,7 @@ def layout(**query: Any) -> Component:
 def show(values: Values) -> tuple[Any, ...]:
     data = simulate(replace(scene_of(values), snapshots=1))
     found = estimate(data.X, data.eta, data.scene.n_sources, "bss-nls")
-    word = "Resolved" if resolved(found.theta_deg, data.theta_deg, data.eta) else "Not resolved"
+    word = "Resolved" if resolved(found.theta_deg, data.theta_deg, data.scene.geometry) else "Not resolved"
     said = [
         html.B(f"{word} in this snapshot."),
         f" One subarray's beam is {data.scene.resolutions_deg[1]:.3g}° wide. ",

@@ -31,7 +31,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    inputs = [one for path in options.files for one in companions(path)]
+    inputs = companions(options.files)
     if options.output:
         check_writable(
             options.output, [*inputs, *(Path(one) for one in (options.calibration, options.reference) if one)]

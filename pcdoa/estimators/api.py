@@ -17,7 +17,7 @@ from pcdoa.estimators.registry import find_method
 from pcdoa.estimators.result import Estimate
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import to_deg, to_u
+from pcdoa.model.directions import to_deg, to_u
 from pcdoa.model.measurement import Measurement, measure
 from pcdoa.theory.bounds import std_to_deg
 
@@ -119,7 +119,7 @@ def estimate_measurement(
 
 
 def auto_choice(measurement: Measurement) -> str:
-    return "ml" if measurement.xi is None else "aided"
+    return "ml" if measurement.geometry.centres is None else "aided"
 
 
 def _estimate(
@@ -130,16 +130,13 @@ def _estimate(
     spectrum: bool,
     trials: int | slice,
 ) -> Estimate:
-    (B, T, _, K), auto = measurement.X.shape, isinstance(name, str) and name == "auto"
+    (B, T, _, _), auto = measurement.X.shape, isinstance(name, str) and name == "auto"
     model = find_method(auto_choice(measurement))
     method = model if auto else find_method(name)
-    xi, across = (None if one is None else np.broadcast_to(one, (B, K)) for one in (measurement.xi, measurement.across))
     problem = Problem(
         measurement.X,
-        measurement.eta,
+        measurement.geometry.for_trials(B),
         0 if n_sources is None else checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES),
-        xi,
-        across,
         measurement.spreads,
         measurement.near,
         None if grid_deg is None else _grid(grid_deg),
@@ -154,7 +151,7 @@ def _estimate(
     flags = {key: fit.flags[key] for key in FINDINGS if fit.flags.get(key, np.False_).any()}
     return Estimate(
         method=method.name,
-        warnings=measurement.warnings + warnings_of(flags, fit.u, problem.eta),
+        warnings=measurement.warnings + warnings_of(flags, fit.u, problem.geometry),
         flags={key: raised[trials] for key, raised in flags.items()},
         reason=_REASONS[method.name] if auto else None,
         series_deg=series,
@@ -176,10 +173,10 @@ def _counted(model: Method, method: Method, problem: Problem) -> Fit:
         rows = np.flatnonzero(counts == count)
         parts.append((rows, run_method(method, replace(problem.take(rows), n_sources=int(count)))))
     fit = merged(parts)
-    doubts = {
+    caveats = {
         key: counted.flags[key] for key in ("faint", "left_out", "tapered", "gain_sensitive") if key in counted.flags
     }
-    return replace(fit, count_evidence=counted.count_evidence, flags={**fit.flags, **doubts})
+    return replace(fit, count_evidence=counted.count_evidence, flags={**fit.flags, **caveats})
 
 
 def _series(name: str, problem: Problem, trials: int | slice) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, Spreads, checked_spreads
-from pcdoa.model.geometry import unambiguous_u
+from pcdoa.model.geometry import Geometry
 
 
 @dataclass(frozen=True)
@@ -16,21 +16,31 @@ class Problem:
     """A batch of checked trials, each scaled to unit mean power.
 
     ``X`` is (B, M̄, K) for a single-snapshot method and (B, T, M̄, K) for one that takes snapshots.
-    ``xi`` and ``across`` are (B, K). ``grid_u`` is the user's own search grid, ascending. ``spreads`` and
+    The ``geometry`` has centres (B, K, 3), if any. ``grid_u`` is the user's own search grid, ascending. ``spreads`` and
     ``near`` are what the user stated of the array's errors and of the wavefronts. A method that counts gets
     an ``n_sources`` of 0 when it should.
     """
 
     X: Array
-    eta: Array
+    geometry: Geometry
     n_sources: int
-    xi: Array | None = None
-    across: Array | None = None
     spreads: Spreads = field(default_factory=lambda: checked_spreads(0, {}))
     near: bool | None = None
     grid_u: Array | None = None
 
-    # Estimators that were written to the first release's manual read these two.
+    # Estimators that were written to the released manuals read these five.
+    @property
+    def eta(self) -> Array:
+        return self.geometry.eta
+
+    @property
+    def xi(self) -> Array | None:
+        return self.geometry.xi
+
+    @property
+    def across(self) -> Array | None:
+        return self.geometry.across
+
     @property
     def xi_std(self) -> Any:
         return self.spreads[ALONG.name]
@@ -42,28 +52,24 @@ class Problem:
     @property
     def field(self) -> tuple[float, float]:
         """The range of u to search: the user's grid, or else the sector that has no ambiguity."""
-        if self.grid_u is not None:
-            return float(self.grid_u[0]), float(self.grid_u[-1])
-        limit = unambiguous_u(self.eta)
-        return -limit, limit
+        return self.geometry.field if self.grid_u is None else (float(self.grid_u[0]), float(self.grid_u[-1]))
 
     def grid(self, aperture: float | None = None, per_beam: int = 8) -> Array:
         """The user's grid, or ``per_beam`` points in each beamwidth of an aperture (the subarray's)."""
         if self.grid_u is not None:
             return self.grid_u
         low, high = self.field
-        length = max(np.ptp(self.eta) if aperture is None else aperture, 1)
+        length = max(self.geometry.length if aperture is None else aperture, 1)
         return np.linspace(low, high, 2 * int(np.ceil((high - low) * length * per_beam / 2)) + 1)
 
     def take(self, trials: Array | slice) -> "Problem":
-        xi, across = (None if places is None else places[trials] for places in (self.xi, self.across))
-        return replace(self, X=self.X[trials], xi=xi, across=across)
+        return replace(self, X=self.X[trials], geometry=self.geometry.take(trials))
 
     def singly(self, snapshots: Array | slice = slice(None)) -> "Problem":
         """Those snapshots of X (B, T, M̄, K) as trials of their own, (B·T, 1, M̄, K)."""
         X = self.X[:, snapshots]
-        xi, across = (None if one is None else np.repeat(one, X.shape[1], axis=0) for one in (self.xi, self.across))
-        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), xi=xi, across=across)
+        geometry = self.geometry.take(np.repeat(np.arange(len(X)), X.shape[1]))
+        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), geometry=geometry)
 
 
 @dataclass(frozen=True)

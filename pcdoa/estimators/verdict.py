@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.findings import FINDINGS, Gravity
+from pcdoa.estimators.findings import FINDINGS, Severity
 from pcdoa.estimators.result import Estimate
 from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAVEFRONT
 
@@ -27,14 +27,14 @@ class Verdict(NamedTuple):
 
 
 def verdict(found: Estimate) -> Verdict:
-    gravities = [FINDINGS[key].gravity for key in found.flags]
+    severities = [FINDINGS[key].severity for key in found.flags]
     # A warning without a flag comes from how the data was read.
-    worst = max([*gravities, Gravity.CARE if len(found.warnings) > len(gravities) else Gravity.HARMLESS])
-    if worst is Gravity.GRAVE:
+    worst = max([*severities, Severity.CARE if len(found.warnings) > len(severities) else Severity.HARMLESS])
+    if worst is Severity.GRAVE:
         return Verdict("bad", "Do not rely on these angles." if len(found.theta_deg) else "No source was found.")
-    if worst is Gravity.ROUGH:
+    if worst is Severity.ROUGH:
         return Verdict("fair", "Take these angles as rough: the data does not fit well enough for error bars.")
-    if worst is Gravity.CARE:
+    if worst is Severity.CARE:
         return Verdict("fair", "Use these angles with care, and read the warnings.", _scope(found))
     if found.std_deg is None:
         return Verdict("fair", "No check failed, but this method gives no error bars.")

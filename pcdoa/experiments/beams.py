@@ -6,7 +6,8 @@ import numpy as np
 
 from pcdoa.experiments.trial import received
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import phasor, resolution_deg, scan_steering, steering, to_deg, to_u
+from pcdoa.model.directions import phasor, to_deg, to_u
+from pcdoa.model.geometry import Geometry
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate, without_errors
 
@@ -37,7 +38,7 @@ class Beams:
     def peaks(self, power: Array) -> Peaks:
         truth = self.data.theta_deg
         tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
-        reach = np.diff(truth).min() / 2 if len(truth) > 1 else resolution_deg(np.ptp(self.data.eta))
+        reach = np.diff(truth).min() / 2 if len(truth) > 1 else self.data.scene.geometry.beam_deg()
         own = [tops[np.abs(self.theta_deg[tops] - theta) < reach] for theta in truth]
         if not all(map(len, own)):
             return Peaks(False, np.nan, np.nan)
@@ -52,17 +53,23 @@ def beams_over(data: Simulation, span: tuple[float, float]) -> Beams:
     if len(u) == _MOST_POINTS:  # too coarse for every lobe, but it must not step over a source's own
         u[np.searchsorted(u, to_u(data.theta_deg)).clip(1, len(u) - 2)] = to_u(data.theta_deg).clip(u[1], u[-2])
     perfect = simulate(without_errors(scene))
-    actual, ideal = (one.X.reshape(-1, scene.M, scene.K)[0].T @ scan_steering(data.eta, -u) for one in (data, perfect))
+    within = scene.geometry.response(u).conj()
+    actual, ideal = (one.X.reshape(-1, scene.M, scene.K)[0].T @ within for one in (data, perfect))
     alone = np.abs(ideal[0]) ** 2
     exact, errors = (
-        np.abs((each * scan_steering(one.xi, -u)).sum(axis=0)) ** 2 for each, one in ((ideal, perfect), (actual, data))
+        np.abs((each * _assumed(one).between(u).conj()).sum(axis=0)) ** 2
+        for each, one in ((ideal, perfect), (actual, data))
     )
     return Beams(data, span, to_deg(u), alone / alone.max(), exact / exact.max(), errors / exact.max())
 
 
+def _assumed(data: Simulation) -> Geometry:
+    return Geometry.line(data.eta, data.xi)
+
+
 def steering_errors(data: Simulation) -> Array:
     """(K,): each subarray's true response to the first source over its assumed one, about their mean phase."""
-    ratio = received(data)[0] * steering(data.xi, -to_u(data.theta_deg[:1]))[:, 0]
+    ratio = received(data)[0] * _assumed(data).between(to_u(data.theta_deg[:1])).conj()[:, 0]
     return ratio * phasor(-np.angle(ratio.sum()))
 
 
@@ -78,6 +85,6 @@ def grating_deg(scene: Scene) -> float | None:
     cells = np.arange(0.75, min(one / whole, 400), 1 / 16)  # in units of λ/D, from beyond the main lobe
     if not len(cells):
         return None
-    height = np.abs(scan_steering(scene.offsets / np.ptp(scene.offsets), cells).mean(axis=0))
+    height = np.abs(scene.geometry.between(cells / np.ptp(scene.offsets)).mean(axis=0))
     first = np.flatnonzero(height > _GRATING)[:1]
     return float(cells[first[0] + height[first[0] :][:8].argmax()] * whole) if len(first) else None

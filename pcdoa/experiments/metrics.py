@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import resolved
+from pcdoa.model.geometry import Geometry
 
 TALLY = 6
 _Z95 = 1.959964
@@ -21,10 +21,21 @@ def errors_deg(theta_deg: Array, truth_deg: Array) -> Array:
     return np.where(np.isnan(theta_deg).any(axis=-1, keepdims=True), stand_in, theta_deg - truth_deg)
 
 
-def scores(theta_deg: Array, truth_deg: Array, eta: Array) -> Array:
+def resolved(theta_deg: Array, truth_deg: Array, geometry: Geometry) -> Array:
+    """Whether every estimate is nearer to its source than half the smallest separation. Both are sorted.
+
+    A lone source has no separation, so the subarray's beamwidth stands in.
+    """
+    gaps = np.diff(truth_deg, axis=-1)
+    gap = gaps.min(axis=-1, keepdims=True) if gaps.size else geometry.beam_deg()
+    return np.asarray((np.abs(theta_deg - truth_deg) < gap / 2).all(axis=-1))
+
+
+def scores(theta_deg: Array, truth_deg: Array, geometry: Geometry) -> Array:
     """(trials, 3): each trial's ‖θ̂ − θ‖², the same for the gaps between neighbours, and 1 where it resolved them."""
     errors = errors_deg(theta_deg, truth_deg)
-    return np.stack([(errors**2).sum(-1), (np.diff(errors) ** 2).sum(-1), resolved(theta_deg, truth_deg, eta)], axis=-1)
+    hits = resolved(theta_deg, truth_deg, geometry)
+    return np.stack([(errors**2).sum(-1), (np.diff(errors) ** 2).sum(-1), hits], axis=-1)
 
 
 def tally(trial_scores: Array) -> Array:

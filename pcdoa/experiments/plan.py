@@ -54,7 +54,7 @@ class Piece:
             )
         except InputError as error:
             return str(error)
-        return scores(found.theta_deg, data.theta_deg, data.eta)
+        return scores(found.theta_deg, data.theta_deg, data.scene.geometry)
 
 
 @dataclass(frozen=True)

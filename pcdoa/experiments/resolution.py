@@ -10,7 +10,7 @@ import numpy as np
 from pcdoa.experiments.plan import BLOCK, Plan, scene_bound, varied
 from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import resolution_deg
+from pcdoa.model.directions import resolution_deg
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import without_errors
 

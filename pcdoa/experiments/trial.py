@@ -14,7 +14,7 @@ from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.contenders import TOO_SLOW, find_contender
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import phasor, steering, to_u
+from pcdoa.model.directions import phasor, to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, received_waves, simulate
 from pcdoa.theory.orthogonality import covariance
@@ -46,7 +46,7 @@ def received(data: Simulation) -> Array:
     """(L, K): what each subarray's own beam makes of each source, in ascending order, with all the errors."""
     waves = received_waves(data.scene, {name: drawn[None] for name, drawn in data.errors.items()})[0]
     order = np.argsort(data.scene.directions_deg)
-    return (waves[order] * steering(data.eta, -to_u(data.theta_deg)).T[:, None]).mean(axis=-1)
+    return (waves[order] * data.scene.geometry.response(to_u(data.theta_deg)).conj().T[:, None]).mean(axis=-1)
 
 
 def phase_error_deg(data: Simulation, recovered: Array) -> float:
@@ -65,7 +65,7 @@ def recovered_phases(data: Simulation) -> Array:
     Blind separation leaves both open. The truth is used only to line the rows up for display.
     """
     X = data.X.reshape(-1, data.scene.M, data.scene.K)[:1]
-    check_needs(METHODS["bss-nls"], Problem(X, data.eta, data.scene.n_sources))
+    check_needs(METHODS["bss-nls"], Problem(X, data.scene.geometry, data.scene.n_sources))
     found = recover_phases(X, data.scene.n_sources)[0]
     match = true_phases(data) @ found.conj().T
     order = max(permutations(range(len(found))), key=lambda rows: np.abs(match[:, rows].diagonal()).sum())
@@ -81,5 +81,5 @@ def recovered_correlation(scene: Scene, du: Array) -> Array:
     errors = {name: drawn[None] for name, drawn in noise.errors.items()}
     waves = received_waves(pair, errors, np.minimum(np.r_[u[0, 0], u[:, 1]], 1))[0].mT
     X = pair.amplitudes[0] * waves[0] + pair.amplitudes[1] * waves[1:] + noise.X
-    check_needs(METHODS["bss-nls"], Problem(X, noise.eta, 2))
+    check_needs(METHODS["bss-nls"], Problem(X, pair.geometry, 2))
     return np.where(u[:, 1] < 1, np.abs(covariance(recover_phases(X, 2))[:, 1, 0]), np.nan)

@@ -15,9 +15,11 @@ MAX_UNPACKED_BYTES = 128_000_000
 MAX_FILES = 256
 MAX_VARIABLES = 1000
 MAX_VALUES = 32_000_000  # in all the variables, where I and Q count separately
+_MOST_WORDS = 32  # in a list of texts that is kept, as one for each axis would be
 
 AXES_SUFFIX = ".axes"  # of the text that names a variable's axes: a word for each, or "?"
 FILES = "pcdoa_files"  # the text that lists several files' names, one a line
+PLACE = "pcdoa_place"  # the text by which a file sorts among the others, if not by its name
 SCENE = "pcdoa_simulated_scene"  # the text that marks a file as simulated, and says from what
 
 Variable = Array | Stream
@@ -80,8 +82,11 @@ class Collector:
             self.variables[name] = array
             if len(axes) == len(array.shape) and set(axes) - {"?"}:
                 self.texts[name + AXES_SUFFIX] = " ".join(axes)
-        elif array.dtype.kind == "U" and array.size == 1:
-            self.texts[name] = str(array.item())
+        elif array.dtype.kind in "US" and 0 < array.size <= _MOST_WORDS:
+            words = (
+                word.decode(errors="replace") if isinstance(word, bytes) else word for word in array.ravel().tolist()
+            )
+            self.texts[name] = " ".join(words)
         elif array.dtype.kind not in "USb":
             self.skip(name, "is not an array of numbers")
 

@@ -13,7 +13,8 @@ from pcdoa.io.choices import Choices
 from pcdoa.io.contents import SCENE
 from pcdoa.io.saving import save, simulated_choices, simulated_contents
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import steering, to_u
+from pcdoa.model.directions import to_u
+from pcdoa.model.geometry import Geometry
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import simulate
 
@@ -49,7 +50,9 @@ def _receiver() -> bytes:
     rng, T, rate = np.random.default_rng(1), 8192, 1e6
     near = np.abs(np.fft.fftfreq(T, 1 / rate)[:, None] - [95e3, 105e3, -200e3]) < [15e3, 15e3, 40e3]
     signals = np.fft.ifft(_noise(rng, T, 3) * near, axis=0, norm="ortho") * [5, 3, 10]
-    samples = signals @ steering(np.arange(5) / 2, to_u(np.array([-15.0, 22.0, 50.0]))).T + 0.3 * _noise(rng, T, 5)
+    samples = signals @ Geometry.line(np.arange(5) / 2).response(to_u(np.array([-15.0, 22.0, 50.0]))).T + 0.3 * _noise(
+        rng, T, 5
+    )
     scene = {"theta_deg": [-15, 22, 50], "offset_hz": [95e3, 105e3, -200e3], "M": 5, "d": 0.5}
     facts = {"core:datatype": "ci16_le", "core:num_channels": 5, "core:sample_rate": rate, "core:version": "1.2.0"}
     facts |= {

@@ -12,33 +12,35 @@ import numpy as np
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
+from pcdoa.io.names import parse_name
+from pcdoa.io.precedence import MisfitError, Rank
 from pcdoa.io.saving import saved_results
-from pcdoa.io.steps.axes import Axes, name_axes
+from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import Band, Spectrum, band_of, spectrum_of
-from pcdoa.io.steps.calibrating import unused_doubts
+from pcdoa.io.steps.calibrating import unused_caveats
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
 from pcdoa.io.steps.conditioning import Setup, by_calibration, by_reference, gather
 from pcdoa.io.steps.coordinates import on_a_line
 from pcdoa.io.steps.cutting import Layout, lay_out
-from pcdoa.io.steps.metadata import Facts, Metadata, Timing, read_metadata
+from pcdoa.io.steps.facts import Facts, is_positive
+from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa.io.steps.screening import LONG_SERIES, dc_doubts, silenced
+from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats, silenced
 from pcdoa.io.steps.sensors import Sensors, sensors_of
 from pcdoa.io.steps.series import Progress, Series
-from pcdoa.io.steps.values import Doubt, Remarks, Samples
+from pcdoa.io.steps.units import IN_METRES
+from pcdoa.io.steps.values import Caveat, Remarks, Samples
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.measurement import Measurement, measure
 
 _DRAWN_SNAPSHOTS = 32
+_UNUSED = "Not used: "
 
 
 @dataclass(frozen=True)
 class Reading:
-    """``whole`` holds some snapshots (T, N) and the positions of an array that was cut.
-
-    A shared clock is ``clock_assumed`` where neither it nor the subarrays' positions were stated.
-    """
+    """``whole`` holds some snapshots (T, N) and the positions of an array that was cut."""
 
     measurement: Measurement
     key: str
@@ -49,7 +51,6 @@ class Reading:
     axes: Axes
     band: Band | None
     sensors: Sensors
-    clock_assumed: bool
 
     @property
     def size_text(self) -> str:
@@ -101,28 +102,38 @@ def survey(contents: Contents, choices: Choices) -> Survey:
 
 def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> Iterator[dict[str, Any]]:
     """Yields what is known after each step that a reader would want to see, and the reading last."""
-    said: list[str] = [*contents.notes, *map(Doubt, contents.warnings)]
+    said: list[str] = [*contents.notes, *map(Caveat, contents.warnings)]
 
     def noted(step: tuple[Any, Remarks]) -> Any:
         said.extend(step[1])
         return step[0]
 
     chosen: Chosen = noted(choose_samples(contents, choices))
-    facts = Facts.of(beside(contents, chosen), chosen.members[0][0])
+    others, saved = beside(contents, chosen), saved_results(contents)
+    facts = Facts.of(others, chosen.members[0][0]).without(_unused_when_saved(saved))
     timing = facts.timing(choices)
-    unpaired = Samples(chosen.key, chosen.parts[0], chosen.letters, chosen.stack)
-    yield {"key": chosen.key, "rate": timing.rate} | _first_sight(unpaired, choices, timing)
-    samples: Samples = noted(pair_up(chosen, choices, timing))
-    yield _first_sight(samples, choices, timing)
+    if "T" in chosen.letters and not timing.rate:
+        _check_one_rate(others)
+    clues = Clues(Samples(chosen.key, chosen.parts[0], chosen.letters, chosen.stack), choices, timing, None, saved)
+    yield {"key": chosen.key, "rate": timing.rate} | _first_sight(clues)
+    samples: Samples = noted(pair_up(chosen, choices, timing, bool(facts.chosen("eta") or facts.chosen("positions"))))
+    clues = replace(clues, samples=samples)
+    yield _first_sight(clues)
 
-    shape = samples.values.shape
-    meta = noted(on_a_line(noted(read_metadata(facts, choices, shape)), shape))
-    axes: Axes = noted(name_axes(samples, choices, timing, meta))
-    yield {"axes": axes, "samples": samples}
-    if axes.doubt:
-        axes = noted(_as_saved(contents, axes, samples, choices, timing, meta))
-    series = Series.of(samples.values, axes.letters)
-    layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or axes.basis == "told", meta, choices))
+    shape, before, in_metres = samples.values.shape, len(said), IN_METRES in str(saved.get("notes"))
+    while True:
+        meta: Metadata = noted(on_a_line(noted(read_metadata(facts, choices, shape, in_metres)), shape))
+        axes: Axes = noted(name_axes(replace(clues, meta=meta)))
+        yield {"axes": axes, "samples": samples}
+        if axes.question:
+            raise axes.question
+        series, told = Series.of(samples.values, axes.letters), axes.rank is Rank.TOLD
+        try:
+            layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or told, meta, choices))
+            break
+        except MisfitError as error:
+            facts = facts.without(_bystander(error, meta))
+            del said[before:]
     band = band_of(series, choices, timing, layout.aperture)
     yield {"axes": axes, "band": band}
 
@@ -131,66 +142,78 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     if retuned != 1 and meta.in_metres:
         layout = layout.scaled(retuned)
         said.append(f"The signal lies at {retuned * (timing.frequency or 0):.6g} Hz, which sets the wavelength.")
-    if len(rows) == 1 and series.K >= LONG_SERIES and axes.basis != "told" and layout.xi is None and not choices.dc:
-        said += dc_doubts(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
-    used = chosen.names | {"format_version", *facts.names.values()}
+    if len(rows) == 1 and series.K >= LONG_SERIES and not told and layout.xi is None and not choices.dc:
+        said += dc_caveats(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
+    timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
+    used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
+    used |= {"format_version", *chosen.names}
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
         rows, used = rows * noted(step(correction, replace(setup, layout=layout))), used | correction.names
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
-    said += _unused(contents, facts, used, layout, rows.shape[1], choices)
+    said += _unused(contents, others, used, layout, rows.shape[1], choices)
 
     checks.check_size(len(rows), *layout.members.shape)
     X = noted(silenced(rows[:, layout.members]))
-    spreads = meta.spreads | {"xi_std": layout.xi_std}
+    spreads: dict[str, Any] = meta.spreads | {"xi_std": layout.xi_std}
     measurement = measure(X, layout.eta, xi=layout.xi, across=layout.across, near=choices.near, **spreads)
-    warnings = [str(remark) for remark in said if isinstance(remark, Doubt)]
+    warnings = [str(remark) for remark in said if isinstance(remark, Caveat)]
     was_cut = layout.line is not None and layout.members.shape != (len(layout.line), 1)
     reading = Reading(
         replace(measurement, warnings=(*warnings, *measurement.warnings)),
         chosen.key,
-        tuple(remark for remark in said if not isinstance(remark, Doubt)),
-        meta.n_sources if choices.sources is None else choices.sources or None,
+        tuple(remark for remark in said if not isinstance(remark, Caveat)),
+        meta.n_sources,
         meta.truth_deg,
         (rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1], layout.line) if was_cut and layout.line is not None else None,
         axes,
         band,
-        sensors_of(layout, X),
-        meta.xi is None and choices.phase_std is None and "phase_std" not in facts.names,
+        sensors_of(layout, measurement.geometry.used),
     )
     yield {"reading": reading}
 
 
-def _first_sight(samples: Samples, choices: Choices, timing: Timing) -> dict[str, Any]:
+def _first_sight(clues: Clues) -> dict[str, Any]:
     """The axes by their sizes alone, to show if a later step stops."""
     try:
-        axes = name_axes(samples, choices, timing, None)[0]
+        axes = name_axes(clues)[0]
     except InputError:
-        shape = samples.values.shape
-        axes = Axes(shape, ("T" * len(shape) + "M")[1:], "guessed")
-    return {"axes": axes} | ({"samples": samples} if all(axes.shape) else {})
+        axes = Axes(clues.shape, ("T" * len(clues.shape) + "M")[1:])
+    return {"axes": axes} | ({"samples": clues.samples} if all(axes.shape) else {})
 
 
-def _as_saved(
-    contents: Contents, axes: Axes, samples: Samples, choices: Choices, timing: Timing, meta: Metadata
-) -> tuple[Axes, Remarks]:
-    """An analysis that was saved without a question reopens without one, on the sensors that it had."""
-    assert axes.doubt is not None
-    saved = saved_results(contents) if choices.axes is None else None
-    for letters in axes.doubt.options if saved else ():
-        option = name_axes(samples, replace(choices, axes=letters), timing, meta)[0]
-        series = Series.of(samples.values, option.letters)
-        if saved and saved.get("snapshots") == series.length * series.runs:
-            return option, (Doubt(f"The axes were taken as {option.text}, as when saved. Confirm that with --axes."),)
-    raise axes.doubt
+def _bystander(error: MisfitError, meta: Metadata) -> list[str]:
+    """The variable that did not fit, if the array is settled without it or its name was only loosely matched."""
+    for role in error.roles:
+        if fact := meta.used.get(role):
+            needless = role in ("xi", "across") or "spacing" in meta.used
+            if fact.rank is Rank.LOOSE or (fact.rank is Rank.USUAL and needless):
+                return fact.name.split(", ")
+            break
+    raise error
 
 
-def _unused(contents: Contents, facts: Facts, used: set[str], layout: Layout, N: int, choices: Choices) -> Remarks:
+def _unused_when_saved(saved: Mapping[str, Any]) -> list[str]:
+    """What was a bystander in a saved analysis stays one, unless the plain format names it."""
+    notes = saved["notes"] if isinstance(saved.get("notes"), list) else []
+    lists = [note.removeprefix(_UNUSED).removesuffix(".") for note in map(str, notes) if note.startswith(_UNUSED)]
+    return [name for listed in lists for name in listed.split(", ") if parse_name(name).rank is Rank.LOOSE]
+
+
+def _check_one_rate(variables: Mapping[str, Array]) -> None:
+    for name, rates in variables.items():
+        if parse_name(name).role == "sample_rate" and len(np.unique(rates)) > 1:
+            raise InputError(f"The sample rates in {name} differ. Resample the recordings to one rate.")
+
+
+def _unused(
+    contents: Contents, others: Mapping[str, Array], used: set[str], layout: Layout, N: int, choices: Choices
+) -> Remarks:
     streams: list[tuple[str, Variable]] = [
         (name, one) for name, one in contents.variables.items() if not isinstance(one, np.ndarray)
     ]
-    unused: dict[str, Variable] = {name: one for name, one in [*facts.variables.items(), *streams] if name not in used}
+    unused: dict[str, Variable] = {name: one for name, one in [*others.items(), *streams] if name not in used}
     shapes = {name: one.shape if one.dtype.kind == "c" else None for name, one in unused.items() if one.size > 1}
-    listed = f"Not used: {', '.join(list(unused)[:12])}{' and more' * (len(unused) > 12)}."
-    return (listed,) * bool(unused) + unused_doubts(shapes, layout, N, choices)
+    listed = f"{_UNUSED}{', '.join(list(unused)[:12])}{' and more' * (len(unused) > 12)}."
+    return (listed,) * bool(unused) + unused_caveats(shapes, layout, N, choices)

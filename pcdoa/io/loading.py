@@ -46,10 +46,15 @@ def load(path: str | PathLike[str] | Sequence[str | PathLike[str]], **settings: 
     choices = Choices.parse(settings)
     contents = open_paths([Path(one) for one in paths], choices)
     reading = interpret(contents, with_saved(contents, choices))
-    measured = dict(vars(reading.measurement))
+    measured, geometry = reading.measurement, reading.measurement.geometry
     return Recording(
-        **measured.pop("spreads"),
-        **measured,
+        X=measured.X,
+        eta=geometry.eta,
+        xi=geometry.xi,
+        across=geometry.across,
+        **measured.spreads,
+        near=measured.near,
+        warnings=measured.warnings,
         n_sources=reading.n_sources,
         theta_deg=reading.truth_deg,
         notes=reading.notes,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pcdoa.io.contents import printable
+from pcdoa.io.precedence import Rank
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "km": 1e3, "in": 0.0254, "ft": 0.3048}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -30,29 +31,46 @@ def _each(firsts: str, seconds: str) -> str:
     return " ".join(first + second for first in firsts.split(" ") for second in seconds.split())
 
 
+# For each role: the plain format's own names, the usual other ones, and those that only resemble them.
 _ROLE_WORDS = {
-    "positions": _each(_SENSOR_WORDS, "positions position pos locations location locs loc coordinates coords xyz")
-    + " geometry arraygeometry",
-    "x": _each(_SENSOR_WORDS, "posx positionx xpos xposition"),
-    "y": _each(_SENSOR_WORDS, "posy positiony ypos yposition"),
-    "z": _each(_SENSOR_WORDS, "posz positionz zpos zposition"),
-    "spacing": "d dx " + _each(_SENSOR_WORDS, "spacing pitch") + " micdistance",
-    "sample_rate": "fs sr srate " + _each("sample sampling samp", "rate freq frequency"),
-    "eta": "sensorpositions sensorposition sensorpos η",
-    "wavelength": "lambda lam lamda wl λ",
-    "frequency": "freq fc f0 f carrier carrierfrequency centerfrequency centrefrequency frequenz "
-    "carrierfreq centerfreq centrefreq",
-    "speed": "c c0 velocity soundspeed speedofsound wavespeed",
-    "xi": "subarraypositions subarrayposition subarraypos offsets ξ",
-    "xi_std": "xistd positionstd",
-    "phase_std": "phasestd",
-    "gain_std_db": "gainstd",
-    "heading_std_deg": "headingstd",
-    "sensor_std_deg": "sensorstd",
-    "across": "",
-    "across_std": "acrossstd",
-    "n_sources": "nsources numsources sources l",
-    "truth": "theta thetatrue truetheta doa",
+    "positions": (
+        "",
+        "positions position pos elementpositions elementposition elempos antennapositions locations",
+        _each(_SENSOR_WORDS, "positions position pos locations location locs loc coordinates coords xyz")
+        + " geometry arraygeometry",
+    ),
+    **{x: ("", "", _each(_SENSOR_WORDS, f"pos{x} position{x} {x}pos {x}position")) for x in "xyz"},
+    "spacing": (
+        "d",
+        "spacing pitch dx elementspacing sensorspacing antennaspacing",
+        _each(_SENSOR_WORDS, "spacing pitch") + " micdistance",
+    ),
+    "eta": ("eta η", "sensorpositions sensorposition sensorpos", ""),
+    "sample_rate": ("samplerate", "", "fs sr srate " + _each("sample sampling samp", "rate freq frequency")),
+    "wavelength": ("wavelength", "lambda lam lamda wl λ", ""),
+    "frequency": (
+        "frequency",
+        "freq fc f0 f carrier carrierfrequency centerfrequency centrefrequency frequenz",
+        "carrierfreq centerfreq centrefreq",
+    ),
+    "speed": ("speed", "c c0 velocity soundspeed speedofsound wavespeed", ""),
+    "xi": ("xi ξ", "subarraypositions subarrayposition subarraypos offsets", ""),
+    "xi_std": ("xistd", "positionstd", ""),
+    "phase_std": ("phasestd", "", ""),
+    "gain_std_db": ("", "", "gainstd"),
+    "heading_std_deg": ("", "", "headingstd"),
+    "sensor_std_deg": ("", "", "sensorstd"),
+    "across": ("", "", "across"),
+    "across_std": ("", "", "acrossstd"),
+    "n_sources": ("nsources", "numsources sources", "l"),
+    "truth": ("theta", "truth thetatrue truetheta doa", ""),
+}
+_LENGTHS = ("eta", "positions", "x", "y", "z", "spacing", "wavelength", "xi", "xi_std", "across", "across_std")
+# A name with another unit, such as position_deg, means something else.
+_ROLE_UNITS = dict.fromkeys(_LENGTHS, (None, "wavelengths", *METRES)) | {
+    "frequency": (None, *HERTZ),
+    "sample_rate": (None, *HERTZ),
+    "n_sources": (None,),
 }
 _INDEX_WORDS = {
     "subarray": "sub subarrays subarrayindex subarrayid array k platform node drone teilarray",
@@ -77,11 +95,20 @@ def _lookup(table: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in table.items() for word in (meaning, *words.split())}
 
 
-_UNITS, _ROLES, _INDICES, _PARTS = map(_lookup, (_UNIT_WORDS, _ROLE_WORDS, _INDEX_WORDS, _PART_WORDS))
+_UNITS, _INDICES, _PARTS = map(_lookup, (_UNIT_WORDS, _INDEX_WORDS, _PART_WORDS))
+_ROLES = {
+    word: (role, rank)
+    for place, rank in ((2, Rank.LOOSE), (1, Rank.USUAL), (0, Rank.STATED))
+    for role, words in _ROLE_WORDS.items()
+    for word in words[place].split()
+}
 
 
 class Name(NamedTuple):
-    """A parsed name. ``part`` is which half of a complex value it holds, and ``stem`` what is left without it."""
+    """A parsed name, and the ``rank`` with which it claims its ``role``.
+
+    ``part`` is which half of a complex value it holds, and ``stem`` what is left without it.
+    """
 
     scope: str
     stem: str
@@ -89,12 +116,19 @@ class Name(NamedTuple):
     role: str | None
     index_of: str | None
     part: str | None
+    rank: Rank = Rank.LOOSE
+
+    @property
+    def known(self) -> bool:
+        return bool(self.role or self.index_of or self.part)
 
 
 @lru_cache(maxsize=4096)
 def parse_name(text: str) -> Name:
     scope, _, leaf = text.rpartition(".") if re.search(r"\.\w", text) else ("", "", text)
+    aperture = leaf == "D"  # in the paper's notation, and so seldom the spacing
     leaf = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", leaf).lower()
+    leaf = re.sub(r"^f[_ ]s(?![a-z])", "fs", leaf)
     leaf = re.sub(r"in.phase|(real|imag)(?:inary)?.part", lambda match: match[1] or "real", leaf)
     leaf = re.sub(r"^(f|fc|f0|fs|freq|frequency) ?([kmg]?) ?hz$", r"\1 \2hz", leaf)
     words = re.findall(r"[^\W\d_]+|\d+|°", leaf)
@@ -105,12 +139,16 @@ def parse_name(text: str) -> Name:
         words = ["magnitude" if word in ("power", "pwr") else word for word in words]
     whole = "".join(words)
     if whole in ("x", "y", "z"):  # a coordinate where it has a unit of length, and otherwise most likely samples
-        return Name(scope, whole, unit, whole if unit in (*METRES, "wavelengths") else None, None, None)
+        return Name(scope, whole, unit, whole if unit in (*METRES, "wavelengths") else None, None, None, Rank.USUAL)
     if glued := re.fullmatch(r"(.+)(real|imag)|(x|y)(re|im)", whole):
         words = [word for word in glued.groups() if word]
     parts = [word for word in words if word in _PARTS]
     if not parts or whole in _ROLES:
-        return Name(scope, whole, unit, _ROLES.get(whole), _INDICES.get(whole), None)
+        role, rank = _ROLES.get(whole, ("", Rank.LOOSE))
+        suits = role and unit in _ROLE_UNITS.get(role, (unit,))
+        return Name(
+            scope, whole, unit, role if suits else None, _INDICES.get(whole), None, Rank.LOOSE if aperture else rank
+        )
     words.remove(parts[-1])
     return Name(scope, "".join(words), unit, None, None, _PARTS[parts[-1]])
 

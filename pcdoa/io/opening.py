@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import FILES, MAX_FILE_BYTES, Budget, Collector, Contents, check_bytes, printable
+from pcdoa.io.contents import FILES, MAX_FILE_BYTES, PLACE, Budget, Collector, Contents, check_bytes, printable
 from pcdoa.io.names import label_of, natural
 from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
 from pcdoa.io.readers.formats import read_each
 from pcdoa.io.readers.numpy_files import NPY_NAME
-from pcdoa.io.readers.sigmf_files import DATA, META, data_name
+from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members
 from pcdoa.io.saving import restored
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
@@ -40,13 +40,19 @@ def open_paths(paths: Sequence[Path], choices: Choices) -> Contents:
     return contents
 
 
-def companions(path: Path) -> list[Path]:
-    """A file, and the other half of its SigMF pair where that lies beside it."""
-    if path.name.endswith(DATA) and _is_file(path.with_suffix(META)):
-        return [path.with_suffix(META), path]
-    if path.name.endswith(META) and _is_file(data := path.with_name(data_name(Source.at(path, MAX_FILE_BYTES)))):
-        return [path, data]
-    return [path]
+def companions(paths: Sequence[Path]) -> list[Path]:
+    """Some files, and those beside them that SigMF makes a part of them."""
+    found = dict.fromkeys(paths)
+
+    def add(ending: str) -> None:
+        for path in [one for one in found if one.name.endswith(ending)]:
+            names = [path.with_suffix(META).name] if ending == DATA else members(Source.at(path, MAX_FILE_BYTES))
+            found.update(dict.fromkeys(filter(_is_file, (path.parent / name for name in names))))
+            check_count(len(found) // 2)
+
+    for ending in (COLLECTION, DATA, META):  # a recording brings its collection, but not that one's other recordings
+        add(ending)
+    return list(found)
 
 
 def _is_file(path: Path) -> bool:
@@ -57,7 +63,7 @@ def _is_file(path: Path) -> bool:
 
 
 def _sources(paths: Sequence[Path]) -> list[Source]:
-    paths = list(dict.fromkeys(one for path in paths for one in companions(path)))
+    paths = companions(paths)
     alike = len({path.name for path in paths}) < len(paths)
     return [replace(Source.at(path, MAX_FILE_BYTES), name=path.as_posix() if alike else path.name) for path in paths]
 
@@ -76,7 +82,7 @@ def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
     found = read_each(files, choices, Budget())
     if len(found) == 1:
         return restored(next(iter(found.values())))
-    names = sorted(found, key=natural)
+    names = sorted(found, key=lambda name: natural(found[name].texts.get(PLACE, name)))
     labels = [label_of(name) for name in names]
     if len(set(labels)) < len(labels):  # told apart only by their folders or their endings
         shared = len(posixpath.dirname(posixpath.commonprefix(names)))

@@ -40,7 +40,7 @@ def unpack_files(data: bytes) -> list[File]:
 def pack(contents: Contents) -> bytes:
     layouts, arrays = {}, []
     for name, one in contents.variables.items():
-        layouts[name] = [one.number, one.is_complex, one.channels] if isinstance(one, Stream) else None
+        layouts[name] = list(vars(one).values())[1:] if isinstance(one, Stream) else None
         arrays.append(np.frombuffer(one.source.read(), np.uint8) if isinstance(one, Stream) else one)
     return _packed([contents.format, layouts, dict(contents.texts), contents.notes, contents.warnings], arrays)
 

@@ -33,7 +33,7 @@ def _stored(variable: Variable) -> Array:
     """A stream's complex counts stay pairs of small integers, which take the least room."""
     if not isinstance(variable, Stream):
         return variable
-    if variable.is_complex and "f" not in variable.number:
+    if variable.is_complex and variable.verbatim and "f" not in variable.number:
         pairs = np.dtype([("re", variable.number), ("im", variable.number)])
         return np.frombuffer(variable.source.read(), pairs, variable.size).reshape(variable.shape)
     return variable.read(0, variable.shape[0])
@@ -42,12 +42,16 @@ def _stored(variable: Variable) -> Array:
 def fits_a_file(contents: Contents) -> bool:
     """Whether the streams are short enough to be saved whole and opened again."""
     streams = [one for one in contents.variables.values() if isinstance(one, Stream)]
-    return sum(one.source.size for one in streams) <= 0.7 * MAX_FILE_BYTES  # 24 bits are saved as 32
+    return (
+        sum(one.source.size if one.verbatim else one.size * one.dtype.itemsize for one in streams)
+        <= 0.7 * MAX_FILE_BYTES
+    )  # 24 bits are saved as 32
 
 
 def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
     """What a long recording came to, in the documented format, to be saved in its place."""
-    arrays = {name: getattr(measurement, name) for name in ("X", "eta", "xi", "across")} | dict(measurement.spreads)
+    arrays = {"X": measurement.X} | {name: getattr(measurement.geometry, name) for name in ("eta", "xi", "across")}
+    arrays |= measurement.spreads
     variables = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
     if measurement.X.nbytes > 0.9 * MAX_FILE_BYTES:
         variables["X"] = measurement.X.astype(np.complex64)

@@ -1,5 +1,6 @@
 """Bytes and samples that are read a piece at a time, so that a long recording is never in memory whole."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,10 +11,10 @@ from pcdoa.model.checks import Array, InputError
 
 @dataclass(frozen=True)
 class Source:
-    """A named stretch of a file on disk, or of bytes in memory."""
+    """A named stretch of a file on disk, of bytes in memory, or of other sources end to end."""
 
     name: str
-    store: Path | bytes
+    store: "Path | bytes | tuple[Source, ...]"
     size: int
     start: int = 0
 
@@ -38,10 +39,20 @@ class Source:
         start = min(start, self.size)
         return replace(self, start=self.start + start, size=max(min(size, self.size - start), 0))
 
+    def joined(self, parts: Sequence[tuple[int, int]]) -> "Source":
+        """Some parts, each a start and a size, with nothing between them."""
+        pieces = tuple(self.part(*part) for part in parts)
+        return pieces[0] if len(pieces) == 1 else Source(self.name, pieces, sum(piece.size for piece in pieces))
+
     def read(self, start: int = 0, size: int | None = None) -> bytes:
         part = self.part(start, self.size if size is None else size)
         if isinstance(self.store, bytes):
             return self.store[part.start : part.start + part.size]
+        if isinstance(self.store, tuple):
+            edges = np.cumsum([0, *(piece.size for piece in self.store)]) - part.start
+            met = np.flatnonzero((edges[1:] > 0) & (edges[:-1] < part.size)).tolist()
+            ends = ((n, max(-int(edges[n]), 0), part.size - int(edges[n])) for n in met)
+            return b"".join(self.store[n].read(first, last - first) for n, first, last in ends)
         try:
             with self.store.open("rb") as file:
                 file.seek(part.start)
@@ -55,12 +66,23 @@ class Source:
 
 @dataclass(frozen=True)
 class Stream:
-    """Interleaved channels, (instants, channels). ``number`` is NumPy's code of one real number, or "<i3"."""
+    """Interleaved channels, (instants, channels). ``number`` is NumPy's code of one real number, or "<i3".
+
+    Each of the ``turns`` is an instant, and the phase in radians by which the samples from there on are turned.
+    The stream may be of ``only`` one of the channels.
+    """
 
     source: Source
     number: str
     is_complex: bool
     channels: int
+    turns: Sequence[Sequence[float]] = ()
+    only: int | None = None
+
+    @property
+    def verbatim(self) -> bool:
+        """Whether the samples are the source's numbers as they stand."""
+        return not self.turns and self.only is None
 
     @property
     def frame_bytes(self) -> int:
@@ -68,11 +90,11 @@ class Stream:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.source.size // self.frame_bytes, self.channels
+        return self.source.size // self.frame_bytes, self.channels if self.only is None else 1
 
     @property
     def size(self) -> int:
-        return self.shape[0] * self.channels
+        return self.shape[0] * self.shape[1]
 
     @property
     def dtype(self) -> np.dtype:
@@ -90,4 +112,9 @@ class Stream:
         if self.is_complex:
             kind = np.result_type(values.dtype, np.complex64)
             values = values.astype(np.finfo(kind).dtype, copy=False).view(kind)
-        return values.reshape(count, self.channels)
+        values = values.reshape(count, self.channels)[:, slice(None) if self.only is None else [self.only]]
+        if not self.turns:
+            return values
+        instants, phases = np.transpose(self.turns)
+        factors = np.exp(1j * phases).astype(values.dtype)
+        return values * factors[np.searchsorted(instants, np.arange(start, start + count), side="right") - 1, None]

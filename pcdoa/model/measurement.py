@@ -1,6 +1,6 @@
 """The checked form of the data that every estimate starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.errors import Spreads, checked_spreads
+from pcdoa.model.geometry import Geometry
 
 _SILENT = 1e-6  # of the median peak magnitude: 120 dB down
 
@@ -18,14 +19,12 @@ _SILENT = 1e-6  # of the median peak magnitude: 120 dB down
 class Measurement:
     """Finite data without silent sensors or subarrays. Build it with ``measure``.
 
-    ``X`` is (T, M̄, K), after a leading axis where it holds many trials. ``eta`` and ``xi`` are in
-    wavelengths and start at zero. ``warnings`` says what was left out.
+    ``X`` is (T, M̄, K), after a leading axis where it holds many trials. It has the sensors that the
+    ``geometry`` uses, of which the first stands at zero. ``warnings`` says what was left out.
     """
 
     X: Array
-    eta: Array
-    xi: Array | None
-    across: Array | None
+    geometry: Geometry
     spreads: Spreads
     near: bool | None
     warnings: tuple[str, ...]
@@ -66,10 +65,10 @@ def measure(
     warnings += row_warnings + column_warnings
     if warnings:
         data = data[..., snapshots, :, :][..., rows, :][..., columns]
-    offsets, sideways = (None if one is None else one[..., columns] - one[..., columns][..., :1] for one in places)
+    geometry = replace(Geometry.line(sensors, *places), used=np.outer(columns, rows)).from_first()
     spreads |= {name: tuple(compress(each, columns)) for name, each in spreads.items() if isinstance(each, tuple)}
     near = None if near is None else checks.truth(near, "near")
-    return Measurement(data, sensors[rows] - sensors[rows][0], offsets, sideways, spreads, near, warnings)
+    return Measurement(data, geometry, spreads, near, warnings)
 
 
 def _samples(X: ArrayLike, many: bool) -> Array:
@@ -121,13 +120,8 @@ def _subarray_positions(given: ArrayLike, name: str, K: int, trials: int | None)
     return offsets.reshape(K)
 
 
-def live(level: Array) -> Array:
-    """Which of some peak magnitudes are not silent."""
-    return level > _SILENT * np.median(level[level > 0])
-
-
 def _live(level: Array, what: str) -> tuple[Array, tuple[str, ...]]:
-    heard = live(level)
+    heard = level > _SILENT * np.median(level[level > 0])
     silent = np.flatnonzero(~heard) + 1
     if len(silent) > 1:
         listed = ", ".join(map(str, silent[:12])) + (f" and {len(silent) - 12} more" if len(silent) > 12 else "")

@@ -8,8 +8,9 @@ import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.directions import resolution_deg
 from pcdoa.model.errors import ERRORS
-from pcdoa.model.geometry import LAYOUTS, layout_offsets, resolution_deg
+from pcdoa.model.geometry import LAYOUTS, Geometry, layout_offsets
 
 MAX_SEED = 2**32 - 1
 
@@ -136,9 +137,14 @@ class Scene:
     @property
     def resolutions_deg(self) -> tuple[float, float]:
         """λ/D of the whole array, and the beamwidth of one subarray, at the first source."""
-        length, theta = float(np.ptp(self.sensor_positions)), float(self.directions_deg[0])
-        aperture = self.D if self.xi is None else float(np.ptp(self.xi))
-        return resolution_deg(aperture if self.K > 1 else length, theta), resolution_deg(length, theta)
+        theta = float(self.directions_deg[0])
+        beam, span = self.geometry.beam_deg(theta), self.D if self.xi is None else float(np.ptp(self.xi))
+        return resolution_deg(span, theta) if self.K > 1 else beam, beam
+
+    @property
+    def geometry(self) -> Geometry:
+        """With the true positions."""
+        return Geometry.line(self.sensor_positions, self.offsets)
 
     @property
     def offsets(self) -> Array:

@@ -7,10 +7,9 @@ import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.directions import phasor, to_u
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, ERRORS, GAIN, HEADING, SENSOR
-from pcdoa.model.geometry import phasor, to_u
 from pcdoa.model.scene import Scene
-from pcdoa.model.waves import centred_waves, origin_phases
 
 _MAX_BATCH_SAMPLES = 200_000_000
 # A draw's place here is its seed, so a released scene keeps its noise only if new ones go at the end.
@@ -91,9 +90,9 @@ def received_waves(scene: Scene, errors: Mapping[str, Array], u: Array | None = 
         errors[kind.name] * kind.natural for kind in (ACROSS, HEADING, GAIN, CLOCK, SENSOR)
     )
     u, ranges = (to_u(scene.directions_deg), scene.ranges) if u is None else (u, scene.ranges[:1])
-    eta, xi = scene.sensor_positions, scene.offsets
-    waves = centred_waves(eta, xi, across, heading, u, ranges)
-    return waves.values(origin_phases(eta, xi, u) + (gain + 1j * clock)[:, None]) * (1 + sensor[:, None])
+    geometry = scene.geometry
+    manifold = geometry.centred.manifold(u[None], 1 / ranges[None], across=across, heading=heading)
+    return manifold.values(geometry.origin_phases(u) + (gain + 1j * clock)[:, None]) * (1 + sensor[:, None])
 
 
 def snapshot_amplitudes(scene: Scene, trials: int, rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pcdoa.experiments.trial import recovered_correlation, true_phases
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import to_u
+from pcdoa.model.directions import to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 from pcdoa.plots.style import (

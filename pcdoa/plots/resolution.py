@@ -7,7 +7,7 @@ from scipy.ndimage import distance_transform_edt
 
 from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, ResolutionStudy, noise_floor_deg
 from pcdoa.experiments.streaming import Cell, Table
-from pcdoa.model.geometry import resolution_deg
+from pcdoa.model.directions import resolution_deg
 from pcdoa.model.scene import Scene
 from pcdoa.plots.style import (
     GREY,

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from pcdoa.experiments.beams import steering_errors
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import to_u
 from pcdoa.model.errors import ACROSS
-from pcdoa.model.geometry import to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 from pcdoa.plots.style import (
@@ -58,7 +58,7 @@ def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
     # Paths of this many wavelengths fill the sky. Powers of two hold the scale still for a while.
     height = 2 ** np.ceil(np.log2(max(np.abs(_path(scene, np.array([0, reach]))).max() * 1.05, 2)))
     left, right = np.interp([0.52, 0.97], [0, 1], span)  # of the inset
-    sensors = left + (right - left) * (0.07 + 0.86 * data.eta / np.ptp(data.eta))
+    sensors = left + (right - left) * (0.07 + 0.86 * data.eta / data.scene.geometry.length)
     delays = _path(scene, scene.offsets)
     last = delays[0].argmax()  # the subarray that the first source reaches last
     place, across = scene.offsets[last], np.clip(data.errors[ACROSS.name] / height, -0.1, 0.1)
@@ -70,7 +70,7 @@ def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
             for true, assumed, off in zip(scene.offsets, data.xi, across, strict=True)
         ),
     ]
-    size = f"{np.ptp(data.eta):g} λ" if metres is None else length_text(np.ptp(data.eta) * metres)
+    size = f"{data.scene.geometry.length:g} λ" if metres is None else length_text(data.scene.geometry.length * metres)
     paths = " and ".join(f"{path:.{1 if path < 100 else 0}f} λ" for path in delays[:2, last])
     words = [
         _Words(_key(scene), span[0], _TOP, "top right"),

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.directions import to_u
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, ERRORS, GAIN, HEADING, SENSOR, checked_spreads, natural_spread
-from pcdoa.model.geometry import steering, to_u
-from pcdoa.model.waves import centred_waves, origin_phases, without_sensor_errors
+from pcdoa.model.geometry import Geometry
+from pcdoa.model.manifold import without_sensor_errors
 
 KINDS = {
     "calibrated": "all positions known",
@@ -80,9 +81,9 @@ def crb(
     ranges = np.broadcast_to(checks.ranges(range, len(theta)), len(theta))
     noise = np.array([10 ** (-checks.number(snr_db, "snr_db", -300) / 10)])
 
-    u, straight = to_u(theta), np.zeros((1, len(offsets)))
-    waves = centred_waves(sensors, offsets, straight, straight, u, ranges)
-    J = _Columns(waves.values(origin_phases(sensors, offsets, u)), amplitudes[None])
+    u, geometry = to_u(theta), Geometry.line(sensors, offsets)
+    waves = geometry.centred.manifold(u[None], 1 / ranges[None])
+    J = _Columns(waves.values(geometry.origin_phases(u) + np.zeros(len(offsets))), amplitudes[None])
     own = [(J.together(1), spread[GAIN]), (J.together(waves.by_heading()), spread[HEADING]), *J.freed(kind)]
     if kind in ("hybrid", "position"):
         # Free positions must not carry the centre away, from which a near source's direction is measured.
@@ -102,10 +103,10 @@ def std_to_deg(std_u: Array, u: Array) -> Array:
     return np.degrees(np.divide(std_u, cosine, out=np.full_like(std_u, np.inf), where=cosine != 0))
 
 
-def blind_bound_u(u: Array, s: Array, phases: Array, eta: Array, noise: Array, kind: str) -> Array:
+def blind_bound_u(u: Array, s: Array, phases: Array, geometry: Geometry, noise: Array, kind: str) -> Array:
     """The ``phase`` or ``noncoherent`` bound on u (B, L) of perfect subarrays: s (B, T, L), phases (B, L, K)."""
-    J = _Columns(phases[..., None] * steering(eta, u).mT[:, :, None], s)
-    return J.least_std(J.each(2j * np.pi * eta), [], J.freed(kind), noise)
+    J = _Columns(phases[..., None] * geometry.response(u).mT[:, :, None], s)
+    return J.least_std(J.each(geometry.slope), [], J.freed(kind), noise)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import scan_steering
+from pcdoa.model.directions import scan_steering
 
 __all__ = [
     "array_correlation",

@@ -9,8 +9,8 @@ from dash.development.base_component import Component
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import angles_text, gaps_text, learned_text, range_text, verdict, with_bar
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Question, is_simulated, whole_beam
+from pcdoa.io.precedence import Rank
 from pcdoa.model.errors import ERRORS
-from pcdoa.model.geometry import resolution_deg, uniform_spacing
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure
 from pcdoa.plots.spectra import FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
@@ -94,7 +94,7 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
 
 def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str, Figure | None]:
     main, reading, X = analysis.main, analysis.reading, analysis.reading.measurement.X
-    found, beam = main.theta_deg[np.isfinite(main.theta_deg)], resolution_deg(np.ptp(reading.measurement.eta))
+    found, beam = main.theta_deg[np.isfinite(main.theta_deg)], reading.measurement.geometry.beam_deg()
     offsets, residual = (recording.first_with(field, results) for field in ("phase_offsets_deg", "residual"))
     series = {name: one.series_deg for name, one in results.items() if getattr(one, "series_deg", None) is not None}  # type: ignore[union-attr]
     figures = {
@@ -131,7 +131,7 @@ def _axes(axes: Axes, key: str | None) -> list[Component]:
         )
         for n, (size, letter) in enumerate(zip(axes.shape, axes.letters, strict=True))
     ]
-    basis = {"told": "as set", "stated": "as the file states", "guessed": "guessed"}[axes.basis]
+    basis = {Rank.TOLD: "as set", Rank.STATED: "as the file states"}.get(axes.rank, "guessed")
     return [
         html.P(["The axes of ", html.B(key), f", {basis}"]),
         *menus,
@@ -174,13 +174,13 @@ def _errors(found: Estimate) -> list[Component]:
 
 
 def _geometry(analysis: Analysis) -> Component:
-    measurement = analysis.reading.measurement
-    eta, xi, step = measurement.eta, measurement.xi, uniform_spacing(measurement.eta)
+    geometry = analysis.reading.measurement.geometry
+    eta, xi, step = geometry.eta, geometry.xi, geometry.spacing
     sensors = f"{abs(step):.4g} λ apart" if step else "at " + ", ".join(f"{place:.4g}" for place in eta[:16]) + " λ"
     places = "No subarray positions are used." if xi is None else f"The subarrays span {np.ptp(xi):.4g} λ."
     return html.P(
         f"{analysis.contents.format} file, variable {analysis.reading.key}. Sensors are {sensors}, "
-        f"so one subarray's beam is {resolution_deg(np.ptp(eta)):.3g}° wide. {places}"
+        f"so one subarray's beam is {geometry.beam_deg():.3g}° wide. {places}"
     )
 
 

@@ -5,7 +5,7 @@ from benchmarks.convex import objective, reference_objective
 from benchmarks.trials import Trials
 from pcdoa import Scene, estimate, simulate
 from pcdoa.estimators.baselines.sparse_solver import solve
-from pcdoa.model.geometry import steering, to_u
+from pcdoa.model.directions import steering, to_u
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # Clarabel aims at 1e-8, and 1e-5 is asked

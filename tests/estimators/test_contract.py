@@ -8,7 +8,7 @@ import pytest
 
 from pcdoa import InputError, Scene, estimate, estimate_many, simulate, simulate_many
 from pcdoa.estimators.registry import METHODS
-from pcdoa.model.geometry import resolution_deg
+from pcdoa.model.directions import resolution_deg
 
 every_method = pytest.mark.parametrize("method", [*METHODS, "auto"])
 NEAR_THE_TRUTH = pytest.approx([-12, 19], abs=resolution_deg(3.5) / 20)  # of a subarray's beam

@@ -8,11 +8,12 @@ from benchmarks.trials import DRONES, NO_ERRORS, positions_of
 from pcdoa import Scene, estimate, simulate
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.likelihood.candidates import COLUMNS
-from pcdoa.estimators.likelihood.descent import unknowns_of
+from pcdoa.estimators.likelihood.jacobian import Unknowns, linearise
 from pcdoa.estimators.likelihood.learning import without_prior
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.model.errors import GAIN, checked_spreads
+from pcdoa.model.geometry import Geometry
 
 
 def random_point(free, K=4, M=5, R=2):
@@ -20,38 +21,41 @@ def random_point(free, K=4, M=5, R=2):
     rng = np.random.default_rng(0)
     xi, across = rng.random((2, 1, K)) * [[[30]], [[3]]]
     spreads = checked_spreads(K, {"xi_std": rng.random(K)})
-    problem = Problem(np.zeros((1, 1, M, K)), np.arange(M) / 2, 2, xi, across, spreads)
+    problem = Problem(np.zeros((1, 1, M, K)), Geometry.line(np.arange(M) / 2, xi, across), 2, spreads)
     model = Model(problem, rng.standard_normal((1, K, R, M, 2)).view(complex)[..., 0], np.zeros(1), np.zeros(1))
     at = model.empty().with_another(np.array([0.3])).with_another(np.array([-0.5]))
     at = at._replace(
         curvature=np.array([[0.01, 0.02]]),
         curvature_variance=np.ones(1),
         s=rng.standard_normal((1, 2, R, 2)).view(complex)[..., 0],
-        own=0.1 * rng.standard_normal((1, K, 9)),
+        nuisance=0.1 * rng.standard_normal((1, K, 9)),
         variance=np.full((1, 9), 0.02),
     )
-    at.variance[0, 5] = np.inf if free else 0.02
-    return model, at
+    return model, at.with_variance(5, np.inf if free else 0.02)
 
 
 def jacobian(model, at):
     """By central differences: the shared unknowns in the order of ``Linearised``, then every subarray's own."""
 
     def signal(p):
-        changed = {"u": at.u + p[:2], "curvature": at.curvature + p[2:4], "own": at.own + p[12:].reshape(at.own.shape)}
+        changed = {
+            "u": at.u + p[:2],
+            "curvature": at.curvature + p[2:4],
+            "nuisance": at.nuisance + p[12:].reshape(at.nuisance.shape),
+        }
         return model.signal(at._replace(**changed, s=at.s + p[4:12].view(complex).reshape(at.s.shape))).ravel()
 
-    return np.array([(signal(h) - signal(-h)).view(float) / 2e-7 for h in 1e-7 * np.eye(12 + at.own.size)]).T
+    return np.array([(signal(h) - signal(-h)).view(float) / 2e-7 for h in 1e-7 * np.eye(12 + at.nuisance.size)]).T
 
 
 @pytest.mark.parametrize("free", [False, True])
 def test_the_step_and_the_covariance_are_those_of_a_dense_solve(free):
     model, at = random_point(free)
     J, rest, noise = jacobian(model, at), model.residual(at).ravel().view(float), np.array([0.1])
-    unknowns = unknowns_of(at, bent=False)
-    posterior = Posterior(model, at, unknowns, model.linearise(at, unknowns, None), noise)
+    unknowns = Unknowns.of(at)._replace(second_order=False)
+    posterior = Posterior(model, at, unknowns, linearise(model, at, unknowns, None), noise)
     prior = np.r_[posterior.shared_precision[0], np.tile(1 / at.variance[0], 4)]
-    pull = prior * np.r_[0, 0, at.curvature[0], np.zeros(8), at.own.ravel()]
+    pull = prior * np.r_[0, 0, at.curvature[0], np.zeros(8), at.nuisance.ravel()]
     information = 2 / noise * J.T @ J + np.diag(prior)
     step = np.linalg.solve(information, 2 / noise * J.T @ rest - pull)
     assert np.r_[posterior.step[0][0], posterior.step[1].ravel()] == pytest.approx(step, rel=1e-3, abs=1e-5)
@@ -60,10 +64,10 @@ def test_the_step_and_the_covariance_are_those_of_a_dense_solve(free):
 
 def test_the_evidence_for_a_spread_is_the_marginal_likelihood():
     model, at = random_point(free=False)
-    at = at._replace(own=0 * at.own, curvature=1e-9 * at.curvature)
-    J, rest, unknowns = jacobian(model, at), model.residual(at).ravel().view(float), unknowns_of(at)
-    posterior = Posterior(model, at, unknowns, model.linearise(at, unknowns, None), np.array([1.0]))
-    s, q = without_prior(*posterior.own_errors(COLUMNS[GAIN]), np.ones((1, 1), bool))
+    at = at._replace(nuisance=0 * at.nuisance, curvature=1e-9 * at.curvature)
+    J, rest, unknowns = jacobian(model, at), model.residual(at).ravel().view(float), Unknowns.of(at)
+    posterior = Posterior(model, at, unknowns, linearise(model, at, unknowns, None), np.array([1.0]))
+    s, q = without_prior(*posterior.errors(COLUMNS[GAIN]), np.ones((1, 1), bool))
 
     def marginal(variance):
         own = np.where(np.arange(9) == COLUMNS[GAIN].start, variance, at.variance[0])

@@ -60,7 +60,9 @@ def test_a_long_axis_that_could_be_time_is_a_warning_and_a_longer_one_a_question
     found = opened({"data": short, "d": 0.5})
     assert pytest.approx(short[None]) == found.X and "--axes" in found.warnings[0]
     with pytest.raises(Question, match="sensors or time"):
-        opened({"data": long, "d": 0.5})
+        opened({"data": long[:, :4]}, spacing=0.5)
+    described = opened({"data": long, "d": 0.5})  # the first release read this one, so it raises no question
+    assert pytest.approx(long[None]) == described.X and "--axes" in described.warnings[0]
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0), (0, 2, 1)])

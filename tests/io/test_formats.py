@@ -137,14 +137,14 @@ def test_files_stack_in_natural_order_with_what_each_says_of_itself(seen, X):
         [("all.zip", zipped([*files[::-1], ("README.md", b"Hello"), ("__MACOSX/._a", b"\0")]))],
     ):
         found = seen(given).reading.measurement
-        assert found.X[0] == pytest.approx(X) and found.xi == pytest.approx(20 * np.arange(12))
-        assert found.eta[1] == pytest.approx(0.4)
+        assert found.X[0] == pytest.approx(X) and found.geometry.xi == pytest.approx(20 * np.arange(12))
+        assert found.geometry.eta[1] == pytest.approx(0.4)
 
 
 def test_a_file_for_each_channel(seen, rows):
     files = [(f"ch{m}.iq", rows[: 600 - m, m].tobytes()) for m in range(6)]
     found = seen([*files, ("geometry.json", b'{"d": 0.4}')], raw="cf64_le", channels=1).reading.measurement
-    assert found.X[..., 0] == pytest.approx(rows[:595]) and found.eta[1] == pytest.approx(0.4)
+    assert found.X[..., 0] == pytest.approx(rows[:595]) and found.geometry.eta[1] == pytest.approx(0.4)
 
 
 @pytest.mark.parametrize(

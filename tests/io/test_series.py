@@ -48,7 +48,7 @@ def test_a_tone_is_never_taken_for_a_direction(seen, X, settings, answer):
     problem = seen(file, spacing=0.5, **settings).problem
     assert problem.choice == "axes" and next(iter(problem.options)) == answer
     found = seen(file, spacing=0.5, axes=answer, **settings).reading.measurement
-    assert estimate(found.X, found.eta, 1, "music").theta_deg == pytest.approx([25], abs=0.3)
+    assert estimate(found.X, found.geometry.eta, 1, "music").theta_deg == pytest.approx([25], abs=0.3)
 
 
 def test_what_is_documented_or_labelled_is_believed(opened):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pcdoa import InputError, Scene, simulate, simulate_many
-from pcdoa.model.geometry import scan_steering, steering, unambiguous_u
+from pcdoa.model.directions import scan_steering, steering
+from pcdoa.model.geometry import Geometry
 from pcdoa.model.parameters import SCENE_PARAMETERS, scene_from, values_of
 
 
@@ -91,7 +92,7 @@ def test_impossible_scenes_name_their_cause(changes, cause):
     ("eta", "limit"), [([0, 0.5, 1], 1), ([0, 1, 2], 0.5), ([0, 2, 5], 0.5), ([0, 1, 2.5], 1), ([0, 0.77, 1.9], 1)]
 )
 def test_unambiguous_sector(eta, limit):
-    assert unambiguous_u(np.array(eta, float)) == pytest.approx(limit)
+    assert Geometry.line(eta).field == pytest.approx((-limit, limit))
 
 
 def test_scan_steering_equals_plain_steering():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pcdoa.model.geometry import steering
+from pcdoa.model.directions import steering
 from pcdoa.theory import orthogonality as o
 
 DU = np.linspace(0, 6, 25) / 450

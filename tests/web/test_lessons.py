@@ -8,8 +8,9 @@ import pytest
 from pcdoa import simulate, sweep
 from pcdoa.experiments import trial
 from pcdoa.experiments.beams import beam_loss_db
+from pcdoa.experiments.metrics import resolved
 from pcdoa.experiments.resolution import noise_floor_deg
-from pcdoa.model.geometry import resolved, to_u
+from pcdoa.model.directions import to_u
 from pcdoa.model.parameters import scene_from
 from pcdoa.theory.orthogonality import coherence
 from pcdoa.web.controls import stops
@@ -32,7 +33,7 @@ MEASURES = {
     "phase_error_deg": lambda data: trial.phase_error_deg(data, trial.recovered_phases(data)),
     # "shown" is whether the one trial on the page resolves. The others are over many, at the SNR that follows.
     "shown": lambda data, method: resolved(
-        trial.compare(data, [method], {})[method].theta_deg, data.theta_deg, data.eta
+        trial.compare(data, [method], {})[method].theta_deg, data.theta_deg, data.scene.geometry
     ),
     "resolved": lambda data, *where: many(data.scene, *where).resolved.item(),
     "rmse": lambda data, *where: many(data.scene, *where).rmse_deg.item(),

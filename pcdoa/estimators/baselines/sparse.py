@@ -11,7 +11,6 @@ from pcdoa.estimators.common.misfit import Eigenvalues, snapshot_flags, subspace
 from pcdoa.estimators.common.peaks import peak_indices
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import steering
 
 _MAX_COBRAS_SUBARRAYS = 64
 _LOOSE_GAP = 1e-4
@@ -39,12 +38,12 @@ def cobras(problem: Problem) -> Fit:
 def _noise_std(X: Array, L: int) -> Array:
     """σ from what a rank-L model leaves of columns X (B, M̄, N); a guess of −20 dB where it leaves nothing."""
     eigen = Eigenvalues.of(X)
-    return np.maximum(np.sqrt(eigen.noise(L)), 1e-4) if eigen.freedom(L) else np.full(len(X), 0.1)
+    return np.maximum(np.sqrt(eigen.noise(L)), 1e-4) if eigen.dof(L) else np.full(len(X), 0.1)
 
 
 def _fit(problem: Problem, Y: Array, weight: float) -> Fit:
-    grid = problem.grid(per_beam=int(np.clip(1200 / np.ptp(problem.eta), 8, 128)))
-    A = steering(problem.eta, grid)
+    grid = problem.grid(per_beam=int(np.clip(1200 / problem.geometry.length, 8, 128)))
+    A = problem.geometry.response(grid)
     sizes, gaps = np.zeros((len(Y), len(grid))), np.zeros(len(Y))
     for b, sigma in enumerate(_noise_std(as_columns(problem.X), problem.n_sources)):
         solution = solve(A, Y[b], sigma * weight)
@@ -63,7 +62,7 @@ def _fit(problem: Problem, Y: Array, weight: float) -> Fit:
     centres = with_neighbours(sizes * grid) / np.where(mass > 0, mass, 1)
     u = np.take_along_axis(centres, best, 1) if problem.grid_u is None else grid[best]
     u = np.where(found, u, np.nan)
-    flags = subspace_flags(as_columns(problem.X), problem.eta, u)
+    flags = subspace_flags(as_columns(problem.X), problem.geometry, u)
     if Y.shape[2] > 1:  # blocks see a source in the whole array's covariance
         flags |= snapshot_flags(problem.X, problem.n_sources)
     return Fit(

@@ -12,7 +12,8 @@ from pcdoa.estimators.common.misfit import free_energy, snapshot_flags, subspace
 from pcdoa.estimators.common.peaks import Objective, refine_peaks, sharp_peaks
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import phasor, steering, uniform_spacing
+from pcdoa.model.directions import phasor
+from pcdoa.model.geometry import Geometry
 from pcdoa.theory.bounds import blind_bound_u
 from pcdoa.theory.orthogonality import covariance
 
@@ -23,14 +24,14 @@ _FLOOR = 1e-14  # keeps the determinant positive without noise, so that roots co
 def music(problem: Problem) -> Fit:
     null = music_null(problem)
     u = sharp_peaks(lambda at: -null(at), problem.grid(), problem.n_sources)
-    flags = subspace_flags(as_columns(problem.X), problem.eta, u, negligible=0)
+    flags = subspace_flags(as_columns(problem.X), problem.geometry, u, negligible=0)
     return _fit(problem, u, null, flags, "noncoherent")
 
 
 def music_null(problem: Problem) -> Objective:
     """‖E_nᴴ b(u)‖² as a function of u, with the noise subspace E_n of all the columns."""
     noise = np.linalg.eigh(covariance(as_columns(problem.X)))[1][..., : -problem.n_sources]
-    return lambda u: summed_power(noise, problem.eta, u) + _FLOOR
+    return lambda u: summed_power(noise, problem.geometry, u) + _FLOOR
 
 
 def rare_null(problem: Problem) -> Objective:
@@ -47,16 +48,16 @@ def spectral_rare(problem: Problem) -> Fit:
     u = sharp_peaks(lambda at: -null(at), grid, problem.n_sources)
     if problem.n_sources > 1:
         gaps = np.nan_to_num(np.abs(u[:, :, None] - u[:, None]), nan=1) + np.eye(problem.n_sources)
-        step = np.clip(gaps.min(axis=-1), 1e-9, 0.1 / np.ptp(problem.eta)) / 5
+        step = np.clip(gaps.min(axis=-1), 1e-9, 0.1 / problem.geometry.length) / 5
         u = refine_peaks(lambda at: -np.linalg.eigvalsh(matrix(at))[..., 0], u, grid, step)
     return _rare_fit(problem, u, null)
 
 
 def root_rare(problem: Problem) -> Fit:
     """Keep the L roots nearest to the unit circle from inside. The polynomial has degree 2L(M̄−1)."""
-    L, d = problem.n_sources, uniform_spacing(problem.eta)
+    L, d = problem.n_sources, problem.geometry.spacing
     assert d is not None
-    n = L * (len(problem.eta) - 1)
+    n = L * (problem.X.shape[2] - 1)
     if 2 * n > _MAX_DEGREE:
         raise InputError(f"Root-RARE would need a polynomial of degree {2 * n}. Use spectral-rare.")
     null = rare_null(problem)
@@ -77,7 +78,7 @@ def root_rare(problem: Problem) -> Fit:
 
 def _rare_fit(problem: Problem, u: Array, null: Objective) -> Fit:
     T, L = problem.X.shape[1], problem.n_sources
-    flags = subspace_flags(as_columns(problem.X), problem.eta, u, negligible=0) | snapshot_flags(problem.X, L)
+    flags = subspace_flags(as_columns(problem.X), problem.geometry, u, negligible=0) | snapshot_flags(problem.X, L)
     return _fit(problem, u, null, flags, "phase") if T > L else Fit(u, flags=flags, spectrum=_peaked(null))
 
 
@@ -85,15 +86,15 @@ def _fit(problem: Problem, u: Array, null: Objective, flags: dict[str, Array], k
     """Add error bars from the bound at the estimate. They hold only where no flag is raised."""
     (B, T, M, K), L = problem.X.shape, problem.n_sources
     at, columns = np.nan_to_num(u), as_columns(problem.X)
-    noise = free_energy(columns, problem.eta, at) / ((M - L) * T * K)
-    values = free_values(columns, problem.eta, at)
+    noise = free_energy(columns, problem.geometry, at) / ((M - L) * T * K)
+    values = free_values(columns, problem.geometry, at)
     if kind == "noncoherent":  # all the columns are snapshots of a single subarray
         s, phases = values, np.ones((B, L, 1), complex)
     else:
         by_source = values.reshape(B, T, K, L).transpose(0, 3, 1, 2)
         phases = phasor(np.angle(np.linalg.eigh(by_source.mT @ by_source.conj())[1][..., -1]))
         s = (by_source * phases.conj()[:, :, None]).mean(axis=-1).mT
-    std = blind_bound_u(at, s, phases, problem.eta, noise, kind)
+    std = blind_bound_u(at, s, phases, problem.geometry, noise, kind)
     flags["withheld"] = np.any([*flags.values(), np.isnan(u).any(axis=1)], axis=0)
     return Fit(u, std_u=np.where(flags["withheld"][:, None], np.nan, std), flags=flags, spectrum=_peaked(null))
 
@@ -121,21 +122,21 @@ def _determinant(matrix: Objective) -> Objective:
 
 def _test_matrix(problem: Problem) -> Objective:
     """I_L − Eᴴ V Vᴴ E / M̄ as a function of u. Its entries are sums over the subarray's distinct lags."""
-    L, eta = problem.n_sources, problem.eta
+    L, geometry = problem.n_sources, problem.geometry
     E = signal_subspace(problem.X, L)
     B, M, K, _ = E.shape
-    lags, lag_of = np.unique(np.round(eta[:, None] - eta, 9), return_inverse=True)
+    lags, lag_of = np.unique(np.round(geometry.eta[:, None] - geometry.eta, 9), return_inverse=True)
     if len(lags) > M * K:  # irregular sensors: the direct product is cheaper
 
         def projected(u: Array) -> Array:
-            W = (steering(eta, -u).mT @ E.reshape(B, M, K * L)).reshape(B, -1, K, L)
+            W = (geometry.response(u).conj().mT @ E.reshape(B, M, K * L)).reshape(B, -1, K, L)
             return W.conj().mT @ W
     else:
-        sums = np.zeros((B, len(lags), L * L), complex)
+        coarray, sums = Geometry.line(lags), np.zeros((B, len(lags), L * L), complex)
         for m, row in enumerate(lag_of.reshape(M, M)):
             sums[:, row] += (E[:, m, None].conj().mT @ E).reshape(B, M, L * L)
 
         def projected(u: Array) -> Array:
-            return (steering(lags, u).mT @ sums).reshape(B, -1, L, L)
+            return (coarray.response(u).mT @ sums).reshape(B, -1, L, L)
 
     return lambda u: np.eye(L) - projected(u) / M

@@ -6,7 +6,7 @@ import numpy as np
 
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import steering
+from pcdoa.model.geometry import Geometry
 
 
 def as_columns(X: Array) -> Array:
@@ -19,9 +19,9 @@ def compress(X: Array) -> Array:
     return X if X.shape[-1] <= X.shape[-2] else np.asarray(np.linalg.qr(X.mT, mode="r")).mT
 
 
-def summed_power(X: Array, eta: Array, u: Array) -> Array:
+def summed_power(X: Array, geometry: Geometry, u: Array) -> Array:
     """Σ_k |b(u)ᴴ x_k|² for columns X (B, M̄, N), at u (G,) or (B, G)."""
-    return (np.abs(X.mT @ steering(eta, -u)) ** 2).sum(axis=1)
+    return (np.abs(X.mT @ geometry.response(u).conj()) ** 2).sum(axis=1)
 
 
 def deviations(covariance: Array) -> Array:
@@ -35,15 +35,15 @@ def solve_ridged(A: Array, B: Array) -> Array:
     return np.linalg.solve(A + ridge[..., None, None] * np.eye(A.shape[-1]), B)
 
 
-def free_values(X: Array, eta: Array, u: Array, present: Array | None = None) -> Array:
+def free_values(X: Array, geometry: Geometry, u: Array, present: Array | None = None) -> Array:
     """The least-squares source values (..., K, L) at directions u, with no constraint on their moduli."""
-    b = steering(eta, u) if present is None else steering(eta, u) * present[..., None, :]
+    b = geometry.response(u) if present is None else geometry.response(u) * present[..., None, :]
     return solve_ridged(b.conj().mT @ b, b.conj().mT @ X).mT
 
 
-def residual(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array) -> Array:
+def residual(X: Array, geometry: Geometry, u: Array, amplitudes: Array, phases: Array) -> Array:
     """X − B(u)·diag(amplitudes)·phases, for a batch."""
-    return X - steering(eta, u) @ (amplitudes[..., None] * phases)
+    return X - geometry.response(u) @ (amplitudes[..., None] * phases)
 
 
 def with_residual(fit: Fit, problem: Problem) -> Fit:
@@ -51,4 +51,4 @@ def with_residual(fit: Fit, problem: Problem) -> Fit:
     if fit.amplitudes is None or fit.phases is None or fit.residual is not None:
         return fit
     known = (np.nan_to_num(part) for part in (fit.u, fit.amplitudes, fit.phases))
-    return replace(fit, residual=residual(problem.X[:, 0], problem.eta, *known))
+    return replace(fit, residual=residual(problem.X[:, 0], problem.geometry, *known))

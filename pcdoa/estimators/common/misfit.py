@@ -8,9 +8,9 @@ from scipy import special
 
 from pcdoa.estimators.common.algebra import free_values
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import steering
+from pcdoa.model.geometry import Geometry
 
-_FALSE_ALARM = 1e-4
+FALSE_ALARM = 1e-4
 _ROUNDING = 1e-13  # of the data's energy
 NEGLIGIBLE = 3e-3  # of the data's energy
 
@@ -35,20 +35,20 @@ class Eigenvalues(NamedTuple):
     def take(self, trials: Array) -> "Eigenvalues":
         return self._replace(values=self.values[trials])
 
-    def freedom(self, rank: int) -> int:
+    def dof(self, rank: int) -> int:
         """Complex degrees of freedom that the best approximation of this rank leaves."""
         return max(self.m - rank, 0) * max(self.n - rank, 0)
 
     def noise(self, rank: int) -> Array:
-        return self.values[:, rank:].sum(axis=1) / max(self.freedom(rank), 1)
+        return self.values[:, rank:].sum(axis=1) / max(self.dof(rank), 1)
 
     def stands_out(self, rank: int) -> Array:
         """Whether eigenvalue number ``rank`` (from 1) is over the edge that noise alone would reach."""
-        freedom = self.freedom(rank)
-        if not freedom:
+        dof = self.dof(rank)
+        if not dof:
             return np.zeros(len(self.values), bool)
         edge = (np.sqrt(self.m - rank + 1) + np.sqrt(self.n - rank + 1)) ** 2
-        highest_noise = self.noise(rank) * freedom / special.gammaincinv(freedom, _FALSE_ALARM)
+        highest_noise = self.noise(rank) * dof / special.gammaincinv(dof, FALSE_ALARM)
         return self.values[:, rank - 1] > edge * highest_noise
 
     def rank(self, most: int) -> Array:
@@ -59,46 +59,46 @@ class Eigenvalues(NamedTuple):
         return rank
 
     def buried(self, rank: int) -> Array:
-        return ~self.stands_out(rank) & (self.freedom(rank) > 0)
+        return ~self.stands_out(rank) & (self.dof(rank) > 0)
 
 
 def excess(
-    energy: Array, freedom: ArrayLike, looser_energy: Array, looser_freedom: ArrayLike, chance: float = _FALSE_ALARM
+    energy: Array, dof: ArrayLike, looser_energy: Array, looser_dof: ArrayLike, chance: float = FALSE_ALARM
 ) -> Array:
     """The power for each degree of freedom that a model leaves and a looser one explains; 0 if noise would."""
-    extra = np.subtract(freedom, looser_freedom)
-    testable = (np.asarray(looser_freedom) > 0) & (extra > 0)
-    extra, looser_freedom = (np.where(testable, count, 1) for count in (extra, looser_freedom))
+    extra = np.subtract(dof, looser_dof)
+    testable = (np.asarray(looser_dof) > 0) & (extra > 0)
+    extra, looser_dof = (np.where(testable, count, 1) for count in (extra, looser_dof))
     power = (energy - looser_energy) / extra
     # Half as much again, as a looser model also absorbs the largest noise where a source is weak.
-    critical = 1.5 * special.fdtri(2 * extra, 2 * looser_freedom, 1 - chance)
-    return np.where(testable & (power > critical * looser_energy / looser_freedom), power, 0)
+    critical = 1.5 * special.fdtri(2 * extra, 2 * looser_dof, 1 - chance)
+    return np.where(testable & (power > critical * looser_energy / looser_dof), power, 0)
 
 
-def misfit(eigen: Eigenvalues, L: int, energy: Array, freedom: float) -> Array:
+def misfit(eigen: Eigenvalues, L: int, energy: Array, dof: float) -> Array:
     """The power of what L sources leave unexplained beyond white noise, for each degree of freedom, or 0."""
-    unexplained = excess(energy, freedom, eigen.values[:, L:].sum(axis=1), eigen.freedom(L))
-    if eigen.freedom(L + 1):
+    unexplained = excess(energy, dof, eigen.values[:, L:].sum(axis=1), eigen.dof(L))
+    if eigen.dof(L + 1):
         further = eigen.values[:, L] / (eigen.m + eigen.n - 2 * L - 1)
         unexplained = np.maximum(unexplained, eigen.stands_out(L + 1) * further)
     return unexplained
 
 
-def free_energy(X: Array, eta: Array, u: Array) -> Array:
+def free_energy(X: Array, geometry: Geometry, u: Array) -> Array:
     """What is left of X (B, M̄, N) by plane waves from u with any amplitude in each column."""
-    rest = X - steering(eta, u) @ free_values(X, eta, u).mT
+    rest = X - geometry.response(u) @ free_values(X, geometry, u).mT
     return (np.abs(rest) ** 2).sum(axis=(1, 2))
 
 
-def subspace_flags(X: Array, eta: Array, u: Array, negligible: float = NEGLIGIBLE) -> dict[str, Array]:
+def subspace_flags(X: Array, geometry: Geometry, u: Array, negligible: float = NEGLIGIBLE) -> dict[str, Array]:
     """Flags for a method that must see every source in the covariance of columns X (B, M̄, N).
 
     A misfit under the ``negligible`` share of the energy is put down to the method's own bias.
     """
     eigen, (_, M, N), L = Eigenvalues.of(X), X.shape, u.shape[1]
-    energy = free_energy(X, eta, np.where(np.isnan(u), np.nan_to_num(u[:, :1]), u))
+    energy = free_energy(X, geometry, np.where(np.isnan(u), np.nan_to_num(u[:, :1]), u))
     poor = (misfit(eigen, L, energy, (M - L) * N - L / 2) > 0) & (energy > negligible * eigen.values.sum(axis=1))
-    if eigen.freedom(L):  # a merged pair and a false peak leave the weakest eigenvalue unexplained
+    if eigen.dof(L):  # a merged pair and a false peak leave the weakest eigenvalue unexplained
         poor |= eigen.stands_out(L) & (energy - eigen.values[:, L:].sum(axis=1) > eigen.values[:, L - 1] / 2)
     return {"weak": eigen.buried(L), "poor_fit": poor}
 
@@ -107,5 +107,5 @@ def snapshot_flags(X: Array, L: int) -> dict[str, Array]:
     """Flags for a method that must see L still sources in the covariance of snapshots X (B, T, M̄, K)."""
     whole, single = Eigenvalues.of(X.reshape(*X.shape[:2], -1)), Eigenvalues.of(X[:, 0])
     # Motion can spread over so many eigenvalues that none stands out; a single snapshot shows the true noise.
-    smeared = (whole.noise(L) > 4 * single.noise(L)) & (single.freedom(L) > 8) & (whole.freedom(L) > 0)
+    smeared = (whole.noise(L) > 4 * single.noise(L)) & (single.dof(L) > 8) & (whole.dof(L) > 0)
     return {"weak": whole.buried(L) & ~smeared, "varying": whole.stands_out(L + 1) | smeared}

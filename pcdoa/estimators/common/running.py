@@ -13,7 +13,6 @@ from pcdoa.estimators.common.fits import ascending, merged
 from pcdoa.estimators.common.series import over_snapshots
 from pcdoa.estimators.contract import Fit, Method, Problem
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import alias_u, unambiguous_u, uniform_spacing
 
 _BATCH_SAMPLES = 12_000  # keeps a batch's work arrays in cache, and memory flat
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
@@ -36,9 +35,9 @@ def check_needs(method: Method, problem: Problem) -> None:
             f"{method.label} needs at least {L} subarrays for {L} sources, and there are only {K}. "
             "Use more subarrays or fewer sources."
         )
-    if method.needs_positions and problem.xi is None:
+    if method.needs_positions and problem.geometry.centres is None:
         raise InputError(f"{method.label} needs rough subarray positions. Give xi, or use another method.")
-    if method.needs_uniform and uniform_spacing(problem.eta) is None:
+    if method.needs_uniform and problem.geometry.spacing is None:
         raise InputError(f"{method.label} needs evenly spaced sensors. Use another method.")
 
 
@@ -48,12 +47,12 @@ def run_method(method: Method, problem: Problem) -> Fit:
     run, (B, T, _, _) = partial(_in_batches, method), problem.X.shape
     fit = run(problem) if method.takes_snapshots or T == 1 else over_snapshots(run, problem)
     std = np.zeros(fit.u.shape) if fit.std_u is None else np.nan_to_num(fit.std_u, posinf=1)
-    ambiguous = unambiguous_u(problem.eta) < 1
+    ambiguous = problem.geometry.field[1] < 1
     flags: dict[str, Any] = {
         "missing": np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0),
         "edge": (np.abs(fit.u[..., None] - problem.field) < 1e-4).any(axis=(1, 2)),
         "ambiguous": np.full(B, ambiguous),
-        "alias": (np.abs(alias_u(problem.eta, fit.u)) < 1 + np.clip(4 * std, _ALIAS_MARGIN, 0.3)).any(axis=1)
+        "alias": (np.abs(problem.geometry.alias(fit.u)) < 1 + np.clip(4 * std, _ALIAS_MARGIN, 0.3)).any(axis=1)
         & (not ambiguous),
         "few_snapshots": np.full(B, method.needs_snapshots and problem.n_sources > T),
     }
@@ -84,7 +83,7 @@ def _power(fit: Fit, problem: Problem) -> Array:
     if fit.amplitudes is not None and problem.X.shape[1] == 1:
         return np.abs(fit.amplitudes) ** 2
     found = np.isfinite(fit.u)
-    values = free_values(as_columns(problem.X), problem.eta, np.nan_to_num(fit.u), found)
+    values = free_values(as_columns(problem.X), problem.geometry, np.nan_to_num(fit.u), found)
     return np.where(found, (np.abs(values) ** 2).mean(axis=1), np.nan)
 
 

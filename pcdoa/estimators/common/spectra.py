@@ -5,7 +5,8 @@ import numpy as np
 from pcdoa.estimators.common.algebra import residual
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import steering, to_u
+from pcdoa.model.directions import to_u
+from pcdoa.model.geometry import Geometry
 
 _OFFSETS = np.geomspace(2e-6, 2e-2, 60)
 
@@ -16,14 +17,14 @@ def display_grid(u: Array) -> Array:
     return np.unique(np.concatenate([to_u(np.linspace(-90, 90, 721)), near[np.abs(near) < 1]]))
 
 
-def source_profiles(X: Array, eta: Array, u: Array, amplitudes: Array, phases: Array, at: Array) -> Array:
+def source_profiles(X: Array, geometry: Geometry, u: Array, amplitudes: Array, phases: Array, at: Array) -> Array:
     """``profiles`` of a fit of plane waves to X (B, M̄, K), whose phases stay as fitted."""
     L, eigen = u.shape[1], Eigenvalues.of(X)
-    rest = residual(X, eta, u, amplitudes, phases)
-    noise = eigen.noise(L) if eigen.freedom(L) else (np.abs(rest) ** 2).mean(axis=(1, 2))
+    rest = residual(X, geometry, u, amplitudes, phases)
+    noise = eigen.noise(L) if eigen.dof(L) else (np.abs(rest) ** 2).mean(axis=(1, 2))
     # Each source alone, with its phases undone: (B, L, M̄).
-    alone = (rest @ phases.conj().mT + X.shape[2] * steering(eta, u) * amplitudes[:, None]).mT
-    return profiles(np.abs(alone @ steering(eta, -at)) ** 2 / X[0].size, noise)
+    alone = (rest @ phases.conj().mT + X.shape[2] * geometry.response(u) * amplitudes[:, None]).mT
+    return profiles(np.abs(alone @ geometry.response(at).conj()) ** 2 / X[0].size, noise)
 
 
 def profiles(explained: Array, noise: Array) -> Array:

@@ -3,19 +3,25 @@
 import numpy as np
 
 from pcdoa.estimators.common.algebra import summed_power
-from pcdoa.estimators.likelihood import foresight, lobes
+from pcdoa.estimators.likelihood import lobes, prediction
 from pcdoa.estimators.likelihood.candidates import PLACE, Candidates, joined
-from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.model import CLOSE, Model
 from pcdoa.estimators.likelihood.splitting import Isolated
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import GAIN
-from pcdoa.model.geometry import phasor, scan_steering, steering
+from pcdoa.model.geometry import Geometry
 
 _REACH = 0.3  # of a subarray's beam: how far a scan goes to either side
 _UNKNOWN_GAINS = (2 * GAIN.natural) ** 2
 _EQUAL_GAINS = 0.05**2  # what a scan assumes even then, as its grid is coarse
 _SMALL_PHASE = 0.1  # radians squared
 _GRATING = 0.5  # the height of a side lobe of the whole array from which it may pass for the main one
+_NEARER = 0.04  # what that height counts less for each of the first five periods, so that the nearest lobe wins
+_LOBE_SIGMAS = 6  # how far from the blind fit a lobe may lie
+_SLOPE_ERROR = 0.02  # of the slopes' power: what a first-order picture of them leaves
+_DEPTHS = 0.02, 0.98  # the least and the most of a beat that a start believes
+_RIVAL = 10.0  # log-odds within which a further gap is tried
 
 
 def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
@@ -24,12 +30,14 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
     Along the array a pair's power beats as 1 + Re(c·exp(j2π·gap·x)). Only gains disturb that, and nothing
     disturbs its slope within a subarray. Neither can tell on which side the weak source is.
     """
-    one, eta = Isolated.of(model, parent), model.eta
+    one, eta = Isolated.of(model, parent), model.geometry.eta
     trial, power = one.pair.trial, (np.abs(one.value) ** 2).mean(axis=1, keepdims=True) + 1e-30
     level, slope = np.abs(one.value) ** 2 / power - 1, -4 * np.pi * one.beat.imag / power
     gains = _UNKNOWN_GAINS if (stated := model.stated[GAIN]) is None else stated + _EQUAL_GAINS
     level_weight = 1 / (4 * gains + 2 * one.noise / (len(eta) * power))
-    slope_weight = 1 / (2 * one.noise / (eta @ eta * power) + 0.02 * (slope**2).mean(axis=1, keepdims=True) + 1e-30)
+    slope_weight = 1 / (
+        2 * one.noise / (eta @ eta * power) + _SLOPE_ERROR * (slope**2).mean(axis=1, keepdims=True) + 1e-30
+    )
 
     def fitted(rows: Array, gap: Array, turn: Array) -> tuple[Array, Array]:
         """The least-squares c for each gap, and what it explains; ``turn`` (N, K, G) is exp(j2π·gap·x)."""
@@ -44,59 +52,65 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
         return c, (c.conj() * z).real / 2
 
     gap, score, per_lobe = np.zeros((len(trial), count)), np.zeros((len(trial), count)), 6
-    for rows, offsets in lobes.scans(model, trial, np.full(len(trial), _REACH / np.ptp(eta)), per_lobe):
+    for rows, offsets in lobes.scans(model, trial, np.full(len(trial), _REACH / model.length), per_lobe):
         offsets = offsets[offsets >= 0]
         explained = fitted(rows, offsets, lobes.between_subarrays(model, trial[rows], offsets))[1]
         # Outer lobes fit the slopes just as well with a fainter source, and must not crowd out the inner one.
         gap[rows], score[rows] = lobes.highest(
             explained - 2 * np.log1p(offsets / offsets[1] / per_lobe), offsets, count
         )
-    turn = steering(model.places[0][trial], gap)
+    turn = Geometry.line([0], model.xi[trial]).between(gap)
     c = fitted(np.arange(len(trial)), gap, turn)[0]
-    depth = np.clip(np.abs(c), 0.02, 0.98)
+    depth = np.clip(np.abs(c), *_DEPTHS)
     ratio = (turn * ((1 - np.sqrt(1 - depth**2)) / depth * phasor(np.angle(c)))[:, None]).mT
-    rows, lobe = np.nonzero(score >= score.max(axis=1, keepdims=True) - 10)
+    rows, lobe = np.nonzero(score >= score.max(axis=1, keepdims=True) - _RIVAL)
     return model.with_amplitudes(
         joined(*one.take(rows).on_both_sides(model, gap[rows, lobe, None], ratio[rows, lobe], True))
     )
 
 
 def by_scanning(model: Model, parent: Candidates, count: int) -> Candidates:
-    """Each parent with one more source, at each of the highest lobes of the whole array's beam on its residual."""
-    eta, grid, (N, L) = model.eta, model.problem.grid(per_beam=16), parent.u.shape
+    """Each parent with one more source, at each of the highest lobes of the whole array's beam on its residual.
+
+    This is the step of RELAX (Li and Stoica, "Efficient mixed-spectrum estimation", 1996).
+    """
+    geometry, grid, (N, L) = model.geometry, model.problem.grid(per_beam=16), parent.u.shape
     if not N:
         return parent.with_another(np.zeros(0))
     rest = model.residual(parent)
-    child = parent.with_another(grid[summed_power(rest.reshape(N, -1, len(eta)).mT, eta, grid).argmax(axis=1)])
+    child = parent.with_another(
+        grid[summed_power(rest.reshape(N, -1, rest.shape[-1]).mT, geometry, grid).argmax(axis=1)]
+    )
     if L:
-        child.curvature[:, -1] = parent.curvature[np.arange(N), parent.power.argmax(axis=1)]
-    rest *= model.waves(child)[1][:, -1, :, None].conj()
+        child = child._replace(
+            curvature=np.c_[parent.curvature, parent.curvature[np.arange(N), parent.power.argmax(axis=1)]]
+        )
+    rest *= model.response(child)[:, -1, :, None].conj()
     shift, score = np.zeros((N, count)), np.zeros((N, count))
-    for rows, offsets in lobes.scans(model, parent.trial, np.full(N, _REACH / np.ptp(eta))):
+    for rows, offsets in lobes.scans(model, parent.trial, np.full(N, _REACH / model.length)):
         between = lobes.between_subarrays(model, parent.trial[rows], -offsets)
-        beams = np.einsum("nkrg,nkg->nrg", rest[rows] @ scan_steering(eta, -offsets), between)
+        beams = np.einsum("nkrg,nkg->nrg", rest[rows] @ geometry.response(offsets).conj(), between)
         shift[rows], score[rows] = lobes.highest(np.linalg.norm(beams, axis=1), offsets, count)
     rows, lobe = np.nonzero(np.isfinite(score))
     child = child.take(rows)
-    child.u[:, -1] = np.clip(child.u[:, -1] + shift[rows, lobe], *model.field)
-    return model.with_amplitudes(child.take(foresight.predictable(model, child.u)[1][:, -1]))
+    child = child._replace(u=np.c_[child.u[:, :-1], np.clip(child.u[:, -1] + shift[rows, lobe], *model.field)])
+    return model.with_amplitudes(child.take(prediction.predictable(model, child.u)[1][:, -1]))
 
 
 def as_drawn(model: Model, at: Candidates) -> Candidates:
     """Without small errors of place and clock, which take up much of a source that is missing beside a strong one."""
-    own = at.own.copy()
-    own[foresight.alone(model, at.u).max(axis=1) < _SMALL_PHASE, :, PLACE] = 0
-    return model.with_amplitudes(at._replace(own=own))
+    small = prediction.prior_variance(model, at.u).max(axis=1) < _SMALL_PHASE
+    return model.with_amplitudes(at.with_nuisance(PLACE, 0, small))
 
 
 def on_other_lobes(model: Model, at: Candidates, std: Array) -> Candidates:
     """Each source, and all together, moved to the nearest grating lobes that a spread ``std`` (N,) in u leaves open."""
-    (N, L), reach = at.u.shape, np.minimum(6 * std, 0.5 / np.ptp(model.eta))
+    (N, L), reach = at.u.shape, np.minimum(_LOBE_SIGMAS * std, CLOSE / model.length)
     shift, height = np.zeros((N, 2)), np.zeros((N, 2))
     for rows, offsets in lobes.scans(model, at.trial, reach):
         offsets = offsets[offsets >= 0]
         factor = np.abs(lobes.between_subarrays(model, at.trial[rows], offsets).mean(axis=1))
-        nearer = np.minimum(0.04 * offsets * model.aperture[at.trial[rows], None] / (model.Y.shape[1] - 1), 0.2)
+        nearer = _NEARER * np.minimum(offsets * model.aperture[at.trial[rows], None] / (model.Y.shape[1] - 1), 5)
         shift[rows], height[rows] = lobes.highest(factor - nearer, offsets, 2)
     rows, lobe = np.nonzero((height > _GRATING) & (shift < reach[:, None]))
     ways = np.unique(np.r_[np.eye(L), np.ones((1, L))], axis=0)

@@ -1,22 +1,26 @@
 """Starting points that need no positions: directions, and each source's phase at each subarray."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pcdoa.estimators.baselines.subspace import music_null, rare_null
 from pcdoa.estimators.common.algebra import free_values, summed_power
 from pcdoa.estimators.common.peaks import refine_peaks, sharp_peaks
-from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates, joined
+from pcdoa.estimators.likelihood.candidates import PHASES, Candidates, joined
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.splitting import by_splitting
 from pcdoa.estimators.paper.jade import jade
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import HEADING
-from pcdoa.model.geometry import alias_u, phasor, steering
 
 _FOCUSING_LENGTH = 4  # wavelengths; over a shorter array a wavefront is too flat to mislead the first start
 _SHARPER = 1.3  # in power, of a focused beam over a plain one
+_SCATTERED, _CLUSTER = 0.1, 0.7  # of a subarray's beam: from which subarrays disagree, and within which sources cluster
+_STEEPEST = 1.4  # radians from broadside, so that a tangent stays finite
+_SHARE_SPREAD, _JITTER = 1.2, 0.3  # of a scattered source: in the logarithm of its power, and in gaps of its place
 
 
 def blind_starts(model: Model, parent: Candidates) -> Candidates:
@@ -36,7 +40,7 @@ def _fresh(model: Model, trial: Array, u: Array, phases: Array) -> Candidates:
     at = model.empty().take(trial)
     for direction in u.T:
         at = at.with_another(direction)
-    return at._replace(freedom=np.maximum(at.freedom - phases[0].size / 2, 0.5)).freed(np.clip(u, *model.field), phases)
+    return at._replace(dof=np.maximum(at.dof - phases[0].size / 2, 0.5)).freed(np.clip(u, *model.field), phases)
 
 
 def _columns(Y: Array) -> Array:
@@ -53,53 +57,59 @@ def _leading_phases(values: Array) -> Array:
 
 def _free_phases(model: Model, Y: Array, u: Array) -> Array:
     """(N, K, L), from the sources' least-squares values in each subarray."""
-    values = free_values(_columns(Y), model.eta, u).reshape(*Y.shape[:3], -1)
+    values = free_values(_columns(Y), model.geometry, u).reshape(*Y.shape[:3], -1)
     return _leading_phases(np.moveaxis(values, -1, 1)).mT
 
 
+def _peak(model: Model, columns: Array, rounds: int) -> Array:
+    """(N, 1): where the power of some columns (N, M̄, C) is highest."""
+    power, grid = partial(summed_power, columns, model.geometry), model.problem.grid()
+    return refine_peaks(power, grid[power(grid).argmax(axis=1)][:, None], grid, rounds=rounds)
+
+
 def _by_adding(model: Model, parent: Candidates) -> Candidates:
-    """A source where the residual's power peaks."""
-    eta, grid = model.eta, model.problem.grid()
-    rest = model.residual(parent) * phasor(-2 * np.pi * parent.error(HEADING)[..., None, None] * eta)
-    peak = grid[summed_power(_columns(rest), eta, grid).argmax(axis=1)][:, None]
-    peak = refine_peaks(lambda at: summed_power(_columns(rest), eta, at), peak, grid, rounds=1)
+    """A source where the residual's power peaks, as in alternating projection (Ziskind and Wax, 1988)."""
+    rest = model.residual(parent) * model.geometry.response(parent.error(HEADING)).conj().mT[:, :, None]
+    peak = _peak(model, _columns(rest), rounds=1)
     child = parent.with_another(peak[:, 0])
-    return child.freed(child.u, np.concatenate([parent.own[..., PHASES], _free_phases(model, rest, peak)], 2))
+    return child.freed(child.u, np.concatenate([parent.nuisance[..., PHASES], _free_phases(model, rest, peak)], 2))
 
 
 def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
     """A lone source that each subarray sees in a direction of its own: because it is near, or they are turned."""
-    grid, x = model.problem.grid(), model.places[0]
-    theta = np.arcsin(grid[(np.abs(model.Y @ steering(model.eta, -grid)) ** 2).sum(axis=2).argmax(axis=-1)])
+    grid, x = model.problem.grid(), model.xi
+    theta = np.arcsin(grid[(np.abs(model.Y @ model.geometry.response(grid).conj()) ** 2).sum(axis=2).argmax(axis=-1)])
     centre = np.median(theta, axis=1, keepdims=True)
-    scattered = np.median(np.abs(theta - centre), axis=1) * np.ptp(model.eta) > 0.1
+    scattered = np.median(np.abs(theta - centre), axis=1) * model.length > _SCATTERED
     starts = []
     if model.positioned and model.problem.near is not False:
         # tan θ falls along the array by 1/(range·cos θ) a wavelength. Medians ignore a subarray that is far off.
-        tangent, far_out = np.tan(np.clip(theta, -1.4, 1.4)), np.abs(x) >= np.median(np.abs(x), axis=1, keepdims=True)
+        tangent, far_out = (
+            np.tan(np.clip(theta, -_STEEPEST, _STEEPEST)),
+            np.abs(x) >= np.median(np.abs(x), axis=1, keepdims=True),
+        )
         slope = np.ma.median(np.ma.array(tangent - np.tan(centre), mask=~far_out) / x, axis=1).filled(0)[:, None]
         middle = np.arctan(np.median(tangent - slope * x, axis=1, keepdims=True))
         curvature = -slope * np.cos(middle)
         starts.append(lone._replace(u=np.sin(middle), curvature=curvature, curvature_variance=curvature[:, 0] ** 2))
     if model.stated[HEADING] != 0:
-        turned = lone._replace(u=np.sin(centre), own=lone.own.copy(), variance=lone.variance.copy())
-        turned.error(HEADING)[:] = theta - centre
-        turned.variance[:, COLUMNS[HEADING].start] = model.stated[HEADING] or ((theta - centre) ** 2).mean(axis=1)
-        starts.append(turned)
+        variance = model.stated[HEADING] or ((theta - centre) ** 2).mean(axis=1)
+        starts.append(lone._replace(u=np.sin(centre)).with_error(HEADING, theta - centre, variance))
     starts = [start.take(scattered) for start in starts if scattered.any()]
     return [at.freed(np.clip(at.u, *model.field), _matched_phases(model, at)) for at in starts]
 
 
 def _by_focusing(model: Model, lone: Candidates) -> list[Candidates]:
     """A lone source so near to one long array that no plane wave's beam points at it."""
-    grid, x, length = model.problem.grid(per_beam=4), model.eta[:, None], np.ptp(model.eta)
+    grid, length = model.problem.grid(per_beam=4), model.length
     if length < _FOCUSING_LENGTH:
         return []
     # Steps of an eighth of a cycle at the ends, to a source at two thirds of the array's length, or 32 steps.
     curvatures, peaks = np.arange(min(int(1.5 * length), 32) + 1) / length**2, []
     for curvature in curvatures:
-        ratio = np.sqrt(1 - 2 * curvature * x * grid + (curvature * x) ** 2)
-        advance = (2 * x * grid - curvature * x**2) / (1 + ratio)
+        advance = (
+            model.geometry.manifold(grid[None], np.full((1, 1), curvature), trials=lone.trial[:1]).advance()[0, :, 0].T
+        )
         power = (np.abs(model.Y[:, 0] @ phasor(-2 * np.pi * advance)) ** 2).sum(axis=1)
         peaks.append([power.max(axis=1), grid[power.argmax(axis=1)]])
     power, u = np.transpose(peaks, (1, 2, 0))
@@ -111,18 +121,16 @@ def _by_focusing(model: Model, lone: Candidates) -> list[Candidates]:
 
 def _matched_phases(model: Model, at: Candidates) -> Array:
     """The free phases (N, K, 1) that fit a lone source best."""
-    values = np.vecdot(model.waves(at)[1][:, 0, :, None], model.Y[at.trial])
-    return at.own[..., PHASES] + _leading_phases(values)[..., None]
+    values = np.vecdot(model.response(at)[:, 0, :, None], model.Y[at.trial])
+    return at.nuisance[..., PHASES] + _leading_phases(values)[..., None]
 
 
 def _from_separation(model: Model, L: int) -> Candidates:
     """The paper's phases and matched filter, with further components as further sensors."""
-    (B, K, R, M), grid = model.Y.shape, model.problem.grid()
+    B, K, R, M = model.Y.shape
     phases = np.angle(jade(model.Y.reshape(B, K, R * M).mT, L))
     sums = (phasor(-phases) @ model.Y.reshape(B, K, R * M)).reshape(B * L, R, M).mT
-    peak = grid[summed_power(sums, model.eta, grid).argmax(axis=1)][:, None]
-    u = refine_peaks(lambda at: summed_power(sums, model.eta, at), peak, grid, rounds=2)
-    return _fresh(model, np.arange(B), u.reshape(B, L), phases.mT)
+    return _fresh(model, np.arange(B), _peak(model, sums, rounds=2).reshape(B, L), phases.mT)
 
 
 def _from_subspace(model: Model, L: int) -> Candidates:
@@ -136,10 +144,9 @@ def _from_subspace(model: Model, L: int) -> Candidates:
 
 def over_the_edge(model: Model, at: Candidates) -> Candidates:
     """Sources that are stuck at one end of the field, at their aliases at the other."""
-    alias = alias_u(model.eta, at.u)
-    stuck = (np.abs(at.u[..., None] - model.field).min(axis=-1) < 1e-9) & (
-        np.abs(np.clip(alias, *model.field) - alias) < 1e-3
-    )
+    alias = model.geometry.alias(at.u)
+    visible = np.abs(np.clip(alias, *model.field) - alias) < 1e-3
+    stuck = visible & (np.abs(at.u[..., None] - model.field).min(axis=-1) < 1e-9)
     moved = at._replace(u=np.where(stuck, np.clip(alias, *model.field), at.u))
     return model.with_amplitudes(moved.take(np.flatnonzero(stuck.any(axis=1))))
 
@@ -149,15 +156,15 @@ def by_scattering(model: Model, fit: Candidates, count: int, seed: int) -> Candi
     rng, L = np.random.default_rng(seed), fit.u.shape[1]
     fit = fit.with_sources(np.argsort(fit.u, axis=1))
     u, power = fit.u, fit.power
-    near = np.abs(u[:, :, None] - u[:, None]) < 0.7 / np.ptp(model.eta)
+    near = np.abs(u[:, :, None] - u[:, None]) < _CLUSTER / model.length
     total = (near * power[:, None]).sum(axis=-1)
     centre = (near * (power * u)[:, None]).sum(axis=-1) / total
     width = np.sqrt((near * power[:, None] * (u[:, None] - centre[..., None]) ** 2).sum(axis=-1) / total)
 
     # Within each cluster, new shares and places that keep its power, its centre and about its width.
-    weights = near[:, None] * np.exp(1.2 * rng.standard_normal((count, 1, L)))
+    weights = near[:, None] * np.exp(_SHARE_SPREAD * rng.standard_normal((count, 1, L)))
     weights /= weights.sum(axis=-1, keepdims=True)
-    places = np.arange(L) + rng.uniform(-0.3, 0.3, (count, L))
+    places = np.arange(L) + rng.uniform(-_JITTER, _JITTER, (count, L))
     offsets = places[:, None] - (weights * places[:, None]).sum(axis=-1, keepdims=True)
     offsets /= np.sqrt((weights * offsets**2).sum(axis=-1, keepdims=True)) + 1e-9
     u = (centre[:, None] + width[:, None] * np.einsum("bcll->bcl", offsets)).reshape(-1, L)

@@ -1,25 +1,30 @@
 """The points that the search works on. Many of them, for many trials, share one set of arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, GAIN, HEADING, WAVEFRONT, ErrorKind
 
-# Where each kind stands among a subarray's own unknowns. The last two repeat for every source.
-COLUMNS: dict[ErrorKind, slice] = {
-    ALONG: slice(0, 1),
-    ACROSS: slice(1, 2),
-    CLOCK: slice(2, 3),
-    GAIN: slice(3, 4),
-    HEADING: slice(4, 5),
-    WAVEFRONT: slice(5, None, 2),
-    FADING: slice(6, None, 2),
-}
+# Where each kind stands among a subarray's nuisance parameters. The last two repeat for every source.
 COMMON = 5
+COLUMNS = {kind: slice(place, place + 1) for place, kind in enumerate((ALONG, ACROSS, CLOCK, GAIN, HEADING))}
+COLUMNS |= {WAVEFRONT: slice(COMMON, None, 2), FADING: slice(COMMON + 1, None, 2)}
 PHASES = COLUMNS[WAVEFRONT]
 PLACE = slice(0, 3)  # the errors that only turn a subarray's phases: along, across and clock
+EVERY_ROW = slice(None)
+
+# Two candidates are one solution within so many standard deviations, such a share of each gap, and such log-odds.
+_SAME_SIGMAS, _SAME_GAP, _SAME_ODDS = 0.3, 0.1, 2.0
+
+
+def assigned(array: Array, index: Any, values: ArrayLike) -> Array:
+    """A copy with ``values`` at ``index``. Candidates share their arrays, so nothing writes into one."""
+    array = array.copy()
+    array[index] = values
+    return array
 
 
 class Candidates(NamedTuple):
@@ -29,12 +34,12 @@ class Candidates(NamedTuple):
     u: Array  # (N, L)
     curvature: Array  # (N, L)
     s: Array  # (N, L, R), complex
-    own: Array  # (N, K, O): each subarray's errors, in wavelengths, radians and nepers
+    nuisance: Array  # (N, K, O): each subarray's errors, in wavelengths, radians and nepers
     variance: Array  # (N, O), of their priors. Zero is absent, and infinity is a free phase
     curvature_variance: Array
     sensor_ratio: Array  # the variance of a sensor's complex error over that of the noise
     noise: Array  # its variance, as last fitted
-    freedom: Array  # complex degrees of freedom that are left to measure the noise by
+    dof: Array  # complex degrees of freedom that are left to measure the noise by
     cost: Array  # minus the log-evidence
     std: Array  # (N, L), of u
 
@@ -43,7 +48,7 @@ class Candidates(NamedTuple):
 
     def error(self, kind: ErrorKind) -> Array:
         """(N, K)."""
-        return self.own[..., COLUMNS[kind].start]
+        return self.nuisance[..., COLUMNS[kind].start]
 
     def variance_of(self, kind: ErrorKind) -> Array:
         """(N,): the largest, where each source has its own."""
@@ -59,17 +64,25 @@ class Candidates(NamedTuple):
         """(N, L), never quite zero."""
         return (np.abs(self.s) ** 2).sum(axis=-1) + 1e-30
 
+    def with_nuisance(self, columns: slice | int, values: ArrayLike, rows: Array | slice = EVERY_ROW) -> "Candidates":
+        return self._replace(nuisance=assigned(self.nuisance, np.s_[rows, :, columns], values))
+
+    def with_variance(self, columns: slice | int, values: ArrayLike, rows: Array | slice = EVERY_ROW) -> "Candidates":
+        return self._replace(variance=assigned(self.variance, np.s_[rows, columns], values))
+
+    def with_error(self, kind: ErrorKind, values: ArrayLike, variance: ArrayLike) -> "Candidates":
+        """With each subarray's error (N, K) of one kind, and its prior's variance (N,)."""
+        return self.with_nuisance(COLUMNS[kind].start, values).with_variance(COLUMNS[kind].start, variance)
+
     def freed(self, u: Array, phases: Array) -> "Candidates":
         """With sources at u, whose ``phases`` (N, K, L) are free."""
-        own, variance = self.own.copy(), self.variance.copy()
-        own[..., PHASES], variance[:, PHASES] = phases, np.inf
-        return self._replace(u=u, own=own, variance=variance)
+        return self._replace(u=u).with_nuisance(PHASES, phases).with_variance(PHASES, np.inf)
 
     def without(self, *kinds: ErrorKind) -> "Candidates":
-        own, variance = self.own.copy(), self.variance.copy()
+        at = self
         for kind in kinds:
-            own[..., COLUMNS[kind]] = variance[:, COLUMNS[kind]] = 0
-        return self._replace(own=own, variance=variance)
+            at = at.with_nuisance(COLUMNS[kind], 0).with_variance(COLUMNS[kind], 0)
+        return at
 
     def with_sources(self, sources: Array) -> "Candidates":
         """The sources with these indices (N, L′). An index may repeat, to split a source."""
@@ -78,24 +91,19 @@ class Candidates(NamedTuple):
         columns = np.concatenate([np.broadcast_to(np.arange(COMMON), (len(sources), COMMON)), pairs], axis=1)
         return self._replace(
             **{name: getattr(self, name)[rows, sources] for name in ("u", "curvature", "s", "std")},
-            own=np.take_along_axis(self.own, columns[:, None], 2),
+            nuisance=np.take_along_axis(self.nuisance, columns[:, None], 2),
             variance=self.variance[rows, columns],
         )
 
     def with_another(self, u: Array) -> "Candidates":
-        """A further source at u (N,), still without an amplitude, and tied to the positions."""
+        """A further source at u (N,), still without an amplitude, whose phases follow the positions."""
 
         def padded(part: Array, axis: int, count: int = 1) -> Array:
             return np.concatenate([part, np.zeros((*part.shape[:axis], count, *part.shape[axis + 1 :]))], axis)
 
-        return self._replace(
-            u=np.c_[self.u, u],
-            curvature=padded(self.curvature, 1),
-            s=padded(self.s, 1),
-            std=padded(self.std, 1),
-            own=padded(self.own, 2, 2),
-            variance=padded(self.variance, 1, 2),
-        )
+        more = {name: padded(getattr(self, name), 1) for name in ("curvature", "s", "std")}
+        nuisance, variance = padded(self.nuisance, 2, 2), padded(self.variance, 1, 2)
+        return self._replace(u=np.c_[self.u, u], nuisance=nuisance, variance=variance, **more)
 
 
 def joined(*groups: Candidates) -> Candidates:
@@ -109,7 +117,7 @@ def ranks(trial: Array, cost: Array) -> tuple[Array, Array]:
 
 
 def best(found: Candidates, count: int = 1, margin: float = np.inf) -> Candidates:
-    """Each trial's ``count`` cheapest distinct candidates within ``margin`` of its best, by trial and by cost."""
+    """Each trial's ``count`` cheapest distinct candidates within log-odds ``margin`` of its best, by trial and cost."""
     order, place = ranks(found.trial, found.cost)
     kept = found.cost[order] <= found.cost[order[np.arange(len(order)) - place]] + margin
     order, place = order[kept], place[kept]
@@ -121,10 +129,10 @@ def best(found: Candidates, count: int = 1, margin: float = np.inf) -> Candidate
 
 def _repeats(u: Array, std: Array, cost: Array, place: Array) -> Array:
     """Which rows are, by their directions and cost, the same solution as a cheaper row of their trial."""
-    reach = 0.3 * np.take_along_axis(std, np.argsort(u, axis=1), 1)
+    reach = _SAME_SIGMAS * np.take_along_axis(std, np.argsort(u, axis=1), 1)
     u = np.sort(u, axis=1)
     earlier = np.arange(len(u))[:, None] - np.minimum(np.arange(1, place.max(initial=0) + 1), place[:, None])
     shift = u[:, None] - u[earlier]
-    same = (np.abs(shift) <= reach[earlier]).all(axis=-1) & (cost[:, None] - cost[earlier] < 2)
-    same &= (np.abs(np.diff(shift)) <= 0.1 * np.diff(u)[:, None]).all(axis=-1)
+    same = (np.abs(shift) <= reach[earlier]).all(axis=-1) & (cost[:, None] - cost[earlier] < _SAME_ODDS)
+    same &= (np.abs(np.diff(shift)) <= _SAME_GAP * np.diff(u)[:, None]).all(axis=-1)
     return same.any(axis=1) & (place > 0)

@@ -3,53 +3,59 @@
 import numpy as np
 
 from pcdoa.estimators.common.algebra import summed_power
-from pcdoa.estimators.common.misfit import Eigenvalues, excess
+from pcdoa.estimators.common.misfit import FALSE_ALARM, Eigenvalues, excess
 from pcdoa.estimators.likelihood.candidates import Candidates
-from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.learning import FEW_SUBARRAYS
+from pcdoa.estimators.likelihood.model import CLOSE, Model
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import FADING, GAIN, SENSOR
-from pcdoa.model.geometry import phasor, steering
-from pcdoa.model.waves import without_sensor_errors
+from pcdoa.model.manifold import without_sensor_errors
 
 _FAINT = 0.03  # of the other sources' power: what sensors that are off by 7° scatter
 _COPY = 0.1  # the same, for an error that repeats in every subarray
-_HIGH_COHERENCE = 0.8
-_SAME_PHASES = 0.9
+_DROWNED = 3  # times what the fit leaves, under which a source is no more than that
+_SOME_COHERENCE, _HIGH_COHERENCE, _SAME_PHASES = 0.5, 0.8, 0.9  # of two sources' phases over the subarrays
+_IN_STEP = 0.8  # the squared coherence of their signals over time
+_ONE_BEAT = 1.2  # lobes of the whole array
+_DISTINCT = 0.2  # of a steering vector's norm: what a pattern must add to the others to count
 
 
-def unexplained(model: Model, top: Candidates, chance: float = 1e-4) -> Array:
+def unexplained(model: Model, top: Candidates, chance: float = FALSE_ALARM) -> Array:
     """The power (N,) of any pattern in the residual, for each of its degrees of freedom; 0 if noise would explain it.
 
-    It looks beside the sources, in the strongest other direction, and at whatever the subarrays have in common.
+    F-tests look beside the sources, in the strongest other direction, and at whatever the subarrays have in common.
     """
-    (N, _), (_, K, R, M), eta, signal = top.u.shape, model.Y.shape, model.eta, model.signal(top)
+    (N, _), (_, K, R, M), geometry, signal = top.u.shape, model.Y.shape, model.geometry, model.signal(top)
     rest = without_sensor_errors(signal, top.sensor_ratio, (model.Y[top.trial] - signal)[:, None]).reshape(N, -1, M).mT
-    energy = (np.abs(rest) ** 2).sum(axis=(1, 2)) + model.noise(top, -model.rest[top.trial]) * rest[0].size
-    freedom = top.freedom - model.rest_freedom[top.trial]
+    energy = (np.abs(rest) ** 2).sum(axis=(1, 2)) + model.noise(top, -model.noise_energy[top.trial]) * rest[0].size
+    dof = top.dof - model.noise_dof[top.trial]
 
-    b = steering(eta, top.u)
-    basis, sizes, _ = np.linalg.svd(np.concatenate([b, b * (eta / eta.std())[:, None]], axis=-1), full_matrices=False)
-    used = sizes > 0.2 * np.sqrt(M)
+    b, slope = geometry.response(top.u), geometry.slope.imag
+    basis, sizes, _ = np.linalg.svd(
+        np.concatenate([b, b * (slope / slope.std())[:, None]], axis=-1), full_matrices=False
+    )
+    used = sizes > _DISTINCT * np.sqrt(M)
     beside = (np.abs(basis.conj().mT @ rest) ** 2 * used[..., None]).sum(axis=(1, 2))
-    beam = summed_power(rest, eta, model.problem.grid()).max(axis=1) / M
+    beam = summed_power(rest, geometry, model.problem.grid()).max(axis=1) / M
     patterns = (
         (beside, (M - used.sum(axis=1)) * K * R),
-        (beam, freedom - K * R - np.sqrt(K * R) * np.log(M)),
-        (Eigenvalues.of(rest).values[:, 0], freedom - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2)),
+        (beam, dof - K * R - np.sqrt(K * R) * np.log(M)),
+        (Eigenvalues.of(rest).values[:, 0], dof - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2)),
     )
-    return np.max([excess(energy, freedom, energy - found, left, chance) for found, left in patterns], axis=0)
+    return np.max([excess(energy, dof, energy - found, left, chance) for found, left in patterns], axis=0)
 
 
 def subarray_phases(model: Model, top: Candidates) -> Array:
     """(N, L, K): each source's phase at the subarrays' centres, as modulus 1."""
-    return phasor(np.angle((model.waves(top)[1] * steering(model.eta, -top.u).mT[:, :, None]).sum(axis=-1)))
+    return phasor(np.angle((model.response(top) * model.geometry.response(top.u).conj().mT[:, :, None]).sum(axis=-1)))
 
 
 def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
     """(N,): whether errors of the sensors could have made one of the sources out of the others.
 
-    Such a ghost is faint, and changes over time as its parent does. Either the fit leaves about as much again,
-    or the error is the same in each subarray, and the ghost has its parent's phases. ``strictly`` also holds the
+    Such a source is faint, and changes over time as its parent does. Either the fit leaves about as much again, or
+    the error is the same in each subarray, and the source has its parent's phases. ``strictly`` also holds the
     subarrays' learned errors against it.
     """
     N, K = len(top.u), model.Y.shape[1]
@@ -59,9 +65,14 @@ def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
     left = model.power_left(top)
     if strictly:
         left = left + top.variance_of(GAIN) + top.variance_of(FADING)
-    share = power[:, :, None] / power[:, None]  # of a ghost, against a parent
-    copied = (_alike(model, top) > _SAME_PHASES) & (K > 3) & (share < _COPY) & ~_close(top.u, np.ptp(model.eta), 0.5)
-    drowned = (share < _FAINT) & (power < 3 * left[:, None])[..., None]
+    share = power[:, :, None] / power[:, None]  # of a spurious source, against a parent
+    copied = (
+        (_alike(model, top) > _SAME_PHASES)
+        & (K >= FEW_SUBARRAYS)
+        & (share < _COPY)
+        & ~_close(top.u, model.length, CLOSE)
+    )
+    drowned = (share < _FAINT) & (power < _DROWNED * left[:, None])[..., None]
     return (in_step(top) & (drowned | copied)).any(axis=(1, 2))
 
 
@@ -72,9 +83,9 @@ def tapered(model: Model, top: Candidates) -> Array:
     """
     if model.stated[GAIN] == 0:
         return np.zeros(len(top.u), bool)
-    slow = _close(top.u, model.aperture[top.trial, None, None], 1.2 if model.positioned else 0.6)
+    slow = _close(top.u, model.aperture[top.trial, None, None], _ONE_BEAT / (1 if model.positioned else 2))
     if not model.positioned and model.Y.shape[1] > 1:
-        slow &= _alike(model, top) > 0.5
+        slow &= _alike(model, top) > _SOME_COHERENCE
     return np.asarray((slow & in_step(top)).any(axis=(1, 2)))
 
 
@@ -82,12 +93,12 @@ def in_step(top: Candidates) -> Array:
     """(N, L, L): whether two different sources change alike over time."""
     gram = np.abs(top.s @ top.s.conj().mT)
     power = np.einsum("nll->nl", gram)
-    return (gram**2 > 0.8 * power[:, :, None] * power[:, None]) & ~np.eye(top.u.shape[1], dtype=bool)
+    return (gram**2 > _IN_STEP * power[:, :, None] * power[:, None]) & ~np.eye(top.u.shape[1], dtype=bool)
 
 
 def hard_to_part(model: Model, top: Candidates) -> Array:
     """(N, L, L): whether two sources differ neither over time nor to a subarray's own beam."""
-    return in_step(top) & _close(top.u, np.ptp(model.eta), 0.5) & (model.Y.shape[1] > 1)
+    return in_step(top) & _close(top.u, model.length, CLOSE) & (model.Y.shape[1] > 1)
 
 
 def coherent(model: Model, top: Candidates) -> Array:

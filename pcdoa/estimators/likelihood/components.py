@@ -8,8 +8,8 @@ from scipy import linalg
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.model.checks import Array
 
-_FEW = 3
-_EXACT = 1e-11  # of the energy: a rest as small as this is rounding, and says nothing of the noise
+_FEW = 3  # snapshots, which leave no noise subspace to speak of
+_EXACT = 1e-11  # of the energy: a noise subspace as weak as this is rounding, and says nothing of the noise
 
 
 class Components(NamedTuple):
@@ -37,21 +37,22 @@ class Components(NamedTuple):
         """(B,): how many of the leading components to fit. They are those over the noise, and at least one."""
         most, T = self.leading.shape[1], self.eigen.m
         rank = np.maximum(self.eigen.rank(most), 1)
-        return np.where((T <= _FEW) | (rank == T - 1), min(T, most), rank)  # no rest is left to show the noise
+        return np.where((T <= _FEW) | (rank == T - 1), min(T, most), rank)  # no subspace is left to show the noise
 
     def take(self, trials: Array) -> "Components":
         return Components(self.eigen.take(trials), self.leading[trials])
 
     def data(self, R: int) -> tuple[Array, Array, Array]:
-        """R components (B, K, R, M̄) with white noise, and the rest's energy and degrees of freedom (B,)."""
+        """R components (B, K, R, M̄) with white noise, and the noise subspace's energy and degrees of freedom (B,)."""
         (T, N), values, noise = self.eigen[1:], self.eigen.values, self.eigen.noise(R)
         measured = values[:, R:].sum(axis=1) > _EXACT * values[:, 0] * values.shape[1]
-        # A weak component has picked the noise that suits it. Shrinking it as in the spiked model undoes that.
+        # A weak component has picked the noise that suits it. Shrinking it as in the spiked model undoes that
+        # (Paul, "Asymptotics of sample eigenstructure for a large dimensional spiked covariance model", 2007).
         excess = np.maximum(values[:, :R] / (T * np.maximum(noise, 1e-30)[:, None]) - 1 - N / T, 2 * np.sqrt(N / T))
         spike = (excess + np.sqrt(np.maximum(excess**2 - 4 * N / T, 0))) / 2
         shrunk = self.leading[:, :R] * np.where(measured[:, None], spike / (1 + spike), 1)[..., None, None]
         scale = (np.abs(shrunk) ** 2).sum(axis=(1, 2, 3)) / N
-        # The rest cannot see errors that stay the same over time, so it never outvotes the components.
-        freedom = np.minimum(self.eigen.freedom(R), R * N) * measured
+        # That subspace cannot see errors that stay the same over time, so it never outvotes the components.
+        dof = np.minimum(self.eigen.dof(R), R * N) * measured
         Y = np.ascontiguousarray(shrunk.swapaxes(1, 2)) / np.sqrt(scale)[:, None, None, None]
-        return Y, noise * freedom / scale, freedom
+        return Y, noise * dof / scale, dof

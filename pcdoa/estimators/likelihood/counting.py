@@ -1,4 +1,7 @@
-"""How many sources there are. A further one must beat the model with its errors, and with all the snapshots."""
+"""How many sources there are. A further one must beat the model with its errors, and with all the snapshots.
+
+Each count is weighed by its evidence, as in Kass and Raftery ("Bayes factors", 1995).
+"""
 
 from dataclasses import replace
 
@@ -17,11 +20,13 @@ from pcdoa.estimators.likelihood.search import blind_order, completed
 from pcdoa.model.checks import Array
 
 MAX_COUNT = 6
-_FALSE_ALARM = 1e-3
-_FEW_SAMPLES = 20
-_DECISIVE = 3.0  # for each subarray and source
-_MARGIN = 4.0  # in log-evidence: the odds against each further source
-_TAPER_MARGIN = 16.0  # more, for a pair that one source with a pattern would explain
+_FALSE_ALARM = 1e-3  # of a beam
+_FEW_SAMPLES, _FEW_COLUMNS, _LEAST_DOF = 20, 4, 2.5  # too few to know the noise, to tell it from sources, to go on
+# Log-odds.
+_MARGIN = 4.0  # against each further source
+_ANY_SIGNAL = 0.6 * _MARGIN  # for some source over none, from which there is a signal
+_TAPER_MARGIN = 16.0  # more, against a pair that one source with a pattern would explain
+_DECISIVE, _DECISIVE_EACH = 50.0, 3.0  # more than positions could gain: in all, and for each subarray and source
 _PATIENCE = 2  # orders past the best. Among several equal sources, the first few explain little
 
 
@@ -32,7 +37,10 @@ def fit_given(model: Model, L: int) -> Fit:
     fewer, fewer_cost = None, model.empty().cost
     if L > 1:
         # Unless the last source gains more than positions could, the fit without it deserves every chance.
-        close = best(orders[-1].blind).cost > best(orders[-2].blind).cost - _DECISIVE * model.Y.shape[1] * L - 50
+        close = (
+            best(orders[-1].blind).cost
+            > best(orders[-2].blind).cost - _DECISIVE_EACH * model.Y.shape[1] * L - _DECISIVE
+        )
         fewer = completed(model, orders[-2], orders[-3] if L > 2 else None, close)
         fewer_cost = np.min([fewer_cost, *(best(one.found).cost for one in (*orders[:-2], fewer))], axis=0)
     order = completed(model, orders[-1], fewer)
@@ -44,16 +52,16 @@ def fit_given(model: Model, L: int) -> Fit:
 def _in_a_beam(model: Model) -> Array:
     """Whether some direction holds more of the subarrays' power than noise would, in any of its looks."""
     _, N, M = model.columns.shape
-    power = summed_power(model.columns.mT, model.eta, model.problem.grid(per_beam=16)).max(axis=1) / M
+    power = summed_power(model.columns.mT, model.geometry, model.problem.grid(per_beam=16)).max(axis=1) / M
     share = np.minimum(power / (np.abs(model.Y) ** 2).sum(axis=(1, 2, 3)), 1)
-    return special.betainc(N * (M - 1), N, 1 - share) * 4 * max(np.ptp(model.eta), 1) < _FALSE_ALARM
+    return special.betainc(N * (M - 1), N, 1 - share) * 4 * max(model.length, 1) < _FALSE_ALARM
 
 
-def fit_counted(model: Model, heard: Array) -> Fit:
-    """``heard`` (B,) says where the snapshots show that there is some signal, whatever it is."""
+def fit_counted(model: Model, detected: Array) -> Fit:
+    """``detected`` (B,) says where the snapshots show that there is some signal, whatever it is."""
     B, K, R, M = model.Y.shape
     eigen = Eigenvalues.of(model.columns)
-    heard = heard | (eigen.rank(M - 1) > 0) | _in_a_beam(model)
+    detected = detected | (eigen.rank(M - 1) > 0) | _in_a_beam(model)
     evidence, left_out = np.full((B, MAX_COUNT + 1), np.nan), np.zeros(B, bool)
     evidence[:, 0], orders = -model.empty().cost, []
     rows, part, fewer = np.arange(B), model, None
@@ -62,20 +70,26 @@ def fit_counted(model: Model, heard: Array) -> Fit:
         orders.append((rows, part, order))
         top, before = best(order.found), np.nanmax(evidence[rows], axis=1)
         evidence[rows, L] = -top.cost - _MARGIN * L
-        ghost = mimicked(part, top) | (tapered(part, top) & (evidence[rows, L] < before + _TAPER_MARGIN))
-        left_out[rows] = ghost & (evidence[rows, L] > before)
+        spurious = mimicked(part, top) | (tapered(part, top) & (evidence[rows, L] < before + _TAPER_MARGIN))
+        left_out[rows] = spurious & (evidence[rows, L] > before)
         evidence[rows[left_out[rows]], L] = np.nan
         behind = L - np.nanargmax(evidence[rows], axis=1)
         # With few columns nothing tells noise from sources that are still missing.
-        unsure = (K * R < 4) | (unexplained(part, top) > 0) | (eigen.rank(M - 1)[rows] > 2 * L) | (R > L)
-        going = ~ghost & ((behind == 0) | (unsure & (behind < _PATIENCE + (K * R < 4)))) & (top.freedom > 2.5)
+        unsure = (K * R < _FEW_COLUMNS) | (unexplained(part, top) > 0) | (eigen.rank(M - 1)[rows] > 2 * L) | (R > L)
+        going = (
+            ~spurious
+            & ((behind == 0) | (unsure & (behind < _PATIENCE + (K * R < _FEW_COLUMNS))))
+            & (top.dof > _LEAST_DOF)
+        )
         if not going.any():
             break
         rows, part, fewer = rows[going], part.take(going), order.of_trials(going)
 
     # A misfit must never turn into "no source".
-    heard |= np.nanmax(evidence[:, 1:] + _MARGIN * np.arange(1, MAX_COUNT + 1), axis=1) > evidence[:, 0] + 0.6 * _MARGIN
-    unsupported = heard & (np.nanargmax(evidence, axis=1) == 0)
+    detected |= (
+        np.nanmax(evidence[:, 1:] + _MARGIN * np.arange(1, MAX_COUNT + 1), axis=1) > evidence[:, 0] + _ANY_SIGNAL
+    )
+    unsupported = detected & (np.nanargmax(evidence, axis=1) == 0)
     evidence[unsupported, 0] = np.nan
     counts = np.nanargmax(evidence, axis=1)
     none = np.zeros((B, 0))
@@ -84,10 +98,7 @@ def fit_counted(model: Model, heard: Array) -> Fit:
         if (chosen := counts[rows] == L).any():
             parts.append((rows[chosen], report(part.take(chosen), order.of_trials(chosen))))
     fit = merged(parts)
-    flags = {
-        "no_source": counts == 0,
-        "unsupported": unsupported | fit.flags.get("unsupported", False),
-        "left_out": left_out,
-    }
-    flags["unchecked"] = fit.flags.get("unchecked", False) | ((counts == 0) & (model.empty().freedom < _FEW_SAMPLES))
+    flags = {"no_source": counts == 0, "left_out": left_out}
+    flags["unsupported"] = unsupported | fit.flags.get("unsupported", False)
+    flags["unchecked"] = fit.flags.get("unchecked", False) | ((counts == 0) & (model.empty().dof < _FEW_SAMPLES))
     return replace(fit, flags={**fit.flags, **flags}, count_evidence=evidence - np.nanmax(evidence, axis=1)[:, None])

@@ -6,25 +6,33 @@ import numpy as np
 
 from pcdoa.estimators.common.algebra import deviations
 from pcdoa.estimators.common.running import between_rounds
-from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, joined
-from pcdoa.estimators.likelihood.learning import CURVATURE, learn_sensor_ratio, learn_spreads, learnable
-from pcdoa.estimators.likelihood.model import Linearised, Model, Unknowns
+from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, assigned, joined
+from pcdoa.estimators.likelihood.jacobian import Linearised, Unknowns, linearise
+from pcdoa.estimators.likelihood.learning import learn, learn_sensor_ratio, learnable
+from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.model.checks import Array
-from pcdoa.model.errors import SENSOR, ErrorKind
+from pcdoa.model.errors import FADING, GAIN, SENSOR, ErrorKind
 
-_SMALL_GAIN = 1e-3  # in log-posterior: a twentieth of a standard deviation
-_FIRST_DAMPING = 1e-5
-_CLOSEST = 3e-3  # of a subarray's beam
-_CLIMB = 50.0  # in log-posterior
+_CONVERGED = 1e-3  # a step's gain in log-posterior: a twentieth of a standard deviation
+_UPHILL = 50.0  # the most that one may lose
+_FIRST_DAMPING, _LEAST_AFTER_FAILURE = 1e-5, 1e-3
+_CLOSEST = 3e-3  # of a subarray's beam: the least gap that two sources are believed to have
+_MOVING = ("u", "curvature", "s", "nuisance")
 
 
-def improve(model: Model, at: Candidates, steps: int, kinds: Sequence[ErrorKind] = ()) -> Candidates:
-    """Learn the spreads of ``kinds``, descend for up to ``steps`` steps, and set the candidates' costs."""
+def improve(
+    model: Model, at: Candidates, steps: int, kinds: Sequence[ErrorKind] = (), uniformity: Array | float = 1.0
+) -> Candidates:
+    """Learn the spreads of ``kinds``, descend for up to ``steps`` steps, and set the candidates' costs.
+
+    ``uniformity`` (N, L) says how far each source's free phases are believed to fill the circle.
+    """
     between_rounds.get()()
     curved = at.curvature_variance > 0
-    if curved.any() and not curved.all():  # curved waves cost more, and the others need not pay
-        return joined(*(improve(model, at.take(rows), steps, kinds) for rows in (curved, ~curved)))
+    if curved.any() and not curved.all() and np.ndim(uniformity) == 0:
+        # Curved waves cost more, and the others need not pay.
+        return joined(*(improve(model, at.take(rows), steps, kinds, uniformity) for rows in (curved, ~curved)))
     kinds, cost, linear = learnable(model, kinds, at), np.zeros(len(at.u)), None
     signal = model.signal(at) if SENSOR in kinds or at.sensor_ratio.any() else None
     if signal is not None and SENSOR in kinds:
@@ -32,94 +40,78 @@ def improve(model: Model, at: Candidates, steps: int, kinds: Sequence[ErrorKind]
         kinds.remove(SENSOR)
     signal = signal if at.sensor_ratio.any() else None
     if kinds:
-        at, more, linear = _learn(model, at, kinds, signal)
+        at, more, linear = learn(model, at, kinds, signal)
         cost += more
 
-    unknowns = unknowns_of(at)
-    at, linear = _descend(model, at, unknowns, linear or model.linearise(at, unknowns, signal), signal, steps)
+    unknowns, L = Unknowns.of(at), at.u.shape[1]
+    at, linear = _descend(model, at, linear or linearise(model, at, unknowns, signal), signal, steps, uniformity)
     posterior = Posterior(model, at, unknowns, linear)
-    samples, L = model.Y[0].size + model.rest_freedom[at.trial], at.u.shape[1]
-    cost += (
-        samples * np.log(posterior.noise)
-        + at.freedom
-        + _prior_cost(at)
-        + posterior.occam
-        + _spacing_cost(model, at.u, posterior.covariance[:, :L, :L])
-    )
+    samples, covariance = model.Y[0].size + model.noise_dof[at.trial], posterior.covariance[:, :L, :L]
+    misfit = samples * np.log(posterior.noise) + at.dof
+    cost += misfit + _prior_cost(at) + posterior.laplace_penalty + _gap_cost(model, at.u, covariance)
     if signal is not None:
         cost += np.log1p(at.sensor_ratio[:, None, None] * (np.abs(signal) ** 2).sum(axis=2)).sum(axis=(1, 2))
-    std = deviations(posterior.covariance[:, :L, :L])
-    return at._replace(cost=np.nan_to_num(cost, nan=np.inf), std=std, noise=posterior.noise, freedom=posterior.freedom)
-
-
-def _learn(
-    model: Model, at: Candidates, kinds: list[ErrorKind], signal: Array | None
-) -> tuple[Candidates, Array, Linearised | None]:
-    """``learn_spreads``, and the linearisation in the unknowns that remain, if it still holds."""
-    tested = unknowns_of(at, kinds)
-    linear = model.linearise(at, tested, signal)
-    # A raw start leaves far more than the noise, which would hide the errors. Its parent knows better.
-    at = at._replace(noise=np.minimum(model.noise(at, linear.shared[:, -1, -1]), at.noise))
-    at, cost = learn_spreads(model, at, tested, linear, kinds)
-    dropped = (at.own.any(axis=1) & (at.variance == 0)).any(axis=1)
-    dropped |= at.curvature.any(axis=1) & (at.curvature_variance == 0)
-    if dropped.any():  # such an error goes to zero in a step, so that other unknowns take over its work
-        moved = Posterior(model, at.take(dropped), tested, linear.take(dropped), at.noise[dropped]).stepped()
-        rows = np.where(dropped, len(dropped) + dropped.cumsum() - 1, np.arange(len(dropped)))
-        return joined(at, moved).take(rows), cost, None
-    kept, L, shared = unknowns_of(at), at.u.shape[1], np.ones(linear.shared.shape[1] - 1, bool)
-    shared[L : 2 * L] = kept.curved == tested.curved
-    return at, cost, linear.only(np.asarray(at.variance[:, tested.columns].any(axis=0)), shared)
-
-
-def unknowns_of(at: Candidates, kinds: Sequence[ErrorKind] = (), bent: bool = True) -> Unknowns:
-    """What some candidate uses, and the kinds to be tested. An error that nobody admits costs no time."""
-    used = np.asarray(at.variance.any(axis=0))
-    for kind in set(kinds) & set(COLUMNS):
-        used[COLUMNS[kind]] = True
-    return Unknowns(np.flatnonzero(used), CURVATURE in kinds or bool(at.curvature_variance.any()), bent)
+    cost = np.nan_to_num(cost, nan=np.inf)
+    return at._replace(cost=cost, std=deviations(covariance), noise=posterior.noise, dof=posterior.dof)
 
 
 def _descend(
-    model: Model, start: Candidates, unknowns: Unknowns, kept_linear: Linearised, signal: Array | None, steps: int
+    model: Model, start: Candidates, linear: Linearised, signal: Array | None, steps: int, uniformity: Array | float
 ) -> tuple[Candidates, Linearised]:
-    def objective(at: Candidates, linear: Linearised) -> Array:
-        weight, power = model.phase_volume(at)
-        misfit = at.freedom * np.log(model.noise(at, linear.shared[:, -1, -1]))
-        return misfit + _prior_cost(at) + (weight * np.log(power)).sum(axis=1)
+    """The best point that each candidate reaches, and its linearisation.
 
-    kept = Candidates(*(part.copy() for part in start))
-    at, linear, rows = kept, kept_linear, np.arange(len(kept.u))
+    A step along a curved valley climbs its wall, and the next one comes down further on. So one step may go uphill
+    (Transtrum and Sethna, "Improvements to the Levenberg-Marquardt algorithm", 2012).
+    """
+    unknowns, weights, rows = Unknowns.of(start), _volume_weights(model, start, uniformity), np.arange(len(start.u))
+
+    def level(at: Candidates) -> Array:
+        return at.power + at.noise[:, None] / model.Y.shape[-1]
+
+    def objective(at: Candidates, linear: Linearised) -> Array:
+        misfit = at.dof * np.log(model.noise(at, linear.energy))
+        return misfit + _prior_cost(at) + (weights[rows] * np.log(level(at))).sum(axis=1)
+
+    at, kept = start, [part.copy() for part in (*(getattr(start, name) for name in _MOVING), *linear)]
     cost, damping, uphill = objective(at, linear), np.full(len(rows), _FIRST_DAMPING), np.zeros(len(rows), bool)
     for _ in range(steps):
-        posterior = Posterior(model, at, unknowns, linear, damping=damping)
-        going = posterior.promise > _SMALL_GAIN
-        if not going.any():
+        pull = at.s * (2 * weights[rows] / level(at))[..., None]
+        posterior = Posterior(model, at, unknowns, linear, damping=damping, pull=pull)
+        if not (going := posterior.predicted_gain > _CONVERGED).any():
             break
         at, rows, damping = posterior.stepped().take(going), rows[going], damping[going]
-        linear = model.linearise(at, unknowns, None if signal is None else signal[rows])
-        new_cost = objective(at, linear)
+        linear = linearise(model, at, unknowns, None if signal is None else signal[rows])
+        new_cost, parts = objective(at, linear), [*(getattr(at, name) for name in _MOVING), *linear]
         better = new_cost < cost[rows]
-        # A step along a curved valley climbs its wall, and the next one comes down further on. So one may go uphill.
-        back = ~better & (uphill[going] | ~(new_cost < cost[rows] + _CLIMB))
+        back = ~better & (uphill[going] | ~(new_cost < cost[rows] + _UPHILL))
         cost[rows[better]], uphill = new_cost[better], ~better & ~back
-        for old, new in zip((*_moving(kept), *kept_linear), (*_moving(at), *linear), strict=True):
+        for old, new in zip(kept, parts, strict=True):
             old[rows[better]] = new[better]
-            new[back] = old[rows[back]]
-        damping = np.where(back, np.maximum(damping * 10, 1e-3), damping / (1 + 4 * better))
-    return kept, kept_linear
+        if back.any():
+            parts = [assigned(new, back, old[rows[back]]) for old, new in zip(kept, parts, strict=True)]
+            at, linear = at._replace(**dict(zip(_MOVING, parts, strict=False))), Linearised(*parts[-2:])
+        damping = np.where(back, np.maximum(damping * 10, _LEAST_AFTER_FAILURE), damping / (1 + 4 * better))
+    return start._replace(**dict(zip(_MOVING, kept, strict=False))), Linearised(*kept[-2:])
 
 
-def _moving(at: Candidates) -> tuple[Array, ...]:
-    return at.u, at.curvature, at.s, at.own
+def _volume_weights(model: Model, at: Candidates, uniformity: Array | float) -> Array:
+    """w (N, L) of the cost w·log(power) that comes of integrating a source's free phases out.
+
+    The stronger a source, the less of the circle its phases may fill. Without this cost, a crowd drifts towards
+    large amplitudes that all but cancel. As the gains loosen the levels' hold on the phases it turns into the
+    opposite, the amplitude's own prior, which keeps a source from fading away.
+    """
+    levels = at.variance[:, COLUMNS[GAIN]] + at.variance[:, COLUMNS[FADING]]
+    firm = 1 / (1 + levels / GAIN.natural**2) ** 2  # a quarter at 1 dB
+    return at.free * ((model.Y.shape[1] - 1) * firm * uniformity - (1 - firm)) / 2
 
 
-def _spacing_cost(model: Model, u: Array, covariance: Array) -> Array:
+def _gap_cost(model: Model, u: Array, covariance: Array) -> Array:
     """A source is as likely to stand close beside another, at a gap of any order of magnitude, as anywhere else.
 
     Sources that all but coincide are one source. The Gaussian would credit them with far more room than their gap.
     """
-    beam, width = 1 / np.ptp(model.eta), np.ptp(model.field)
+    beam, width = 1 / model.length, np.ptp(model.field)
     steps = np.diff(np.eye(u.shape[1])[np.argsort(u, axis=1)], axis=1)
     gaps = np.maximum(np.vecdot(steps, u[:, None]), beam * _CLOSEST)
     chance = (1 + (gaps < beam) * width / (-2 * np.log(_CLOSEST) * gaps)) / 2
@@ -127,5 +119,5 @@ def _spacing_cost(model: Model, u: Array, covariance: Array) -> Array:
 
 
 def _prior_cost(at: Candidates) -> Array:
-    own = (at.own**2).sum(axis=1) / np.maximum(at.variance, 1e-300)
-    return (own.sum(axis=1) + (at.curvature**2).sum(axis=1) / np.maximum(at.curvature_variance, 1e-300)) / 2
+    errors = (at.nuisance**2).sum(axis=1) / np.maximum(at.variance, 1e-300)
+    return (errors.sum(axis=1) + (at.curvature**2).sum(axis=1) / np.maximum(at.curvature_variance, 1e-300)) / 2

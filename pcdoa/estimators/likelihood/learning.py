@@ -1,8 +1,9 @@
 """Learns the spread of each kind of error from the data.
 
 With one kind's prior taken out of the posterior, the evidence for any variance τ of it is a sum over its
-unknowns, Σ q²τ/2(1 + sτ) − ½·log(1 + sτ) (Tipping and Faul, 2003). That curve, times a belief about τ, gives
-the median that the fit uses, and a higher quantile that the error bars allow for.
+unknowns, Σ q²τ/2(1 + sτ) − ½·log(1 + sτ) (Tipping and Faul, "Fast marginal likelihood maximisation for sparse
+Bayesian models", 2003). That curve, times a spike-and-slab hyperprior on τ, gives the median that the fit uses, and
+a higher quantile that the error bars allow for.
 """
 
 from collections.abc import Iterable
@@ -10,39 +11,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates
-from pcdoa.estimators.likelihood.model import Linearised, Model, Unknowns
+from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, joined
+from pcdoa.estimators.likelihood.jacobian import CURVATURE, Linearised, Unknowns, linearise
+from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, FADING, GAIN, HEADING, SENSOR, WAVEFRONT, ErrorKind
 
-CURVATURE = ErrorKind(name="curvature", label="Curvature", unit="λ", typical=0, found="")
 # Where two kinds can explain the same thing, the plainer one comes first.
 USUAL = (CURVATURE, GAIN, HEADING, ALONG, CLOCK)
 EVERY = (*USUAL, WAVEFRONT, FADING, SENSOR)
-DOUBT = 1e-4  # the chance that stated positions or a stated clock are worse than stated
+MISSTATED = 1e-4  # the chance that stated positions or a stated clock are worse than stated
 
 _PRESENT = {GAIN: 0.5, HEADING: 0.5, SENSOR: 0.4, CURVATURE: 0.3, FADING: 1e-3, ALONG: 1.0}  # the chances if unstated
 # Errors seldom come alone, and a close pair can hide these.
 _PRESENT_WITH_OTHERS = {GAIN: 0.97, FADING: 0.4, WAVEFRONT: 0.4}
 _LOG_SPREADS = np.arange(-6, 4.6, 0.5)  # about the typical spread
-_LOG_WIDTH = 1.3
+_LOG_WIDTH, _FLOOR = (
+    1.3,
+    0.02,
+)  # of the slab: a log-normal's standard deviation, and the height that it never goes under
+_WIDEST = 2.5  # radians or nepers
+_PLAIN_SHARE = 0.25  # of its typical spread, from which an error is plainly there
+FEW_SUBARRAYS = 4  # with fewer, a curvature cannot pass for headings, nor can the levels show a pair's beat
 _RATIOS = np.geomspace(0.03, 3e5, 22)  # of the sensors' errors to the noise, at unit power
 _LEAST_NOISE = 0.02  # of what the sensors' errors add on average, or a null of the signal would be trusted without end
 
 
-class Belief(NamedTuple):
+class Hyperprior(NamedTuple):
     """Chances (N, 1 + G) for a variance: of the least one, then of bins about each of a logarithmic grid."""
 
     variances: Array
     chances: Array
 
-    def after(self, log_likelihood: Array) -> tuple["Belief", Array]:
-        """The belief given the data, and the log-evidence."""
+    def after(self, log_likelihood: Array) -> tuple["Hyperprior", Array]:
+        """The same given the data, and the log-evidence."""
         top = np.where(self.chances > 0, log_likelihood, -np.inf).max(axis=1, keepdims=True)
         chances = self.chances * np.exp(np.minimum(log_likelihood - top, 0))
         total = chances.sum(axis=1, keepdims=True)
-        return Belief(np.broadcast_to(self.variances, chances.shape), chances / total), (np.log(total) + top)[:, 0]
+        return Hyperprior(np.broadcast_to(self.variances, chances.shape), chances / total), (np.log(total) + top)[:, 0]
 
     def quantile(self, level: float) -> Array:
         below, rows = self.chances.cumsum(axis=1), np.arange(len(self.chances))
@@ -55,22 +62,42 @@ class Belief(NamedTuple):
 def learnable(model: Model, kinds: Iterable[ErrorKind], at: Candidates) -> list[ErrorKind]:
     """Those of the kinds on which the data has a say."""
     several, L = model.Y.shape[1] > 1, at.u.shape[1]
-    tied = model.positioned and bool((~at.free).any())
+    fixed = model.positioned and bool((~at.free).any())
     open_to = {
         CURVATURE: model.problem.near is not False
-        and (model.positioned or bool(model.problem.near) or model.Y.shape[1] < 4),
-        ALONG: tied and (model.stated[ALONG] is None or WAVEFRONT in kinds),
-        CLOCK: tied and model.stated[CLOCK] != np.inf,
-        WAVEFRONT: tied and L > 1,
+        and (model.positioned or bool(model.problem.near) or model.Y.shape[1] < FEW_SUBARRAYS),
+        ALONG: fixed and (model.stated[ALONG] is None or WAVEFRONT in kinds),
+        CLOCK: fixed and model.stated[CLOCK] != np.inf,
+        WAVEFRONT: fixed and L > 1,
         GAIN: several and model.stated[GAIN] is None,
         FADING: several and model.stated[GAIN] is None and L > 1,
         HEADING: several and model.stated[HEADING] is None,
         SENSOR: model.stated[SENSOR] != 0,
     }
-    # What was stated is doubted last, and the clock before the positions.
+    # What was stated gives way last, and the clock before the positions.
     stated = {kind: model.stated[kind] is not None for kind in (CLOCK, ALONG)}
     order = {CLOCK: 1, ALONG: 2 * stated[ALONG], WAVEFRONT: 3}
     return sorted((kind for kind in kinds if open_to[kind]), key=lambda kind: order.get(kind, 0))
+
+
+def learn(
+    model: Model, at: Candidates, kinds: list[ErrorKind], signal: Array | None
+) -> tuple[Candidates, Array, Linearised | None]:
+    """``learn_spreads``, and the linearisation in the unknowns that remain, if it still holds."""
+    tested = Unknowns.of(at, kinds)
+    linear = linearise(model, at, tested, signal)
+    # A raw start leaves far more than the noise, which would hide the errors. Its parent knows better.
+    at = at._replace(noise=np.minimum(model.noise(at, linear.energy), at.noise))
+    at, cost = learn_spreads(model, at, tested, linear, kinds)
+    dropped = (at.nuisance.any(axis=1) & (at.variance == 0)).any(axis=1)
+    dropped |= at.curvature.any(axis=1) & (at.curvature_variance == 0)
+    if dropped.any():  # such an error goes to zero in a step, so that other unknowns take over its work
+        moved = Posterior(model, at.take(dropped), tested, linear.take(dropped), at.noise[dropped]).stepped()
+        rows = np.where(dropped, len(dropped) + dropped.cumsum() - 1, np.arange(len(dropped)))
+        return joined(at, moved).take(rows), cost, None
+    L, shared = at.u.shape[1], np.ones(linear.shared.shape[1] - 1, bool)
+    shared[L : 2 * L] = Unknowns.of(at).curved == tested.curved
+    return at, cost, linear.only(np.asarray(at.variance[:, tested.columns].any(axis=0)), shared)
 
 
 def learn_spreads(
@@ -81,18 +108,20 @@ def learn_spreads(
     for kind in kinds:
         posterior = posterior or Posterior(model, at, unknowns, linear, at.noise)
         old = at.curvature_variance[:, None] if kind is CURVATURE else at.variance[:, COLUMNS[kind]]
-        counts = _tied(at, kind) & np.isfinite(old)
-        if kind is CURVATURE:
-            s, q = without_prior(*posterior.curvatures(), counts)
-        else:
-            s, q = without_prior(*posterior.own_errors(COLUMNS[kind]), counts)
-        prior = _belief(model, at, kind)
-        belief, evidence = prior.after(_gain(s, q, prior.variances))
-        chosen = belief.quantile(level)[:, None]
-        cost += _gain(s, q, chosen)[:, 0] - evidence
+        counts = _matters(at, kind) & np.isfinite(old)
+        s, q = without_prior(
+            *(posterior.curvatures() if kind is CURVATURE else posterior.errors(COLUMNS[kind])), counts
+        )
+        prior = _hyperprior(model, at, kind)
+        given, evidence = prior.after(_log_evidence(s, q, prior.variances))
+        chosen = given.quantile(level)[:, None]
+        cost += _log_evidence(s, q, chosen)[:, 0] - evidence
         new = np.where(counts, chosen, old)
         if (new != old).any():
-            at, posterior = _with_variance(at, kind, new), None
+            at = (
+                at._replace(curvature_variance=new[:, 0]) if kind is CURVATURE else at.with_variance(COLUMNS[kind], new)
+            )
+            posterior = None
     return at, cost
 
 
@@ -112,26 +141,17 @@ def without_prior(mean: Array, covariance: Array, precision: Array, counts: Arra
     return s * informed, q * informed
 
 
-def _tied(at: Candidates, kind: ErrorKind) -> Array:
+def _matters(at: Candidates, kind: ErrorKind) -> Array:
     """(N, 1): whether an error of this kind means anything. Those of position and clock do not, with free phases."""
-    tied = (~at.free).any(axis=1, keepdims=True)
-    return np.asarray(tied | (kind not in (ALONG, CLOCK)))
+    return np.asarray((~at.free).any(axis=1, keepdims=True) | (kind not in (ALONG, CLOCK)))
 
 
-def _with_variance(at: Candidates, kind: ErrorKind, new: Array) -> Candidates:
-    if kind is CURVATURE:
-        return at._replace(curvature_variance=new[:, 0])
-    variance = at.variance.copy()
-    variance[:, COLUMNS[kind]] = new
-    return at._replace(variance=variance)
-
-
-def _gain(s: Array, q: Array, variances: Array) -> Array:
+def _log_evidence(s: Array, q: Array, variances: Array) -> Array:
     spread = 1 + s[:, None] * variances[..., None]
     return (variances * ((q**2)[:, None] / spread).sum(axis=-1) - np.log(spread).sum(axis=-1)) / 2
 
 
-def _belief(model: Model, at: Candidates, kind: ErrorKind) -> Belief:
+def _hyperprior(model: Model, at: Candidates, kind: ErrorKind) -> Hyperprior:
     present: Array | float
     if kind is CURVATURE:  # from one that bends a phase just visibly to one of a source within the array
         aperture = np.maximum(model.aperture[at.trial, None], 1)
@@ -140,28 +160,30 @@ def _belief(model: Model, at: Candidates, kind: ErrorKind) -> Belief:
     else:
         spreads = kind.typical * kind.natural * np.exp(_LOG_SPREADS)[None]
         stated = 0.0 if kind is WAVEFRONT else model.stated.get(kind)
-        least, present = (0.0, _PRESENT[kind]) if stated is None else (stated, DOUBT)
+        least, present = (0.0, _PRESENT[kind]) if stated is None else (stated, MISSTATED)
         if kind in _PRESENT_WITH_OTHERS:
             present = np.where(_plainly_imperfect(at), _PRESENT_WITH_OTHERS[kind], present)
-        weights = _plausible(_LOG_SPREADS) * (spreads[0] ** 2 > 2 * least) * (kind is ALONG or spreads[0] < 2.5)
+        weights = _plausible(_LOG_SPREADS) * (spreads[0] ** 2 > 2 * least) * (kind is ALONG or spreads[0] < _WIDEST)
     present = np.reshape(present, (-1, 1))
     chances = np.c_[1 - present, present * weights / (weights.sum() or 1)]
-    return Belief(np.c_[np.full(len(spreads), least), spreads**2], chances)
+    return Hyperprior(np.c_[np.full(len(spreads), least), spreads**2], chances)
 
 
 def _plainly_imperfect(at: Candidates) -> Array:
     """Whether headings or sensors are off by a good part of what is typical."""
     variances = {HEADING: at.variance_of(HEADING), SENSOR: at.sensor_ratio * at.noise / 2 * (at.sensor_ratio > 2)}
-    return np.any([variance > (kind.typical * kind.natural / 4) ** 2 for kind, variance in variances.items()], axis=0)
+    return np.any(
+        [variance > (kind.typical * kind.natural * _PLAIN_SHARE) ** 2 for kind, variance in variances.items()], axis=0
+    )
 
 
 def _plausible(log_spread: Array) -> Array:
     """How likely a spread is, by its logarithm about the typical one. Nothing is ruled out."""
-    return np.exp(-((log_spread / _LOG_WIDTH) ** 2) / 2) + 0.02
+    return np.exp(-((log_spread / _LOG_WIDTH) ** 2) / 2) + _FLOOR
 
 
 def learn_sensor_ratio(model: Model, at: Candidates, signal: Array) -> tuple[Candidates, Array]:
-    """The sensors' errors grow with the signal, and unlike noise they leave the other snapshots' rest alone."""
+    """The sensors' errors grow with the signal, and unlike noise they leave the noise subspace alone."""
     N, rest = len(signal), model.Y[at.trial] - signal
     power = (np.abs(signal) ** 2).sum(axis=2).reshape(N, 1, -1)
     along = np.abs((signal.conj() * rest).sum(axis=2)).reshape(N, 1, -1) ** 2
@@ -169,16 +191,16 @@ def learn_sensor_ratio(model: Model, at: Candidates, signal: Array) -> tuple[Can
     load = 1 + ratios[:, None] * power
     energy = (np.abs(rest) ** 2).sum(axis=(1, 2, 3))[:, None] - ratios * (along / load).sum(axis=-1)
     noise = model.noise(at, energy.T).T
-    variances, freedom = ratios * noise / 2, at.freedom[:, None]
+    variances, dof = ratios * noise / 2, at.dof[:, None]
     # The fit has used up some of the samples, and with them their share of the determinant.
-    left = 1 - (model.Y[0].size + model.rest_freedom[at.trial, None] - freedom) / model.Y[0].size
-    likelihood = -freedom * np.log(noise) - left * np.log(load).sum(axis=-1)
-    allowed = (ratios * _LEAST_NOISE <= 1) | (model.rest_freedom[at.trial, None] > 0)
+    left = 1 - (model.Y[0].size + model.noise_dof[at.trial, None] - dof) / model.Y[0].size
+    likelihood = -dof * np.log(noise) - left * np.log(load).sum(axis=-1)
+    allowed = (ratios * _LEAST_NOISE <= 1) | (model.noise_dof[at.trial, None] > 0)
     if (stated := model.stated[SENSOR]) is not None:
         miss = np.abs(np.log(variances[:, 1:] / stated)) + 1e3 * ~allowed[:, 1:]
         return at._replace(sensor_ratio=_RATIOS[miss.argmin(axis=1)]), np.zeros(N)
     weights = _plausible(np.log(variances[:, 1:]) / 2 - np.log(SENSOR.typical * SENSOR.natural)) * allowed[:, 1:]
     chances = np.c_[np.full(N, 1 - _PRESENT[SENSOR]), _PRESENT[SENSOR] * weights / weights.sum(axis=1, keepdims=True)]
-    belief, evidence = Belief(ratios[None], chances).after(likelihood)
-    place = (belief.chances.cumsum(axis=1) < 0.5).sum(axis=1)
+    given, evidence = Hyperprior(ratios[None], chances).after(likelihood)
+    place = (given.chances.cumsum(axis=1) < 0.5).sum(axis=1)
     return at._replace(sensor_ratio=ratios[place]), likelihood[np.arange(N), place] - evidence

@@ -7,10 +7,11 @@ import numpy as np
 from pcdoa.estimators.common.peaks import interpolated, peak_indices
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import scan_steering
+from pcdoa.model.geometry import Geometry
 
 _MOST_POINTS = 2048  # on either side
-_CHUNK = 50_000
+_CHUNK = 50_000  # values at a time, to stay in the processor's cache
+_ENDFIRE = 0.01  # cos²θ, under which a curvature no longer shows
 
 
 def scans(model: Model, trial: Array, reach: Array, per_lobe: int = 3) -> Iterator[tuple[Array, Array]]:
@@ -25,14 +26,14 @@ def scans(model: Model, trial: Array, reach: Array, per_lobe: int = 3) -> Iterat
 
 
 def between_subarrays(model: Model, trial: Array, offsets: Array) -> Array:
-    """exp(j2π·position·offset), (N, K, G)."""
+    """(N, K, G): how a wave's phases at the subarrays turn as it moves by the offsets."""
     trials, which = np.unique(trial, return_inverse=True)
-    return scan_steering(model.places[0][trials], offsets)[which]
+    return Geometry.line([0], model.xi[trials]).between(offsets)[which]
 
 
 def as_bent(curvature: Array, u: Array, moved: Array) -> Array:
     """The curvature with which a source that has ``moved`` from u bends the phases as before."""
-    return curvature * np.maximum(1 - u**2, 0.01) / np.maximum(1 - moved**2, 0.01)
+    return curvature * np.maximum(1 - u**2, _ENDFIRE) / np.maximum(1 - moved**2, _ENDFIRE)
 
 
 def highest(score: Array, offsets: Array, count: int) -> tuple[Array, Array]:

@@ -8,24 +8,22 @@ from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.estimators.likelihood.candidates import PHASES, Candidates
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import phasor
+from pcdoa.model.directions import phasor
 
 _NEWTON_STEPS = 4
 
 
 def repick_phases(model: Model, at: Candidates) -> Candidates:
     """Give each subarray of the blind candidates the best of several sets of phases, with all else held."""
-    blind = at.free.all(axis=1)
+    blind = np.asarray(at.free.all(axis=1))
     if at.u.shape[1] < 2 or not blind.any():
         return at
-    own = at.own.copy()
-    own[blind, :, PHASES] += _best_turns(model, at.take(blind))
-    return at._replace(own=own)
+    return at.with_nuisance(PHASES, at.nuisance[blind, :, PHASES] + _best_turns(model, at.take(blind)), blind)
 
 
 def _best_turns(model: Model, at: Candidates) -> Array:
     """Two close sources fit a subarray almost as well when mirrored about their sum."""
-    L, waves = at.u.shape[1], model.waves(at)[1].swapaxes(1, 2)
+    L, waves = at.u.shape[1], model.response(at).swapaxes(1, 2)
     gram = (waves.conj() @ waves.mT) * (at.s.conj() @ at.s.mT)[:, None]
     match = ((waves.conj() @ model.Y[at.trial].mT) * at.s.conj()[:, None]).sum(axis=-1)
     options = [np.angle(solve_ridged(gram, match[..., None])[..., 0])]

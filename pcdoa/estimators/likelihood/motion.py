@@ -13,13 +13,16 @@ from pcdoa.estimators.common.fits import ascending, merged
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.series import over_snapshots
 from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.likelihood.model import CLOSE
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import GAIN
 
 Still = Callable[[Problem], Fit]
 
 _PROBES, _VOTERS = 5, 25  # snapshots that decide whether the scene changes, and that give the median if it does
-_FAR_LESS = 2.0
+_FEWEST_PROBES, _ENOUGH = 3, 8  # snapshots; and degrees of freedom, or snapshots a source, that show a level
+_FAR_LESS, _THINNER, _SILENT = 2.0, 0.4, 0.1  # ratios of power
+_WIDEST_GAINS = 4 * GAIN.typical
 
 
 def allowing_for_motion(problem: Problem, eigen: Eigenvalues, fit: Fit, still: Still) -> Fit:
@@ -50,10 +53,10 @@ def _suspect(problem: Problem, eigen: Eigenvalues, fit: Fit) -> Array:
         these = counts == L
         suspect |= these & eigen.stands_out(L + 1)
         # Motion can spread over so many eigenvalues that none stands out. A single snapshot shows the true noise.
-        if eigen.freedom(L) and single.freedom(L) > 8:
+        if eigen.dof(L) and single.dof(L) > _ENOUGH:
             suspect |= these & (eigen.noise(L) > _FAR_LESS * single.noise(L))
         if not problem.n_sources and 1 < L <= T:
-            chain = (np.diff(np.sort(fit.u, axis=1)) * np.ptp(problem.eta) < 0.5).any(axis=1)
+            chain = (np.diff(np.sort(fit.u, axis=1)) * problem.geometry.length < CLOSE).any(axis=1)
             suspect |= these & chain & (eigen.rank(L) > 1) & _thinner_at_first(problem.X, eigen, L)
     return suspect & (counts > 0)
 
@@ -61,14 +64,14 @@ def _suspect(problem: Problem, eigen: Eigenvalues, fit: Fit) -> Array:
 def _thinner_at_first(X: Array, eigen: Eigenvalues, L: int) -> Array:
     """Whether the first quarter of the snapshots lacks much of the weakest component, as it does with motion."""
     B, T = X.shape[:2]
-    if T < 8 * L:
+    if T < _ENOUGH * L:
         return np.ones(B, bool)
     early, rows, weakest = Eigenvalues.of(X[:, : T // 4].reshape(B, T // 4, -1)), np.arange(B), eigen.rank(L) - 1
 
     def over_noise(one: Eigenvalues) -> Array:
         return (one.values[rows, weakest] - eigen.noise(L) * (one.m + one.n)) / one.m
 
-    return over_noise(early) < 0.4 * over_noise(eigen)
+    return over_noise(early) < _THINNER * over_noise(eigen)
 
 
 def _spread_out(problem: Problem, count: int) -> Array:
@@ -76,16 +79,16 @@ def _spread_out(problem: Problem, count: int) -> Array:
     power = (np.abs(problem.X[0]) ** 2).sum(axis=(1, 2))
     stretches = np.array_split(np.arange(len(power)), min(count, len(power)))
     chosen = np.array([stretch[power[stretch].argmax()] for stretch in stretches])
-    return chosen[power[chosen] > 0.1 * power.max()]
+    return chosen[power[chosen] > _SILENT * power.max()]
 
 
 def _sources_if_changing(problem: Problem, eigen: Eigenvalues, fit: Fit, trial: int, still: Still) -> int:
     """How many sources the snapshots of one trial show singly, or 0 if the still scene stands."""
     probes, counted = _spread_out(problem, _PROBES), np.isfinite(fit.u[trial]).sum()
-    if len(probes) < min(3, problem.X.shape[1]) or fit.left is None:
+    if len(probes) < min(_FEWEST_PROBES, problem.X.shape[1]) or fit.left is None:
         return 0
     # Gains do not change. Learned afresh in each snapshot, they would take up a close pair's beat.
-    spreads = {**problem.spreads, GAIN.name: min(float(fit.errors[GAIN.name][trial]), 4 * GAIN.typical)}
+    spreads = {**problem.spreads, GAIN.name: min(float(fit.errors[GAIN.name][trial]), _WIDEST_GAINS)}
     singly = replace(problem, spreads=spreads).singly(probes)
     each = still(singly)
     if each.left is None:
@@ -93,5 +96,5 @@ def _sources_if_changing(problem: Problem, eigen: Eigenvalues, fit: Fit, trial: 
     L, left = int(np.median(np.isfinite(each.u).sum(axis=1))), np.median(np.nan_to_num(each.left, nan=1))
     total = eigen.values.sum() / (eigen.m * eigen.n)
     together = fit.left[trial] if counted <= L else eigen.noise(L)[0] / total
-    floor = eigen.noise(counted + 1)[0] / total if eigen.freedom(counted + 1) else left
+    floor = eigen.noise(counted + 1)[0] / total if eigen.dof(counted + 1) else left
     return L if together - left > max((_FAR_LESS - 1) * left, _FAR_LESS * (left - floor)) else 0

@@ -1,6 +1,7 @@
-"""The Gaussian that approximates the posterior near a candidate: its step, its spread and its evidence.
+"""Laplace's approximation of the posterior near a candidate: its step, its spread and its evidence.
 
-The subarrays' own unknowns do not couple, so a Schur complement makes all of this cost O(K).
+The evidence and the degrees of freedom are those of MacKay ("Bayesian interpolation", 1992). The subarrays' nuisance
+parameters do not couple, so a Schur complement makes all of this cost O(K), as in bundle adjustment.
 """
 
 from functools import cached_property
@@ -8,16 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON, Candidates
-from pcdoa.estimators.likelihood.model import Linearised, Model, Unknowns
+from pcdoa.estimators.likelihood.jacobian import Linearised, Unknowns
+from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, GAIN
 
 _PINNED = 1e8  # an absent error's prior, against the data's information on it; finite, so that it can be tested
 _CIRCLE = 1 / (2 * np.pi)  # the precision of a Gaussian as high as a uniform phase
 _AMPLITUDE = 2.0  # the precision of each part of an amplitude, for data of unit power
-_MOST_NEPERS = 5.0
-_FEW = 12
-_UNTRUSTED = 1e-13  # of a diagonal: what is left under it after a Schur complement is rounding
+_MOST_NEPERS = 5.0  # of a gain
+_COUPLED = 12  # so few nuisance parameters are strongly coupled through the shared unknowns
+_ROUNDING = 1e-13  # of a diagonal: what is left under it after a Schur complement means nothing
 
 
 def _diagonal(matrices: Array) -> Array:
@@ -25,7 +27,10 @@ def _diagonal(matrices: Array) -> Array:
 
 
 class Posterior:
-    """``damping`` (N,) shortens the step. The spreads and the evidence hold only without it."""
+    """``damping`` (N,) shortens the step, and ``pull`` (N, L, R) is the gradient of a further cost in the amplitudes.
+
+    The spreads and the evidence hold only without either.
+    """
 
     def __init__(
         self,
@@ -35,23 +40,23 @@ class Posterior:
         linear: Linearised,
         noise: Array | None = None,
         damping: Array | None = None,
+        pull: Array | None = None,
     ):
         self._model, self._at, self._unknowns = model, at, unknowns
-        self.energy = linear.shared[:, -1, -1]
-        self.noise = model.noise(at, self.energy) if noise is None else noise
+        self.noise = model.noise(at, linear.energy) if noise is None else noise
         (N, L), O, weight = at.u.shape, len(unknowns.columns), 2 / self.noise
         self._damping = np.zeros(N) if damping is None else damping
 
         rows, variance = linear.rows * weight[:, None, None, None], at.variance[:, None, unknowns.columns]
-        self._own_block, self._coupling = rows[..., :O], rows[..., O:]
-        information = _diagonal(self._own_block)
+        self._block, self._coupling = rows[..., :O], rows[..., O:]
+        information = _diagonal(self._block)
         self.precision = _precision(variance, information)
-        self.own = at.own[..., unknowns.columns]
-        self._coupling[..., -1] -= self.precision * self.own
+        self._nuisance = at.nuisance[..., unknowns.columns]
+        self._coupling[..., -1] -= self.precision * self._nuisance
         # Damping any other unknown here would stiffen the shallow valley in which it trades off against u.
-        self._loose = loose = np.isinf(variance) & (unknowns.columns >= COMMON)
-        information += self.precision + information * (_UNTRUSTED + loose * self._damping[:, None, None]) + 1e-9
-        self._inverse = np.linalg.inv(self._own_block)
+        self._free = np.isinf(variance) & (unknowns.columns >= COMMON)
+        information += self.precision + information * (_ROUNDING + self._free * self._damping[:, None, None]) + 1e-9
+        self._inverse = np.linalg.inv(self._block)
         self._solved = self._inverse @ self._coupling
 
         shared = linear.shared * weight[:, None, None]
@@ -62,34 +67,32 @@ class Posterior:
             curvature = _precision(at.curvature_variance[:, None], information[:, L : 2 * L])
             self.shared_precision[:, L : 2 * L] = curvature
             shared[:, L : 2 * L, -1] -= curvature * at.curvature
-        if damping is not None:
-            weight, power = model.phase_volume(at)
-            pull = at.s * (2 * weight / power)[..., None]
+        if pull is not None:
             shared[:, -1 - 2 * at.s[0].size : -1, -1] -= pull.reshape(N, -1).view(float)
-        information += self.shared_precision + _UNTRUSTED * information
+        information += self.shared_precision + _ROUNDING * information
         flat = N, rows.shape[1] * O, shared.shape[-1]
         shared -= self._coupling.reshape(flat).mT @ self._solved.reshape(flat)
-        self._reduced, self._pull = shared[:, :-1, :-1], shared[:, :-1, -1]
+        self._reduced, self._gradient = shared[:, :-1, :-1], shared[:, :-1, -1]
 
     @cached_property
     def step(self) -> tuple[Array, Array]:
-        """Towards the mode: in the shared unknowns (N, G), and in the subarrays' own (N, K, O)."""
+        """Towards the mode: in the shared unknowns (N, G), and in the nuisance parameters (N, K, O)."""
         damped = self._reduced.copy()
         _diagonal(damped)[:] *= 1 + self._damping[:, None]
-        shared = np.linalg.solve(damped, self._pull[..., None])
+        shared = np.linalg.solve(damped, self._gradient[..., None])
         alone = self._solved[..., -1] / (1 + self._damping[:, None, None])
         return shared[..., 0], alone - (self._solved[..., :-1] @ shared[:, None])[..., 0]
 
     @property
-    def promise(self) -> Array:
-        """What the step should gain in log-posterior."""
+    def predicted_gain(self) -> Array:
+        """Of the step, in log-posterior."""
         alone = (self._solved[..., -1] * self._coupling[..., -1]).sum(axis=(1, 2)) / (1 + self._damping)
-        return ((self.step[0] * self._pull).sum(axis=1) + alone) / 2
+        return ((self.step[0] * self._gradient).sum(axis=1) + alone) / 2
 
     def stepped(self) -> Candidates:
-        at, (shared, own), L = self._at, self.step, self._at.u.shape[1]
-        moved = at.own.copy()
-        moved[..., self._unknowns.columns] += own
+        at, (shared, nuisance), L = self._at, self.step, self._at.u.shape[1]
+        moved = at.nuisance.copy()
+        moved[..., self._unknowns.columns] += nuisance
         for kind in (GAIN, FADING):
             moved[..., COLUMNS[kind]] = np.clip(moved[..., COLUMNS[kind]], -_MOST_NEPERS, _MOST_NEPERS)
         curvature = at.curvature + shared[:, L : 2 * L] if self._unknowns.curved else at.curvature
@@ -97,7 +100,7 @@ class Posterior:
             u=np.clip(at.u + shared[:, :L], *self._model.field),
             curvature=curvature * (at.curvature_variance[:, None] > 0),
             s=at.s + shared[:, -2 * at.s[0].size :].copy().view(complex).reshape(at.s.shape),
-            own=moved * (at.variance[:, None] > 0),
+            nuisance=moved * (at.variance[:, None] > 0),
         )
 
     @cached_property
@@ -111,47 +114,42 @@ class Posterior:
         mean = self._at.curvature + self.step[0][:, place]
         return mean[:, None], self.covariance[:, None, place, place], self.shared_precision[:, None, place]
 
-    def places(self, columns: slice) -> Array:
-        """Where some columns of the own unknowns stand among those in play."""
-        return np.searchsorted(self._unknowns.columns, np.arange(self._at.own.shape[2])[columns])
-
-    def own_errors(self, columns: slice) -> tuple[Array, Array, Array]:
-        """The same for some of the own unknowns: a group for each subarray, or one group if they are few."""
-        places = self.places(columns)
-        mean, precision = (self.own + self.step[1])[..., places], self.precision[..., places]
+    def errors(self, columns: slice) -> tuple[Array, Array, Array]:
+        """The same for some nuisance parameters: a group for each subarray, or one group if they are few."""
+        places = self._places(columns)
+        mean, precision = (self._nuisance + self.step[1])[..., places], self.precision[..., places]
         alone, follow = self._inverse[..., places[:, None], places], self._solved[:, :, places, :-1]
         N, K, n = mean.shape
-        if K * min(n, 2) <= _FEW:  # so few are strongly coupled through the shared unknowns
+        if K * min(n, 2) <= _COUPLED:
             alone = (alone[:, :, :, None] * np.eye(K)[:, None, :, None]).reshape(N, 1, K * n, K * n)
-            mean, precision, follow = (
-                mean.reshape(N, 1, -1),
-                precision.reshape(N, 1, -1),
-                follow.reshape(N, 1, K * n, -1),
-            )
+            mean, precision = mean.reshape(N, 1, -1), precision.reshape(N, 1, -1)
+            follow = follow.reshape(N, 1, K * n, -1)
         return mean, alone + follow @ self.covariance[:, None] @ follow.mT, precision
 
-    @property
-    def own_variance_alone(self) -> Array:
-        """(N, K, O), with the shared unknowns held."""
-        return _diagonal(self._inverse)
+    def conditional_variance(self, columns: slice) -> Array:
+        """(N, K, n), of some nuisance parameters, with the shared unknowns held."""
+        return _diagonal(self._inverse)[..., self._places(columns)]
+
+    def _places(self, columns: slice) -> Array:
+        return np.searchsorted(self._unknowns.columns, np.arange(self._at.nuisance.shape[2])[columns])
 
     @property
-    def freedom(self) -> Array:
+    def dof(self) -> Array:
         """The complex degrees of freedom that the fit leaves. An unknown counts as far as the data decides it."""
         shared = (1 - self.shared_precision * _diagonal(self.covariance)).sum(axis=1)
         follow = self._solved[..., :-1]
-        variance = self.own_variance_alone + np.vecdot(follow @ self.covariance[:, None], follow)
+        variance = _diagonal(self._inverse) + np.vecdot(follow @ self.covariance[:, None], follow)
         used = (1 - self.precision * variance).sum(axis=(1, 2)) + shared
-        return np.maximum(self._model.Y[0].size + self._model.rest_freedom[self._at.trial] - used / 2, 0.5)
+        return np.maximum(self._model.Y[0].size + self._model.noise_dof[self._at.trial] - used / 2, 0.5)
 
     @property
-    def occam(self) -> Array:
+    def laplace_penalty(self) -> Array:
         """Minus the logarithm of the share of the prior's volume that the data leaves."""
-        own, height = self._own_block.copy(), self.precision + _CIRCLE * (self.precision == 0)
-        _diagonal(own)[:] += _CIRCLE * self._loose  # a faint source's phase cannot spread past the circle
-        volume = (np.linalg.slogdet(own)[1] - np.log(height).sum(axis=-1)).sum(axis=1)
-        free_clock = (self.precision == 0) & ~self._loose
-        volume += (free_clock * np.log1p(_CIRCLE / _diagonal(own))).sum(axis=(1, 2))
+        block, height = self._block.copy(), self.precision + _CIRCLE * (self.precision == 0)
+        _diagonal(block)[:] += _CIRCLE * self._free  # a faint source's phase cannot spread past the circle
+        volume = (np.linalg.slogdet(block)[1] - np.log(height).sum(axis=-1)).sum(axis=1)
+        free_clock = (self.precision == 0) & ~self._free
+        volume += (free_clock * np.log1p(_CIRCLE / _diagonal(block))).sum(axis=(1, 2))
         volume += np.linalg.slogdet(self._reduced)[1] - np.log(self.shared_precision).sum(axis=1)
         return (volume + self._lattice_allowance()) / 2
 

@@ -11,20 +11,24 @@ from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates, best, joined, ranks
 from pcdoa.estimators.likelihood.checking import coherent, hard_to_part, mimicked, subarray_phases, tapered, unexplained
-from pcdoa.estimators.likelihood.descent import unknowns_of
-from pcdoa.estimators.likelihood.foresight import predictable
+from pcdoa.estimators.likelihood.jacobian import Unknowns, linearise
 from pcdoa.estimators.likelihood.learning import EVERY, learn_spreads, learnable
-from pcdoa.estimators.likelihood.model import Model, Unknowns
+from pcdoa.estimators.likelihood.model import CLOSE, Model
 from pcdoa.estimators.likelihood.posterior import Posterior
+from pcdoa.estimators.likelihood.prediction import predictable
 from pcdoa.estimators.likelihood.search import Order
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, FREE_PHASE_DEG, GAIN, HEADING, SENSOR, WAVEFRONT
-from pcdoa.model.geometry import steering
+from pcdoa.model.geometry import Geometry
 
 _ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow for
 _HINT = 0.1  # a pattern that noise shows this often widens the bars, though it raises no warning
 _RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens the bars, and raises a warning
-_LEAST_FREEDOM = 4
+# Standard deviations: from which a solution is another one, a wavefront is curved, and a gap's error is skewed.
+DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
+_ANYWHERE, _UNCERTAIN = 0.3, 0.15  # a standard deviation against a subarray's beam, and against its gap
+_LEAST_DOF = 4
+_RAISED = 1.001  # times a stated spread, past rounding
 _SLIGHT = np.radians(12) ** 2  # a learned phase error under this is reported, but contradicts nothing
 _LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own units
 
@@ -41,45 +45,37 @@ def report(model: Model, order: Order) -> Fit:
     bend = top.curvature / np.maximum(deviations(each[first])[:, L:], 1e-300)
     errors = _errors(model, top, noise[first])
     phases = subarray_phases(model, top)
-    waves = model.waves(top)[1].reshape(len(top.u), L, -1)
+    waves = model.response(top).reshape(len(top.u), L, -1)
     first_snapshot = model.problem.X[:, 0].mT.reshape(len(top.u), -1, 1)
     amplitudes = solve_ridged(waves.conj() @ waves.mT, waves.conj() @ first_snapshot)[..., 0]
     level = np.abs(waves).mean(axis=-1)
-    flags = (
-        _position_flags(model, top)
-        | {
-            "poor_fit": misfit > 0,
-            "widened": misfit > 0,
-            "runner_up": runner_up,
-            "unsupported": np.asarray((std[:, :L] * np.ptp(model.eta) > 0.3).any(axis=1)),  # anywhere in the beam
-            "faint": mimicked(model, top, strictly=True),
-            "tapered": tapered(model, top),
-            "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
-            "coherent": coherent(model, top),
-            "unchecked": top.freedom < _LEAST_FREEDOM,
-            "converging": np.asarray((bend < -4).any(axis=1)),
-            "large_errors": np.any(
-                [
-                    errors[kind.name] > max(limit, model.problem.spreads.get(kind.name) or 0)
-                    for kind, limit in _LARGE.items()
-                ],
-                axis=0,
-            ),
-        }
-    )
+    large = [errors[kind.name] > max(most, model.problem.spreads.get(kind.name) or 0) for kind, most in _LARGE.items()]
+    flags = _position_flags(model, top) | {
+        "poor_fit": misfit > 0,
+        "widened": misfit > 0,
+        "runner_up": runner_up,
+        "unsupported": np.asarray((std[:, :L] * model.length > _ANYWHERE).any(axis=1)),
+        "faint": mimicked(model, top, strictly=True),
+        "tapered": tapered(model, top),
+        "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
+        "coherent": coherent(model, top),
+        "unchecked": top.dof < _LEAST_DOF,
+        "converging": np.asarray((bend < -DIFFERENT).any(axis=1)),
+        "large_errors": np.any(large, axis=0),
+    }
     return Fit(
         top.u,
         amplitudes * level,
-        phases * steering(np.array([-model.problem.eta.mean()]), top.u).mT,
+        phases * (model.geometry.response(top.u) * model.problem.geometry.response(top.u).conj())[:, 0, :, None],
         std[:, :L],
         flags,
         partial(_spectrum, model, top, noise[first]),
         covariance_u=covariance[:, :L, :L],
         power=top.power * level**2,
-        curvature=np.where(bend > (0 if model.problem.near else 3), top.curvature, 0.0),
+        curvature=np.where(bend > (0 if model.problem.near else _CURVED), top.curvature, 0.0),
         curvature_std=std[:, L:],
         errors=errors,
-        left=model.power_left(top) * model.Y[0].size / (top.freedom - model.rest_freedom).clip(0.5),
+        left=model.power_left(top) * model.Y[0].size / (top.dof - model.noise_dof).clip(0.5),
     )
 
 
@@ -102,17 +98,17 @@ def _rivals(model: Model, order: Order) -> Candidates:
 def _covariances(model: Model, at: Candidates, misfit: Array) -> tuple[Array, Array]:
     """The noise, and the covariance of u and curvature (N, 2L, 2L) under errors as large as the data allows."""
     kinds, L = [kind for kind in learnable(model, EVERY, at) if kind is not SENSOR], at.u.shape[1]
-    unknowns = Unknowns(unknowns_of(at, kinds).columns, curved=True, bent=False)
-    linear = model.linearise(at, unknowns, model.signal(at) if at.sensor_ratio.any() else None)
-    noise = model.noise(at, linear.shared[:, -1, -1])
+    unknowns = Unknowns.of(at, kinds)._replace(curved=True, second_order=False)
+    linear = linearise(model, at, unknowns, model.signal(at) if at.sensor_ratio.any() else None)
+    noise = model.noise(at, linear.energy)
     allowed = learn_spreads(model, at, unknowns, linear, kinds, _ALLOWED)[0]
     if WAVEFRONT in kinds:  # an echo that shows in a source's level disturbs its phase as much, and that tilts it
-        echo = allowed.variance[:, COLUMNS[FADING]]
-        allowed = allowed._replace(variance=allowed.variance.copy())
-        allowed.variance[:, PHASES] = np.maximum(allowed.variance[:, PHASES], echo)
+        allowed = allowed.with_variance(
+            PHASES, np.maximum(*(allowed.variance[:, one] for one in (PHASES, COLUMNS[FADING])))
+        )
     covariance = Posterior(model, allowed, unknowns, linear, np.maximum(noise, misfit)).covariance[:, : 2 * L, : 2 * L]
-    # The noise level is itself an estimate, so the errors follow Student's t.
-    return noise, covariance * (1 + 0.6 / at.freedom[:, None, None] + 0.5 / at.freedom[:, None, None] ** 2) ** 2
+    # The noise level is itself an estimate, so the errors follow Student's t. This widens its 95% point to match.
+    return noise, covariance * (1 + 0.6 / at.dof[:, None, None] + 0.5 / at.dof[:, None, None] ** 2) ** 2
 
 
 def _with_rivals(found: Candidates, each: Array, first: Array) -> tuple[Array, Array]:
@@ -122,8 +118,10 @@ def _with_rivals(found: Candidates, each: Array, first: Array) -> tuple[Array, A
     odds /= np.add.reduceat(odds, first)[found.trial]
     covariance = np.add.reduceat(odds[:, None, None] * (each + shift[:, :, None] * shift[:, None]), first)
     views = np.r_[np.eye(L), np.diff(np.eye(L), axis=0)]  # the directions, and the gaps
-    own = np.vecdot(views @ each[leader, :L, :L], views)
-    differs = ((shift[:, :L] @ views.T) ** 2 + np.vecdot(views @ each[:, :L, :L], views) > 16 * own).any(axis=1)
+    leaders = np.vecdot(views @ each[leader, :L, :L], views)
+    differs = ((shift[:, :L] @ views.T) ** 2 + np.vecdot(views @ each[:, :L, :L], views) > DIFFERENT**2 * leaders).any(
+        axis=1
+    )
     return covariance, np.add.reduceat(odds * differs, first) > _RUNNER_UP
 
 
@@ -134,15 +132,12 @@ def _past_the_linear(model: Model, top: Candidates, covariance: Array) -> Array:
     variance = np.maximum(np.vecdot(steps, towards.mT), 1e-300)
     z = gap / np.sqrt(variance)
     # Under unequal gains, free phases tell only the gap times the weaker amplitude, so it may be far wider.
-    loose = top.free[:, 1:] & (top.variance[:, COLUMNS[GAIN]] > 0) & (gap * np.ptp(model.eta) < 0.5)
-    growth = loose * (np.minimum(1 + 1.5 / z, 2) ** 2 - 1) / variance
+    loose = top.free[:, 1:] & (top.variance[:, COLUMNS[GAIN]] > 0) & (gap * model.length < CLOSE)
+    growth = loose * (np.minimum(1 + _SKEW / z, 2) ** 2 - 1) / variance
     # Two sources may also be in the other order, which moves the well-placed one to the other's rank.
     crossing = variance * ((1 + z**2) * special.ndtr(-z) - z * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
-    return (
-        covariance
-        + (towards * growth[:, None]) @ towards.mT
-        + (crossing @ np.abs(steps))[..., None] * np.eye(len(steps.T))
-    )
+    swapped = (crossing @ np.abs(steps))[..., None] * np.eye(len(steps.T))
+    return covariance + (towards * growth[:, None]) @ towards.mT + swapped
 
 
 def _errors(model: Model, top: Candidates, noise: Array) -> dict[str, Array]:
@@ -159,7 +154,7 @@ def _errors(model: Model, top: Candidates, noise: Array) -> dict[str, Array]:
         if kind in (CLOCK, WAVEFRONT):
             spread = np.minimum(np.maximum(spread, stated or 0), FREE_PHASE_DEG)
         elif stated is not None:
-            raised = (spread > 1.001 * np.max(stated)) & (kind is ALONG)
+            raised = (spread > _RAISED * np.max(stated)) & (kind is ALONG)
             spread = np.where(raised, spread, np.sqrt(np.mean(np.square(stated))))
         elif kind is ALONG:
             spread = np.where(spread > 0, spread, ALONG.typical)
@@ -173,7 +168,7 @@ def _position_flags(model: Model, top: Candidates) -> dict[str, Array]:
     (clock, sources), wavefront = predictable(model, top.u), top.variance[:, PHASES]
     contradicted = (sources & (wavefront > _SLIGHT)).any(axis=1)
     if (stated := model.stated[ALONG]) is not None:
-        contradicted |= top.variance_of(ALONG) > 1.001 * stated
+        contradicted |= top.variance_of(ALONG) > _RAISED * stated
     loosened = clock & (top.variance_of(CLOCK) > _SLIGHT + model.place_variances[-1])
     return {
         "clock_contradicted": loosened & ~contradicted,
@@ -189,7 +184,7 @@ def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
     if L == 1 or model.stated[GAIN] == 0:
         return np.zeros(N, bool)
     gaps = np.diff(np.eye(L), axis=0)
-    uncertain = (np.vecdot(gaps @ covariance, gaps) > (0.15 * np.diff(top.u)) ** 2).any(axis=1)
+    uncertain = (np.vecdot(gaps @ covariance, gaps) > (_UNCERTAIN * np.diff(top.u)) ** 2).any(axis=1)
     unequal = top.variance_of(GAIN) > (GAIN.typical * GAIN.natural) ** 2
     buried = Eigenvalues.of(model.columns).buried(L) & (model.stated[GAIN] is None)
     return blind & hard_to_part(model, top).any(axis=(1, 2)) & (buried | (unequal & uncertain))
@@ -197,13 +192,13 @@ def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
 
 def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
     """Each source's ``profiles``. Where its phases follow the positions, they turn with them as it moves."""
-    waves, size = model.waves(top)[1], np.sqrt(top.power)[..., None]
-    rest = np.einsum("nlr,nkrm->nlkm", top.s.conj() / size, model.residual(top))
-    alone = (rest + waves * size[..., None]) * waves.conj() * steering(model.eta, top.u).mT[:, :, None]
-    x = model.places[0][:, None] * ~top.free[..., None]
-    alone *= np.exp(2j * np.pi * x * top.u[..., None])[..., None]
-    if x.any():
-        match = np.einsum("nlkg,nlkg->nlg", alone @ steering(model.eta, -at), steering(x, -at))
+    waves, within = model.response(top), model.geometry.response(at).conj()
+    alone = model.alone(top) * waves.conj() * model.geometry.response(top.u).mT[:, :, None]
+    if (x := model.xi[:, None] * ~top.free[..., None]).any():
+        moved = Geometry.line([0], x)
+        match = np.einsum(
+            "nlkg,nlkg->nlg", (alone * moved.between(top.u[..., None])) @ within, moved.between(at).conj()
+        )
     else:
-        match = alone.sum(axis=2) @ steering(model.eta, -at)
+        match = alone.sum(axis=2) @ within
     return profiles(np.abs(match) ** 2 / (np.abs(waves) ** 2).sum(axis=(2, 3))[..., None], noise)

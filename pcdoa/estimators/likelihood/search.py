@@ -6,14 +6,15 @@ import numpy as np
 
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.likelihood.aided_starts import as_drawn, by_beats, by_scanning, on_other_lobes
+from pcdoa.estimators.likelihood.ambiguities import resolve_ambiguities
 from pcdoa.estimators.likelihood.blind_starts import blind_starts, by_scattering, over_the_edge
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PLACE, Candidates, best, joined
 from pcdoa.estimators.likelihood.descent import improve
-from pcdoa.estimators.likelihood.foresight import predictable
-from pcdoa.estimators.likelihood.learning import CURVATURE, DOUBT, EVERY, USUAL
+from pcdoa.estimators.likelihood.jacobian import CURVATURE
+from pcdoa.estimators.likelihood.learning import EVERY, MISSTATED, USUAL
 from pcdoa.estimators.likelihood.mirrors import repick_phases
 from pcdoa.estimators.likelihood.model import Model
-from pcdoa.estimators.likelihood.tying import tie
+from pcdoa.estimators.likelihood.prediction import predictable
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import CLOCK, FADING, GAIN, ErrorKind
 
@@ -100,7 +101,7 @@ def _rounds(model: Model, at: Candidates, rounds: tuple[Round, ...]) -> Candidat
 def _restarted(model: Model, found: Candidates) -> Candidates:
     """Try again from scattered starts wherever the fit leaves clearly more than the noise."""
     L, eigen = found.u.shape[1], Eigenvalues.of(model.columns)
-    for attempt in range(_RESTARTS if eigen.freedom(L) else 0):
+    for attempt in range(_RESTARTS if eigen.dof(L) else 0):
         top = best(found)
         if not (stuck := top.noise > 1.4 * eigen.noise(L)).any():
             break
@@ -120,11 +121,11 @@ def _tied(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
         top, doubt = best(found), np.zeros(len(model.Y), bool)
         clock, sources = predictable(model, top.u)
         loosened = clock & (top.variance_of(CLOCK) > model.place_variances[-1])
-        gain = np.log(DOUBT) * sources.any(axis=1)
+        gain = np.log(MISSTATED) * sources.any(axis=1)
         doubt[top.trial] = loosened | (top.cost > blind_cost[top.trial] + gain + 1)
         return doubt
 
-    found, beats = tie(model, leaders, 3), leaders.take(slice(0))
+    found, beats = resolve_ambiguities(model, leaders, 3), leaders.take(slice(0))
     quick, rounds = sharp[found.trial] > 0, _TIED if model.stated[GAIN] == 0 else _TIED_PATIENTLY
     rough, found = found.take(~quick), _rounds(model, found.take(quick), rounds)
     open_trials = unconvinced(found)
@@ -132,20 +133,19 @@ def _tied(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
     if open_trials.any():
         if fewer is not None:
             beats = by_beats(model, best(fewer.blind).take(open_trials), 3)
-        starts = joined(rough, tie(model, beats, 1), _scanned(model, open_trials, L, fewer))
+        starts = joined(rough, resolve_ambiguities(model, beats, 1), _scanned(model, open_trials, L, fewer))
         found = joined(found, _rounds(model, starts, rounds))
         # Where the shared clock gains little or needs loosening, it may be no good at all.
         free = joined(leaders, beats)
         free = free.take(unconvinced(found)[free.trial] & predictable(model, free.u)[0])
-        found = joined(found, _rounds(model, tie(model, free, 1, clock=False), _TIED))
+        found = joined(found, _rounds(model, resolve_ambiguities(model, free, 1, clock=False), _TIED))
     top = best(found, 2, 6)
     return joined(found, _rounds(model, on_other_lobes(model, top, blind_std[top.trial]), _TIED))
 
 
 def _scanned(model: Model, trials: Array, L: int, fewer: Order | None) -> Candidates:
     """L sources of a plain array, each from a scan of what those before it leave."""
-    found = model.empty().take(trials)
-    found.variance[:, PLACE] = model.place_variances
+    found = model.empty().take(trials).with_variance(PLACE, model.place_variances)
     for count in range(1, L + 1):
         parents = found if count == 1 else as_drawn(model, best(found, 2, 10))
         if count == L and fewer is not None:
@@ -173,7 +173,7 @@ def _doubted(model: Model, at: Candidates) -> Candidates:
         return at
     clock, sources = predictable(model, at.u)
     doubts = np.sum([clock & np.isinf(at.variance_of(CLOCK)), (sources & at.free).any(axis=1)], axis=0)
-    return at._replace(cost=at.cost - np.log(DOUBT) * doubts)
+    return at._replace(cost=at.cost - np.log(MISSTATED) * doubts)
 
 
 def _settled(model: Model, at: Candidates) -> Candidates:
@@ -182,7 +182,7 @@ def _settled(model: Model, at: Candidates) -> Candidates:
         _doubted(model, improve(model, repick_phases(model, at), first.steps, first.kinds)), first.keep, first.margin
     )
     lost = at.variance_of(CLOCK) > model.place_variances[-1] + _LOST_CLOCK
-    at.variance[lost, COLUMNS[CLOCK]] = np.inf
+    at = at.with_variance(COLUMNS[CLOCK], np.inf, lost)
     return best(
         _doubted(model, improve(model, repick_phases(model, at), last.steps, last.kinds)), last.keep, last.margin
     )

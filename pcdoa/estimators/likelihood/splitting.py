@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates
-from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.candidates import PHASES, Candidates
+from pcdoa.estimators.likelihood.learning import FEW_SUBARRAYS
+from pcdoa.estimators.likelihood.model import CLOSE, Model
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import FADING, GAIN
-from pcdoa.model.geometry import phasor
 
 _USUAL_RATIO = 0.35  # of a pair's moduli, where unequal gains hide it
+_DEEPEST_NULL = 0.05  # of a beat's power: a start believes none deeper
+_OVER, _UNDER = 1.02, 0.95  # the beat's ends against the levels that were seen, since few subarrays miss both
 
 
 class Isolated(NamedTuple):
@@ -28,12 +31,10 @@ class Isolated(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, parent: Candidates) -> "Isolated":
-        (N, L), eta = parent.u.shape, model.eta
-        rest = model.residual(parent)
-        waves = model.waves(parent)[1]
-        size = np.sqrt(parent.power)[..., None]
-        alone = np.einsum("nlr,nkrm->nlkm", parent.s.conj() / size, rest) + waves * size[..., None]
-        alone *= phasor(parent.own[..., PHASES].mT[..., None] - np.angle(waves))
+        (N, L), eta = parent.u.shape, model.geometry.eta
+        alone = model.alone(parent) * phasor(
+            parent.nuisance[..., PHASES].mT[..., None] - np.angle(model.response(parent))
+        )
         value, slope = alone.mean(axis=-1), alone @ eta / (eta @ eta)
         left = np.abs(alone - value[..., None] - slope[..., None] * eta) ** 2
         sources = [[*range(l), *range(l + 1, L), l, l] for l in range(L)]
@@ -52,17 +53,14 @@ class Isolated(NamedTuple):
 
         The fit with one source fewer took the pair's beat for gains. With ``unequal``, they keep what it leaves.
         """
-        u, phases, power = self.pair.u.copy(), self.pair.own[..., PHASES].copy(), np.abs(1 + ratio) ** 2 + 1e-30
+        u, phases, power = self.pair.u.copy(), self.pair.nuisance[..., PHASES].copy(), np.abs(1 + ratio) ** 2 + 1e-30
         share = (ratio * (1 + ratio).conj()).real.sum(axis=1, keepdims=True) / power.sum(axis=1, keepdims=True)
         u[:, -2:] += gap * ([0, 1] - share)
         phases[..., -2] = np.angle(self.value * (1 + ratio).conj())
         phases[..., -1] = phases[..., -2] + np.angle(ratio)
-        at = self.pair.without(GAIN, FADING)
-        if unequal and model.stated[GAIN] != 0:
-            gain = np.log((np.abs(self.value) ** 2 + 1e-30) / (power + 0.05)) / 2
-            at.error(GAIN)[:] = np.clip(gain - gain.mean(axis=1, keepdims=True), -1, 1)
-        learned = at.error(GAIN).var(axis=1)
-        at.variance[:, COLUMNS[GAIN].start] = learned if model.stated[GAIN] is None else model.stated[GAIN]
+        gain, stated = np.log((np.abs(self.value) ** 2 + 1e-30) / (power + _DEEPEST_NULL)) / 2, model.stated[GAIN]
+        gain = np.clip(gain - gain.mean(axis=1, keepdims=True), -1, 1) * (unequal and stated != 0)
+        at = self.pair.without(FADING).with_error(GAIN, gain, gain.var(axis=1) if stated is None else stated)
         return at.freed(np.clip(u, *model.field), phases)
 
 
@@ -73,17 +71,16 @@ def by_splitting(model: Model, parent: Candidates) -> list[Candidates]:
     gives their relative phase up to a sign. The amplitude's slope gives that sign, and the gap. Where gains
     may differ, the magnitudes may mislead, and a second pair of starts goes by the slopes alone.
     """
-    one, widest = Isolated.of(model, parent), 0.5 / np.ptp(model.eta)
+    one, widest = Isolated.of(model, parent), CLOSE / model.length
     size = np.abs(one.value)
-    top, bottom = 1.02 * size.max(axis=1, keepdims=True) + 1e-9, 0.95 * size.min(axis=1, keepdims=True)
+    top, bottom = _OVER * size.max(axis=1, keepdims=True) + 1e-9, _UNDER * size.min(axis=1, keepdims=True)
     strong, weak = (top + bottom) / 2, (top - bottom) / 2
     angle = np.arccos(np.clip((size**2 - strong**2 - weak**2) / (2 * strong * weak), -1, 1))
-    lever = strong * weak * np.sin(angle)
-    gap = (np.abs(one.beat.imag) * lever).sum(axis=1, keepdims=True) / ((lever**2).sum(axis=1, keepdims=True) + 1e-30)
-    starts = one.on_both_sides(
-        model, np.minimum(gap, widest), weak / strong * phasor(np.copysign(angle, one.beat.imag)), False
-    )
-    if model.stated[GAIN] != 0 or model.Y.shape[1] < 4:
+    swing = strong * weak * np.sin(angle)
+    gap = (np.abs(one.beat.imag) * swing).sum(axis=1, keepdims=True) / ((swing**2).sum(axis=1, keepdims=True) + 1e-30)
+    ratio = weak / strong * phasor(np.copysign(angle, one.beat.imag))
+    starts = one.on_both_sides(model, np.minimum(gap, widest), ratio, False)
+    if model.stated[GAIN] != 0 or model.Y.shape[1] < FEW_SUBARRAYS:
         power = (size**2).mean(axis=1, keepdims=True) + 1e-30
         gap = np.sqrt(2 * (one.beat.imag**2).mean(axis=1, keepdims=True)) / power / _USUAL_RATIO
         level = np.clip((size**2 / power - 1) / (2 * _USUAL_RATIO), -1, 1)

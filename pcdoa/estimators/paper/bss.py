@@ -11,7 +11,7 @@ from pcdoa.estimators.common.spectra import source_profiles
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.paper.jade import jade
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import steering
+from pcdoa.model.geometry import Geometry
 
 _MAX_STEPS = 100
 _SMALL_STEP = 1e-10
@@ -33,8 +33,10 @@ def bss_mf(problem: Problem) -> Fit:
     """u_l = argmax |Σ_k x_kᴴ b(u) φ̂_lk|, one search for each source."""
     rows = jade(problem.X, problem.n_sources)
     phases, Y, u = _matched_filter(problem, rows)
-    amplitudes = _correlate(Y, problem.eta, u) / problem.X[0].size
-    return Fit(u, amplitudes, phases, flags=_flags(problem, u, rows), spectrum=lambda at: _beams(Y, problem.eta, at))
+    amplitudes = _correlate(Y, problem.geometry, u) / problem.X[0].size
+    return Fit(
+        u, amplitudes, phases, flags=_flags(problem, u, rows), spectrum=lambda at: _beams(Y, problem.geometry, at)
+    )
 
 
 def bss_nls(problem: Problem) -> Fit:
@@ -46,7 +48,7 @@ def bss_nls(problem: Problem) -> Fit:
     phases, Y, u = _matched_filter(problem, rows)
     overlap = phases.conj() @ phases.mT
     low, high = problem.field
-    gain, s, step = _gauss_newton(Y, overlap, problem.eta, u)
+    gain, s, step = _gauss_newton(Y, overlap, problem.geometry, u)
     active = np.arange(len(u))
     for _ in range(_MAX_STEPS):
         trial = np.clip(u[active] + step, low, high)
@@ -54,12 +56,12 @@ def bss_nls(problem: Problem) -> Fit:
         active, trial, step = active[moving], trial[moving], step[moving]
         if not len(active):
             break
-        new_gain, new_s, new_step = _gauss_newton(Y[active], overlap[active], problem.eta, trial)
+        new_gain, new_s, new_step = _gauss_newton(Y[active], overlap[active], problem.geometry, trial)
         better = new_gain >= gain[active] * (1 - 1e-14)
         kept = active[better]
         u[kept], s[kept], gain[kept] = trial[better], new_s[better], new_gain[better]
         step = np.where(better[:, None], new_step, step / 2)
-    spectrum = partial(source_profiles, problem.X, problem.eta, u, s, phases)
+    spectrum = partial(source_profiles, problem.X, problem.geometry, u, s, phases)
     return Fit(u, s, phases, flags=_flags(problem, u, rows), spectrum=spectrum)
 
 
@@ -68,31 +70,31 @@ def _matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Array]
     phases = unit_modulus(rows)
     Y = problem.X @ phases.conj().mT
     grid = problem.grid()
-    start = grid[_beams(Y, problem.eta, grid).argmax(axis=-1)]
-    return phases, Y, refine_peaks(lambda u: np.abs(_correlate(Y, problem.eta, u)), start, grid)
+    start = grid[_beams(Y, problem.geometry, grid).argmax(axis=-1)]
+    return phases, Y, refine_peaks(lambda u: np.abs(_correlate(Y, problem.geometry, u)), start, grid)
 
 
 def _flags(problem: Problem, u: Array, rows: Array) -> dict[str, Array]:
-    flags = subspace_flags(problem.X, problem.eta, u)
+    flags = subspace_flags(problem.X, problem.geometry, u)
     # Whitening makes any rows orthogonal, so coherence shows only as rows of uneven modulus.
     size = np.abs(rows)
     uneven = (size.std(axis=-1) > _UNEVEN * size.mean(axis=-1)).any(axis=-1)
     return flags | {"coherent": uneven & ~flags["weak"] & (problem.n_sources > 1)}
 
 
-def _beams(Y: Array, eta: Array, u: Array) -> Array:
-    return np.abs(Y.mT @ steering(eta, -u)) ** 2
+def _beams(Y: Array, geometry: Geometry, u: Array) -> Array:
+    return np.abs(Y.mT @ geometry.response(u).conj()) ** 2
 
 
-def _correlate(Y: Array, eta: Array, u: Array) -> Array:
-    return np.einsum("bml,bml->bl", steering(eta, -u), Y)
+def _correlate(Y: Array, geometry: Geometry, u: Array) -> Array:
+    return np.einsum("bml,bml->bl", geometry.response(u).conj(), Y)
 
 
-def _gauss_newton(Y: Array, overlap: Array, eta: Array, u: Array) -> tuple[Array, Array, Array]:
+def _gauss_newton(Y: Array, overlap: Array, geometry: Geometry, u: Array) -> tuple[Array, Array, Array]:
     """The energy that the best s explains at u, that s, and the step in u with s projected out."""
     L = u.shape[1]
-    b = steering(eta, u)
-    both = np.concatenate([b, 2j * np.pi * (eta - eta.mean())[:, None] * b], axis=-1)
+    b = geometry.response(u)
+    both = np.concatenate([b, geometry.slope[:, None] * b], axis=-1)
     gram = (both.conj().mT @ both) * np.tile(overlap, (1, 2, 2))
     match = np.einsum("bml,bml->bl", both.conj(), np.tile(Y, 2))[..., None]
     cross = gram[:, L:, :L]
@@ -100,7 +102,7 @@ def _gauss_newton(Y: Array, overlap: Array, eta: Array, u: Array) -> tuple[Array
     s = solved[..., :1]
     slope = (s.conj() * (match[:, L:] - cross @ s)).real
     curvature = (s.conj() * (gram[:, L:, L:] - cross @ solved[..., 1:]) * s.mT).real
-    reach = 0.25 / np.ptp(eta)  # a longer step could leave the main lobe
+    reach = 0.25 / geometry.length  # a longer step could leave the main lobe
     step = solve_ridged(curvature, slope)[..., 0]
     step *= reach / np.maximum(np.abs(step).max(axis=1, keepdims=True), reach)
     return (match[:, :L].conj() * s).real.sum(axis=(1, 2)), s[..., 0], step

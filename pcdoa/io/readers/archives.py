@@ -19,7 +19,9 @@ _ZIP_ENTRY, _MOST_ENTRIES = b"PK\x01\x02", 5000
 _DEEPEST = 3  # a zip of compressed tars
 _LONGEST_TAR_NOTE = 100_000
 _NO_DATA = re.compile(
-    r"(^|/)(\.[^./]|__MACOSX/|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|png|jpe?g|html|py|m|log|sigmf-collection)$", re.I
+    r"(^|/)(\.[^./]|__MACOSX/|thumbs\.db|(readme|licen[cs]e)(s?/|\.(?!sigmf)|[^/.]*(\.txt|\.rst)?$))"
+    r"|\.(md|pdf|png|jpe?g|html|py|m|log)$",
+    re.I,
 )
 
 

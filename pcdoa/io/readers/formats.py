@@ -12,13 +12,14 @@ from pcdoa.io.readers.json_files import read_json
 from pcdoa.io.readers.numpy_files import read_npy, read_npz
 from pcdoa.io.readers.octave_files import OPENING, read_octave
 from pcdoa.io.readers.raw_files import read_raw
-from pcdoa.io.readers.sigmf_files import DATA, META, data_name, read_sigmf
+from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members, read_sigmf
 from pcdoa.io.readers.text_files import read_text
 from pcdoa.io.readers.wav_files import read_wav
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_STARTS = (0, *(512 << n for n in range(16)))  # after a user block of any size that the format allows
 _HEAD_BYTES = 4096
 _STREAMED = ("wav", "raw", "sigmf")
 _ISOLATED = ("mat5", "hdf5")
@@ -32,7 +33,7 @@ _UNREAD = {
 def read_each(sources: Sequence[Source], choices: Choices, budget: Budget) -> dict[str, Contents]:
     """The contents of each recording under its file's name. A SigMF pair is one recording."""
     named = {source.name: source for source in sources}
-    paired = {data_name(source) for source in sources if source.name.endswith(META)}
+    paired = {members(source)[0] for source in sources if source.name.endswith(META) and source.size}
     kinds = {source.name: _kind(source, choices) for source in sources if source.name not in paired}
     sizes = {name: named[name].size for name, kind in kinds.items() if kind not in _STREAMED}
     what = "The file" if len(kinds) == 1 else "The files' sum"
@@ -43,15 +44,13 @@ def read_each(sources: Sequence[Source], choices: Choices, budget: Budget) -> di
     found = dict(zip(isolated, read_isolated(list(isolated.values())) if isolated else (), strict=True))
     for name, kind in kinds.items():
         try:
-            if kind not in _ISOLATED:
-                found[name] = (
-                    read_sigmf(named[name], named) if kind == "sigmf" else _read(named[name], kind, choices, budget)
-                )
+            if kind not in (*_ISOLATED, "sigmf"):
+                found[name] = _read(named[name], kind, choices, budget)
         except InputError as error:
             if len(kinds) == 1 or isinstance(error, Question):
                 raise
             raise InputError(f"{printable(name)}: {error}") from None
-    return found
+    return found | read_sigmf(named)
 
 
 def _kind(source: Source, choices: Choices) -> str:
@@ -59,10 +58,10 @@ def _kind(source: Source, choices: Choices) -> str:
     if not head:
         raise InputError(f"The file is empty: {printable(source.name)}. Save it or copy it again.")
     marks = {
-        "sigmf": source.name.endswith(META),
+        "sigmf": source.name.endswith((META, COLLECTION)),
         "npz": head.startswith(ZIP),
         "npy": head.startswith(b"\x93NUMPY"),
-        "hdf5": _HDF5 in (head[:8], head[512:520]),
+        "hdf5": any(source.read(start, 8) == _HDF5 for start in _HDF5_STARTS if start < source.size),
         "mat5": head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") and (choices.raw is None or head[:6] == b"MATLAB"),
         "wav": head.startswith((b"RIFF", b"RF64", b"BW64")) and head[8:12] == b"WAVE",
     }

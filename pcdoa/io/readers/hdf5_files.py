@@ -8,10 +8,12 @@ import h5py
 import numpy as np
 
 from pcdoa.io.contents import Budget, Collector, Contents
+from pcdoa.model.checks import Array
 
-_PLAIN_CLASSES = re.compile(rb"double|single|u?int\d+|cell|struct|")
+_PLAIN_CLASSES = re.compile(rb"char|double|single|u?int\d+|cell|struct|")
 _HOUSEKEEPING = re.compile(r"MATLAB_|H5PATH|DIMENSION_|REFERENCE_LIST|_[A-Z]|CLASS$|VERSION$|TITLE$|FLAVOR$|PYTABLES_")
 _MOST_ATTRIBUTES = 2000
+_MOST_LETTERS = 1000
 
 
 def read_hdf5(data: bytes, budget: Budget) -> Contents:
@@ -37,7 +39,7 @@ class _Walk:
     def item(self, item: h5py.HLObject, name: str) -> None:
         kind = item.attrs.get("MATLAB_class", b"")
         kind = kind.encode() if isinstance(kind, str) else bytes(kind)
-        if kind in (b"char", b"logical"):
+        if kind == b"logical":
             return
         if "MATLAB_sparse" in item.attrs or not _PLAIN_CLASSES.fullmatch(kind):
             self.found.skip(name, "is not a plain array")
@@ -49,14 +51,17 @@ class _Walk:
         elif item.external or item.is_virtual:
             self.found.skip(name, "is stored outside the file")
         else:
-            self.dataset(item, name)
+            self.dataset(item, name, kind == b"char")
 
-    def dataset(self, item: h5py.Dataset, name: str) -> None:
+    def dataset(self, item: h5py.Dataset, name: str, is_text: bool) -> None:
         room = np.maximum(item.shape, item.chunks or item.shape).tolist()
         self.budget.claim(name, room, max(item.dtype.itemsize, 8 * bool(item.dtype.names)))
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference:  # a cell array or an array of structs
             for index, reference in enumerate(np.ravel(item[()]), start=1):
                 self.item(item.file[reference], name if item.size == 1 else f"{name}({index})")
+        elif is_text or h5py.check_string_dtype(item.dtype):
+            if item.size <= _MOST_LETTERS:
+                self.found.add(name, _text(np.asarray(item[()]), is_text))
         elif not item.dtype.hasobject:
             try:
                 values = np.asarray(item[()])
@@ -81,5 +86,17 @@ class _Walk:
                     value = value.decode(errors="replace") if isinstance(value, bytes) else value
                     with suppress(ValueError):
                         value = float(value)
-                if (array := np.asarray(value)).dtype.kind in "iufcU":
+                array = np.asarray(value)
+                if array.dtype.kind in "OS" and all(isinstance(one, bytes | str) for one in array.flat):
+                    array = _text(array, False)
+                if array.dtype.kind in "iufcU":
                     self.found.add(prefix + key, array)
+
+
+def _text(values: Array, as_codes: bool) -> Array:
+    """From strings of any kind, or from MATLAB's character codes, whose rows are the columns here."""
+    if as_codes:
+        words = [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in np.atleast_2d(values.T)]
+    else:
+        words = [one.decode(errors="replace") if isinstance(one, bytes) else one for one in values.flat]
+    return np.array(" ".join(words)[:_MOST_LETTERS])

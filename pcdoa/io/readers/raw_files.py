@@ -16,15 +16,14 @@ def read_raw(source: Source, datatype: str, channels: int | None) -> Contents:
 
 
 def typed_stream(source: Source, datatype: str, channels: int) -> Stream:
-    from sigmf.sigmffile import dtype_info  # only here, as it is slow to import
-
     if datatype not in RAW_TYPES:
         raise InputError(f"{printable(datatype, 20)} is not a SigMF sample type, such as cf32_le, ci16_le or cu8.")
-    info = dtype_info(datatype)
-    return Stream(source, info["component_dtype"].str, info["is_complex"], channels)
+    number, _, order = datatype[1:].partition("_")
+    code = f"{'>' if order == 'be' else '<'}{number[0]}{int(number[1:]) // 8}"
+    return Stream(source, code, datatype[0] == "c", channels)
 
 
-def add_stream(found: Collector, stream: Stream) -> None:
+def add_stream(found: Collector, stream: Stream, name: str = "samples") -> None:
     checks.whole(stream.channels, "The number of channels", 1, checks.MAX_CHANNELS)
     if not stream.size:
         raise InputError("The recording holds no samples. Save it or copy it again.")
@@ -33,4 +32,4 @@ def add_stream(found: Collector, stream: Stream) -> None:
             f"The last {spare} bytes make no whole instant of {stream.channels} channels, and were left out. "
             "The file is cut short, or its sample type or number of channels is another."
         )
-    found.add("samples", stream, ("time", "channel"))
+    found.add(name, stream, ("time", "channel"))

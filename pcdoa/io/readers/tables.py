@@ -96,7 +96,7 @@ def _blocks(found: Collector, lines: Array) -> Array:
 
 def _header(above: list[list[str]], width: int) -> list[str]:
     rows = [cells for cells in above if len(cells) == width and cells.count("") <= 1]
-    known = [cells for cells in rows if any(any(parse_name(cell)[3:]) for cell in cells) or _numbered(cells) != "?"]
+    known = [cells for cells in rows if any(parse_name(cell).known for cell in cells) or _numbered(cells) != "?"]
     if not known:
         return [""] * width
     names, below = known[-1], above[above.index(known[-1]) + 1 :]
@@ -116,7 +116,7 @@ def _indices(found: Collector, names: list[str], columns: list[Array]) -> dict[s
         times = columns[indices["snapshot"]]
         if len(np.unique(times)) == len(times):  # a time stamp on every row
             indices["stamp"] = indices.pop("snapshot")
-    leading = [place for place in range(min(len(columns) - 1, 4)) if not any(parse_name(names[place])[3:])]
+    leading = [place for place in range(min(len(columns) - 1, 4)) if not parse_name(names[place]).known]
     leading = [place for place in leading if _counts(columns[place])]
     if leading[:1] == [0] and (np.diff(columns[0]) == 1).all():
         indices["count"] = leading.pop(0)

@@ -9,9 +9,9 @@ from scipy import fft
 
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.io.choices import Choices, Question
-from pcdoa.io.steps.metadata import Timing
+from pcdoa.io.steps.facts import Timing
 from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered
-from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array, InputError
 
 _HALF_WIDTH = 0.025  # of the frequency: the widest default band
@@ -130,7 +130,7 @@ def narrowed(
     return Narrowed(rows, ratio if abs(ratio - 1) > _SAME_FREQUENCY else 1.0), remarks
 
 
-def width_doubts(series: Series, rows: Array, timing: Timing, aperture: float) -> Remarks:
+def width_caveats(series: Series, rows: Array, timing: Timing, aperture: float) -> Remarks:
     """For complex samples that are used whole."""
     rate, frequency = timing
     if not rate or not _too_wide(rate / 2, frequency, aperture) or not (found := spectrum_of(series, rate, None)):
@@ -197,7 +197,7 @@ def _too_wide(spread: float, carrier: float | None, aperture: float) -> Remarks:
         return ()
     fitting = 2 * _HALF_SMEAR * abs(carrier) / aperture
     return (
-        Doubt(
+        Caveat(
             f"The band is too wide for an aperture of {aperture:.3g} wavelengths, so a source may smear or split. "
             f"Narrow it to about {fitting:.2g} Hz with --band."
         ),

@@ -7,9 +7,11 @@ import numpy as np
 from pcdoa.io.choices import Choices
 from pcdoa.io.names import correction_of, parse_name
 from pcdoa.io.steps.cutting import Layout
-from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.directions import to_u
+from pcdoa.model.geometry import Geometry
 
 _CLEAN = 0.9  # the least share of a reference's power that one wavefront should hold
 
@@ -51,19 +53,18 @@ def reference_factors(name: str, rows: Array, layout: Layout, direction_deg: flo
     if layout.line is None or layout.xi is not None:
         places[layout.members] = layout.eta[:, None] + (0 if layout.xi is None else layout.xi)
         sideways[layout.members] = 0 if layout.across is None else layout.across
-    angle = np.radians(direction_deg)
-    wanted = np.exp(2j * np.pi * (places * np.sin(angle) + sideways * np.cos(angle)))
+    wanted = Geometry.line([0], places, sideways).between(to_u([direction_deg]))[:, 0]
     level = np.median(np.abs(response))
     heard = np.abs(response) > 0.02 * level  # dividing by next to nothing would make a channel of pure noise
     factors = np.where(heard, wanted * level / np.where(heard, response, 1), 0)
     remarks: Remarks = (f"The response to {name}, a source at {direction_deg:g}°, was divided out.",)
     if share < _CLEAN:
         text = f"One wavefront holds only {share:.0%} of the reference's power, so the calibration may be poor."
-        remarks += (Doubt(text),)
+        remarks += (Caveat(text),)
     return factors, remarks
 
 
-def unused_doubts(unused: Mapping[str, tuple[int, ...] | None], layout: Layout, N: int, choices: Choices) -> Remarks:
+def unused_caveats(unused: Mapping[str, tuple[int, ...] | None], layout: Layout, N: int, choices: Choices) -> Remarks:
     """``unused`` has each variable that played no part, with its shape if it is complex."""
     if choices.calibration or choices.reference:
         return ()
@@ -73,4 +74,4 @@ def unused_doubts(unused: Mapping[str, tuple[int, ...] | None], layout: Layout, 
         kind = correction_of(name) or ("calibration" if sizes in ([N], [len(layout.eta)]) else None)
         if kind and kind not in found:
             found[kind] = f"{name} looks like a {kind}, and was not used. To apply it, give --{kind} {name}."
-    return tuple(map(Doubt, found.values()))
+    return tuple(map(Caveat, found.values()))

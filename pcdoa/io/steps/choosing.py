@@ -11,7 +11,7 @@ import numpy as np
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import AXES_SUFFIX, FILES, Contents, Variable, printable
 from pcdoa.io.names import correction_of, label_of, natural, parse_name
-from pcdoa.io.steps.values import Doubt, Remarks, Values, mapped, values_of
+from pcdoa.io.steps.values import Caveat, Remarks, Values, mapped, spread_over, values_of
 from pcdoa.model.checks import InputError
 
 _PARTNERS = {"real": "imag", "magnitude": "phase"}
@@ -107,7 +107,8 @@ def _choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[
         key, found = _named(contents, variables, found, key, setting)
     members = found[key]
     first = members[0][0]
-    letters = _letters(contents.texts, first, len(variables[first].shape))
+    letters, more = _letters(contents.texts, first, variables[first].shape)
+    remarks += more
     if len(members) == 1:
         return Chosen(key, members, tuple(values_of(variables[name]) for name in members[0]), letters, ""), remarks
     if len({(len(member), variables[member[0]].dtype.kind == "c") for member in members}) > 1:
@@ -118,7 +119,7 @@ def _choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[
     remarks += (f"{len(members)} arrays were stacked on a new first axis, in this order: {listed}.",)
     if len({int(np.prod(size)) for size in sizes}) > 1:
         shared = " × ".join(str(size) for size in parts[0].shape[1:] if size > 1)
-        remarks += (Doubt(f"They differ in size, so of each the first {shared} values, which all share, were used."),)
+        remarks += (Caveat(f"They differ in size, so of each the first {shared} values, which all share, were used."),)
     letters = "?" + (letters if len(letters) == len(parts[0].shape) - 1 else "?" * (len(parts[0].shape) - 1))
     return Chosen(key, members, parts, letters, "cells" if _CELL.search(first) else "variables"), remarks
 
@@ -204,13 +205,14 @@ def _named(
     contents: Contents, variables: Mapping[str, Variable], found: Options, key: str, setting: str
 ) -> tuple[str, Options]:
     single, wanted = _candidates(variables), key.lower()
+    files = {label: place for place, label in enumerate(contents.texts.get(FILES, "").split("\n"))}
     if key in variables:
         key = next((one for one, names in single.items() if key in names), key)
         return key, {key: (single.get(key, (key,)),)}
     if re.search(r"[*?]", key):
         for pool in (single, {name: (name,) for name, one in variables.items() if one.size > 1}):
-            keys = sorted((one for one in pool if fnmatchcase(one.lower(), wanted.replace("[", "[[]"))), key=natural)
-            if keys:
+            if keys := [one for one in pool if fnmatchcase(one.lower(), wanted.replace("[", "[[]"))]:
+                keys.sort(key=lambda one: (files.get(one.partition(".")[0], 0), natural(one)))
                 return key, {key: tuple(pool[one] for one in keys)}
     pool_of_all = {one: (names,) for one, names in single.items()} | found
     if setting != "key":  # a correction may be real
@@ -226,9 +228,19 @@ def _named(
     return matches[0], pool_of_all
 
 
-def _letters(texts: Mapping[str, str], name: str, ndim: int) -> str:
-    """From a text such as "time channel" or "TM", under ``name.axes`` or ``axes``."""
-    text = texts.get(name + AXES_SUFFIX) or texts.get("axes") or ""
-    words = list(text) if re.fullmatch("[TMK]+", text) else re.findall(r"[\w?]+", text)
+def _letters(texts: Mapping[str, str], name: str, shape: tuple[int, ...]) -> tuple[str, Remarks]:
+    """From a text such as "time channel" or "TM", under ``name.axes`` or as ``axes`` beside the variable."""
+    places = name + AXES_SUFFIX, parse_name(name).scope + AXES_SUFFIX, "axes"
+    joined = (
+        " ".join(text for key, text in texts.items() if _CELL.sub("", key).lower() == place) for place in places[1:]
+    )
+    text = texts.get(places[0]) or next(filter(None, joined), "")
+    packed = re.sub(r"[\s,x×]", "", text).upper()
+    words = list(packed) if re.fullmatch("[TMK]+", packed) else re.findall(r"[\w?]+", text)
     letters = "".join(_LETTERS.get(parse_name(word).index_of or "", "?") for word in words)
-    return letters if len(letters) == ndim and letters.count("M") < 2 else "?" * ndim
+    # A last axis of I and Q need not be named, and MATLAB drops a last one of length one.
+    tried = letters, letters + "?" * (shape[-1:] == (2,)), letters[: max(len(shape), 2)] * (letters == "TMK")
+    if letters.count("M") < 2 and (fitted := next(filter(None, (spread_over(one, shape, "?") for one in tried)), None)):
+        return fitted, ()
+    ignored = f"The file names the axes “{printable(text)}”, which does not fit the shape {shape}. See --axes."
+    return "?" * len(shape), (Caveat(ignored),) * ("M" in letters)

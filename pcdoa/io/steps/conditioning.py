@@ -6,15 +6,15 @@ import numpy as np
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.steps.axes import Axes
-from pcdoa.io.steps.bands import Band, Narrowed, band_of, narrowed, width_doubts
+from pcdoa.io.steps.bands import Band, Narrowed, band_of, narrowed, width_caveats
 from pcdoa.io.steps.calibrating import calibration_factors, reference_factors
 from pcdoa.io.steps.choosing import Chosen
 from pcdoa.io.steps.cutting import Layout
-from pcdoa.io.steps.metadata import Timing
+from pcdoa.io.steps.facts import Timing
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa.io.steps.screening import dc_doubts, without_dc
+from pcdoa.io.steps.screening import dc_caveats, without_dc
 from pcdoa.io.steps.series import Progress, Series, snapshots
-from pcdoa.io.steps.values import Remarks, whole
+from pcdoa.io.steps.values import Remarks, spread_over, whole
 from pcdoa.model.checks import Array, InputError
 
 
@@ -37,14 +37,14 @@ def gather(setup: Setup, progress: Progress | None = None) -> tuple[Narrowed, Re
     if band is None:
         rows, remarks = snapshots(series, progress)
         rows, more = without_dc(rows, dc, setup.counts)
-        found, remarks = Narrowed(rows, 1.0), remarks + more + width_doubts(series, rows, setup.timing, aperture)
+        found, remarks = Narrowed(rows, 1.0), remarks + more + width_caveats(series, rows, setup.timing, aperture)
     else:
         centred = dc == "remove" or (setup.counts and dc is None)
         found, remarks = narrowed(series, band, setup.timing, aperture, centred, progress)
         if centred:
             remarks += ("Each channel's mean was subtracted.",)
         elif not series.real and band[0] <= 0 <= band[1] and dc is None:
-            remarks += dc_doubts(found.rows, "--dc remove")
+            remarks += dc_caveats(found.rows, "--dc remove")
     return found._replace(rows=_signed(found.rows, setup)), remarks
 
 
@@ -64,8 +64,7 @@ def by_reference(known: Chosen, setup: Setup) -> tuple[Array, Remarks]:
     long_axes = [axis for axis, size in enumerate(shape) if size > 1]
     for order in (short, short.replace("T", ""), "T" + short, short + "T"):
         if len(order) == len(long_axes):
-            letters = "".join(order[long_axes.index(axis)] if axis in long_axes else "T" for axis in range(len(shape)))
-            series = Series.of(samples.values, letters)
+            series = Series.of(samples.values, str(spread_over(order, shape, "T")))
             if (series.M, series.K) == (like.M, like.K):
                 break
     else:

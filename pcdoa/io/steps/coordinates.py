@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.io.steps.metadata import Metadata
-from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 
@@ -43,7 +43,8 @@ def _points(given: Array | None, shape: tuple[int, ...]) -> Array | None:
         return None
     if set(given.shape) <= set(shape) and (given.ndim > 2 or _repeats(given) or _repeats(given.T)):
         return None
-    rows = given.shape[-1] > 3 or (given.ndim == 2 and len(given) <= 3 and (np.ptp(given, axis=1) > 0).sum() == 1)
+    either = given.ndim == 2 and len(given) <= 3 and (given.shape[1] in shape or len(given) not in shape)
+    rows = given.shape[-1] > 3 or (either and (np.ptp(given, axis=1) > 0).sum() == 1)
     points = np.moveaxis(given, 0, -1) if rows else given
     points = checks.positions(points.reshape(-1, points.shape[-1]), "A coordinate")
     if len(points) > _MOST_POINTS:
@@ -92,10 +93,10 @@ def _projected(points: Array, direction: Array) -> tuple[Array, Array, Remarks]:
         remarks += (f"The coordinates lie along ({ahead}), towards which angles are positive. Broadside is ({side}).",)
     if along[-1] < along[0] and np.abs(direction).max() < _ALIGNED:
         text = "That direction is from the last sensor to the first. For the other, --sign minus mirrors the angles."
-        remarks += (Doubt(text),)
+        remarks += (Caveat(text),)
     if np.ptp(heights) > 5 * SAME_PLACE:
         text = (
             f"The sensors' heights differ by {np.ptp(heights):.2g} λ, which is harmless only if the sources are level."
         )
-        remarks += (Doubt(text),)
+        remarks += (Caveat(text),)
     return along, across, remarks

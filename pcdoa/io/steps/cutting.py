@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcdoa.io.choices import Choices, Question
+from pcdoa.io.precedence import MisfitError
 from pcdoa.io.steps.coordinates import SAME_PLACE, not_a_line
 from pcdoa.io.steps.metadata import Metadata
-from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import Geometry
 
 CUT_XI_STD = 0.05  # wavelengths: positions that come with every sensor's are good, but not perfect
 _GAP = 1.2  # times the widest step within a subarray
@@ -27,8 +29,12 @@ class Layout:
     xi_std: Array | float | None = None
 
     @property
+    def geometry(self) -> Geometry:
+        return Geometry.line(self.eta, self.xi, self.across)
+
+    @property
     def aperture(self) -> float:
-        return float(np.ptp(self.eta) + (0 if self.xi is None else np.ptp(self.xi)))
+        return float(self.geometry.aperture)
 
     def scaled(self, ratio: float) -> "Layout":
         lengths = {name: getattr(self, name) for name in ("eta", "xi", "across", "line")}
@@ -46,11 +52,11 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
     layout, remarks = _matrix(M, K, meta) if K > 1 else _one_line(M, timed, meta, choices)
     checks.check_size(1, *layout.members.shape)
     if meta.stated is None and meta.spacing is None:
-        remarks += (Doubt("The file gives no sensor spacing, so half a wavelength was assumed. See --spacing."),)
+        remarks += (Caveat("The file gives no sensor spacing, so half a wavelength was assumed. See --spacing."),)
     elif meta.stated is not None and meta.stated.size == len(layout.eta) - 1:
         remarks += ("The sensor positions lack the first sensor's, so a zero was put in front.",)
     layout, more = _placed(layout, meta, choices)
-    return layout, remarks + more + _spacing_doubts(layout.eta, meta)
+    return layout, remarks + more + _spacing_caveats(layout.geometry, meta)
 
 
 def sized(values: Array | None, count: int) -> Array | None:
@@ -109,9 +115,11 @@ def _shaped(order: Array, stated: Array) -> bool:
 
 
 def _miscounted(shape: str, M: int, given: int) -> InputError:
-    return InputError(
+    return MisfitError(
         f"The samples are {shape}, which is {M} sensors in a subarray, but {given} sensor positions are "
-        "given. Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array."
+        "given. Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array.",
+        "eta",
+        "positions",
     )
 
 
@@ -132,7 +140,7 @@ def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[La
         members, remarks = order[groups], (_cut_note(groups, N),)
         if groups.size < N:
             remarks += (
-                Doubt(f"The subarrays differ in size, so the {len(groups)} sensors that they share were used."),
+                Caveat(f"The subarrays differ in size, so the {len(groups)} sensors that they share were used."),
             )
     elif size is None and meta.xi is not None and len(meta.xi) > 1 and N % len(meta.xi) == 0:
         members, remarks = _members(N, N // len(meta.xi), choices)
@@ -160,7 +168,7 @@ def _members(N: int, size: int, choices: Choices) -> tuple[Array, Remarks]:
     if (gaps == 0).any():
         raise InputError("A start index is given twice. Give each subarray's once.")
     members = np.arange(size)[:, None] + starts
-    overlap = Doubt("Subarrays overlap and share noise, so the error bars are too small.")
+    overlap = Caveat("Subarrays overlap and share noise, so the error bars are too small.")
     return members, (overlap,) * bool((gaps < size).any()) + (_cut_note(members, N),)
 
 
@@ -202,12 +210,12 @@ def _placed(layout: Layout, meta: Metadata, choices: Choices) -> tuple[Layout, R
         xi, remarks = np.r_[0, xi], ("The subarray positions lack the first one's, so a zero was put in front.",)
     for name, given in (("xi", xi), ("across", across)):
         if given is not None and given.shape != (K,):
-            raise InputError(f"{name} has shape {given.shape}, but X has {K} subarrays. Give one position for each.")
+            raise MisfitError(f"{name} has shape {given.shape}, but X has {K} subarrays. Give one for each.", name)
     return replace(layout, xi=xi, across=across, xi_std=xi_std), remarks
 
 
-def _spacing_doubts(eta: Array, meta: Metadata) -> Remarks:
-    pitch = np.ptp(eta) / (len(eta) - 1) if len(eta) > 1 else 0.5
+def _spacing_caveats(geometry: Geometry, meta: Metadata) -> Remarks:
+    pitch = geometry.length / (len(geometry.eta) - 1) if len(geometry.eta) > 1 else 0.5
     apart = f"The sensors would be only {pitch:.2g} wavelengths apart."
     if pitch < 0.05 and meta.may_be_sound:
         raise Question(f"{apart} Give --spacing in wavelengths, or say: how fast is the wave, 343 m/s in air?", "speed")
@@ -217,5 +225,5 @@ def _spacing_doubts(eta: Array, meta: Metadata) -> Remarks:
             "Or what is the spacing in wavelengths?",
             "spacing",
         )
-    close = Doubt(f"The sensors are only {pitch:.2g} wavelengths apart. Check the unit of their spacing.")
+    close = Caveat(f"The sensors are only {pitch:.2g} wavelengths apart. Check the unit of their spacing.")
     return (close,) if pitch < 0.1 else ()

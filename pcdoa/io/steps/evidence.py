@@ -7,6 +7,7 @@ from pcdoa.estimators.common.misfit import Eigenvalues, free_energy
 from pcdoa.estimators.contract import Problem
 from pcdoa.model import checks
 from pcdoa.model.checks import Array
+from pcdoa.model.geometry import Geometry
 
 _COLUMNS = 256
 _FLOOR = 2e-3  # of the power: fits that are both better than this are alike
@@ -18,14 +19,16 @@ def misfit(samples: Array, axis: int, eta: Array) -> float:
     columns = _columns(samples, axis, len(eta))
     level = np.abs(columns).max(axis=1)
     live = level > 0.1 * np.median(level)
-    if not 3 <= live.sum() <= checks.MAX_SENSORS or not 0 < np.ptp(eta[live]) <= checks.MAX_SUBARRAY_LENGTH:
+    if (
+        not 3 <= live.sum() <= checks.MAX_SENSORS
+        or not 0 < (geometry := Geometry.line(eta[live])).length <= checks.MAX_SUBARRAY_LENGTH
+    ):
         return np.inf
-    columns, eta = columns[live], eta[live]
-    columns = columns[None, :, np.argsort(-np.abs(columns).sum(axis=0))[:_COLUMNS]]
+    columns = columns[None, live][..., np.argsort(-np.abs(columns[live]).sum(axis=0))[:_COLUMNS]]
     eigen = Eigenvalues.of(columns)
-    rank = max([r for r in range(1, min(len(eta) - 1, 5)) if eigen.stands_out(r)[0]], default=1)
-    u = np.nan_to_num(music(Problem(columns[:, None], eta, rank)).u)
-    return float(free_energy(columns, eta, u)[0] / (np.abs(columns) ** 2).sum()) + _FLOOR
+    rank = max([r for r in range(1, min(live.sum(), 5)) if eigen.stands_out(r)[0]], default=1)
+    u = np.nan_to_num(music(Problem(columns[:, None], geometry, rank)).u)
+    return float(free_energy(columns, geometry, u)[0] / (np.abs(columns) ** 2).sum()) + _FLOOR
 
 
 def fades(samples: Array, axis: int) -> bool:

@@ -2,28 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pcdoa.io.choices import Choices, Question
-from pcdoa.io.names import HERTZ, METRES, parse_name
-from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.io.choices import Choices
+from pcdoa.io.names import parse_name
+from pcdoa.io.precedence import Rank
+from pcdoa.io.steps.facts import Fact, Facts
+from pcdoa.io.steps.units import LIGHT, Scale, scale_of, step_of, unit_caveats
+from pcdoa.io.steps.values import Remarks
 from pcdoa.model import checks
-from pcdoa.model.checks import Array, InputError
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import GAIN, HEADING, SENSOR
 
-LIGHT = 299_792_458.0
-_SPREADS = ("gain_std_db", "heading_std_deg", "sensor_std_deg")
-_SINGLE = ("spacing", "wavelength", "frequency", "sample_rate", "speed", "phase_std", "n_sources", *_SPREADS)
-_LENGTHS = ("eta", "positions", "x", "y", "z", "spacing", "wavelength", "xi", "xi_std", "across", "across_std")
 _HIGHEST_SOUND = 2e7  # Hz
-
-
-class Timing(NamedTuple):
-    """The sample rate and the carrier in Hz, where they are known."""
-
-    rate: float | None = None
-    frequency: float | None = None
+_FAR_APART = 2.0  # wavelengths: a wider step is from one subarray to the next
+_WIDEST_SPACING = 16.0  # wavelengths, under a name that means nothing else
+_SAME_STEP = 0.25  # of a spacing: how far the least step of a list may miss it
+_ONE_POINT = 3  # so few values may be the coordinates of one place
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Metadata:
     """``eta`` is one subarray's sensors. ``positions`` may be those, or every sensor's, or the subarrays'.
 
     ``lateral`` has an offset across the axis for each of ``positions``, as ``across`` has for ``xi``. Where the
-    lengths were ``in_metres``, they change with the frequency.
+    lengths were ``in_metres``, they change with the frequency. ``used`` has the file's variable for each role.
     """
 
     eta: Array | None
@@ -44,6 +41,7 @@ class Metadata:
     truth_deg: Array | None
     in_metres: bool
     may_be_sound: bool
+    used: Mapping[str, Fact]
     lateral: Array | None = None
 
     @property
@@ -59,199 +57,118 @@ class Metadata:
         return self.stated if self.stated.shape == (M,) else None
 
 
-@dataclass(frozen=True)
-class Facts:
-    """The variables beside the samples, and under each role the name of the one that plays it."""
-
-    variables: Mapping[str, Array]
-    names: Mapping[str, str]
-
-    @classmethod
-    def of(cls, variables: Mapping[str, Array], key: str) -> "Facts":
-        """One in the samples' own struct, or among their attributes, and in the documented case, is preferred."""
-
-        def nearness(name: str) -> tuple[bool, int, bool, bool]:
-            scope, stem, _, role, *_ = parse_name(name)
-            return not scope or f"{key}.".startswith(f"{scope}."), len(scope), name.islower(), stem == role
-
-        names = {}
-        for name in sorted(variables, key=nearness):
-            role, array = parse_name(name).role, variables[name]
-            if role in _LENGTHS and parse_name(name).unit not in (None, "wavelengths", *METRES):
-                continue  # such as position_deg
-            single = array.size and (array == array.flat[0]).all()
-            if role and not np.iscomplexobj(array) and (single if role in _SINGLE else array.size):
-                names[role] = name
-            elif role == "sample_rate" and array.size:
-                raise InputError(f"The sample rates in {name} differ. Resample the recordings to one rate.")
-        return cls(variables, names)
-
-    def unit(self, role: str) -> str | None:
-        return parse_name(self.names.get(role, "")).unit
-
-    def values(self, role: str) -> Array:
-        return checks.numbers(self.variables[self.names[role]], self.names[role]).squeeze()
-
-    def single(self, role: str) -> float | None:
-        return float(self.values(role).flat[0]) if role in self.names else None
-
-    def positive(self, role: str) -> float | None:
-        return checks.number(self.single(role), self.names[role], 1e-15, 1e18) if role in self.names else None
-
-    def hertz(self, role: str) -> float | None:
-        value = self.positive(role)
-        return value and value * HERTZ.get(self.unit(role) or "hz", 1)
-
-    def timing(self, choices: Choices) -> Timing:
-        """A fact that is no positive number is passed over here, and refused only if a length needs it."""
-        rate, frequency = (
-            self.hertz(role) if role in self.names and 1e-15 < self.variables[self.names[role]].flat[0] < 1e18 else None
-            for role in ("sample_rate", "frequency")
-        )
-        return Timing(choices.sample_rate or rate, choices.frequency or frequency)
-
-
-class _Scale(NamedTuple):
-    """The wavelength in metres, if it is known, and the wavelengths in a length that has no unit."""
-
-    wavelength_m: float | None = None
-    plain: float = 1.0
-    by_frequency: bool = False
-
-
-def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...]) -> tuple[Metadata, Remarks]:
-    scale, remarks = _scale(facts, choices)
+def read_metadata(
+    facts: Facts, choices: Choices, shape: tuple[int, ...], saved_in_metres: bool
+) -> tuple[Metadata, Remarks]:
+    """``shape`` is that of the samples."""
+    offers = [fact for role in ("eta", "spacing", "positions", "x") if (fact := facts.fitting(role))]
+    scale, remarks = scale_of(facts, choices, min(offers, key=lambda one: one.rank, default=None), saved_in_metres)
     typed = scale.wavelength_m if choices.frequency and scale.wavelength_m else 1.0  # the unit of the user's lengths
-    eta = positions = spacing = None
-    if choices.spacing is not None:
-        spacing = choices.spacing / typed
-        if replaced := [facts.names[role] for role in ("eta", "positions", "x", "spacing") if role in facts.names]:
-            remarks += (f"The spacing that you gave, {spacing:.4g} λ, replaces the file's {' and '.join(replaced)}.",)
-        remarks += _unit_doubt("The spacing", choices.spacing, spacing) if spacing > 1 else ()
+    if choices.spacing is None:
+        used, more = _sensors(facts, scale)
     else:
-        eta, positions = _length(facts, scale, "eta"), _positions(facts, scale)
-        steps = _length(facts, scale, "spacing") if eta is None else None
-        spacing = None if steps is None else float(steps.flat[0])
-        if spacing is not None and spacing > 2 and facts.names["spacing"].rpartition(".")[2] == "D":
-            remarks += (f"{facts.names['spacing']} was taken as the whole aperture, not as the sensor spacing.",)
-            spacing = None
-        remarks += _file_unit_doubt(facts, scale, "eta" if eta is not None else "spacing" if spacing else "positions")
-    xi = _length(facts, scale, "xi")
-    if xi is None and positions is not None and _far_apart(positions):
-        name = facts.names.get("positions") or facts.names["x"]
-        remarks += (f"{name} steps by over 2 wavelengths, so it was taken as subarray positions.",)
-        xi, positions = positions, None
+        used, more = {}, unit_caveats("The spacing", choices.spacing, choices.spacing / typed)
+        more = more if choices.spacing / typed > 1 else ()
+        if replaced := " and ".join(fact.name for fact in offers):
+            more += (f"The spacing that you gave, {choices.spacing / typed:.4g} λ, replaces the file's {replaced}.",)
+    units = [used[role].unit for role in ("eta", "positions", "spacing") if role in used]
+    in_metres = typed != 1 if choices.spacing is not None else bool(units) and "wavelengths" not in units
 
-    phase_std = facts.single("phase_std") or 0.0
-    phase_std = float(np.degrees(phase_std)) if facts.unit("phase_std") == "rad" else phase_std
-    spreads: dict[str, Any] = {"phase_std_deg": phase_std if choices.phase_std is None else choices.phase_std}
-    for name in ("xi_std", "across_std"):
-        spreads[name] = _length(facts, scale, name) if (given := getattr(choices, name)) is None else given / typed
-    for name in _SPREADS:
-        spreads[name] = facts.single(name) if (given := getattr(choices, name)) is None else given
-    count, more = _count(facts, shape)
-    own = [facts.unit(role) for role in ("eta", "positions", "x", "spacing") if role in facts.names]
-    in_metres = typed != 1 if choices.spacing is not None else bool(own) and "wavelengths" not in own
+    def length(role: str) -> Any:
+        if (given := getattr(choices, role, None)) is not None and role != "positions":
+            return np.array(given) / typed
+        if role in ("xi", "xi_std", "across", "across_std") and role not in used and (fact := facts.chosen(role)):
+            used[role] = fact._replace(unit=fact.unit or used["xi"].unit) if role == "xi_std" and "xi" in used else fact
+        return scale.of(used[role]) if role in used else None
+
+    eta, positions, spacing, xi, across = map(length, ("eta", "positions", "spacing", "xi", "across"))
+    spreads = {name: length(name) for name in ("xi_std", "across_std")} | {"phase_std_deg": choices.phase_std}
+    if choices.phase_std is None and (fact := facts.chosen("phase_std")):
+        used["phase_std"], spreads["phase_std_deg"] = (
+            fact,
+            np.degrees(fact.number) if fact.unit == "rad" else fact.number,
+        )
+    for kind in (GAIN, HEADING, SENSOR):
+        spreads[kind.name] = getattr(choices, kind.name)
+        if spreads[kind.name] is None and (fact := facts.fitting(kind.name)) and 0 <= fact.number <= kind.limit:
+            used[kind.name], spreads[kind.name] = fact, fact.number
+    count, counted = _count(facts, shape) if choices.sources is None else (None, ())
+    truth = facts.fitting("truth", lambda fact: fact.unit == "deg")
+    others = (*scale.used, count, truth)
     meta = Metadata(
         eta,
         positions,
-        spacing,
-        xi if choices.xi is None else np.array(choices.xi) / typed,
-        _length(facts, scale, "across") if choices.across is None else np.array(choices.across) / typed,
+        None if spacing is None else float(spacing.flat[0]),
+        xi,
+        across,
         {name: spread for name, spread in spreads.items() if spread is not None},
-        count,
-        np.sort(facts.values("truth").ravel())[: checks.MAX_SOURCES] if facts.unit("truth") == "deg" else None,
+        (checks.whole(count.number, count.name, 0, checks.MAX_SOURCES) if count else choices.sources) or None,
+        np.sort(truth.values.ravel())[: checks.MAX_SOURCES] if truth else None,
         in_metres and scale.by_frequency,
-        scale.by_frequency and not (choices.speed or "speed" in facts.names) and scale.plain * LIGHT < _HIGHEST_SOUND,
+        scale.by_frequency and not (choices.speed or scale.used[1]) and scale.plain * LIGHT < _HIGHEST_SOUND,
+        used | {str(parse_name(fact.name).role): fact for fact in others if fact},
     )
-    return meta, remarks + more
+    return meta, remarks + more + counted
 
 
-def _scale(facts: Facts, choices: Choices) -> tuple[_Scale, Remarks]:
-    if not choices.frequency and (wavelength := facts.positive("wavelength")):
-        unit = facts.unit("wavelength")
-        note = f"The wavelength is {wavelength:g} {unit or ''}".strip() + ", and lengths without a unit share its unit."
-        return _Scale(wavelength * METRES.get(unit or "m", 1), 1 / wavelength), (note,)
-    if hertz := choices.frequency or facts.hertz("frequency"):
-        speed = choices.speed or facts.positive("speed") or LIGHT
-        note = (
-            f"{hertz:g} Hz at {'the speed of light' if speed == LIGHT else f'{speed:g} m/s'} is a wavelength of "
-            f"{speed / hertz:.4g} m. Lengths in the file without a unit are in metres."
-        )
-        if choices.spacing is not None and not choices.frequency:
-            note += " The spacing that you gave is in wavelengths; with --frequency it would be in metres."
-        small = choices.spacing is not None and not choices.frequency and choices.spacing < 0.2
-        return _Scale(speed / hertz, hertz / speed, True), (Doubt(note) if small else note,)
-    idle = Doubt("A speed was given without --frequency, so lengths were taken to be in wavelengths.")
-    return _Scale(), (idle,) if choices.speed else ()
+def _sensors(facts: Facts, scale: Scale) -> tuple[dict[str, Fact], Remarks]:
+    """The variables for eta, the spacing and a list of positions. That list may turn out to be the subarrays'."""
+
+    def is_a_spacing(fact: Fact) -> bool:
+        widest = _FAR_APART if fact.rank is Rank.LOOSE else _WIDEST_SPACING
+        return not scale.knows(fact) or 0 < abs(scale.of(fact).flat[0]) <= widest
+
+    eta = facts.chosen("eta")
+    spacing = None if eta else facts.chosen("spacing", is_a_spacing)
+
+    def step(fact: Fact) -> float:
+        return step_of(scale.of(fact)) if scale.knows(fact) else np.nan
+
+    def numbers_them(fact: Fact) -> bool:
+        return bool((np.abs(np.diff(fact.values.ravel())) == 1).all()) and not step(fact) < 1
+
+    def of_subarrays(fact: Fact) -> bool:
+        doubtful = fact.rank is Rank.LOOSE and (fact.values.size <= _ONE_POINT or numbers_them(fact))
+        return fact.values.size > 1 and step(fact) > _FAR_APART and not doubtful
+
+    def of_sensors(fact: Fact) -> bool:
+        """A loosely named list must agree with what ranks higher. One that numbers the sensors does not place them."""
+        settled = spacing and spacing.rank < fact.rank and scale.knows(spacing)
+        if spacing and settled and abs(step(fact) / step(spacing) - 1) < _SAME_STEP:
+            return fact.values.size > 1
+        if fact.rank is not Rank.LOOSE:
+            return fact.values.size > 1 and not (settled and numbers_them(fact))
+        point = fact.unit and fact.values.size <= _ONE_POINT
+        return not (eta or settled or point or numbers_them(fact) or step(fact) > _FAR_APART)
+
+    lists = Facts({"positions": [*facts.offers.get("positions", ()), *_by_coordinate(facts, scale)]})
+    xi = None if facts.chosen("xi") else lists.fitting("positions", of_subarrays)
+    positions = lists.fitting("positions", lambda fact: fact is not xi and of_sensors(fact))
+    remarks = (f"{xi.name} steps by over 2 wavelengths, so it was taken as subarray positions.",) if xi else Remarks()
+    if (first := eta or spacing or positions) and not first.unit and first.values.ndim == 1 and scale.plain != 1:
+        remarks += unit_caveats(first.name, step_of(first.values), step_of(first.values) * scale.plain)
+    found = {"eta": eta, "spacing": spacing, "positions": positions, "xi": xi}
+    return {role: fact for role, fact in found.items() if fact}, remarks
 
 
-def _length(facts: Facts, scale: _Scale, role: str) -> Array | None:
-    if role not in facts.names:
-        return None
-    values, unit = np.atleast_1d(facts.values(role)), facts.unit(role)
-    if role == "xi_std" and unit is None and facts.unit("xi") in METRES and scale.wavelength_m:
-        unit = facts.unit("xi")
-    if unit in METRES:
-        if scale.wavelength_m is None:
-            raise Question(
-                f"{facts.names[role]} is in {unit}, and the file gives no wavelength. What is the frequency?",
-                "frequency",
-            )
-        return values * METRES[unit] / scale.wavelength_m
-    return values if unit == "wavelengths" else values * scale.plain
+def _by_coordinate(facts: Facts, scale: Scale) -> list[Fact]:
+    """A list of points that comes as one variable for each coordinate."""
+    x, *rest = (facts.fitting(role) for role in "xyz")
+    others = [one for one in rest if x and one and x.values.ndim == 1 and one.values.shape in (x.values.shape, (1,))]
+    if not x or not others or not all(map(scale.knows, (x, *others))):
+        return [x] if x else []
+    points = np.stack(np.broadcast_arrays(*map(scale.of, (x, *others))), axis=-1)
+    return [Fact(", ".join(one.name for one in (x, *others)), points / scale.plain, x.rank, None)]
 
 
-def _positions(facts: Facts, scale: _Scale) -> Array | None:
-    """From one variable, or from one for each coordinate."""
-    each = [one for role in "xyz" if (one := _length(facts, scale, role)) is not None]
-    if "positions" in facts.names or "x" not in facts.names:
-        return _length(facts, scale, "positions")
-    each = [np.broadcast_to(one, each[0].shape) for one in each if one.shape in (each[0].shape, (1,))]
-    return np.stack(each, axis=-1) if len(each) > 1 and each[0].ndim == 1 else each[0]
-
-
-def _far_apart(positions: Array) -> bool:
-    if positions.ndim == 2 and 2 <= positions.shape[1] <= 3 < len(positions):
-        return bool((np.linalg.norm(np.diff(positions, axis=0), axis=1) > 2).all() and _far_apart(_longest(positions)))
-    return positions.ndim == 1 and bool((np.diff(np.sort(positions)) > 2).all())
-
-
-def _longest(coordinates: Array) -> Array:
-    return coordinates[:, np.ptp(coordinates, axis=0).argmax()]
-
-
-def _file_unit_doubt(facts: Facts, scale: _Scale, role: str) -> Remarks:
-    if role not in facts.names or facts.unit(role) or scale.wavelength_m is None:
-        return ()
-    values = np.atleast_1d(facts.values(role))
-    if values.ndim > 1 or (role != "spacing" and len(values) < 2):
-        return ()
-    step = float(values[0] if role == "spacing" else np.diff(np.sort(values)).min())
-    return _unit_doubt(facts.names[role], step, step * scale.plain)
-
-
-def _unit_doubt(name: str, step: float, wavelengths: float) -> Remarks:
-    """A step such as 0.5 is often in wavelengths, whatever frequency stands beside it."""
-    usual = abs(step - 0.5) < 1e-6 and abs(wavelengths - step) > 0.005
-    if not (usual or (0.2 <= step <= 1 < wavelengths)):
-        return ()
-    text = (
-        f"{name} steps by {step:g}, which was taken as a length of {wavelengths:.3g} wavelengths. If it is in "
-        f"wavelengths already, give --spacing {step:g} without --frequency."
-    )
-    if wavelengths > 4:
-        raise Question(f"{text} What is the spacing?", "spacing")
-    return (Doubt(text),)
-
-
-def _count(facts: Facts, shape: tuple[int, ...]) -> tuple[int | None, Remarks]:
+def _count(facts: Facts, shape: tuple[int, ...]) -> tuple[Fact | None, Remarks]:
     """In a script's workspace, L is as often a number of snapshots as one of sources."""
-    if not (count := facts.single("n_sources")):
-        return None, ()
-    name = facts.names["n_sources"]
-    if parse_name(name).stem != "l":
-        return checks.whole(count, name, 0, checks.MAX_SOURCES), ()
-    if count in shape or count not in range(checks.MAX_SOURCES + 1):
-        return None, (f"{name} = {count:g} was not taken as the number of sources.",)
-    return int(count), (f"{name} = {count:g} was taken as the number of sources. --sources 0 counts them instead.",)
+
+    def fits(fact: Fact) -> bool:
+        return fact.number in range(checks.MAX_SOURCES + 1) and not (fact.rank is Rank.LOOSE and fact.number in shape)
+
+    if not (fact := facts.chosen("n_sources", fits)) or fact.rank is not Rank.LOOSE:
+        return fact, ()
+    return fact, (
+        f"{fact.name} = {fact.number:g} was taken as the number of sources. --sources 0 counts them instead.",
+    )

@@ -9,17 +9,17 @@ from pcdoa.io.choices import PARTS, Choices, Question
 from pcdoa.io.contents import as_complex
 from pcdoa.io.names import parse_name
 from pcdoa.io.steps.choosing import Chosen
-from pcdoa.io.steps.metadata import Timing
-from pcdoa.io.steps.values import Doubt, Remarks, Samples, Values, head, mapped
-from pcdoa.model.checks import MAX_SENSORS, Array, InputError
+from pcdoa.io.steps.facts import Timing
+from pcdoa.io.steps.values import Caveat, Remarks, Samples, Values, head, mapped
+from pcdoa.model.checks import MAX_SENSORS, MAX_SUBARRAYS, Array, InputError
 
 _SHORTEST_SERIES = 32
 _LONGEST_LINE = 2048  # sensors, in one snapshot of I and Q that is not cut by a setting
 _JUDGED_VALUES = 1_000_000
 
 
-def pair_up(chosen: Chosen, choices: Choices, timing: Timing) -> tuple[Samples, Remarks]:
-    """Complex samples, or real ones where the values are a time series."""
+def pair_up(chosen: Chosen, choices: Choices, timing: Timing, placed: bool = False) -> tuple[Samples, Remarks]:
+    """Complex samples, or real ones where the values are a time series. A file may have ``placed`` its sensors."""
     first, names = chosen.parts[0], chosen.members[0]
     samples = Samples(chosen.key, first, chosen.letters, chosen.stack)
     if len(chosen.parts) == 2:
@@ -39,7 +39,7 @@ def pair_up(chosen: Chosen, choices: Choices, timing: Timing) -> tuple[Samples, 
     elif _is_series(samples, choices, timing):
         return samples, ()
     else:
-        samples, remarks = _paired(samples, choices, timing)
+        samples, remarks = _paired(samples, choices, timing, placed)
     samples, more = _centred(samples)
     return samples, remarks + more
 
@@ -53,24 +53,23 @@ def _pair_axis(samples: Samples) -> int | None:
 
 
 def _is_series(samples: Samples, choices: Choices, timing: Timing) -> bool:
-    shape = samples.values.shape
-    sizes = [size for size in shape if size > 1]
-    if choices.parts or max(shape, default=0) < _SHORTEST_SERIES:
+    """Whether real values are samples over time. The first clue that speaks decides, in the order of precedence."""
+    shape, pairs, axes = samples.values.shape, _pair_axis(samples) is not None, choices.axes or ""
+    sizes, longest = [size for size in shape if size > 1], max(shape, default=0)
+    if choices.parts or longest < _SHORTEST_SERIES:
         return choices.parts == "none"
-    if choices.axes and "T" in choices.axes and len(choices.axes) in (len(shape), len(sizes)):
+    if "T" in axes and len(axes) in (len(shape), len(sizes)):
         return True
-    if choices.axes and _pair_axis(samples) is not None:  # a letter for each axis but that of the pairs
+    if pairs and (axes or (len(sizes) == 2 and (choices.subarray_size or choices.starts))):
         return False
     if "T" in samples.letters and "M" in samples.letters:
-        return _pair_axis(samples) is None
-    if timing.rate and timing.frequency:  # a carrier that real samples at this rate can hold
-        return timing.frequency < timing.rate / 2 or (choices.band is not None and _pair_axis(samples) is None)
-    if len(sizes) == 2 and 2 in sizes and (choices.subarray_size or choices.starts):
+        return not pairs
+    # What the plain format could hold as I and Q is taken so, whatever rate and carrier stand beside it.
+    if pairs and not choices.band and (len(sizes) > 3 or longest <= (MAX_SUBARRAYS if len(sizes) > 2 else MAX_SENSORS)):
         return False
-    paired = len(sizes) > 2 and _pair_axis(samples) is not None
-    sound = choices.speed is not None and max(shape) > MAX_SENSORS
-    odd = sizes[-1] % 2 == 1 and 2 not in sizes and max(shape) > MAX_SENSORS and bool((head(samples.values) < 0).any())
-    return not paired and len(sizes) > 1 and bool(choices.band or sound or odd)
+    if timing.rate and timing.frequency:  # a carrier that real samples at this rate can hold
+        return timing.frequency < timing.rate / 2 or (choices.band is not None and not pairs)
+    return len(sizes) > 1 and not (pairs and len(sizes) > 2) and bool(choices.band or choices.speed)
 
 
 def _no_phase(key: str) -> InputError:
@@ -80,7 +79,7 @@ def _no_phase(key: str) -> InputError:
     )
 
 
-def _paired(samples: Samples, choices: Choices, timing: Timing) -> tuple[Samples, Remarks]:
+def _paired(samples: Samples, choices: Choices, timing: Timing, placed: bool) -> tuple[Samples, Remarks]:
     """Complex samples from one real array: along an axis of two, or from an even number of columns."""
     key, shape, seen = samples.key, samples.values.shape, head(samples.values)
     sizes, two = [size for size in shape if size > 1], _pair_axis(samples)
@@ -97,14 +96,17 @@ def _paired(samples: Samples, choices: Choices, timing: Timing) -> tuple[Samples
     kind, remarks = choices.parts, Remarks()
     if kind is None:
         long = len(sizes) == 2 and max(sizes) > (MAX_SENSORS if timing.rate else _LONGEST_LINE)
-        if two is None or (long and not choices.subarray_size) or not _alike(*_halves(seen, axis, "real-imag")):
+        if (
+            two is None
+            or (long and not (choices.subarray_size or placed))
+            or not _alike(*_halves(seen, axis, "real-imag"))
+        ):
             raise Question(
                 f"{key} holds real numbers, so it has no phase unless they pair up. How do they?", "parts", PARTS
             )
-        kind, remarks = (
-            "real-imag",
-            (f"The pairs of values in {key} were taken as real and imaginary parts (I and Q).",),
-        )
+        kind, taken = "real-imag", f"The pairs of values in {key} were taken as real and imaginary parts (I and Q)."
+        audible = max(sizes) > MAX_SENSORS and 2 * (timing.frequency or np.inf) < (timing.rate or 0)
+        remarks = (Caveat(f"{taken} If they are two channels, give --parts none.") if audible else taken,)
     values: Values = samples.values
     if not isinstance(values, np.ndarray) and axis == values.axis:
         raise InputError("One real channel does not pair up here. Give a complex sample type, such as --raw ci16_le.")
@@ -147,11 +149,11 @@ def _centred(samples: Samples) -> tuple[Samples, Remarks]:
     if not (parts.size and parts.min() >= 0 and parts.max() > 16 and (parts == parts.round()).all()):
         return samples, ()
     if (middle := _mid_scale(seen)) is None:
-        doubt = "No I or Q value is negative. If they carry an offset, it will show as a source at 0°; see --dc."
-        return samples, (Doubt(doubt),)
+        caveat = "No I or Q value is negative. If they carry an offset, it will show as a source at 0°; see --dc."
+        return samples, (Caveat(caveat),)
     remark = f"The values look like unsigned counts, so the mid-scale offset of {middle:g} was taken off."
     values = mapped(lambda array: array - complex(middle, middle), [samples.values])
-    return replace(samples, values=values, counts=True), (remark if "T" in samples.letters else Doubt(remark),)
+    return replace(samples, values=values, counts=True), (remark if "T" in samples.letters else Caveat(remark),)
 
 
 def _joiner(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcdoa.estimators.common.misfit import Eigenvalues
-from pcdoa.io.steps.values import Doubt, Remarks
+from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import Array, InputError
 
 _FEWEST_FOR_DC = 16
@@ -19,10 +19,10 @@ def without_dc(rows: Array, dc: str | None, counts: bool) -> tuple[Array, Remark
         finite = np.isfinite(rows)
         mean = np.where(finite, rows, 0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
         return np.where(rows.any(axis=1, keepdims=True), rows - mean, 0), ("Each channel's mean was subtracted.",)
-    return rows, () if dc else dc_doubts(rows, "--dc remove")
+    return rows, () if dc else dc_caveats(rows, "--dc remove")
 
 
-def dc_doubts(rows: Array, cure: str) -> Remarks:
+def dc_caveats(rows: Array, cure: str) -> Remarks:
     """A few snapshots of a still scene are all mean. So only a long series, or one with more in it, is doubted."""
     rows = np.nan_to_num(rows[:, :256], posinf=0, neginf=0)
     T, N = rows.shape
@@ -40,7 +40,7 @@ def dc_doubts(rows: Array, cure: str) -> Remarks:
         return ()
     share = (np.abs(mean) ** 2).sum() / (np.abs(rows / peak) ** 2).sum() * T
     return (
-        Doubt(
+        Caveat(
             f"{share:.1%} of the power is constant over time. If that is a DC offset, it may show as a source, "
             f"often at 0°: give {cure}. If it is a still source, give --dc keep."
         ),
@@ -62,7 +62,7 @@ def silenced(X: Array) -> tuple[Array, Remarks]:
             f"The sample at sensor {m}, subarray {k}{f', snapshot {t}' * (len(X) > 1)} (counting from 1) is NaN or "
             f"infinite{more}. Each {('snapshot', 'sensor', 'subarray')[axis]} with such a sample is treated as silent."
         )
-        remarks = (Doubt(text),)
+        remarks = (Caveat(text),)
         np.moveaxis(X, axis, 0)[hit[axis]] = 0
     # Two sources can all but cancel at one subarray, but hardly at the same sensor of several, or for long.
     for axis, share in ((1, 0.1 if X.shape[2] > 3 or len(X) >= LONG_SERIES else 0), (2, 0.005)):

@@ -6,7 +6,6 @@ import numpy as np
 
 from pcdoa.io.steps.cutting import Layout
 from pcdoa.model.checks import Array
-from pcdoa.model.measurement import live
 
 
 @dataclass(frozen=True)
@@ -23,16 +22,15 @@ class Sensors:
     placed: bool
 
 
-def sensors_of(layout: Layout, X: Array) -> Sensors:
-    (M, K), peak = layout.members.shape, np.abs(X)
-    offsets = np.arange(K) * 2 * np.ptp(layout.eta) if layout.xi is None else layout.xi
+def sensors_of(layout: Layout, used: Array) -> Sensors:
+    M, K = layout.members.shape
+    offsets = np.arange(K) * 2 * layout.geometry.length if layout.xi is None else layout.xi
     along = layout.eta[:, None] + offsets if layout.line is None else layout.line[layout.members]
     across = np.broadcast_to(0.0 if layout.across is None else layout.across - layout.across.mean(), (M, K))
-    heard = live(peak.max(axis=(0, 2)))[:, None] & live(peak.max(axis=(0, 1)))
     spare = np.zeros(0) if layout.line is None else np.delete(layout.line, layout.members.ravel())
     return Sensors(
         np.r_[along.T.ravel(), spare],
         np.r_[across.T.ravel(), 0 * spare],
-        np.r_[np.where(heard, np.arange(K), -1).T.ravel(), np.full(len(spare), -1)],
+        np.r_[np.where(used.T, np.arange(K), -1).T.ravel(), np.full(len(spare), -1)],
         layout.line is not None or layout.xi is not None or K == 1,
     )

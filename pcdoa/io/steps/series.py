@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcdoa.io.steps.values import Blocks, Doubt, Remarks, Values, whole
+from pcdoa.io.steps.values import Blocks, Caveat, Remarks, Values, whole
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 
@@ -89,7 +89,7 @@ class Broken:
         text = f"{self.count:,} of {series.length * series.width:,} samples are NaN or infinite"
         if self.count > series.length * series.width / 4:
             raise InputError(f"{text}. Check the recording, and its sample type.")
-        return (Doubt(f"{text}, and were set to zero."),) if self.count else ()
+        return (Caveat(f"{text}, and were set to zero."),) if self.count else ()
 
 
 def gathered(blocks: Iterable[Array], T: int, N: int) -> tuple[Array, Remarks]:
@@ -109,7 +109,7 @@ def gathered(blocks: Iterable[Array], T: int, N: int) -> tuple[Array, Remarks]:
             gram += block.conj().T @ block
     rows = np.concatenate(parts)
     if not coloured:
-        return rows, (Doubt(f"Of {T:,} snapshots, only {kept:,} were used. A short signal may have been missed."),)
+        return rows, (Caveat(f"Of {T:,} snapshots, only {kept:,} were used. A short signal may have been missed."),)
     mean = total / T
     covariance = gram / T - np.outer(mean.conj(), mean)
     if not np.isfinite(covariance).all():

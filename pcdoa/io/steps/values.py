@@ -12,7 +12,7 @@ from pcdoa.model.checks import MAX_SAMPLES, Array, InputError
 _HEAD_VALUES = 200_000
 
 
-class Doubt(str):
+class Caveat(str):
     """A remark on which the angles depend. It becomes a warning, where any other becomes a note."""
 
 
@@ -49,6 +49,14 @@ class Samples:
     @property
     def real(self) -> bool:
         return self.values.dtype.kind != "c"
+
+
+def spread_over(letters: str, shape: tuple[int, ...], blank: str) -> str | None:
+    """A letter for each axis, from one for each or for each that is longer than one. None if they do not fit."""
+    long_axes = [axis for axis, size in enumerate(shape) if size > 1]
+    if len(letters) == len(long_axes):
+        return "".join(letters[long_axes.index(axis)] if axis in long_axes else blank for axis in range(len(shape)))
+    return letters if len(letters) == len(shape) else None
 
 
 def values_of(variable: Variable) -> Values:

@@ -1,37 +1,40 @@
-"""How each source's wave reaches each sensor of an array that may be bent, turned and near to the source.
+"""The array manifold: how each wave reaches each sensor of an array that may be bent, turned and near to its source.
 
 With the array's centre as the origin, a source at range r and direction θ stands at r·(u, v), with u = sin θ
 and v = cos θ. A sensor at distance ρ from it receives (r/ρ)·exp(−j2π(ρ − r)), which becomes the plane wave
 exp(j2π(xu + yv)) as the curvature κ = 1/r vanishes. Lengths are in wavelengths.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.geometry import phasor
+from pcdoa.model.directions import phasor
 
 _TURN = 2j * np.pi
 _ZERO = np.zeros((1, 1, 1, 1))
 
 
-class Waves:
-    """The waves of N arrays, on the axes (N, L, K, M̄), and the derivatives of their logarithm.
+class Manifold:
+    """The waves at N arrays, on the axes (N, L, K, M̄), and the derivatives of their logarithm.
 
-    ``eta`` (M̄,) is about a subarray's centre. The centres stand at ``x`` and ``y`` (N, K), each turned by its
-    ``heading`` in radians. ``u`` and ``curvature`` are (N, L). Any N may be 1, and a derivative may have an
-    axis of 1 where it is constant. A source that is ``local`` (N, L) has phase zero at every subarray's centre.
+    ``Geometry.manifold`` makes one. ``sensors`` (K, M̄, 3) stand about the ``centres``, which are x, y and z (N, K),
+    and each subarray is turned about its own by ``heading`` radians. ``u`` and ``curvature`` are (N, L). Any N or K
+    may be 1, and so may a derivative's axis along which it is constant. A source that is ``local`` (N, L) has phase
+    zero at every centre.
     """
 
     def __init__(
-        self, eta: Array, x: Array, y: Array, heading: Array, u: Array, curvature: Array, local: Array | None = None
+        self, sensors: Array, centres: Sequence[Array], heading: Array, u: Array, curvature: Array, local: Array | None
     ):
-        self._eta, self._local = eta, local[..., None, None] if local is not None and local.any() else None
+        self._local = local[..., None, None] if local is not None and local.any() else None
         # What is zero throughout keeps no axes, which spares most of the exponentials.
-        self._x, self._y, turn = (part[:, None, :, None] if part.any() else _ZERO for part in (x, y, heading))
-        self._cos, self._sin, self._near = np.cos(turn), np.sin(turn), curvature.any()
-        self._u, self._curvature = u[..., None, None], curvature[..., None, None]
+        self._x, self._y, self._z, turn = (one[:, None, :, None] if one.any() else _ZERO for one in (*centres, heading))
+        (x, y, self._dz), cos, sin = sensors.transpose(2, 0, 1), np.cos(turn), np.sin(turn)
+        self._dx, self._dy = (x * cos - y * sin, x * sin + y * cos) if y.any() else (x * cos, x * sin)
+        self._u, self._curvature, self._near = u[..., None, None], curvature[..., None, None], curvature.any()
         self._v = np.sqrt(np.maximum(1 - self._u**2, 1e-12))
 
     def values(self, log_gain: Array) -> Array:
@@ -42,7 +45,7 @@ class Waves:
             within = phasor(2 * np.pi * (path - centre)) / self._ratio
         else:
             centre = self._x * self._u + self._y * self._v
-            within = phasor(2 * np.pi * self._eta * (self._cos * self._u + self._sin * self._v))
+            within = phasor(2 * np.pi * (self._dx * self._u + self._dy * self._v))
         centre = centre if self._local is None else centre * ~self._local
         return np.exp(_TURN * centre + log_gain[..., None]) * within
 
@@ -56,8 +59,7 @@ class Waves:
         return self._localised(self._pull * (px - py * (self._u / self._v)))
 
     def by_curvature(self) -> Array:
-        (px, py), ratio = self._sensors, self._ratio
-        square = px**2 + py**2
+        square, ratio = self._square, self._ratio
         amplitude = (self._ahead - self._curvature * square) / ratio**2
         return self._localised(amplitude - _TURN * ((square - self._excess**2) / (2 * ratio)))
 
@@ -69,7 +71,7 @@ class Waves:
 
     def by_heading(self) -> Array:
         along, across = self._gradient
-        return self._localised((across * self._cos - along * self._sin) * self._eta)
+        return self._localised(across * self._dx - along * self._dy)
 
     def _localised(self, slope: Array) -> Array:
         if self._local is None:
@@ -78,7 +80,12 @@ class Waves:
 
     @cached_property
     def _sensors(self) -> tuple[Array, Array]:
-        return self._x + self._eta * self._cos, self._y + self._eta * self._sin
+        return self._x + self._dx, self._y + self._dy
+
+    @cached_property
+    def _square(self) -> Array:
+        """Of each sensor's distance from the array's centre."""
+        return self._sensors[0] ** 2 + self._sensors[1] ** 2 + (self._z + self._dz) ** 2
 
     @cached_property
     def _ahead(self) -> Array:
@@ -88,7 +95,7 @@ class Waves:
     @cached_property
     def _stretch(self) -> Array:
         """(ρ² − r²)/r."""
-        return self._curvature * (self._sensors[0] ** 2 + self._sensors[1] ** 2) - 2 * self._ahead
+        return self._curvature * self._square - 2 * self._ahead
 
     @cached_property
     def _ratio(self) -> Array:
@@ -111,16 +118,6 @@ class Waves:
             return _TURN * self._u, _TURN * self._v
         px, py = self._sensors
         return self._pull * (self._u - self._curvature * px), self._pull * (self._v - self._curvature * py)
-
-
-def centred_waves(eta: Array, xi: Array, across: Array, heading: Array, u: Array, range: Array) -> Waves:
-    """``Waves`` for one drawing, ``eta`` and ``xi``, with any origin. ``u`` and ``range`` are (L,)."""
-    return Waves(eta - eta.mean(), (xi - xi.mean())[None], across, heading, u[None], 1 / range[None])
-
-
-def origin_phases(eta: Array, xi: Array, u: Array) -> Array:
-    """(1, L, 1): the ``log_gain`` that gives each plane wave of ``centred_waves`` phase zero at position zero."""
-    return (_TURN * (eta.mean() + xi.mean()) * u)[None, :, None]
 
 
 def without_sensor_errors(signal: Array, ratio: Array, columns: Array) -> Array:

@@ -1,0 +1,199 @@
+"""Resolves the 2π ambiguities of free phases against the positions, as far as those predict the phases.
+
+It takes one source after another, the best predicted first, and each narrows the subarrays' errors for the next:
+integer bootstrapping (Teunissen, "Success probability of integer GPS ambiguity rounding and bootstrapping", 1998).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.estimators.common.algebra import deviations
+from pcdoa.estimators.likelihood import lobes, prediction
+from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON, PHASES, PLACE, Candidates, assigned, ranks
+from pcdoa.estimators.likelihood.jacobian import CURVATURE, Unknowns, linearise
+from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.posterior import Posterior
+from pcdoa.estimators.likelihood.prediction import SURE, WRAPS, Filter
+from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
+from pcdoa.model.errors import CLOCK, HEADING
+
+_DIRECTION_SIGMAS, _CURVATURE_SIGMAS = 4, 3  # how far a scan goes to either side
+_WIDEST_SCAN = 0.4  # of a subarray's beam
+_LEAST_SPREAD = 0.3  # of the whole array's lobe: the standard deviation that any direction is allowed
+_MOST_CURVATURES, _MOST_LOBES = 16, 3000  # on either side; and for one source of one candidate, over all of them
+_SHORTLIST = 6
+# Log-odds: against a range of a source's own, the most against one such range, and within which rivals are kept.
+_OWN_RANGE, _ODD_RANGE, _RIVAL = 4.0, 3.0, 3.5
+_MISSED_SHARE, _MISSED_ODDS = 0.2, 10.0  # a source that falls short of a perfect match by both together stays free
+# Radians squared: the coarseness of a scan, that of its refinement, and the most that a measured phase is off.
+_COARSE, _FINE, _MEASURED = 0.02, 0.002, 0.3
+
+
+class _Blind(NamedTuple):
+    """What free phases tell: the covariance of u (N, L, L), and of each source (N, L) its curvature and phases."""
+
+    covariance: Array
+    curvature: Array
+    curvature_std: Array
+    phase_variance: Array
+
+    def take(self, rows: Array) -> "_Blind":
+        return _Blind(*(part[rows] for part in self))
+
+
+class _Matches(NamedTuple):
+    """Directions and curvatures for one source of the candidate in ``row``, with their log-odds."""
+
+    row: Array
+    u: Array
+    curvature: Array
+    odds: Array  # by the free phases' fit
+    match: Array  # by the phases themselves
+
+    def take(self, rows: Array) -> "_Matches":
+        return _Matches(*(part[rows] for part in self))
+
+
+def resolve_ambiguities(model: Model, at: Candidates, keep: int, clock: bool = True) -> Candidates:
+    """For each one with free phases, up to ``keep`` whose phases follow the positions and maybe the ``clock``."""
+    if not len(at.u):
+        return at
+    at, blind = _in_order(model, at)
+    free_clock = (prediction.prior_variance(model, at.u)[:, 0] + blind.phase_variance[:, 0] >= WRAPS) | (not clock)
+    at = at.with_variance(PLACE, model.place_variances).with_variance(COLUMNS[CLOCK], np.inf, free_clock)
+    state, before = Filter.stated(model, free_clock), at.curvature
+    origin, score = np.arange(len(before)), np.zeros(len(before))
+    for l in range(at.u.shape[1]):
+        gradient = _phase_gradient(model, at, l)
+        variance = state.variance(gradient) + blind.phase_variance[:, l, None]
+        predicted = variance.mean(axis=1) < WRAPS
+        seen = at.nuisance[..., PHASES][..., l] - np.vecdot(gradient, at.nuisance[..., PLACE])
+        found = _matches(model, at, l, seen, predicted[:, None] / (variance + _COARSE), blind)
+        found = found.take(_likeliest(found, origin, score, _SHORTLIST))
+        weights = predicted[:, None] / (variance + _FINE)
+        found, turn, left = _refined(model, at.trial[found.row], found, seen[found.row], weights[found.row])
+        kept = _likeliest(found, origin, score, keep)
+        found, turn, left = found.take(kept), turn[kept], left[kept]
+
+        rows = found.row
+        at, blind, origin, weights = at.take(rows), blind.take(rows), origin[rows], weights[rows]
+        score = score[rows] + found.odds + found.match
+        # A phase that nothing predicts is fixed all the same if it is the first, or if a neighbour follows from it.
+        fixed = predicted[rows] | (prediction.conditional_variance(model, at.u[:, l:])[:, 0] < SURE)
+        fixed = (fixed & (found.match >= -_MISSED_SHARE * weights.sum(axis=1) - _MISSED_ODDS)) | (l == 0)
+        at, blind = _followed(model, at, blind, l, found.u, fixed & weights.any(axis=1))
+        at = _fixed(at, l, found.take(fixed), turn[fixed], fixed)
+        noise = np.where(fixed, blind.phase_variance[:, l], np.inf)[:, None]
+        state, gain = Filter(state.covariance[rows]).after(_phase_gradient(model, at, l), noise)
+        at = at.with_nuisance(PLACE, at.nuisance[..., PLACE] + gain * left[..., None])
+
+    # A heading must not repeat what a curvature now explains.
+    bend = np.average((at.curvature - before[origin]) * np.sqrt(1 - at.u**2), axis=1, weights=at.power)
+    headings = at.error(HEADING) + (bend * (at.variance_of(HEADING) > 0))[:, None] * model.xi[at.trial]
+    at = at.with_nuisance(COLUMNS[HEADING].start, headings)
+    return at._replace(curvature_variance=(at.curvature**2).mean(axis=1))
+
+
+def _followed(model: Model, at: Candidates, blind: _Blind, l: int, u: Array, moves: Array) -> tuple[Candidates, _Blind]:
+    """The later sources share source l's error of direction, so they follow where it ``moves`` to u."""
+    variance = blind.covariance[:, l, l] + (_LEAST_SPREAD / model.aperture[at.trial]) ** 2
+    follow = blind.covariance[:, l] / variance[:, None] * moves[:, None]
+    later = np.clip(at.u + follow * (u - at.u[:, l])[:, None], *model.field)[:, l + 1 :]
+    covariance = blind.covariance - follow[:, None] * blind.covariance[:, l, :, None]
+    return at._replace(u=np.c_[at.u[:, : l + 1], later]), blind._replace(covariance=covariance)
+
+
+def _fixed(at: Candidates, l: int, found: _Matches, turn: Array, rows: Array) -> Candidates:
+    """In some rows, source l stands where it was ``found``, and its phases follow the positions."""
+    values = {"u": found.u, "curvature": found.curvature, "s": at.s[rows, l] * phasor(turn[:, None])}
+    at = at._replace(**{name: assigned(getattr(at, name), np.s_[rows, l], new) for name, new in values.items()})
+    return at.with_nuisance(COMMON + 2 * l, 0, rows).with_variance(COMMON + 2 * l, 0, rows)
+
+
+def _likeliest(found: _Matches, origin: Array, score: Array, count: int) -> Array:
+    """The indices of the best few matches for each of the candidates that the resolution began with."""
+    total = score[found.row] + found.odds + found.match
+    order, place = ranks(origin[found.row], -total)
+    return order[(place < count) & (total[order] > total[order[np.arange(len(order)) - place]] - _RIVAL)]
+
+
+def _in_order(model: Model, at: Candidates) -> tuple[Candidates, _Blind]:
+    """The sources in the order in which their phases are best predicted, or else are of most help."""
+    L, curved = at.u.shape[1], model.problem.near is not False
+    any_range = at._replace(curvature_variance=curved / model.aperture[at.trial] ** 2)
+    unknowns = Unknowns.of(any_range, [CURVATURE])
+    posterior = Posterior(model, any_range, unknowns, linearise(model, any_range, unknowns, None))
+    mean, covariance, _ = (part[:, 0] for part in posterior.curvatures())
+    std = deviations(covariance) * curved
+    phase = np.minimum(np.median(posterior.conditional_variance(PHASES), axis=1), _MEASURED)
+    helped = WRAPS + np.minimum(prediction.conditional_variance(model, at.u), WRAPS)
+    order = np.argsort(np.minimum(prediction.prior_variance(model, at.u), helped) + phase, axis=1)
+    rows = np.arange(len(at.u))[:, None]
+    covariance = posterior.covariance[:, :L, :L][rows[..., None], order[..., None], order[:, None]]
+    return at.with_sources(order), _Blind(covariance, *(part[rows, order] for part in (mean, std, phase)))
+
+
+def _phase_gradient(model: Model, at: Candidates, l: int) -> Array:
+    """Each subarray sees a near source in a direction of its own."""
+    u, curvature = at.u[:, l, None], at.curvature[:, l, None]
+    return prediction.phase_gradient(model, np.clip(u - curvature * (1 - u**2) * model.xi[at.trial], -1, 1))
+
+
+def _matches(model: Model, at: Candidates, l: int, seen: Array, weights: Array, blind: _Blind) -> _Matches:
+    """Where source l's phases would be those ``seen`` (N, K), within what its free phases allow."""
+    N, aperture, told = len(seen), model.aperture[at.trial], weights.any(axis=1)
+    step, mean = 2 / aperture**2, blind.curvature[:, l]  # a step turns the array's ends by a quarter of a cycle
+    std = np.hypot(blind.curvature_std[:, l], step)
+    # The first source is likely to be far, and a later one as near as the first. Else any range will do.
+    likely = np.where(told, at.curvature[:, 0] if l else 0, at.curvature[:, l])
+    spread = np.hypot(np.sqrt(np.abs(blind.covariance[:, l, l])), _LEAST_SPREAD / aperture)
+    reach = np.minimum(_DIRECTION_SIGMAS * spread, _WIDEST_SCAN / model.length)
+    most = np.minimum(_MOST_CURVATURES, _MOST_LOBES // (4 * reach * aperture))
+    count = (2 * np.minimum(np.round(_CURVATURE_SIGMAS * std / step), most) + 1).astype(int)
+    count *= told & (blind.curvature_std[:, l] > 0)
+    others = np.repeat(np.arange(N), count)
+    offset = np.arange(len(others)) - np.repeat(count.cumsum() - (count + 1) // 2, count)
+    row, curvature = np.r_[np.arange(N), others], np.r_[likely, mean[others] + offset * step[others]]
+    odds = -np.minimum(((curvature - mean[row]) / (2 * std[row])) ** 2 / 2, _ODD_RANGE)
+    odds[N:] -= _OWN_RANGE
+
+    u, trial, spread = at.u[row, l], at.trial[row], spread[row, None]
+    values = weights[row] * phasor(seen[row] - _phases(model, trial, u, curvature))
+    shift, score = np.zeros((2, len(row), _SHORTLIST))
+    for rows, offsets in lobes.scans(model, trial, reach[row]):
+        beam = np.abs(values[rows, None] @ lobes.between_subarrays(model, trial[rows], -offsets))[:, 0]
+        shift[rows], score[rows] = lobes.highest(beam - (offsets / spread[rows]) ** 2 / 2, offsets, _SHORTLIST)
+    lost = np.isinf(score[:, 0])  # the beam rises to the scan's edge
+    shift[lost, 0], score[lost, 0] = 0, np.abs(values[lost].sum(axis=1))
+    prior = -((shift / spread) ** 2) / 2
+    odds, match = odds[:, None] + prior, score - prior - weights[row].sum(axis=1, keepdims=True)
+    which, peak = np.nonzero(np.isfinite(score))
+    moved = np.clip(u[which] + shift[which, peak], *model.field)
+    curvature = lobes.as_bent(curvature[which], u[which], moved)
+    return _Matches(row[which], moved, curvature, odds[which, peak], match[which, peak])
+
+
+def _refined(model: Model, trial: Array, found: _Matches, seen: Array, weights: Array) -> tuple[_Matches, Array, Array]:
+    """The matches between the points of the scan, each with its source's own phase and the phases (N, K) left."""
+    size = model.aperture[trial]
+    x, bend = model.xi[trial] / size[:, None], ((found.curvature != 0) * (1 - found.u**2))[:, None]
+    left = phasor(seen - _phases(model, trial, found.u, found.curvature))
+    turn = np.angle((left * (weights + 1e-9)).sum(axis=1))
+    slopes = np.stack([np.ones(x.shape), 2 * np.pi * x, -np.pi * bend * x**2], axis=1)
+    weighted, residual = slopes * weights[:, None], np.angle(left * phasor(-turn)[:, None])[..., None]
+    step = np.linalg.solve(weighted @ slopes.mT + np.eye(3) / 10, weighted @ residual)[..., 0]  # within about a lobe
+    u, curvature = np.clip(found.u + step[:, 1] / size, *model.field), found.curvature + step[:, 2] / size**2
+    left = np.angle(phasor(seen - _phases(model, trial, u, curvature) - (turn + step[:, 0])[:, None]))
+    match = (weights * (np.cos(left) - 1)).sum(axis=1)
+    return found._replace(u=u, curvature=curvature, match=match), turn + step[:, 0], left
+
+
+def _phases(model: Model, trial: Array, u: Array, curvature: Array) -> Array:
+    """(N, K): a source's phase at the subarrays' centres, where they were said to be."""
+    return (
+        2
+        * np.pi
+        * model.geometry.of_centres.manifold(u[:, None], curvature[:, None], trials=trial).advance()[:, 0, :, 0]
+    )

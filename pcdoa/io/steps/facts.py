@@ -1,0 +1,90 @@
+"""Which variable plays each role beside the samples. The others are bystanders, and are only listed."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.io.choices import Choices
+from pcdoa.io.names import HERTZ, parse_name
+from pcdoa.io.precedence import Rank
+from pcdoa.model import checks
+from pcdoa.model.checks import Array
+
+_LISTS = ("eta", "positions", "x", "y", "z", "xi", "xi_std", "across", "across_std", "truth")
+
+
+class Timing(NamedTuple):
+    """The sample rate and the carrier in Hz, where they are known."""
+
+    rate: float | None = None
+    frequency: float | None = None
+
+
+class Fact(NamedTuple):
+    """A variable that its name offers for a role. Its values are checked only when they are read."""
+
+    name: str
+    array: Array
+    rank: Rank
+    unit: str | None
+
+    @property
+    def values(self) -> Array:
+        return np.atleast_1d(checks.numbers(self.array, self.name).squeeze())
+
+    @property
+    def number(self) -> float:
+        return float(self.values.flat[0])
+
+    @property
+    def positive(self) -> float:
+        """In hertz, if it is a frequency."""
+        return checks.number(self.number, self.name, 1e-15, 1e18) * HERTZ.get(self.unit or "hz", 1)
+
+
+def is_positive(fact: Fact) -> bool:
+    return 1e-15 < fact.number < 1e18
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Under each role, the variables that could play it, in their order of precedence."""
+
+    offers: Mapping[str, list[Fact]]
+
+    @classmethod
+    def of(cls, variables: Mapping[str, Array], key: str) -> "Facts":
+        """Those in the samples' own struct or among their attributes come first. Then the rank decides."""
+
+        def precedence(name: str) -> tuple[bool, int, int, bool]:
+            scope, rank = parse_name(name).scope, parse_name(name).rank
+            return not scope or f"{key}.".startswith(f"{scope}."), -rank, len(scope), name.islower()
+
+        offers: dict[str, list[Fact]] = {}
+        for name in sorted(variables, key=precedence)[::-1]:
+            parsed, array = parse_name(name), variables[name]
+            real = array.size and not np.iscomplexobj(array)
+            if parsed.role and real and (parsed.role in _LISTS or (array == array.flat[0]).all()):
+                offers.setdefault(parsed.role, []).append(Fact(name, array, parsed.rank, parsed.unit))
+        return cls(offers)
+
+    def without(self, names: Collection[str]) -> "Facts":
+        return Facts({role: [one for one in each if one.name not in names] for role, each in self.offers.items()})
+
+    def fitting(self, role: str, fits: Callable[[Fact], object] = bool) -> Fact | None:
+        """The first offer that is finite and ``fits``."""
+        return next((one for one in self.offers.get(role, ()) if np.isfinite(one.array).all() and fits(one)), None)
+
+    def chosen(self, role: str, fits: Callable[[Fact], object] = bool) -> Fact | None:
+        """The same, or else one that the file states. If that is of no use, the user must hear of it."""
+        stated = (one for one in self.offers.get(role, ()) if one.rank is Rank.STATED)
+        return self.fitting(role, fits) or next(stated, None)
+
+    def timing(self, choices: Choices) -> Timing:
+        rate, frequency = (self.fitting(role, is_positive) for role in ("sample_rate", "frequency"))
+        return Timing(
+            choices.sample_rate or (rate.positive if rate else None),
+            choices.frequency or (frequency.positive if frequency else None),
+        )

@@ -1,0 +1,92 @@
+"""The unit of a file's lengths: how many wavelengths make one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.io.choices import Choices, Question
+from pcdoa.io.names import METRES
+from pcdoa.io.precedence import Rank
+from pcdoa.io.steps.facts import Fact, Facts, is_positive
+from pcdoa.io.steps.values import Caveat, Remarks
+from pcdoa.model.checks import Array
+
+LIGHT = 299_792_458.0
+IN_METRES = "Lengths in the file without a unit are in metres."
+HALF = 0.5  # wavelengths: the step that nearly every array is built to
+_NARROW, _WIDE, _ABSURD = 0.1, 1.0, 4.0  # the same for the range of believable steps, and for one that nobody meant
+
+
+class Scale(NamedTuple):
+    """The wavelength in metres, if it is known, and the wavelengths in a length that has no unit."""
+
+    wavelength_m: float | None = None
+    plain: float = 1.0
+    by_frequency: bool = False
+    used: tuple[Fact | None, ...] = ()
+
+    def knows(self, fact: Fact) -> bool:
+        return fact.unit not in METRES or self.wavelength_m is not None
+
+    def of(self, fact: Fact) -> Array:
+        """A length in wavelengths."""
+        if fact.unit not in METRES:
+            return fact.values * (1 if fact.unit == "wavelengths" else self.plain)
+        if self.wavelength_m is None:
+            asked = f"{fact.name} is in {fact.unit}, and the file gives no wavelength. What is the frequency?"
+            raise Question(asked, "frequency")
+        return fact.values * METRES[fact.unit] / self.wavelength_m
+
+
+def step_of(places: Array) -> float:
+    """The least distance between neighbours in a list of positions or of points. A lone number is its own."""
+    if places.ndim == 2 and min(places.shape) <= 3 < max(places.shape):
+        steps = np.linalg.norm(np.diff(places if len(places) > 3 else places.T, axis=0), axis=1)
+    else:
+        steps = np.diff(np.unique(places)) if places.size > 1 else np.abs(places)
+    return float(steps[steps > 0].min()) if steps.any() else 0.0
+
+
+def scale_of(facts: Facts, choices: Choices, sensors: Fact | None, saved_in_metres: bool) -> tuple[Scale, Remarks]:
+    """``sensors`` is the first offer of their spacing or positions."""
+    if not choices.frequency and (wavelength := facts.chosen("wavelength", is_positive)):
+        size, unit = wavelength.positive, wavelength.unit
+        note = f"The wavelength is {size:g} {unit or ''}".strip() + ", and lengths without a unit share its unit."
+        return Scale(size * METRES.get(unit or "m", 1), 1 / size, used=(wavelength,)), (note,)
+    carrier = None if choices.frequency else facts.chosen("frequency", is_positive)
+    if not (hertz := carrier.positive if carrier else choices.frequency):
+        idle = Caveat("A speed was given without --frequency, so lengths were taken to be in wavelengths.")
+        return Scale(), (idle,) if choices.speed else ()
+    pace = None if choices.speed else facts.chosen("speed", is_positive)
+    speed = pace.positive if pace else choices.speed or LIGHT
+    scale = Scale(speed / hertz, hertz / speed, True, (carrier, pace))
+    if carrier and carrier.rank is Rank.LOOSE and sensors and not sensors.unit and not saved_in_metres:
+        # The plain format's lengths are in wavelengths. Such a name changes that only if it makes more sense of them.
+        step = step_of(sensors.values)
+        either = _NARROW <= step * scale.plain <= _WIDE
+        nearer = abs(np.log(step / HALF)) < abs(np.log(step * scale.plain / HALF)) - 1e-3
+        if step >= _NARROW and nearer and (not either or np.isclose(step, round(step, 2))):
+            text = f"{sensors.name} was taken in wavelengths. If it is in metres, give --frequency {hertz:g}."
+            return Scale(scale.wavelength_m), (Caveat(text) if either else text,)
+    note = (
+        f"{hertz:g} Hz at {'the speed of light' if speed == LIGHT else f'{speed:g} m/s'} is a wavelength of "
+        f"{speed / hertz:.4g} m. {IN_METRES}"
+    )
+    if choices.spacing is None or choices.frequency:
+        return scale, (note,)
+    note += " The spacing that you gave is in wavelengths; with --frequency it would be in metres."
+    return scale, (Caveat(note) if choices.spacing < 2 * _NARROW else note,)
+
+
+def unit_caveats(name: str, step: float, wavelengths: float) -> Remarks:
+    """A step such as 0.5 is often in wavelengths, whatever frequency stands beside it."""
+    half = abs(step - HALF) < 1e-6 and abs(wavelengths - step) > 0.01 * HALF
+    if not (half or (2 * _NARROW <= step <= _WIDE < wavelengths)):
+        return ()
+    text = (
+        f"{name} steps by {step:g}, which was taken as a length of {wavelengths:.3g} wavelengths. If it is in "
+        f"wavelengths already, give --spacing {step:g} without --frequency."
+    )
+    if wavelengths > _ABSURD:
+        raise Question(f"{text} What is the spacing?", "spacing")
+    return (Caveat(text),)

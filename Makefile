@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-deployed lint lint-scripts
+.PHONY: run test test-studies test-deployed lint lint-scripts
 
 run: $(VENV)/.runtime
 	$(BIN)/pcdoa serve $(ARGS)
@@ -10,6 +10,9 @@ run: $(VENV)/.runtime
 test: $(VENV)/.development
 	$(BIN)/python -m compileall -q pcdoa  # for the many processes that the tests start
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not deployed" $(ARGS)
+
+test-studies: $(VENV)/.development
+	$(BIN)/python -m pytest -n 2 --dist worksteal benchmarks $(ARGS)
 
 test-deployed: $(VENV)/.development
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m deployed $(ARGS)

@@ -2,6 +2,12 @@
 
 window.dash_clientside ??= {};
 
+// A server refuses a very long address, so such a query is kept after a #, which is never sent. Dash needs it back.
+const LONGEST_QUERY = 2000;
+const restoreQuery = () => location.hash.startsWith("#?") && history.replaceState(null, "", location.hash.slice(1));
+restoreQuery();
+addEventListener("popstate", restoreQuery);
+
 /** The clicks that need only the browser, under their button's data-action. */
 const actions = /** @type {Record<string, (argument: string, button: HTMLElement) => unknown>} */ ({});
 document.addEventListener("click", ({ target }) => {

@@ -49,7 +49,10 @@ function query(keys, first = {}) {
 }
 
 function keepAddress() {
-  if (!page.bare) history.replaceState(null, "", query(page.stated, page.lesson?.keys) + location.hash);
+  const address = query(page.stated, page.lesson?.keys);
+  const anchor = location.hash.startsWith("#?") ? "" : location.hash;
+  const long = address.length > LONGEST_QUERY;
+  if (!page.bare) history.replaceState(null, "", long ? `${location.pathname}#${address}` : address + anchor);
   const shared = page.stated.filter((key) => page.shared.includes(key));
   // Keys that are this page's own, such as its open file, wait for the reader's return.
   const own = query(page.stated.filter((key) => !page.shared.includes(key)));

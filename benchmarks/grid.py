@@ -63,11 +63,14 @@ def cells():
     others += [{"n_sources": 1, "first_deg": first, "snr_db": snr} for first, snr in ((10, -5), (40, 20), (87, 20))]
     others += [{"n_sources": 3, "sep_deg": sep} for sep in (0.2, 5, 20)]
     others += [{"n_sources": 4, "sep_deg": sep, "snr_db": 40, "first_deg": -20} for sep in (2, 15)]
-    others += [{"snapshots": T, "snr_db": snr} for T, snr in ((2, 20), (3, 10), (20, 10))]
+    others += [{"snapshots": T, "snr_db": snr} for T, snr in ((2, 20), (3, 10), (20, 10), (200, -12))]
     others += [{"snapshots": 20, "snr_db": 20, "n_sources": 3, "sep_deg": 0.5, "coherent": c} for c in (False, True)]
     others += [{"K": K, "M": M, "D": 30 * K, "sep_deg": sep} for K, M, sep in ((1, 16, 4), (2, 4, 40), (4, 6, 1))]
     others += [{"K": 1, "M": 40, "n_sources": 1, "first_deg": 20, "range": 30}]
-    others += [{"n_sources": L, "range": 900, "first_deg": 20, "sep_deg": 2, "xi_std": 0.1} for L in (1, 2)]
+    others += [{"n_sources": L, "range": 900, "first_deg": 20, "sep_deg": 2, "xi_std": 0.1} for L in (1, 2, 3)]
+    others += [
+        {"n_sources": 3, "snr_db": 40, "sep_deg": 2} | one for one in ({"heading_std_deg": 2}, {"gain_std_db": 2})
+    ]
     others += [{"n_sources": 1, "heading_std_deg": 9}, {"xi_std": 0}, {"xi_std": 5}, {"sensor_std_deg": 5}]
     others += [{"phase_std_deg": 180, "snr_db": snr, "first_deg": first} for snr, first in ((20, 1.2), (20, 45))]
     for errors in list(IMPERFECT.values())[1:]:
@@ -78,7 +81,8 @@ def cells():
     yield from (Cell(one, "ml", "†") for one in perfect)
     yield from (Cell(one, method) for one in perfect + others for method in ("ml", "aided"))
     counted = [(one, "†" * bool(told)) for one, told in COUNTED.values()]
-    counted += [(_random_scene(seed), "") for seed in range(40, 52)]
+    counted += [({"n_sources": 1, "snr_db": snr, "snapshots": T}, "") for snr, T in ((-6, 1), (-17, 100))]
+    counted += [(_random_scene(seed), "") for seed in range(40, 50)]
     yield from (Cell(one, method, told, True) for one, told in counted for method in ("ml", "aided"))
     scenes = {"snr_db": 20, "sep_deg": 13}, {"snr_db": 40}, {"snapshots": 8, "sep_deg": 2}
     baselines = "bss-mf", "bss-nls", "music", "root-rare", "spectral-rare", "group-sparse", "beamforming"

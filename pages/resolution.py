@@ -7,6 +7,7 @@ import dash
 from dash import Input, Output, State, callback, dcc
 from dash.development.base_component import Component
 
+from pcdoa.experiments.contenders import UNTOLD
 from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, Limit, ResolutionStudy
 from pcdoa.plots.resolution import limits_figure, map_figure
 from pcdoa.plots.style import label_of
@@ -19,6 +20,7 @@ from pcdoa.web.views import recorded
 
 dash.register_page(__name__, name="Resolution", order=4, title="pcdoa: resolution")
 
+NOTICEABLE = 1.1  # the ratio of two limits; a smaller one is lost in the trials' own scatter
 THEORY = r"""
 Each cell is a Monte Carlo run. A trial is **resolved** when every estimate is nearer to its source than half the
 separation. A method's **limit** is the smallest separation that half of the trials resolve. It is bracketed by a
@@ -29,6 +31,9 @@ from a fraction of $\lambda/D$. The angles themselves then come from the subarra
 by $\bar M$, $K$ and the SNR. So the limit falls with $D$ until it meets a **floor**. The one drawn is twice the
 free-phase Cramér–Rao bound, which no unbiased blind method can improve on by much. Position-aided ★ takes the angles
 from the whole aperture, and goes under it.
+
+Every method is told how large the array's errors are. Blind ML ★ is also run with its **errors not told**, as on a
+measured file. It must then learn the subarrays' gains, which can look just like the beat of a close pair.
 
 With evenly spaced subarrays some larger separations fail too, where the sources sit a grating lobe apart. Choose the
 random layout to see the difference.
@@ -53,7 +58,8 @@ def layout(**query: Any) -> Component:
 
 
 def study(values: Values) -> ResolutionStudy:
-    methods = tuple(dict.fromkeys((values["map"], *names_in(values["rivals"]))))
+    chosen = values["map"], *names_in(values["rivals"])
+    methods = tuple(dict.fromkeys((*chosen, *[UNTOLD] * ("ml" in chosen))))
     return ResolutionStudy.of(scene_of(values), methods, values["cells"])
 
 
@@ -89,9 +95,8 @@ def open_cell(click: Any, live: Values) -> str:
 def verdict(progress: Progress) -> Component:
     """What the mapped method's curve shows."""
     found, name = progress.study, label_of(progress.study.methods[0])
-    limits = {D: found.limit(progress.table, plan, 0) for D, plan in zip(CURVE_APERTURES, found.curves[0], strict=True)}
-    known = {D: limit for D, limit in limits.items() if limit and limit.edge != "over"}
-    detail = f"In your scene {resolutions_text(scene_of(progress.values))}{progress.left_out}"
+    known = {D: limit for D, limit in limits_of(progress, found.methods[0]).items() if limit.edge != "over"}
+    detail = f"In your scene {resolutions_text(scene_of(progress.values))}{cost_of_gains(progress)}{progress.left_out}"
     if not known:
         headline = f"{name} resolves no separation in half of the trials." if progress.done else "Running the trials…"
         return banner("bad" if progress.done else "plain", headline, detail)
@@ -106,6 +111,27 @@ def verdict(progress: Progress) -> Component:
     else:
         headline = f"{name}'s limit goes from {ends}."
     return banner("plain", "So far, " * (not progress.done) + headline, detail)
+
+
+def limits_of(progress: Progress, method: str) -> dict[float, Limit]:
+    """At each aperture where it is known."""
+    found = progress.study
+    limits = (found.limit(progress.table, plan, found.methods.index(method)) for plan in found.curves[0])
+    return {D: limit for D, limit in zip(CURVE_APERTURES, limits, strict=True) if limit}
+
+
+def cost_of_gains(progress: Progress) -> str:
+    """From the two curves of the blind fit, once they are complete."""
+    if not progress.done or "ml" not in progress.study.methods:
+        return ""
+    told, untold = (limits_of(progress, method) for method in ("ml", UNTOLD))
+    if not (both := [D for D in told if D in untold and not told[D].edge]):
+        return ""
+    D = max(both, key=lambda one: untold[one].deg / told[one].deg)
+    rise = f", at worst from {words(told[D])} to {words(untold[D])} at {D:.0f} λ"
+    if untold[D].deg < NOTICEABLE * told[D].deg:
+        rise = f" by under {NOTICEABLE - 1:.0%} at every aperture"
+    return f" Not knowing the gains raises the limit of {label_of('ml')}{rise}."
 
 
 def words(limit: Limit) -> str:

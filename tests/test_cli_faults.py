@@ -106,3 +106,12 @@ def test_a_cluster_without_workers_or_without_its_scheduler_says_so(monkeypatch,
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert [executors.pool_size(count) for count in (8, 200)] == [8, 61]
+
+
+@pytest.mark.parametrize("arguments", ["estimate scene.npz", "estimate --help", "simulate -o /dev/stdout"])
+def test_a_reader_that_has_had_enough_gets_no_traceback(scene, arguments):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        done = subprocess.run([sys.executable, "-m", "pcdoa", *arguments.split()], stdout=pipe, stderr=subprocess.PIPE)
+    assert done.stderr == b"" and done.returncode in (0, 141)

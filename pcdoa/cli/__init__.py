@@ -1,6 +1,7 @@
 """The ``pcdoa`` command. Each subcommand's module has ``declare`` for its flags and ``run``."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
@@ -20,9 +21,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.declare(command)
         command.set_defaults(run=module.run)
     allow_any_encoding()
-    options = parser.parse_args(arguments)
     try:
-        options.run(options)
+        try:
+            options = parser.parse_args(arguments)
+            options.run(options)
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has had enough. Python would try the pipe again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except InputError as error:
         say(f"pcdoa: {error}", sys.stderr)
         return 2

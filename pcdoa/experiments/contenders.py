@@ -11,12 +11,13 @@ from pcdoa.model.errors import ACROSS
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 
+UNTOLD = "ml-untold"
 TOO_SLOW = "This is too slow to run live. Use fewer snapshots, sources or methods, or the command line."
 
 
 @dataclass(frozen=True)
 class Contender:
-    """A method, and the positions that it is given: "assumed", "true" or "none"."""
+    """A method, and the positions that it is given: "assumed", "true", or "none" and no errors' spreads either."""
 
     label: str
     description: str
@@ -50,6 +51,13 @@ CONTENDERS = {
     ),
     "beamforming-noncoherent": Contender(
         "Beam, non-coherent", "Adds the powers of the subarrays' own beams.", "baseline", "beamforming", "none"
+    ),
+    UNTOLD: Contender(
+        "Blind ML, errors not told",
+        "Must learn the array's errors from the data.",
+        "addition",
+        "ml",
+        "none",
     ),
     "auto": Contender("Auto", "Chooses a method by what the data holds.", "addition", "auto"),
 }

@@ -33,6 +33,7 @@ _STYLES = {
     "bss-nls": (RED, "solid", "circle"),
     "bss-mf": (ORANGE, "dash", "circle-open"),
     "ml": (BLUE, "solid", "square"),
+    "ml-untold": (BLUE, "dash", "square-open"),
     "aided": (GREEN, "solid", "diamond"),
     "root-rare": (PINK, "solid", "triangle-up"),
     "spectral-rare": (PINK, "dot", "triangle-down-open"),

@@ -41,6 +41,7 @@ def _gunicorn(load: Callable[[], Flask], address: str, settings: Settings) -> No
         "threads": settings.threads,
         "worker_class": "gthread",
         "keepalive": 0,  # a kept connection would tie a study's lane to one worker, however busy
+        "limit_request_line": 8190,  # the most that is still a limit, for an address with many positions
         "control_socket_disable": True,
         "graceful_timeout": 5,
         "loglevel": "warning",

@@ -176,3 +176,15 @@ def test_nonsense_in_the_address_gets_a_sentence_and_an_upload_still_works(tab, 
     upload(page, "run.npz", npz(10))
     expect(page.locator("#origin")).to_contain_text("run.npz")
     shows(tab, [10, 13], 0.05)
+
+
+def test_a_page_with_very_many_positions_reloads(tab):
+    places = ",".join(f"{place:.9f}" for place in np.arange(600) * 17.3)
+    page = tab.open("/data?compare=")
+    tab.type("xi", places)
+    tab.until(lambda: places in page.url, "the positions in the address")
+    page.reload()
+    expect(tab.box("xi")).to_have_value(places)
+    tab.follow("Home")
+    page.go_back()
+    expect(tab.box("xi")).to_have_value(places)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -81,10 +82,12 @@ def test_awkward_data_gives_a_result_or_a_sentence(method, seed):
     noise = rng.standard_normal((T, M, K)) + 1j * rng.standard_normal((T, M, K))
     endfire = np.exp(1j * np.pi * np.arange(M))[:, None] * np.ones((T, 1, K))
     for X in (np.ones((T, M, K), complex), noise, lone, endfire):
-        try:
-            found = estimate(X, np.arange(M) / 2, L, method, xi=rng.random(K) * 20 * (seed % 3), xi_std=seed % 2)
-        except InputError:
+        ask = partial(estimate, X, np.arange(M) / 2, L, method, xi=rng.random(K) * 20 * (seed % 3), xi_std=seed % 2)
+        if L >= M or (X.any(axis=(0, 1)).sum() < L and method.startswith("bss")):
+            with pytest.raises(InputError, match="sensors or more in a subarray" if L >= M else "subarrays for"):
+                ask()
             continue
+        found = ask()
         assert found.theta_deg.shape == (L,)
         assert np.isfinite(found.theta_deg).all() or "missing" in found.flags
         assert found.std_deg is None or not np.isnan(found.std_deg).any() or "withheld" in found.flags

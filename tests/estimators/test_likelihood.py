@@ -1,4 +1,4 @@
-"""Small seeded versions of benchmarks/accuracy.py and benchmarks/measured.py."""
+"""What ``ml`` and ``aided`` do and say. Their Monte Carlo studies are in benchmarks/test_accuracy.py."""
 
 from dataclasses import replace
 
@@ -6,43 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks import measured
-from benchmarks.trials import COUNTED, DRONES, IMPERFECT, NO_ERRORS, Trials, centred, counted_right
+from benchmarks.trials import DRONES, NO_ERRORS, Trials
 from pcdoa import Scene, estimate, estimate_many, simulate, simulate_many
+from pcdoa.estimators.likelihood.candidates import Candidates
+from pcdoa.estimators.likelihood.jacobian import Linearised
 from pcdoa.estimators.verdict import verdict
-
-
-@pytest.mark.parametrize(("snr", "limit"), [(20, 1.3), (30, 1.15), (60, 1.15)])
-def test_learning_costs_a_perfect_array_little(snr, limit):
-    trials = Trials(Scene(snr_db=snr), "ml", 150)
-    assert trials.rmse < limit * trials.bound() and trials.resolved >= 0.8
-    assert 0.9 <= trials.coverage <= 0.99
-
-
-@pytest.mark.parametrize(
-    "scene",
-    [
-        Scene(snr_db=20, M=30, sep_deg=0.17),
-        Scene(snr_db=40, layout="random", seed=3),
-        Scene(snr_db=40, theta_deg=[1.2, 1.4, 20]),
-    ],
-)
-def test_ml_reaches_the_bound_with_honest_error_bars(scene):
-    trials = Trials(scene, "ml", 100, **NO_ERRORS)
-    assert trials.rmse < 1.15 * trials.bound()
-    assert 0.9 <= trials.coverage <= 0.98
-    assert trials.share("poor_fit", "unsupported") <= 0.01
-
-
-@pytest.mark.parametrize(
-    ("name", "method"),
-    [(name, method) for name in IMPERFECT for method in ("ml", "aided") if (name, method) != ("range 30 D", "ml")],
-)
-def test_unstated_errors_are_learned(name, method):
-    trials = Trials(centred(**IMPERFECT[name]), method, 60)
-    assert trials.median < (1.7 if name == "drones" else 1.2) * trials.bound()
-    assert trials.gap_median < 1.6 * trials.bound(gaps=True)
-    assert trials.coverage >= 0.88 and trials.silently_out <= 0.02
-    assert np.median(trials.found.std_deg) < 2 * trials.bound()
 
 
 def test_the_learned_spreads_strengths_and_ranges_are_the_true_ones():
@@ -64,51 +32,13 @@ def test_positions_across_the_axis_are_used():
     assert estimate(data.X, data.eta, 2, "beamforming", **known).theta_deg == pytest.approx(data.theta_deg, abs=0.01)
 
 
-def test_an_exact_first_position_can_still_be_stated():
-    exact_first = Trials(Scene(xi_std=[0] + [1] * 9), "aided", 40, **NO_ERRORS)
-    assert exact_first.bound() < 0.7 * Trials(Scene(), "aided", 1).bound()
-    assert exact_first.rmse < 1.3 * exact_first.bound() and exact_first.coverage >= 0.88
-
-
-@pytest.mark.parametrize("snr", [10, 30])
-def test_aided_reaches_the_hybrid_bound(snr):
-    trials = Trials(Scene(snr_db=snr), "aided", 100, **NO_ERRORS)
-    assert trials.rmse < 1.3 * trials.bound()
-    assert 0.9 <= trials.coverage <= 0.98
-    assert not trials.found.warnings
-
-
-@pytest.mark.parametrize("first", [1.2, 30, 45])
-def test_aided_resolves_with_free_phases(first):
-    assert Trials(Scene(snr_db=20, first_deg=first, phase_std_deg=180), "aided", 60, **NO_ERRORS).resolved >= 0.95
-
-
 def test_aided_resolves_three_sources_that_no_blind_method_can():
     assert Trials(Scene(n_sources=3), "aided", 6, **NO_ERRORS).rmse < 0.01
-
-
-def test_a_wrong_lobe_comes_with_a_warning():
-    trials = Trials(Scene(snr_db=20, D=4000), "aided", 50)
-    wrong = np.abs(trials.errors).max(axis=1) > np.degrees(0.5 / 4000)
-    assert wrong.any() and (wrong & ~trials.warned).mean() <= 0.02
-
-
-def test_aided_warns_and_copes_when_positions_are_worse_than_stated():
-    scene = Scene(snr_db=20, xi_std=10)
-    trials = Trials(scene, "aided", 20, xi_std=1)
-    assert trials.share("positions_contradicted", "clock_contradicted") == 1
-    assert trials.rmse < 1.1 * Trials(scene, "ml", 20).rmse
 
 
 def test_aided_frees_the_phases_when_the_clock_is_not_shared():
     trials = Trials(Scene(snr_db=20, phase_std_deg=90), "aided", 20, phase_std_deg=0, **NO_ERRORS)
     assert trials.share("clock_contradicted") == 1 and trials.resolved == 1
-
-
-@pytest.mark.parametrize("name", COUNTED)
-def test_counting(name):
-    assert counted_right(name, 20, positions=False) >= 0.95
-    assert counted_right(name, 4, positions=True) == 1
 
 
 @pytest.mark.parametrize("method", ["auto", "music"])
@@ -124,14 +54,15 @@ def test_a_misfit_is_never_no_source():
     rng = np.random.default_rng(0)
     scrambled = simulate(Scene(n_sources=1)).X * np.exp(2j * np.pi * rng.random((10, 1)))
     found = estimate(scrambled, np.arange(10) / 2, None)
-    assert len(found.theta_deg) and verdict(found).level != "good"
+    assert len(found.theta_deg) and {"poor_fit", "widened"} <= set(found.flags) and verdict(found).level == "fair"
 
 
 @pytest.mark.parametrize("fault", [1 + 0.1j * (-1) ** np.arange(10), np.exp(0.05j * np.arange(10) ** 3)])
 def test_an_error_that_all_subarrays_share_is_no_source_to_vouch_for(fault):
     data = simulate(Scene(n_sources=1, first_deg=20, snr_db=40))
     found = estimate(data.X * (1 + 0.1 * (fault[:, None] - 1) / np.abs(fault - 1).std().clip(0.1)), data.eta, None)
-    assert len(found.theta_deg) == 1 or verdict(found).level != "good"
+    assert found.theta_deg == pytest.approx([20], abs=0.5)
+    assert "poor_fit" in found.flags and verdict(found).level == "fair"
 
 
 def test_a_source_with_a_pattern_is_one_source():
@@ -215,31 +146,6 @@ def test_clocks_that_drift_are_no_further_sources():
     assert found.theta_deg == pytest.approx([20], abs=0.1) and "varying" in found.flags
 
 
-def test_sensor_errors_do_not_average_out():
-    few, many = (Trials(Scene(n_sources=1, sensor_std_deg=3, snapshots=T), "ml", 30) for T in (10, 1000))
-    assert many.coverage >= 0.88 and np.median(many.found.std_deg) > 0.7 * np.median(few.found.std_deg)
-
-
-@pytest.mark.parametrize("method", ["music", "root-rare", "spectral-rare", "ml", "aided"])
-@pytest.mark.parametrize(
-    "changes", [{"snr_db": 15}, {}, {"snr_db": 50}, {"sep_deg": 1}, {"snapshots": 3}, {"sep_deg": 0.03}]
-)
-def test_a_gross_error_never_comes_with_tight_bars_and_no_warning(method, changes):
-    trials = Trials(Scene(**changes), method, 25)
-    if trials.found.std_deg is None:
-        assert trials.share("few_snapshots") == 1
-        return
-    gross = (np.abs(trials.errors) > 6 * trials.found.std_deg).any(axis=1)
-    assert (gross & ~trials.warned).sum() <= 1
-
-
-@pytest.mark.parametrize(("positions", "released"), [(False, 1.64), (True, 0.77)])
-def test_ultrasound_pairs(shared, positions, released):
-    found, beam, _ = measured.ultrasound(shared, 8, positions, 2)
-    assert np.median(np.linalg.norm(found.theta_deg - beam, axis=1)) <= released
-    assert measured.covered(found.theta_deg - beam, found.std_deg) >= 0.8
-
-
 def test_microphones(shared):
     errors, _, ranges, _ = measured.microphones(shared, "H")
     assert np.median(np.abs(errors)) < 1.5 and ranges == pytest.approx(1, abs=0.2)
@@ -248,3 +154,26 @@ def test_microphones(shared):
 @pytest.mark.parametrize("M", [5, 8, 13, 18])
 def test_the_radar_has_two_reflectors(shared, M):
     assert measured.radar(shared, M).theta_deg == pytest.approx(measured.RADAR_DEG, abs=0.1)
+
+
+def test_a_short_aperture_does_not_push_the_weak_source_away():
+    trials = Trials(Scene(D=30), "ml", 40, **NO_ERRORS)
+    assert trials.resolved >= 0.75 and abs(np.median(trials.errors[:, 0])) < 0.03
+
+
+def test_learned_errors_do_not_lock_in_a_subarrays_mirror_phases():
+    assert Trials(Scene(n_sources=3, sep_deg=0.6, snr_db=40, layout="random", seed=3), "ml", 12).resolved > 0.8
+
+
+@pytest.mark.parametrize("method", ["ml", "aided"])
+def test_nothing_writes_into_a_candidate(monkeypatch, method):
+    def read_only(cls, parts):
+        for part in (parts := tuple(parts)):
+            part.flags.writeable = False
+        return tuple.__new__(cls, parts)
+
+    for kind in (Candidates, Linearised):
+        monkeypatch.setattr(kind, "__new__", lambda cls, *parts: read_only(cls, parts))
+        monkeypatch.setattr(kind, "_make", classmethod(read_only))
+    for scene in (Scene(**DRONES), Scene(n_sources=3, sep_deg=0.5, snr_db=40), Scene(range=900, sep_deg=2, xi_std=0.1)):
+        assert Trials(scene, method, 2).median < 1

@@ -122,3 +122,11 @@ def test_resolution(user, values):
         passing = column[column[:, 2] >= 50, 1]  # the map's own separations that half of the trials resolve
         assert high == (passing[0] if len(passing) else None)
         assert (low or 0) <= limit <= (high or np.inf) and ("arrow" in symbol) == (None in (low, high))
+
+
+def test_resolution_says_what_not_knowing_the_gains_costs(user):
+    page = user.call("map", user.study("resolution", {"map": "music", "rivals": "ml", "cells": 20, "K": 5, "M": 6}))
+    told, untold = (np.array(curves(page["limits"])[label_of(name)][1]) for name in ("ml", "ml-untold"))
+    said, worst = read(page["resolution-verdict"])[2], np.argmax(untold / told)
+    cost = "by under 10%" if untold[worst] < 1.1 * told[worst] else f"{told[worst]:.2g}° to {untold[worst]:.2g}°"
+    assert "Not knowing the gains" in said and cost in said

@@ -1,13 +1,11 @@
 """Starting points that need no positions: directions, and each source's phase at each subarray."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pcdoa.estimators.baselines.subspace import music_null, rare_null
 from pcdoa.estimators.common.algebra import free_values, summed_power
-from pcdoa.estimators.common.peaks import refine_peaks, sharp_peaks
+from pcdoa.estimators.common.peaks import refine_peaks
 from pcdoa.estimators.likelihood.candidates import PHASES, Candidates, joined
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.splitting import by_splitting
@@ -32,7 +30,7 @@ def blind_starts(model: Model, parent: Candidates) -> Candidates:
     if L == 1 and model.Y.shape[1] == 1 and model.problem.near is not False:
         starts += _by_focusing(model, starts[0])
     if L > 1:
-        starts += [*by_splitting(model, parent), _from_separation(model, L), _from_subspace(model, L)]
+        starts += [*by_splitting(model, parent), _from_separation(model, L)]
     return model.with_amplitudes(joined(*starts))
 
 
@@ -131,15 +129,6 @@ def _from_separation(model: Model, L: int) -> Candidates:
     phases = np.angle(jade(model.Y.reshape(B, K, R * M).mT, L))
     sums = (phasor(-phases) @ model.Y.reshape(B, K, R * M)).reshape(B * L, R, M).mT
     return _fresh(model, np.arange(B), _peak(model, sums, rounds=2).reshape(B, L), phases.mT)
-
-
-def _from_subspace(model: Model, L: int) -> Candidates:
-    """RARE given a component for each source, or else MUSIC. Neither needs orthogonal phases."""
-    problem = replace(model.problem, X=np.moveaxis(model.Y, 1, -1), n_sources=L)
-    null = (rare_null if model.Y.shape[2] >= L else music_null)(problem)
-    u = sharp_peaks(lambda at: -null(at), problem.grid(), L, levels=1 + (model.Y.shape[2] >= L))
-    u = np.where(np.isnan(u), np.linspace(*model.field, L + 2)[1:-1], u)
-    return _fresh(model, np.arange(len(u)), u, _free_phases(model, model.Y, u))
 
 
 def over_the_edge(model: Model, at: Candidates) -> Candidates:

@@ -66,12 +66,7 @@ def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
     if strictly:
         left = left + top.variance_of(GAIN) + top.variance_of(FADING)
     share = power[:, :, None] / power[:, None]  # of a spurious source, against a parent
-    copied = (
-        (_alike(model, top) > _SAME_PHASES)
-        & (K >= FEW_SUBARRAYS)
-        & (share < _COPY)
-        & ~_close(top.u, model.length, CLOSE)
-    )
+    copied = (coherences(model, top) > _SAME_PHASES) & (K >= FEW_SUBARRAYS) & (share < _COPY) & ~close(model, top)
     drowned = (share < _FAINT) & (power < _DROWNED * left[:, None])[..., None]
     return (in_step(top) & (drowned | copied)).any(axis=(1, 2))
 
@@ -83,9 +78,9 @@ def tapered(model: Model, top: Candidates) -> Array:
     """
     if model.stated[GAIN] == 0:
         return np.zeros(len(top.u), bool)
-    slow = _close(top.u, model.aperture[top.trial, None, None], _ONE_BEAT / (1 if model.positioned else 2))
+    slow = _within(top.u, model.aperture[top.trial, None, None], _ONE_BEAT / (1 if model.positioned else 2))
     if not model.positioned and model.Y.shape[1] > 1:
-        slow &= _alike(model, top) > _SOME_COHERENCE
+        slow &= coherences(model, top) > _SOME_COHERENCE
     return np.asarray((slow & in_step(top)).any(axis=(1, 2)))
 
 
@@ -98,17 +93,23 @@ def in_step(top: Candidates) -> Array:
 
 def hard_to_part(model: Model, top: Candidates) -> Array:
     """(N, L, L): whether two sources differ neither over time nor to a subarray's own beam."""
-    return in_step(top) & _close(top.u, model.length, CLOSE) & (model.Y.shape[1] > 1)
+    return in_step(top) & close(model, top) & (model.Y.shape[1] > 1)
 
 
 def coherent(model: Model, top: Candidates) -> Array:
-    return np.asarray((hard_to_part(model, top) & (_alike(model, top) > _HIGH_COHERENCE)).any(axis=(1, 2)))
+    return np.asarray((hard_to_part(model, top) & (coherences(model, top) > _HIGH_COHERENCE)).any(axis=(1, 2)))
 
 
-def _alike(model: Model, top: Candidates) -> Array:
+def close(model: Model, top: Candidates) -> Array:
+    """(N, L, L): whether two different sources are one to a subarray's own beam."""
+    return _within(top.u, model.length, CLOSE) & ~np.eye(top.u.shape[1], dtype=bool)
+
+
+def coherences(model: Model, top: Candidates) -> Array:
+    """(N, L, L), of the sources' phases over the subarrays."""
     phases = subarray_phases(model, top)
     return np.abs(phases @ phases.conj().mT) / phases.shape[-1]
 
 
-def _close(u: Array, length: Array | float, lobes: float) -> Array:
+def _within(u: Array, length: Array | float, lobes: float) -> Array:
     return np.abs(u[:, :, None] - u[:, None]) * length < lobes

@@ -29,10 +29,10 @@ def improve(
     ``uniformity`` (N, L) says how far each source's free phases are believed to fill the circle.
     """
     between_rounds.get()()
-    curved = at.curvature_variance > 0
-    if curved.any() and not curved.all() and np.ndim(uniformity) == 0:
-        # Curved waves cost more, and the others need not pay.
-        return joined(*(improve(model, at.take(rows), steps, kinds, uniformity) for rows in (curved, ~curved)))
+    curved, uniformity = at.curvature_variance > 0, np.broadcast_to(uniformity, at.u.shape)
+    if curved.any() and not curved.all():  # curved waves cost more, and the others need not pay
+        parts = (improve(model, at.take(rows), steps, kinds, uniformity[rows]) for rows in (curved, ~curved))
+        return joined(*parts).take(np.argsort(np.argsort(~curved, kind="stable")))
     kinds, cost, linear = learnable(model, kinds, at), np.zeros(len(at.u)), None
     signal = model.signal(at) if SENSOR in kinds or at.sensor_ratio.any() else None
     if signal is not None and SENSOR in kinds:

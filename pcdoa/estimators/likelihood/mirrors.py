@@ -9,16 +9,22 @@ from pcdoa.estimators.likelihood.candidates import PHASES, Candidates
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
+from pcdoa.model.errors import GAIN, HEADING
 
 _NEWTON_STEPS = 4
 
 
-def repick_phases(model: Model, at: Candidates) -> Candidates:
-    """Give each subarray of the blind candidates the best of several sets of phases, with all else held."""
+def repick_phases(model: Model, at: Candidates, as_drawn: bool) -> Candidates:
+    """Give each subarray of the blind candidates of three sources or more the best of several sets of phases.
+
+    A subarray with the wrong ones learns a gain and a heading that hide their misfit, and with those held it would
+    keep them for good. So until the search settles, they are judged on the array ``as_drawn``.
+    """
     blind = np.asarray(at.free.all(axis=1))
-    if at.u.shape[1] < 2 or not blind.any():
+    if at.u.shape[1] < 3 or not blind.any():
         return at
-    return at.with_nuisance(PHASES, at.nuisance[blind, :, PHASES] + _best_turns(model, at.take(blind)), blind)
+    turns = _best_turns(model, at.take(blind).without(GAIN, HEADING) if as_drawn else at.take(blind))
+    return at.with_nuisance(PHASES, at.nuisance[blind, :, PHASES] + turns, blind)
 
 
 def _best_turns(model: Model, at: Candidates) -> Array:
@@ -33,10 +39,8 @@ def _best_turns(model: Model, at: Candidates) -> Array:
         axis = np.angle(size + phasor(relative))
         mirrored[..., i], mirrored[..., j] = 2 * axis, 2 * (axis - relative)
         options.append(mirrored)
-    if L > 2:
-        options += list(np.zeros(match.shape) + np.random.default_rng(0).uniform(-np.pi, np.pi, (2 * L, 1, 1, L)))
     turns = np.stack(options)
-    for _ in range(_NEWTON_STEPS if L > 2 else 0):
+    for _ in range(_NEWTON_STEPS):
         unit = phasor(turns)
         pull = unit.conj() * (match - np.vecdot(gram.conj(), unit[..., None, :]))
         hessian = (unit.conj()[..., None] * gram * unit[..., None, :]).real

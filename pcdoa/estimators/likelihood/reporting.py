@@ -10,7 +10,17 @@ from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates, best, joined, ranks
-from pcdoa.estimators.likelihood.checking import coherent, hard_to_part, mimicked, subarray_phases, tapered, unexplained
+from pcdoa.estimators.likelihood.checking import (
+    close,
+    coherences,
+    coherent,
+    hard_to_part,
+    mimicked,
+    subarray_phases,
+    tapered,
+    unexplained,
+)
+from pcdoa.estimators.likelihood.descent import improve
 from pcdoa.estimators.likelihood.jacobian import Unknowns, linearise
 from pcdoa.estimators.likelihood.learning import EVERY, learn_spreads, learnable
 from pcdoa.estimators.likelihood.model import CLOSE, Model
@@ -28,13 +38,14 @@ _RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens 
 DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
 _ANYWHERE, _UNCERTAIN = 0.3, 0.15  # a standard deviation against a subarray's beam, and against its gap
 _LEAST_DOF = 4
+_PLAIN_STEPS = 10
 _RAISED = 1.001  # times a stated spread, past rounding
 _SLIGHT = np.radians(12) ** 2  # a learned phase error under this is reported, but contradicts nothing
 _LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own units
 
 
 def report(model: Model, order: Order) -> Fit:
-    found = _rivals(model, order)
+    found = _unbiased(model, _rivals(model, order))
     top, L = best(found), found.u.shape[1]
     first = np.searchsorted(found.trial, top.trial)
     misfit = unexplained(model, top)
@@ -93,6 +104,24 @@ def _rivals(model: Model, order: Order) -> Candidates:
     found = found.take(ranks(found.trial, found.cost)[0])
     found = found.take(found.cost <= best(found).cost[found.trial] - np.log(_RIVAL))
     return found.with_sources(np.argsort(found.u, axis=1))
+
+
+def _unbiased(model: Model, found: Candidates) -> Candidates:
+    """Close sources with free phases, where the likelihood puts them. The evidence of each candidate stands.
+
+    That evidence takes free phases to fill the circle. Over a short aperture a pair's phases keep together, and the
+    best evidence is then for a weaker source further off. So the plain likelihood goes first, and the belief returns
+    only as far as its phases pass Rayleigh's test of uniformity.
+    """
+    top = best(found)
+    rows = (close(model, top) & top.free[:, None]).any(axis=(1, 2))[found.trial]
+    if not rows.any():
+        return found
+    at = improve(model, found.take(rows), _PLAIN_STEPS, uniformity=0)
+    kept_together = (coherences(model, at) * close(model, at)).max(axis=2)
+    at = improve(model, at, _PLAIN_STEPS // 2, uniformity=np.exp(-model.Y.shape[1] * kept_together**2))
+    at = joined(found, at.with_sources(np.argsort(at.u, axis=1))._replace(cost=found.cost[rows]))
+    return at.take(np.where(rows, len(rows) + rows.cumsum() - 1, np.arange(len(rows))))
 
 
 def _covariances(model: Model, at: Candidates, misfit: Array) -> tuple[Array, Array]:

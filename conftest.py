@@ -10,7 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 @pytest.fixture(scope="session")
 def shared():
     """The folder of sample files beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = Path(__file__).resolve().parents[1] / "shared"
     if not (folder / "uploads").is_dir():
         pytest.skip("the sample files in ../shared are not here")
     return folder

@@ -16,7 +16,7 @@ from pcdoa.experiments.metrics import errors_deg, resolved
 
 SIGMAS = 3  # a difference between two builds on the same trials counts from this many standard deviations
 LEAST_RATIO = 1.1  # and one in the errors only from this size
-TOLD = {"": {}, "†": NO_ERRORS}
+TOLD = {"": {}, "†": NO_ERRORS, " misled": {"xi_std": 1, "phase_std_deg": 0}}
 
 
 class Cell(NamedTuple):
@@ -37,7 +37,7 @@ class Cell(NamedTuple):
 
     def job(self, trials):
         data = self.data(trials)
-        options = TOLD[self.told] | (positions_of(data) if self.method in ("aided", "beamforming") else {})
+        options = (positions_of(data) if self.method in ("aided", "beamforming") else {}) | TOLD[self.told]
         return data.X, data.eta, None if self.counted else data.scene.n_sources, self.method, options
 
 
@@ -71,6 +71,7 @@ def cells():
     others += [
         {"n_sources": 3, "snr_db": 40, "sep_deg": 2} | one for one in ({"heading_std_deg": 2}, {"gain_std_db": 2})
     ]
+    others += [{"n_sources": L, "range": 300, "first_deg": -30, "sep_deg": 25, "xi_std": 0.05} for L in (1, 2)]
     others += [{"n_sources": 1, "heading_std_deg": 9}, {"xi_std": 0}, {"xi_std": 5}, {"sensor_std_deg": 5}]
     others += [{"phase_std_deg": 180, "snr_db": snr, "first_deg": first} for snr, first in ((20, 1.2), (20, 45))]
     for errors in list(IMPERFECT.values())[1:]:
@@ -80,8 +81,11 @@ def cells():
     others += [_random_scene(seed) for seed in range(40)]
     yield from (Cell(one, "ml", "†") for one in perfect)
     yield from (Cell(one, method) for one in perfect + others for method in ("ml", "aided"))
+    misstated = {"phase_std_deg": 40}, {"phase_std_deg": 180}, {"xi_std": 10}
+    yield from (Cell(one | {"snr_db": snr}, "aided", " misled") for one in misstated for snr in (10, 25))
     counted = [(one, "†" * bool(told)) for one, told in COUNTED.values()]
     counted += [({"n_sources": 1, "snr_db": snr, "snapshots": T}, "") for snr, T in ((-6, 1), (-17, 100))]
+    counted += [(one, "") for one in IMPERFECT.values() if "snapshots" not in one and one]
     counted += [(_random_scene(seed), "") for seed in range(40, 50)]
     yield from (Cell(one, method, told, True) for one, told in counted for method in ("ml", "aided"))
     scenes = {"snr_db": 20, "sep_deg": 13}, {"snr_db": 40}, {"snapshots": 8, "sep_deg": 2}

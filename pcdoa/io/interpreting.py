@@ -12,9 +12,9 @@ import numpy as np
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
-from pcdoa.io.names import parse_name
-from pcdoa.io.precedence import MisfitError, Rank
-from pcdoa.io.saving import saved_results
+from pcdoa.io.names import Rank, parse_name
+from pcdoa.io.precedence import Facts, MisfitError, is_positive
+from pcdoa.io.saving import saved_results, saved_texts
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import Band, Spectrum, band_of, spectrum_of
 from pcdoa.io.steps.calibrating import unused_caveats
@@ -22,7 +22,6 @@ from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_sa
 from pcdoa.io.steps.conditioning import Setup, by_calibration, by_reference, gather
 from pcdoa.io.steps.coordinates import on_a_line
 from pcdoa.io.steps.cutting import Layout, lay_out
-from pcdoa.io.steps.facts import Facts, is_positive
 from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats, silenced
@@ -120,7 +119,8 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     clues = replace(clues, samples=samples)
     yield _first_sight(clues)
 
-    shape, before, in_metres = samples.values.shape, len(said), IN_METRES in str(saved.get("notes"))
+    shape, before = samples.values.shape, len(said)
+    in_metres = any(IN_METRES in note for note in saved_texts(saved, "notes"))
     while True:
         meta: Metadata = noted(on_a_line(noted(read_metadata(facts, choices, shape, in_metres)), shape))
         axes: Axes = noted(name_axes(replace(clues, meta=meta)))
@@ -134,7 +134,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         except MisfitError as error:
             facts = facts.without(_bystander(error, meta))
             del said[before:]
-    band = band_of(series, choices, timing, layout.aperture)
+    band = band_of(series, choices, timing, float(layout.geometry.aperture))
     yield {"axes": axes, "band": band}
 
     setup = Setup(series, samples.counts, axes, layout, band, timing, choices)
@@ -195,9 +195,9 @@ def _bystander(error: MisfitError, meta: Metadata) -> list[str]:
 
 
 def _unused_when_saved(saved: Mapping[str, Any]) -> list[str]:
-    """What was a bystander in a saved analysis stays one, unless the plain format names it."""
-    notes = saved["notes"] if isinstance(saved.get("notes"), list) else []
-    lists = [note.removeprefix(_UNUSED).removesuffix(".") for note in map(str, notes) if note.startswith(_UNUSED)]
+    """The first release, whose results name no axes, knew few loose names. What it left aside stays a bystander."""
+    notes = [] if "axes" in saved else saved_texts(saved, "notes")
+    lists = [note.removeprefix(_UNUSED).removesuffix(".") for note in notes if note.startswith(_UNUSED)]
     return [name for listed in lists for name in listed.split(", ") if parse_name(name).rank is Rank.LOOSE]
 
 

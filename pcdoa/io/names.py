@@ -1,12 +1,23 @@
 """What the names of variables and columns mean, in any letter case, with or without a unit."""
 
 import re
+from enum import IntEnum
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from pcdoa.io.contents import printable
-from pcdoa.io.precedence import Rank
+
+
+class Rank(IntEnum):
+    """The order of precedence among all that says what a file holds."""
+
+    TOLD = 1  # by the user
+    STATED = 2  # by the file, under its format's rules or under the plain format's own names
+    USUAL = 3  # under another name that seldom means anything else, such as fc or positions
+    LOOSE = 4  # under a name that only resembles one, such as loc or center_freq
+    GUESSED = 5  # from the values
+
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "km": 1e3, "in": 0.0254, "ft": 0.3048}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -63,7 +74,7 @@ _ROLE_WORDS = {
     "across": ("", "", "across"),
     "across_std": ("", "", "acrossstd"),
     "n_sources": ("nsources", "numsources sources", "l"),
-    "truth": ("theta", "truth thetatrue truetheta doa", ""),
+    "truth": ("", "theta truth thetatrue truetheta doa", ""),
 }
 _LENGTHS = ("eta", "positions", "x", "y", "z", "spacing", "wavelength", "xi", "xi_std", "across", "across_std")
 # A name with another unit, such as position_deg, means something else.

@@ -1,20 +1,21 @@
-"""Who decides what a file holds. There is one order, and a lower rank never overrides a higher one."""
+"""Who decides what a file holds. There is one order, that of ``Rank``, and a lower rank never overrides a higher one.
 
-from collections.abc import Callable, Iterable
-from enum import IntEnum
-from typing import TypeVar
+A variable that plays no role under it is a bystander, and is only listed.
+"""
 
-from pcdoa.model.checks import InputError
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from pcdoa.io.choices import Choices
+from pcdoa.io.names import HERTZ, Rank, parse_name
+from pcdoa.model import checks
+from pcdoa.model.checks import Array, InputError
 
 Option = TypeVar("Option")
-
-
-class Rank(IntEnum):
-    TOLD = 1  # by the user
-    STATED = 2  # by the file, under its format's rules or under the plain format's own names
-    USUAL = 3  # under another name that seldom means anything else, such as fc or positions
-    LOOSE = 4  # under a name that only resembles one, such as loc or center_freq
-    GUESSED = 5  # from the values
+_LISTS = ("eta", "positions", "x", "y", "z", "xi", "xi_std", "across", "across_std", "truth")
 
 
 class MisfitError(InputError):
@@ -30,3 +31,83 @@ def narrowed(options: list[Option], clues: Iterable[Callable[[Option], object]])
     for agrees in clues:
         options = [option for option in options if agrees(option)] or options
     return options
+
+
+class Timing(NamedTuple):
+    """The sample rate and the carrier in Hz, where they are known."""
+
+    rate: float | None = None
+    frequency: float | None = None
+
+
+class Fact(NamedTuple):
+    """A variable that its name offers for a role. Its values are checked only when they are read."""
+
+    name: str
+    array: Array
+    rank: Rank
+    unit: str | None
+
+    @property
+    def values(self) -> Array:
+        return np.atleast_1d(checks.numbers(self.array, self.name).squeeze())
+
+    @property
+    def number(self) -> float:
+        return float(self.values.flat[0])
+
+    @property
+    def positive(self) -> float:
+        """In hertz, if it is a frequency."""
+        return checks.number(self.number, self.name, 1e-15, 1e18) * HERTZ.get(self.unit or "hz", 1)
+
+
+def is_positive(fact: Fact) -> bool:
+    return 1e-15 < fact.number < 1e18
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Under each role, the variables that could play it, in their order of precedence."""
+
+    offers: Mapping[str, list[Fact]]
+
+    @classmethod
+    def of(cls, variables: Mapping[str, Array], key: str) -> "Facts":
+        """Those in the samples' own struct or among their attributes come first. Then the rank decides."""
+
+        def precedence(name: str) -> tuple[bool, int, int, bool]:
+            scope, rank = parse_name(name).scope, parse_name(name).rank
+            return not scope or f"{key}.".startswith(f"{scope}."), -rank, len(scope), name.islower()
+
+        offers: dict[str, list[Fact]] = {}
+        for name in sorted(variables, key=precedence)[::-1]:
+            parsed, array = parse_name(name), variables[name]
+            real = array.size and not np.iscomplexobj(array)
+            if parsed.role and real and (parsed.role in _LISTS or (array == array.flat[0]).all()):
+                offers.setdefault(parsed.role, []).append(Fact(name, array, parsed.rank, parsed.unit))
+        return cls(offers)
+
+    def without(self, names: Collection[str]) -> "Facts":
+        return Facts({role: [one for one in each if one.name not in names] for role, each in self.offers.items()})
+
+    def fitting(self, role: str, fits: Callable[[Fact], object] = bool) -> Fact | None:
+        """The first offer that is finite and ``fits``."""
+        return next((one for one in self.offers.get(role, ()) if np.isfinite(one.array).all() and fits(one)), None)
+
+    def chosen(self, role: str, fits: Callable[[Fact], object] = bool) -> Fact | None:
+        """The same, or else one that the file states. If that is of no use, the user must hear of it."""
+        stated = (one for one in self.offers.get(role, ()) if one.rank is Rank.STATED)
+        return self.fitting(role, fits) or next(stated, None)
+
+    @property
+    def of_sensors(self) -> list[Fact]:
+        """The first offer for each role that could say where the sensors stand."""
+        return [fact for role in ("eta", "spacing", "positions", "x") if (fact := self.fitting(role))]
+
+    def timing(self, choices: Choices) -> Timing:
+        rate, frequency = (self.fitting(role, is_positive) for role in ("sample_rate", "frequency"))
+        return Timing(
+            choices.sample_rate or (rate.positive if rate else None),
+            choices.frequency or (frequency.positive if frequency else None),
+        )

@@ -96,6 +96,11 @@ def saved_results(contents: Contents) -> dict[str, Any]:
     return _mapping(contents, _RESULTS)
 
 
+def saved_texts(results: Mapping[str, Any], kind: str) -> list[str]:
+    """The "notes" or the "warnings" of saved results."""
+    return list(map(str, results[kind])) if isinstance(results.get(kind), list) else []
+
+
 def scene_of(contents: Contents) -> dict[str, Any]:
     """What a simulated file was made from."""
     return _mapping(contents, SCENE)

@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import angles_text, gaps_text, learned_text, range_text, verdict, with_bar
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Question, is_simulated, whole_beam
-from pcdoa.io.precedence import Rank
+from pcdoa.io.names import Rank
 from pcdoa.model.errors import ERRORS
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure

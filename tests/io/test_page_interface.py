@@ -11,7 +11,7 @@ from benchmarks.recordings import npy, npz
 from pcdoa import InputError, Scene
 from pcdoa.estimators.verdict import verdict
 from pcdoa.io import EXAMPLES, Choices, analyse, exported, is_simulated, pack_files, scene_example, unpack_files
-from pcdoa.io.precedence import Rank
+from pcdoa.io.names import Rank
 
 
 @pytest.mark.parametrize("example", [*EXAMPLES.values(), scene_example(Scene())], ids=lambda one: one.name)
@@ -79,7 +79,8 @@ def test_the_csv_has_strength_range_and_scene_and_results_are_known_for_what_the
 
 def test_an_analysis_that_was_saved_unasked_reopens_unasked(seen):
     X = np.exp(1j * (0.6 * np.arange(100)[:, None] + np.arange(4)))
-    ours = {"format_version": 1, "pcdoa_settings": "{}", "pcdoa_results": '{"snapshots": 1}'}
+    results = '{"snapshots": 1, "sensors": 100, "subarrays": 4}'
+    ours = {"format_version": 1, "pcdoa_settings": "{}", "pcdoa_results": results}
     assert seen(npz(v=X, d=0.5, **ours)).reading.measurement.X.shape == (1, 100, 4)
 
 

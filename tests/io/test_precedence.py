@@ -150,6 +150,13 @@ def test_a_saved_analysis_keeps_the_reading_that_it_had(analysed, opened, X):
     tall = np.exp(1j * (0.6 * np.arange(200)[:, None] + np.arange(4)))
     shapes = [
         opened({"X": tall, "d": 0.5, "fs": 1e6} | ours | {"pcdoa_results": json.dumps(saved)}).X.shape
-        for saved in ({"snapshots": 1, "subarrays": 4}, {"snapshots": 200, "subarrays": 1})
+        for saved in ({"snapshots": T, "sensors": M, "subarrays": K} for T, M, K in ((1, 200, 4), (200, 4, 1)))
     ]
     assert shapes == [(1, 200, 4), (200, 4, 1)]
+
+
+@pytest.mark.parametrize("more", [{}, {"center_freq": 433e6}, {"fs": 1e6, "loc": [52.1, 4.3]}])
+def test_saving_a_guess_does_not_make_it_a_fact(analysed, more):
+    first = analysed(npz(X=simulate(Scene(n_sources=1, M=8)).X, d=0.5, **more), sources=1)
+    again = analysed(exported(first, "a", "npz"))
+    assert first.main.warnings and exported(again, "a", "json") == exported(first, "a", "json")

@@ -114,7 +114,7 @@ def _unbiased(model: Model, found: Candidates) -> Candidates:
     only as far as its phases pass Rayleigh's test of uniformity.
     """
     top = best(found)
-    rows = (close(model, top) & top.free[:, None]).any(axis=(1, 2))[found.trial]
+    rows = (close(model, top) & top.free[:, None])[found.trial].any(axis=(1, 2))
     if not rows.any():
         return found
     at = improve(model, found.take(rows), _PLAIN_STEPS, uniformity=0)

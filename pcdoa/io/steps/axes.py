@@ -14,21 +14,21 @@ from typing import Any
 import numpy as np
 
 from pcdoa.estimators.registry import METHODS
-from pcdoa.io.choices import Choices, Question, axes_text
-from pcdoa.io.names import parse_name
-from pcdoa.io.precedence import Rank, narrowed
+from pcdoa.io.choices import AXIS_NAMES, Choices, Question, axes_text
+from pcdoa.io.names import Rank, parse_name
+from pcdoa.io.precedence import Timing, narrowed
+from pcdoa.io.saving import saved_texts
 from pcdoa.io.steps.cutting import size_by_gaps, sized
 from pcdoa.io.steps.evidence import fades, misfit
-from pcdoa.io.steps.facts import Timing
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.values import Caveat, Remarks, Samples, spread_over
-from pcdoa.model import checks
-from pcdoa.model.checks import InputError
+from pcdoa.model.checks import MAX_CHANNELS, MAX_SENSORS, MAX_SUBARRAYS, InputError
 
 # Ratios of the power that two orders leave unexplained.
 _BETTER, _ALIKE, _FAR_BETTER = 1.3, 2, 10
 # Ratios of one axis to the next longest.
 _LONGER, _FAR_LONGER = 4, 20
+_TAKEN = "The axes were taken as"
 _USUAL_SIZE = 64  # of sensors or subarrays; a longer axis may well be time
 
 
@@ -113,40 +113,36 @@ class Clues:
             return size_by_gaps(line)
         return size if self.choices.starts or size != length else None
 
-    def has_xi(self, count: int) -> bool:
-        xi = self.meta.xi if self.meta else None
-        return xi is not None and count > 1 and count in (xi.size, xi.size + bool(xi.all()))
-
-    def of_rank(self, *ranks: Rank) -> Iterator[Clue]:
-        """What a right order must agree with, the weightiest first."""
-        choices, meta, shape = self.choices, self.meta, self.shape
-        listed = None if meta is None else meta.stated
-        rank_of = {role: fact.rank for role, fact in meta.used.items()} if meta else {}
-        if Rank.TOLD in ranks:
-            if size := choices.subarray_size:
-                yield lambda axes: axes.size("M") >= size + max(choices.starts or [0])
-            yield lambda axes: axes.size("K") == 1 or not self.cut(axes)
-        if Rank.STATED in ranks:
-            yield lambda axes: axes.size("M") <= (checks.MAX_CHANNELS if self.cut(axes) else checks.MAX_SENSORS)
-            yield (
-                lambda axes: [axes.size("T"), axes.size("K")] == [self.saved.get(n) for n in ("snapshots", "subarrays")]
-            )
-            if self.samples.stack and len(self.long_axes) > 2:
-                yield lambda axes: axes.sensors > 0
-        if listed is not None and rank_of.get("eta", rank_of.get("positions")) in ranks:
-            if listed.shape == tuple(shape[axis] for axis in self.long_axes):
+    def ranked(self) -> Iterator[tuple[Rank, Clue]]:
+        """What a right order must agree with. Within a rank, the weightier clue comes first."""
+        choices, meta, saved = self.choices, self.meta, [self.saved.get(AXIS_NAMES[letter]) for letter in "TMK"]
+        yield Rank.TOLD, lambda axes: axes.size("M") >= (choices.subarray_size or 0) + max(choices.starts or [0])
+        yield Rank.TOLD, lambda axes: axes.size("K") == 1 or not self.cut(axes)
+        yield Rank.STATED, lambda axes: axes.size("M") <= (MAX_CHANNELS if self.cut(axes) else MAX_SENSORS)
+        yield Rank.STATED, lambda axes: [axes.size(letter) for letter in "TMK"] == saved
+        if self.samples.stack and len(self.long_axes) > 2:
+            yield Rank.STATED, lambda axes: axes.sensors > 0
+        if meta and (listed := meta.stated) is not None:
+            rank = meta.used["eta" if meta.eta is not None else "positions"].rank
+            if listed.shape == tuple(self.shape[axis] for axis in self.long_axes):
                 # A position beside every sample: sensors run along the axis on which the positions stay closest.
                 spans = [np.ptp(listed, axis=axis).max() or np.inf for axis in range(listed.ndim)]
-                yield lambda axes: axes.sensors == self.long_axes[int(np.argmin(spans))]
-            for counts in ({*listed.shape, listed.size}, {listed.size + bool(listed.all())}):
-                yield lambda axes, counts=counts: counts & {axes.size("M"), self.cut(axes)}  # type: ignore[misc]
-        if (Rank.TOLD if choices.xi else rank_of.get("xi")) in ranks:
-            yield lambda axes: self.has_xi(axes.size("M") // cut if (cut := self.cut(axes)) else axes.size("K"))
+                yield rank, lambda axes: axes.sensors == self.long_axes[int(np.argmin(spans))]
+            yield rank, lambda axes: {axes.size("M"), self.cut(axes)} & {*listed.shape, listed.size}
+            yield rank, lambda axes: listed.all() and listed.size + 1 in (axes.size("M"), self.cut(axes))
+        if meta and (xi := meta.xi) is not None:
+            rank, counts = Rank.TOLD if choices.xi else meta.used["xi"].rank, {xi.size, xi.size + bool(xi.all())} - {1}
+            yield rank, lambda axes: (axes.size("M") // cut if (cut := self.cut(axes)) else axes.size("K")) in counts
         as_series = (choices.band or choices.sample_rate or choices.dc) and self.longer(self.longest, _LONGER)
-        if Rank.STATED in ranks and (self.samples.real or as_series) and "T" not in self.samples.letters:
-            yield lambda axes: axes.letters[self.longest] == "T"
-        if Rank.LOOSE in ranks and self.dated:
-            yield lambda axes: axes.letters[self.longest] == "T"
+        if "T" not in self.samples.letters and (self.samples.real or as_series or self.dated):
+            yield Rank.USUAL if self.samples.real or as_series else Rank.LOOSE, lambda a: a.letters[self.longest] == "T"
+
+    def allowed(self, down_to: Rank) -> list[Axes]:
+        """By the clues down to a rank: an order for each axis that could hold the sensors, by convention."""
+        clues = [clue for rank, clue in sorted(self.ranked(), key=lambda one: one[0]) if rank <= down_to]
+        orders = narrowed(self.orders, clues)
+        each = (self.subarrays([one for one in orders if one.sensors == M]) for M in {one.sensors for one in orders})
+        return sorted(each, key=lambda axes: (self.convention(axes), axes.sensors))
 
     @property
     def dated(self) -> bool:
@@ -170,16 +166,14 @@ class Clues:
         others = [axis for axis in self.long_axes if axis != sensors]
         if self.samples.stack and sensors:
             return narrowed(orders, [lambda axes: axes.letters[0] == "K"])[0]
-        axis = others[-1 if sensors > others[0] else 0] if 0 < len(others) < 3 else None  # TMK, MKT or TKM
-        if axis is None or (self.shape[2:] == (1,) and sensors == 1) or self.shape[axis] > checks.MAX_SUBARRAYS:
+        if not 0 < len(others) < 3 or (self.shape[2:] == (1,) and sensors == 1):
             return orders[0]
+        axis, values = others[-1 if sensors > others[0] else 0], self.samples.values  # TMK, MKT or TKM
         believed = (self.named_x and self.long_axes[-2] == sensors) or (method and method.needs_subarrays)
-        values = self.samples.values
-        if self.shape[axis] > _USUAL_SIZE and not believed:
-            steady = isinstance(values, np.ndarray) and not self.samples.real and not fades(values, sensors)
-            if not steady or self.shape[axis] > checks.MAX_SENSORS:
-                return orders[0]
-        return narrowed(orders, [lambda axes: axes.letters[axis] == "K"])[0]
+        likely = self.shape[axis] <= (MAX_SUBARRAYS if believed else _USUAL_SIZE)
+        if not likely and self.shape[axis] <= MAX_SENSORS and isinstance(values, np.ndarray):
+            likely = not self.samples.real and not fades(values, sensors)
+        return narrowed(orders, [lambda axes: likely and axes.letters[axis] == "K"])[0]
 
     @cached_property
     def orders(self) -> list[Axes]:
@@ -189,9 +183,7 @@ class Clues:
         placed = self.choices.subarray_size or (self.meta and self.meta.stated is not None)
         if "M" not in known and not free:
             if len(self.long_axes) != 1 or not placed or self.samples.real:
-                raise InputError(
-                    "There is only one channel, and a direction needs two. Give all the channels, or --axes."
-                )
+                raise InputError("There is only one channel, and a direction needs two. Give them all, or --axes.")
             known[self.long_axes[0]] = "M"
         orders = []
         for M in [known.index("M")] if "M" in known else free:
@@ -200,18 +192,12 @@ class Clues:
                 orders.append(Axes(self.shape, "".join(letters).replace("?", "T")))
         return orders
 
-    def likeliest(self, orders: list[Axes]) -> list[Axes]:
-        """One order for each axis that could hold the sensors, the most conventional first."""
-        each = (self.subarrays([one for one in orders if one.sensors == M]) for M in {one.sensors for one in orders})
-        return sorted(each, key=lambda axes: (self.convention(axes), axes.sensors))
-
     def misfit(self, axes: Axes) -> float:
         values, size = self.samples.values, self.cut(axes) or axes.size("M")
         if not isinstance(values, np.ndarray) or self.samples.real or self.meta is None or size > axes.size("M"):
             return np.inf
-        if (eta := self.meta.eta_for(size)) is None:
-            eta = np.ravel(np.asarray(self.meta.stated))[:size]
-        return misfit(values, axes.sensors, eta if len(eta) == size else np.arange(size) / 2)
+        eta = self.meta.eta_for(size)
+        return misfit(values, axes.sensors, np.arange(size) / 2 if eta is None else eta)
 
 
 def name_axes(clues: Clues) -> tuple[Axes, Remarks]:
@@ -224,27 +210,25 @@ def name_axes(clues: Clues) -> tuple[Axes, Remarks]:
         if len(long_axes) == 2 and clues.cut(axes):  # the rows of a long array are its snapshots
             axes = replace(axes, letters=letters.replace("K", "T"))
         return axes, (f"The axes are {axes.text}.",)
-    allowed = narrowed(clues.orders, clues.of_rank(Rank.TOLD, Rank.STATED, Rank.USUAL))
-    orders, hinted = clues.likeliest(allowed), clues.likeliest(narrowed(allowed, clues.of_rank(Rank.LOOSE)))
+    orders, hinted = clues.allowed(Rank.USUAL), clues.allowed(Rank.LOOSE)
     if told and len(long_axes) > 1:
         return _asking(f"The samples have {len(long_axes)} axes, not {len(told)}. Which order are they in?", orders), ()
     labelled = len(long_axes) < 2 or all(clues.samples.letters[axis] != "?" for axis in long_axes)
-    if clues.samples.stack and len(long_axes) > 2 and "?" in clues.samples.letters[1:] and not _has_time(hinted[0]):
-        swapped = replace(hinted[0], letters=hinted[0].letters.translate(str.maketrans("KT", "TK")))
+    first = hinted[0]
+    timed = first.size("T") >= max(_USUAL_SIZE // 2, _LONGER * first.size("M"))
+    if clues.samples.stack and len(long_axes) > 2 and "?" in clues.samples.letters[1:] and not timed:
+        swapped = replace(first, letters=first.letters.translate(str.maketrans("KT", "TK")))
         asked = f"Are the {shape[0]} stacked arrays subarrays, or snapshots? Or choose one with --key."
-        return _asking(asked, [hinted[0], swapped, *hinted[1:]]), ()
+        return _asking(asked, [first, swapped, *hinted[1:]]), ()
     if len(orders) > 1 and clues.meta:
         return _judged(clues, orders, hinted)
-    first = hinted[0]
     if labelled or (len(orders) == 1 and clues.meta and clues.meta.stated is not None):
         first = replace(first, rank=Rank.STATED)
+    if caveats := [Caveat(text) for text in saved_texts(clues.saved, "warnings") if text.startswith(_TAKEN)]:
+        return replace(first, rank=Rank.GUESSED), tuple(caveats)  # saving a guess does not make it a fact
     if len(long_axes) == 3 and first.short != "TMK" and "K" in first.short and not (labelled or clues.samples.stack):
-        return first, (Caveat(f"The axes were taken as {first.text}. Confirm that with --axes {first.short}."),)
-    return first, (f"The axes were taken as {first.text}.",) * (len(long_axes) > 1)
-
-
-def _has_time(axes: Axes) -> bool:
-    return axes.size("T") >= max(_USUAL_SIZE // 2, _LONGER * axes.size("M"))
+        return first, (Caveat(f"{_TAKEN} {first.text}. Confirm that with --axes {first.short}."),)
+    return first, (f"{_TAKEN} {first.text}.",) * (len(long_axes) > 1)
 
 
 def _asking(text: str, orders: list[Axes]) -> Axes:
@@ -267,7 +251,7 @@ def _judged(clues: Clues, orders: list[Axes], hinted: list[Axes]) -> tuple[Axes,
         second = next(one for one in orders if one.sensors != first.sensors)
     if _BETTER * left[second.sensors] < left[first.sensors] < np.inf:
         first = second
-    own, taken = left[first.sensors], f"The axes were taken as {first.text}."
+    own, taken = left[first.sensors], f"{_TAKEN} {first.text}."
     rivals = sorted((one for one in orders if one.sensors != first.sensors), key=lambda one: left[one.sensors])
     if _FAR_BETTER * left[rivals[0].sensors] < own < np.inf:
         asked = f"The other orientation, {rivals[0].text}, fits far better than {first.text}. Which is it?"
@@ -275,10 +259,10 @@ def _judged(clues: Clues, orders: list[Axes], hinted: list[Axes]) -> tuple[Axes,
     alike = left[rivals[0].sensors] < _ALIKE * own
     undecided, M = alike or np.isinf(list(left.values())).any(), first.size("M")
     long = M > _USUAL_SIZE and clues.longer(first.sensors, _FAR_LONGER)
-    if undecided and long and (M > checks.MAX_SENSORS or not (clues.named_x or clues.described)):
+    if undecided and long and (M > MAX_SENSORS or not (clues.named_x or clues.described)):
         as_time = [replace(one, letters=one.letters.replace("K", "T")) for one in rivals]
         return _asking(f"The axis of {M:,} could be sensors or time. Which order is it?", [*as_time, first]), ()
-    if undecided and n == 3 and clues.shape[clues.long_axes[-1]] > checks.MAX_SUBARRAYS:
+    if undecided and n == 3 and clues.shape[clues.long_axes[-1]] > MAX_SUBARRAYS:
         return _asking(unknown, [first, *rivals]), ()
     with_eta = clues.meta and clues.meta.eta is not None
     as_documented = clues.named_x and (with_eta or first.short == "TMK" or (either and first.letters == "TMT"))

@@ -9,7 +9,7 @@ from scipy import fft
 
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.io.choices import Choices, Question
-from pcdoa.io.steps.facts import Timing
+from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array, InputError

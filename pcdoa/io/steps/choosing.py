@@ -230,17 +230,14 @@ def _named(
 
 def _letters(texts: Mapping[str, str], name: str, shape: tuple[int, ...]) -> tuple[str, Remarks]:
     """From a text such as "time channel" or "TM", under ``name.axes`` or as ``axes`` beside the variable."""
-    places = name + AXES_SUFFIX, parse_name(name).scope + AXES_SUFFIX, "axes"
-    joined = (
-        " ".join(text for key, text in texts.items() if _CELL.sub("", key).lower() == place) for place in places[1:]
-    )
-    text = texts.get(places[0]) or next(filter(None, joined), "")
+    beside = (parse_name(name).scope + AXES_SUFFIX).lower(), "axes"
+    joined = (" ".join(text for key, text in texts.items() if _CELL.sub("", key).lower() == one) for one in beside)
+    text = texts.get(name + AXES_SUFFIX) or next(filter(None, joined), "")
     packed = re.sub(r"[\s,x×]", "", text).upper()
     words = list(packed) if re.fullmatch("[TMK]+", packed) else re.findall(r"[\w?]+", text)
     letters = "".join(_LETTERS.get(parse_name(word).index_of or "", "?") for word in words)
-    # A last axis of I and Q need not be named, and MATLAB drops a last one of length one.
-    tried = letters, letters + "?" * (shape[-1:] == (2,)), letters[: max(len(shape), 2)] * (letters == "TMK")
-    if letters.count("M") < 2 and (fitted := next(filter(None, (spread_over(one, shape, "?") for one in tried)), None)):
+    with_pairs = letters + "?" * (shape[-1:] == (2,))  # a last axis of I and Q need not be named
+    if letters.count("M") < 2 and (fitted := spread_over(letters, shape, "?") or spread_over(with_pairs, shape, "?")):
         return fitted, ()
     ignored = f"The file names the axes “{printable(text)}”, which does not fit the shape {shape}. See --axes."
     return "?" * len(shape), (Caveat(ignored),) * ("M" in letters)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcdoa.io.choices import Choices
+from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.axes import Axes
 from pcdoa.io.steps.bands import Band, Narrowed, band_of, narrowed, width_caveats
 from pcdoa.io.steps.calibrating import calibration_factors, reference_factors
 from pcdoa.io.steps.choosing import Chosen
 from pcdoa.io.steps.cutting import Layout
-from pcdoa.io.steps.facts import Timing
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.screening import dc_caveats, without_dc
 from pcdoa.io.steps.series import Progress, Series, snapshots
@@ -33,7 +33,7 @@ class Setup:
 
 def gather(setup: Setup, progress: Progress | None = None) -> tuple[Narrowed, Remarks]:
     """Snapshots (T, channels) of the band, without their DC offset if that is wanted, and with our sign."""
-    series, band, dc, aperture = setup.series, setup.band, setup.choices.dc, setup.layout.aperture
+    series, band, dc, aperture = setup.series, setup.band, setup.choices.dc, float(setup.layout.geometry.aperture)
     if band is None:
         rows, remarks = snapshots(series, progress)
         rows, more = without_dc(rows, dc, setup.counts)
@@ -72,7 +72,7 @@ def by_reference(known: Chosen, setup: Setup) -> tuple[Array, Remarks]:
             raise InputError(f"The reference {known.key} has shape {shape}, which does not match {setup.axes.text}.")
         series = Series.of(np.resize(whole(samples.values), like.M * like.K), "M")
     if series.length * series.runs > 1:
-        band = setup.band or band_of(series, setup.choices, setup.timing, setup.layout.aperture)
+        band = setup.band or band_of(series, setup.choices, setup.timing, float(setup.layout.geometry.aperture))
         own = replace(setup, series=series, counts=samples.counts, band=band)
     elif series.real:
         raise InputError(f"The reference {known.key} is real, so it has no phase. Give complex values.")

@@ -32,13 +32,9 @@ class Layout:
     def geometry(self) -> Geometry:
         return Geometry.line(self.eta, self.xi, self.across)
 
-    @property
-    def aperture(self) -> float:
-        return float(self.geometry.aperture)
-
     def scaled(self, ratio: float) -> "Layout":
-        lengths = {name: getattr(self, name) for name in ("eta", "xi", "across", "line")}
-        return replace(self, **{name: one * ratio for name, one in lengths.items() if one is not None})
+        geometry, line = self.geometry.retuned(ratio), None if self.line is None else self.line * ratio
+        return replace(self, eta=geometry.eta, xi=geometry.xi, across=geometry.across, line=line)
 
 
 def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
@@ -115,12 +111,9 @@ def _shaped(order: Array, stated: Array) -> bool:
 
 
 def _miscounted(shape: str, M: int, given: int) -> InputError:
-    return MisfitError(
-        f"The samples are {shape}, which is {M} sensors in a subarray, but {given} sensor positions are "
-        "given. Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array.",
-        "eta",
-        "positions",
-    )
+    found = f"The samples are {shape}, which is {M} sensors in a subarray, but {given} sensor positions are given."
+    cure = "Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array."
+    return MisfitError(f"{found} {cure}", "eta", "positions")
 
 
 def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
@@ -202,16 +195,14 @@ def _placed(layout: Layout, meta: Metadata, choices: Choices) -> tuple[Layout, R
     across, remarks = layout.across if meta.across is None else meta.across, Remarks()
     if choices.positions == "withhold" or (xi is None and layout.xi is None):
         return replace(layout, xi=None, across=None, xi_std=xi_std), ()
-    if xi is None:
-        if xi_std is None:
-            xi_std, remarks = CUT_XI_STD, (f"Those positions were taken as good to {CUT_XI_STD:g} wavelengths.",)
-        return replace(layout, across=across, xi_std=xi_std), remarks
-    if xi.shape == (K - 1,) and xi.all():
+    if xi is None and xi_std is None:
+        xi_std, remarks = CUT_XI_STD, (f"Those positions were taken as good to {CUT_XI_STD:g} wavelengths.",)
+    if xi is not None and xi.shape == (K - 1,) and xi.all():
         xi, remarks = np.r_[0, xi], ("The subarray positions lack the first one's, so a zero was put in front.",)
     for name, given in (("xi", xi), ("across", across)):
         if given is not None and given.shape != (K,):
             raise MisfitError(f"{name} has shape {given.shape}, but X has {K} subarrays. Give one for each.", name)
-    return replace(layout, xi=xi, across=across, xi_std=xi_std), remarks
+    return replace(layout, xi=layout.xi if xi is None else xi, across=across, xi_std=xi_std), remarks
 
 
 def _spacing_caveats(geometry: Geometry, meta: Metadata) -> Remarks:

@@ -19,10 +19,8 @@ def misfit(samples: Array, axis: int, eta: Array) -> float:
     columns = _columns(samples, axis, len(eta))
     level = np.abs(columns).max(axis=1)
     live = level > 0.1 * np.median(level)
-    if (
-        not 3 <= live.sum() <= checks.MAX_SENSORS
-        or not 0 < (geometry := Geometry.line(eta[live])).length <= checks.MAX_SUBARRAY_LENGTH
-    ):
+    geometry = Geometry.line(eta[live])
+    if not 3 <= live.sum() <= checks.MAX_SENSORS or not 0 < geometry.length <= checks.MAX_SUBARRAY_LENGTH:
         return np.inf
     columns = columns[None, live][..., np.argsort(-np.abs(columns[live]).sum(axis=0))[:_COLUMNS]]
     eigen = Eigenvalues.of(columns)

@@ -1,15 +1,14 @@
 """What a file and the user say about the array, with every length turned into wavelengths."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.names import parse_name
-from pcdoa.io.precedence import Rank
-from pcdoa.io.steps.facts import Fact, Facts
+from pcdoa.io.names import Rank
+from pcdoa.io.precedence import Fact, Facts
 from pcdoa.io.steps.units import LIGHT, Scale, scale_of, step_of, unit_caveats
 from pcdoa.io.steps.values import Remarks
 from pcdoa.model import checks
@@ -21,6 +20,13 @@ _FAR_APART = 2.0  # wavelengths: a wider step is from one subarray to the next
 _WIDEST_SPACING = 16.0  # wavelengths, under a name that means nothing else
 _SAME_STEP = 0.25  # of a spacing: how far the least step of a list may miss it
 _ONE_POINT = 3  # so few values may be the coordinates of one place
+# The other roles, and what makes a variable fit one.
+_FITS: dict[str, Callable[[Fact], object]] = {
+    **dict.fromkeys(("xi", "xi_std", "across", "across_std", "phase_std"), bool),
+    **{kind.name: lambda fact, most=kind.limit: 0 <= fact.number <= most for kind in (GAIN, HEADING, SENSOR)},
+    "n_sources": lambda fact: fact.number in range(checks.MAX_SOURCES + 1),
+    "truth": lambda fact: fact.unit == "deg",
+}
 
 
 @dataclass(frozen=True)
@@ -57,58 +63,55 @@ class Metadata:
         return self.stated if self.stated.shape == (M,) else None
 
 
-def read_metadata(
-    facts: Facts, choices: Choices, shape: tuple[int, ...], saved_in_metres: bool
-) -> tuple[Metadata, Remarks]:
-    """``shape`` is that of the samples."""
-    offers = [fact for role in ("eta", "spacing", "positions", "x") if (fact := facts.fitting(role))]
-    scale, remarks = scale_of(facts, choices, min(offers, key=lambda one: one.rank, default=None), saved_in_metres)
+def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_metres: bool) -> tuple[Metadata, Remarks]:
+    """``shape`` is that of the samples. A saved analysis may have taken the lengths to be ``in_metres``."""
+    scale, remarks = scale_of(facts, choices, in_metres)
     typed = scale.wavelength_m if choices.frequency and scale.wavelength_m else 1.0  # the unit of the user's lengths
-    if choices.spacing is None:
-        used, more = _sensors(facts, scale)
-    else:
-        used, more = {}, unit_caveats("The spacing", choices.spacing, choices.spacing / typed)
-        more = more if choices.spacing / typed > 1 else ()
-        if replaced := " and ".join(fact.name for fact in offers):
-            more += (f"The spacing that you gave, {choices.spacing / typed:.4g} λ, replaces the file's {replaced}.",)
-    units = [used[role].unit for role in ("eta", "positions", "spacing") if role in used]
-    in_metres = typed != 1 if choices.spacing is not None else bool(units) and "wavelengths" not in units
+    told = {role: getattr(choices, "sources" if role == "n_sources" else role, None) for role in ("spacing", *_FITS)}
+    used, more = _sensors(facts, scale) if choices.spacing is None else ({}, _replaced(facts, choices.spacing, typed))
+    placed = bool(choices.xi or choices.subarray_size or facts.chosen("xi") or {"xi", "positions"} & set(used))
+    for role, fits in _FITS.items():
+        if told[role] is None and role not in used and (placed or role != "across"):
+            used |= {role: fact} if (fact := facts.chosen(role, fits)) else {}
+    if (count := used.get("n_sources")) and count.rank is Rank.LOOSE:
+        # In a script's workspace, L is as often a number of snapshots as one of sources.
+        taken = f"{count.name} = {count.number:g} was taken as the number of sources. --sources 0 counts them instead."
+        if count.number in shape:
+            del used["n_sources"]
+        more += (taken,) * ("n_sources" in used)
+    if "xi" in used and "xi_std" in used:
+        used["xi_std"] = used["xi_std"]._replace(unit=used["xi_std"].unit or used["xi"].unit)
 
     def length(role: str) -> Any:
-        if (given := getattr(choices, role, None)) is not None and role != "positions":
-            return np.array(given) / typed
-        if role in ("xi", "xi_std", "across", "across_std") and role not in used and (fact := facts.chosen(role)):
-            used[role] = fact._replace(unit=fact.unit or used["xi"].unit) if role == "xi_std" and "xi" in used else fact
-        return scale.of(used[role]) if role in used else None
+        given = told.get(role)
+        return np.array(given) / typed if given is not None else scale.of(used[role]) if role in used else None
 
-    eta, positions, spacing, xi, across = map(length, ("eta", "positions", "spacing", "xi", "across"))
-    spreads = {name: length(name) for name in ("xi_std", "across_std")} | {"phase_std_deg": choices.phase_std}
-    if choices.phase_std is None and (fact := facts.chosen("phase_std")):
-        used["phase_std"], spreads["phase_std_deg"] = (
-            fact,
-            np.degrees(fact.number) if fact.unit == "rad" else fact.number,
-        )
-    for kind in (GAIN, HEADING, SENSOR):
-        spreads[kind.name] = getattr(choices, kind.name)
-        if spreads[kind.name] is None and (fact := facts.fitting(kind.name)) and 0 <= fact.number <= kind.limit:
-            used[kind.name], spreads[kind.name] = fact, fact.number
-    count, counted = _count(facts, shape) if choices.sources is None else (None, ())
-    truth = facts.fitting("truth", lambda fact: fact.unit == "deg")
-    others = (*scale.used, count, truth)
-    meta = Metadata(
-        eta,
-        positions,
-        None if spacing is None else float(spacing.flat[0]),
-        xi,
-        across,
+    def number(role: str) -> Any:
+        fact = used.get(role)
+        return told[role] if fact is None else np.degrees(fact.number) if fact.unit == "rad" else fact.number
+
+    spreads = {role: length(role) for role in ("xi_std", "across_std")} | {"phase_std_deg": number("phase_std")}
+    spreads |= {kind.name: number(kind.name) for kind in (GAIN, HEADING, SENSOR)}
+    units, spacing = [used[role].unit for role in ("eta", "positions", "spacing") if role in used], length("spacing")
+    return Metadata(
+        length("eta"),
+        length("positions"),
+        None if spacing is None else float(np.ravel(spacing)[0]),
+        length("xi"),
+        length("across"),
         {name: spread for name, spread in spreads.items() if spread is not None},
-        (checks.whole(count.number, count.name, 0, checks.MAX_SOURCES) if count else choices.sources) or None,
-        np.sort(truth.values.ravel())[: checks.MAX_SOURCES] if truth else None,
-        in_metres and scale.by_frequency,
-        scale.by_frequency and not (choices.speed or scale.used[1]) and scale.plain * LIGHT < _HIGHEST_SOUND,
-        used | {str(parse_name(fact.name).role): fact for fact in others if fact},
-    )
-    return meta, remarks + more + counted
+        checks.whole(number("n_sources") or 0, count.name if count else "sources", 0, checks.MAX_SOURCES) or None,
+        np.sort(used["truth"].values.ravel())[: checks.MAX_SOURCES] if "truth" in used else None,
+        scale.by_frequency and (typed != 1 if choices.spacing else bool(units) and "wavelengths" not in units),
+        scale.by_frequency and not (choices.speed or scale.used["speed"]) and scale.plain * LIGHT < _HIGHEST_SOUND,
+        used | {role: fact for role, fact in scale.used.items() if fact},
+    ), remarks + more
+
+
+def _replaced(facts: Facts, spacing: float, unit: float) -> Remarks:
+    names = " and ".join(fact.name for fact in facts.of_sensors)
+    remarks = (f"The spacing that you gave, {spacing / unit:.4g} λ, replaces the file's {names}.",) * bool(names)
+    return remarks + (unit_caveats("The spacing", spacing, spacing / unit) if spacing > unit else ())
 
 
 def _sensors(facts: Facts, scale: Scale) -> tuple[dict[str, Fact], Remarks]:
@@ -159,16 +162,3 @@ def _by_coordinate(facts: Facts, scale: Scale) -> list[Fact]:
         return [x] if x else []
     points = np.stack(np.broadcast_arrays(*map(scale.of, (x, *others))), axis=-1)
     return [Fact(", ".join(one.name for one in (x, *others)), points / scale.plain, x.rank, None)]
-
-
-def _count(facts: Facts, shape: tuple[int, ...]) -> tuple[Fact | None, Remarks]:
-    """In a script's workspace, L is as often a number of snapshots as one of sources."""
-
-    def fits(fact: Fact) -> bool:
-        return fact.number in range(checks.MAX_SOURCES + 1) and not (fact.rank is Rank.LOOSE and fact.number in shape)
-
-    if not (fact := facts.chosen("n_sources", fits)) or fact.rank is not Rank.LOOSE:
-        return fact, ()
-    return fact, (
-        f"{fact.name} = {fact.number:g} was taken as the number of sources. --sources 0 counts them instead.",
-    )

@@ -8,8 +8,8 @@ import numpy as np
 from pcdoa.io.choices import PARTS, Choices, Question
 from pcdoa.io.contents import as_complex
 from pcdoa.io.names import parse_name
+from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.choosing import Chosen
-from pcdoa.io.steps.facts import Timing
 from pcdoa.io.steps.values import Caveat, Remarks, Samples, Values, head, mapped
 from pcdoa.model.checks import MAX_SENSORS, MAX_SUBARRAYS, Array, InputError
 
@@ -95,12 +95,8 @@ def _paired(samples: Samples, choices: Choices, timing: Timing, placed: bool) ->
         raise _no_phase(key)
     kind, remarks = choices.parts, Remarks()
     if kind is None:
-        long = len(sizes) == 2 and max(sizes) > (MAX_SENSORS if timing.rate else _LONGEST_LINE)
-        if (
-            two is None
-            or (long and not (choices.subarray_size or placed))
-            or not _alike(*_halves(seen, axis, "real-imag"))
-        ):
+        long = len(sizes) == 2 and max(sizes) > (MAX_SENSORS if timing.rate else _LONGEST_LINE) and not placed
+        if two is None or (long and not choices.subarray_size) or not _alike(*_halves(seen, axis, "real-imag")):
             raise Question(
                 f"{key} holds real numbers, so it has no phase unless they pair up. How do they?", "parts", PARTS
             )

@@ -1,13 +1,13 @@
 """The unit of a file's lengths: how many wavelengths make one."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.io.choices import Choices, Question
-from pcdoa.io.names import METRES
-from pcdoa.io.precedence import Rank
-from pcdoa.io.steps.facts import Fact, Facts, is_positive
+from pcdoa.io.names import METRES, Rank
+from pcdoa.io.precedence import Fact, Facts, is_positive
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import Array
 
@@ -23,7 +23,7 @@ class Scale(NamedTuple):
     wavelength_m: float | None = None
     plain: float = 1.0
     by_frequency: bool = False
-    used: tuple[Fact | None, ...] = ()
+    used: Mapping[str, Fact | None] = {}
 
     def knows(self, fact: Fact) -> bool:
         return fact.unit not in METRES or self.wavelength_m is not None
@@ -47,19 +47,19 @@ def step_of(places: Array) -> float:
     return float(steps[steps > 0].min()) if steps.any() else 0.0
 
 
-def scale_of(facts: Facts, choices: Choices, sensors: Fact | None, saved_in_metres: bool) -> tuple[Scale, Remarks]:
-    """``sensors`` is the first offer of their spacing or positions."""
+def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Scale, Remarks]:
     if not choices.frequency and (wavelength := facts.chosen("wavelength", is_positive)):
         size, unit = wavelength.positive, wavelength.unit
         note = f"The wavelength is {size:g} {unit or ''}".strip() + ", and lengths without a unit share its unit."
-        return Scale(size * METRES.get(unit or "m", 1), 1 / size, used=(wavelength,)), (note,)
+        return Scale(size * METRES.get(unit or "m", 1), 1 / size, used={"wavelength": wavelength}), (note,)
     carrier = None if choices.frequency else facts.chosen("frequency", is_positive)
     if not (hertz := carrier.positive if carrier else choices.frequency):
         idle = Caveat("A speed was given without --frequency, so lengths were taken to be in wavelengths.")
         return Scale(), (idle,) if choices.speed else ()
     pace = None if choices.speed else facts.chosen("speed", is_positive)
     speed = pace.positive if pace else choices.speed or LIGHT
-    scale = Scale(speed / hertz, hertz / speed, True, (carrier, pace))
+    scale = Scale(speed / hertz, hertz / speed, True, {"frequency": carrier, "speed": pace})
+    sensors = min(facts.of_sensors, key=lambda fact: fact.rank, default=None)
     if carrier and carrier.rank is Rank.LOOSE and sensors and not sensors.unit and not saved_in_metres:
         # The plain format's lengths are in wavelengths. Such a name changes that only if it makes more sense of them.
         step = step_of(sensors.values)

@@ -34,3 +34,11 @@ def server(tmp_path_factory):
 
     with dashboard(tmp_path_factory.mktemp("cache")) as process:
         yield process.url
+
+
+@pytest.fixture
+def user(server):
+    """One who calls the server's callbacks as a browser would."""
+    from benchmarks.harness import Browser
+
+    return Browser(server)

@@ -17,6 +17,7 @@ from pcdoa.experiments.metrics import errors_deg, resolved
 SIGMAS = 3  # a difference between two builds on the same trials counts from this many standard deviations
 LEAST_RATIO = 1.1  # and one in the errors only from this size
 TOLD = {"": {}, "†": NO_ERRORS, " misled": {"xi_std": 1, "phase_std_deg": 0}}
+TOLD[" told of 2 dB"] = NO_ERRORS | {"gain_std_db": 2}
 
 
 class Cell(NamedTuple):
@@ -81,8 +82,9 @@ def cells():
     others += [_random_scene(seed) for seed in range(40)]
     yield from (Cell(one, "ml", "†") for one in perfect)
     yield from (Cell(one, method) for one in perfect + others for method in ("ml", "aided"))
-    misstated = {"phase_std_deg": 40}, {"phase_std_deg": 180}, {"xi_std": 10}
-    yield from (Cell(one | {"snr_db": snr}, "aided", " misled") for one in misstated for snr in (10, 25))
+    yield Cell({"snr_db": 60, "gain_std_db": 2}, "aided", " told of 2 dB")
+    misstated = {"phase_std_deg": 90}, {"phase_std_deg": 180}, {"xi_std": 10}
+    yield from (Cell(one | {"snr_db": snr}, "aided", " misled") for one in misstated for snr in (10, 20))
     counted = [(one, "†" * bool(told)) for one, told in COUNTED.values()]
     counted += [({"n_sources": 1, "snr_db": snr, "snapshots": T}, "") for snr, T in ((-6, 1), (-17, 100))]
     counted += [(one, "") for one in IMPERFECT.values() if "snapshots" not in one and one]

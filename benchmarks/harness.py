@@ -1,9 +1,11 @@
 """Real servers and a real browser on 127.0.0.1, for the benchmarks and the tests."""
 
+import base64
 import contextlib
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import socket
@@ -13,6 +15,8 @@ import time
 import urllib.request
 from http.client import HTTPException
 from pathlib import Path
+
+import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -138,3 +142,20 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-quic"])
         yield browser
         browser.close()
+
+
+def numbers(values):
+    return (
+        np.frombuffer(base64.b64decode(values["bdata"]), "<f4") if isinstance(values, dict) else np.array(values, float)
+    )
+
+
+def curves(figure):
+    return {trace["name"]: (numbers(trace["x"]), numbers(trace["y"])) for trace in figure["data"]}
+
+
+def read(verdict):
+    """Its level, headline and detail, or None where the page says that it cannot show the setting."""
+    headline, detail = (part["props"]["children"] for part in verdict["props"]["children"])
+    assert not re.search(r"\b(nan|inf)\b|fault of its own", f"{headline} {detail}")
+    return None if "cannot be shown" in headline else (verdict["props"]["className"].split()[1], headline, detail)

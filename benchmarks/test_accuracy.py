@@ -109,7 +109,7 @@ def test_ultrasound_pairs(shared, positions, released):
     ("snr", "D", "released"), [(20, 30, 0.43), (20, 50, 0.68), (20, 100, 0.81), (20, 450, 0.91), (30, 30, 0.92)]
 )
 def test_ml_resolves_as_the_first_release_did_and_without_bias(snr, D, released):
-    trials = Trials(Scene(snr_db=snr, D=D), "ml", 400, **NO_ERRORS)
+    trials = Trials(Scene(snr_db=snr, D=D), "ml", 1000, **NO_ERRORS)
     assert trials.resolved > released - 0.05
     assert np.linalg.norm(trials.errors.mean(axis=0)) < np.linalg.norm(trials.errors.std(axis=0)) / 3
 

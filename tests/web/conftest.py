@@ -2,13 +2,6 @@ import base64
 
 import pytest
 
-from benchmarks.harness import Browser
-
-
-@pytest.fixture
-def user(server):
-    return Browser(server)
-
 
 def sent(*files):
     """(name, bytes) files as dcc.Upload gives them."""

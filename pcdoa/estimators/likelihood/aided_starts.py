@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import summed_power
+from pcdoa.estimators.common.algebra import as_columns, summed_power
 from pcdoa.estimators.likelihood import lobes, prediction
 from pcdoa.estimators.likelihood.candidates import PLACE, Candidates, joined
 from pcdoa.estimators.likelihood.model import CLOSE, Model
@@ -34,14 +34,12 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
     trial, power = one.pair.trial, (np.abs(one.value) ** 2).mean(axis=1, keepdims=True) + 1e-30
     level, slope = np.abs(one.value) ** 2 / power - 1, -4 * np.pi * one.beat.imag / power
     gains = _UNKNOWN_GAINS if (stated := model.stated[GAIN]) is None else stated + _EQUAL_GAINS
-    level_weight = 1 / (4 * gains + 2 * one.noise / (len(eta) * power))
-    slope_weight = 1 / (
-        2 * one.noise / (eta @ eta * power) + _SLOPE_ERROR * (slope**2).mean(axis=1, keepdims=True) + 1e-30
-    )
+    level_noise = 4 * gains + 2 * one.noise / (len(eta) * power)
+    slope_noise = 2 * one.noise / (eta @ eta * power) + _SLOPE_ERROR * (slope**2).mean(axis=1, keepdims=True) + 1e-30
 
     def fitted(rows: Array, gap: Array, turn: Array) -> tuple[Array, Array]:
         """The least-squares c for each gap, and what it explains; ``turn`` (N, K, G) is exp(j2π·gap·x)."""
-        K, rate, by_level, by_slope = turn.shape[1], 2 * np.pi * gap, level_weight[rows], slope_weight[rows]
+        K, rate, by_level, by_slope = turn.shape[1], 2 * np.pi * gap, 1 / level_noise[rows], 1 / slope_noise[rows]
         mean, twice = turn.mean(axis=1), (turn**2).sum(axis=1)
         sums = np.stack([level[rows], slope[rows]], axis=1) @ turn
         # The normal equation is a·c + b·c* = z.
@@ -56,17 +54,15 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
         offsets = offsets[offsets >= 0]
         explained = fitted(rows, offsets, lobes.between_subarrays(model, trial[rows], offsets))[1]
         # Outer lobes fit the slopes just as well with a fainter source, and must not crowd out the inner one.
-        gap[rows], score[rows] = lobes.highest(
-            explained - 2 * np.log1p(offsets / offsets[1] / per_lobe), offsets, count
-        )
+        explained -= 2 * np.log1p(offsets / offsets[1] / per_lobe)
+        gap[rows], score[rows] = lobes.highest(explained, offsets, count)
     turn = Geometry.line([0], model.xi[trial]).between(gap)
     c = fitted(np.arange(len(trial)), gap, turn)[0]
     depth = np.clip(np.abs(c), *_DEPTHS)
     ratio = (turn * ((1 - np.sqrt(1 - depth**2)) / depth * phasor(np.angle(c)))[:, None]).mT
     rows, lobe = np.nonzero(score >= score.max(axis=1, keepdims=True) - _RIVAL)
-    return model.with_amplitudes(
-        joined(*one.take(rows).on_both_sides(model, gap[rows, lobe, None], ratio[rows, lobe], True))
-    )
+    starts = one.take(rows).on_both_sides(model, gap[rows, lobe, None], ratio[rows, lobe], unequal=True)
+    return model.with_amplitudes(joined(*starts))
 
 
 def by_scanning(model: Model, parent: Candidates, count: int) -> Candidates:
@@ -78,13 +74,10 @@ def by_scanning(model: Model, parent: Candidates, count: int) -> Candidates:
     if not N:
         return parent.with_another(np.zeros(0))
     rest = model.residual(parent)
-    child = parent.with_another(
-        grid[summed_power(rest.reshape(N, -1, rest.shape[-1]).mT, geometry, grid).argmax(axis=1)]
-    )
+    child = parent.with_another(grid[summed_power(as_columns(rest.mT), geometry, grid).argmax(axis=1)])
     if L:
-        child = child._replace(
-            curvature=np.c_[parent.curvature, parent.curvature[np.arange(N), parent.power.argmax(axis=1)]]
-        )
+        strongest = parent.curvature[np.arange(N), parent.power.argmax(axis=1)]
+        child = child._replace(curvature=np.c_[parent.curvature, strongest])
     rest *= model.response(child)[:, -1, :, None].conj()
     shift, score = np.zeros((N, count)), np.zeros((N, count))
     for rows, offsets in lobes.scans(model, parent.trial, np.full(N, _REACH / model.length)):

@@ -17,7 +17,7 @@ from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.estimators.likelihood.prediction import SURE, WRAPS, Filter
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
-from pcdoa.model.errors import CLOCK, HEADING
+from pcdoa.model.errors import CLOCK
 
 _DIRECTION_SIGMAS, _CURVATURE_SIGMAS = 4, 3  # how far a scan goes to either side
 _WIDEST_SCAN = 0.4  # of a subarray's beam
@@ -32,15 +32,12 @@ _COARSE, _FINE, _MEASURED = 0.02, 0.002, 0.3
 
 
 class _Blind(NamedTuple):
-    """What free phases tell: the covariance of u (N, L, L), and of each source (N, L) its curvature and phases."""
+    """What free phases tell of each source (N, L): how well its direction, its curvature and its phases are known."""
 
-    covariance: Array
+    std: Array
     curvature: Array
     curvature_std: Array
     phase_variance: Array
-
-    def take(self, rows: Array) -> "_Blind":
-        return _Blind(*(part[rows] for part in self))
 
 
 class _Matches(NamedTuple):
@@ -63,8 +60,7 @@ def resolve_ambiguities(model: Model, at: Candidates, keep: int, clock: bool = T
     at, blind = _in_order(model, at)
     free_clock = (prediction.prior_variance(model, at.u)[:, 0] + blind.phase_variance[:, 0] >= WRAPS) | (not clock)
     at = at.with_variance(PLACE, model.place_variances).with_variance(COLUMNS[CLOCK], np.inf, free_clock)
-    state, before = Filter.stated(model, free_clock), at.curvature
-    origin, score = np.arange(len(before)), np.zeros(len(before))
+    state, origin, score = Filter.stated(model, free_clock), np.arange(len(at.u)), np.zeros(len(at.u))
     for l in range(at.u.shape[1]):
         gradient = _phase_gradient(model, at, l)
         variance = state.variance(gradient) + blind.phase_variance[:, l, None]
@@ -78,31 +74,16 @@ def resolve_ambiguities(model: Model, at: Candidates, keep: int, clock: bool = T
         found, turn, left = found.take(kept), turn[kept], left[kept]
 
         rows = found.row
-        at, blind, origin, weights = at.take(rows), blind.take(rows), origin[rows], weights[rows]
+        at, blind, origin, weights = at.take(rows), _Blind(*(part[rows] for part in blind)), origin[rows], weights[rows]
         score = score[rows] + found.odds + found.match
         # A phase that nothing predicts is fixed all the same if it is the first, or if a neighbour follows from it.
         fixed = predicted[rows] | (prediction.conditional_variance(model, at.u[:, l:])[:, 0] < SURE)
         fixed = (fixed & (found.match >= -_MISSED_SHARE * weights.sum(axis=1) - _MISSED_ODDS)) | (l == 0)
-        at, blind = _followed(model, at, blind, l, found.u, fixed & weights.any(axis=1))
         at = _fixed(at, l, found.take(fixed), turn[fixed], fixed)
         noise = np.where(fixed, blind.phase_variance[:, l], np.inf)[:, None]
         state, gain = Filter(state.covariance[rows]).after(_phase_gradient(model, at, l), noise)
         at = at.with_nuisance(PLACE, at.nuisance[..., PLACE] + gain * left[..., None])
-
-    # A heading must not repeat what a curvature now explains.
-    bend = np.average((at.curvature - before[origin]) * np.sqrt(1 - at.u**2), axis=1, weights=at.power)
-    headings = at.error(HEADING) + (bend * (at.variance_of(HEADING) > 0))[:, None] * model.xi[at.trial]
-    at = at.with_nuisance(COLUMNS[HEADING].start, headings)
     return at._replace(curvature_variance=(at.curvature**2).mean(axis=1))
-
-
-def _followed(model: Model, at: Candidates, blind: _Blind, l: int, u: Array, moves: Array) -> tuple[Candidates, _Blind]:
-    """The later sources share source l's error of direction, so they follow where it ``moves`` to u."""
-    variance = blind.covariance[:, l, l] + (_LEAST_SPREAD / model.aperture[at.trial]) ** 2
-    follow = blind.covariance[:, l] / variance[:, None] * moves[:, None]
-    later = np.clip(at.u + follow * (u - at.u[:, l])[:, None], *model.field)[:, l + 1 :]
-    covariance = blind.covariance - follow[:, None] * blind.covariance[:, l, :, None]
-    return at._replace(u=np.c_[at.u[:, : l + 1], later]), blind._replace(covariance=covariance)
 
 
 def _fixed(at: Candidates, l: int, found: _Matches, turn: Array, rows: Array) -> Candidates:
@@ -130,9 +111,8 @@ def _in_order(model: Model, at: Candidates) -> tuple[Candidates, _Blind]:
     phase = np.minimum(np.median(posterior.conditional_variance(PHASES), axis=1), _MEASURED)
     helped = WRAPS + np.minimum(prediction.conditional_variance(model, at.u), WRAPS)
     order = np.argsort(np.minimum(prediction.prior_variance(model, at.u), helped) + phase, axis=1)
-    rows = np.arange(len(at.u))[:, None]
-    covariance = posterior.covariance[:, :L, :L][rows[..., None], order[..., None], order[:, None]]
-    return at.with_sources(order), _Blind(covariance, *(part[rows, order] for part in (mean, std, phase)))
+    parts = deviations(posterior.covariance[:, :L, :L]), mean, std, phase
+    return at.with_sources(order), _Blind(*(np.take_along_axis(part, order, 1) for part in parts))
 
 
 def _phase_gradient(model: Model, at: Candidates, l: int) -> Array:
@@ -148,7 +128,7 @@ def _matches(model: Model, at: Candidates, l: int, seen: Array, weights: Array, 
     std = np.hypot(blind.curvature_std[:, l], step)
     # The first source is likely to be far, and a later one as near as the first. Else any range will do.
     likely = np.where(told, at.curvature[:, 0] if l else 0, at.curvature[:, l])
-    spread = np.hypot(np.sqrt(np.abs(blind.covariance[:, l, l])), _LEAST_SPREAD / aperture)
+    spread = np.hypot(blind.std[:, l], _LEAST_SPREAD / aperture)
     reach = np.minimum(_DIRECTION_SIGMAS * spread, _WIDEST_SCAN / model.length)
     most = np.minimum(_MOST_CURVATURES, _MOST_LOBES // (4 * reach * aperture))
     count = (2 * np.minimum(np.round(_CURVATURE_SIGMAS * std / step), most) + 1).astype(int)
@@ -192,8 +172,5 @@ def _refined(model: Model, trial: Array, found: _Matches, seen: Array, weights: 
 
 def _phases(model: Model, trial: Array, u: Array, curvature: Array) -> Array:
     """(N, K): a source's phase at the subarrays' centres, where they were said to be."""
-    return (
-        2
-        * np.pi
-        * model.geometry.of_centres.manifold(u[:, None], curvature[:, None], trials=trial).advance()[:, 0, :, 0]
-    )
+    manifold = model.geometry.of_centres.manifold(u[:, None], curvature[:, None], trials=trial)
+    return 2 * np.pi * manifold.advance()[:, 0, :, 0]

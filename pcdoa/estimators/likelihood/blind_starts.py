@@ -1,10 +1,10 @@
 """Starting points that need no positions: directions, and each source's phase at each subarray."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import free_values, summed_power
+from pcdoa.estimators.common.algebra import as_columns, free_values, summed_power
 from pcdoa.estimators.common.peaks import refine_peaks
 from pcdoa.estimators.likelihood.candidates import PHASES, Candidates, joined
 from pcdoa.estimators.likelihood.model import Model
@@ -25,25 +25,16 @@ def blind_starts(model: Model, parent: Candidates) -> Candidates:
     """Starts with one source more than ``parent``, the best blind fit of each trial."""
     L = parent.u.shape[1] + 1
     starts = [_by_adding(model, parent)]
-    if L == 1 and model.Y.shape[1] > 1:
-        starts += _by_subarray(model, starts[0])
-    if L == 1 and model.Y.shape[1] == 1 and model.problem.near is not False:
-        starts += _by_focusing(model, starts[0])
-    if L > 1:
+    if L == 1:
+        starts += (_by_subarray if model.Y.shape[1] > 1 else _by_focusing)(model, starts[0])
+    else:
         starts += [*by_splitting(model, parent), _from_separation(model, L)]
     return model.with_amplitudes(joined(*starts))
 
 
 def _fresh(model: Model, trial: Array, u: Array, phases: Array) -> Candidates:
-    at = model.empty().take(trial)
-    for direction in u.T:
-        at = at.with_another(direction)
+    at = reduce(Candidates.with_another, u.T, model.empty().take(trial))
     return at._replace(dof=np.maximum(at.dof - phases[0].size / 2, 0.5)).freed(np.clip(u, *model.field), phases)
-
-
-def _columns(Y: Array) -> Array:
-    """Components (N, K, R, M̄) side by side, as (N, M̄, K·R)."""
-    return Y.reshape(len(Y), -1, Y.shape[-1]).mT
 
 
 def _leading_phases(values: Array) -> Array:
@@ -55,7 +46,7 @@ def _leading_phases(values: Array) -> Array:
 
 def _free_phases(model: Model, Y: Array, u: Array) -> Array:
     """(N, K, L), from the sources' least-squares values in each subarray."""
-    values = free_values(_columns(Y), model.geometry, u).reshape(*Y.shape[:3], -1)
+    values = free_values(as_columns(Y.mT), model.geometry, u).reshape(*Y.shape[:3], -1)
     return _leading_phases(np.moveaxis(values, -1, 1)).mT
 
 
@@ -68,9 +59,9 @@ def _peak(model: Model, columns: Array, rounds: int) -> Array:
 def _by_adding(model: Model, parent: Candidates) -> Candidates:
     """A source where the residual's power peaks, as in alternating projection (Ziskind and Wax, 1988)."""
     rest = model.residual(parent) * model.geometry.response(parent.error(HEADING)).conj().mT[:, :, None]
-    peak = _peak(model, _columns(rest), rounds=1)
-    child = parent.with_another(peak[:, 0])
-    return child.freed(child.u, np.concatenate([parent.nuisance[..., PHASES], _free_phases(model, rest, peak)], 2))
+    peak = _peak(model, as_columns(rest.mT), rounds=1)
+    phases = np.concatenate([parent.nuisance[..., PHASES], _free_phases(model, rest, peak)], axis=2)
+    return parent.with_another(peak[:, 0]).freed(np.c_[parent.u, peak], phases)
 
 
 def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
@@ -82,10 +73,8 @@ def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
     starts = []
     if model.positioned and model.problem.near is not False:
         # tan θ falls along the array by 1/(range·cos θ) a wavelength. Medians ignore a subarray that is far off.
-        tangent, far_out = (
-            np.tan(np.clip(theta, -_STEEPEST, _STEEPEST)),
-            np.abs(x) >= np.median(np.abs(x), axis=1, keepdims=True),
-        )
+        tangent = np.tan(np.clip(theta, -_STEEPEST, _STEEPEST))
+        far_out = np.abs(x) >= np.median(np.abs(x), axis=1, keepdims=True)
         slope = np.ma.median(np.ma.array(tangent - np.tan(centre), mask=~far_out) / x, axis=1).filled(0)[:, None]
         middle = np.arctan(np.median(tangent - slope * x, axis=1, keepdims=True))
         curvature = -slope * np.cos(middle)
@@ -93,34 +82,31 @@ def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
     if model.stated[HEADING] != 0:
         variance = model.stated[HEADING] or ((theta - centre) ** 2).mean(axis=1)
         starts.append(lone._replace(u=np.sin(centre)).with_error(HEADING, theta - centre, variance))
-    starts = [start.take(scattered) for start in starts if scattered.any()]
-    return [at.freed(np.clip(at.u, *model.field), _matched_phases(model, at)) for at in starts]
+    return [_matched(model, start.take(scattered)) for start in starts if scattered.any()]
 
 
 def _by_focusing(model: Model, lone: Candidates) -> list[Candidates]:
     """A lone source so near to one long array that no plane wave's beam points at it."""
     grid, length = model.problem.grid(per_beam=4), model.length
-    if length < _FOCUSING_LENGTH:
+    if length < _FOCUSING_LENGTH or model.problem.near is False:
         return []
     # Steps of an eighth of a cycle at the ends, to a source at two thirds of the array's length, or 32 steps.
     curvatures, peaks = np.arange(min(int(1.5 * length), 32) + 1) / length**2, []
     for curvature in curvatures:
-        advance = (
-            model.geometry.manifold(grid[None], np.full((1, 1), curvature), trials=lone.trial[:1]).advance()[0, :, 0].T
-        )
+        advance = model.geometry.manifold(grid[None], np.full((1, 1), curvature)).advance()[0, :, 0].T
         power = (np.abs(model.Y[:, 0] @ phasor(-2 * np.pi * advance)) ** 2).sum(axis=1)
         peaks.append([power.max(axis=1), grid[power.argmax(axis=1)]])
     power, u = np.transpose(peaks, (1, 2, 0))
     sharpest, near = power.argmax(axis=1), power.max(axis=1) > _SHARPER * power[:, 0]
     curvature, u = curvatures[sharpest, None], np.take_along_axis(u, sharpest[:, None], axis=1)
     start = lone._replace(u=u, curvature=curvature, curvature_variance=curvature[:, 0] ** 2).take(near)
-    return [start.freed(start.u, _matched_phases(model, start))] if near.any() else []
+    return [_matched(model, start)] if near.any() else []
 
 
-def _matched_phases(model: Model, at: Candidates) -> Array:
-    """The free phases (N, K, 1) that fit a lone source best."""
-    values = np.vecdot(model.response(at)[:, 0, :, None], model.Y[at.trial])
-    return at.nuisance[..., PHASES] + _leading_phases(values)[..., None]
+def _matched(model: Model, at: Candidates) -> Candidates:
+    """Lone sources, with the free phases that fit them best."""
+    turns = _leading_phases(np.vecdot(model.response(at)[:, 0, :, None], model.Y[at.trial]))
+    return at.freed(np.clip(at.u, *model.field), at.nuisance[..., PHASES] + turns[..., None])
 
 
 def _from_separation(model: Model, L: int) -> Candidates:

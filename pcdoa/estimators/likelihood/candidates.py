@@ -14,6 +14,7 @@ COLUMNS = {kind: slice(place, place + 1) for place, kind in enumerate((ALONG, AC
 COLUMNS |= {WAVEFRONT: slice(COMMON, None, 2), FADING: slice(COMMON + 1, None, 2)}
 PHASES = COLUMNS[WAVEFRONT]
 PLACE = slice(0, 3)  # the errors that only turn a subarray's phases: along, across and clock
+Index = Array | slice | int
 EVERY_ROW = slice(None)
 
 # Two candidates are one solution within so many standard deviations, such a share of each gap, and such log-odds.
@@ -46,6 +47,9 @@ class Candidates(NamedTuple):
     def take(self, rows: Array | np.bool | slice) -> "Candidates":
         return Candidates(*(part[rows] for part in self))
 
+    def with_rows(self, rows: Array, others: "Candidates") -> "Candidates":
+        return Candidates(*(assigned(part, rows, new) for part, new in zip(self, others, strict=True)))
+
     def error(self, kind: ErrorKind) -> Array:
         """(N, K)."""
         return self.nuisance[..., COLUMNS[kind].start]
@@ -64,10 +68,10 @@ class Candidates(NamedTuple):
         """(N, L), never quite zero."""
         return (np.abs(self.s) ** 2).sum(axis=-1) + 1e-30
 
-    def with_nuisance(self, columns: slice | int, values: ArrayLike, rows: Array | slice = EVERY_ROW) -> "Candidates":
+    def with_nuisance(self, columns: Index, values: ArrayLike, rows: Index = EVERY_ROW) -> "Candidates":
         return self._replace(nuisance=assigned(self.nuisance, np.s_[rows, :, columns], values))
 
-    def with_variance(self, columns: slice | int, values: ArrayLike, rows: Array | slice = EVERY_ROW) -> "Candidates":
+    def with_variance(self, columns: Index, values: ArrayLike, rows: Index = EVERY_ROW) -> "Candidates":
         return self._replace(variance=assigned(self.variance, np.s_[rows, columns], values))
 
     def with_error(self, kind: ErrorKind, values: ArrayLike, variance: ArrayLike) -> "Candidates":
@@ -79,10 +83,8 @@ class Candidates(NamedTuple):
         return self._replace(u=u).with_nuisance(PHASES, phases).with_variance(PHASES, np.inf)
 
     def without(self, *kinds: ErrorKind) -> "Candidates":
-        at = self
-        for kind in kinds:
-            at = at.with_nuisance(COLUMNS[kind], 0).with_variance(COLUMNS[kind], 0)
-        return at
+        columns = np.concatenate([np.arange(self.variance.shape[1])[COLUMNS[kind]] for kind in kinds])
+        return self.with_nuisance(columns, 0).with_variance(columns, 0)
 
     def with_sources(self, sources: Array) -> "Candidates":
         """The sources with these indices (N, L′). An index may repeat, to split a source."""

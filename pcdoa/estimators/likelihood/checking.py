@@ -32,9 +32,7 @@ def unexplained(model: Model, top: Candidates, chance: float = FALSE_ALARM) -> A
     dof = top.dof - model.noise_dof[top.trial]
 
     b, slope = geometry.response(top.u), geometry.slope.imag
-    basis, sizes, _ = np.linalg.svd(
-        np.concatenate([b, b * (slope / slope.std())[:, None]], axis=-1), full_matrices=False
-    )
+    basis, sizes, _ = np.linalg.svd(np.concatenate([b, b * slope[:, None] / slope.std()], axis=-1), False)
     used = sizes > _DISTINCT * np.sqrt(M)
     beside = (np.abs(basis.conj().mT @ rest) ** 2 * used[..., None]).sum(axis=(1, 2))
     beam = summed_power(rest, geometry, model.problem.grid()).max(axis=1) / M
@@ -61,10 +59,7 @@ def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
     N, K = len(top.u), model.Y.shape[1]
     if model.stated[SENSOR] == 0:
         return np.zeros(N, bool)
-    power = top.power
-    left = model.power_left(top)
-    if strictly:
-        left = left + top.variance_of(GAIN) + top.variance_of(FADING)
+    power, left = top.power, model.power_left(top) + strictly * (top.variance_of(GAIN) + top.variance_of(FADING))
     share = power[:, :, None] / power[:, None]  # of a spurious source, against a parent
     copied = (coherences(model, top) > _SAME_PHASES) & (K >= FEW_SUBARRAYS) & (share < _COPY) & ~close(model, top)
     drowned = (share < _FAINT) & (power < _DROWNED * left[:, None])[..., None]

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.estimators.contract import Problem
 from pcdoa.model.checks import Array
 
+MAX_COUNT = 6  # sources, where they are counted
 _FEW = 3  # snapshots, which leave no noise subspace to speak of
 _EXACT = 1e-11  # of the energy: a noise subspace as weak as this is rounding, and says nothing of the noise
 
@@ -19,10 +21,10 @@ class Components(NamedTuple):
     leading: Array
 
     @classmethod
-    def of(cls, X: Array, most: int) -> "Components":
-        """For snapshots X (B, T, M̄, K)."""
-        B, T, M, K = X.shape
-        rows, most = X.reshape(B, T, M * K), min(most, T, M * K)
+    def of(cls, problem: Problem) -> "Components":
+        """One more than there are sources, so that a missed source shows in the residual."""
+        (B, T, M, K), X, L = problem.X.shape, problem.X, problem.n_sources
+        rows, most = X.reshape(B, T, M * K), min(L + 1 if L else MAX_COUNT, T, M * K)
         if T == 1:
             return cls(Eigenvalues.of(rows), X.mT)
         gram = rows @ rows.conj().mT if T <= M * K else rows.mT @ rows.conj()
@@ -43,16 +45,11 @@ class Components(NamedTuple):
         return Components(self.eigen.take(trials), self.leading[trials])
 
     def data(self, R: int) -> tuple[Array, Array, Array]:
-        """R components (B, K, R, M̄) with white noise, and the noise subspace's energy and degrees of freedom (B,)."""
-        (T, N), values, noise = self.eigen[1:], self.eigen.values, self.eigen.noise(R)
+        """R components (B, K, R, M̄) at unit power, and the noise subspace's energy and degrees of freedom (B,)."""
+        N, values, noise, leading = self.eigen.n, self.eigen.values, self.eigen.noise(R), self.leading[:, :R]
         measured = values[:, R:].sum(axis=1) > _EXACT * values[:, 0] * values.shape[1]
-        # A weak component has picked the noise that suits it. Shrinking it as in the spiked model undoes that
-        # (Paul, "Asymptotics of sample eigenstructure for a large dimensional spiked covariance model", 2007).
-        excess = np.maximum(values[:, :R] / (T * np.maximum(noise, 1e-30)[:, None]) - 1 - N / T, 2 * np.sqrt(N / T))
-        spike = (excess + np.sqrt(np.maximum(excess**2 - 4 * N / T, 0))) / 2
-        shrunk = self.leading[:, :R] * np.where(measured[:, None], spike / (1 + spike), 1)[..., None, None]
-        scale = (np.abs(shrunk) ** 2).sum(axis=(1, 2, 3)) / N
+        scale = (np.abs(leading) ** 2).sum(axis=(1, 2, 3)) / N
         # That subspace cannot see errors that stay the same over time, so it never outvotes the components.
         dof = np.minimum(self.eigen.dof(R), R * N) * measured
-        Y = np.ascontiguousarray(shrunk.swapaxes(1, 2)) / np.sqrt(scale)[:, None, None, None]
+        Y = np.ascontiguousarray(leading.swapaxes(1, 2)) / np.sqrt(scale)[:, None, None, None]
         return Y, noise * dof / scale, dof

@@ -8,23 +8,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from pcdoa.estimators.common.algebra import summed_power
+from pcdoa.estimators.common.algebra import as_columns, summed_power
 from pcdoa.estimators.common.fits import merged
-from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.likelihood.candidates import best
 from pcdoa.estimators.likelihood.checking import mimicked, tapered, unexplained
+from pcdoa.estimators.likelihood.components import MAX_COUNT
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.reporting import report
 from pcdoa.estimators.likelihood.search import blind_order, completed
 from pcdoa.model.checks import Array
 
-MAX_COUNT = 6
 _FALSE_ALARM = 1e-3  # of a beam
 _FEW_SAMPLES, _FEW_COLUMNS, _LEAST_DOF = 20, 4, 2.5  # too few to know the noise, to tell it from sources, to go on
 # Log-odds.
 _MARGIN = 4.0  # against each further source
-_ANY_SIGNAL = 0.6 * _MARGIN  # for some source over none, from which there is a signal
+_SIGNAL = 0.6 * _MARGIN  # for some source over none, from which there is a signal
 _TAPER_MARGIN = 16.0  # more, against a pair that one source with a pattern would explain
 _DECISIVE, _DECISIVE_EACH = 50.0, 3.0  # more than positions could gain: in all, and for each subarray and source
 _PATIENCE = 2  # orders past the best. Among several equal sources, the first few explain little
@@ -37,10 +36,8 @@ def fit_given(model: Model, L: int) -> Fit:
     fewer, fewer_cost = None, model.empty().cost
     if L > 1:
         # Unless the last source gains more than positions could, the fit without it deserves every chance.
-        close = (
-            best(orders[-1].blind).cost
-            > best(orders[-2].blind).cost - _DECISIVE_EACH * model.Y.shape[1] * L - _DECISIVE
-        )
+        gain = best(orders[-2].blind).cost - best(orders[-1].blind).cost
+        close = gain < _DECISIVE + _DECISIVE_EACH * model.Y.shape[1] * L
         fewer = completed(model, orders[-2], orders[-3] if L > 2 else None, close)
         fewer_cost = np.min([fewer_cost, *(best(one.found).cost for one in (*orders[:-2], fewer))], axis=0)
     order = completed(model, orders[-1], fewer)
@@ -51,20 +48,19 @@ def fit_given(model: Model, L: int) -> Fit:
 
 def _in_a_beam(model: Model) -> Array:
     """Whether some direction holds more of the subarrays' power than noise would, in any of its looks."""
-    _, N, M = model.columns.shape
-    power = summed_power(model.columns.mT, model.geometry, model.problem.grid(per_beam=16)).max(axis=1) / M
+    _, M, N = (columns := as_columns(model.Y.mT)).shape
+    power = summed_power(columns, model.geometry, model.problem.grid(per_beam=16)).max(axis=1) / M
     share = np.minimum(power / (np.abs(model.Y) ** 2).sum(axis=(1, 2, 3)), 1)
     return special.betainc(N * (M - 1), N, 1 - share) * 4 * max(model.length, 1) < _FALSE_ALARM
 
 
 def fit_counted(model: Model, detected: Array) -> Fit:
     """``detected`` (B,) says where the snapshots show that there is some signal, whatever it is."""
-    B, K, R, M = model.Y.shape
-    eigen = Eigenvalues.of(model.columns)
+    (B, K, R, M), eigen = model.Y.shape, model.eigenvalues
     detected = detected | (eigen.rank(M - 1) > 0) | _in_a_beam(model)
     evidence, left_out = np.full((B, MAX_COUNT + 1), np.nan), np.zeros(B, bool)
     evidence[:, 0], orders = -model.empty().cost, []
-    rows, part, fewer = np.arange(B), model, None
+    rows, part, fewer, few = np.arange(B), model, None, K * R < _FEW_COLUMNS
     for L in range(1, min(M - 1, MAX_COUNT) + 1):
         order = completed(part, blind_order(part, fewer), fewer)
         orders.append((rows, part, order))
@@ -75,20 +71,14 @@ def fit_counted(model: Model, detected: Array) -> Fit:
         evidence[rows[left_out[rows]], L] = np.nan
         behind = L - np.nanargmax(evidence[rows], axis=1)
         # With few columns nothing tells noise from sources that are still missing.
-        unsure = (K * R < _FEW_COLUMNS) | (unexplained(part, top) > 0) | (eigen.rank(M - 1)[rows] > 2 * L) | (R > L)
-        going = (
-            ~spurious
-            & ((behind == 0) | (unsure & (behind < _PATIENCE + (K * R < _FEW_COLUMNS))))
-            & (top.dof > _LEAST_DOF)
-        )
+        unsure = few | (unexplained(part, top) > 0) | (eigen.rank(M - 1)[rows] > 2 * L) | (R > L)
+        going = ~spurious & (top.dof > _LEAST_DOF) & ((behind == 0) | (unsure & (behind < _PATIENCE + few)))
         if not going.any():
             break
         rows, part, fewer = rows[going], part.take(going), order.of_trials(going)
 
     # A misfit must never turn into "no source".
-    detected |= (
-        np.nanmax(evidence[:, 1:] + _MARGIN * np.arange(1, MAX_COUNT + 1), axis=1) > evidence[:, 0] + _ANY_SIGNAL
-    )
+    detected |= np.nanmax((evidence + _MARGIN * np.arange(MAX_COUNT + 1))[:, 1:], axis=1) > evidence[:, 0] + _SIGNAL
     unsupported = detected & (np.nanargmax(evidence, axis=1) == 0)
     evidence[unsupported, 0] = np.nan
     counts = np.nanargmax(evidence, axis=1)

@@ -1,14 +1,16 @@
-"""One round of improvement: learn the errors' spreads, take Levenberg–Marquardt steps, and weigh the evidence."""
+"""A round of the search: learn the errors' spreads, take Levenberg–Marquardt steps, and weigh the evidence."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.estimators.common.algebra import deviations
 from pcdoa.estimators.common.running import between_rounds
-from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, assigned, joined
+from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, assigned, best
 from pcdoa.estimators.likelihood.jacobian import Linearised, Unknowns, linearise
-from pcdoa.estimators.likelihood.learning import learn, learn_sensor_ratio, learnable
+from pcdoa.estimators.likelihood.learning import USUAL, learn, learn_sensor_ratio, learnable
+from pcdoa.estimators.likelihood.mirrors import repick_phases
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.model.checks import Array
@@ -21,6 +23,21 @@ _CLOSEST = 3e-3  # of a subarray's beam: the least gap that two sources are beli
 _MOVING = ("u", "curvature", "s", "nuisance")
 
 
+class Round(NamedTuple):
+    """Learn the spreads of ``kinds``, take ``steps`` steps, and ``keep`` the best within ``margin`` of log-evidence."""
+
+    steps: int
+    keep: int
+    margin: float = np.inf
+    kinds: tuple[ErrorKind, ...] = USUAL
+
+
+def after_rounds(model: Model, at: Candidates, rounds: Sequence[Round]) -> Candidates:
+    for one in rounds if len(at.u) else ():
+        at = best(improve(model, repick_phases(model, at, as_drawn=True), one.steps, one.kinds), one.keep, one.margin)
+    return at
+
+
 def improve(
     model: Model, at: Candidates, steps: int, kinds: Sequence[ErrorKind] = (), uniformity: Array | float = 1.0
 ) -> Candidates:
@@ -31,8 +48,9 @@ def improve(
     between_rounds.get()()
     curved, uniformity = at.curvature_variance > 0, np.broadcast_to(uniformity, at.u.shape)
     if curved.any() and not curved.all():  # curved waves cost more, and the others need not pay
-        parts = (improve(model, at.take(rows), steps, kinds, uniformity[rows]) for rows in (curved, ~curved))
-        return joined(*parts).take(np.argsort(np.argsort(~curved, kind="stable")))
+        for rows in (curved, ~curved):
+            at = at.with_rows(rows, improve(model, at.take(rows), steps, kinds, uniformity[rows]))
+        return at
     kinds, cost, linear = learnable(model, kinds, at), np.zeros(len(at.u)), None
     signal = model.signal(at) if SENSOR in kinds or at.sensor_ratio.any() else None
     if signal is not None and SENSOR in kinds:
@@ -60,8 +78,8 @@ def _descend(
 ) -> tuple[Candidates, Linearised]:
     """The best point that each candidate reaches, and its linearisation.
 
-    A step along a curved valley climbs its wall, and the next one comes down further on. So one step may go uphill
-    (Transtrum and Sethna, "Improvements to the Levenberg-Marquardt algorithm", 2012).
+    A step along a curved valley climbs its wall, and the next one comes down further on. So one step may go uphill,
+    as in Transtrum and Sethna ("Improvements to the Levenberg-Marquardt algorithm", 2012).
     """
     unknowns, weights, rows = Unknowns.of(start), _volume_weights(model, start, uniformity), np.arange(len(start.u))
 
@@ -88,10 +106,13 @@ def _descend(
         for old, new in zip(kept, parts, strict=True):
             old[rows[better]] = new[better]
         if back.any():
-            parts = [assigned(new, back, old[rows[back]]) for old, new in zip(kept, parts, strict=True)]
-            at, linear = at._replace(**dict(zip(_MOVING, parts, strict=False))), Linearised(*parts[-2:])
+            at, linear = _restored(at, [assigned(b, back, a[rows[back]]) for a, b in zip(kept, parts, strict=True)])
         damping = np.where(back, np.maximum(damping * 10, _LEAST_AFTER_FAILURE), damping / (1 + 4 * better))
-    return start._replace(**dict(zip(_MOVING, kept, strict=False))), Linearised(*kept[-2:])
+    return _restored(start, kept)
+
+
+def _restored(at: Candidates, parts: list[Array]) -> tuple[Candidates, Linearised]:
+    return at._replace(**dict(zip(_MOVING, parts, strict=False))), Linearised(*parts[-2:])
 
 
 def _volume_weights(model: Model, at: Candidates, uniformity: Array | float) -> Array:
@@ -101,8 +122,7 @@ def _volume_weights(model: Model, at: Candidates, uniformity: Array | float) -> 
     large amplitudes that all but cancel. As the gains loosen the levels' hold on the phases it turns into the
     opposite, the amplitude's own prior, which keeps a source from fading away.
     """
-    levels = at.variance[:, COLUMNS[GAIN]] + at.variance[:, COLUMNS[FADING]]
-    firm = 1 / (1 + levels / GAIN.natural**2) ** 2  # a quarter at 1 dB
+    firm = 1 / (1 + (at.variance[:, COLUMNS[GAIN]] + at.variance[:, COLUMNS[FADING]]) / GAIN.natural**2) ** 2
     return at.free * ((model.Y.shape[1] - 1) * firm * uniformity - (1 - firm)) / 2
 
 

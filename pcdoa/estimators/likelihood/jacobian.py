@@ -44,9 +44,6 @@ class Linearised(NamedTuple):
     def energy(self) -> Array:
         return self.shared[:, -1, -1]
 
-    def take(self, rows: Array) -> "Linearised":
-        return Linearised(self.rows[rows], self.shared[rows])
-
     def only(self, nuisance: Array, shared: Array) -> "Linearised":
         """For the unknowns that two masks keep."""
         shared = np.r_[shared, True]

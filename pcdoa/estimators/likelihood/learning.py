@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, joined
+from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates
 from pcdoa.estimators.likelihood.jacobian import CURVATURE, Linearised, Unknowns, linearise
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
@@ -92,9 +92,8 @@ def learn(
     dropped = (at.nuisance.any(axis=1) & (at.variance == 0)).any(axis=1)
     dropped |= at.curvature.any(axis=1) & (at.curvature_variance == 0)
     if dropped.any():  # such an error goes to zero in a step, so that other unknowns take over its work
-        moved = Posterior(model, at.take(dropped), tested, linear.take(dropped), at.noise[dropped]).stepped()
-        rows = np.where(dropped, len(dropped) + dropped.cumsum() - 1, np.arange(len(dropped)))
-        return joined(at, moved).take(rows), cost, None
+        moved = Posterior(model, at, tested, linear, at.noise).stepped()
+        return at.with_rows(dropped, moved.take(dropped)), cost, None
     L, shared = at.u.shape[1], np.ones(linear.shared.shape[1] - 1, bool)
     shared[L : 2 * L] = Unknowns.of(at).curved == tested.curved
     return at, cost, linear.only(np.asarray(at.variance[:, tested.columns].any(axis=0)), shared)
@@ -108,20 +107,19 @@ def learn_spreads(
     for kind in kinds:
         posterior = posterior or Posterior(model, at, unknowns, linear, at.noise)
         old = at.curvature_variance[:, None] if kind is CURVATURE else at.variance[:, COLUMNS[kind]]
-        counts = _matters(at, kind) & np.isfinite(old)
-        s, q = without_prior(
-            *(posterior.curvatures() if kind is CURVATURE else posterior.errors(COLUMNS[kind])), counts
-        )
+        # Errors of position and clock mean nothing where all the phases are free.
+        counts = np.isfinite(old) & ~(at.free.all(axis=1, keepdims=True) & (kind in (ALONG, CLOCK)))
+        groups = posterior.curvatures() if kind is CURVATURE else posterior.errors(COLUMNS[kind])
+        s, q = without_prior(*groups, counts)
         prior = _hyperprior(model, at, kind)
         given, evidence = prior.after(_log_evidence(s, q, prior.variances))
         chosen = given.quantile(level)[:, None]
         cost += _log_evidence(s, q, chosen)[:, 0] - evidence
         new = np.where(counts, chosen, old)
-        if (new != old).any():
-            at = (
-                at._replace(curvature_variance=new[:, 0]) if kind is CURVATURE else at.with_variance(COLUMNS[kind], new)
-            )
-            posterior = None
+        if (new != old).any() and kind is CURVATURE:
+            at, posterior = at._replace(curvature_variance=new[:, 0]), None
+        elif (new != old).any():
+            at, posterior = at.with_variance(COLUMNS[kind], new), None
     return at, cost
 
 
@@ -139,11 +137,6 @@ def without_prior(mean: Array, covariance: Array, precision: Array, counts: Arra
     s, q = s.reshape(len(s), -1), q.reshape(len(s), -1)
     informed = s > 1e-7 * np.abs(s).max(axis=1, keepdims=True)
     return s * informed, q * informed
-
-
-def _matters(at: Candidates, kind: ErrorKind) -> Array:
-    """(N, 1): whether an error of this kind means anything. Those of position and clock do not, with free phases."""
-    return np.asarray((~at.free).any(axis=1, keepdims=True) | (kind not in (ALONG, CLOCK)))
 
 
 def _log_evidence(s: Array, q: Array, variances: Array) -> Array:
@@ -171,10 +164,8 @@ def _hyperprior(model: Model, at: Candidates, kind: ErrorKind) -> Hyperprior:
 
 def _plainly_imperfect(at: Candidates) -> Array:
     """Whether headings or sensors are off by a good part of what is typical."""
-    variances = {HEADING: at.variance_of(HEADING), SENSOR: at.sensor_ratio * at.noise / 2 * (at.sensor_ratio > 2)}
-    return np.any(
-        [variance > (kind.typical * kind.natural * _PLAIN_SHARE) ** 2 for kind, variance in variances.items()], axis=0
-    )
+    heading, sensor = ((kind.typical * kind.natural * _PLAIN_SHARE) ** 2 for kind in (HEADING, SENSOR))
+    return (at.variance_of(HEADING) > heading) | ((at.sensor_ratio * at.noise / 2 > sensor) & (at.sensor_ratio > 2))
 
 
 def _plausible(log_spread: Array) -> Array:

@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import solve_ridged
+from pcdoa.estimators.common.algebra import as_columns, solve_ridged
+from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON, Candidates
 from pcdoa.model.checks import Array
@@ -64,11 +65,8 @@ class Model:
     @cached_property
     def stated(self) -> dict[ErrorKind, float | None]:
         """The variance of each kind that the user stated: the largest, where subarrays have their own."""
-        spreads = self.problem.spreads
-        return {
-            kind: None if spreads[kind.name] is None else float(np.max(natural_spread(kind, spreads[kind.name]))) ** 2
-            for kind in ERRORS
-        }
+        given = {kind: self.problem.spreads[kind.name] for kind in ERRORS}
+        return {k: None if one is None else float(np.max(natural_spread(k, one))) ** 2 for k, one in given.items()}
 
     @cached_property
     def place_variances(self) -> Array:
@@ -76,10 +74,10 @@ class Model:
         along = ALONG.typical**2 if self.stated[ALONG] is None else self.stated[ALONG]
         return np.array([along, self.stated[ACROSS] or 0, self.stated[CLOCK] or 0])
 
-    @property
-    def columns(self) -> Array:
-        """(B, K·R, M̄): every subarray's part of every component."""
-        return self.Y.reshape(len(self.Y), -1, self.Y.shape[-1])
+    @cached_property
+    def eigenvalues(self) -> Eigenvalues:
+        """Of the K·R × M̄ matrix of every subarray's part of every component."""
+        return Eigenvalues.of(as_columns(self.Y.mT).mT)
 
     @cached_property
     def shares(self) -> dict[ErrorKind, Array]:

@@ -22,6 +22,7 @@ Still = Callable[[Problem], Fit]
 _PROBES, _VOTERS = 5, 25  # snapshots that decide whether the scene changes, and that give the median if it does
 _FEWEST_PROBES, _ENOUGH = 3, 8  # snapshots; and degrees of freedom, or snapshots a source, that show a level
 _FAR_LESS, _THINNER, _SILENT = 2.0, 0.4, 0.1  # ratios of power
+_SIGNS = "poor_fit", "large_errors", "left_out"
 _WIDEST_GAINS = 4 * GAIN.typical
 
 
@@ -31,11 +32,8 @@ def allowing_for_motion(problem: Problem, eigen: Eigenvalues, fit: Fit, still: S
     for trial in np.flatnonzero(_suspect(problem, eigen, fit)):
         one = problem.take(np.array([trial]))
         if L := _sources_if_changing(one, eigen.take(np.array([trial])), fit, int(trial), still):
-            median = over_snapshots(
-                lambda each: ascending(with_residual(still(each), each)),
-                replace(one, n_sources=L),
-                _spread_out(one, _VOTERS),
-            )
+            voters, one = _spread_out(one, _VOTERS), replace(one, n_sources=L)
+            median = over_snapshots(lambda each: ascending(with_residual(still(each), each)), one, voters)
             flags = {**median.flags, "varying": np.ones(1, bool)}
             parts.append((np.array([trial]), replace(median, flags=flags, series_u=None)))
     fit = merged([(rows, with_residual(part, problem.take(rows))) for rows, part in parts])
@@ -46,9 +44,7 @@ def _suspect(problem: Problem, eigen: Eigenvalues, fit: Fit) -> Array:
     """Where the still scene leaves a pattern, or where a chain of close sources may be one that moves."""
     (B, T, _, _), counts = problem.X.shape, np.isfinite(fit.u).sum(axis=1)
     single = Eigenvalues.of(problem.X[:, T // 2])
-    suspect = np.any(
-        [fit.flags.get(key, np.zeros(B, bool)) for key in ("poor_fit", "large_errors", "left_out")], axis=0
-    )
+    suspect = np.any([fit.flags.get(key, np.zeros(B, bool)) for key in _SIGNS], axis=0)
     for L in np.unique(counts[counts > 0]):
         these = counts == L
         suspect |= these & eigen.stands_out(L + 1)

@@ -6,20 +6,10 @@ import numpy as np
 from scipy import special
 
 from pcdoa.estimators.common.algebra import deviations, solve_ridged
-from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
+from pcdoa.estimators.likelihood import checking
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates, best, joined, ranks
-from pcdoa.estimators.likelihood.checking import (
-    close,
-    coherences,
-    coherent,
-    hard_to_part,
-    mimicked,
-    subarray_phases,
-    tapered,
-    unexplained,
-)
 from pcdoa.estimators.likelihood.descent import improve
 from pcdoa.estimators.likelihood.jacobian import Unknowns, linearise
 from pcdoa.estimators.likelihood.learning import EVERY, learn_spreads, learnable
@@ -35,7 +25,7 @@ _ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow
 _HINT = 0.1  # a pattern that noise shows this often widens the bars, though it raises no warning
 _RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens the bars, and raises a warning
 # Standard deviations: from which a solution is another one, a wavefront is curved, and a gap's error is skewed.
-DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
+_DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
 _ANYWHERE, _UNCERTAIN = 0.3, 0.15  # a standard deviation against a subarray's beam, and against its gap
 _LEAST_DOF = 4
 _PLAIN_STEPS = 10
@@ -48,14 +38,14 @@ def report(model: Model, order: Order) -> Fit:
     found = _unbiased(model, _rivals(model, order))
     top, L = best(found), found.u.shape[1]
     first = np.searchsorted(found.trial, top.trial)
-    misfit = unexplained(model, top)
-    noise, each = _covariances(model, found, unexplained(model, top, _HINT)[found.trial])
+    misfit = checking.unexplained(model, top)
+    noise, each = _covariances(model, found, checking.unexplained(model, top, _HINT)[found.trial])
     covariance, runner_up = _with_rivals(found, each, first)
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
     std = deviations(covariance)
     bend = top.curvature / np.maximum(deviations(each[first])[:, L:], 1e-300)
     errors = _errors(model, top, noise[first])
-    phases = subarray_phases(model, top)
+    phases = checking.subarray_phases(model, top)
     waves = model.response(top).reshape(len(top.u), L, -1)
     first_snapshot = model.problem.X[:, 0].mT.reshape(len(top.u), -1, 1)
     amplitudes = solve_ridged(waves.conj() @ waves.mT, waves.conj() @ first_snapshot)[..., 0]
@@ -66,12 +56,12 @@ def report(model: Model, order: Order) -> Fit:
         "widened": misfit > 0,
         "runner_up": runner_up,
         "unsupported": np.asarray((std[:, :L] * model.length > _ANYWHERE).any(axis=1)),
-        "faint": mimicked(model, top, strictly=True),
-        "tapered": tapered(model, top),
+        "faint": checking.mimicked(model, top, strictly=True),
+        "tapered": checking.tapered(model, top),
         "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
-        "coherent": coherent(model, top),
+        "coherent": checking.coherent(model, top),
         "unchecked": top.dof < _LEAST_DOF,
-        "converging": np.asarray((bend < -DIFFERENT).any(axis=1)),
+        "converging": np.asarray((bend < -_DIFFERENT).any(axis=1)),
         "large_errors": np.any(large, axis=0),
     }
     return Fit(
@@ -101,9 +91,8 @@ def _rivals(model: Model, order: Order) -> Candidates:
         top, blind = best(found), best(order.blind)
         blind = blind._replace(cost=np.maximum(blind.cost, top.cost + 0.01)).take(~top.free.all(axis=1))
         found = joined(found, blind)
-    found = found.take(ranks(found.trial, found.cost)[0])
     found = found.take(found.cost <= best(found).cost[found.trial] - np.log(_RIVAL))
-    return found.with_sources(np.argsort(found.u, axis=1))
+    return found.with_sources(np.argsort(found.u, axis=1)).take(ranks(found.trial, found.cost)[0])
 
 
 def _unbiased(model: Model, found: Candidates) -> Candidates:
@@ -114,14 +103,13 @@ def _unbiased(model: Model, found: Candidates) -> Candidates:
     only as far as its phases pass Rayleigh's test of uniformity.
     """
     top = best(found)
-    rows = (close(model, top) & top.free[:, None])[found.trial].any(axis=(1, 2))
+    rows = np.asarray((checking.close(model, top) & top.free[:, None]).any(axis=(1, 2)))[found.trial]
     if not rows.any():
         return found
     at = improve(model, found.take(rows), _PLAIN_STEPS, uniformity=0)
-    kept_together = (coherences(model, at) * close(model, at)).max(axis=2)
+    kept_together = (checking.coherences(model, at) * checking.close(model, at)).max(axis=2)
     at = improve(model, at, _PLAIN_STEPS // 2, uniformity=np.exp(-model.Y.shape[1] * kept_together**2))
-    at = joined(found, at.with_sources(np.argsort(at.u, axis=1))._replace(cost=found.cost[rows]))
-    return at.take(np.where(rows, len(rows) + rows.cumsum() - 1, np.arange(len(rows))))
+    return found.with_rows(rows, at.with_sources(np.argsort(at.u, axis=1))._replace(cost=found.cost[rows]))
 
 
 def _covariances(model: Model, at: Candidates, misfit: Array) -> tuple[Array, Array]:
@@ -132,9 +120,8 @@ def _covariances(model: Model, at: Candidates, misfit: Array) -> tuple[Array, Ar
     noise = model.noise(at, linear.energy)
     allowed = learn_spreads(model, at, unknowns, linear, kinds, _ALLOWED)[0]
     if WAVEFRONT in kinds:  # an echo that shows in a source's level disturbs its phase as much, and that tilts it
-        allowed = allowed.with_variance(
-            PHASES, np.maximum(*(allowed.variance[:, one] for one in (PHASES, COLUMNS[FADING])))
-        )
+        echo = np.maximum(allowed.variance[:, PHASES], allowed.variance[:, COLUMNS[FADING]])
+        allowed = allowed.with_variance(PHASES, echo)
     covariance = Posterior(model, allowed, unknowns, linear, np.maximum(noise, misfit)).covariance[:, : 2 * L, : 2 * L]
     # The noise level is itself an estimate, so the errors follow Student's t. This widens its 95% point to match.
     return noise, covariance * (1 + 0.6 / at.dof[:, None, None] + 0.5 / at.dof[:, None, None] ** 2) ** 2
@@ -147,10 +134,8 @@ def _with_rivals(found: Candidates, each: Array, first: Array) -> tuple[Array, A
     odds /= np.add.reduceat(odds, first)[found.trial]
     covariance = np.add.reduceat(odds[:, None, None] * (each + shift[:, :, None] * shift[:, None]), first)
     views = np.r_[np.eye(L), np.diff(np.eye(L), axis=0)]  # the directions, and the gaps
-    leaders = np.vecdot(views @ each[leader, :L, :L], views)
-    differs = ((shift[:, :L] @ views.T) ** 2 + np.vecdot(views @ each[:, :L, :L], views) > DIFFERENT**2 * leaders).any(
-        axis=1
-    )
+    spread = np.vecdot(views @ each[:, :L, :L], views)
+    differs = ((shift[:, :L] @ views.T) ** 2 + spread > _DIFFERENT**2 * spread[leader]).any(axis=1)
     return covariance, np.add.reduceat(odds * differs, first) > _RUNNER_UP
 
 
@@ -215,8 +200,8 @@ def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
     gaps = np.diff(np.eye(L), axis=0)
     uncertain = (np.vecdot(gaps @ covariance, gaps) > (_UNCERTAIN * np.diff(top.u)) ** 2).any(axis=1)
     unequal = top.variance_of(GAIN) > (GAIN.typical * GAIN.natural) ** 2
-    buried = Eigenvalues.of(model.columns).buried(L) & (model.stated[GAIN] is None)
-    return blind & hard_to_part(model, top).any(axis=(1, 2)) & (buried | (unequal & uncertain))
+    buried = model.eigenvalues.buried(L) & (model.stated[GAIN] is None)
+    return blind & checking.hard_to_part(model, top).any(axis=(1, 2)) & (buried | (unequal & uncertain))
 
 
 def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
@@ -224,10 +209,8 @@ def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
     waves, within = model.response(top), model.geometry.response(at).conj()
     alone = model.alone(top) * waves.conj() * model.geometry.response(top.u).mT[:, :, None]
     if (x := model.xi[:, None] * ~top.free[..., None]).any():
-        moved = Geometry.line([0], x)
-        match = np.einsum(
-            "nlkg,nlkg->nlg", (alone * moved.between(top.u[..., None])) @ within, moved.between(at).conj()
-        )
+        centres = Geometry.line([0], x)
+        match = (((alone * centres.between(top.u[..., None])) @ within) * centres.between(at).conj()).sum(axis=2)
     else:
         match = alone.sum(axis=2) @ within
     return profiles(np.abs(match) ** 2 / (np.abs(waves) ** 2).sum(axis=(2, 3))[..., None], noise)

@@ -32,9 +32,8 @@ class Isolated(NamedTuple):
     @classmethod
     def of(cls, model: Model, parent: Candidates) -> "Isolated":
         (N, L), eta = parent.u.shape, model.geometry.eta
-        alone = model.alone(parent) * phasor(
-            parent.nuisance[..., PHASES].mT[..., None] - np.angle(model.response(parent))
-        )
+        turn = parent.nuisance[..., PHASES].mT[..., None] - np.angle(model.response(parent))
+        alone = model.alone(parent) * phasor(turn)
         value, slope = alone.mean(axis=-1), alone @ eta / (eta @ eta)
         left = np.abs(alone - value[..., None] - slope[..., None] * eta) ** 2
         sources = [[*range(l), *range(l + 1, L), l, l] for l in range(L)]

@@ -1,0 +1,38 @@
+"""Notices a shared clock that bends an answer without spoiling its fit.
+
+A like step of phase from each subarray to the next, as Doppler gives a MIMO radar, passes for a direction. The
+subarrays then look turned, all by one angle. Those that all but touch are on one board and cannot be, so it is their
+clock that gives way.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pcdoa.estimators.common.fits import merged
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.findings import FINDINGS, Severity
+from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, HEADING
+
+_ONE_BOARD = 4  # subarray lengths from one subarray to the next
+_DISAGREEMENT = 4  # standard deviations
+
+
+def allowing_for_a_phase_step(problem: Problem, fit: Fit, refit: Callable[[Problem], Fit]) -> Fit:
+    """``fit``, but with free clocks in the trials where those give a sound answer that is another one."""
+    (B, _, _, K), geometry = problem.X.shape, problem.geometry
+    if geometry.centres is None or K == 1 or problem.phase_std_deg >= FREE_PHASE_DEG or not fit.errors:
+        return fit
+    strained = (fit.errors[HEADING.name] > 0) | fit.flags["runner_up"]
+    strained &= (geometry.aperture < _ONE_BOARD * K * geometry.length) & ~fit.flags["clock_contradicted"]
+    parts, spreads = [(np.arange(B), fit)], {**problem.spreads, CLOCK.name: FREE_PHASE_DEG}
+    for trial in np.flatnonzero(strained)[:, None]:
+        u = fit.u[trial][np.isfinite(fit.u[trial])]
+        free = refit(replace(problem.take(trial), n_sources=len(u), spreads=spreads))
+        sound = all(FINDINGS[key].severity is Severity.HARMLESS for key, raised in free.flags.items() if raised.any())
+        if sound and free.std_u is not None and (np.abs(free.u - u) > _DISAGREEMENT * free.std_u).any():
+            evidence = None if fit.count_evidence is None else fit.count_evidence[trial]
+            flags = {**free.flags, "phase_step": np.ones(1, bool)}
+            parts.append((trial, replace(free, flags=flags, count_evidence=evidence)))
+    return merged(parts)

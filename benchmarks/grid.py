@@ -55,6 +55,15 @@ def _random_scene(seed):
     return settings | errors | {"xi_std": one_of(0.05, 0.3, 1), "seed": seed}
 
 
+def _small_array(seed):
+    """One subarray or a few, as a receiver or a row of microphones is."""
+    rng = np.random.default_rng(seed)
+    K, M, L, T, snr = (int(rng.choice(one)) for one in ((1, 1, 2, 3), (5, 8, 12), (2, 2, 3), (1, 30, 200), (20, 35)))
+    sep = round(rng.uniform(40, 160) / M)
+    settings = {"K": K, "M": M, "D": 20 * K, "n_sources": L, "first_deg": -10, "sep_deg": sep}
+    return settings | {"snapshots": T, "snr_db": snr, "power_ratio": 1, "coherent": seed % 4 == 0, "seed": seed}
+
+
 def cells():
     perfect = [{"D": D, "snr_db": snr} for snr, D in product((20, 30), (30, 50, 100, 200, 450, 1000, 4000))]
     perfect += [{"n_sources": 3, "snr_db": 40, "sep_deg": sep} for sep in (0.4, 0.5, 0.6, 0.8, 1, 2)]
@@ -79,7 +88,7 @@ def cells():
         first = errors.get("first_deg", 1.2)
         three = {"theta_deg": (first, first + errors.get("sep_deg", 0.2), 20)}
         others += [errors, errors | {"layout": "random", "M": 8, "seed": 1}, errors | three]
-    others += [_random_scene(seed) for seed in range(40)]
+    others += [_random_scene(seed) for seed in range(40)] + [_small_array(seed) for seed in range(12)]
     yield from (Cell(one, "ml", "†") for one in perfect)
     yield from (Cell(one, method) for one in perfect + others for method in ("ml", "aided"))
     yield Cell({"snr_db": 60, "gain_std_db": 2}, "aided", " told of 2 dB")
@@ -89,6 +98,7 @@ def cells():
     counted += [({"n_sources": 1, "snr_db": snr, "snapshots": T}, "") for snr, T in ((-6, 1), (-17, 100))]
     counted += [(one, "") for one in IMPERFECT.values() if "snapshots" not in one and one]
     counted += [(_random_scene(seed), "") for seed in range(40, 50)]
+    counted += [(_small_array(seed), "") for seed in range(12, 28)]
     yield from (Cell(one, method, told, True) for one, told in counted for method in ("ml", "aided"))
     scenes = {"snr_db": 20, "sep_deg": 13}, {"snr_db": 40}, {"snapshots": 8, "sep_deg": 2}
     baselines = "bss-mf", "bss-nls", "music", "root-rare", "spectral-rare", "group-sparse", "beamforming"

@@ -41,6 +41,7 @@ def value(constant):
 HEURISTICS = {
     "splitting": ("^ml", "blind_starts.by_splitting", value(lambda *_: [])),
     "JADE start": ("^ml", "blind_starts._from_separation", no_starts),
+    "subspace start": ("^ml.*snapshots=(?!1 )", "blind_starts._from_subspace", no_starts),
     "subarrays' own bearings": ("range|heading_std_deg=9", "blind_starts._by_subarray", value(lambda *_: [])),
     "focusing": ("K=1 ", "blind_starts._by_focusing", value(lambda *_: [])),
     "over the edge": ("first_deg=87", "search.over_the_edge", no_starts),

@@ -1,11 +1,13 @@
 """Starting points that need no positions: directions, and each source's phase at each subarray."""
 
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
+from pcdoa.estimators.baselines.subspace import music_null, rare_null
 from pcdoa.estimators.common.algebra import as_columns, free_values, summed_power
-from pcdoa.estimators.common.peaks import refine_peaks
+from pcdoa.estimators.common.peaks import refine_peaks, sharp_peaks
 from pcdoa.estimators.likelihood.candidates import PHASES, Candidates, joined
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.splitting import by_splitting
@@ -23,12 +25,12 @@ _SHARE_SPREAD, _JITTER = 1.2, 0.3  # of a scattered source: in the logarithm of 
 
 def blind_starts(model: Model, parent: Candidates) -> Candidates:
     """Starts with one source more than ``parent``, the best blind fit of each trial."""
-    L = parent.u.shape[1] + 1
-    starts = [_by_adding(model, parent)]
+    L, starts = parent.u.shape[1] + 1, [_by_adding(model, parent)]
     if L == 1:
         starts += (_by_subarray if model.Y.shape[1] > 1 else _by_focusing)(model, starts[0])
     else:
         starts += [*by_splitting(model, parent), _from_separation(model, L)]
+        starts += [_from_subspace(model, L)] if model.Y.shape[2] > 1 else []
     return model.with_amplitudes(joined(*starts))
 
 
@@ -115,6 +117,15 @@ def _from_separation(model: Model, L: int) -> Candidates:
     phases = np.angle(jade(model.Y.reshape(B, K, R * M).mT, L))
     sums = (phasor(-phases) @ model.Y.reshape(B, K, R * M)).reshape(B * L, R, M).mT
     return _fresh(model, np.arange(B), _peak(model, sums, rounds=2).reshape(B, L), phases.mT)
+
+
+def _from_subspace(model: Model, L: int) -> Candidates:
+    """RARE given a component for each source, or else MUSIC. Neither needs orthogonal phases."""
+    problem, enough = replace(model.problem, X=np.moveaxis(model.Y, 1, -1), n_sources=L), model.Y.shape[2] >= L
+    null = (rare_null if enough else music_null)(problem)
+    u = sharp_peaks(lambda at: -null(at), problem.grid(), L, levels=1 + enough)
+    u = np.where(np.isnan(u), np.linspace(*model.field, L + 2)[1:-1], u)
+    return _fresh(model, np.arange(len(u)), u, _free_phases(model, model.Y, u))
 
 
 def over_the_edge(model: Model, at: Candidates) -> Candidates:

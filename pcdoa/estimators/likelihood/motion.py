@@ -29,13 +29,12 @@ _WIDEST_GAINS = 4 * GAIN.typical
 def allowing_for_motion(problem: Problem, eigen: Eigenvalues, fit: Fit, still: Still) -> Fit:
     """``fit``, with the median over single snapshots in the trials that change. ``eigen`` is over the snapshots."""
     parts = [(np.arange(len(fit.u)), fit)]
-    for trial in np.flatnonzero(_suspect(problem, eigen, fit)):
-        one = problem.take(np.array([trial]))
-        if L := _sources_if_changing(one, eigen.take(np.array([trial])), fit, int(trial), still):
+    for trial in np.flatnonzero(_suspect(problem, eigen, fit))[:, None]:
+        if L := _sources_if_changing(one := problem.take(trial), eigen.take(trial), fit, trial.item(), still):
             voters, one = _spread_out(one, _VOTERS), replace(one, n_sources=L)
             median = over_snapshots(lambda each: ascending(with_residual(still(each), each)), one, voters)
             flags = {**median.flags, "varying": np.ones(1, bool)}
-            parts.append((np.array([trial]), replace(median, flags=flags, series_u=None)))
+            parts.append((trial, replace(median, flags=flags, series_u=None)))
     fit = merged([(rows, with_residual(part, problem.take(rows))) for rows, part in parts])
     return ascending(fit, problem.n_sources or np.isfinite(fit.u).sum(axis=1).max())
 

@@ -37,14 +37,12 @@ _LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own un
 def report(model: Model, order: Order) -> Fit:
     found = _unbiased(model, _rivals(model, order))
     top, L = best(found), found.u.shape[1]
-    first = np.searchsorted(found.trial, top.trial)
-    misfit = checking.unexplained(model, top)
+    first, misfit = np.searchsorted(found.trial, top.trial), checking.unexplained(model, top)
     noise, each = _covariances(model, found, checking.unexplained(model, top, _HINT)[found.trial])
     covariance, runner_up = _with_rivals(found, each, first)
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
-    std = deviations(covariance)
+    std, errors = deviations(covariance), _errors(model, top, noise[first])
     bend = top.curvature / np.maximum(deviations(each[first])[:, L:], 1e-300)
-    errors = _errors(model, top, noise[first])
     phases = checking.subarray_phases(model, top)
     waves = model.response(top).reshape(len(top.u), L, -1)
     first_snapshot = model.problem.X[:, 0].mT.reshape(len(top.u), -1, 1)

@@ -267,7 +267,7 @@ def _judged(clues: Clues, orders: list[Axes], hinted: list[Axes]) -> tuple[Axes,
     with_eta = clues.meta and clues.meta.eta is not None
     as_documented = clues.named_x and (with_eta or first.short == "TMK" or (either and first.letters == "TMT"))
     as_dated = clues.dated and first.sensors != clues.longest and not clues.described
+    rival = f"Another order {'fits as well' if alike else 'could be meant'} and gives other angles"
     if (undecided or n == 3) and not (as_documented or as_dated or clues.cells_of_vectors):
-        rival = f"Another order {'fits as well' if alike else 'could be meant'} and gives other angles"
         return first, (Caveat(f"{taken} {rival}, so confirm the axis order: --axes."),)
-    return replace(first, rank=Rank.STATED if clues.named_x else Rank.GUESSED), (taken,)
+    return replace(first, rank=Rank.STATED if clues.named_x else Rank.GUESSED), (taken + f" {rival}." * alike,)

@@ -135,7 +135,7 @@ def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[La
             remarks += (
                 Caveat(f"The subarrays differ in size, so the {len(groups)} sensors that they share were used."),
             )
-    elif size is None and meta.xi is not None and len(meta.xi) > 1 and N % len(meta.xi) == 0:
+    elif size is None and meta.xi is not None and 1 < len(meta.xi) < N and N % len(meta.xi) == 0:
         members, remarks = _members(N, N // len(meta.xi), choices)
     elif size is None and (choices.starts or N > checks.MAX_SENSORS or not (timed or stated is not None)):
         whole = f" If it is one ordinary array, {N}." * (N <= checks.MAX_SENSORS)

@@ -68,7 +68,9 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
     scale, remarks = scale_of(facts, choices, in_metres)
     typed = scale.wavelength_m if choices.frequency and scale.wavelength_m else 1.0  # the unit of the user's lengths
     told = {role: getattr(choices, "sources" if role == "n_sources" else role, None) for role in ("spacing", *_FITS)}
-    used, more = _sensors(facts, scale) if choices.spacing is None else ({}, _replaced(facts, choices.spacing, typed))
+    used, more = (
+        _sensors(facts, scale, shape) if choices.spacing is None else ({}, _replaced(facts, choices.spacing, typed))
+    )
     placed = bool(choices.xi or choices.subarray_size or facts.chosen("xi") or {"xi", "positions"} & set(used))
     for role, fits in _FITS.items():
         if told[role] is None and role not in used and (placed or role != "across"):
@@ -114,7 +116,7 @@ def _replaced(facts: Facts, spacing: float, unit: float) -> Remarks:
     return remarks + (unit_caveats("The spacing", spacing, spacing / unit) if spacing > unit else ())
 
 
-def _sensors(facts: Facts, scale: Scale) -> tuple[dict[str, Fact], Remarks]:
+def _sensors(facts: Facts, scale: Scale, shape: tuple[int, ...]) -> tuple[dict[str, Fact], Remarks]:
     """The variables for eta, the spacing and a list of positions. That list may turn out to be the subarrays'."""
 
     def is_a_spacing(fact: Fact) -> bool:
@@ -141,8 +143,8 @@ def _sensors(facts: Facts, scale: Scale) -> tuple[dict[str, Fact], Remarks]:
             return fact.values.size > 1
         if fact.rank is not Rank.LOOSE:
             return fact.values.size > 1 and not (settled and numbers_them(fact))
-        point = fact.unit and fact.values.size <= _ONE_POINT
-        return not (eta or settled or point or numbers_them(fact) or step(fact) > _FAR_APART)
+        few = max(fact.values.shape) <= _ONE_POINT and (fact.unit or not set(fact.values.shape) & set(shape))
+        return not (eta or settled or few or numbers_them(fact) or step(fact) > _FAR_APART)
 
     lists = Facts({"positions": [*facts.offers.get("positions", ()), *_by_coordinate(facts, scale)]})
     xi = None if facts.chosen("xi") else lists.fitting("positions", of_subarrays)

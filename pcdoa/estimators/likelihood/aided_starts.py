@@ -61,7 +61,8 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
     depth = np.clip(np.abs(c), *_DEPTHS)
     ratio = (turn * ((1 - np.sqrt(1 - depth**2)) / depth * phasor(np.angle(c)))[:, None]).mT
     rows, lobe = np.nonzero(score >= score.max(axis=1, keepdims=True) - _RIVAL)
-    starts = one.take(rows).on_both_sides(model, gap[rows, lobe, None], ratio[rows, lobe], unequal=True)
+    one = Isolated(one.pair.take(rows), *(part[rows] for part in one[1:]))
+    starts = one.on_both_sides(model, gap[rows, lobe, None], ratio[rows, lobe], unequal=True)
     return model.with_amplitudes(joined(*starts))
 
 

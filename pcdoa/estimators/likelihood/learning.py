@@ -75,8 +75,7 @@ def learnable(model: Model, kinds: Iterable[ErrorKind], at: Candidates) -> list[
         SENSOR: model.stated[SENSOR] != 0,
     }
     # What was stated gives way last, and the clock before the positions.
-    stated = {kind: model.stated[kind] is not None for kind in (CLOCK, ALONG)}
-    order = {CLOCK: 1, ALONG: 2 * stated[ALONG], WAVEFRONT: 3}
+    order = {CLOCK: 1, ALONG: 2 * (model.stated[ALONG] is not None), WAVEFRONT: 3}
     return sorted((kind for kind in kinds if open_to[kind]), key=lambda kind: order.get(kind, 0))
 
 

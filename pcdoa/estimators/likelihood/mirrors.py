@@ -5,25 +5,27 @@ from itertools import combinations
 import numpy as np
 
 from pcdoa.estimators.common.algebra import solve_ridged
-from pcdoa.estimators.likelihood.candidates import PHASES, Candidates
-from pcdoa.estimators.likelihood.model import Model
+from pcdoa.estimators.likelihood.candidates import COLUMNS, PHASES, Candidates
+from pcdoa.estimators.likelihood.model import CLOSE, Model
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.errors import GAIN, HEADING
 
 _NEWTON_STEPS = 4
+_SLIGHT = 0.1  # of a subarray's beam: a wider spread of headings is real, and more than any mirror makes
 
 
 def repick_phases(model: Model, at: Candidates, as_drawn: bool) -> Candidates:
-    """Give each subarray of the blind candidates of three sources or more the best of several sets of phases.
+    """Give each subarray of the blind candidates the best of several sets of phases.
 
     A subarray with the wrong ones learns a gain and a heading that hide their misfit, and with those held it would
     keep them for good. So until the search settles, they are judged on the array ``as_drawn``.
     """
-    blind = np.asarray(at.free.all(axis=1))
-    if at.u.shape[1] < 3 or not blind.any():
+    wanted = (at.u.shape[1] > 2) | (np.ptp(at.u, axis=1) * model.length > CLOSE)  # splitting puts a close pair right
+    if not (blind := at.free.all(axis=1) & wanted).any():
         return at
-    turns = _best_turns(model, at.take(blind).without(GAIN, HEADING) if as_drawn else at.take(blind))
+    drawn = at.with_nuisance(COLUMNS[HEADING], 0, at.variance_of(HEADING) * model.length**2 < _SLIGHT**2).without(GAIN)
+    turns = _best_turns(model, (drawn if as_drawn else at).take(blind))
     return at.with_nuisance(PHASES, at.nuisance[blind, :, PHASES] + turns, blind)
 
 

@@ -27,8 +27,8 @@ _RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens 
 # Standard deviations: from which a solution is another one, a wavefront is curved, and a gap's error is skewed.
 _DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
 _ANYWHERE, _UNCERTAIN = 0.3, 0.15  # a standard deviation against a subarray's beam, and against its gap
-_LEAST_DOF = 4
-_PLAIN_STEPS = 10
+_LEAST_DOF, _PLAIN_STEPS = 4, 10
+_UNEQUAL = (GAIN.typical * GAIN.natural) ** 2
 _RAISED = 1.001  # times a stated spread, past rounding
 _SLIGHT = np.radians(12) ** 2  # a learned phase error under this is reported, but contradicts nothing
 _LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own units
@@ -98,11 +98,11 @@ def _unbiased(model: Model, found: Candidates) -> Candidates:
 
     That evidence takes free phases to fill the circle. Over a short aperture a pair's phases keep together, and the
     best evidence is then for a weaker source further off. So the plain likelihood goes first, and the belief returns
-    only as far as its phases pass Rayleigh's test of uniformity.
+    only as far as they pass Rayleigh's test of uniformity. It stays where the array's errors blur the levels.
     """
     top = best(found)
-    rows = np.asarray((checking.close(model, top) & top.free[:, None]).any(axis=(1, 2)))[found.trial]
-    if not rows.any():
+    firm = top.variance_of(GAIN) <= np.where(top.variance_of(HEADING) > 0, 0, _UNEQUAL)
+    if not (rows := ((checking.close(model, top) & top.free[:, None]).any(axis=(1, 2)) & firm)[found.trial]).any():
         return found
     at = improve(model, found.take(rows), _PLAIN_STEPS, uniformity=0)
     kept_together = (checking.coherences(model, at) * checking.close(model, at)).max(axis=2)
@@ -197,9 +197,12 @@ def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
         return np.zeros(N, bool)
     gaps = np.diff(np.eye(L), axis=0)
     uncertain = (np.vecdot(gaps @ covariance, gaps) > (_UNCERTAIN * np.diff(top.u)) ** 2).any(axis=1)
-    unequal = top.variance_of(GAIN) > (GAIN.typical * GAIN.natural) ** 2
     buried = model.eigenvalues.buried(L) & (model.stated[GAIN] is None)
-    return blind & checking.hard_to_part(model, top).any(axis=(1, 2)) & (buried | (unequal & uncertain))
+    return (
+        blind
+        & checking.hard_to_part(model, top).any(axis=(1, 2))
+        & (buried | ((top.variance_of(GAIN) > _UNEQUAL) & uncertain))
+    )
 
 
 def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:

@@ -41,9 +41,6 @@ class Isolated(NamedTuple):
         beat, noise = slope * value.conj() / (2j * np.pi), left.mean(axis=(2, 3)) * len(eta) / max(len(eta) - 2, 1)
         return cls(pair, value.reshape(N * L, -1), beat.reshape(N * L, -1), noise.reshape(-1, 1))
 
-    def take(self, rows: Array) -> "Isolated":
-        return Isolated(self.pair.take(rows), *(part[rows] for part in self[1:]))
-
     def on_both_sides(self, model: Model, gap: Array, ratio: Array, unequal: bool) -> list[Candidates]:
         return [self._split(model, gap, ratio, unequal), self._split(model, -gap, ratio.conj(), unequal)]
 

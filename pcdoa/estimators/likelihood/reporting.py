@@ -198,11 +198,8 @@ def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
     gaps = np.diff(np.eye(L), axis=0)
     uncertain = (np.vecdot(gaps @ covariance, gaps) > (_UNCERTAIN * np.diff(top.u)) ** 2).any(axis=1)
     buried = model.eigenvalues.buried(L) & (model.stated[GAIN] is None)
-    return (
-        blind
-        & checking.hard_to_part(model, top).any(axis=(1, 2))
-        & (buried | ((top.variance_of(GAIN) > _UNEQUAL) & uncertain))
-    )
+    unequal = top.variance_of(GAIN) > _UNEQUAL
+    return blind & checking.hard_to_part(model, top).any(axis=(1, 2)) & (buried | (unequal & uncertain))
 
 
 def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:

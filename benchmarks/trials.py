@@ -82,6 +82,8 @@ class Trials:
 LONE = {"n_sources": 1, "first_deg": 10}
 COUNTED = {
     "noise": ({"n_sources": 0}, {}),
+    "noise, 200 snapshots": ({"n_sources": 0, "snapshots": 200}, {}),
+    "noise, 50 snapshots of 8 × 1": ({"n_sources": 0, "snapshots": 50, "M": 8, "K": 1}, {}),
     "one, gains off by 0.5 dB": (LONE | {"gain_std_db": 0.5}, {}),
     "one, gains off by 2 dB": (LONE | {"gain_std_db": 2}, {}),
     "one, headings off by 1°": (LONE | {"heading_std_deg": 1}, {}),

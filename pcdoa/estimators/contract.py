@@ -1,8 +1,8 @@
-"""What an estimator receives and returns. B counts trials, and u = sin θ."""
+"""What an estimator receives and returns. B counts trials. On a line u = sin θ; see ``model.charts`` for the rest."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,15 +10,18 @@ from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, Spreads, checked_spreads
 from pcdoa.model.geometry import Geometry
 
+WIDEST_SKY = 45.0  # wavelengths: a longer array has too many beams in the sky to search them all
+_UPRIGHT = 0.3  # of a subarray's length: the height from which it is built to measure elevation
+
 
 @dataclass(frozen=True)
 class Problem:
     """A batch of checked trials, each scaled to unit mean power.
 
     ``X`` is (B, M̄, K) for a single-snapshot method and (B, T, M̄, K) for one that takes snapshots.
-    The ``geometry`` has centres (B, K, 3), if any. ``grid_u`` is the user's own search grid, ascending. ``spreads`` and
-    ``near`` are what the user stated of the array's errors and of the wavefronts. A method that counts gets
-    an ``n_sources`` of 0 when it should.
+    The ``geometry`` has centres (B, K, 3), if any. ``grid_u`` is the user's own search grid, ascending. ``spreads``,
+    ``near`` and ``elevation`` are what the user stated of the array's errors and of the wavefronts. A method that
+    counts gets an ``n_sources`` of 0 when it should. ``X`` may stand for more ``snapshots``, with their covariance.
     """
 
     X: Array
@@ -27,6 +30,8 @@ class Problem:
     spreads: Spreads = field(default_factory=lambda: checked_spreads(0, {}))
     near: bool | None = None
     grid_u: Array | None = None
+    elevation: bool | None = None
+    snapshots: int | None = None
 
     # Estimators that were written to the released manuals read these five.
     @property
@@ -54,6 +59,24 @@ class Problem:
         """The range of u to search: the user's grid, or else the sector that has no ambiguity."""
         return self.geometry.field if self.grid_u is None else (float(self.grid_u[0]), float(self.grid_u[-1]))
 
+    @property
+    def elevations(self) -> tuple[bool, ...]:
+        """What to try: level sources, False, or raised ones, True."""
+        geometry = self.geometry
+        if geometry.collinear or self.elevation is not None:
+            return (bool(self.elevation),)
+        if geometry.length > WIDEST_SKY and not geometry.straight:
+            return (False,)
+        return (True,) if np.ptp(geometry.offsets[..., 2]) > _UPRIGHT * geometry.length else (False, True)
+
+    def trimmed(self) -> "Problem":
+        """With alike subarrays, where they differ only in their channels that are out of use."""
+        if self.geometry.alike or len(self.geometry.sensors) > 1:
+            return self
+        geometry, rows, columns = self.geometry.trimmed()
+        kept = {name: tuple(np.compress(columns, one)) for name, one in self.spreads.items() if isinstance(one, tuple)}
+        return replace(self, X=self.X[..., rows, :][..., columns], geometry=geometry, spreads={**self.spreads, **kept})
+
     def grid(self, aperture: float | None = None, per_beam: int = 8) -> Array:
         """The user's grid, or ``per_beam`` points in each beamwidth of an aperture (the subarray's)."""
         if self.grid_u is not None:
@@ -69,7 +92,7 @@ class Problem:
         """Those snapshots of X (B, T, M̄, K) as trials of their own, (B·T, 1, M̄, K)."""
         X = self.X[:, snapshots]
         geometry = self.geometry.take(np.repeat(np.arange(len(X)), X.shape[1]))
-        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), geometry=geometry)
+        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), geometry=geometry, snapshots=None)
 
 
 @dataclass(frozen=True)
@@ -87,6 +110,10 @@ class Fit:
     ``curvature_std`` are (B, L). ``errors`` holds the array's spreads (B,) by name, and ``series_u`` each
     snapshot's own directions (B, T, L). ``residual`` (B, M̄, K) is what the plane waves leave of one snapshot, and
     ``left`` (B,) the share of all the power that the method's own model leaves.
+
+    ``tilt`` (B, L) is the chart's second coordinate as an angle. It was fitted in the trials that are ``raised`` (B,),
+    and ``covariance_sky`` (B, L, L, 2, 2) is then that of u and the tilt together. A source is ``settled`` (B, L) where
+    the positions tell it from its mirror image.
     """
 
     u: Array
@@ -105,13 +132,18 @@ class Fit:
     series_u: Array | None = None
     residual: Array | None = None
     left: Array | None = None
+    tilt: Array | None = None
+    raised: Array | None = None
+    covariance_sky: Array | None = None
+    settled: Array | None = None
 
 
 @dataclass(frozen=True)
 class Method:
     """A registry entry. ``origin`` is "paper", "baseline" or "addition" (this project's own).
 
-    ``work`` maps (T, M̄, K, L) to a trial's rough cost in milliseconds. It sizes and caps pieces of work.
+    ``work`` maps (T, M̄, K, L) to a trial's rough cost in milliseconds. It sizes and caps pieces of work. A method
+    ``takes`` only alike, parallel lines; or alike, parallel subarrays of any shape; or any.
     """
 
     name: str
@@ -126,3 +158,10 @@ class Method:
     needs_uniform: bool = False
     needs_subarrays: bool = False  # at least one for each source
     models_errors: bool = False  # it fits the model of an imperfect array, and can count the sources on it
+    takes: Literal["lines", "alike", "any"] = "lines"
+    blind: bool = False  # it has no use for the positions
+
+    def given(self, problem: Problem) -> Problem:
+        """As much of a problem as the method can use."""
+        problem = replace(problem, geometry=problem.geometry.blind) if self.blind else problem
+        return problem if self.takes == "any" else problem.trimmed()

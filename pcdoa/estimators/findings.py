@@ -96,6 +96,14 @@ FINDINGS = {
         "A spacing over half a wavelength is ambiguous: other directions give the same data. "
         "The angles are those nearest to broadside, or inside the given grid.",
     ),
+    "aliased": Finding(
+        Severity.CARE,
+        "The sensors stand so far apart that other directions give the same data. They are listed as alternatives.",
+    ),
+    "too_slow": Finding(
+        Severity.CARE,
+        "A wave crosses the array more slowly than any direction allows. Check the size, the frequency and the speed.",
+    ),
     "converging": Finding(
         Severity.CARE,
         "A wavefront curves the wrong way. The array may be bowed, or the sign convention may be the other one, "

@@ -4,7 +4,7 @@ from pcdoa.estimators.baselines.beamforming import beamforming
 from pcdoa.estimators.baselines.sparse import cobras, group_sparse
 from pcdoa.estimators.baselines.subspace import music, root_rare, spectral_rare
 from pcdoa.estimators.contract import Method
-from pcdoa.estimators.likelihood.fitting import aided, ml
+from pcdoa.estimators.likelihood.fitting import fit_model
 from pcdoa.estimators.paper.bss import bss_mf, bss_nls
 from pcdoa.model.checks import InputError
 
@@ -37,6 +37,8 @@ METHODS = {
             bss_mf,
             _work_separation,
             needs_subarrays=True,
+            takes="alike",
+            blind=True,
         ),
         Method(
             "bss-nls",
@@ -46,15 +48,19 @@ METHODS = {
             bss_nls,
             _work_separation,
             needs_subarrays=True,
+            takes="alike",
+            blind=True,
         ),
         Method(
             "ml",
             "Blind ML",
             "Fits directions, free phases and the array's errors together. It needs no orthogonality and no positions.",
             "addition",
-            ml,
+            fit_model,
             _work_ml,
             takes_snapshots=True,
+            takes="any",
+            blind=True,
             models_errors=True,
         ),
         Method(
@@ -62,10 +68,11 @@ METHODS = {
             "Position-aided",
             "The same fit with rough subarray positions as well, with or without a shared clock.",
             "addition",
-            aided,
+            fit_model,
             lambda *size: 3 * _work_ml(*size),
             takes_snapshots=True,
             needs_positions=True,
+            takes="any",
             models_errors=True,
         ),
         Method(
@@ -78,6 +85,7 @@ METHODS = {
             takes_snapshots=True,
             needs_snapshots=True,
             needs_uniform=True,
+            blind=True,
         ),
         Method(
             "spectral-rare",
@@ -88,6 +96,7 @@ METHODS = {
             _work_subspace,
             takes_snapshots=True,
             needs_snapshots=True,
+            blind=True,
         ),
         Method(
             "cobras",
@@ -96,6 +105,7 @@ METHODS = {
             "baseline",
             cobras,
             lambda T, M, K, L: _work_sparse(T, M, K, L) + (T > 1) * L * K**2 * (1 + M / 10),
+            blind=True,
             takes_snapshots=True,
         ),
         Method(
@@ -105,6 +115,7 @@ METHODS = {
             "baseline",
             group_sparse,
             _work_sparse,
+            blind=True,
             takes_snapshots=True,
         ),
         Method(
@@ -115,6 +126,8 @@ METHODS = {
             music,
             lambda T, M, K, L: 0.1 + M**2 * L / 2500,
             takes_snapshots=True,
+            takes="any",
+            blind=True,
         ),
         Method(
             "beamforming",
@@ -123,6 +136,7 @@ METHODS = {
             "baseline",
             beamforming,
             lambda T, M, K, L: L * (1 + T * K * (M + 10) / 300),
+            takes="any",
             takes_snapshots=True,
         ),
     )

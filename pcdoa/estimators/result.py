@@ -66,7 +66,15 @@ class Estimate:
     """The spread of each of the array's errors, stated or learned, under its keyword."""
     learned: tuple[str, ...] = ()
     """Which of ``errors`` come from the data."""
+    elevation_deg: Array | None = None
+    """(L,), where it was fitted. In a batch, a trial whose sources were taken as level has 0, and no error bar."""
+    elevation_std_deg: Array | None = None
+    alternatives_deg: Array | None = None
+    """(L, A): the bearings of each source's mirror image and aliases, which the array cannot tell from it; then NaN."""
+    alternative_elevations_deg: Array | None = None
+    notes: tuple[str, ...] = ()
+    """How to read the angles, and what the geometry leaves open."""
 
     def __repr__(self) -> str:
-        shown = ("theta_deg", "std_deg", "method", "power_db", "range", "errors", "warnings")
+        shown = ("theta_deg", "std_deg", "elevation_deg", "method", "power_db", "range", "errors", "warnings")
         return f"Estimate({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"

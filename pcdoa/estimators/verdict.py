@@ -6,6 +6,8 @@ import numpy as np
 
 from pcdoa.estimators.findings import FINDINGS, Severity
 from pcdoa.estimators.result import Estimate
+from pcdoa.model.charts import wrapped
+from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAVEFRONT
 
 _UNSEEN = (
@@ -38,14 +40,26 @@ def verdict(found: Estimate) -> Verdict:
         return Verdict("fair", "Use these angles with care, and read the warnings.", _scope(found))
     if found.std_deg is None:
         return Verdict("fair", "No check failed, but this method gives no error bars.")
-    gap_std = found.std_deg[1:] + found.std_deg[:-1] if found.gap_std_deg is None else found.gap_std_deg
-    if not (2 * gap_std < np.diff(found.theta_deg)).all() or not np.isfinite(found.std_deg).all():
+    if not _told_apart(found, found.std_deg) or not np.isfinite(found.std_deg).all():
         return Verdict("fair", "The error bars are too wide to place or tell apart the sources.", _scope(found))
     if not found.errors:
         return Verdict("fair", "No check failed, but this method takes the subarrays to be perfect.", _scope(found))
     return Verdict(
         "good", "Believe these angles to within twice their ±: the model fits, and no check failed.", _scope(found)
     )
+
+
+def _told_apart(found: Estimate, std: Array) -> bool:
+    """Whether all neighbours differ by two error bars, in bearing or else in elevation."""
+    apart = 2 * (std[1:] + std[:-1] if found.gap_std_deg is None else found.gap_std_deg) < _gaps(found)
+    if found.elevation_deg is not None and (bars := found.elevation_std_deg) is not None:
+        apart |= 2 * (bars[1:] + bars[:-1]) < np.abs(np.diff(found.elevation_deg))
+    return bool(apart.all())
+
+
+def _gaps(found: Estimate) -> Array:
+    """The shorter way round."""
+    return np.abs(wrapped(np.diff(found.theta_deg), 180))
 
 
 def _scope(found: Estimate) -> str:
@@ -77,8 +91,10 @@ def learned_text(found: Estimate) -> str:
 
 
 def sources_text(found: Estimate) -> str:
-    """The strengths, gaps and ranges, where there is something to say of them."""
+    """The elevations, strengths, gaps and ranges, where there is something to say of them."""
     parts, several = [], np.isfinite(found.theta_deg).sum() > 1
+    if found.elevation_deg is not None:
+        parts.append(f"Elevation: {_with_bars(found.elevation_deg, found.elevation_std_deg)}.")
     if several and found.power_db is not None:
         parts.append("Strength: " + ", ".join(f"{level:.1f} dB".replace("-", "−") for level in found.power_db) + ".")
     parts.append(gaps_text(found))
@@ -90,7 +106,7 @@ def sources_text(found: Estimate) -> str:
 def gaps_text(found: Estimate) -> str:
     if np.isfinite(found.theta_deg).sum() < 2 or found.gap_std_deg is None:
         return ""
-    gaps = zip(np.diff(found.theta_deg), found.gap_std_deg, strict=True)
+    gaps = zip(_gaps(found), found.gap_std_deg, strict=True)
     return f"Gap: {', '.join(with_bar(gap, std, '°') for gap, std in gaps)}."
 
 
@@ -106,9 +122,20 @@ def with_bar(value: float, std: float, unit: str) -> str:
 
 
 def angles_text(found: Estimate) -> str:
-    stds = np.full(len(found.theta_deg), np.nan) if found.std_deg is None else found.std_deg
+    return _with_bars(found.theta_deg, found.std_deg) or "no source"
+
+
+def alternatives_text(found: Estimate) -> str:
+    """What each source cannot be told from, if anything."""
+    each = zip(found.theta_deg, () if found.alternatives_deg is None else found.alternatives_deg, strict=False)
     parts = [
-        "not found" if np.isnan(theta) else with_bar(theta, std, "°")
-        for theta, std in zip(found.theta_deg, stds, strict=True)
+        f"{theta:.1f}° from {_listed([f'{one:.1f}°' for one in others[np.isfinite(others)]])}"
+        for theta, others in each
+        if np.isfinite(others).any()
     ]
-    return ", ".join(parts) or "no source"
+    return f"The array cannot tell {'; nor '.join(parts)}.".replace("-", "−") if parts else ""
+
+
+def _with_bars(angles: Array, stds: Array | None) -> str:
+    each = zip(angles, np.full(len(angles), np.nan) if stds is None else stds, strict=True)
+    return ", ".join("not found" if np.isnan(angle) else with_bar(angle, std, "°") for angle, std in each)

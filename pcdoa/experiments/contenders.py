@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pcdoa.estimators.registry import METHODS
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import ACROSS
@@ -30,13 +28,14 @@ class Contender:
         if self.positions == "none":
             return {}
         if self.positions == "true":
-            return {"xi": data.scene.offsets, "across": data.errors[ACROSS.name], "xi_std": 0.0}
+            across = data.errors[ACROSS.name] if data.scene.offsets.ndim == 1 else None
+            return {"xi": data.scene.offsets, "across": across, "xi_std": 0.0}
         return {"xi": data.xi, **data.scene.spreads}
 
     def work(self, scene: Scene) -> float:
         """A trial's rough cost in milliseconds."""
         method = METHODS["aided" if self.method == "auto" else self.method]
-        scan = np.ptp(scene.offsets) / 450 if self.method == "beamforming" and self.positions != "none" else 1
+        scan = scene.span / 450 if self.method == "beamforming" and self.positions != "none" else 1
         return float(method.work(scene.snapshots, scene.M, scene.K, max(scene.n_sources, 1)) * max(scan, 1))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import Geometry
 
@@ -15,10 +16,17 @@ def errors_deg(theta_deg: Array, truth_deg: Array) -> Array:
     Where a source is missing (NaN), every source takes the nearest estimate that was found.
     Where nothing was found, the answer is taken to be broadside.
     """
-    gaps = theta_deg[..., None, :] - truth_deg[:, None]
+    gaps = wrapped(theta_deg[..., None, :] - truth_deg[:, None], 180)
     nearest = np.take_along_axis(gaps, np.nan_to_num(np.abs(gaps), nan=np.inf).argmin(-1)[..., None], -1)
     stand_in = np.where(np.isnan(nearest[..., 0]), -truth_deg, nearest[..., 0])
-    return np.where(np.isnan(theta_deg).any(axis=-1, keepdims=True), stand_in, theta_deg - truth_deg)
+    return np.where(np.isnan(theta_deg).any(axis=-1, keepdims=True), stand_in, _in_turn(theta_deg, truth_deg))
+
+
+def _in_turn(theta_deg: Array, truth_deg: Array) -> Array:
+    """The errors in sorted order, which round the compass may start at any source."""
+    shifts = range(theta_deg.shape[-1] if (np.abs(truth_deg) > 90).any() or (np.abs(theta_deg) > 90).any() else 1)
+    each = np.stack([wrapped(np.roll(theta_deg, shift, axis=-1) - truth_deg, 180) for shift in shifts])
+    return np.take_along_axis(each, np.nan_to_num(each**2).sum(axis=-1, keepdims=True).argmin(axis=0)[None], 0)[0]
 
 
 def resolved(theta_deg: Array, truth_deg: Array, geometry: Geometry) -> Array:
@@ -26,9 +34,9 @@ def resolved(theta_deg: Array, truth_deg: Array, geometry: Geometry) -> Array:
 
     A lone source has no separation, so the subarray's beamwidth stands in.
     """
-    gaps = np.diff(truth_deg, axis=-1)
-    gap = gaps.min(axis=-1, keepdims=True) if gaps.size else geometry.beam_deg()
-    return np.asarray((np.abs(theta_deg - truth_deg) < gap / 2).all(axis=-1))
+    gaps = np.diff(truth_deg, axis=-1, append=truth_deg[..., :1] + 360)
+    gap = gaps.min(axis=-1, keepdims=True) if gaps.shape[-1] > 1 else geometry.beam_deg()
+    return np.asarray((np.abs(_in_turn(theta_deg, truth_deg)) < gap / 2).all(axis=-1))
 
 
 def scores(theta_deg: Array, truth_deg: Array, geometry: Geometry) -> Array:

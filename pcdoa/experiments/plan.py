@@ -103,8 +103,8 @@ class Plan:
 def varied(scene: Scene, key: str, value: float) -> Scene:
     """The scene with one parameter changed. A new aperture stretches positions that are given outright."""
     changes: dict[str, Any] = {FIELDS[key]: value}
-    if key == "D" and scene.xi is not None and np.ptp(scene.xi) > 0:
-        changes["xi"] = (scene.offsets / np.ptp(scene.xi) * value).round(9)
+    if key == "D" and scene.xi is not None and scene.span > 0:
+        changes["xi"] = (scene.offsets / scene.span * value).round(9)
     return replace(scene, **changes)
 
 
@@ -115,5 +115,16 @@ def scene_bound(scene: Scene, kind: str, gaps: bool = False) -> float:
     """
     s = snapshot_amplitudes(scene, 1, np.random.default_rng(scene.seed))[0]
     array = scene.sensor_positions, scene.offsets
-    std = crb(scene.directions_deg, s, *array, scene.snr_db, kind, **scene.spreads, range=scene.range, gaps=gaps)
+    raised = scene.elevation_deg if np.any(scene.elevation_deg) else None
+    std = crb(
+        scene.directions_deg,
+        s,
+        *array,
+        scene.snr_db,
+        kind,
+        **scene.spreads,
+        range=scene.range,
+        elevation_deg=raised,
+        gaps=gaps,
+    )
     return float(np.linalg.norm(std))

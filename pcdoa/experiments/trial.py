@@ -79,7 +79,7 @@ def recovered_correlation(scene: Scene, du: Array) -> Array:
     u = to_u(scene.first_deg) + du[:, None] * [0, 1]
     # Each direction in turn stands in for a source, so that the waves meet the same errors.
     errors = {name: drawn[None] for name, drawn in noise.errors.items()}
-    waves = received_waves(pair, errors, np.minimum(np.r_[u[0, 0], u[:, 1]], 1))[0].mT
+    waves = received_waves(pair, errors, np.arcsin(np.minimum(np.r_[u[0, 0], u[:, 1]], 1)))[0].mT
     X = pair.amplitudes[0] * waves[0] + pair.amplitudes[1] * waves[1:] + noise.X
     check_needs(METHODS["bss-nls"], Problem(X, pair.geometry, 2))
     return np.where(u[:, 1] < 1, np.abs(covariance(recover_phases(X, 2))[:, 1, 0]), np.nan)

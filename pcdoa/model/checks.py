@@ -53,13 +53,15 @@ def truth(value: Any, name: str) -> bool:
     return word in ("true", "yes", "1", "1.0")
 
 
-def ranges(value: Any, sources: int) -> float | tuple[float, ...]:
-    """Return one range in wavelengths, or one for each source. Infinity is the far field."""
+def for_each_source(
+    value: Any, name: str, sources: int, low: float, high: float = math.inf
+) -> float | tuple[float, ...]:
+    """Return one number in [low, high], or one for each source."""
     if not isinstance(value, list | tuple | np.ndarray):
-        return number(value, "range", 1)
+        return number(value, name, low, high)
     if np.size(value) not in (1, sources):
-        raise InputError(f"range has {np.size(value)} values. Give one, or one for each of {sources} sources.")
-    each = tuple(number(one, "range", 1) for one in np.ravel(value))
+        raise InputError(f"{name} has {np.size(value)} values. Give one, or one for each of {sources} sources.")
+    each = tuple(number(one, name, low, high) for one in np.ravel(value))
     return each if len(each) != 1 else each[0]
 
 

@@ -160,12 +160,18 @@ WAVEFRONT = ErrorKind(
 )
 
 
-def checked_spreads(K: int, given: Spreads) -> dict[str, Any]:
+def checked_spreads(K: int, given: Spreads, surveyed: int = 1) -> dict[str, Any]:
     """A spread for every kind in ``ERRORS``: a number, one for each subarray, or None."""
     spreads = {kind.name: given.get(kind.name, kind.unstated) for kind in ERRORS}
-    return spreads | {
-        kind.name: kind.checked(spreads[kind.name], K) for kind in ERRORS if spreads[kind.name] is not None
-    }
+    spreads |= {kind.name: kind.checked(spreads[kind.name], K) for kind in ERRORS if spreads[kind.name] is not None}
+    if surveyed > 1 and np.any(spreads[ACROSS.name]):
+        raise InputError("xi has coordinates, and xi_std holds for each of them. Leave across_std out.")
+    return spreads
+
+
+def place_spreads(along: Any, across: Any, surveyed: int) -> tuple[Any, Any, Any]:
+    """For x, y and z. That ``along`` the axis holds for all the coordinates that were ``surveyed``."""
+    return along, along if surveyed > 1 else across, along if surveyed > 2 else 0.0
 
 
 def natural_spread(kind: ErrorKind, value: Any) -> Any:

@@ -1,8 +1,8 @@
 """The array manifold: how each wave reaches each sensor of an array that may be bent, turned and near to its source.
 
-With the array's centre as the origin, a source at range r and direction θ stands at r·(u, v), with u = sin θ
-and v = cos θ. A sensor at distance ρ from it receives (r/ρ)·exp(−j2π(ρ − r)), which becomes the plane wave
-exp(j2π(xu + yv)) as the curvature κ = 1/r vanishes. Lengths are in wavelengths.
+With the array's centre as the origin, a source at range r stands at r·n, for a unit vector n. A sensor at p, a distance
+ρ from it, receives (r/ρ)·exp(−j2π(ρ − r)), which becomes the plane wave exp(j2π p·n) as the curvature κ = 1/r vanishes.
+Lengths are in wavelengths.
 """
 
 from collections.abc import Sequence
@@ -10,32 +10,46 @@ from functools import cached_property
 
 import numpy as np
 
+from pcdoa.model.charts import ZERO, Chart, Vector, dot
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 
 _TURN = 2j * np.pi
-_ZERO = np.zeros((1, 1, 1, 1))
 
 
 class Manifold:
     """The waves at N arrays, on the axes (N, L, K, M̄), and the derivatives of their logarithm.
 
-    ``Geometry.manifold`` makes one. ``sensors`` (K, M̄, 3) stand about the ``centres``, which are x, y and z (N, K),
-    and each subarray is turned about its own by ``heading`` radians. ``u`` and ``curvature`` are (N, L). Any N or K
-    may be 1, and so may a derivative's axis along which it is constant. A source that is ``local`` (N, L) has phase
-    zero at every centre.
+    ``Geometry.manifold`` makes one. The ``sensors``, x, y and z (K, M̄), stand about the ``centres`` (N, K), and each
+    subarray is turned about its own by ``heading`` radians. Those outside the ``mask`` receive nothing. ``u``, ``tilt``
+    and ``curvature`` are (N, L). Any N or K may be 1, and so may a derivative's axis along which it is constant. A
+    source that is ``local`` (N, L) has phase zero at every centre.
     """
 
     def __init__(
-        self, sensors: Array, centres: Sequence[Array], heading: Array, u: Array, curvature: Array, local: Array | None
+        self,
+        sensors: Vector,
+        mask: Array | None,
+        centres: Sequence[Array],
+        heading: Array,
+        chart: Chart,
+        u: Array,
+        tilt: Array | None,
+        curvature: Array,
+        local: Array | None,
     ):
-        self._local = local[..., None, None] if local is not None and local.any() else None
+        self._mask, self._local = mask, local[..., None, None] if local is not None and local.any() else None
         # What is zero throughout keeps no axes, which spares most of the exponentials.
-        self._x, self._y, self._z, turn = (one[:, None, :, None] if one.any() else _ZERO for one in (*centres, heading))
-        (x, y, self._dz), cos, sin = sensors.transpose(2, 0, 1), np.cos(turn), np.sin(turn)
-        self._dx, self._dy = (x * cos - y * sin, x * sin + y * cos) if y.any() else (x * cos, x * sin)
-        self._u, self._curvature, self._near = u[..., None, None], curvature[..., None, None], curvature.any()
-        self._v = np.sqrt(np.maximum(1 - self._u**2, 1e-12))
+        x, y, z, turn = (
+            one[:, None, :, None] if one is not ZERO and one.any() else ZERO for one in (*centres, heading)
+        )
+        self._centres, self._within = (x, y, z), sensors
+        if turn is not ZERO:
+            cos, sin = np.cos(turn), np.sin(turn)
+            self._within = dot(sensors, (cos, -sin, ZERO)), dot(sensors, (sin, cos, ZERO)), sensors[2]
+        self._chart, self._u, self._tilt = chart, u[..., None, None], None if tilt is None else tilt[..., None, None]
+        self._unit = chart.unit(self._u, self._tilt)
+        self._curvature, self._near = curvature[..., None, None], curvature.any()
 
     def values(self, log_gain: Array) -> Array:
         """The waves, each times exp(``log_gain``) (N, L, K)."""
@@ -44,34 +58,34 @@ class Manifold:
             centre = path.mean(axis=-1, keepdims=True)
             within = phasor(2 * np.pi * (path - centre)) / self._ratio
         else:
-            centre = self._x * self._u + self._y * self._v
-            within = phasor(2 * np.pi * (self._dx * self._u + self._dy * self._v))
+            centre, within = dot(self._centres, self._unit), phasor(2 * np.pi * dot(self._within, self._unit))
         centre = centre if self._local is None else centre * ~self._local
-        return np.exp(_TURN * centre + log_gain[..., None]) * within
+        return np.exp(_TURN * centre + log_gain[..., None]) * (within if self._mask is None else within * self._mask)
 
     def advance(self) -> Array:
         """How much sooner each sensor is reached than the array's centre, in cycles."""
-        return -self._excess
+        return -self._excess if self._near else self._ahead
 
     def by_direction(self) -> Array:
         """With respect to u."""
-        px, py = self._sensors
-        return self._localised(self._pull * (px - py * (self._u / self._v)))
+        return self._localised(self._pull * dot(self._sensors, self._chart.by_u(self._u, self._tilt)))
+
+    def by_tilt(self) -> Array:
+        tilt = 0 * self._u if self._tilt is None else self._tilt
+        return self._localised(self._pull * dot(self._sensors, self._chart.by_tilt(self._u, tilt)))
 
     def by_curvature(self) -> Array:
         square, ratio = self._square, self._ratio
         amplitude = (self._ahead - self._curvature * square) / ratio**2
         return self._localised(amplitude - _TURN * ((square - self._excess**2) / (2 * ratio)))
 
-    def by_along(self) -> Array:
-        return self._localised(self._gradient[0])
-
-    def by_across(self) -> Array:
-        return self._localised(self._gradient[1])
+    def by_place(self, axis: int) -> Array:
+        """With respect to a subarray's x, y or z."""
+        return self._localised(self._gradient(axis))
 
     def by_heading(self) -> Array:
-        along, across = self._gradient
-        return self._localised(across * self._dx - along * self._dy)
+        x, y, _ = self._within
+        return self._localised(dot((self._gradient(1), -self._gradient(0), ZERO), (x, y, ZERO)))
 
     def _localised(self, slope: Array) -> Array:
         if self._local is None:
@@ -79,18 +93,19 @@ class Manifold:
         return slope - 1j * (self._local * slope.imag.mean(axis=-1, keepdims=True))
 
     @cached_property
-    def _sensors(self) -> tuple[Array, Array]:
-        return self._x + self._dx, self._y + self._dy
+    def _sensors(self) -> Vector:
+        x, y, z = (a if b is ZERO else a + b for a, b in zip(self._centres, self._within, strict=True))
+        return x, y, z
 
     @cached_property
     def _square(self) -> Array:
         """Of each sensor's distance from the array's centre."""
-        return self._sensors[0] ** 2 + self._sensors[1] ** 2 + (self._z + self._dz) ** 2
+        return dot(self._sensors, self._sensors)
 
     @cached_property
     def _ahead(self) -> Array:
         """How far each sensor stands towards the source."""
-        return self._sensors[0] * self._u + self._sensors[1] * self._v
+        return dot(self._sensors, self._unit)
 
     @cached_property
     def _stretch(self) -> Array:
@@ -112,12 +127,9 @@ class Manifold:
         """The derivative with respect to a step straight at the source."""
         return (_TURN + self._curvature / self._ratio) / self._ratio if self._near else _TURN
 
-    @cached_property
-    def _gradient(self) -> tuple[Array, Array]:
-        if not self._near:
-            return _TURN * self._u, _TURN * self._v
-        px, py = self._sensors
-        return self._pull * (self._u - self._curvature * px), self._pull * (self._v - self._curvature * py)
+    def _gradient(self, axis: int) -> Array:
+        towards = 0 * self._u if self._unit[axis] is ZERO else self._unit[axis]
+        return self._pull * (towards - self._curvature * self._sensors[axis] if self._near else towards)
 
 
 def without_sensor_errors(signal: Array, ratio: Array, columns: Array) -> Array:

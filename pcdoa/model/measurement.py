@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
+from pcdoa.model.arrays import check_sensors, geometry_of, side_by_side
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.errors import Spreads, checked_spreads
 from pcdoa.model.geometry import Geometry
@@ -20,7 +21,8 @@ class Measurement:
     """Finite data without silent sensors or subarrays. Build it with ``measure``.
 
     ``X`` is (T, M̄, K), after a leading axis where it holds many trials. It has the sensors that the
-    ``geometry`` uses, of which the first stands at zero. ``warnings`` says what was left out.
+    ``geometry`` uses, of which the first stands at zero, and zeros for a single channel that is out of use.
+    ``warnings`` says what was left out. ``X`` may stand for more ``snapshots``, with their covariance.
     """
 
     X: Array
@@ -28,6 +30,8 @@ class Measurement:
     spreads: Spreads
     near: bool | None
     warnings: tuple[str, ...]
+    elevation: bool | None = None
+    snapshots: int | None = None
 
 
 def measure(
@@ -37,20 +41,17 @@ def measure(
     xi: ArrayLike | None = None,
     across: ArrayLike | None = None,
     near: bool | None = None,
+    elevation: bool | None = None,
     many: bool = False,
     **stated: Any,
 ) -> Measurement:
     """Check one measurement, or with ``many`` a stack of trials. ``stated`` holds the errors' spreads."""
-    data = _samples(X, many)
+    data = _samples(side_by_side(X, eta), many)
     M, K = data.shape[-2:]
-    sensors = _sensor_positions(eta, M, K)
-    if across is not None and xi is None:
-        raise InputError("Positions across the axis need those along it too. Give xi, or leave across out.")
-    places = [
-        None if given is None else _subarray_positions(given, name, K, len(data) if many else None)
-        for name, given in (("xi", xi), ("across", across))
-    ]
-    spreads = checked_spreads(K, stated)
+    geometry = geometry_of(eta, xi, across, (M, K), len(data) if many else None)
+    check_sensors(geometry)
+    spreads, built = checked_spreads(K, stated, geometry.surveyed), np.broadcast_to(geometry.used.T, (M, K))
+    data = data if built.all() else data * built
 
     heard = np.asarray(data.any(axis=(-2, -1)))
     if not (heard.all() if many else heard.any()):
@@ -58,17 +59,31 @@ def measure(
         raise InputError(f"There is no signal: every sample{where} is zero. Check the recording.")
     peak = np.abs(data).max(axis=0) if many else np.abs(data)
     snapshots, warnings = _live(peak.max(axis=(1, 2)), "Snapshot")
-    rows, row_warnings = _live(peak.max(axis=(0, 2)), "Sensor")
-    columns, column_warnings = _live(peak.max(axis=(0, 1)), "Subarray")
-    if rows.sum() < 2:
+    used, more = _in_use(peak.max(axis=0), built)
+    if used.sum(axis=0).max() < 2:
         raise InputError("Only one sensor has a signal, and a direction needs two. Check the recording.")
-    warnings += row_warnings + column_warnings
-    if warnings:
-        data = data[..., snapshots, :, :][..., rows, :][..., columns]
-    geometry = replace(Geometry.line(sensors, *places), used=np.outer(columns, rows)).from_first()
+    rows, columns = used.any(axis=1), np.asarray(used.any(axis=0))
+    if warnings or not used.all():
+        data = (data * used)[..., snapshots, :, :][..., rows, :][..., columns]
+    geometry = replace(geometry, used=used.T).from_first()
     spreads |= {name: tuple(compress(each, columns)) for name, each in spreads.items() if isinstance(each, tuple)}
     near = None if near is None else checks.truth(near, "near")
-    return Measurement(data, geometry, spreads, near, warnings)
+    elevation = None if elevation is None else checks.truth(elevation, "elevation")
+    return Measurement(data, geometry, spreads, near, warnings + more, elevation)
+
+
+def _in_use(level: Array, built: Array) -> tuple[Array, tuple[str, ...]]:
+    """Which of the channels (M̄, K) that were ``built`` are heard."""
+    rows, row_warnings = _live(np.where(built.any(axis=1), level.max(axis=1), level.max()), "Sensor")
+    columns, column_warnings = _live(level.max(axis=0), "Subarray")
+    used = built & np.outer(rows, columns)
+    dead = [f"sensor {m + 1} of subarray {k + 1}" for k, m in np.argwhere((used & (level == 0)).T)]
+    said = f"There is no signal from {_listed(dead, 6)}, which {'are' if dead[1:] else 'is'} left out."
+    return used & (level > 0), (*row_warnings, *column_warnings, *[said] * bool(dead))
+
+
+def _listed(items: list[str], most: int) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def _samples(X: ArrayLike, many: bool) -> Array:
@@ -96,34 +111,9 @@ def _samples(X: ArrayLike, many: bool) -> Array:
     return checks.numbers(data, "X", complex)
 
 
-def _sensor_positions(eta: ArrayLike, M: int, K: int) -> Array:
-    sensors = np.atleast_1d(checks.positions(eta, "eta").squeeze())
-    if sensors.shape != (M,):
-        hint = "Transpose X." if sensors.shape == (K,) else "Give one position for each row of X."
-        raise InputError(f"eta has {sensors.size} positions, but X has {M} sensors in a subarray. {hint}")
-    if M > 1 and np.diff(np.sort(sensors)).min() < 1e-6:
-        raise InputError("Two sensors in eta share a position. Check eta and its unit (wavelengths).")
-    if np.ptp(sensors) > checks.MAX_SUBARRAY_LENGTH:
-        raise InputError(
-            f"A subarray would be {np.ptp(sensors):g} wavelengths long, and the limit is "
-            f"{checks.MAX_SUBARRAY_LENGTH:g}. Check the unit of eta or of the spacing."
-        )
-    return sensors
-
-
-def _subarray_positions(given: ArrayLike, name: str, K: int, trials: int | None) -> Array:
-    offsets = checks.positions(given, name)
-    if trials is not None and offsets.shape == (trials, K):
-        return offsets
-    if np.atleast_1d(offsets.squeeze()).shape != (K,):
-        raise InputError(f"{name} has shape {offsets.shape}, but X has {K} subarrays. Give one position for each.")
-    return offsets.reshape(K)
-
-
 def _live(level: Array, what: str) -> tuple[Array, tuple[str, ...]]:
     heard = level > _SILENT * np.median(level[level > 0])
     silent = np.flatnonzero(~heard) + 1
     if len(silent) > 1:
-        listed = ", ".join(map(str, silent[:12])) + (f" and {len(silent) - 12} more" if len(silent) > 12 else "")
-        return heard, (f"{what}s {listed} of {len(heard)} are silent and are left out.",)
+        return heard, (f"{what}s {_listed(list(map(str, silent)), 12)} of {len(heard)} are silent and are left out.",)
     return heard, tuple(f"{what} {i} of {len(heard)} is silent and is left out." for i in silent)

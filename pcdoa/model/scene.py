@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pcdoa.model import checks
+from pcdoa.model import checks, shapes
+from pcdoa.model.arrays import geometry_of, sensor_points
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import resolution_deg
-from pcdoa.model.errors import ERRORS
+from pcdoa.model.errors import ERRORS, checked_spreads
 from pcdoa.model.geometry import LAYOUTS, Geometry, layout_offsets
 
 MAX_SEED = 2**32 - 1
@@ -25,12 +28,11 @@ _REALS = {
     "D": (1e-3, checks.MAX_LENGTH),
     "d": (1e-3, 1e3),
     "snr_db": (-200, math.inf),
-    "first_deg": (-90, 90),
+    "first_deg": (-math.inf, math.inf),
     "sep_deg": (0, 180),
     "power_ratio": (1e-12, 1e12),
     "phase_std_deg": (0, 1e6),
 }
-_SIZE_SET_BY = {"eta": "M", "xi": "K", "s": "n_sources", "theta_deg": "n_sources"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,8 @@ class Scene:
     its own (``sensor_std_deg``).
 
     ``theta_deg``, ``s``, ``eta`` and ``xi`` give directions, amplitudes, sensor positions and subarray
-    positions outright, in place of those rules.
+    positions outright, in place of those rules. The last two take every shape that ``estimate`` does, and unless they
+    make one line, the sources may stand all round. Their ``elevation_deg`` is one number, or one for each.
     """
 
     K: int = 10
@@ -74,15 +77,17 @@ class Scene:
     seed: int = 0
     theta_deg: tuple[float, ...] | None = None
     s: tuple[complex, ...] | None = None
-    eta: tuple[float, ...] | None = None
-    xi: tuple[float, ...] | None = None
+    eta: tuple[Any, ...] | None = None
+    xi: tuple[Any, ...] | None = None
+    elevation_deg: float | tuple[float, ...] = 0.0
 
     def __post_init__(self) -> None:
-        for name, size in _SIZE_SET_BY.items():
+        for name in ("s", "theta_deg"):
             if getattr(self, name) is not None:
                 values = checks.numbers(getattr(self, name), name, complex if name == "s" else float).ravel()
                 self._set(name, tuple(values.tolist()))
-                self._set(size, len(values))
+                self._set("n_sources", len(values))
+        self._take_the_array()
         for name, counts in _COUNTS.items():
             self._set(name, checks.whole(getattr(self, name), name, *counts))
         for name, reals in _REALS.items():
@@ -90,20 +95,41 @@ class Scene:
         checks.check_size(self.snapshots, self.M, self.K)
         for kind in ERRORS:
             self._set(kind.name, kind.checked(getattr(self, kind.name), self.K))
-        self._set("range", checks.ranges(self.range, self.n_sources))
+        self._set("range", checks.for_each_source(self.range, "range", self.n_sources, 1))
+        self._set("elevation_deg", checks.for_each_source(self.elevation_deg, "elevation_deg", self.n_sources, -90, 90))
         self._set("coherent", checks.truth(self.coherent, "coherent"))
         if self.layout not in LAYOUTS:
             raise InputError(f"The layout must be one of {', '.join(LAYOUTS)}, not {self.layout!r}.")
         if len(self.amplitudes) != self.n_sources:
             raise InputError(f"s has {len(self.amplitudes)} amplitudes for {self.n_sources} directions.")
         theta = self.directions_deg
-        if (np.abs(theta) >= 90).any():
+        checked_spreads(self.K, self.spreads, self.geometry.surveyed)
+        checks.number(self.first_deg, "first_deg", *((-90, 90) if self.geometry.collinear else (-180, 180)))
+        if (np.abs(theta) >= 90).any() and self.geometry.collinear:
             raise InputError(
                 f"A source would stand at {theta[np.abs(theta).argmax()]:g}°, and directions must stay "
                 "between −90° and 90°. Reduce the first angle or the separation."
             )
-        if len(np.unique(theta)) < len(theta):
+        if len(set(zip(theta, self.elevations_deg, strict=True))) < len(theta):
             raise InputError("Sources at equal angles are one source. Make the separation more than 0°.")
+
+    def _take_the_array(self) -> None:
+        """Positions that are given outright become tuples, and set M and K."""
+        if self.eta is None and self.xi is None:
+            return
+        geometry = geometry_of([0] if self.eta is None else self.eta, self.xi)
+        if self.eta is not None:
+            points = sensor_points(self.eta)
+            columns = 3 if np.nan_to_num(points[..., 2]).any() else 2
+            each = [_nested(one[np.isfinite(one[:, 0]), :columns]) for one in points]
+            line = len(points) == 1 and not points[..., 1:].any()
+            self._set("eta", _nested(points[0, :, 0]) if line else each[0] if len(each) == 1 else tuple(each))
+            self._set("M", points.shape[1])
+            self._set("K", len(points) if len(points) > 1 else self.K)
+        if geometry.centres is not None:
+            xi, K = np.asarray(self.xi, float), len(geometry.centres)
+            self._set("xi", _nested(xi.ravel() if xi.size == K else xi))
+            self._set("K", K)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -111,8 +137,14 @@ class Scene:
     @property
     def directions_deg(self) -> Array:
         if self.theta_deg is not None:
-            return np.array(self.theta_deg)
-        return self.first_deg + self.sep_deg * np.arange(self.n_sources)
+            theta = np.array(self.theta_deg)
+        else:
+            theta = self.first_deg + self.sep_deg * np.arange(self.n_sources)
+        return theta if self.geometry.collinear else wrapped(theta, 180)
+
+    @property
+    def elevations_deg(self) -> Array:
+        return np.broadcast_to(self.elevation_deg, self.n_sources)
 
     @property
     def amplitudes(self) -> Array:
@@ -132,19 +164,27 @@ class Scene:
 
     @property
     def sensor_positions(self) -> Array:
-        return self.d * np.arange(self.M) if self.eta is None else np.array(self.eta)
+        """As ``estimate`` takes them. A subarray that is smaller than the others has rows of NaN."""
+        if self.eta is None:
+            return self.d * np.arange(self.M)
+        return sensor_points(self.eta) if len(set(map(np.shape, self.eta))) > 1 else np.array(self.eta)
+
+    @property
+    def span(self) -> float:
+        """The greatest width of the subarrays' positions."""
+        return float(shapes.extent(np.pad(self.offsets.reshape(self.K, -1), ((0, 0), (0, 2)))[:, :3]))
 
     @property
     def resolutions_deg(self) -> tuple[float, float]:
         """λ/D of the whole array, and the beamwidth of one subarray, at the first source."""
         theta = float(self.directions_deg[0])
-        beam, span = self.geometry.beam_deg(theta), self.D if self.xi is None else float(np.ptp(self.xi))
-        return resolution_deg(span, theta) if self.K > 1 else beam, beam
+        beam, span = self.geometry.beam_deg(theta), self.D if self.xi is None else self.span
+        return resolution_deg(span, theta * self.geometry.straight) if self.K > 1 else beam, beam
 
-    @property
+    @cached_property
     def geometry(self) -> Geometry:
         """With the true positions."""
-        return Geometry.line(self.sensor_positions, self.offsets)
+        return geometry_of(self.sensor_positions, self.offsets, size=(self.M, self.K))
 
     @property
     def offsets(self) -> Array:
@@ -152,3 +192,7 @@ class Scene:
         if self.xi is not None:
             return np.array(self.xi)
         return layout_offsets(self.layout, self.K, self.D, np.random.default_rng(self.seed))
+
+
+def _nested(values: Array) -> tuple[Any, ...]:
+    return tuple(values.tolist() if values.ndim == 1 else map(_nested, values))

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pcdoa.model import checks
+from pcdoa.model.charts import COMPASS, ZERO
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.directions import phasor, to_u
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, ERRORS, GAIN, HEADING, SENSOR
 from pcdoa.model.scene import Scene
 
 _MAX_BATCH_SAMPLES = 200_000_000
 # A draw's place here is its seed, so a released scene keeps its noise only if new ones go at the end.
-_DRAWS = ("noise", ALONG.name, CLOCK.name, "sources", GAIN.name, HEADING.name, SENSOR.name, ACROSS.name)
+_DRAWS = ("noise", ALONG.name, CLOCK.name, "sources", GAIN.name, HEADING.name, SENSOR.name, ACROSS.name, "places")
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Simulation:
 
     ``X`` is (M̄, K), or (T, M̄, K) for several snapshots. ``xi`` holds the assumed subarray positions,
     errors included; the true ones are ``scene.offsets``. ``errors`` holds what was drawn for each kind of
-    error, under its keyword and in its unit: (K,), or for the sensors (K, M̄) as gain + j·phase.
+    error, under its keyword and in its unit: (K,), or for the sensors (K, M̄) as gain + j·phase. Positions that have
+    coordinates have an error in each.
     """
 
     scene: Scene
@@ -36,6 +38,11 @@ class Simulation:
     def theta_deg(self) -> Array:
         """The true directions, ascending."""
         return np.sort(self.scene.directions_deg)
+
+    @property
+    def elevation_deg(self) -> Array:
+        """The true elevations, in the same order."""
+        return self.scene.elevations_deg[np.argsort(self.scene.directions_deg, kind="stable")]
 
 
 def simulate(scene: Scene) -> Simulation:
@@ -73,26 +80,39 @@ def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) ->
         * (_complex(rng[kind.name], (trials, K, M)) if kind is SENSOR else rng[kind.name].standard_normal((trials, K)))
         for kind in ERRORS
     }
+    if scene.offsets.ndim > 1:
+        errors[ALONG.name] = np.reshape(scene.xi_std, (-1, 1)) * rng["places"].standard_normal(
+            (trials, *scene.offsets.shape)
+        )
     waves = received_waves(scene, errors).reshape(trials, scene.n_sources, K * M)
     X = (snapshot_amplitudes(scene, trials, rng["sources"]) @ waves).reshape(trials, T, K, M)
     X += 10 ** (-scene.snr_db / 20) / np.sqrt(2) * _complex(rng["noise"], X.shape)
-    X = np.ascontiguousarray(X.mT)
+    X = np.ascontiguousarray((X if scene.geometry.used.all() else X * scene.geometry.used).mT)
     assumed = scene.offsets + errors[ALONG.name]
     return Simulation(scene, X[:, 0] if T == 1 else X, scene.sensor_positions, assumed, errors[CLOCK.name], errors)
 
 
-def received_waves(scene: Scene, errors: Mapping[str, Array], u: Array | None = None) -> Array:
+def received_waves(scene: Scene, errors: Mapping[str, Array], theta: Array | None = None) -> Array:
     """(trials, L, K, M̄): what each sensor makes of a source of amplitude 1, given the errors that were drawn.
 
-    ``u`` puts other sources, all at the first one's range, in place of the scene's.
+    ``theta`` puts sources at other bearings, in radians, with the first one's range and elevation.
     """
     across, heading, gain, clock, sensor = (
         errors[kind.name] * kind.natural for kind in (ACROSS, HEADING, GAIN, CLOCK, SENSOR)
     )
-    u, ranges = (to_u(scene.directions_deg), scene.ranges) if u is None else (u, scene.ranges[:1])
-    geometry = scene.geometry
-    manifold = geometry.centred.manifold(u[None], 1 / ranges[None], across=across, heading=heading)
-    return manifold.values(geometry.origin_phases(u) + (gain + 1j * clock)[:, None]) * (1 + sensor[:, None])
+    sources = slice(None if theta is None else 1)
+    theta, geometry = np.radians(scene.directions_deg) if theta is None else theta, scene.geometry
+    tilt = np.radians(scene.elevations_deg[sources]) + 0 * theta if np.any(scene.elevation_deg) else None
+    manifold = geometry.centred.manifold(
+        theta[None],
+        1 / scene.ranges[None, sources],
+        None if tilt is None else tilt[None],
+        moves=(ZERO, across),
+        heading=heading,
+        chart=COMPASS,
+    )
+    log_gain = geometry.origin_phases(COMPASS.unit(theta, tilt)) + (gain + 1j * clock)[:, None]
+    return manifold.values(log_gain) * (1 + sensor[:, None])
 
 
 def snapshot_amplitudes(scene: Scene, trials: int, rng: np.random.Generator) -> Array:

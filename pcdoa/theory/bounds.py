@@ -13,9 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
+from pcdoa.model.arrays import geometry_of
+from pcdoa.model.charts import COMPASS
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.directions import to_u
-from pcdoa.model.errors import ACROSS, ALONG, CLOCK, ERRORS, GAIN, HEADING, SENSOR, checked_spreads, natural_spread
+from pcdoa.model.errors import (
+    ACROSS,
+    ALONG,
+    CLOCK,
+    ERRORS,
+    GAIN,
+    HEADING,
+    SENSOR,
+    checked_spreads,
+    natural_spread,
+    place_spreads,
+)
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.manifold import without_sensor_errors
 
@@ -46,11 +58,13 @@ def crb(
     across_std: ArrayLike = 0.0,
     range: ArrayLike = math.inf,
     gaps: bool = False,
+    elevation_deg: ArrayLike | None = None,
+    elevations: bool = False,
 ) -> Array:
     """The least standard deviation, in degrees, of an unbiased estimate of each direction.
 
     ``s`` holds L amplitudes, or (T, L) for T snapshots of an array that holds still. ``eta`` and ``xi``
-    are in wavelengths, and SNR = 1/σ². Unknown beside θ are, by ``kind``:
+    are in wavelengths, in any shape that ``estimate`` takes, and SNR = 1/σ². Unknown beside θ are, by ``kind``:
 
     - ``calibrated``: s
     - ``hybrid``: s, and ξ with a Gaussian prior of ``xi_std`` (one number, or one for each subarray)
@@ -62,39 +76,55 @@ def crb(
     where ``range`` is finite. ``hybrid`` and ``position`` also allow for ``across_std`` and for each subarray's
     clock (``phase_std_deg``; 180 or more is free). With ``gaps``, the bound is on the L − 1 gaps between
     neighbours, in ascending order of direction. What the data cannot determine gets infinity.
+
+    The sources are known to be level, unless ``elevation_deg`` gives their elevations, which are then unknown too.
+    With ``elevations``, the bound is on those.
     """
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"The bound's kind must be one of {', '.join(KINDS)}, not {kind!r}.")
     theta = checks.numbers(theta_deg, "theta_deg").ravel()
     amplitudes = np.atleast_2d(checks.numbers(s, "s", complex))
-    sensors, offsets = checks.positions(eta, "eta").ravel(), checks.positions(xi, "xi").ravel()
-    if not (theta.size and sensors.size and offsets.size) or (np.abs(theta) > 90).any():
-        raise InputError("A bound needs sensors, subarrays, and directions from −90° to 90°.")
+    if not (theta.size and np.size(xi) and len(eta if isinstance(eta, list | tuple) else np.ravel(eta))):
+        raise InputError("A bound needs sensors, subarrays, and directions.")
+    geometry = geometry_of(eta, xi)
+    if geometry.collinear and (np.abs(theta) > 90).any():
+        raise InputError("A line's bound needs directions from −90° to 90°.")
+    if elevations and (elevation_deg is None or gaps):
+        raise InputError("A bound on the elevations needs elevation_deg, and has no gaps.")
     if amplitudes.ndim != 2 or amplitudes.shape[1] != len(theta) or not amplitudes.size:
         raise InputError(f"s has shape {np.shape(s)}, but there are {len(theta)} directions.")
     if kind == "hybrid" and xi_std is None:
         raise InputError("The hybrid bound needs xi_std, the position error in wavelengths.")
     given = {ALONG: xi_std, CLOCK: phase_std_deg, GAIN: gain_std_db, HEADING: heading_std_deg}
     given |= {SENSOR: sensor_std_deg, ACROSS: across_std}
-    stated = checked_spreads(len(offsets), {error.name: value for error, value in given.items()})
+    K, L = len(np.asarray(geometry.centres)), len(theta)
+    stated = checked_spreads(K, {error.name: value for error, value in given.items()}, geometry.surveyed)
     spread = {error: natural_spread(error, stated[error.name] or 0) for error in ERRORS}
-    ranges = np.broadcast_to(checks.ranges(range, len(theta)), len(theta))
+    ranges = np.broadcast_to(checks.for_each_source(range, "range", L, 1), L)
     noise = np.array([10 ** (-checks.number(snr_db, "snr_db", -300) / 10)])
+    raised = checks.for_each_source(0 if elevation_deg is None else elevation_deg, "elevation_deg", L, -90, 90)
 
-    u, geometry = to_u(theta), Geometry.line(sensors, offsets)
-    waves = geometry.centred.manifold(u[None], 1 / ranges[None])
-    J = _Columns(waves.values(geometry.origin_phases(u) + np.zeros(len(offsets))), amplitudes[None])
+    theta, tilt = np.radians(theta), np.radians(np.broadcast_to(raised, L))
+    unit = COMPASS.unit(theta, tilt)
+    waves = geometry.centred.manifold(theta[None], 1 / ranges[None], tilt[None], chart=COMPASS)
+    J = _Columns(waves.values(geometry.origin_phases(unit) + np.zeros(K)), amplitudes[None])
     own = [(J.together(1), spread[GAIN]), (J.together(waves.by_heading()), spread[HEADING]), *J.freed(kind)]
     if kind in ("hybrid", "position"):
-        # Free positions must not carry the centre away, from which a near source's direction is measured.
-        along = (waves.by_along(), spread[ALONG]) if kind == "hybrid" else (1j * u[:, None, None], math.inf)
-        moves = along, (waves.by_across(), spread[ACROSS]), (1j, spread[CLOCK])
-        own += [(J.together(slope), std) for slope, std in moves]
-    by_theta = J.each(waves.by_direction() * np.radians(np.sqrt(1 - u**2))[:, None, None])
+        along = spread[ALONG] if kind == "hybrid" else math.inf
+        for axis, std in enumerate(place_spreads(along, spread[ACROSS], geometry.surveyed)):
+            # Free positions must not carry the centre away, from which a near source's direction is measured.
+            own.append((J.together(1j * unit[axis][:, None, None] if std is math.inf else waves.by_place(axis)), std))
+        own.append((J.together(1j), spread[CLOCK]))
+    # At the very end of a line, a slope that should vanish is left over from rounding.
+    by_theta = J.each(
+        waves.by_direction() * np.radians(1) * ((np.abs(unit[1]) > 1e-15) | (not geometry.collinear))[:, None, None]
+    )
+    by_tilt = J.each(waves.by_tilt() * np.radians(1))[:, : 0 if elevation_deg is None else L]
     if gaps:  # the first direction, then what moves when each gap opens
         by_theta = by_theta[:, np.argsort(-theta)].cumsum(axis=1)[:, ::-1]
+    wanted, others = (by_tilt, by_theta) if elevations else (by_theta, by_tilt)
     curvatures = J.each(waves.by_curvature())[:, np.isfinite(ranges)]
-    return J.least_std(by_theta, [curvatures], own, noise, float(spread[SENSOR]))[0, int(gaps) :]
+    return J.least_std(wanted, [curvatures, others], own, noise, float(spread[SENSOR]))[0, int(gaps) :]
 
 
 def std_to_deg(std_u: Array, u: Array) -> Array:
@@ -103,10 +133,10 @@ def std_to_deg(std_u: Array, u: Array) -> Array:
     return np.degrees(np.divide(std_u, cosine, out=np.full_like(std_u, np.inf), where=cosine != 0))
 
 
-def blind_bound_u(u: Array, s: Array, phases: Array, geometry: Geometry, noise: Array, kind: str) -> Array:
-    """The ``phase`` or ``noncoherent`` bound on u (B, L) of perfect subarrays: s (B, T, L), phases (B, L, K)."""
+def phase_bound_u(u: Array, s: Array, phases: Array, geometry: Geometry, noise: Array) -> Array:
+    """The ``phase`` bound on u (B, L) of perfect, alike lines: s is (B, T, L) and phases (B, L, K)."""
     J = _Columns(phases[..., None] * geometry.response(u).mT[:, :, None], s)
-    return J.least_std(J.each(geometry.slope), [], J.freed(kind), noise)
+    return J.least_std(J.each(2j * np.pi * geometry.levers(u)[0, :, 0]), [], J.freed("phase"), noise)
 
 
 @dataclass

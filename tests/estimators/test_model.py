@@ -7,31 +7,33 @@ from scipy import optimize, stats
 from benchmarks.trials import DRONES, NO_ERRORS, positions_of
 from pcdoa import Scene, estimate, simulate
 from pcdoa.estimators.contract import Problem
-from pcdoa.estimators.likelihood.candidates import COLUMNS
+from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON
 from pcdoa.estimators.likelihood.jacobian import Unknowns, linearise
 from pcdoa.estimators.likelihood.learning import without_prior
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
+from pcdoa.model.arrays import geometry_of
 from pcdoa.model.errors import GAIN, checked_spreads
-from pcdoa.model.geometry import Geometry
 
 
 def random_point(free, K=4, M=5, R=2):
     """A model of random data, and a candidate with two sources in which every unknown is in play."""
     rng = np.random.default_rng(0)
-    xi, across = rng.random((2, 1, K)) * [[[30]], [[3]]]
+    geometry = geometry_of(rng.random((K, M, 3)), rng.random((1, K, 3)) * [30, 3, 3], size=(M, K), trials=1)
     spreads = checked_spreads(K, {"xi_std": rng.random(K)})
-    problem = Problem(np.zeros((1, 1, M, K)), Geometry.line(np.arange(M) / 2, xi, across), 2, spreads)
+    problem = Problem(np.zeros((1, 1, M, K)), geometry, 2, spreads)
     model = Model(problem, rng.standard_normal((1, K, R, M, 2)).view(complex)[..., 0], np.zeros(1), np.zeros(1))
     at = model.empty().with_another(np.array([0.3])).with_another(np.array([-0.5]))
     at = at._replace(
         curvature=np.array([[0.01, 0.02]]),
         curvature_variance=np.ones(1),
+        tilt=np.array([[0.2, 0.4]]),
+        raised=np.ones(1, bool),
         s=rng.standard_normal((1, 2, R, 2)).view(complex)[..., 0],
-        nuisance=0.1 * rng.standard_normal((1, K, 9)),
-        variance=np.full((1, 9), 0.02),
+        nuisance=0.1 * rng.standard_normal((1, K, 10)),
+        variance=np.full((1, 10), 0.02),
     )
-    return model, at.with_variance(5, np.inf if free else 0.02)
+    return model, at.with_variance(COMMON, np.inf if free else 0.02)
 
 
 def jacobian(model, at):
@@ -41,11 +43,12 @@ def jacobian(model, at):
         changed = {
             "u": at.u + p[:2],
             "curvature": at.curvature + p[2:4],
-            "nuisance": at.nuisance + p[12:].reshape(at.nuisance.shape),
+            "tilt": at.tilt + p[4:6],
+            "nuisance": at.nuisance + p[14:].reshape(at.nuisance.shape),
         }
-        return model.signal(at._replace(**changed, s=at.s + p[4:12].view(complex).reshape(at.s.shape))).ravel()
+        return model.signal(at._replace(**changed, s=at.s + p[6:14].view(complex).reshape(at.s.shape))).ravel()
 
-    return np.array([(signal(h) - signal(-h)).view(float) / 2e-7 for h in 1e-7 * np.eye(12 + at.nuisance.size)]).T
+    return np.array([(signal(h) - signal(-h)).view(float) / 2e-7 for h in 1e-7 * np.eye(14 + at.nuisance.size)]).T
 
 
 @pytest.mark.parametrize("free", [False, True])
@@ -55,11 +58,11 @@ def test_the_step_and_the_covariance_are_those_of_a_dense_solve(free):
     unknowns = Unknowns.of(at)._replace(second_order=False)
     posterior = Posterior(model, at, unknowns, linearise(model, at, unknowns, None), noise)
     prior = np.r_[posterior.shared_precision[0], np.tile(1 / at.variance[0], 4)]
-    pull = prior * np.r_[0, 0, at.curvature[0], np.zeros(8), at.nuisance.ravel()]
+    pull = prior * np.r_[0, 0, at.curvature[0], np.zeros(10), at.nuisance.ravel()]
     information = 2 / noise * J.T @ J + np.diag(prior)
     step = np.linalg.solve(information, 2 / noise * J.T @ rest - pull)
     assert np.r_[posterior.step[0][0], posterior.step[1].ravel()] == pytest.approx(step, rel=1e-3, abs=1e-5)
-    assert posterior.covariance[0] == pytest.approx(np.linalg.inv(information)[:12, :12], rel=1e-3, abs=1e-8)
+    assert posterior.covariance[0] == pytest.approx(np.linalg.inv(information)[:14, :14], rel=1e-3, abs=1e-8)
 
 
 def test_the_evidence_for_a_spread_is_the_marginal_likelihood():
@@ -70,7 +73,7 @@ def test_the_evidence_for_a_spread_is_the_marginal_likelihood():
     s, q = without_prior(*posterior.errors(COLUMNS[GAIN]), np.ones((1, 1), bool))
 
     def marginal(variance):
-        own = np.where(np.arange(9) == COLUMNS[GAIN].start, variance, at.variance[0])
+        own = np.where(np.arange(10) == COLUMNS[GAIN].start, variance, at.variance[0])
         prior = np.r_[1 / posterior.shared_precision[0], np.tile(own, 4)]
         return stats.multivariate_normal(cov=J * prior @ J.T + np.eye(len(J)) / 2).logpdf(rest)
 

@@ -1,11 +1,16 @@
 """Conventional beamforming: over the whole aperture where positions are given, else subarray by subarray."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from pcdoa.estimators.common.algebra import as_columns, compress, solve_ridged, summed_power
+from pcdoa.estimators.common.fits import with_tilt
 from pcdoa.estimators.common.misfit import NEGLIGIBLE, Eigenvalues, misfit, subspace_flags
-from pcdoa.estimators.common.peaks import grid_peaks, refine_peaks
-from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.common.peaks import refine_peaks
+from pcdoa.estimators.common.sky import Directions, Search, cuts
+from pcdoa.estimators.contract import WIDEST_SKY, Fit, Problem
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import Geometry
 
@@ -19,66 +24,86 @@ def beamforming(problem: Problem) -> Fit:
 
 
 def _noncoherent(problem: Problem) -> Fit:
-    X, grid = compress(as_columns(problem.X)), problem.grid(per_beam=16)
-
-    def power(u: Array) -> Array:
-        return summed_power(X, problem.geometry, u)
-
-    u = refine_peaks(power, grid_peaks(power(grid), grid, problem.n_sources), grid)
-    flags = subspace_flags(as_columns(problem.X), problem.geometry, u)
-    return Fit(u, flags=flags, spectrum=lambda at: power(at)[:, None])
+    geometry, X = problem.geometry, as_columns(problem.X, problem.geometry)
+    power = partial(summed_power, compress(X), geometry)
+    u, tilt = Search(problem, bool(problem.elevation), per_beam=16).peaks(power, problem.n_sources)
+    fit = Fit(u, flags=subspace_flags(X, geometry, u, tilt), spectrum=cuts(power, tilt))
+    return with_tilt(fit, geometry.chart, tilt)
 
 
 def _coherent(problem: Problem) -> Fit:
     """Peaks are taken one at a time, with the other sources subtracted (RELAX; Li and Stoica, 1996).
 
-    The plain spectrum's second peak is a grating lobe of the strongest source, even with exact positions.
+    The plain spectrum's second peak is a grating lobe of the strongest source, even with exact positions. So wide
+    an aperture that its beams in the sky cannot be searched is steered level.
     """
     (B, T, M, K), geometry, L = problem.X.shape, problem.geometry, problem.n_sources
     aperture = geometry.aperture.max()
-    if problem.grid_u is None and 16 * aperture * max(K, M) > _MAX_SCAN:
+    if problem.grid_u is None and 8 * np.ptp(geometry.field) * aperture * max(K, M * len(geometry.mask)) > _MAX_SCAN:
         raise InputError(
             f"An aperture of {aperture:,.0f} wavelengths is too long to scan with {K} subarrays of {M}. "
             "Give grid_deg, or use the aided method."
         )
     X = compress(problem.X.reshape(B, T, M * K).mT).mT.reshape(B, -1, M, K)
+    raised = bool(problem.elevation) and aperture <= WIDEST_SKY
     aperture = 2 ** np.ceil(np.log2(aperture))  # rounded, so that the grid hardly depends on the batch
-    grid = problem.grid(aperture, per_beam=4)
-    within = geometry.response(grid).conj()
-    u, energy = map(np.array, zip(*(_relax(X[b], geometry.take(b), L, grid, within) for b in range(B)), strict=True))
-    unexplained = misfit(Eigenvalues.of(as_columns(problem.X)), L, energy, T * (M * K - L) - L / 2)
+    search = Search(problem, raised, 4, aperture)
+    within = None if raised else geometry.responses(search.grid[0]).conj()
+    found = [_relax(X[b], geometry.take(b), L, search, within) for b in range(B)]
+    u, tilts, energy = map(np.array, zip(*found, strict=True))
+    tilt, samples = tilts if raised else None, T * np.broadcast_to(geometry.counts, K).sum()
+    eigen = Eigenvalues.of_columns(as_columns(problem.X, geometry), geometry)
+    flags = {"poor_fit": (misfit(eigen, L, energy, samples - T * L - L / 2) > 0) & (energy > NEGLIGIBLE * T * M * K)}
 
-    def spectrum(at: Array) -> Array:
-        inner = geometry.response(at).conj()
-        return np.array([[_power(X[b], inner, geometry.take(b).between(at).conj())] for b in range(B)])
+    def power(at: Array, tilt: Array | None) -> Array:
+        if tilt is not None:
+            return np.array([_beam(X[b], geometry.take(b), at[b], tilt[b]) for b in range(B)])
+        inner = geometry.responses(at).conj()
+        return np.array([_power(X[b], inner, geometry.take(b).between(at).conj()) for b in range(B)])
 
-    shown = problem.grid(aperture, per_beam=8)
-    phases = geometry.between(u).mT
-    waves = (geometry.response(u)[:, :, None] * phases.mT[:, None]).reshape(B, M * K, L)
-    first = solve_ridged(waves.conj().mT @ waves, waves.conj().mT @ problem.X[:, 0].reshape(B, -1, 1))
-    flags = {"poor_fit": (unexplained > 0) & (energy > NEGLIGIBLE * T * M * K)}
-    return Fit(u, first[..., 0], phases, flags=flags, spectrum=spectrum, spectrum_u=shown)
+    phases = geometry.between(u, tilt)
+    waves = (geometry.responses(u, tilt) * phases[:, :, None]).reshape(B, K * M, L)
+    first = solve_ridged(waves.conj().mT @ waves, waves.conj().mT @ problem.X[:, 0].mT.reshape(B, -1, 1))[..., 0]
+    fit = Fit(u, first, phases.mT, flags=flags, spectrum=cuts(power, tilt), spectrum_u=problem.grid(aperture))
+    settled = np.full(u.shape, geometry.mirror is not geometry.face and (raised or not geometry.straight))
+    return with_tilt(replace(fit, left=energy / (T * M * K), settled=settled), geometry.chart, tilt)
 
 
 def _power(X: Array, within: Array, between: Array) -> Array:
-    return np.sum([np.abs(np.einsum("kg,kg->g", x.T @ within, between)) ** 2 for x in X], axis=0)
+    """For snapshots (T, M̄, K), and conjugate steering ``within`` (K or 1, M̄, G) and ``between`` (K, G)."""
+    beams = (x.T @ within[0] if len(within) == 1 else (x.T[:, None] @ within)[:, 0] for x in X)
+    return np.sum([np.abs(np.einsum("kg,kg->g", each, between)) ** 2 for each in beams], axis=0)
 
 
-def _relax(X: Array, geometry: Geometry, L: int, grid: Array, within: Array) -> tuple[Array, float]:
-    """The directions in one trial, and the energy that they leave."""
-    between = geometry.between(grid).conj()
-    u, waves = np.zeros(L), np.zeros((L, *X.shape), complex)
+def _beam(X: Array, geometry: Geometry, u: Array, tilt: Array | None = None) -> Array:
+    u, tilt = u.ravel(), None if tilt is None else tilt.ravel()
+    return _power(X, geometry.responses(u, tilt).conj(), geometry.between(u, tilt).conj())
+
+
+def _relax(X: Array, geometry: Geometry, L: int, search: Search, within: Array | None) -> tuple[Array, Array, float]:
+    """The directions in one trial, and the energy that they leave. ``within`` is for a level search's own grid."""
+    grid = search.grid[0]
+    between = None if within is None else geometry.between(grid).conj()
+    u, tilt, waves = np.zeros(L), np.zeros(L), np.zeros((L, *X.shape), complex)
     for turn in range(L * _CYCLES if L > 1 else 1):
         l = turn % L
         rest = X - waves.sum(axis=0) + waves[l]
 
-        def power(at: Array, rest: Array = rest) -> Array:
-            return _power(rest, geometry.response(at).conj(), geometry.between(at).conj())
+        def power(at: Array, tilt: Array | None = None, rest: Array = rest) -> Array:
+            if at is grid and within is not None and between is not None:
+                return _power(rest, within, between)[None]
+            return _beam(rest, geometry, at, tilt)[None]
 
-        scan = turn < 2 * L
-        lobes = grid_peaks(_power(rest, within, between), grid, _LOBES) if scan else u[l, None]
-        lobes = refine_peaks(power, lobes[np.isfinite(lobes)], grid, rounds=2)
-        u[l] = lobes[power(lobes).argmax()]
-        wave = geometry.response(u[l, None]) * geometry.between(u[l, None]).T
-        waves[l] = (rest * wave.conj()).mean(axis=(1, 2), keepdims=True) * wave
-    return u, float((np.abs(X - waves.sum(axis=0)) ** 2).sum())
+        if turn < 2 * L or search.raised:
+            lobes: Directions = search.peaks(power, _LOBES, rounds=2 + search.raised)
+        else:
+            step = np.interp(u[l], grid, np.gradient(grid))
+            near = u[l] + step * np.arange(-2, 3)
+            near = near.clip(grid[0], grid[-1]) if geometry.straight or search.problem.grid_u is not None else near
+            lobes = refine_peaks(power, u[l, None, None], near, step, rounds=2), None
+        top = np.nanargmax(power(*lobes))
+        u[l], tilt[l] = lobes[0][0, top], 0 if lobes[1] is None else lobes[1][0, top]
+        at = u[l, None], tilt[l, None] if search.raised else None
+        wave = (geometry.responses(*at)[..., 0] * geometry.between(*at)).T
+        waves[l] = (rest * wave.conj()).sum(axis=(1, 2), keepdims=True) / np.count_nonzero(wave) * wave
+    return u, tilt, float((np.abs(X - waves.sum(axis=0)) ** 2).sum())

@@ -19,7 +19,9 @@ _LOOSE_GAP = 1e-4
 def group_sparse(problem: Problem) -> Fit:
     """Minimise ½‖AQ − X‖² + μ Σ_g ‖row g of Q‖, with μ just above the level of ‖a_gᴴ·noise‖."""
     _, T, M, K = problem.X.shape
-    return _fit(problem, compress(as_columns(problem.X))[:, :, None], np.sqrt(M) * (np.sqrt(K * T) + 2))
+    return _fit(
+        problem, compress(as_columns(problem.X, problem.geometry)[:, 0])[:, :, None], np.sqrt(M) * (np.sqrt(K * T) + 2)
+    )
 
 
 def cobras(problem: Problem) -> Fit:
@@ -45,7 +47,7 @@ def _fit(problem: Problem, Y: Array, weight: float) -> Fit:
     grid = problem.grid(per_beam=int(np.clip(1200 / problem.geometry.length, 8, 128)))
     A = problem.geometry.response(grid)
     sizes, gaps = np.zeros((len(Y), len(grid))), np.zeros(len(Y))
-    for b, sigma in enumerate(_noise_std(as_columns(problem.X), problem.n_sources)):
+    for b, sigma in enumerate(_noise_std(as_columns(problem.X, problem.geometry)[:, 0], problem.n_sources)):
         solution = solve(A, Y[b], sigma * weight)
         sizes[b, solution.support] = np.linalg.norm(solution.blocks, axis=(1, 2))
         gaps[b] = solution.relative_gap
@@ -62,7 +64,7 @@ def _fit(problem: Problem, Y: Array, weight: float) -> Fit:
     centres = with_neighbours(sizes * grid) / np.where(mass > 0, mass, 1)
     u = np.take_along_axis(centres, best, 1) if problem.grid_u is None else grid[best]
     u = np.where(found, u, np.nan)
-    flags = subspace_flags(as_columns(problem.X), problem.geometry, u)
+    flags = subspace_flags(as_columns(problem.X, problem.geometry), problem.geometry, u)
     if Y.shape[2] > 1:  # blocks see a source in the whole array's covariance
         flags |= snapshot_flags(problem.X, problem.n_sources)
     return Fit(

@@ -5,33 +5,54 @@ Wong, 2002; See and Gershman, 2004) finds the zeros of det(I_L − Eᴴ V Vᴴ E
 subarray, for which all the columns serve as snapshots.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from pcdoa.estimators.common.algebra import as_columns, compress, free_values, summed_power
-from pcdoa.estimators.common.misfit import free_energy, snapshot_flags, subspace_flags
+from pcdoa.estimators.common.algebra import as_columns, compress, deviations, free_values, solve_ridged, summed_power
+from pcdoa.estimators.common.fits import with_tilt
+from pcdoa.estimators.common.local import on_the_sky, projected
+from pcdoa.estimators.common.misfit import free_dof, free_energy, snapshot_flags, subspace_flags
 from pcdoa.estimators.common.peaks import Objective, refine_peaks, sharp_peaks
+from pcdoa.estimators.common.sky import Search, Spectrum, cuts
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import phasor
 from pcdoa.model.geometry import Geometry
-from pcdoa.theory.bounds import blind_bound_u
-from pcdoa.theory.orthogonality import covariance
+from pcdoa.theory.bounds import phase_bound_u
 
 _MAX_DEGREE = 600
 _FLOOR = 1e-14  # keeps the determinant positive without noise, so that roots come in inner and outer pairs
 
 
 def music(problem: Problem) -> Fit:
-    null = music_null(problem)
-    u = sharp_peaks(lambda at: -null(at), problem.grid(), problem.n_sources)
-    flags = subspace_flags(as_columns(problem.X), problem.geometry, u, negligible=0)
-    return _fit(problem, u, null, flags, "noncoherent")
+    _, T, _, _ = problem.X.shape
+    problem = problem.trimmed() if problem.n_sources >= T else problem  # alone, a subarray has too few columns
+    geometry, L, null = problem.geometry, problem.n_sources, music_null(problem)
+    u, tilt = Search(problem, bool(problem.elevation)).sharp_peaks(lambda *at: -null(*at), L)
+    X, at = as_columns(problem.X, geometry), (np.nan_to_num(u), None if tilt is None else np.nan_to_num(tilt))
+    flags = subspace_flags(X, geometry, u, tilt, negligible=0) | {
+        "few_snapshots": np.full(len(X), X.shape[-1] < L and not geometry.alike)
+    }
+
+    b = geometry.responses(*at)
+    slopes = [2j * np.pi * b * geometry.levers(*at, by_tilt) for by_tilt in (False, True)[: 1 + (tilt is not None)]]
+    local = projected(compress(X), b, np.concatenate(slopes, axis=-1))
+    information, noise = local.information.sum(axis=1), local.energy.sum(axis=1) / max(free_dof(X, geometry, L), 1)
+    covariance = solve_ridged(information, np.eye(information.shape[-1])) * (noise * _share(problem) / 2)[:, None, None]
+    fit = _with_bars(u, deviations(covariance)[:, :L], flags, cuts(lambda *at: 1 / null(*at), tilt))
+    if at[1] is None:
+        return fit
+    joint = on_the_sky(geometry.chart, at[1], np.where(fit.flags["withheld"][:, None, None], np.nan, covariance))
+    return replace(with_tilt(fit, geometry.chart, tilt), covariance_sky=joint)
 
 
-def music_null(problem: Problem) -> Objective:
-    """‖E_nᴴ b(u)‖² as a function of u, with the noise subspace E_n of all the columns."""
-    noise = np.linalg.eigh(covariance(as_columns(problem.X)))[1][..., : -problem.n_sources]
-    return lambda u: summed_power(noise, problem.geometry, u) + _FLOOR
+def music_null(problem: Problem) -> Spectrum:
+    """‖E_nᴴ b‖², with the noise subspace E_n of all the columns of each group of alike subarrays."""
+    geometry, X = problem.geometry, as_columns(problem.X, problem.geometry)
+    signals = problem.n_sources if geometry.alike else min(problem.n_sources, X.shape[-1])
+    noise = np.linalg.eigh(X @ X.conj().mT)[1][..., :-signals]
+    return lambda u, tilt: summed_power(noise, geometry, u, tilt) + _FLOOR
 
 
 def rare_null(problem: Problem) -> Objective:
@@ -77,30 +98,30 @@ def root_rare(problem: Problem) -> Fit:
 
 
 def _rare_fit(problem: Problem, u: Array, null: Objective) -> Fit:
-    T, L = problem.X.shape[1], problem.n_sources
-    flags = subspace_flags(as_columns(problem.X), problem.geometry, u, negligible=0) | snapshot_flags(problem.X, L)
-    return _fit(problem, u, null, flags, "phase") if T > L else Fit(u, flags=flags, spectrum=_peaked(null))
+    (B, T, _, K), L, geometry = problem.X.shape, problem.n_sources, problem.geometry
+    at, X = np.nan_to_num(u), as_columns(problem.X, geometry)
+    flags = subspace_flags(X, geometry, u, negligible=0) | snapshot_flags(problem.X, L)
+    spectrum = cuts(lambda at, _: 1 / null(at), None)
+    if T <= L:
+        return Fit(u, flags=flags, spectrum=spectrum)
+    by_source = free_values(X, geometry, at).reshape(B, K, T, L).transpose(0, 3, 2, 1)
+    phases = phasor(np.angle(np.linalg.eigh(by_source.mT @ by_source.conj())[1][..., -1]))
+    s = (by_source * phases.conj()[:, :, None]).mean(axis=-1).mT
+    noise = free_energy(X, geometry, at) / free_dof(X, geometry, L) * _share(problem)
+    return _with_bars(u, phase_bound_u(at, s, phases, geometry, noise), flags, spectrum)
 
 
-def _fit(problem: Problem, u: Array, null: Objective, flags: dict[str, Array], kind: str) -> Fit:
-    """Add error bars from the bound at the estimate. They hold only where no flag is raised."""
-    (B, T, M, K), L = problem.X.shape, problem.n_sources
-    at, columns = np.nan_to_num(u), as_columns(problem.X)
-    noise = free_energy(columns, problem.geometry, at) / ((M - L) * T * K)
-    values = free_values(columns, problem.geometry, at)
-    if kind == "noncoherent":  # all the columns are snapshots of a single subarray
-        s, phases = values, np.ones((B, L, 1), complex)
-    else:
-        by_source = values.reshape(B, T, K, L).transpose(0, 3, 1, 2)
-        phases = phasor(np.angle(np.linalg.eigh(by_source.mT @ by_source.conj())[1][..., -1]))
-        s = (by_source * phases.conj()[:, :, None]).mean(axis=-1).mT
-    std = blind_bound_u(at, s, phases, problem.geometry, noise, kind)
-    flags["withheld"] = np.any([*flags.values(), np.isnan(u).any(axis=1)], axis=0)
-    return Fit(u, std_u=np.where(flags["withheld"][:, None], np.nan, std), flags=flags, spectrum=_peaked(null))
+def _share(problem: Problem) -> float:
+    """Of the snapshots that they stand for."""
+    return problem.X.shape[1] / (problem.snapshots or problem.X.shape[1])
 
 
-def _peaked(null: Objective) -> Objective:
-    return lambda at: 1 / null(at)[:, None]
+def _with_bars(u: Array, std: Array, flags: dict[str, Array], spectrum: Objective) -> Fit:
+    """The error bars are the bound at the estimate. They hold only where no flag is raised."""
+    withheld = np.any([*flags.values(), np.isnan(u).any(axis=1)], axis=0)
+    return Fit(
+        u, std_u=np.where(withheld[:, None], np.nan, std), flags=flags | {"withheld": withheld}, spectrum=spectrum
+    )
 
 
 def signal_subspace(X: Array, L: int) -> Array:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pcdoa.estimators.contract import Fit
+from pcdoa.model.charts import Chart
 from pcdoa.model.checks import Array
 
-_PER_SOURCE = ("u", "amplitudes", "phases", "std_u", "power", "curvature", "curvature_std")
+_PER_SOURCE = ("u", "amplitudes", "phases", "std_u", "power", "curvature", "curvature_std", "tilt", "settled")
+_PER_PAIR = ("covariance_u", "covariance_sky")
 
 
 def merged(parts: Sequence[tuple[Array, Fit]]) -> Fit:
@@ -35,6 +37,11 @@ def merged(parts: Sequence[tuple[Array, Fit]]) -> Fit:
     return Fit(**joined) if drawn is None else Fit(**joined, spectrum=spectrum, spectrum_u=drawn.spectrum_u)
 
 
+def with_tilt(fit: Fit, chart: Chart, tilt: Array | None) -> Fit:
+    """With the sources at these fitted tilts in a chart, unless they were held level."""
+    return fit if tilt is None else replace(fit, tilt=chart.angle(tilt), raised=np.ones(len(tilt), bool))
+
+
 def _padded(B: int, pieces: list[tuple[Array, Array | None]]) -> Array | None:
     given = [values for _, values in pieces if values is not None]
     if not given:
@@ -48,12 +55,12 @@ def _padded(B: int, pieces: list[tuple[Array, Array | None]]) -> Array | None:
     return result
 
 
-def ascending(fit: Fit, count: int | None = None) -> Fit:
-    """The sources by direction, with those that were not found last; or only the first ``count`` of them."""
-    rows, order = np.arange(len(fit.u))[:, None], np.argsort(fit.u, axis=1)[:, :count]
+def ascending(fit: Fit, count: int | None = None, by: Array | None = None) -> Fit:
+    """The sources by u or ``by`` another value, with those not found last; or only the first ``count`` of them."""
+    rows, order = np.arange(len(fit.u))[:, None], np.argsort(fit.u if by is None else by, axis=1)[:, :count]
     changes = {name: getattr(fit, name)[rows, order] for name in _PER_SOURCE if getattr(fit, name) is not None}
-    if fit.covariance_u is not None:
-        changes["covariance_u"] = fit.covariance_u[rows[..., None], order[..., None], order[:, None]]
+    pairs = rows[..., None], order[..., None], order[:, None]
+    changes |= {name: getattr(fit, name)[pairs] for name in _PER_PAIR if getattr(fit, name) is not None}
     if (unordered := fit.spectrum) is not None:
 
         def spectrum(at: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pcdoa.estimators.common.algebra import free_values
+from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import Geometry
 
@@ -16,17 +16,24 @@ NEGLIGIBLE = 3e-3  # of the data's energy
 
 
 class Eigenvalues(NamedTuple):
-    """The squared singular values (B, min(m, n)), descending, of m × n data."""
+    """The squared singular values (B, min(m, n)), descending, of m × n data; summed, if it has several ``groups``."""
 
     values: Array
     m: int
     n: int
+    groups: int = 1
 
     @classmethod
     def of(cls, X: Array) -> "Eigenvalues":
-        _, m, n = X.shape
+        m, n = X.shape[-2:]
         gram = X @ X.conj().mT if m <= n else X.conj().mT @ X
-        return cls.from_values(np.linalg.eigvalsh(gram)[:, ::-1], m, n)
+        values = np.linalg.eigvalsh(gram)[..., ::-1]
+        return cls.from_values(values if X.ndim == 3 else values.sum(axis=1), m, n)
+
+    @classmethod
+    def of_columns(cls, X: Array, geometry: Geometry) -> "Eigenvalues":
+        """For columns (B, G, M̄, N). Subarrays of different sizes count as of their mean size."""
+        return cls.of(X)._replace(m=round(geometry.counts.mean()), groups=X.shape[1])
 
     @classmethod
     def from_values(cls, values: Array, m: int, n: int) -> "Eigenvalues":
@@ -37,7 +44,7 @@ class Eigenvalues(NamedTuple):
 
     def dof(self, rank: int) -> int:
         """Complex degrees of freedom that the best approximation of this rank leaves."""
-        return max(self.m - rank, 0) * max(self.n - rank, 0)
+        return self.groups * max(self.m - rank, 0) * max(self.n - rank, 0)
 
     def noise(self, rank: int) -> Array:
         return self.values[:, rank:].sum(axis=1) / max(self.dof(rank), 1)
@@ -47,7 +54,7 @@ class Eigenvalues(NamedTuple):
         dof = self.dof(rank)
         if not dof:
             return np.zeros(len(self.values), bool)
-        edge = (np.sqrt(self.m - rank + 1) + np.sqrt(self.n - rank + 1)) ** 2
+        edge = self.groups * (np.sqrt(self.m - rank + 1) + np.sqrt(self.n - rank + 1)) ** 2
         highest_noise = self.noise(rank) * dof / special.gammaincinv(dof, FALSE_ALARM)
         return self.values[:, rank - 1] > edge * highest_noise
 
@@ -79,25 +86,33 @@ def misfit(eigen: Eigenvalues, L: int, energy: Array, dof: float) -> Array:
     """The power of what L sources leave unexplained beyond white noise, for each degree of freedom, or 0."""
     unexplained = excess(energy, dof, eigen.values[:, L:].sum(axis=1), eigen.dof(L))
     if eigen.dof(L + 1):
-        further = eigen.values[:, L] / (eigen.m + eigen.n - 2 * L - 1)
+        further = eigen.values[:, L] / (eigen.m + eigen.n - 2 * L - 1) / eigen.groups
         unexplained = np.maximum(unexplained, eigen.stands_out(L + 1) * further)
     return unexplained
 
 
-def free_energy(X: Array, geometry: Geometry, u: Array) -> Array:
-    """What is left of X (B, M̄, N) by plane waves from u with any amplitude in each column."""
-    rest = X - geometry.response(u) @ free_values(X, geometry, u).mT
-    return (np.abs(rest) ** 2).sum(axis=(1, 2))
+def free_energy(X: Array, geometry: Geometry, u: Array, tilt: Array | None = None) -> Array:
+    """What is left of columns X (B, G, M̄, N) by plane waves with any amplitude in each. The first stands in for NaN."""
+    known = [np.where(np.isnan(one), np.nan_to_num(one[:, :1]), one) for one in (u, tilt) if one is not None]
+    b = geometry.responses(*known)
+    return (np.abs(X - b @ solve_ridged(b.conj().mT @ b, b.conj().mT @ X)) ** 2).sum(axis=(1, 2, 3))
 
 
-def subspace_flags(X: Array, geometry: Geometry, u: Array, negligible: float = NEGLIGIBLE) -> dict[str, Array]:
-    """Flags for a method that must see every source in the covariance of columns X (B, M̄, N).
+def free_dof(X: Array, geometry: Geometry, L: int) -> int:
+    """The complex degrees of freedom in that, for known directions."""
+    return int(np.maximum(geometry.counts - L, 0).sum()) * X.shape[-1]
+
+
+def subspace_flags(
+    X: Array, geometry: Geometry, u: Array, tilt: Array | None = None, negligible: float = NEGLIGIBLE
+) -> dict[str, Array]:
+    """Flags for a method that must see every source in the covariance of columns X (B, G, M̄, N).
 
     A misfit under the ``negligible`` share of the energy is put down to the method's own bias.
     """
-    eigen, (_, M, N), L = Eigenvalues.of(X), X.shape, u.shape[1]
-    energy = free_energy(X, geometry, np.where(np.isnan(u), np.nan_to_num(u[:, :1]), u))
-    poor = (misfit(eigen, L, energy, (M - L) * N - L / 2) > 0) & (energy > negligible * eigen.values.sum(axis=1))
+    eigen, L, energy = Eigenvalues.of_columns(X, geometry), u.shape[1], free_energy(X, geometry, u, tilt)
+    poor = misfit(eigen, L, energy, free_dof(X, geometry, L) - L / 2) > 0
+    poor &= energy > negligible * eigen.values.sum(axis=1)
     if eigen.dof(L):  # a merged pair and a false peak leave the weakest eigenvalue unexplained
         poor |= eigen.stands_out(L) & (energy - eigen.values[:, L:].sum(axis=1) > eigen.values[:, L - 1] / 2)
     return {"weak": eigen.buried(L), "poor_fit": poor}

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import as_columns, free_values, with_residual
+from pcdoa.estimators.common.algebra import as_columns, directions_of, free_values, with_residual
 from pcdoa.estimators.common.fits import ascending, merged
+from pcdoa.estimators.common.misfit import excess, free_dof, free_energy
 from pcdoa.estimators.common.series import over_snapshots
-from pcdoa.estimators.contract import Fit, Method, Problem
+from pcdoa.estimators.contract import WIDEST_SKY, Fit, Method, Problem
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError
 
 _BATCH_SAMPLES = 12_000  # keeps a batch's work arrays in cache, and memory flat
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _ALIAS_MARGIN = 0.02  # in u: what 1% of error in the spacing or the frequency makes of a whole period
+_FALSE_RISE = 0.01  # the chance that level sources are taken for raised ones
 
 # A long search calls this every few milliseconds, so that a server can let more urgent work go first.
 between_rounds: ContextVar[Callable[[], None]] = ContextVar("between_rounds", default=lambda: None)
@@ -24,7 +27,19 @@ between_rounds: ContextVar[Callable[[], None]] = ContextVar("between_rounds", de
 
 def check_needs(method: Method, problem: Problem) -> None:
     """Refuse a problem that the method cannot take."""
-    L, (M, K) = problem.n_sources, problem.X.shape[-2:]
+    L, (M, K), geometry = problem.n_sources, problem.X.shape[-2:], problem.geometry
+    if method.takes != "any" and not (geometry.alike and (geometry.straight or method.takes == "alike")):
+        raise InputError(
+            f"{method.label} needs {'straight ' * (method.takes == 'lines')}subarrays that are alike and parallel. "
+            "Use ml, aided, music or beamforming."
+        )
+    if problem.elevation and (geometry.collinear or method.takes == "lines"):
+        raise InputError(
+            f"{method.label} cannot find elevations here, as the sensors that it can join lie on one line. "
+            "Leave elevation to the data, or give positions off that line and use aided."
+        )
+    if problem.elevation and geometry.length > 3 * WIDEST_SKY and not geometry.straight:
+        raise InputError(f"A subarray of {geometry.length:.0f} wavelengths is too wide to search for elevations.")
     if L >= M:
         raise InputError(
             f"{_WORDS[L].capitalize()} sources need {_WORDS[L + 1]} sensors or more in a subarray, "
@@ -43,20 +58,25 @@ def check_needs(method: Method, problem: Problem) -> None:
 
 def run_method(method: Method, problem: Problem) -> Fit:
     """Estimate unscaled trials, X (B, T, M̄, K). The sources come in ascending order."""
+    problem = method.given(problem)
     check_needs(method, problem)
     run, (B, T, _, _) = partial(_in_batches, method), problem.X.shape
     fit = run(problem) if method.takes_snapshots or T == 1 else over_snapshots(run, problem)
-    std = np.zeros(fit.u.shape) if fit.std_u is None else np.nan_to_num(fit.std_u, posinf=1)
-    ambiguous = problem.geometry.field[1] < 1
     flags: dict[str, Any] = {
         "missing": np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0),
-        "edge": (np.abs(fit.u[..., None] - problem.field) < 1e-4).any(axis=(1, 2)),
-        "ambiguous": np.full(B, ambiguous),
-        "alias": (np.abs(problem.geometry.alias(fit.u)) < 1 + np.clip(4 * std, _ALIAS_MARGIN, 0.3)).any(axis=1)
-        & (not ambiguous),
-        "few_snapshots": np.full(B, method.needs_snapshots and problem.n_sources > T),
+        "few_snapshots": fit.flags.get("few_snapshots", np.full(B, method.needs_snapshots and problem.n_sources > T)),
     }
-    return replace(fit, flags={**fit.flags, **flags})
+    return replace(fit, flags={**fit.flags, **flags, **_field_flags(fit, problem)})
+
+
+def _field_flags(fit: Fit, problem: Problem) -> dict[str, Any]:
+    geometry, off = problem.geometry, fit.u[..., None] - problem.field
+    if not geometry.straight:
+        return {"edge": (np.abs(wrapped(off)) < 1e-4).any(axis=(1, 2)) & (np.ptp(problem.field) < 2 * np.pi - 1e-3)}
+    std = np.zeros(fit.u.shape) if fit.std_u is None else np.nan_to_num(fit.std_u, posinf=1)
+    ambiguous, near = geometry.field[1] < 1, np.abs(geometry.alias(fit.u)) < 1 + np.clip(4 * std, _ALIAS_MARGIN, 0.3)
+    edge = np.asarray((np.abs(off) < 1e-4).any(axis=(1, 2)))
+    return {"edge": edge, "ambiguous": np.full(len(off), ambiguous), "alias": near.any(axis=1) & (not ambiguous)}
 
 
 def _in_batches(method: Method, problem: Problem) -> Fit:
@@ -69,8 +89,9 @@ def _in_batches(method: Method, problem: Problem) -> Fit:
 
 def _run(method: Method, problem: Problem) -> Fit:
     problem, scale = unit_power(problem)
-    fit = method.run(problem if method.takes_snapshots else replace(problem, X=problem.X[:, 0]))
-    fit = ascending(with_residual(fit, problem))
+    fit = ascending(
+        with_residual(method.run(problem) if method.models_errors else _level_or_raised(method, problem), problem)
+    )
     if fit.power is None:
         fit = replace(fit, power=_power(fit, problem))
     if fit.amplitudes is None or fit.residual is None:
@@ -78,12 +99,31 @@ def _run(method: Method, problem: Problem) -> Fit:
     return replace(fit, amplitudes=fit.amplitudes * scale[:, None], residual=fit.residual * scale[:, None, None])
 
 
+def _level_or_raised(method: Method, problem: Problem) -> Fit:
+    """A method without a model of its own runs both ways. Raised sources must leave less, by an F-test."""
+    given = problem if method.takes_snapshots else replace(problem, X=problem.X[:, 0])
+    tried = (False,) if method.takes == "lines" else problem.elevations
+    fits = [method.run(replace(given, elevation=raised)) for raised in tried]
+    if len(fits) == 1 or fits[1].tilt is None:
+        return fits[0]
+    X, geometry, L = as_columns(problem.X, problem.geometry), problem.geometry, problem.n_sources
+    level, raised = (
+        1e-9 + (free_energy(X, geometry, *directions_of(fit, geometry)) / X[0].size if fit.left is None else fit.left)
+        for fit in fits
+    )
+    dof = free_dof(X, geometry, L) - L
+    rows = np.flatnonzero(excess(level, dof + L / 2, raised, dof, _FALSE_RISE))
+    if len(rows) in (0, len(X)):
+        return fits[bool(len(rows))]
+    return merged([(np.arange(len(X)), fits[0]), (rows, method.run(replace(given.take(rows), elevation=True)))])
+
+
 def _power(fit: Fit, problem: Problem) -> Array:
     """From a fitted snapshot's amplitudes, or else from what the subarrays receive from each direction."""
     if fit.amplitudes is not None and problem.X.shape[1] == 1:
         return np.abs(fit.amplitudes) ** 2
-    found = np.isfinite(fit.u)
-    values = free_values(as_columns(problem.X), problem.geometry, np.nan_to_num(fit.u), found)
+    found, geometry = np.isfinite(fit.u), problem.geometry
+    values = free_values(as_columns(problem.X, geometry), geometry, *directions_of(fit, geometry), found)
     return np.where(found, (np.abs(values) ** 2).mean(axis=1), np.nan)
 
 

@@ -11,20 +11,29 @@ from pcdoa.model.geometry import Geometry
 _OFFSETS = np.geomspace(2e-6, 2e-2, 60)
 
 
-def display_grid(u: Array) -> Array:
-    """Quarter degrees over the whole field, and ever finer steps towards each estimate."""
+def display_grid(u: Array, straight: bool) -> Array:
+    """721 steps over a line's field or round the compass, and ever finer ones towards each estimate."""
     near = u[np.isfinite(u), None] + np.concatenate([-_OFFSETS, [0], _OFFSETS])
-    return np.unique(np.concatenate([to_u(np.linspace(-90, 90, 721)), near[np.abs(near) < 1]]))
+    even = to_u(np.linspace(-90, 90, 721)) if straight else np.linspace(-np.pi, np.pi, 721)
+    return np.unique(np.concatenate([even, near[np.abs(near) < even[-1]]]))
 
 
-def source_profiles(X: Array, geometry: Geometry, u: Array, amplitudes: Array, phases: Array, at: Array) -> Array:
+def source_profiles(
+    X: Array, geometry: Geometry, u: Array, tilt: Array | None, amplitudes: Array, phases: Array, at: Array
+) -> Array:
     """``profiles`` of a fit of plane waves to X (B, M̄, K), whose phases stay as fitted."""
     L, eigen = u.shape[1], Eigenvalues.of(X)
-    rest = residual(X, geometry, u, amplitudes, phases)
+    rest = residual(X, geometry, u, tilt, amplitudes, phases)
     noise = eigen.noise(L) if eigen.dof(L) else (np.abs(rest) ** 2).mean(axis=(1, 2))
-    # Each source alone, with its phases undone: (B, L, M̄).
-    alone = (rest @ phases.conj().mT + X.shape[2] * geometry.response(u) * amplitudes[:, None]).mT
-    return profiles(np.abs(alone @ geometry.response(at).conj()) ** 2 / X[0].size, noise)
+    alone = rest @ phases.conj().mT + X.shape[2] * geometry.response(u, tilt) * amplitudes[:, None]
+    return profiles(beams(alone, geometry, at, tilt) / X[0].size, noise)
+
+
+def beams(Y: Array, geometry: Geometry, at: Array, tilt: Array | None) -> Array:
+    """(B, L, G): the power in each source's own column of Y (B, M̄, L), at its own tilt."""
+    if tilt is None:
+        return np.abs(Y.mT @ geometry.response(at).conj()) ** 2
+    return np.abs(Y.mT[:, :, None] @ geometry.response(*np.broadcast_arrays(at, tilt[..., None])).conj())[:, :, 0] ** 2
 
 
 def profiles(explained: Array, noise: Array) -> Array:

@@ -1,8 +1,9 @@
 """Starting points that use the positions. Their modes lie λ/D apart, so they come from scans over the aperture."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pcdoa.estimators.common.algebra import as_columns, summed_power
 from pcdoa.estimators.likelihood import lobes, prediction
 from pcdoa.estimators.likelihood.candidates import PLACE, Candidates, joined
 from pcdoa.estimators.likelihood.model import CLOSE, Model
@@ -10,7 +11,6 @@ from pcdoa.estimators.likelihood.splitting import Isolated
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.errors import GAIN
-from pcdoa.model.geometry import Geometry
 
 _REACH = 0.3  # of a subarray's beam: how far a scan goes to either side
 _UNKNOWN_GAINS = (2 * GAIN.natural) ** 2
@@ -30,12 +30,13 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
     Along the array a pair's power beats as 1 + Re(c·exp(j2π·gap·x)). Only gains disturb that, and nothing
     disturbs its slope within a subarray. Neither can tell on which side the weak source is.
     """
-    one, eta = Isolated.of(model, parent), model.geometry.eta
+    one = Isolated.of(model, parent)
+    origin = one.pair.u[:, -1], one.pair.tilt[:, -1]
     trial, power = one.pair.trial, (np.abs(one.value) ** 2).mean(axis=1, keepdims=True) + 1e-30
     level, slope = np.abs(one.value) ** 2 / power - 1, -4 * np.pi * one.beat.imag / power
     gains = _UNKNOWN_GAINS if (stated := model.stated[GAIN]) is None else stated + _EQUAL_GAINS
-    level_noise = 4 * gains + 2 * one.noise / (len(eta) * power)
-    slope_noise = 2 * one.noise / (eta @ eta * power) + _SLOPE_ERROR * (slope**2).mean(axis=1, keepdims=True) + 1e-30
+    level_noise = 4 * gains + 2 * one.noise / (model.geometry.counts.mean() * power)
+    slope_noise = 2 * one.noise / (one.leverage * power) + _SLOPE_ERROR * (slope**2).mean(axis=1, keepdims=True) + 1e-30
 
     def fitted(rows: Array, gap: Array, turn: Array) -> tuple[Array, Array]:
         """The least-squares c for each gap, and what it explains; ``turn`` (N, K, G) is exp(j2π·gap·x)."""
@@ -52,11 +53,12 @@ def by_beats(model: Model, parent: Candidates, count: int) -> Candidates:
     gap, score, per_lobe = np.zeros((len(trial), count)), np.zeros((len(trial), count)), 6
     for rows, offsets in lobes.scans(model, trial, np.full(len(trial), _REACH / model.length), per_lobe):
         offsets = offsets[offsets >= 0]
-        explained = fitted(rows, offsets, lobes.between_subarrays(model, trial[rows], offsets))[1]
+        turn = lobes.between_subarrays(model, trial[rows], origin[0][rows], origin[1][rows], offsets)
+        explained = fitted(rows, offsets, turn)[1]
         # Outer lobes fit the slopes just as well with a fainter source, and must not crowd out the inner one.
         explained -= 2 * np.log1p(offsets / offsets[1] / per_lobe)
         gap[rows], score[rows] = lobes.highest(explained, offsets, count)
-    turn = Geometry.line([0], model.xi[trial]).between(gap)
+    turn = lobes.between_subarrays(model, trial, *origin, gap)
     c = fitted(np.arange(len(trial)), gap, turn)[0]
     depth = np.clip(np.abs(c), *_DEPTHS)
     ratio = (turn * ((1 - np.sqrt(1 - depth**2)) / depth * phasor(np.angle(c)))[:, None]).mT
@@ -71,29 +73,32 @@ def by_scanning(model: Model, parent: Candidates, count: int) -> Candidates:
 
     This is the step of RELAX (Li and Stoica, "Efficient mixed-spectrum estimation", 1996).
     """
-    geometry, grid, (N, L) = model.geometry, model.problem.grid(per_beam=16), parent.u.shape
+    N, L = parent.u.shape
     if not N:
         return parent.with_another(np.zeros(0))
     rest = model.residual(parent)
-    child = parent.with_another(grid[summed_power(as_columns(rest.mT), geometry, grid).argmax(axis=1)])
+    search = replace(model.searches[-1 if parent.raised.any() else 0], per_beam=16)
+    peak, (u, tilt) = search.values(model.beams(rest)).argmax(axis=1), search.grid
+    child = parent.with_another(u[peak], None if tilt is None else tilt[peak] * parent.raised)
     if L:
         strongest = parent.curvature[np.arange(N), parent.power.argmax(axis=1)]
         child = child._replace(curvature=np.c_[parent.curvature, strongest])
     rest *= model.response(child)[:, -1, :, None].conj()
     shift, score = np.zeros((N, count)), np.zeros((N, count))
     for rows, offsets in lobes.scans(model, parent.trial, np.full(N, _REACH / model.length)):
-        between = lobes.between_subarrays(model, parent.trial[rows], -offsets)
-        beams = np.einsum("nkrg,nkg->nrg", rest[rows] @ geometry.response(offsets).conj(), between)
+        move = child.u[rows, -1], child.tilt[rows, -1], offsets
+        between = lobes.between_subarrays(model, parent.trial[rows], *move).conj()
+        beams = np.einsum("nkrg,nkg->nrg", rest[rows] @ lobes.within_subarrays(model, *move).conj(), between)
         shift[rows], score[rows] = lobes.highest(np.linalg.norm(beams, axis=1), offsets, count)
     rows, lobe = np.nonzero(np.isfinite(score))
     child = child.take(rows)
-    child = child._replace(u=np.c_[child.u[:, :-1], np.clip(child.u[:, -1] + shift[rows, lobe], *model.field)])
-    return model.with_amplitudes(child.take(prediction.predictable(model, child.u)[1][:, -1]))
+    child = model.moved(child, np.c_[child.u[:, :-1], child.u[:, -1] + shift[rows, lobe]])
+    return model.with_amplitudes(child.take(prediction.predictable(model, child)[1][:, -1]))
 
 
 def as_drawn(model: Model, at: Candidates) -> Candidates:
     """Without small errors of place and clock, which take up much of a source that is missing beside a strong one."""
-    small = prediction.prior_variance(model, at.u).max(axis=1) < _SMALL_PHASE
+    small = prediction.prior_variance(model, model.units(at)).max(axis=1) < _SMALL_PHASE
     return model.with_amplitudes(at.with_nuisance(PLACE, 0, small))
 
 
@@ -103,13 +108,15 @@ def on_other_lobes(model: Model, at: Candidates, std: Array) -> Candidates:
     shift, height = np.zeros((N, 2)), np.zeros((N, 2))
     for rows, offsets in lobes.scans(model, at.trial, reach):
         offsets = offsets[offsets >= 0]
-        factor = np.abs(lobes.between_subarrays(model, at.trial[rows], offsets).mean(axis=1))
+        factor = np.abs(
+            lobes.between_subarrays(model, at.trial[rows], at.u[rows, 0], at.tilt[rows, 0], offsets).mean(axis=1)
+        )
         nearer = _NEARER * np.minimum(offsets * model.aperture[at.trial[rows], None] / (model.Y.shape[1] - 1), 5)
         shift[rows], height[rows] = lobes.highest(factor - nearer, offsets, 2)
     rows, lobe = np.nonzero((height > _GRATING) & (shift < reach[:, None]))
     ways = np.unique(np.r_[np.eye(L), np.ones((1, L))], axis=0)
     moved = at.take(np.repeat(rows, 2 * len(ways)))
     moves = (shift[rows, lobe, None, None] * np.r_[ways, -ways]).reshape(-1, L) * ~moved.free
-    u = np.clip(moved.u + moves, *model.field)
-    moved = moved._replace(u=u, curvature=lobes.as_bent(moved.curvature, moved.u, u))
+    u, moved = moved.u, model.moved(moved, moved.u + moves)
+    moved = moved._replace(curvature=lobes.as_bent(model, moved.curvature, u, moved.u))
     return model.with_amplitudes(moved.take(moves.any(axis=1)))

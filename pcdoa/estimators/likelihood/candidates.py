@@ -8,17 +8,20 @@ from numpy.typing import ArrayLike
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, GAIN, HEADING, WAVEFRONT, ErrorKind
 
+HEIGHT = ErrorKind(name="height", label="Height error", unit="λ", typical=0, found="")  # it shares the spread of ALONG
+
 # Where each kind stands among a subarray's nuisance parameters. The last two repeat for every source.
-COMMON = 5
-COLUMNS = {kind: slice(place, place + 1) for place, kind in enumerate((ALONG, ACROSS, CLOCK, GAIN, HEADING))}
+COMMON = 6
+COLUMNS = {kind: slice(place, place + 1) for place, kind in enumerate((ALONG, ACROSS, HEIGHT, CLOCK, GAIN, HEADING))}
 COLUMNS |= {WAVEFRONT: slice(COMMON, None, 2), FADING: slice(COMMON + 1, None, 2)}
 PHASES = COLUMNS[WAVEFRONT]
-PLACE = slice(0, 3)  # the errors that only turn a subarray's phases: along, across and clock
+PLACE = slice(0, 4)  # the errors that only turn a subarray's phases: of its three coordinates and its clock
 Index = Array | slice | int
 EVERY_ROW = slice(None)
 
 # Two candidates are one solution within so many standard deviations, such a share of each gap, and such log-odds.
 _SAME_SIGMAS, _SAME_GAP, _SAME_ODDS = 0.3, 0.1, 2.0
+_SAME_TILT = 0.3
 
 
 def assigned(array: Array, index: Any, values: ArrayLike) -> Array:
@@ -43,6 +46,8 @@ class Candidates(NamedTuple):
     dof: Array  # complex degrees of freedom that are left to measure the noise by
     cost: Array  # minus the log-evidence
     std: Array  # (N, L), of u
+    tilt: Array  # (N, L)
+    raised: Array  # whether the tilts are unknowns, or are held
 
     def take(self, rows: Array | np.bool | slice) -> "Candidates":
         return Candidates(*(part[rows] for part in self))
@@ -68,6 +73,10 @@ class Candidates(NamedTuple):
         """(N, L), never quite zero."""
         return (np.abs(self.s) ** 2).sum(axis=-1) + 1e-30
 
+    @property
+    def directions(self) -> tuple[Array, Array | None]:
+        return self.u, self.tilt if self.tilt.any() else None
+
     def with_nuisance(self, columns: Index, values: ArrayLike, rows: Index = EVERY_ROW) -> "Candidates":
         return self._replace(nuisance=assigned(self.nuisance, np.s_[rows, :, columns], values))
 
@@ -78,9 +87,9 @@ class Candidates(NamedTuple):
         """With each subarray's error (N, K) of one kind, and its prior's variance (N,)."""
         return self.with_nuisance(COLUMNS[kind].start, values).with_variance(COLUMNS[kind].start, variance)
 
-    def freed(self, u: Array, phases: Array) -> "Candidates":
-        """With sources at u, whose ``phases`` (N, K, L) are free."""
-        return self._replace(u=u).with_nuisance(PHASES, phases).with_variance(PHASES, np.inf)
+    def freed(self, phases: Array) -> "Candidates":
+        """With these ``phases`` (N, K, L), which are free."""
+        return self.with_nuisance(PHASES, phases).with_variance(PHASES, np.inf)
 
     def without(self, *kinds: ErrorKind) -> "Candidates":
         columns = np.concatenate([np.arange(self.variance.shape[1])[COLUMNS[kind]] for kind in kinds])
@@ -92,12 +101,12 @@ class Candidates(NamedTuple):
         pairs = (COMMON + 2 * sources[..., None] + [0, 1]).reshape(len(sources), 2 * sources.shape[1])
         columns = np.concatenate([np.broadcast_to(np.arange(COMMON), (len(sources), COMMON)), pairs], axis=1)
         return self._replace(
-            **{name: getattr(self, name)[rows, sources] for name in ("u", "curvature", "s", "std")},
+            **{name: getattr(self, name)[rows, sources] for name in ("u", "curvature", "s", "std", "tilt")},
             nuisance=np.take_along_axis(self.nuisance, columns[:, None], 2),
             variance=self.variance[rows, columns],
         )
 
-    def with_another(self, u: Array) -> "Candidates":
+    def with_another(self, u: Array, tilt: Array | None = None) -> "Candidates":
         """A further source at u (N,), still without an amplitude, whose phases follow the positions."""
 
         def padded(part: Array, axis: int, count: int = 1) -> Array:
@@ -105,7 +114,8 @@ class Candidates(NamedTuple):
 
         more = {name: padded(getattr(self, name), 1) for name in ("curvature", "s", "std")}
         nuisance, variance = padded(self.nuisance, 2, 2), padded(self.variance, 1, 2)
-        return self._replace(u=np.c_[self.u, u], nuisance=nuisance, variance=variance, **more)
+        u, tilt = np.c_[self.u, u], np.c_[self.tilt, 0 * u if tilt is None else tilt]
+        return self._replace(u=u, tilt=tilt, nuisance=nuisance, variance=variance, **more)
 
 
 def joined(*groups: Candidates) -> Candidates:
@@ -124,17 +134,18 @@ def best(found: Candidates, count: int = 1, margin: float = np.inf) -> Candidate
     kept = found.cost[order] <= found.cost[order[np.arange(len(order)) - place]] + margin
     order, place = order[kept], place[kept]
     if count > 1:
-        order = order[~_repeats(found.u[order], found.std[order], found.cost[order], place)]
+        order = order[~_repeats(found.u[order], found.tilt[order], found.std[order], found.cost[order], place)]
         place = ranks(found.trial[order], found.cost[order])[1]
     return found.take(order[place < count])
 
 
-def _repeats(u: Array, std: Array, cost: Array, place: Array) -> Array:
+def _repeats(u: Array, tilt: Array, std: Array, cost: Array, place: Array) -> Array:
     """Which rows are, by their directions and cost, the same solution as a cheaper row of their trial."""
-    reach = _SAME_SIGMAS * np.take_along_axis(std, np.argsort(u, axis=1), 1)
-    u = np.sort(u, axis=1)
+    order = np.arange(len(u))[:, None], np.argsort(u, axis=1)
+    u, tilt, reach = u[order], tilt[order], _SAME_SIGMAS * std[order]
     earlier = np.arange(len(u))[:, None] - np.minimum(np.arange(1, place.max(initial=0) + 1), place[:, None])
     shift = u[:, None] - u[earlier]
     same = (np.abs(shift) <= reach[earlier]).all(axis=-1) & (cost[:, None] - cost[earlier] < _SAME_ODDS)
     same &= (np.abs(np.diff(shift)) <= _SAME_GAP * np.diff(u)[:, None]).all(axis=-1)
+    same &= (np.abs(tilt[:, None] - tilt[earlier]) < _SAME_TILT).all(axis=-1)
     return same.any(axis=1) & (place > 0)

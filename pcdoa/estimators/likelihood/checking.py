@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import summed_power
 from pcdoa.estimators.common.misfit import FALSE_ALARM, Eigenvalues, excess
 from pcdoa.estimators.likelihood.candidates import Candidates
 from pcdoa.estimators.likelihood.learning import FEW_SUBARRAYS
@@ -26,27 +25,31 @@ def unexplained(model: Model, top: Candidates, chance: float = FALSE_ALARM) -> A
 
     F-tests look beside the sources, in the strongest other direction, and at whatever the subarrays have in common.
     """
-    (N, _), (_, K, R, M), geometry, signal = top.u.shape, model.Y.shape, model.geometry, model.signal(top)
-    rest = without_sensor_errors(signal, top.sensor_ratio, (model.Y[top.trial] - signal)[:, None]).reshape(N, -1, M).mT
-    energy = (np.abs(rest) ** 2).sum(axis=(1, 2)) + model.noise(top, -model.noise_energy[top.trial]) * rest[0].size
-    dof = top.dof - model.noise_dof[top.trial]
+    (_, K, R, M), geometry, signal = model.Y.shape, model.geometry, model.signal(top)
+    rest = without_sensor_errors(signal, top.sensor_ratio, (model.Y[top.trial] - signal)[:, None])[:, 0]
+    energy = (np.abs(rest) ** 2).sum(axis=(1, 2, 3)) + model.noise(top, -model.noise_energy[top.trial]) * model.samples
+    dof, columns = top.dof - model.noise_dof[top.trial], model.columns(rest)
 
-    b, slope = geometry.response(top.u), geometry.slope.imag
-    basis, sizes, _ = np.linalg.svd(np.concatenate([b, b * slope[:, None] / slope.std()], axis=-1), False)
+    b, levers = geometry.responses(*top.directions), geometry.levers(*top.directions)
+    slopes = b * levers / np.sqrt((levers**2).mean(axis=(-3, -2), keepdims=True) + 1e-30)
+    basis, sizes, _ = np.linalg.svd(np.concatenate([b, slopes], axis=-1), False)
     used = sizes > _DISTINCT * np.sqrt(M)
-    beside = (np.abs(basis.conj().mT @ rest) ** 2 * used[..., None]).sum(axis=(1, 2))
-    beam = summed_power(rest, geometry, model.problem.grid()).max(axis=1) / M
+    beside = (np.abs(basis.conj().mT @ columns) ** 2 * used[..., None]).sum(axis=(1, 2, 3))
+    beam = model.searches[-1].values(model.beams(rest)).max(axis=1) / M
     patterns = (
-        (beside, (M - used.sum(axis=1)) * K * R),
-        (beam, dof - K * R - np.sqrt(K * R) * np.log(M)),
-        (Eigenvalues.of(rest).values[:, 0], dof - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2)),
+        (beside, model.samples - used.sum(axis=(1, 2)) * columns.shape[-1]),
+        (beam, dof - K * R - np.sqrt(K * R) * np.log(M) * (1 + (not geometry.straight))),
+        (
+            Eigenvalues.of(rest.reshape(-1, K * R, M)).values[:, 0],
+            dof - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2),
+        ),
     )
     return np.max([excess(energy, dof, energy - found, left, chance) for found, left in patterns], axis=0)
 
 
 def subarray_phases(model: Model, top: Candidates) -> Array:
     """(N, L, K): each source's phase at the subarrays' centres, as modulus 1."""
-    return phasor(np.angle((model.response(top) * model.geometry.response(top.u).conj().mT[:, :, None]).sum(axis=-1)))
+    return phasor(np.angle((model.response(top) * model.plane_waves(top).conj()).sum(axis=-1)))
 
 
 def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
@@ -73,7 +76,7 @@ def tapered(model: Model, top: Candidates) -> Array:
     """
     if model.stated[GAIN] == 0:
         return np.zeros(len(top.u), bool)
-    slow = _within(top.u, model.aperture[top.trial, None, None], _ONE_BEAT / (1 if model.positioned else 2))
+    slow = model.apart(top) * model.aperture[top.trial, None, None] < _ONE_BEAT / (1 if model.positioned else 2)
     if not model.positioned and model.Y.shape[1] > 1:
         slow &= coherences(model, top) > _SOME_COHERENCE
     return np.asarray((slow & in_step(top)).any(axis=(1, 2)))
@@ -97,14 +100,10 @@ def coherent(model: Model, top: Candidates) -> Array:
 
 def close(model: Model, top: Candidates) -> Array:
     """(N, L, L): whether two different sources are one to a subarray's own beam."""
-    return _within(top.u, model.length, CLOSE) & ~np.eye(top.u.shape[1], dtype=bool)
+    return (model.apart(top) * model.length < CLOSE) & ~np.eye(top.u.shape[1], dtype=bool)
 
 
 def coherences(model: Model, top: Candidates) -> Array:
     """(N, L, L), of the sources' phases over the subarrays."""
     phases = subarray_phases(model, top)
     return np.abs(phases @ phases.conj().mT) / phases.shape[-1]
-
-
-def _within(u: Array, length: Array | float, lobes: float) -> Array:
-    return np.abs(u[:, :, None] - u[:, None]) * length < lobes

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from pcdoa.estimators.common.algebra import as_columns, summed_power
 from pcdoa.estimators.common.fits import merged
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.likelihood.candidates import best
@@ -48,10 +47,12 @@ def fit_given(model: Model, L: int) -> Fit:
 
 def _in_a_beam(model: Model) -> Array:
     """Whether some direction holds more of the subarrays' power than noise would, in any of its looks."""
-    _, M, N = (columns := as_columns(model.Y.mT)).shape
-    power = summed_power(columns, model.geometry, model.problem.grid(per_beam=16)).max(axis=1) / M
-    share = np.minimum(power / (np.abs(model.Y) ** 2).sum(axis=(1, 2, 3)), 1)
-    return special.betainc(N * (M - 1), N, 1 - share) * 4 * max(model.length, 1) < _FALSE_ALARM
+    (_, K, R, M), search, length = model.Y.shape, replace(model.searches[-1], per_beam=16), max(model.length, 1)
+    share = np.minimum(
+        search.values(model.beams(model.Y)).max(axis=1) / M / (np.abs(model.Y) ** 2).sum(axis=(1, 2, 3)), 1
+    )
+    looks = 4 * length * (1 if model.geometry.straight else np.pi) * (2 * length) ** search.raised
+    return special.betainc(model.samples - K * R, K * R, 1 - share) * looks < _FALSE_ALARM
 
 
 def fit_counted(model: Model, detected: Array) -> Fit:
@@ -72,7 +73,7 @@ def fit_counted(model: Model, detected: Array) -> Fit:
         behind = L - np.nanargmax(evidence[rows], axis=1)
         # With few columns nothing tells noise from sources that are still missing.
         unsure = few | (unexplained(part, top) > 0) | (eigen.rank(M - 1)[rows] > 2 * L) | (R > L)
-        going = ~spurious & (top.dof > _LEAST_DOF) & ((behind == 0) | (unsure & (behind < _PATIENCE + few)))
+        going = (~spurious | (R > L)) & (top.dof > _LEAST_DOF) & ((behind == 0) | (unsure & (behind < _PATIENCE + few)))
         if not going.any():
             break
         rows, part, fewer = rows[going], part.take(going), order.of_trials(going)

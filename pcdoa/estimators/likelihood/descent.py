@@ -20,7 +20,8 @@ _CONVERGED = 1e-3  # a step's gain in log-posterior: a twentieth of a standard d
 _UPHILL = 50.0  # the most that one may lose
 _FIRST_DAMPING, _LEAST_AFTER_FAILURE = 1e-5, 1e-3
 _CLOSEST = 3e-3  # of a subarray's beam: the least gap that two sources are believed to have
-_MOVING = ("u", "curvature", "s", "nuisance")
+_RAISED, _BEHIND = 2.0, 3.0  # log-odds against sources that are not level, and against one on the far side of a mirror
+_MOVING = ("u", "tilt", "curvature", "s", "nuisance")
 
 
 class Round(NamedTuple):
@@ -64,13 +65,14 @@ def improve(
     unknowns, L = Unknowns.of(at), at.u.shape[1]
     at, linear = _descend(model, at, linear or linearise(model, at, unknowns, signal), signal, steps, uniformity)
     posterior = Posterior(model, at, unknowns, linear)
-    samples, covariance = model.Y[0].size + model.noise_dof[at.trial], posterior.covariance[:, :L, :L]
-    misfit = samples * np.log(posterior.noise) + at.dof
-    cost += misfit + _prior_cost(at) + posterior.laplace_penalty + _gap_cost(model, at.u, covariance)
+    covariance, misfit = posterior.sky, (model.samples + model.noise_dof[at.trial]) * np.log(posterior.noise) + at.dof
+    cost += (
+        misfit + _prior_cost(at) + posterior.laplace_penalty + _gap_cost(model, at, covariance) + _sky_cost(model, at)
+    )
     if signal is not None:
         cost += np.log1p(at.sensor_ratio[:, None, None] * (np.abs(signal) ** 2).sum(axis=2)).sum(axis=(1, 2))
     cost = np.nan_to_num(cost, nan=np.inf)
-    return at._replace(cost=cost, std=deviations(covariance), noise=posterior.noise, dof=posterior.dof)
+    return at._replace(cost=cost, std=deviations(covariance)[:, :L], noise=posterior.noise, dof=posterior.dof)
 
 
 def _descend(
@@ -126,16 +128,28 @@ def _volume_weights(model: Model, at: Candidates, uniformity: Array | float) -> 
     return at.free * ((model.Y.shape[1] - 1) * firm * uniformity - (1 - firm)) / 2
 
 
-def _gap_cost(model: Model, u: Array, covariance: Array) -> Array:
+def _gap_cost(model: Model, at: Candidates, covariance: Array) -> Array:
     """A source is as likely to stand close beside another, at a gap of any order of magnitude, as anywhere else.
 
     Sources that all but coincide are one source. The Gaussian would credit them with far more room than their gap.
     """
     beam, width = 1 / model.length, np.ptp(model.field)
-    steps = np.diff(np.eye(u.shape[1])[np.argsort(u, axis=1)], axis=1)
-    gaps = np.maximum(np.vecdot(steps, u[:, None]), beam * _CLOSEST)
-    chance = (1 + (gaps < beam) * width / (-2 * np.log(_CLOSEST) * gaps)) / 2
+    steps = np.diff(np.eye(at.u.shape[1])[np.argsort(at.u, axis=1)], axis=1)
+    gaps = np.maximum(np.vecdot(steps, at.u[:, None]), beam * _CLOSEST)
+    room = width / (2 * gaps)  # the whole field, over the directions at that gap
+    if at.raised.any():
+        rises = np.vecdot(steps, at.tilt[:, None]) * at.raised[:, None]
+        level, gaps = gaps, np.hypot(gaps, rises)
+        steps = np.concatenate([steps * (part / gaps)[..., None] for part in (level, rises)], axis=-1)
+        room = np.where(at.raised[:, None], width * np.ptp(model.geometry.chart.tilts) / (2 * np.pi * gaps**2), room)
+    chance = (1 + (gaps < beam) * room / -np.log(_CLOSEST)) / 2
     return (np.log1p(np.abs(np.vecdot(steps @ covariance, steps)) * (2 / gaps) ** 2) / 2 - np.log(chance)).sum(axis=1)
+
+
+def _sky_cost(model: Model, at: Candidates) -> Array | float:
+    if (face := model.geometry.face) is None or model.geometry.mirror is face:
+        return _RAISED * at.raised
+    return _RAISED * at.raised + _BEHIND * (model.units(at) @ face < -1e-9).sum(axis=1)
 
 
 def _prior_cost(at: Candidates) -> Array:

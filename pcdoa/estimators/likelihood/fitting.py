@@ -1,4 +1,4 @@
-"""The two methods. They fit the same model, and differ only in whether they are given the positions."""
+"""``ml`` and ``aided``. They fit the same model, and differ only in whether they are given the positions."""
 
 from dataclasses import replace
 
@@ -13,11 +13,7 @@ from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.motion import allowing_for_motion
 
 
-def ml(problem: Problem) -> Fit:
-    return aided(replace(problem, geometry=replace(problem.geometry, centres=None)))
-
-
-def aided(problem: Problem) -> Fit:
+def fit_model(problem: Problem) -> Fit:
     components = Components.of(problem)
     fit = allowing_for_a_phase_step(problem, _still(problem, components), _still)
     return fit if problem.X.shape[1] == 1 else allowing_for_motion(problem, components.eigen, fit, _still)

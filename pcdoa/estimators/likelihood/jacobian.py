@@ -16,23 +16,28 @@ _CHUNK = 60_000  # entries of the Jacobian at a time, to stay in the processor's
 
 
 class Unknowns(NamedTuple):
-    """Which ``columns`` of the nuisance parameters are in play, and whether the wavefronts may be ``curved``."""
+    """Which ``columns`` of the nuisance parameters are in play, and whether sources may be near or ``raised``."""
 
     columns: Array
     curved: bool
+    raised: bool
     second_order: bool = True  # whether free phases get that term too, which error bars should not count on
 
     @classmethod
-    def of(cls, at: Candidates, kinds: Sequence[ErrorKind] = ()) -> "Unknowns":
+    def of(cls, at: Candidates, kinds: Sequence[ErrorKind] = (), surveyed: int = 1) -> "Unknowns":
         """What some candidate uses, and the kinds to be tested. An error that nobody admits costs no time."""
         used = np.asarray(at.variance.any(axis=0))
         for kind in set(kinds) & set(COLUMNS):
-            used[COLUMNS[kind]] = True
-        return cls(np.flatnonzero(used), CURVATURE in kinds or bool(at.curvature_variance.any()))
+            used[slice(0, surveyed) if kind is ALONG else COLUMNS[kind]] = True
+        return cls(np.flatnonzero(used), CURVATURE in kinds or bool(at.curvature_variance.any()), bool(at.raised.any()))
+
+    def tilts(self, L: int) -> slice:
+        """Where they stand among the shared unknowns."""
+        return slice(L * (1 + self.curved), L * (1 + self.curved + self.raised))
 
 
 class Linearised(NamedTuple):
-    """Re(JᴴJ), with the residual as a last column of J. The G shared unknowns are u, curvature if any, and s.
+    """Re(JᴴJ), with the residual as a last column of J. The G shared unknowns are u, any curvatures and tilts, and s.
 
     ``rows`` (N, K, O, O + G + 1) is for each subarray's nuisance parameters, and ``shared`` is (N, G + 1, G + 1).
     """
@@ -61,6 +66,7 @@ def linearise(model: Model, at: Candidates, unknowns: Unknowns, signal: Array | 
     values = model.response(at, manifold)
     each = values[:, :, :, None] * at.s[:, :, None, :, None]
     slopes = [manifold.by_direction(), *([manifold.by_curvature()] if unknowns.curved else [])]
+    slopes += [manifold.by_tilt()] if unknowns.raised else []
     J = np.zeros((N, O + L * len(slopes) + 2 * L * R + 1, K, R, M), complex)
     for place, column in enumerate(unknowns.columns):
         J[:, place] = _nuisance_column(model, column, at, manifold, each)
@@ -96,5 +102,5 @@ def _nuisance_column(model: Model, column: int, at: Candidates, manifold: Manifo
     elif kind is HEADING:
         slope = manifold.by_heading()
     else:
-        slope = (manifold.by_along() if kind is ALONG else manifold.by_across()) * model.shares[kind][:, None]
+        slope = manifold.by_place(column) * model.shares[kind][:, None]
     return (each * slope[..., None, :]).sum(axis=1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates
+from pcdoa.estimators.likelihood.candidates import Candidates
 from pcdoa.estimators.likelihood.jacobian import CURVATURE, Linearised, Unknowns, linearise
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
@@ -83,7 +83,7 @@ def learn(
     model: Model, at: Candidates, kinds: list[ErrorKind], signal: Array | None
 ) -> tuple[Candidates, Array, Linearised | None]:
     """``learn_spreads``, and the linearisation in the unknowns that remain, if it still holds."""
-    tested = Unknowns.of(at, kinds)
+    tested = Unknowns.of(at, kinds, model.geometry.surveyed)
     linear = linearise(model, at, tested, signal)
     # A raw start leaves far more than the noise, which would hide the errors. Its parent knows better.
     at = at._replace(noise=np.minimum(model.noise(at, linear.energy), at.noise))
@@ -105,10 +105,10 @@ def learn_spreads(
     cost, posterior = np.zeros(len(at.u)), None
     for kind in kinds:
         posterior = posterior or Posterior(model, at, unknowns, linear, at.noise)
-        old = at.curvature_variance[:, None] if kind is CURVATURE else at.variance[:, COLUMNS[kind]]
+        old = at.curvature_variance[:, None] if kind is CURVATURE else at.variance[:, model.columns_of(kind)]
         # Errors of position and clock mean nothing where all the phases are free.
         counts = np.isfinite(old) & ~(at.free.all(axis=1, keepdims=True) & (kind in (ALONG, CLOCK)))
-        groups = posterior.curvatures() if kind is CURVATURE else posterior.errors(COLUMNS[kind])
+        groups = posterior.curvatures() if kind is CURVATURE else posterior.errors(model.columns_of(kind))
         s, q = without_prior(*groups, counts)
         prior = _hyperprior(model, at, kind)
         given, evidence = prior.after(_log_evidence(s, q, prior.variances))
@@ -118,7 +118,7 @@ def learn_spreads(
         if (new != old).any() and kind is CURVATURE:
             at, posterior = at._replace(curvature_variance=new[:, 0]), None
         elif (new != old).any():
-            at, posterior = at.with_variance(COLUMNS[kind], new), None
+            at, posterior = at.with_variance(model.columns_of(kind), new), None
     return at, cost
 
 
@@ -183,7 +183,7 @@ def learn_sensor_ratio(model: Model, at: Candidates, signal: Array) -> tuple[Can
     noise = model.noise(at, energy.T).T
     variances, dof = ratios * noise / 2, at.dof[:, None]
     # The fit has used up some of the samples, and with them their share of the determinant.
-    left = 1 - (model.Y[0].size + model.noise_dof[at.trial, None] - dof) / model.Y[0].size
+    left = 1 - (model.samples + model.noise_dof[at.trial, None] - dof) / model.samples
     likelihood = -dof * np.log(noise) - left * np.log(load).sum(axis=-1)
     allowed = (ratios * _LEAST_NOISE <= 1) | (model.noise_dof[at.trial, None] > 0)
     if (stated := model.stated[SENSOR]) is not None:

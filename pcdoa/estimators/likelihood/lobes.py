@@ -6,7 +6,9 @@ import numpy as np
 
 from pcdoa.estimators.common.peaks import interpolated, peak_indices
 from pcdoa.estimators.likelihood.model import Model
+from pcdoa.model.charts import stacked
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.geometry import Geometry
 
 _MOST_POINTS = 2048  # on either side
@@ -25,14 +27,30 @@ def scans(model: Model, trial: Array, reach: Array, per_lobe: int = 3) -> Iterat
             yield rows, np.arange(-points, points + 1) / (length * per_lobe)
 
 
-def between_subarrays(model: Model, trial: Array, offsets: Array) -> Array:
-    """(N, K, G): how a wave's phases at the subarrays turn as it moves by the offsets."""
-    trials, which = np.unique(trial, return_inverse=True)
-    return Geometry.line([0], model.xi[trials]).between(offsets)[which]
+def between_subarrays(model: Model, trial: Array, u: Array, tilt: Array, offsets: Array) -> Array:
+    """(N, K, G): how the phases at the subarrays turn as a wave from (N,) moves in u by the offsets, (G,) or (N, G)."""
+    if model.geometry.collinear and offsets.ndim == 1:  # the same from any direction
+        trials, which = np.unique(trial, return_inverse=True)
+        return Geometry.line([0], model.places[trials, :, 0]).between(offsets)[which]
+    return phasor(2 * np.pi * model.places[trial] @ _shifts(model, u, tilt, offsets))
 
 
-def as_bent(curvature: Array, u: Array, moved: Array) -> Array:
-    """The curvature with which a source that has ``moved`` from u bends the phases as before."""
+def within_subarrays(model: Model, u: Array, tilt: Array, offsets: Array) -> Array:
+    """(..., K or 1, M̄, G): the same at the sensors of each."""
+    if model.geometry.straight:
+        return model.geometry.responses(offsets)
+    return phasor(2 * np.pi * model.geometry.offsets @ _shifts(model, u, tilt, offsets)[:, None])
+
+
+def _shifts(model: Model, u: Array, tilt: Array, offsets: Array) -> Array:
+    start, end = (stacked(model.geometry.chart.unit(u[:, None] + one, tilt[:, None])) for one in (0, offsets))
+    return (end - start).mT
+
+
+def as_bent(model: Model, curvature: Array, u: Array, moved: Array) -> Array:
+    """The curvature with which a source that has ``moved`` from u bends the phases along a line as before."""
+    if not model.geometry.straight:
+        return curvature
     return curvature * np.maximum(1 - u**2, _ENDFIRE) / np.maximum(1 - moved**2, _ENDFIRE)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import with_residual
+from pcdoa.estimators.common.algebra import as_columns, with_residual
 from pcdoa.estimators.common.fits import ascending, merged
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.series import over_snapshots
@@ -42,7 +42,7 @@ def allowing_for_motion(problem: Problem, eigen: Eigenvalues, fit: Fit, still: S
 def _suspect(problem: Problem, eigen: Eigenvalues, fit: Fit) -> Array:
     """Where the still scene leaves a pattern, or where a chain of close sources may be one that moves."""
     (B, T, _, _), counts = problem.X.shape, np.isfinite(fit.u).sum(axis=1)
-    single = Eigenvalues.of(problem.X[:, T // 2])
+    single = Eigenvalues.of_columns(as_columns(problem.X[:, [T // 2]], problem.geometry), problem.geometry)
     suspect = np.any([fit.flags.get(key, np.zeros(B, bool)) for key in _SIGNS], axis=0)
     for L in np.unique(counts[counts > 0]):
         these = counts == L

@@ -67,6 +67,9 @@ class Posterior:
             curvature = _precision(at.curvature_variance[:, None], information[:, L : 2 * L])
             self.shared_precision[:, L : 2 * L] = curvature
             shared[:, L : 2 * L, -1] -= curvature * at.curvature
+        if unknowns.raised:
+            tilts, width = unknowns.tilts(L), np.ptp(model.geometry.chart.tilts)
+            self.shared_precision[:, tilts] = _precision(at.raised[:, None] * width**2 * _CIRCLE, information[:, tilts])
         if pull is not None:
             shared[:, -1 - 2 * at.s[0].size : -1, -1] -= pull.reshape(N, -1).view(float)
         information += self.shared_precision + _ROUNDING * information
@@ -96,8 +99,8 @@ class Posterior:
         for kind in (GAIN, FADING):
             moved[..., COLUMNS[kind]] = np.clip(moved[..., COLUMNS[kind]], -_MOST_NEPERS, _MOST_NEPERS)
         curvature = at.curvature + shared[:, L : 2 * L] if self._unknowns.curved else at.curvature
-        return at._replace(
-            u=np.clip(at.u + shared[:, :L], *self._model.field),
+        tilt = at.tilt + shared[:, self._unknowns.tilts(L)] * at.raised[:, None] if self._unknowns.raised else None
+        return self._model.moved(at, at.u + shared[:, :L], tilt)._replace(
             curvature=curvature * (at.curvature_variance[:, None] > 0),
             s=at.s + shared[:, -2 * at.s[0].size :].copy().view(complex).reshape(at.s.shape),
             nuisance=moved * (at.variance[:, None] > 0),
@@ -107,6 +110,13 @@ class Posterior:
     def covariance(self) -> Array:
         """Of the shared unknowns (N, G, G)."""
         return np.linalg.inv(self._reduced)
+
+    @property
+    def sky(self) -> Array:
+        """The covariance of u, and then of any tilts."""
+        L = self._at.u.shape[1]
+        places = np.r_[:L, self._unknowns.tilts(L)]
+        return self.covariance[:, places[:, None], places]
 
     def curvatures(self) -> tuple[Array, Array, Array]:
         """The mean, covariance and prior precision of the sources' curvatures, as one group."""
@@ -140,7 +150,7 @@ class Posterior:
         follow = self._solved[..., :-1]
         variance = _diagonal(self._inverse) + np.vecdot(follow @ self.covariance[:, None], follow)
         used = (1 - self.precision * variance).sum(axis=(1, 2)) + shared
-        return np.maximum(self._model.Y[0].size + self._model.noise_dof[self._at.trial] - used / 2, 0.5)
+        return np.maximum(self._model.samples + self._model.noise_dof[self._at.trial] - used / 2, 0.5)
 
     @property
     def laplace_penalty(self) -> Array:
@@ -151,7 +161,7 @@ class Posterior:
         free_clock = (self.precision == 0) & ~self._free
         volume += (free_clock * np.log1p(_CIRCLE / _diagonal(block))).sum(axis=(1, 2))
         volume += np.linalg.slogdet(self._reduced)[1] - np.log(self.shared_precision).sum(axis=1)
-        return (volume + self._lattice_allowance()) / 2
+        return (volume + (self._lattice_allowance() if self._model.geometry.straight else 0)) / 2
 
     def _lattice_allowance(self) -> Array:
         """Near broadside, errors along the axis hardly turn a phase, so a direction there fills more of its volume.

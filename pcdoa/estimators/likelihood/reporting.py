@@ -1,11 +1,14 @@
 """From the final candidates to a ``Fit``: error bars, the array's errors, and findings."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from pcdoa.estimators.common.algebra import deviations, solve_ridged
+from pcdoa.estimators.common.local import on_the_sky
+from pcdoa.estimators.common.sky import Directions
 from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.likelihood import checking
@@ -17,9 +20,11 @@ from pcdoa.estimators.likelihood.model import CLOSE, Model
 from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.estimators.likelihood.prediction import predictable
 from pcdoa.estimators.likelihood.search import Order
+from pcdoa.estimators.likelihood.twins import without_twins
+from pcdoa.model.charts import COMPASS, stacked, wrapped
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, FREE_PHASE_DEG, GAIN, HEADING, SENSOR, WAVEFRONT
-from pcdoa.model.geometry import Geometry
 
 _ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow for
 _HINT = 0.1  # a pattern that noise shows this often widens the bars, though it raises no warning
@@ -27,6 +32,7 @@ _RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens 
 # Standard deviations: from which a solution is another one, a wavefront is curved, and a gap's error is skewed.
 _DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
 _ANYWHERE, _UNCERTAIN = 0.3, 0.15  # a standard deviation against a subarray's beam, and against its gap
+_SLOW = 0.05  # of the wave's speed
 _LEAST_DOF, _PLAIN_STEPS = 4, 10
 _UNEQUAL = (GAIN.typical * GAIN.natural) ** 2
 _RAISED = 1.001  # times a stated spread, past rounding
@@ -35,25 +41,27 @@ _LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own un
 
 
 def report(model: Model, order: Order) -> Fit:
-    found = _unbiased(model, _rivals(model, order))
-    top, L = best(found), found.u.shape[1]
+    found, settled = without_twins(model, _unbiased(model, _rivals(model, order)))
+    top, L, chart = best(found), found.u.shape[1], model.geometry.chart
     first, misfit = np.searchsorted(found.trial, top.trial), checking.unexplained(model, top)
     noise, each = _covariances(model, found, checking.unexplained(model, top, _HINT)[found.trial])
     covariance, runner_up = _with_rivals(found, each, first)
+    sky = np.r_[:L, 2 * L : covariance.shape[1]]
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
     std, errors = deviations(covariance), _errors(model, top, noise[first])
-    bend = top.curvature / np.maximum(deviations(each[first])[:, L:], 1e-300)
+    bend = top.curvature / np.maximum(deviations(each[first])[:, L : 2 * L], 1e-300)
     phases = checking.subarray_phases(model, top)
     waves = model.response(top).reshape(len(top.u), L, -1)
     first_snapshot = model.problem.X[:, 0].mT.reshape(len(top.u), -1, 1)
     amplitudes = solve_ridged(waves.conj() @ waves.mT, waves.conj() @ first_snapshot)[..., 0]
-    level = np.abs(waves).mean(axis=-1)
+    level = np.abs(waves).sum(axis=-1) / model.channels
+    across = np.linalg.norm(stacked(chart.by_u(*top.directions)), axis=-1) ** (not chart.straight)
     large = [errors[kind.name] > max(most, model.problem.spreads.get(kind.name) or 0) for kind, most in _LARGE.items()]
     flags = _position_flags(model, top) | {
         "poor_fit": misfit > 0,
         "widened": misfit > 0,
         "runner_up": runner_up,
-        "unsupported": np.asarray((std[:, :L] * model.length > _ANYWHERE).any(axis=1)),
+        "unsupported": np.asarray((std[:, :L] * across * model.length > _ANYWHERE).any(axis=1)),
         "faint": checking.mimicked(model, top, strictly=True),
         "tapered": checking.tapered(model, top),
         "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
@@ -62,19 +70,26 @@ def report(model: Model, order: Order) -> Fit:
         "converging": np.asarray((bend < -_DIFFERENT).any(axis=1)),
         "large_errors": np.any(large, axis=0),
     }
+    tilted: dict[str, Any] = {"tilt": chart.angle(top.tilt)} if top.tilt.any() else {}
+    if top.raised.any():
+        joint = on_the_sky(chart, top.tilt, covariance[:, sky[:, None], sky])
+        tilted = {"tilt": chart.angle(top.tilt), "raised": top.raised, "covariance_sky": joint}
+        flags["too_slow"] = chart.flat & (top.tilt < -_SLOW - _DIFFERENT * std[:, -L:]).any(axis=1)
     return Fit(
         top.u,
         amplitudes * level,
-        phases * (model.geometry.response(top.u) * model.problem.geometry.response(top.u).conj())[:, 0, :, None],
+        phases * phasor(-2 * np.pi * model.units(top) @ model.problem.geometry.middles.T),
         std[:, :L],
         flags,
         partial(_spectrum, model, top, noise[first]),
         covariance_u=covariance[:, :L, :L],
         power=top.power * level**2,
         curvature=np.where(bend > (0 if model.problem.near else _CURVED), top.curvature, 0.0),
-        curvature_std=std[:, L:],
+        curvature_std=std[:, L : 2 * L],
         errors=errors,
-        left=model.power_left(top) * model.Y[0].size / (top.dof - model.noise_dof).clip(0.5),
+        left=model.power_left(top) * model.samples / (top.dof - model.noise_dof).clip(0.5),
+        settled=settled,
+        **tilted,
     )
 
 
@@ -111,24 +126,26 @@ def _unbiased(model: Model, found: Candidates) -> Candidates:
 
 
 def _covariances(model: Model, at: Candidates, misfit: Array) -> tuple[Array, Array]:
-    """The noise, and the covariance of u and curvature (N, 2L, 2L) under errors as large as the data allows."""
+    """The noise, and the covariance of u, curvature and any tilt under errors as large as the data allows."""
     kinds, L = [kind for kind in learnable(model, EVERY, at) if kind is not SENSOR], at.u.shape[1]
-    unknowns = Unknowns.of(at, kinds)._replace(curved=True, second_order=False)
+    unknowns = Unknowns.of(at, kinds, model.geometry.surveyed)._replace(curved=True, second_order=False)
     linear = linearise(model, at, unknowns, model.signal(at) if at.sensor_ratio.any() else None)
     noise = model.noise(at, linear.energy)
     allowed = learn_spreads(model, at, unknowns, linear, kinds, _ALLOWED)[0]
     if WAVEFRONT in kinds:  # an echo that shows in a source's level disturbs its phase as much, and that tilts it
         echo = np.maximum(allowed.variance[:, PHASES], allowed.variance[:, COLUMNS[FADING]])
         allowed = allowed.with_variance(PHASES, echo)
-    covariance = Posterior(model, allowed, unknowns, linear, np.maximum(noise, misfit)).covariance[:, : 2 * L, : 2 * L]
+    covariance = Posterior(model, allowed, unknowns, linear, np.maximum(noise, misfit)).covariance
+    covariance = covariance[:, : unknowns.tilts(L).stop, : unknowns.tilts(L).stop]
     # The noise level is itself an estimate, so the errors follow Student's t. This widens its 95% point to match.
     return noise, covariance * (1 + 0.6 / at.dof[:, None, None] + 0.5 / at.dof[:, None, None] ** 2) ** 2
 
 
 def _with_rivals(found: Candidates, each: Array, first: Array) -> tuple[Array, Array]:
     """The covariance about the best candidate over all of them by their odds, and where a different one comes close."""
-    L, leader, point = found.u.shape[1], first[found.trial], np.c_[found.u, found.curvature]
-    shift, odds = point - point[leader], np.exp(found.cost[leader] - found.cost)
+    L, leader, point = found.u.shape[1], first[found.trial], np.c_[found.u, found.curvature, found.tilt]
+    shift, odds = (point - point[leader])[:, : each.shape[1]], np.exp(found.cost[leader] - found.cost)
+    shift[:, :L] = wrapped(shift[:, :L])
     odds /= np.add.reduceat(odds, first)[found.trial]
     covariance = np.add.reduceat(odds[:, None, None] * (each + shift[:, :, None] * shift[:, None]), first)
     views = np.r_[np.eye(L), np.diff(np.eye(L), axis=0)]  # the directions, and the gaps
@@ -157,7 +174,8 @@ def _errors(model: Model, top: Candidates, noise: Array) -> dict[str, Array]:
     variances = {kind: top.variance[:, place].max(axis=1) for kind, place in COLUMNS.items()}
     variances[SENSOR] = top.sensor_ratio * noise / 2 if model.stated[SENSOR] is None else np.zeros(len(noise))
     kinds = [GAIN, HEADING, SENSOR, FADING, *([ALONG, ACROSS, CLOCK, WAVEFRONT] if model.positioned else [])]
-    clock, sources = predictable(model, top.u)
+    kinds = [kind for kind in kinds if kind is not ACROSS or model.geometry.surveyed == 1]
+    clock, sources = predictable(model, top)
     variances[CLOCK] = np.where(clock, variances[CLOCK], 0)
     variances[WAVEFRONT] = np.where(sources, top.variance[:, PHASES], 0).max(axis=1)
     errors = {}
@@ -177,7 +195,7 @@ def _errors(model: Model, top: Candidates, noise: Array) -> dict[str, Array]:
 def _position_flags(model: Model, top: Candidates) -> dict[str, Array]:
     if not model.positioned:
         return {}
-    (clock, sources), wavefront = predictable(model, top.u), top.variance[:, PHASES]
+    (clock, sources), wavefront = predictable(model, top), top.variance[:, PHASES]
     contradicted = (sources & (wavefront > _SLIGHT)).any(axis=1)
     if (stated := model.stated[ALONG]) is not None:
         contradicted |= top.variance_of(ALONG) > _RAISED * stated
@@ -204,11 +222,19 @@ def _gain_sensitive(model: Model, top: Candidates, covariance: Array) -> Array:
 
 def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
     """Each source's ``profiles``. Where its phases follow the positions, they turn with them as it moves."""
-    waves, within = model.response(top), model.geometry.response(at).conj()
-    alone = model.alone(top) * waves.conj() * model.geometry.response(top.u).mT[:, :, None]
-    if (x := model.xi[:, None] * ~top.free[..., None]).any():
-        centres = Geometry.line([0], x)
-        match = (((alone * centres.between(top.u[..., None])) @ within) * centres.between(at).conj()).sum(axis=2)
-    else:
-        match = alone.sum(axis=2) @ within
+    waves, geometry, (N, L) = model.response(top), model.geometry, top.u.shape
+    alone, match = model.alone(top) * waves.conj() * model.plane_waves(top), np.zeros((N, L, len(at)), complex)
+    bearings, level = np.arcsin(at) if geometry.straight else at, geometry.responses(at).conj()
+    for n, l in np.ndindex(N, L):
+        swept: Directions = at, None
+        own, within = (top.u[n, [l]], top.tilt[n, [l]]), level
+        if own[1].any():  # round the compass at its own elevation, and on its own side
+            bearing, elevation = np.radians(geometry.chart.degrees(*own))
+            behind = geometry.straight and abs(bearing) > np.pi / 2
+            swept = geometry.chart.of(stacked(COMPASS.unit(np.pi - bearings if behind else bearings, elevation)))
+            within = geometry.responses(*swept).conj()
+        beams = alone[n, l] @ within[0] if geometry.alike else (alone[n, l, :, None] @ within)[:, 0]
+        if model.positioned and not top.free[n, l]:
+            beams *= (centres := geometry.take(n)).between(*own) * centres.between(*swept).conj()
+        match[n, l] = beams.sum(axis=0)
     return profiles(np.abs(match) ** 2 / (np.abs(waves) ** 2).sum(axis=(2, 3))[..., None], noise)

@@ -6,7 +6,13 @@ import numpy as np
 
 from pcdoa.estimators.likelihood.aided_starts import as_drawn, by_beats, by_scanning, on_other_lobes
 from pcdoa.estimators.likelihood.ambiguities import resolve_ambiguities
-from pcdoa.estimators.likelihood.blind_starts import blind_starts, by_scattering, over_the_edge
+from pcdoa.estimators.likelihood.blind_starts import (
+    blind_starts,
+    by_scattering,
+    mirror_images,
+    other_tilts,
+    over_the_edge,
+)
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PLACE, Candidates, assigned, best, joined
 from pcdoa.estimators.likelihood.descent import Round, after_rounds, improve
 from pcdoa.estimators.likelihood.jacobian import CURVATURE
@@ -54,7 +60,9 @@ def blind_order(model: Model, fewer: Order | None) -> Order:
     L = parent.u.shape[1] + 1
     rounds = {1: _LONE, 2: _PAIR}.get(L, _CROWD)
     found = after_rounds(model, blind_starts(model, parent), rounds)
-    if (np.abs(found.u) > max(np.abs(model.field)) - 1e-9).any():
+    if len(model.searches) > 1:
+        found = joined(found, after_rounds(model, model.with_amplitudes(other_tilts(model, best(found))), rounds))
+    if model.geometry.straight and (np.abs(found.u) > max(np.abs(model.field)) - 1e-9).any():
         found = joined(found, after_rounds(model, over_the_edge(model, found), rounds))
     for attempt in range(_RESTARTS if L > 2 and model.eigenvalues.dof(L) else 0):
         top = best(found)  # a crowd that leaves clearly more than the noise starts again, from scattered points
@@ -92,6 +100,10 @@ def _aided(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
     blind_cost, blind_std, sharp = np.zeros((3, len(model.Y)))
     blind_cost[top.trial], blind_std[top.trial] = top.cost, top.std.max(axis=1)
     sharp[top.trial] = _SHARP * top.std.max(axis=1) < np.diff(np.sort(top.u, axis=1)).min(axis=1, initial=_LONE_GAP)
+    if not model.geometry.collinear:  # the positions may show a tilt or a side that the subarrays cannot
+        leaders = joined(leaders, other_tilts(model, top))
+        leaders = leaders.take(np.isin(leaders.raised, model.problem.elevations))
+        leaders = joined(leaders, mirror_images(model, leaders))
     found = resolve_ambiguities(model, leaders, keep=3)
     quick, rounds = sharp[found.trial] > 0, _FIXED if model.stated[GAIN] == 0 else _FIXED_PATIENTLY
     rough, found = found.take(~quick), after_rounds(model, found.take(quick), rounds)
@@ -100,7 +112,7 @@ def _aided(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
         starts = joined(rough, resolve_ambiguities(model, beats, keep=1), _scanned(model, trials, L, fewer))
         found, free = joined(found, after_rounds(model, starts, rounds)), joined(leaders, beats)
         # Where the shared clock still gains little or needs loosening, it may be no good at all.
-        free = free.take(_unconvinced(model, best(found), blind_cost)[free.trial] & predictable(model, free.u)[0])
+        free = free.take(_unconvinced(model, best(found), blind_cost)[free.trial] & predictable(model, free)[0])
         found = joined(found, after_rounds(model, resolve_ambiguities(model, free, keep=1, clock=False), _FIXED))
     top = best(found, *_LOBE_PARENTS)
     return joined(found, after_rounds(model, on_other_lobes(model, top, blind_std[top.trial]), _FIXED))
@@ -108,7 +120,7 @@ def _aided(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
 
 def _unconvinced(model: Model, top: Candidates, blind_cost: Array) -> Array:
     """(B,): where the positions gain less than they should, or the clock had to be loosened."""
-    clock, sources = predictable(model, top.u)
+    clock, sources = predictable(model, top)
     loosened = clock & (top.variance_of(CLOCK) > model.place_variances[-1])
     poor = top.cost > blind_cost[top.trial] + np.log(MISSTATED) * sources.any(axis=1) + 1
     return assigned(np.zeros(len(model.Y), bool), top.trial, loosened | poor)
@@ -143,6 +155,6 @@ def _against_the_survey(model: Model, at: Candidates) -> Candidates:
     """Adds the cost of leaving free what the stated positions and clock should predict."""
     if not model.positioned:
         return at
-    clock, sources = predictable(model, at.u)
+    clock, sources = predictable(model, at)
     denied = np.sum([clock & np.isinf(at.variance_of(CLOCK)), (sources & at.free).any(axis=1)], axis=0)
     return at._replace(cost=at.cost - np.log(MISSTATED) * denied)

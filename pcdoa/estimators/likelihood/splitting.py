@@ -21,25 +21,34 @@ class Isolated(NamedTuple):
 
     ``pair`` is the fit with that source doubled, and its two halves last. ``value`` is what a subarray
     receives from the source, and ``beat`` is |value|² times how far the source seems to be from its u there.
-    The real part of that is a shift in phase slope, and the imaginary part is the amplitude's slope.
+    The real part of that is a shift in phase slope, and the imaginary part is the amplitude's slope. A slope
+    is measured with the ``leverage`` Σ(position)² over a subarray's sensors, across the source's direction.
     """
 
     pair: Candidates
     value: Array
     beat: Array
     noise: Array
+    leverage: Array
 
     @classmethod
     def of(cls, model: Model, parent: Candidates) -> "Isolated":
-        (N, L), eta = parent.u.shape, model.geometry.eta
+        (N, L), geometry = parent.u.shape, model.geometry
+        levers = np.moveaxis(geometry.levers(*parent.directions), -1, -3)
+        leverage = (levers**2).sum(axis=-1).mean(axis=-1)[..., None] + np.full((N, L, 1), 1e-12)
         turn = parent.nuisance[..., PHASES].mT[..., None] - np.angle(model.response(parent))
         alone = model.alone(parent) * phasor(turn)
-        value, slope = alone.mean(axis=-1), alone @ eta / (eta @ eta)
-        left = np.abs(alone - value[..., None] - slope[..., None] * eta) ** 2
+        value, slope = alone.sum(axis=-1) / geometry.counts, np.vecdot(levers, alone) / leverage
+        left = np.abs(alone - value[..., None] * geometry.mask - slope[..., None] * levers) ** 2
         sources = [[*range(l), *range(l + 1, L), l, l] for l in range(L)]
         pair = parent.take(np.repeat(np.arange(N), L)).with_sources(np.tile(sources, (N, 1)))
-        beat, noise = slope * value.conj() / (2j * np.pi), left.mean(axis=(2, 3)) * len(eta) / max(len(eta) - 2, 1)
-        return cls(pair, value.reshape(N * L, -1), beat.reshape(N * L, -1), noise.reshape(-1, 1))
+        beat, noise = (
+            slope * value.conj() / (2j * np.pi),
+            left.sum(axis=3).mean(axis=2) / max(geometry.counts.mean() - 2, 1),
+        )
+        return cls(
+            pair, value.reshape(N * L, -1), beat.reshape(N * L, -1), noise.reshape(-1, 1), leverage.reshape(-1, 1)
+        )
 
     def on_both_sides(self, model: Model, gap: Array, ratio: Array, unequal: bool) -> list[Candidates]:
         return [self._split(model, gap, ratio, unequal), self._split(model, -gap, ratio.conj(), unequal)]
@@ -57,7 +66,7 @@ class Isolated(NamedTuple):
         gain, stated = np.log((np.abs(self.value) ** 2 + 1e-30) / (power + _DEEPEST_NULL)) / 2, model.stated[GAIN]
         gain = np.clip(gain - gain.mean(axis=1, keepdims=True), -1, 1) * (unequal and stated != 0)
         at = self.pair.without(FADING).with_error(GAIN, gain, gain.var(axis=1) if stated is None else stated)
-        return at.freed(np.clip(u, *model.field), phases)
+        return model.moved(at, u).freed(phases)
 
 
 def by_splitting(model: Model, parent: Candidates) -> list[Candidates]:

@@ -26,7 +26,7 @@ def misfit(samples: Array, axis: int, eta: Array) -> float:
     eigen = Eigenvalues.of(columns)
     rank = max([r for r in range(1, min(live.sum(), 5)) if eigen.stands_out(r)[0]], default=1)
     u = np.nan_to_num(music(Problem(columns[:, None], geometry, rank)).u)
-    return float(free_energy(columns, geometry, u)[0] / (np.abs(columns) ** 2).sum()) + _FLOOR
+    return float(free_energy(columns[:, None], geometry, u)[0] / (np.abs(columns) ** 2).sum()) + _FLOOR
 
 
 def fades(samples: Array, axis: int) -> bool:

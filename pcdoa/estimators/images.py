@@ -1,0 +1,86 @@
+"""What a geometry cannot tell apart: each source's mirror image and its aliases, and the notes that say so."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.estimators.common.algebra import directions_of, summed_power
+from pcdoa.estimators.common.sky import Search
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.model import shapes
+from pcdoa.model.charts import wrapped
+from pcdoa.model.checks import Array
+from pcdoa.model.geometry import Geometry
+
+TWIN = 0.99  # the squared correlation of two directions' responses, from which they are aliases
+_MOST_ALIASES = 8  # on either side
+
+
+class Images(NamedTuple):
+    """Bearings and elevations (B, L, A) in degrees, with NaN last, and the trials that have an ``alias`` among them."""
+
+    bearings: Array
+    elevations: Array
+    alias: Array
+
+
+def images_of(fit: Fit, problem: Problem) -> Images:
+    """An image below a flat array has its source's bearing, and is left to the notes."""
+    geometry, (u, tilt) = problem.geometry, directions_of(fit, problem.geometry)
+    tilt = 0 * u if tilt is None else tilt
+    others = _line_aliases(geometry, u, tilt) if geometry.straight else _round_aliases(problem, fit, u, tilt)
+    bearings, elevations = geometry.chart.degrees(*others)
+    if geometry.face is not None and geometry.face[2] < shapes.ALIGNED:
+        each = np.c_[u[..., None], others[0]], np.c_[tilt[..., None], others[1]]
+        mirrored = geometry.chart.degrees(*geometry.chart.reflected(*each, geometry.face))
+        open_ = True if fit.settled is None else ~fit.settled[..., None]
+        bearings, elevations = np.c_[np.where(open_, mirrored[0], np.nan), bearings], np.c_[mirrored[1], elevations]
+    bearings = np.where(np.isnan(fit.u)[..., None], np.nan, wrapped(bearings, 180))
+    order = np.argsort(np.isnan(bearings), axis=-1, kind="stable")[..., : np.isfinite(bearings).sum(-1).max(initial=0)]
+    bearings, elevations = (np.take_along_axis(one, order, -1) for one in (bearings, elevations + 0 * bearings))
+    return Images(bearings, elevations, np.asarray((np.isfinite(others[0] + fit.u[..., None])).any(axis=(1, 2))))
+
+
+def _line_aliases(geometry: Geometry, u: Array, tilt: Array) -> tuple[Array, Array]:
+    steps = np.arange(1, min(int(2 / geometry.period), _MOST_ALIASES) + 1) * geometry.period
+    aliases = u[..., None] + np.stack([-steps, steps], axis=1).ravel()
+    return np.where(np.abs(aliases) <= 1, aliases, np.nan), tilt[..., None] + 0 * aliases
+
+
+def _round_aliases(problem: Problem, fit: Fit, u: Array, tilt: Array) -> tuple[Array, Array]:
+    """Further peaks of each source's own beam that are as high as its main one."""
+    geometry, raised = problem.geometry, fit.raised is not None and bool(fit.raised.any())
+    if not u.size:
+        return np.zeros((*u.shape, 0)), np.zeros((*u.shape, 0))
+    waves = geometry.responses(u.reshape(-1, 1), tilt.reshape(-1, 1))
+
+    def beam(at: Array, up: Array | None) -> Array:
+        return summed_power(waves, geometry, at, up) / (waves.shape[2] * geometry.counts.sum())
+
+    at, up = Search(replace(problem, grid_u=None), raised).peaks(beam, _MOST_ALIASES, rounds=2)
+    own = geometry.seen(u.reshape(-1, 1), tilt.reshape(-1, 1))
+    other = np.linalg.norm(geometry.seen(at, up) - own, axis=-1) * geometry.length > 0.5
+    at = np.where(other & (beam(at, up) > TWIN), at, np.nan)
+    return at.reshape(*u.shape, -1), (0 * at if up is None else up).reshape(*u.shape, -1)
+
+
+def notes_of(fit: Fit, geometry: Geometry) -> tuple[str, ...]:
+    """How to read the angles, and what the array leaves open."""
+    if not (found := np.isfinite(fit.u)).any():
+        return ()
+    raised = fit.raised is not None and bool(fit.raised.any())
+    open_ = geometry.face is not None and (fit.settled is None or not fit.settled[found].all())
+    if geometry.straight:
+        side = "The array cannot tell front from back: each source may as well stand behind it, at 180° less its angle."
+        level = "A source above or below the array reads as a smaller angle."
+        return (side,) * open_ + (level,) * (not raised)
+    if geometry.face is not None and geometry.face[2] >= shapes.ALIGNED:
+        side, open_ = (
+            "A flat array cannot tell above from below, so the sources are given as above it.",
+            open_ and raised,
+        )
+    else:
+        side = "A flat array cannot tell its two sides apart, so the sources are given as in front of it, or above."
+    compass = "Bearings run from +y towards +x, as on a compass with x east and y north."
+    return (compass, *(side,) * open_, *("The sources were taken as level with the array.",) * (not raised))

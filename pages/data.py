@@ -1,5 +1,6 @@
 """A workbench for a measured file. assets/files.js holds the open files, and sends them again if they are lost."""
 
+import base64
 import json
 import math
 from typing import Any
@@ -23,6 +24,8 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported
+from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors
+from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
 from pcdoa.plots.style import to_json
 from pcdoa.web.cache import cache
@@ -42,11 +45,11 @@ TOO_LARGE = (
     f"The upload is too large: the limit is {MAX_FILE_BYTES // 10**6} MB. The command line reads longer recordings."
 )
 FOLDS = {
-    "Time series": ("sample_rate", "band", "dc", "raw", "channels"),
+    "Time series": ("sample_rate", "band", "time", "dc", "raw", "channels"),
     "Frequency and positions": ("frequency", "speed", "starts", "xi", "xi_std", "across", "across_std", "phase_std"),
     "Calibration": ("calibration", "reference", "reference_deg"),
-    "Errors of the array": ("gain_std_db", "heading_std_deg", "sensor_std_deg", "near"),
-    "Variable, axes and sign": ("key", "axes", "sign"),
+    "Errors of the array": ("gain_std_db", "heading_std_deg", "sensor_std_deg", "near", "elevation"),
+    "Variable, axes and sign": ("key", "axes", "snapshots", "sign"),
     "Number formats": ("parts", "magnitude_unit", "phase_unit", "decimal"),
 }
 
@@ -71,16 +74,18 @@ def layout(**query: Any) -> Component:
         dcc.Upload(prompt, id="upload", multiple=True),
         fold("Simulated examples", html.Div(examples, className="examples")),
         html.Div(id="axes"),
-        *controls("spacing", "subarray_size", "sources", "method", "compare", "positions"),
+        *controls("spacing", "sensors"),
+        dcc.Upload(html.Button("Load a table of sensors", type="button"), id="table", max_size=MAX_TABLE_BYTES),
+        *controls("subarray_size", "sources", "method", "compare", "positions"),
         html.Div([button("Reset", "reset"), button("Copy link", "copyLink")], className="actions"),
         *(fold(title, *controls(*names)) for title, names in FOLDS.items()),
         html.Datalist(id="variable-names"),
     ]
     cards = [
-        plot("bearings", "Bearings", "A ray is as long as its source is strong. Its wedge is the 95% interval."),
+        plot("bearings", "Bearings", "A ray is as long as its source is strong, and the shade is the 95% interval."),
         card("Sources", "found"),
         plot("band", "Spectrum of the time series", "Drag across a peak to use that band."),
-        plot("sensors", "The sensors, as they were cut"),
+        plot("sensors", "The array"),
         plot("zoom", "Spectra around the sources"),
         plot("side-by-side", "Methods side by side", "Bars are 95% intervals."),
         card("Each method's answer", "compared", "wide"),
@@ -189,6 +194,17 @@ def save(source: Upload | Example, file: Opened, kind: str) -> None:
     else:
         set_props("notice", {"children": "There are no results to save yet."})
     reply()
+
+
+@callback(Input("table", "contents"), State("table", "filename"), prevent_initial_call=True)
+def load_table(sent: Any, name: Any) -> None:
+    if sent:
+        set_props("table", {"contents": None})
+        try:
+            data = base64.b64decode(str(sent).partition(",")[2])
+            set_props("change", {"data": {"sensors": read_sensors(Source.of(str(name), data))}})
+        except ValueError as error:
+            reply(refused=str(error))
 
 
 @callback(Input({"example": ALL}, "n_clicks"), prevent_initial_call=True)

@@ -6,7 +6,7 @@ The names in ``__all__`` are the public interface. Subpackages are internal and 
 from pcdoa.estimators.api import estimate, estimate_many
 from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.sweeps import Sweep, sweep
-from pcdoa.io.loading import Recording, load
+from pcdoa.io.loading import Recording, analyse, load
 from pcdoa.model.checks import InputError
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate, simulate_many
@@ -22,6 +22,7 @@ __all__ = [
     "Scene",
     "Simulation",
     "Sweep",
+    "analyse",
     "crb",
     "estimate",
     "estimate_many",

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from pcdoa.cli.output import check_writable, progress_bar, say, write
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import angles_text, learned_text, sources_text, verdict
+from pcdoa.estimators.verdict import alternatives_text, angles_text, learned_text, sources_text, verdict
 from pcdoa.io.analysis import Analysis, analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.io.export import EXPORTS, analysis_json, exported
 from pcdoa.io.interpreting import interpret
-from pcdoa.io.opening import companions, open_paths
+from pcdoa.io.opening import companions, local_choices, open_paths
 from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.model.checks import InputError
 
@@ -34,11 +34,12 @@ def run(options: Namespace) -> None:
     inputs = companions(options.files)
     if options.output:
         check_writable(
-            options.output, [*inputs, *(Path(one) for one in (options.calibration, options.reference) if one)]
+            options.output,
+            [*inputs, *(Path(one) for one in (options.calibration, options.reference, options.sensors) if one)],
         )
         if options.output.suffix[1:].lower() not in EXPORTS:
             raise InputError("The output's name must end in .csv, .json or .npz.")
-    given = Choices.parse({field.name: getattr(options, field.name) for field in fields(Choices)})
+    given = local_choices({field.name: getattr(options, field.name) for field in fields(Choices)})
     contents = open_paths(options.files, given)
     choices, name = with_saved(contents, given), ", ".join(path.name for path in options.files)
     size = sum(path.stat().st_size for path in set(inputs))
@@ -59,9 +60,9 @@ def _report(analysis: Analysis) -> str:
             f"{name}: {angles_text(found) if isinstance(found, Estimate) else found}"
             for name, found in [(main.method, main), *analysis.others.items()]
         ),
-        *filter(None, [sources_text(main), learned_text(main)]),
+        *filter(None, [sources_text(main), alternatives_text(main), learned_text(main)]),
         verdict(main).text + " The ± is one standard deviation." * (main.std_deg is not None),
         *(f"Warning: {warning}" for warning in main.warnings),
-        *(f"Note: {note}" for note in (main.reason, *analysis.reading.notes) if note),
+        *(f"Note: {note}" for note in (main.reason, *main.notes, *analysis.reading.notes) if note),
     ]
     return "\n".join(lines)

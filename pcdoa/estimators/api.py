@@ -149,11 +149,12 @@ def _estimate(
         None if grid_deg is None else _grid(grid_deg, straight),
         measurement.elevation,
         measurement.snapshots,
+        measurement.bins,
     )
     fit = run_method(method, problem) if n_sources or method.models_errors else _counted(model, method, problem)
 
     series: Array | Callable[[], Array] | None = None
-    if method.models_errors and T > 1 and fit.u.size:
+    if method.models_errors and T > 1 and fit.u.size and fit.ratios is None:
         kept = replace(problem, X=problem.X.copy(), n_sources=fit.u.shape[1])  # the caller may reuse its array
         series = partial(_series, method.name, kept, trials)
     elif fit.series_u is not None:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, Spreads, checked_spreads
 from pcdoa.model.geometry import Geometry
@@ -22,6 +23,7 @@ class Problem:
     The ``geometry`` has centres (B, K, 3), if any. ``grid_u`` is the user's own search grid, ascending. ``spreads``,
     ``near`` and ``elevation`` are what the user stated of the array's errors and of the wavefronts. A method that
     counts gets an ``n_sources`` of 0 when it should. ``X`` may stand for more ``snapshots``, with their covariance.
+    One trial of a time series may come with its band in ``bins`` too.
     """
 
     X: Array
@@ -32,6 +34,7 @@ class Problem:
     grid_u: Array | None = None
     elevation: bool | None = None
     snapshots: int | None = None
+    bins: Bins | None = None
 
     # Estimators that were written to the released manuals read these five.
     @property
@@ -92,7 +95,7 @@ class Problem:
         """Those snapshots of X (B, T, M̄, K) as trials of their own, (B·T, 1, M̄, K)."""
         X = self.X[:, snapshots]
         geometry = self.geometry.take(np.repeat(np.arange(len(X)), X.shape[1]))
-        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), geometry=geometry, snapshots=None)
+        return replace(self, X=X.reshape(-1, 1, *X.shape[2:]), geometry=geometry, snapshots=None, bins=None)
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ class Fit:
 
     ``tilt`` (B, L) is the chart's second coordinate as an angle. It was fitted in the trials that are ``raised`` (B,),
     and ``covariance_sky`` (B, L, L, 2, 2) is then that of u and the tilt together. A source is ``settled`` (B, L) where
-    the positions tell it from its mirror image.
+    the positions tell it from its mirror image. A fit over a wide band has its bins' ``ratios``.
     """
 
     u: Array
@@ -136,6 +139,7 @@ class Fit:
     raised: Array | None = None
     covariance_sky: Array | None = None
     settled: Array | None = None
+    ratios: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -160,6 +164,7 @@ class Method:
     models_errors: bool = False  # it fits the model of an imperfect array, and can count the sources on it
     takes: Literal["lines", "alike", "any"] = "lines"
     blind: bool = False  # it has no use for the positions
+    wide: Callable[[Problem], Fit | None] | None = None  # for a problem with bins. None leaves it to ``run``
 
     def given(self, problem: Problem) -> Problem:
         """As much of a problem as the method can use."""

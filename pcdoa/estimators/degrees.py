@@ -30,7 +30,7 @@ def described(fit: Fit, problem: Problem, method: str, spectrum: bool, trials: i
     arrays: dict[str, Any] = _in_degrees(fit, straight) | (_spectrum(fit, straight) if spectrum else {})
     arrays |= {"alternatives_deg": images.bearings}
     arrays |= {"alternative_elevations_deg": images.elevations} if "elevation_deg" in arrays else {}
-    raised = {"aliased": images.alias & (not straight), **fit.flags}
+    raised = {"aliased": images.alias & (not straight or fit.ratios is not None), **fit.flags}
     flags = {key: raised[key] for key in FINDINGS if raised.get(key, np.False_).any()}
     return Estimate(
         method=method,

@@ -129,6 +129,20 @@ FINDINGS = {
     "xi_std_assumed": Finding(
         Severity.HARMLESS, "The positions' accuracy was not given, so it was judged from the data."
     ),
+    "too_wide": Finding(
+        Severity.CARE,
+        "The band is too wide for this method, so a source may smear or split. Use ml, aided, music or beamforming, "
+        "or narrow the band.",
+    ),
+    "echoes": Finding(
+        Severity.HARMLESS,
+        "Much arrives from all round, as in a room, so the error bars are widened to allow for echoes.",
+    ),
+    "aperture_unused": Finding(
+        Severity.HARMLESS,
+        "The subarrays share too little of their signals to be joined, so the whole aperture was not used. "
+        "Sources within one subarray's beam may show as one.",
+    ),
     "unconverged": Finding(Severity.CARE, "The sparse solver stopped before it closed its duality gap."),
     "varying": Finding(
         Severity.CARE, "The snapshots disagree by more than noise explains, so the sources or the array may be moving."

@@ -9,8 +9,9 @@ from pcdoa.estimators.common.algebra import directions_of, summed_power
 from pcdoa.estimators.common.sky import Search
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model import shapes
-from pcdoa.model.charts import wrapped
+from pcdoa.model.charts import stacked, wrapped
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.geometry import Geometry
 
 TWIN = 0.99  # the squared correlation of two directions' responses, from which they are aliases
@@ -30,6 +31,8 @@ def images_of(fit: Fit, problem: Problem) -> Images:
     geometry, (u, tilt) = problem.geometry, directions_of(fit, problem.geometry)
     tilt = 0 * u if tilt is None else tilt
     others = _line_aliases(geometry, u, tilt) if geometry.straight else _round_aliases(problem, fit, u, tilt)
+    if fit.ratios is not None:
+        others = np.where(_in_every_bin(geometry, fit.ratios, (u, tilt), others), others[0], np.nan), others[1]
     bearings, elevations = geometry.chart.degrees(*others)
     if geometry.face is not None and geometry.face[2] < shapes.ALIGNED:
         each = np.c_[u[..., None], others[0]], np.c_[tilt[..., None], others[1]]
@@ -40,6 +43,17 @@ def images_of(fit: Fit, problem: Problem) -> Images:
     order = np.argsort(np.isnan(bearings), axis=-1, kind="stable")[..., : np.isfinite(bearings).sum(-1).max(initial=0)]
     bearings, elevations = (np.take_along_axis(one, order, -1) for one in (bearings, elevations + 0 * bearings))
     return Images(bearings, elevations, np.asarray((np.isfinite(others[0] + fit.u[..., None])).any(axis=(1, 2))))
+
+
+def _in_every_bin(geometry: Geometry, ratios: Array, own: tuple[Array, Array], others: tuple[Array, Array]) -> Array:
+    """Which aliases (B, L, A) a wide band leaves standing."""
+    shifts = stacked(geometry.chart.unit(*others)) - stacked(geometry.chart.unit(*own))[:, :, None]
+    paths = np.einsum("blai,kmi->blakm", np.nan_to_num(shifts), geometry.offsets)
+    beams = [
+        np.abs((phasor(2 * np.pi * ratio * paths) * geometry.mask).sum(axis=-1)) ** 2
+        for ratio in ratios[:: len(ratios) // 32 + 1]
+    ]
+    return np.mean(beams, axis=0) @ (1 / geometry.counts) > TWIN * geometry.counts.sum()
 
 
 def _line_aliases(geometry: Geometry, u: Array, tilt: Array) -> tuple[Array, Array]:

@@ -6,6 +6,8 @@ from pcdoa.estimators.baselines.subspace import music, root_rare, spectral_rare
 from pcdoa.estimators.contract import Method
 from pcdoa.estimators.likelihood.fitting import fit_model
 from pcdoa.estimators.paper.bss import bss_mf, bss_nls
+from pcdoa.estimators.wideband import baselines as wide
+from pcdoa.estimators.wideband.fitting import fit_wide
 from pcdoa.model.checks import InputError
 
 
@@ -62,6 +64,7 @@ METHODS = {
             takes="any",
             blind=True,
             models_errors=True,
+            wide=fit_wide,
         ),
         Method(
             "aided",
@@ -74,6 +77,7 @@ METHODS = {
             needs_positions=True,
             takes="any",
             models_errors=True,
+            wide=fit_wide,
         ),
         Method(
             "root-rare",
@@ -127,6 +131,7 @@ METHODS = {
             lambda T, M, K, L: 0.1 + M**2 * L / 2500,
             takes_snapshots=True,
             takes="any",
+            wide=wide.music,
             blind=True,
         ),
         Method(
@@ -136,6 +141,7 @@ METHODS = {
             "baseline",
             beamforming,
             lambda T, M, K, L: L * (1 + T * K * (M + 10) / 300),
+            wide=wide.beamforming,
             takes="any",
             takes_snapshots=True,
         ),

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from pcdoa.estimators.registry import METHODS
+from pcdoa.io.placing import parse_sensors
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
@@ -57,10 +58,10 @@ def _axes(raw: Any, name: str) -> str:
     return letters
 
 
-def _band(raw: Any, name: str) -> tuple[float, float]:
+def _span(form: str, raw: Any, name: str) -> tuple[float, float]:
     ends = re.split(r"\s*[:,;]\s*|\s+", raw.strip(" []()").replace("−", "-")) if isinstance(raw, str) else raw
     if not hasattr(ends, "__len__") or len(ends) != 2:
-        raise InputError(f"{name} must be LOW:HIGH in Hz, such as 1900:2100.")
+        raise InputError(f"{name} must be {form}.")
     low, high = (checks.number(end, name, -1e18, 1e18) for end in ends)
     if low >= high:
         raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}.")
@@ -118,16 +119,22 @@ class Choices:
     sample_rate: float | None = _typed("Sample rate (Hz)", "Of a time series, in hertz.", _real(1e-6, 1e15))
     band: tuple[float, float] | None = _typed(
         "Band (Hz)",
-        "The part of the spectrum to use, LOW:HIGH. Real samples default to one round the frequency.",
-        _band,
+        "The part of the spectrum to use, LOW:HIGH, of any width. Real samples default to one round the frequency.",
+        partial(_span, "LOW:HIGH in Hz, such as 1900:2100"),
     )
+    time: tuple[float, float] | None = _typed(
+        "Time (s)",
+        "The part of the recording to use, START:END.",
+        partial(_span, "START:END in seconds, such as 2:3.5"),
+    )
+    snapshots: int | None = _typed("Snapshots", "How many went into a covariance.", _count(1, 10**15))
     dc: str | None = _one_of("DC offset", "Each channel's mean over time.", {"remove": "Remove it", "keep": "Keep it"})
     calibration: str | None = _typed("Calibration", "A variable that holds a factor for each sensor.", _name)
     reference: str | None = _typed(
         "Reference", "A variable that holds a known source's recording, to divide out.", _name
     )
     reference_deg: float | None = _typed(
-        "Reference at (°)", "That source's direction. The default is 0.", _real(-90, 90)
+        "Reference at (°)", "That source's direction. The default is 0.", _real(-180, 180)
     )
     sign: str | None = _one_of(
         "Sign convention",
@@ -138,6 +145,11 @@ class Choices:
         "Sensor spacing",
         "From sensor to sensor, in wavelengths; in metres if you also set the frequency here.",
         _real(1e-9, 1e6),
+    )
+    sensors: str | None = _typed(
+        "Sensors (m)",
+        "ring:COUNT:RADIUS, from +y and clockwise; or a table with the columns x, y, and perhaps z and subarray.",
+        parse_sensors,
     )
     frequency: float | None = _typed(
         "Frequency (Hz)", "The carrier in hertz, such as 77e9. Lengths are then in metres.", _real(1e-3, 1e18)
@@ -175,6 +187,7 @@ class Choices:
     )
     across_std: float | None = _typed("Error across", "Their standard deviation, in the spacing's unit.", _real(0, 1e9))
     near: bool | None = _typed("Curved wavefronts", "yes or no. The default is to judge by the data.", checks.truth)
+    elevation: bool | None = _typed("Elevations", "yes or no. The default is to judge by the data.", checks.truth)
     parts: str | None = _one_of("Pairs of values", "How real numbers pair up into complex samples.", PARTS)
     magnitude_unit: str | None = _one_of("Magnitude unit", "Of a magnitude.", {"linear": "Linear", "db": "dB"})
     phase_unit: str | None = _one_of("Phase unit", "Of a phase.", {"deg": "Degrees", "rad": "Radians"})
@@ -202,7 +215,7 @@ class Choices:
 
     def as_text(self) -> dict[str, str]:
         """The given settings as a flag or a text box takes them. ``parse`` turns them back."""
-        return {name: _text(value, ":" if name == "band" else ",") for name, value in self.given().items()}
+        return {name: _text(value, ":" if name in ("band", "time") else ",") for name, value in self.given().items()}
 
 
 def _text(value: Any, separator: str) -> str:

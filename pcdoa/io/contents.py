@@ -20,6 +20,7 @@ _MOST_WORDS = 32  # in a list of texts that is kept, as one for each axis would 
 AXES_SUFFIX = ".axes"  # of the text that names a variable's axes: a word for each, or "?"
 FILES = "pcdoa_files"  # the text that lists several files' names, one a line
 PLACE = "pcdoa_place"  # the text by which a file sorts among the others, if not by its name
+SENSORS = "pcdoa_sensors"  # the text of a table of sensors that came with the files
 SCENE = "pcdoa_simulated_scene"  # the text that marks a file as simulated, and says from what
 
 Variable = Array | Stream

@@ -20,11 +20,19 @@ def _listed(values: Array | None) -> Any:
     return None if values is None else np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
 
 
+def _each_listed(rows: Array | None) -> list[list[float]] | None:
+    return None if rows is None else [row[np.isfinite(row)].tolist() for row in rows]
+
+
 def _estimate_json(found: Estimate) -> dict[str, Any]:
     return {
         "method": found.method,
         "theta_deg": _listed(found.theta_deg),
         "std_deg": _listed(found.std_deg),
+        "elevation_deg": _listed(found.elevation_deg),
+        "elevation_std_deg": _listed(found.elevation_std_deg),
+        "alternatives_deg": _each_listed(found.alternatives_deg),
+        "alternative_elevations_deg": _each_listed(found.alternative_elevations_deg),
         "power_db": _listed(found.power_db),
         "gap_std_deg": _listed(found.gap_std_deg),
         "range": _listed(found.range),
@@ -43,19 +51,19 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
 
 
 def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
-    snapshots, sensors, subarrays = analysis.reading.measurement.X.shape
+    _, sensors, subarrays = analysis.reading.measurement.X.shape
     return _estimate_json(analysis.main) | {
         "format_version": FORMAT_VERSION,
         "file": name,
         "variable": analysis.reading.key,
         "simulated": is_simulated(analysis.contents),
-        "snapshots": snapshots,
+        "snapshots": analysis.reading.snapshots,
         "sensors": sensors,
         "subarrays": subarrays,
         "shape": list(analysis.reading.axes.shape),
         "axes": analysis.reading.axes.letters,
         "band_hz": analysis.reading.band and list(analysis.reading.band),
-        "notes": list(analysis.reading.notes),
+        "notes": [*analysis.reading.notes, *analysis.main.notes],
         "settings": json.loads(json.dumps(analysis.choices.given())),
         "others": {
             method: {"refused": found} if isinstance(found, str) else _estimate_json(found)
@@ -77,17 +85,29 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
                     None if values is None or not len(values) else values[l]
                     for values in (found.theta_deg, found.std_deg, found.power_db, found.range, found.range_std)
                 )
-                level = verdict(found).level
-                rows.append([*origin, found.method, l + 1, theta, std, " ".join(found.warnings), *more, level, *cells])
+                raised = [None if one is None else one[l] for one in (found.elevation_deg, found.elevation_std_deg)]
+                others = " ".join(f"{one:.4f}" for one in (_each_listed(found.alternatives_deg) or [[]] * (l + 1))[l])
+                first = [
+                    *origin,
+                    found.method,
+                    l + 1,
+                    theta,
+                    std,
+                    " ".join(found.warnings),
+                    *more,
+                    verdict(found).level,
+                ]
+                rows.append([*first, *cells, *raised, others])
     header = ["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"]
-    return as_csv([*header, "power_db", "range_wavelengths", "range_std_wavelengths", "verdict_level", *scene], rows)
+    header += ["power_db", "range_wavelengths", "range_std_wavelengths", "verdict_level", *scene]
+    return as_csv([*header, "elevation_deg", "elevation_std_deg", "alternatives_deg"], rows)
 
 
 def _analysis_npz(analysis: Analysis, name: str) -> bytes:
     contents, choices, reading = analysis.contents, analysis.choices, analysis.reading
     if not fits_a_file(contents):
         contents = measured_contents(contents, reading.measurement, reading.notes)
-        kept = {name: getattr(choices, name) for name in ("method", "compare", "near")}
+        kept = {name: getattr(choices, name) for name in ("method", "compare", "near", "elevation")}
         size = reading.measurement.X.shape[1]
         choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=reading.n_sources, **kept)
     return save(contents, choices, analysis_json(analysis, name))

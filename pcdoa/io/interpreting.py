@@ -1,6 +1,6 @@
 """The row of steps from a file's variables to a measurement. Nothing is assumed without saying so.
 
-choose → pair up → name the axes → cut → gather snapshots → calibrate → screen → Measurement
+choose → pair up → name the axes → cut → gather snapshots → calibrate → screen → Measurement → split a wide band
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,20 +14,23 @@ from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
 from pcdoa.io.precedence import Facts, MisfitError, is_positive
-from pcdoa.io.saving import saved_results, saved_texts
+from pcdoa.io.saving import saved_results, saved_texts, with_kept
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import Band, Spectrum, band_of, spectrum_of
 from pcdoa.io.steps.calibrating import unused_caveats
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
 from pcdoa.io.steps.conditioning import Setup, by_calibration, by_reference, gather
-from pcdoa.io.steps.coordinates import on_a_line
-from pcdoa.io.steps.cutting import Layout, lay_out
+from pcdoa.io.steps.coordinates import with_points
+from pcdoa.io.steps.covariances import counted_by, from_covariance
+from pcdoa.io.steps.cutting import lay_out
+from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats, silenced
 from pcdoa.io.steps.sensors import Sensors, sensors_of
-from pcdoa.io.steps.series import Progress, Series
-from pcdoa.io.steps.units import IN_METRES
+from pcdoa.io.steps.series import Progress, Series, during
+from pcdoa.io.steps.splitting import split
+from pcdoa.io.steps.units import IN_METRES, with_the_bands_frequency
 from pcdoa.io.steps.values import Caveat, Remarks, Samples
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
@@ -52,9 +55,14 @@ class Reading:
     sensors: Sensors
 
     @property
+    def snapshots(self) -> int:
+        return self.measurement.snapshots or len(self.measurement.X)
+
+    @property
     def size_text(self) -> str:
-        T, M, K = self.measurement.X.shape
-        return f"{K} subarray{'s' * (K > 1)} of {M} sensors, {T} snapshot{'s' * (T > 1)}"
+        (_, M, K), T = self.measurement.X.shape, self.snapshots
+        most = "up to " * (len(set(self.measurement.geometry.counts)) > 1)
+        return f"{K} subarray{'s' * (K > 1)} of {most}{M} sensors, {T} snapshot{'s' * (T > 1)}"
 
 
 @dataclass(frozen=True)
@@ -90,9 +98,10 @@ def survey(contents: Contents, choices: Choices) -> Survey:
         except InputError as error:
             seen["problem"] = error
         spectrum = None
-        if "samples" in seen and "T" in seen["axes"].short:
+        if "samples" in seen and "T" in seen["axes"].short and not seen["samples"].snapshots:
             with suppress(InputError):  # the problem says the same
                 series = Series.of(seen["samples"].values, seen["axes"].letters)
+                series = during(series, choices.time, seen.get("rate"))
                 spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
     return Survey(
         key_options(contents), seen.get("key"), seen.get("axes"), spectrum, seen.get("reading"), seen.get("problem")
@@ -115,15 +124,24 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         _check_one_rate(others)
     clues = Clues(Samples(chosen.key, chosen.parts[0], chosen.letters, chosen.stack), choices, timing, None, saved)
     yield {"key": chosen.key, "rate": timing.rate} | _first_sight(clues)
-    samples: Samples = noted(pair_up(chosen, choices, timing, bool(facts.chosen("eta") or facts.chosen("positions"))))
-    clues = replace(clues, samples=samples)
+    placed = bool(choices.sensors or facts.chosen("eta") or facts.chosen("positions"))
+    is_matrix = len(chosen.parts) == 1 and (choices.snapshots or parse_name(chosen.key).stem == "covariance")
+    samples: Samples = clues.samples if is_matrix else noted(pair_up(chosen, choices, timing, placed))
+    samples = noted(from_covariance(samples, others, choices))
+    if samples.snapshots:
+        choices, timing = replace(choices, axes="TM", dc="keep", band=None, time=None), timing._replace(rate=None)
+    clues = replace(clues, samples=samples, choices=choices, timing=timing)
     yield _first_sight(clues)
+    if samples.real:
+        choices = with_the_bands_frequency(facts, choices)
+        timing = facts.timing(choices)
 
     shape, before = samples.values.shape, len(said)
     in_metres = any(IN_METRES in note for note in saved_texts(saved, "notes"))
     while True:
-        meta: Metadata = noted(on_a_line(noted(read_metadata(facts, choices, shape, in_metres)), shape))
-        axes: Axes = noted(name_axes(replace(clues, meta=meta)))
+        meta: Metadata = with_points(noted(read_metadata(facts, choices, shape, in_metres)), shape)
+        axes, remarks = name_axes(replace(clues, meta=meta))
+        said += () if samples.snapshots else remarks
         yield {"axes": axes, "samples": samples}
         if axes.question:
             raise axes.question
@@ -134,39 +152,47 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         except MisfitError as error:
             facts = facts.without(_bystander(error, meta))
             del said[before:]
+    series = during(series, choices.time, timing.rate)
     band = band_of(series, choices, timing, float(layout.geometry.aperture))
     yield {"axes": axes, "band": band}
 
     setup = Setup(series, samples.counts, axes, layout, band, timing, choices)
-    rows, retuned = noted(gather(setup, progress))
-    if retuned != 1 and meta.in_metres:
-        layout = layout.scaled(retuned)
-        said.append(f"The signal lies at {retuned * (timing.frequency or 0):.6g} Hz, which sets the wavelength.")
-    if len(rows) == 1 and series.K >= LONG_SERIES and not told and layout.xi is None and not choices.dc:
+    rows, snapshots, retuned, signal = noted(gather(setup, progress))
+    hertz, factors = timing.frequency or (sum(band) / 2 if band and series.real else None), np.ones(rows.shape[1])
+    if retuned != 1 and meta.in_metres and hertz:
+        layout, hertz = layout.mapped(retuned * np.eye(3)), retuned * hertz
+        said.append(f"The signal lies at {hertz:.6g} Hz, which sets the wavelength.")
+    if len(rows) == 1 and series.K >= LONG_SERIES and not told and layout.centres is None and not choices.dc:
         said += dc_caveats(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
     used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
-    used |= {"format_version", *chosen.names}
+    used |= {"format_version", *chosen.names, *[str(counted_by(others))] * bool(samples.snapshots)}
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
-        rows, used = rows * noted(step(correction, replace(setup, layout=layout))), used | correction.names
+        factors, used = noted(step(correction, replace(setup, layout=layout))), used | correction.names
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
     said += _unused(contents, others, used, layout, rows.shape[1], choices)
 
     checks.check_size(len(rows), *layout.members.shape)
-    X = noted(silenced(rows[:, layout.members]))
+    X = noted(silenced(layout.cut(rows := rows * factors), layout.members >= 0))
     spreads: dict[str, Any] = meta.spreads | {"xi_std": layout.xi_std}
-    measurement = measure(X, layout.eta, xi=layout.xi, across=layout.across, near=choices.near, **spreads)
+    measurement = measure(X, **layout.arguments, near=choices.near, elevation=choices.elevation, **spreads)
+    measurement = with_kept(replace(measurement, snapshots=samples.snapshots or snapshots), contents)
+    if signal:
+        measurement = noted(split(measurement, setup, signal, hertz, factors, progress))
     warnings = [str(remark) for remark in said if isinstance(remark, Caveat)]
-    was_cut = layout.line is not None and layout.members.shape != (len(layout.line), 1)
+    line = layout.points[:, 0] if layout.points is not None and measurement.geometry.collinear else None
+    was_cut = (
+        line is not None and layout.members.shape != (len(line), 1) and not (measurement.bins and measurement.bins.wide)
+    )
     reading = Reading(
         replace(measurement, warnings=(*warnings, *measurement.warnings)),
         chosen.key,
         tuple(remark for remark in said if not isinstance(remark, Caveat)),
         meta.n_sources,
         meta.truth_deg,
-        (rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1], layout.line) if was_cut and layout.line is not None else None,
+        (rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1], line) if was_cut and line is not None else None,
         axes,
         band,
         sensors_of(layout, measurement.geometry.used),

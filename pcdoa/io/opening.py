@@ -4,15 +4,20 @@ import posixpath
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import FILES, MAX_FILE_BYTES, PLACE, Budget, Collector, Contents, check_bytes, printable
+from pcdoa.io.contents import FILES, MAX_FILE_BYTES, PLACE, SENSORS, Budget, Collector, Contents, check_bytes, printable
 from pcdoa.io.names import label_of, natural
 from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
 from pcdoa.io.readers.formats import read_each
 from pcdoa.io.readers.numpy_files import NPY_NAME
+from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, lists_sensors, read_sensors
 from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members
 from pcdoa.io.saving import restored
 from pcdoa.io.streams import Source
@@ -40,6 +45,33 @@ def open_paths(paths: Sequence[Path], choices: Choices) -> Contents:
     return contents
 
 
+def open_variables(variables: Mapping[str, Any]) -> Contents:
+    """Arrays and texts under their names, as a file would hold them."""
+    found = Collector("In-memory")
+    for name, value in variables.items():
+        try:
+            found.add(str(name), np.asarray(value))
+        except ValueError:
+            raise InputError(f"{printable(str(name))} must be a rectangular array of numbers.") from None
+    return found.contents()
+
+
+def local_choices(values: Mapping[str, Any]) -> Choices:
+    """``Choices.parse`` for someone whose disk this is, so that ``sensors`` may name a file."""
+    table = values.get("sensors")
+    if isinstance(table, PathLike) or (isinstance(table, str) and _exists(Path(table))):
+        values = {**values, "sensors": read_sensors(Source.at(Path(table), MAX_TABLE_BYTES))}
+    return Choices.parse(values)
+
+
+def _exists(path: Path) -> bool:
+    """Pipes count too."""
+    try:
+        return path.exists() and not path.is_dir()
+    except (OSError, ValueError):
+        return False
+
+
 def companions(paths: Sequence[Path]) -> list[Path]:
     """Some files, and those beside them that SigMF makes a part of them."""
     found = dict.fromkeys(paths)
@@ -56,10 +88,7 @@ def companions(paths: Sequence[Path]) -> list[Path]:
 
 
 def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
+    return _exists(path) and path.is_file()
 
 
 def _sources(paths: Sequence[Path]) -> list[Source]:
@@ -79,6 +108,13 @@ def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
         check_count(len(files))
     if len({file.name for file in files}) < len(files):
         raise InputError("Two of the files have the same name, so their order is unknown. Rename or leave out one.")
+    if len(files) > 1 and len(tables := list(filter(lists_sensors, files))) == 1:
+        contents = _read([one for one in files if one is not tables[0]], choices)
+        return replace(contents, texts={**contents.texts, SENSORS: read_sensors(tables[0])})
+    return _read(files, choices)
+
+
+def _read(files: Sequence[Source], choices: Choices) -> Contents:
     found = read_each(files, choices, Budget())
     if len(found) == 1:
         return restored(next(iter(found.values())))

@@ -50,7 +50,10 @@ class Fact(NamedTuple):
 
     @property
     def values(self) -> Array:
-        return np.atleast_1d(checks.numbers(self.array, self.name).squeeze())
+        """A row of NaN among the coordinates of several subarrays stands for no sensor, and passes."""
+        absent = np.isnan(self.array).all(axis=-1, keepdims=True) & (self.array.ndim == 3) if self.array.ndim else False
+        values = np.where(absent, np.nan, checks.numbers(np.where(absent, 0, self.array), self.name))
+        return np.atleast_1d(values.squeeze())
 
     @property
     def number(self) -> float:

@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import MAX_FILE_BYTES, SCENE, Contents, Variable, damaged
+from pcdoa.io.contents import MAX_FILE_BYTES, SCENE, SENSORS, Contents, Variable, damaged
 from pcdoa.io.packing import write_npz
 from pcdoa.io.streams import Stream
+from pcdoa.model import checks
+from pcdoa.model.arrays import arguments_of
+from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.simulation import Simulation
 
 FORMAT_VERSION = 1
 _SETTINGS, _RESULTS, _REMARKS = "pcdoa_settings", "pcdoa_results", "pcdoa_remarks"
+KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in Bins._fields))
 
 
 def save(contents: Contents, choices: Choices, results: Mapping[str, Any] | None = None) -> bytes:
     remarks = [contents.notes, contents.warnings] if contents.notes or contents.warnings else None
     ours = {_SETTINGS: choices.given(), _RESULTS: results, _REMARKS: remarks}
-    texts = {name: text for name, text in contents.texts.items() if name not in ours}
+    texts = {name: text for name, text in contents.texts.items() if name not in (*ours, SENSORS)}
     texts |= {name: json.dumps(value) for name, value in ours.items() if value is not None}
     arrays = {name: _stored(variable) for name, variable in contents.variables.items()}
     arrays |= {name: np.array(text) for name, text in texts.items() if name not in arrays}
@@ -50,14 +54,30 @@ def fits_a_file(contents: Contents) -> bool:
 
 def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
     """What a long recording came to, in the documented format, to be saved in its place."""
-    arrays = {"X": measurement.X} | {name: getattr(measurement.geometry, name) for name in ("eta", "xi", "across")}
-    arrays |= measurement.spreads
+    arrays: dict[str, Any] = {"X": measurement.X} | arguments_of(measurement.geometry) | dict(measurement.spreads)
+    arrays |= dict(zip(KEPT, (measurement.snapshots, *(measurement.bins or ())), strict=False))
     variables = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
-    if measurement.X.nbytes > 0.9 * MAX_FILE_BYTES:
-        variables["X"] = measurement.X.astype(np.complex64)
+    if sum(one.nbytes for one in variables.values()) > 0.9 * MAX_FILE_BYTES:
+        variables |= {name: one.astype(np.complex64) for name, one in variables.items() if one.dtype.kind == "c"}
     texts = {name: text for name, text in contents.texts.items() if name == SCENE}
     note = "The recording was too long to save, so this file holds the snapshots that were made of it."
     return Contents(contents.format, variables, texts, (*notes, note), measurement.warnings)
+
+
+def with_kept(measurement: Measurement, contents: Contents) -> Measurement:
+    """With the count of snapshots and the bins that ``measured_contents`` saved."""
+    count, *parts = (contents.variables.get(name) for name in KEPT)
+    if count is not None:
+        measurement = replace(measurement, snapshots=checks.whole(count, KEPT[0], 1, 10**15))
+    if parts[0] is None:
+        return measurement
+    X, ratios, counts, rest, step, wide = map(checks.numbers, parts, KEPT[1:], (complex, *[float] * 5))
+    sizes = {one.shape for one in (ratios, counts, rest)}
+    if X.ndim != 4 or not X.size or sizes != {X.shape[:1]} or step.ndim or wide.ndim or min(ratios.min(), step) <= 0:
+        raise damaged(".npz")
+    if X.shape[2:] != measurement.X.shape[1:]:
+        raise InputError("The file holds a wide band as it was cut, and it cannot be cut anew. Open the recording.")
+    return replace(measurement, bins=Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide)))
 
 
 def restored(contents: Contents) -> Contents:
@@ -88,8 +108,9 @@ def saved_choices(contents: Contents) -> Choices:
 
 
 def with_saved(contents: Contents, choices: Choices) -> Choices:
-    """``choices`` laid over any that were saved in the file."""
-    return Choices(**saved_choices(contents).given() | choices.given())
+    """``choices`` laid over any that were saved in the file, and over a table of sensors that came with it."""
+    table = Choices.parse({"sensors": contents.texts.get(SENSORS)})
+    return Choices(**saved_choices(contents).given() | table.given() | choices.given())
 
 
 def saved_results(contents: Contents) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
 from pcdoa.model.arrays import check_sensors, geometry_of, side_by_side
+from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.errors import Spreads, checked_spreads
 from pcdoa.model.geometry import Geometry
@@ -23,6 +24,7 @@ class Measurement:
     ``X`` is (T, M̄, K), after a leading axis where it holds many trials. It has the sensors that the
     ``geometry`` uses, of which the first stands at zero, and zeros for a single channel that is out of use.
     ``warnings`` says what was left out. ``X`` may stand for more ``snapshots``, with their covariance.
+    Where they are of a band that may be too wide to take as one, ``bins`` has that band too.
     """
 
     X: Array
@@ -32,6 +34,7 @@ class Measurement:
     warnings: tuple[str, ...]
     elevation: bool | None = None
     snapshots: int | None = None
+    bins: Bins | None = None
 
 
 def measure(

@@ -1,48 +1,83 @@
-"""An estimate as bearings from the array."""
+"""An estimate as bearings from the array: on half a compass, on a whole one, or on the sky."""
 
 import numpy as np
 
 from pcdoa.estimators.result import Estimate
 from pcdoa.model.checks import Array
-from pcdoa.plots.style import GREY, GUIDE, SOURCE_COLOURS, Figure, axis, figure, label, line, tabled, tint
+from pcdoa.plots.style import GREY, GUIDE, SOURCE_COLOURS, Figure, Trace, axis, dots, figure, label, line, tabled, tint
 
 _DEPTH_DB = 30  # from the rim to the centre
-_SPOKES_DEG = np.arange(-90, 91, 30)
+_QUIET: Figure = GUIDE | {"showlegend": False}
 
 
 def _point(theta_deg: Array | float, radius: Array | float) -> tuple[Array, Array]:
     return radius * np.sin(np.radians(theta_deg)), radius * np.cos(np.radians(theta_deg))
 
 
-def bearings_figure(found: Estimate) -> Figure:
-    """A ray for each source, as long as it is strong, in a wedge that is its 95% interval."""
-    arc, faint = np.r_[np.linspace(-90, 90, 61), np.nan], tint(GREY, 0.35)
+def bearings_figure(found: Estimate, straight: bool) -> Figure:
+    """Level sources are rays, as long as they are strong. Raised ones are spots, with the zenith in the middle.
+
+    The shade is the 95% interval, and an open mark is a direction that the array cannot tell from the source's.
+    """
+    half = 90 if straight and not (np.abs(found.theta_deg) > 90).any() else 180
+    raised, drawn = found.elevation_deg is not None, np.flatnonzero(np.isfinite(found.theta_deg))
+    spokes_deg, arc = np.arange(-half + 30 * (half > 90), half + 1, 30), np.r_[np.linspace(-half, half, 121), np.nan]
     rings = _point(np.tile(arc, 3), np.repeat([1 / 3, 2 / 3, 1], len(arc)))
-    spokes = _point(np.repeat(_SPOKES_DEG, 3), np.tile([0, 1, np.nan], len(_SPOKES_DEG)))
-    quiet: Figure = GUIDE | {"showlegend": False}
-    across, up = np.c_[rings, spokes]
-    traces = [line("Grid", across, up, faint, width=1, **quiet)]
-    unknown = np.full(len(found.theta_deg), np.nan)
-    stds, powers, ranges = (unknown if one is None else one for one in (found.std_deg, found.power_db, found.range))
-    for l in np.flatnonzero(np.isfinite(found.theta_deg)):
-        theta, half, colour = found.theta_deg[l], 1.96 * stds[l], SOURCE_COLOURS[l]
-        length = max(1 + np.nan_to_num(powers[l]) / _DEPTH_DB, 0.12)
-        if half > 0:
-            wedge = _point(
-                np.r_[0, np.linspace(max(theta - half, -90), min(theta + half, 90), 25)], np.r_[0, [length] * 25]
-            )
-            traces.append(
-                line("Interval", *wedge, colour, width=0, fill="toself", fillcolor=tint(colour, 0.25), **quiet)
-            )
-        row = {"theta_deg": [theta], "low_deg": theta - half, "high_deg": theta + half, "power_db": powers[l]}
-        ray = line(f"Source {l + 1}", *_point(theta, np.array([0, length])), colour, width=3, mode="lines+markers")
-        traces.append(
-            ray | tabled(**row, range_wavelengths=ranges[l]) | {"marker": {"size": [0, 11]}, "hoverinfo": "name"}
-        )
-    notes = [label(f"{theta}°".replace("-", "−"), *map(float, _point(theta, 1.11))) for theta in _SPOKES_DEG.tolist()]
-    if found.power_db is not None:
-        notes += [label(text, ring / 3, -0.07) for ring, text in enumerate(("−20", "−10", "0 dB"), start=1)]
-    x, y = axis("", (-1.22, 1.22), visible=False), axis("", (-0.14, 1.2), visible=False, scaleanchor="x")
-    drawn = figure(traces, x, y, left=0, right=0, annotations=notes, showlegend=True)
-    drawn["layout"]["margin"]["b"] = 0
-    return drawn
+    across, up = np.c_[rings, _point(np.repeat(spokes_deg, 3), np.tile([0, 1, np.nan], len(spokes_deg)))]
+    traces = [line("Grid", across, up, tint(GREY, 0.35), width=1, **_QUIET)]
+    traces += [trace for l in drawn for trace in (_spot if raised else _ray)(found, l, half)]
+    notes = [label(f"{theta}°".replace("-", "−"), *map(float, _point(theta, 1.13))) for theta in spokes_deg.tolist()]
+    levels = ("60° up", "30°", "0°") if raised else () if found.power_db is None else ("−20", "−10", "0 dB")
+    notes += [label(text, ring / 3 - 0.1 * (half > 90), -0.07) for ring, text in enumerate(levels, start=1)]
+    x, y = (
+        axis("", (-1.25, 1.25), visible=False),
+        axis("", (-0.14 if half == 90 else -1.22, 1.22), visible=False, scaleanchor="x"),
+    )
+    whole = figure(traces, x, y, left=0, right=0, annotations=notes, showlegend=True)
+    whole["layout"]["margin"]["b"] = 0
+    return whole
+
+
+def _of(values: Array | None, l: int) -> float:
+    return np.nan if values is None else values[l]
+
+
+def _row(found: Estimate, l: int) -> Figure:
+    theta, reach = found.theta_deg[l], 1.96 * _of(found.std_deg, l)
+    row = {"theta_deg": [theta], "low_deg": theta - reach, "high_deg": theta + reach}
+    row |= {"power_db": _of(found.power_db, l), "range_wavelengths": _of(found.range, l)}
+    return tabled(**row, elevation_deg=_of(found.elevation_deg, l)) | {"hoverinfo": "name"}
+
+
+def _shade(found: Estimate, l: int, inner: float, outer: float, half: float) -> list[Trace]:
+    theta, reach, colour = found.theta_deg[l], min(1.96 * _of(found.std_deg, l), 180), SOURCE_COLOURS[l]
+    if not reach > 0:
+        return []
+    arc = np.linspace(theta - reach, theta + reach, 25).clip(*(-90, 90) if half == 90 else (-360, 360))
+    outline = _point(np.r_[arc, arc[::-1]], np.repeat([inner, outer], 25))
+    return [line("Interval", *outline, colour, width=0, fill="toself", fillcolor=tint(colour, 0.25), **_QUIET)]
+
+
+def _others(found: Estimate, l: int, radius: Array | float, half: float) -> list[Trace]:
+    if found.alternatives_deg is None or not (shown := np.abs(found.alternatives_deg[l]) <= half).any():
+        return []
+    x, y = (part[shown] for part in _point(found.alternatives_deg[l], radius))
+    marks = dots(f"Or source {l + 1}", x, y, SOURCE_COLOURS[l], "circle-open", 11, hoverinfo="name")
+    return [marks | tabled(theta_deg=found.alternatives_deg[l][shown])]
+
+
+def _ray(found: Estimate, l: int, half: float) -> list[Trace]:
+    length = max(1 + np.nan_to_num(_of(found.power_db, l)) / _DEPTH_DB, 0.12)
+    ends = _point(found.theta_deg[l], np.array([0, length]))
+    ray = line(f"Source {l + 1}", *ends, SOURCE_COLOURS[l], width=3, mode="lines+markers") | _row(found, l)
+    return [*_shade(found, l, 0, length, half), ray | {"marker": {"size": [0, 11]}}, *_others(found, l, length, half)]
+
+
+def _spot(found: Estimate, l: int, half: float) -> list[Trace]:
+    """One that is below the horizon is drawn as its image above, and points down."""
+    up, reach = _of(found.elevation_deg, l), np.nan_to_num(1.96 * _of(found.elevation_std_deg, l))
+    radius = 1 - np.clip(abs(up) + np.array([0, reach, -reach]), 0, 90) / 90
+    name, symbol = (f"Source {l + 1}", "circle") if up >= 0 else (f"Source {l + 1}, below", "triangle-down")
+    spot = dots(name, *_point(found.theta_deg[l], radius[:1]), SOURCE_COLOURS[l], symbol, 12) | _row(found, l)
+    others = up if found.alternative_elevations_deg is None else found.alternative_elevations_deg[l]
+    return [*_shade(found, l, radius[1], radius[2], half), spot, *_others(found, l, 1 - np.abs(others) / 90, half)]

@@ -24,6 +24,7 @@ from pcdoa.plots.style import (
 )
 
 _MOST_POINTS = 1000
+_SPECK = 0.15  # of the array's span: the room that its subarrays may take together
 _CYCLIC = [[0, "#33304d"], [0.25, BLUE], [0.5, "#f2f2ee"], [0.75, ORANGE], [1, "#33304d"]]
 
 
@@ -72,23 +73,37 @@ def band_figure(frequencies: Array, power_db: Array, band: tuple[float, float] |
     return figure(traces, x, axis("Power (dB)", (floor, 3)), note, showlegend=True, **more)
 
 
-def sensors_figure(along: Array, across: Array, subarray: Array, placed: bool) -> Figure:
-    """A row for each subarray, so that those that overlap or are far apart can still be told apart."""
-    every = len(along) // (4 * _MOST_POINTS) + 1
-    along, across, row = along[::every], across[::every], subarray[::every] + 1
+def sensors_figure(points: Array, subarray: Array, placed: bool) -> Figure:
+    """The array from above and to scale, or from the front if it stands upright.
+
+    Where the subarrays are specks at that scale, each is enlarged about its middle.
+    """
+    every = len(points) // (4 * _MOST_POINTS) + 1
+    points, subarray = points[::every], subarray[::every]
+    up = 2 if np.ptp(points[:, 2]) > 3 * np.ptp(points[:, 1]) + 1e-6 else 1
+    middles = np.array(
+        [points[subarray == k].mean(axis=0) if k >= 0 else one for k, one in zip(subarray, points, strict=True)]
+    )
+    size, span = np.abs(points - middles).max(), np.ptp(points, axis=0).max()
+    times = max(int(float(f"{_SPECK * span / max(size, 1e-9) / np.sqrt(subarray.max() + 1):.1g}")), 1)
+    times = times if times > 2 and not (subarray < 0).any() and np.ptp(points[:, up]) > 4 * size else 1
+    x, y = (middles + times * (points - middles))[:, [0, up]].T
     traces = [
-        dots(name, along[kept], row[kept], colour, symbol, 8)
-        | tabled(along_wavelengths=along[kept], across_wavelengths=across[kept], subarray=row[kept])
-        for name, kept, colour, symbol in (("In use", row > 0, BLUE, "triangle-down"), ("Unused", row == 0, GREY, "x"))
+        dots(name, x[kept], y[kept], colour, symbol, 8)
+        | tabled(
+            **{f"{axis}_wavelengths": points[kept, n] for n, axis in enumerate("xyz")}, subarray=subarray[kept] + 1
+        )
+        | {"text": [f"Subarray {k + 1}" * (k >= 0) for k in subarray[kept].tolist()], "hoverinfo": "text"}
+        for name, kept, colour, symbol in (
+            ("In use", (subarray >= 0) & (subarray % 2 == 0), BLUE, "circle"),
+            ("In use, next subarray", (subarray >= 0) & (subarray % 2 == 1), ORANGE, "diamond"),
+            ("Unused", subarray < 0, GREY, "x"),
+        )
         if kept.any()
     ]
-    x = axis("Position along the axis (λ)" if placed else "Set out in a row: their positions are unknown")
-    return figure(
-        traces,
-        x,
-        _counting("Subarray k", int(row.max())) | {"range": [row.min() - 0.6, row.max() + 0.6]},
-        showlegend=True,
-    )
+    title = f"x (λ){f', each subarray {times} times its size' * (times > 1)}"
+    across = axis(title if placed else "Set out in a row: their positions are unknown")
+    return figure(traces, across, axis(f"{'xyz'[up]} (λ)", scaleanchor="x"), showlegend=True)
 
 
 def offsets_figure(offsets_deg: Array) -> Figure:

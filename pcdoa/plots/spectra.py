@@ -24,14 +24,14 @@ from pcdoa.plots.style import (
 
 Span = tuple[float, float]
 
-FIELD = (-90.0, 90.0)
+FIELD, CIRCLE = (-90.0, 90.0), (-180.0, 180.0)
 _BINS = 400
 
 
-def zoom_span(theta_deg: Array, least: float) -> Span:
+def zoom_span(theta_deg: Array, least: float, field: Span = FIELD) -> Span:
     """The sources with room on either side, of at least ``least`` degrees."""
     room = max(0.9 * float(np.ptp(theta_deg)), least)
-    return max(float(theta_deg.min()) - room, -90), min(float(theta_deg.max()) + room, 90)
+    return max(float(theta_deg.min()) - room, field[0]), min(float(theta_deg.max()) + room, field[1])
 
 
 def steady_span(theta_deg: Array) -> Span:
@@ -61,7 +61,7 @@ def power_figure(
 ) -> Figure:
     top = 7 if any(trace["mode"] == "markers" for trace in traces) else 3
     truth = [] if truth_deg is None else [uprights("Truth", truth_deg, (floor, top))]
-    ticks: Figure = {"dtick": 30} if span == FIELD else {}
+    ticks: Figure = {"dtick": span[1] / 3} if span in (FIELD, CIRCLE) else {}
     return figure(
         traces + truth, axis("Direction θ (°)", span, **ticks), axis("Relative power (dB)", (floor, top)), note
     )

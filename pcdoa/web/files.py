@@ -33,6 +33,7 @@ _MENUS = {
     "method": {"": "Auto"} | _METHODS,
     "positions": {"": "Use any that are known", "withhold": "Withhold them"},
     "near": {"": "Work it out", "yes": "Yes", "no": "No"},
+    "elevation": {"": "Work it out", "yes": "Fit them", "no": "The sources are level"},
 }
 _HINTS = {
     "spacing": "such as 0.5",
@@ -40,6 +41,8 @@ _HINTS = {
     "frequency": "such as 77e9",
     "subarray_size": "to cut a long array",
     "band": "such as 1900:2100",
+    "time": "such as 2:3.5",
+    "sensors": "such as ring:5:0.25",
 }
 _ABOUT_THE_ANSWER = ("sources", "method", "compare")  # these carry over to the next file
 
@@ -85,7 +88,7 @@ def switch_to(upload: Upload, values: Values) -> Values:
         saved = as_values(with_saved(upload.contents(choices), Choices()))
     except Question:
         saved = {}
-    settings = {"compare": kept["compare"]} | saved if saved else kept
+    settings = ({"compare": kept["compare"]} if set(saved) - {"sensors"} else kept) | saved
     return UNSET | NO_FILE | settings | {"file": upload.id, "name": upload.name}
 
 

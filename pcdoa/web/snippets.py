@@ -89,13 +89,8 @@ def resolution(study: ResolutionStudy) -> str:
 
 
 def recording(analysis: Analysis, name: str) -> str:
-    given = analysis.choices.given()
-    settings = "".join(f", {key}={value!r}" for key, value in given.items() if key not in ("method", "compare"))
+    settings = "".join(f", {key}={value!r}" for key, value in analysis.choices.given().items() if key != "compare")
     return (
-        f"import pcdoa\n\ndata = pcdoa.load({name!r}{settings})\n"
-        f"found = pcdoa.estimate(\n    data.X, data.eta, data.n_sources, {given.get('method', 'auto')!r},\n"
-        "    xi=data.xi, xi_std=data.xi_std, across=data.across, across_std=data.across_std, near=data.near,\n"
-        "    phase_std_deg=data.phase_std_deg, gain_std_db=data.gain_std_db,\n"
-        "    heading_std_deg=data.heading_std_deg, sensor_std_deg=data.sensor_std_deg,\n)\n"
-        "print(found.theta_deg, found.std_deg, data.warnings + found.warnings)\n"
+        f"import pcdoa\n\nfound = pcdoa.analyse({name!r}{settings})\n"
+        "print(found.theta_deg, found.std_deg, found.warnings)\n"
     )

@@ -7,13 +7,22 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import angles_text, gaps_text, learned_text, range_text, verdict, with_bar
+from pcdoa.estimators.verdict import (
+    alternatives_text,
+    angles_text,
+    gaps_text,
+    learned_text,
+    range_text,
+    strength_text,
+    verdict,
+    with_bar,
+)
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Question, is_simulated, whole_beam
 from pcdoa.io.names import Rank
 from pcdoa.model.errors import ERRORS
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure
-from pcdoa.plots.spectra import FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
+from pcdoa.plots.spectra import CIRCLE, FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
 from pcdoa.plots.style import GREY, Figure, label_of, line, message_figure
 from pcdoa.web import snippets
 from pcdoa.web.controls import button, field
@@ -81,7 +90,11 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
             banner(judged.level, angles_text(main).capitalize(), detail),
             html.Ul([html.Li(warning) for warning in main.warnings], className="warnings") if main.warnings else None,
         ],
-        "found": [_sources(main), *_errors(main)],
+        "found": [
+            _sources(main),
+            html.P(" ".join([*main.notes, alternatives_text(main)]), className="hint"),
+            *_errors(main),
+        ],
         "compared": results_table(results, {}),
         "read": [
             _geometry(analysis),
@@ -108,16 +121,18 @@ def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str
     }
     if not len(found):
         return figures
-    span, reference = zoom_span(found, 0.02 * beam if len(found) > 1 else 0.3 * beam), whole_beam(reading)
+    straight = reading.measurement.geometry.straight
+    field = FIELD if straight and np.abs(found).max() <= 90 else CIRCLE
+    span, reference = zoom_span(found, (0.02 if len(found) > 1 else 0.3) * beam, field), whole_beam(reading)
 
     def spectra(within: Span) -> Figure:
         whole = [line("Whole aperture's beam", *in_view(*reference, within), GREY, width=1.5)] if reference else []
         return power_figure(whole + spectrum_lines(results, within), reading.truth_deg, within)
 
     return figures | {
-        "bearings": bearings_figure(main),
+        "bearings": bearings_figure(main, straight),
         "zoom": spectra(span),
-        "whole-field": spectra(FIELD),
+        "whole-field": spectra(field),
         "side-by-side": estimates_figure(results, reading.truth_deg, span),
     }
 
@@ -140,21 +155,24 @@ def _axes(axes: Axes, key: str | None) -> list[Component]:
 
 
 def _sources(found: Estimate) -> Component:
-    def column(values: Any) -> Any:
-        return np.full(len(found.theta_deg), np.nan) if values is None else values
-
-    rows = []
-    for l, parts in enumerate(
-        zip(*map(column, (found.theta_deg, found.std_deg, found.power_db, found.range, found.range_std)), strict=True)
-    ):
-        theta, std, power, distance, distance_std = parts
-        cells = [
-            "not found" if np.isnan(theta) else with_bar(theta, std, "°"),
-            "" if np.isnan(power) else f"{power:.1f} dB".replace("-", "−"),
-            "" if np.isnan(distance) else range_text(distance, distance_std),
+    def angles(values: Any, stds: Any) -> list[str]:
+        bars = np.full(len(values), np.nan) if stds is None else stds
+        return [
+            "not found" if np.isnan(one) else with_bar(one, std, "°") for one, std in zip(values, bars, strict=True)
         ]
-        rows.append(html.Tr([html.Th(l + 1, scope="row"), *map(html.Td, cells)]))
-    return table(["Source", "Bearing", "Strength", "Range"], rows)
+
+    columns = {"Bearing": angles(found.theta_deg, found.std_deg)}
+    if found.elevation_deg is not None:
+        columns["Elevation"] = angles(found.elevation_deg, found.elevation_std_deg)
+    if found.power_db is not None:
+        columns["Strength"] = [strength_text(level) * np.isfinite(level).item() for level in found.power_db]
+    if found.range is not None and found.range_std is not None:
+        columns["Range"] = list(map(range_text, found.range, found.range_std))
+    rows = [
+        html.Tr([html.Th(l + 1, scope="row"), *map(html.Td, cells)])
+        for l, cells in enumerate(zip(*columns.values(), strict=True))
+    ]
+    return table(["Source", *columns], rows)
 
 
 def _errors(found: Estimate) -> list[Component]:
@@ -175,11 +193,12 @@ def _errors(found: Estimate) -> list[Component]:
 
 def _geometry(analysis: Analysis) -> Component:
     geometry = analysis.reading.measurement.geometry
-    eta, xi, step = geometry.eta, geometry.xi, geometry.spacing
-    sensors = f"{abs(step):.4g} λ apart" if step else "at " + ", ".join(f"{place:.4g}" for place in eta[:16]) + " λ"
-    places = "No subarray positions are used." if xi is None else f"The subarrays span {np.ptp(xi):.4g} λ."
+    step, placed = geometry.spacing, geometry.places is not None
+    sensors = f"Sensors are {abs(step):.4g} λ apart" if step else f"A subarray spans {geometry.length:.4g} λ"
+    span = float(geometry.aperture) - geometry.length
+    places = f"The subarrays span {span:.4g} λ." if placed else "No subarray positions are used."
     return html.P(
-        f"{analysis.contents.format} file, variable {analysis.reading.key}. Sensors are {sensors}, "
+        f"{analysis.contents.format} file, variable {analysis.reading.key}. {sensors}, "
         f"so one subarray's beam is {geometry.beam_deg():.3g}° wide. {places}"
     )
 

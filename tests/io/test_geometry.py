@@ -52,9 +52,9 @@ def test_a_slanting_line_that_runs_backwards_names_the_sign(opened, X):
         ETA % 2 + 0.7j * (ETA // 2),
     ],
 )
-def test_circles_arcs_and_planes_are_refused_by_name(opened, X, points):
-    with pytest.raises(InputError, match="not lie on a line: they form a circle"):
-        opened({"X": X, "positions": np.c_[points.real, points.imag]})
+def test_circles_arcs_and_planes_keep_their_coordinates(opened, X, points):
+    found = opened({"X": X, "positions": np.c_[points.real, points.imag]})
+    assert found.eta[:, 0] + 1j * found.eta[:, 1] == pytest.approx(points - points[0]) and found.xi is None
 
 
 def test_unequal_subarrays_use_the_sensors_that_they_share(opened, X):

@@ -59,8 +59,8 @@ def test_axes_and_keys_are_there_after_a_refusal(seen, X):
 def test_the_sensors_as_they_were_cut(seen, X):
     line = X.T.ravel()[:12] * (np.arange(12) // 3 != 3)
     sensors = seen(npy(line), spacing=0.5, subarray_size=3, starts="0,4,9").reading.sensors
-    assert sensors.subarray[np.argsort(sensors.along)].tolist() == [0, 0, 0, -1, 1, 1, 1, -1, -1, -1, -1, -1]
-    assert sensors.placed and np.sort(sensors.along) == pytest.approx(np.arange(12) / 2)
+    assert sensors.subarray[np.argsort(sensors.points[:, 0])].tolist() == [0, 0, 0, -1, 1, 1, 1, -1, -1, -1, -1, -1]
+    assert sensors.placed and np.sort(sensors.points[:, 0]) == pytest.approx(np.arange(12) / 2)
     assert not seen(npy(X)).reading.sensors.placed
 
 

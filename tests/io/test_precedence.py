@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from benchmarks.recordings import npz, written
-from pcdoa import InputError, Scene, simulate
+from pcdoa import Scene, simulate
 from pcdoa.io import exported
 
 ETA = np.arange(8) / 2
@@ -64,8 +64,8 @@ def test_a_list_refines_the_spacing_that_it_agrees_with(opened, X):
     sparse = np.array([0, 1, 2, 4, 7, 8, 10, 11]) / 2
     assert opened({"X": X, "d": 0.5, "ant_pos": sparse}).eta == pytest.approx(sparse)
     ring = 0.65 * np.exp(2j * np.pi * np.arange(8) / 8)
-    with pytest.raises(InputError, match="circle"):
-        opened({"X": X, "d": 0.5, "ant_pos": np.c_[ring.real, ring.imag]})
+    points = np.c_[ring.real, ring.imag]
+    assert opened({"X": X, "d": 0.5, "ant_pos": points}).eta[:, :2] == pytest.approx(points - points[0])
 
 
 def test_a_length_that_makes_sense_in_either_unit_is_a_warning(opened, X):

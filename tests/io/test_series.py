@@ -76,13 +76,13 @@ def test_the_signals_own_frequency_sets_the_wavelength(analysed):
     assert found.main.theta_deg == pytest.approx([25], abs=0.05) and "2036" in " ".join(found.reading.notes)
 
 
-def test_hiss_stays_one_source_and_too_wide_a_band_is_named(analysed, seen):
+def test_hiss_stays_one_source_however_wide_the_band(analysed, opened):
     file = wav(16_000, sound(noise(8001), M=10, theta=-38))
-    found = analysed(file, **SOUND).main
-    assert found.theta_deg == pytest.approx([-38], abs=0.2) and verdict(found).level == "good"
-    assert "too wide" in seen(file, **SOUND, band="1500:2500").reading.measurement.warnings[0]
-    complex_hiss = npz(X=noise(500, 1) * tone(1, 8) + 0.1 * noise(500, 8), fs=1e8, fc=1e9)
-    assert "--band" in seen(complex_hiss, spacing=0.5).reading.measurement.warnings[0]
+    for band in (None, "1500:2500", "100:7900"):
+        found = analysed(file, **SOUND, band=band).main
+        assert found.theta_deg == pytest.approx([-38], abs=0.2) and verdict(found).level == "good"
+    assert "pcdoa.analyse" in opened(file, **SOUND, band="1500:2500").warnings[0]
+    assert "too_wide" in analysed(file, **SOUND, band="1500:2500", method="root-rare", subarray_size=5).main.flags
 
 
 def test_a_pulse_at_the_very_start_is_not_faded_away(analysed):

@@ -31,9 +31,10 @@ def merged(parts: Sequence[tuple[Array, Fit]]) -> Fit:
         if name in ("flags", "errors"):
             keys = dict.fromkeys(key for _, fit in parts for key in getattr(fit, name))
             joined[name] = {key: gathered(lambda fit, n=name, k=key: getattr(fit, n).get(k)) for key in keys}  # type: ignore[misc]
-        elif not name.startswith("spectrum"):
+        elif name not in ("spectrum", "spectrum_u", "ratios"):
             joined[name] = gathered(lambda fit, n=name: getattr(fit, n))  # type: ignore[misc]
     drawn = next((fit for _, fit in parts if fit.spectrum), None)
+    joined["ratios"] = parts[-1][1].ratios
     return Fit(**joined) if drawn is None else Fit(**joined, spectrum=spectrum, spectrum_u=drawn.spectrum_u)
 
 

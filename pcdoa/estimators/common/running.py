@@ -61,8 +61,12 @@ def run_method(method: Method, problem: Problem) -> Fit:
     problem = method.given(problem)
     check_needs(method, problem)
     run, (B, T, _, _) = partial(_in_batches, method), problem.X.shape
+    if problem.bins and method.wide and (fit := method.wide(problem)):
+        missing = np.asarray(np.isnan(fit.u).any(axis=1))
+        return replace(ascending(fit), flags={**fit.flags, "missing": missing}, ratios=problem.bins.ratios)
     fit = run(problem) if method.takes_snapshots or T == 1 else over_snapshots(run, problem)
     flags: dict[str, Any] = {
+        "too_wide": np.full(B, problem.bins is not None and problem.bins.wide),
         "missing": np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0),
         "few_snapshots": fit.flags.get("few_snapshots", np.full(B, method.needs_snapshots and problem.n_sources > T)),
     }

@@ -25,19 +25,20 @@ _SAME_PEAK = 0.05  # steps
 class Search:
     """Over level or ``raised`` directions, for the subarrays' own beams or for those of a whole ``aperture``.
 
-    Where those have a mirror image, it keeps to the preferred side.
+    Where those have a mirror image, it keeps to the preferred side. The frequency is ``ratio`` times the geometry's.
     """
 
     problem: Problem
     raised: bool = False
     per_beam: int = 8
     aperture: float | None = None
+    ratio: float = 1.0
 
     @cached_property
     def grid(self) -> Directions:
         if self.raised:
             return self.problem.geometry.chart.of(self._sky.reshape(-1, 3))
-        grid = self.problem.grid(self.aperture, self.per_beam)
+        grid = self.problem.grid(self._length, self.per_beam)
         if self._round and self._mirror is not None and abs(self._mirror[2]) < 1 - shapes.ALIGNED:
             return grid[np.abs(grid) <= np.pi / 2 + grid[1] - grid[0]] + np.arctan2(*self._mirror[:2]), None
         return grid, None
@@ -88,8 +89,12 @@ class Search:
         return lambda u: spectrum(u + shift, None), shift
 
     @property
+    def _length(self) -> float:
+        return (self.aperture or self.problem.geometry.length) * self.ratio
+
+    @property
     def _step(self) -> float:
-        length = max(self.aperture or self.problem.geometry.length, 1)
+        length = max(self._length, 1)
         return 1 / min(_SKY_PER_BEAM * length, max(2 * WIDEST_SKY, 2 * length))
 
     @cached_property

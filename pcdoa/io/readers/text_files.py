@@ -61,6 +61,13 @@ def _numbered(lines: list[str], numbers: Array) -> list[tuple[int, str]]:
 
 
 def read_text(text: str, encoding: str, decimal: str | None) -> Contents:
+    found, headers, columns, numbers = columns_of(text, encoding, decimal)
+    add_table(found, headers, columns, numbers)
+    return found.contents()
+
+
+def columns_of(text: str, encoding: str, decimal: str | None) -> tuple[Collector, list[list[str]], list[Array], Array]:
+    """The notes so far, the last rows of text above the numbers, the columns, and the rows' line numbers."""
     lines = text.translate(_PLAIN).split("\n")
     body = np.flatnonzero([bool(line.strip()) and not _COMMENT.match(line) for line in lines]) + 1
     if len(body) and re.search(r"method,.*,format_version$", lines[body[0] - 1][:5000]):
@@ -81,8 +88,7 @@ def read_text(text: str, encoding: str, decimal: str | None) -> Contents:
     if len(numbers) > 1 and _is_numbering(first.values[:width], table.rows(numbers[1:2])[0]):
         columns, numbers = [column[1:] for column in columns], numbers[1:]
         found.notes.append("The first row numbers the columns, and was left out.")
-    add_table(found, headers, columns, numbers)
-    return found.contents()
+    return found, headers, columns, numbers
 
 
 def _rows(lines: list[tuple[int, str]], separator: str, mark: str, grouping: bool) -> list[_Row]:

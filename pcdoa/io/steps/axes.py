@@ -20,6 +20,7 @@ from pcdoa.io.precedence import Timing, narrowed
 from pcdoa.io.saving import saved_texts
 from pcdoa.io.steps.cutting import size_by_gaps, sized
 from pcdoa.io.steps.evidence import fades, misfit
+from pcdoa.io.steps.layouts import is_straight
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.values import Caveat, Remarks, Samples, spread_over
 from pcdoa.model.checks import MAX_CHANNELS, MAX_SENSORS, MAX_SUBARRAYS, InputError
@@ -108,8 +109,9 @@ class Clues:
     def cut(self, axes: Axes) -> int | None:
         """The subarrays' size, if the sensors' axis would be cut. A size that it has already asks for no cut."""
         size, length = self.choices.subarray_size, axes.size("M")
-        line = sized(self.meta.positions, length) if self.meta and self.meta.eta is None else None
-        if size is None and line is not None:
+        meta = self.meta
+        line = sized(meta.positions, length) if meta and meta.eta is None and meta.groups is None else None
+        if meta and size is None and line is not None and (not meta.points or len(np.unique(line.round(2))) == length):
             return size_by_gaps(line)
         return size if self.choices.starts or size != length else None
 
@@ -123,13 +125,24 @@ class Clues:
         if self.samples.stack and len(self.long_axes) > 2:
             yield Rank.STATED, lambda axes: axes.sensors > 0
         if meta and (listed := meta.stated) is not None:
-            rank = meta.used["eta" if meta.eta is not None else "positions"].rank
+            rank = meta.used[meta.role].rank
+            if meta.groups is not None:
+                sizes = np.bincount(meta.groups)
+                yield (
+                    rank,
+                    lambda axes: (axes.size("M"), axes.size("K")) in ((listed.size, 1), (sizes.max(), len(sizes))),
+                )
+            elif meta.role in meta.points:
+                yield (
+                    rank,
+                    lambda axes: listed.size in (axes.size("M"), self.cut(axes), axes.size("M") * axes.size("K")),
+                )
             if listed.shape == tuple(self.shape[axis] for axis in self.long_axes):
                 # A position beside every sample: sensors run along the axis on which the positions stay closest.
                 spans = [np.ptp(listed, axis=axis).max() or np.inf for axis in range(listed.ndim)]
                 yield rank, lambda axes: axes.sensors == self.long_axes[int(np.argmin(spans))]
             yield rank, lambda axes: {axes.size("M"), self.cut(axes)} & {*listed.shape, listed.size}
-            yield rank, lambda axes: listed.all() and listed.size + 1 in (axes.size("M"), self.cut(axes))
+            yield rank, lambda axes: meta.counted_from_zero and listed.size + 1 in (axes.size("M"), self.cut(axes))
         if meta and (xi := meta.xi) is not None:
             rank, counts = Rank.TOLD if choices.xi else meta.used["xi"].rank, {xi.size, xi.size + bool(xi.all())} - {1}
             yield rank, lambda axes: (axes.size("M") // cut if (cut := self.cut(axes)) else axes.size("K")) in counts
@@ -196,8 +209,15 @@ class Clues:
         values, size = self.samples.values, self.cut(axes) or axes.size("M")
         if not isinstance(values, np.ndarray) or self.samples.real or self.meta is None or size > axes.size("M"):
             return np.inf
-        eta = self.meta.eta_for(size)
-        return misfit(values, axes.sensors, np.arange(size) / 2 if eta is None else eta)
+        meta, eta = self.meta, self.meta.eta_for(size)
+        if (
+            eta is None
+            and meta.points
+            and not is_straight(meta.placed(meta.role, np.asarray(meta.stated))[None, :size], meta.frame)
+        ):
+            return np.inf
+        points = meta.placed("", np.arange(size) / 2) if eta is None else meta.placed(meta.role, eta)
+        return misfit(values, axes.sensors, points @ meta.frame.T)
 
 
 def name_axes(clues: Clues) -> tuple[Axes, Remarks]:

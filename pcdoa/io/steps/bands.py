@@ -10,7 +10,7 @@ from scipy import fft
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.precedence import Timing
-from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered
+from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered, standing_for
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array, InputError
 
@@ -42,10 +42,32 @@ class Spectrum:
 
 
 class Narrowed(NamedTuple):
-    """Snapshots (T, channels), and the frequency of their signal over the stated one."""
+    """Rows (T, channels) that may stand for more ``snapshots``, and their signal's frequency over the stated one."""
 
     rows: Array
-    retuned: float
+    snapshots: int | None = None
+    retuned: float = 1.0
+    signal: "Signal | None" = None
+
+
+class Signal(NamedTuple):
+    """In Hz: its mean and its spread in the recording's own frequencies, and that mean as the wave has it."""
+
+    middle: float
+    spread: float
+    carrier: float | None
+
+    def too_wide(self, aperture: float) -> bool:
+        return bool(self.carrier and aperture * self.spread > _WIDE_SMEAR * abs(self.carrier))
+
+    def caveats(self, aperture: float) -> Remarks:
+        """For where the band cannot be split."""
+        fitting = 2 * _HALF_SMEAR * abs(self.carrier or 0) / max(aperture, 1e-9)
+        text = (
+            f"The band is too wide for an aperture of {aperture:.3g} wavelengths, so a source may smear or split. "
+            f"Narrow it to about {fitting:.2g} Hz with --band."
+        )
+        return (Caveat(text),) * self.too_wide(aperture)
 
 
 def spectrum_of(series: Series, rate: float | None, band: Band | None) -> Spectrum | None:
@@ -82,7 +104,7 @@ def band_of(series: Series, choices: Choices, timing: Timing, aperture: float) -
     if band is None:
         if frequency is None or frequency >= rate / 2:
             hint = " Or give the signal's --frequency." * (frequency is None)
-            raise Question(f"Real samples need a narrow band. {reach}{hint} Which part is wanted?", "band")
+            raise Question(f"Real samples need a band. {reach}{hint} Which part is wanted?", "band")
         half = frequency * min(_HALF_WIDTH, _HALF_SMEAR / max(aperture, 1))
         return frequency - half, min(frequency + half, rate / 2)
     if frequency and not series.real and band[0] >= rate / 2:  # in radio frequencies, and not about the carrier
@@ -126,16 +148,18 @@ def narrowed(
     remarks = (f"The band from {band[0]:.6g} to {band[1]:.6g} Hz gave {T:,} snapshots.", *remarks)
     stated, carrier = timing.frequency, _carrier(series, band, timing, middle)
     ratio = carrier / stated if stated and carrier and carrier > 0 else 1.0
-    remarks += broken.remarks(series) + _too_wide(spread, carrier, aperture * ratio)
-    return Narrowed(rows, ratio if abs(ratio - 1) > _SAME_FREQUENCY else 1.0), remarks
+    ratio = ratio if abs(ratio - 1) > _SAME_FREQUENCY else 1.0
+    return Narrowed(rows, standing_for(rows, T), ratio, Signal(middle, spread, carrier)), remarks + broken.remarks(
+        series
+    )
 
 
-def width_caveats(series: Series, rows: Array, timing: Timing, aperture: float) -> Remarks:
+def signal_of(series: Series, rows: Array, timing: Timing) -> Signal | None:
     """For complex samples that are used whole."""
-    rate, frequency = timing
-    if not rate or not _too_wide(rate / 2, frequency, aperture) or not (found := spectrum_of(series, rate, None)):
-        return ()
-    return _too_wide(_moments(found.frequencies, 10 ** (found.power_db / 10), rows)[1], frequency, aperture)
+    if not timing.rate or not (found := spectrum_of(series, timing.rate, None)):
+        return None
+    middle, spread = _moments(found.frequencies, 10 ** (found.power_db / 10), rows)
+    return Signal(middle, spread, _carrier(series, (-timing.rate / 2, timing.rate / 2), timing, middle))
 
 
 def _tapered(block: Array, longest: int) -> Array:
@@ -190,15 +214,3 @@ def _moments(frequencies: Array, power: Array, rows: Array) -> tuple[float, floa
     weights = power / power.mean() - min(noise, 0.9)
     middle = float(np.clip(np.average(frequencies, weights=weights), frequencies[0], frequencies[-1]))
     return middle, float(np.sqrt(max(np.average((frequencies - middle) ** 2, weights=weights), 0)))
-
-
-def _too_wide(spread: float, carrier: float | None, aperture: float) -> Remarks:
-    if not carrier or aperture * spread <= _WIDE_SMEAR * abs(carrier):
-        return ()
-    fitting = 2 * _HALF_SMEAR * abs(carrier) / aperture
-    return (
-        Caveat(
-            f"The band is too wide for an aperture of {aperture:.3g} wavelengths, so a source may smear or split. "
-            f"Narrow it to about {fitting:.2g} Hz with --band."
-        ),
-    )

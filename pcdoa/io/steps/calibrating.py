@@ -6,11 +6,11 @@ import numpy as np
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.names import correction_of, parse_name
-from pcdoa.io.steps.cutting import Layout
+from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
+from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.directions import to_u
 from pcdoa.model.geometry import Geometry
 
 _CLEAN = 0.9  # the least share of a reference's power that one wavefront should hold
@@ -37,7 +37,8 @@ def calibration_factors(name: str, values: Array, letters: str, M: int, K: int, 
             f"{name} has shape {values.shape}, and the array has {members.shape[1]} subarrays of {len(members)} "
             "sensors. Give a factor for each sensor."
         )
-    factors[members] = values[:, None] if values.shape == members.shape[:1] else values
+    each = np.broadcast_to(values[:, None] if values.shape == members.shape[:1] else values, members.shape)
+    factors[members[members >= 0]] = each[members >= 0]
     return factors
 
 
@@ -48,12 +49,15 @@ def reference_factors(name: str, rows: Array, layout: Layout, direction_deg: flo
         raise InputError(f"The reference {name} is all zeros. Choose another with --reference.")
     _, strengths, modes = np.linalg.svd(rows / np.abs(rows).max(), full_matrices=False)
     response, share = modes[0], strengths[0] ** 2 / (strengths**2).sum()
-    places = np.zeros(len(response)) if layout.line is None else layout.line.copy()
-    sideways = np.zeros(len(response))
-    if layout.line is None or layout.xi is not None:
-        places[layout.members] = layout.eta[:, None] + (0 if layout.xi is None else layout.xi)
-        sideways[layout.members] = 0 if layout.across is None else layout.across
-    wanted = Geometry.line([0], places, sideways).between(to_u([direction_deg]))[:, 0]
+    places, there = (
+        np.zeros((len(response), 3)) if layout.points is None else layout.points.copy(),
+        layout.members.T >= 0,
+    )
+    if layout.points is None or layout.centres is not None:
+        centres = np.zeros((len(there), 3)) if layout.centres is None else layout.centres
+        places[layout.members.T[there]] = (layout.sensors + centres[:, None])[there]
+    array = Geometry(places[None], np.ones((1, len(places)), bool))
+    wanted = array.response(*array.chart.of(stacked(COMPASS.unit(np.radians([direction_deg])))))[:, 0]
     level = np.median(np.abs(response))
     heard = np.abs(response) > 0.02 * level  # dividing by next to nothing would make a channel of pure noise
     factors = np.where(heard, wanted * level / np.where(heard, response, 1), 0)
@@ -71,7 +75,7 @@ def unused_caveats(unused: Mapping[str, tuple[int, ...] | None], layout: Layout,
     found = {}
     for name, shape in unused.items():
         sizes = [size for size in shape or () if size > 1]
-        kind = correction_of(name) or ("calibration" if sizes in ([N], [len(layout.eta)]) else None)
+        kind = correction_of(name) or ("calibration" if sizes in ([N], [len(layout.members)]) else None)
         if kind and kind not in found:
             found[kind] = f"{name} looks like a {kind}, and was not used. To apply it, give --{kind} {name}."
     return tuple(map(Caveat, found.values()))

@@ -11,6 +11,7 @@ import numpy as np
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import AXES_SUFFIX, FILES, Contents, Variable, printable
 from pcdoa.io.names import correction_of, label_of, natural, parse_name
+from pcdoa.io.saving import KEPT
 from pcdoa.io.steps.values import Caveat, Remarks, Values, mapped, spread_over, values_of
 from pcdoa.model.checks import InputError
 
@@ -39,7 +40,7 @@ class Chosen:
 
 def variables_of(contents: Contents) -> dict[str, Variable]:
     """With each run of cells that hold one number, or of such fields, joined into a vector."""
-    variables = dict(contents.variables)
+    variables = {name: one for name, one in contents.variables.items() if name not in KEPT}
     for joined, names in _by_cell(list(variables)).items():
         if len(names) > 1 and joined not in variables and all(variables[name].size == 1 for name in names):
             variables[joined] = np.array([np.ravel(variables.pop(name))[0] for name in names])  # type: ignore[arg-type]
@@ -80,7 +81,7 @@ def choose_samples(contents: Contents, choices: Choices) -> tuple[Chosen, Remark
         if (correction := choose_correction(contents, choices)) and correction.key not in ("X", choices.key):
             aside = correction.names
     variables = {name: one for name, one in contents.variables.items() if name not in aside}
-    return _choose(replace(contents, variables=variables), choices.key)
+    return _choose(replace(contents, variables=variables), choices.key, whole=bool(choices.sensors))
 
 
 def choose_correction(contents: Contents, choices: Choices, samples: Chosen | None = None) -> Chosen | None:
@@ -97,8 +98,11 @@ def choose_correction(contents: Contents, choices: Choices, samples: Chosen | No
     return found
 
 
-def _choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[Chosen, Remarks]:
-    """The variables that ``key`` names, or without one those that are plainly the samples."""
+def _choose(contents: Contents, key: str | None, setting: str = "key", whole: bool = False) -> tuple[Chosen, Remarks]:
+    """The variables that ``key`` names, or without one those that are plainly the samples.
+
+    Unequal subarrays stay ``whole`` where a list will say which sensors each has.
+    """
     variables, found = variables_of(contents), options(contents)
     remarks: Remarks = ()
     if key is None:
@@ -113,8 +117,9 @@ def _choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[
         return Chosen(key, members, tuple(values_of(variables[name]) for name in members[0]), letters, ""), remarks
     if len({(len(member), variables[member[0]].dtype.kind == "c") for member in members}) > 1:
         raise InputError(f"Of the variables in {printable(key)}, some are complex and some not. Choose like ones.")
-    parts = tuple(stacked([values_of(variables[name]) for name in names], key) for names in zip(*members, strict=True))
-    sizes = sorted({variables[member[0]].shape for member in members})
+    each = [[values_of(variables[name]) for name in names] for names in zip(*members, strict=True)]
+    each = [_filled(values) for values in each] if whole else each
+    parts, sizes = tuple(stacked(values, key) for values in each), {one.shape for one in each[0]}
     listed = ", ".join(member[0] for member in members[:12]) + " and more" * (len(members) > 12)
     remarks += (f"{len(members)} arrays were stacked on a new first axis, in this order: {listed}.",)
     if len({int(np.prod(size)) for size in sizes}) > 1:
@@ -122,6 +127,19 @@ def _choose(contents: Contents, key: str | None, setting: str = "key") -> tuple[
         remarks += (Caveat(f"They differ in size, so of each the first {shared} values, which all share, were used."),)
     letters = "?" + (letters if len(letters) == len(parts[0].shape) - 1 else "?" * (len(parts[0].shape) - 1))
     return Chosen(key, members, parts, letters, "cells" if _CELL.search(first) else "variables"), remarks
+
+
+def _filled(parts: list[Values]) -> list[Values]:
+    """Series with as many channels as the widest, of which the further ones are zero."""
+    if {len(part.shape) for part in parts} != {2}:
+        return parts
+    axis = int(np.argmin(np.max([part.shape for part in parts], axis=0)))
+    most = max(part.shape[axis] for part in parts)
+
+    def fill(block: np.ndarray) -> np.ndarray:
+        return np.pad(block, [(0, (most - size) * (n == axis)) for n, size in enumerate(block.shape)])
+
+    return [part if part.shape[axis] == most else mapped(fill, [part]) for part in parts]
 
 
 def stacked(parts: Sequence[Values], key: str) -> Values:

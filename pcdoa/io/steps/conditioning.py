@@ -7,13 +7,13 @@ import numpy as np
 from pcdoa.io.choices import Choices
 from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.axes import Axes
-from pcdoa.io.steps.bands import Band, Narrowed, band_of, narrowed, width_caveats
+from pcdoa.io.steps.bands import Band, Narrowed, band_of, narrowed, signal_of
 from pcdoa.io.steps.calibrating import calibration_factors, reference_factors
 from pcdoa.io.steps.choosing import Chosen
-from pcdoa.io.steps.cutting import Layout
+from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.screening import dc_caveats, without_dc
-from pcdoa.io.steps.series import Progress, Series, snapshots
+from pcdoa.io.steps.series import Progress, Series, snapshots, standing_for
 from pcdoa.io.steps.values import Remarks, spread_over, whole
 from pcdoa.model.checks import Array, InputError
 
@@ -30,6 +30,14 @@ class Setup:
     timing: Timing
     choices: Choices
 
+    @property
+    def centred(self) -> bool:
+        """Whether each channel loses its mean."""
+        return self.choices.dc == "remove" or (self.counts and self.choices.dc is None)
+
+    def signed(self, values: Array) -> Array:
+        return values.conj() if self.choices.sign == "minus" else values
+
 
 def gather(setup: Setup, progress: Progress | None = None) -> tuple[Narrowed, Remarks]:
     """Snapshots (T, channels) of the band, without their DC offset if that is wanted, and with our sign."""
@@ -37,15 +45,15 @@ def gather(setup: Setup, progress: Progress | None = None) -> tuple[Narrowed, Re
     if band is None:
         rows, remarks = snapshots(series, progress)
         rows, more = without_dc(rows, dc, setup.counts)
-        found, remarks = Narrowed(rows, 1.0), remarks + more + width_caveats(series, rows, setup.timing, aperture)
+        count, signal = standing_for(rows, series.length * series.runs), signal_of(series, rows, setup.timing)
+        found, remarks = Narrowed(rows, count, signal=signal), remarks + more
     else:
-        centred = dc == "remove" or (setup.counts and dc is None)
-        found, remarks = narrowed(series, band, setup.timing, aperture, centred, progress)
-        if centred:
+        found, remarks = narrowed(series, band, setup.timing, aperture, setup.centred, progress)
+        if setup.centred:
             remarks += ("Each channel's mean was subtracted.",)
         elif not series.real and band[0] <= 0 <= band[1] and dc is None:
             remarks += dc_caveats(found.rows, "--dc remove")
-    return found._replace(rows=_signed(found.rows, setup)), remarks
+    return found._replace(rows=setup.signed(found.rows)), remarks
 
 
 def by_calibration(vector: Chosen, setup: Setup) -> tuple[Array, Remarks]:
@@ -54,7 +62,7 @@ def by_calibration(vector: Chosen, setup: Setup) -> tuple[Array, Remarks]:
     factors = calibration_factors(
         vector.key, whole(values), setup.axes.letters, setup.series.M, setup.series.K, setup.layout
     )
-    return _signed(factors, setup), (f"The samples were multiplied by {vector.key}.",)
+    return setup.signed(factors), (f"The samples were multiplied by {vector.key}.",)
 
 
 def by_reference(known: Chosen, setup: Setup) -> tuple[Array, Remarks]:
@@ -79,7 +87,3 @@ def by_reference(known: Chosen, setup: Setup) -> tuple[Array, Remarks]:
     else:
         own = replace(setup, series=series, band=None, choices=replace(setup.choices, dc="keep"))
     return reference_factors(known.key, gather(own)[0].rows, setup.layout, setup.choices.reference_deg or 0)
-
-
-def _signed(values: Array, setup: Setup) -> Array:
-    return values.conj() if setup.choices.sign == "minus" else values

@@ -1,40 +1,24 @@
 """Says which channels make up each subarray, and where they stand. Channel n is sensor n % M̄ of subarray n // M̄."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.precedence import MisfitError
-from pcdoa.io.steps.coordinates import SAME_PLACE, not_a_line
+from pcdoa.io.steps.coordinates import frame_remarks
+from pcdoa.io.steps.layouts import Layout, is_straight, straightened
 from pcdoa.io.steps.metadata import Metadata
+from pcdoa.io.steps.units import size_caveats
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import Geometry
+from pcdoa.model.shapes import SAME_PLACE
 
 CUT_XI_STD = 0.05  # wavelengths: positions that come with every sensor's are good, but not perfect
 _GAP = 1.2  # times the widest step within a subarray
-
-
-@dataclass(frozen=True)
-class Layout:
-    """``members`` (M̄, K) holds the channels. ``line`` (N,) has each channel's position, where one array was cut."""
-
-    members: Array
-    eta: Array
-    xi: Array | None = None
-    across: Array | None = None
-    line: Array | None = None
-    xi_std: Array | float | None = None
-
-    @property
-    def geometry(self) -> Geometry:
-        return Geometry.line(self.eta, self.xi, self.across)
-
-    def scaled(self, ratio: float) -> "Layout":
-        geometry, line = self.geometry.retuned(ratio), None if self.line is None else self.line * ratio
-        return replace(self, eta=geometry.eta, xi=geometry.xi, across=geometry.across, line=line)
+_CLUSTERS = 5  # the same, between subarrays of any shape
+_LEVEL = 0.1  # wavelengths by which the subarrays' heights may differ unheeded
 
 
 def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
@@ -45,14 +29,22 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
             f"The samples are {K} subarrays of {M} sensors already, and cannot be cut. "
             "Leave out --subarray-size and --starts, or say with --axes which axis is one long array."
         )
-    layout, remarks = _matrix(M, K, meta) if K > 1 else _one_line(M, timed, meta, choices)
+    if meta.groups is not None and meta.groups.any():
+        layout, remarks = _grouped(M, K, meta), Remarks()
+    else:
+        layout, remarks = _matrix(M, K, meta) if K > 1 else _one_array(M, timed, meta, choices)
     checks.check_size(1, *layout.members.shape)
     if meta.stated is None and meta.spacing is None:
         remarks += (Caveat("The file gives no sensor spacing, so half a wavelength was assumed. See --spacing."),)
-    elif meta.stated is not None and meta.stated.size == len(layout.eta) - 1:
+    elif meta.stated is not None and meta.stated.size == len(layout.members) - 1:
         remarks += ("The sensor positions lack the first sensor's, so a zero was put in front.",)
     layout, more = _placed(layout, meta, choices)
-    return layout, remarks + more + _spacing_caveats(layout.geometry, meta)
+    layout, frame = straightened(layout, meta.frame)
+    if frame is not None and (role := next((one for one in (meta.role, "xi") if one in meta.points), None)):
+        given = meta.placed(role, getattr(meta, role))
+        more += frame_remarks(given[np.isfinite(given[:, 0])], frame)
+    layout = replace(layout, surveyed=_surveyed(layout, meta, frame is not None))
+    return layout, remarks + more + size_caveats(layout.geometry, meta.may_be_sound, meta.role in meta.points)
 
 
 def sized(values: Array | None, count: int) -> Array | None:
@@ -86,55 +78,95 @@ def _by_gaps(positions: Array) -> Array | None:
     return None
 
 
+def _by_clusters(points: Array) -> Array | None:
+    """Members (M̄, K) of three sensors or more, whose distance from each other is far more than their own steps."""
+    from scipy.cluster import hierarchy  # only here, as it is slow to import
+
+    if not 6 <= len(points) <= checks.MAX_CHANNELS:
+        return None
+    tree = hierarchy.linkage(points)
+    for step, wider in zip(tree[:-1, 2], tree[1:, 2], strict=True):
+        if wider > _CLUSTERS * step > 0:
+            groups = hierarchy.fcluster(tree, step, "distance")
+            if np.bincount(groups)[1:].min() >= 3:
+                members = _members_of(groups)
+                return members[:, np.argsort(members[0])]
+    return None
+
+
+def _members_of(groups: Array) -> Array:
+    each = [np.flatnonzero(groups == one) for one in np.unique(groups)]
+    return np.transpose([np.r_[one, [-1] * (max(map(len, each)) - len(one))] for one in each]).astype(int)
+
+
+def _grouped(M: int, K: int, meta: Metadata) -> Layout:
+    """A list that names each sensor's subarray. Smaller subarrays may have been filled up with empty channels."""
+    assert meta.groups is not None
+    points = meta.placed(meta.role, np.asarray(meta.stated))
+    rows = _members_of(meta.groups)
+    if len(points) != M * K and rows.shape != (M, K):
+        raise _miscounted(M, K, len(points))
+    layout = _from_places(np.where(np.isfinite(points[rows, 0]), rows, -1), points)
+    members = layout.members if len(points) == M * K else np.where(rows < 0, -1, np.arange(M * K).reshape(K, M).T)
+    own = np.where(members.T[..., None] < 0, np.nan, points[rows.T])
+    apart = min(np.ptp(one, axis=0).max() for one in (own[:, 0], np.nanmean(own, axis=1))) > SAME_PLACE
+    return replace(layout, members=members, points=None) if apart and meta.role != "eta" else Layout(members, own)
+
+
+def _alike(members: Array, eta: Array, meta: Metadata) -> Layout:
+    """From one subarray's positions. A further list may place the subarrays."""
+    rest = sized(meta.positions, members.shape[1]) if meta.eta is not None else None
+    return Layout(members, meta.placed(meta.role, eta)[None], None if rest is None else meta.placed("positions", rest))
+
+
 def _matrix(M: int, K: int, meta: Metadata) -> tuple[Layout, Remarks]:
     checks.check_size(1, M, K)
     members, stated = np.arange(M * K).reshape(K, M).T, meta.stated
     if (eta := meta.eta_for(M)) is not None:
-        _check_straight(meta.lateral)
-        rest = meta.positions if meta.eta is not None else None
-        return Layout(members, eta, sized(rest, K)), ()
+        return _alike(members, eta, meta), ()
     assert stated is not None
     while stated.ndim > 2:  # a position beside every sample, the same in each snapshot
         stated = stated.take(0, axis=int(np.argmin([np.ptp(stated, axis=axis).max() for axis in range(stated.ndim)])))
     if stated.size != M * K or (stated.ndim == 2 and M not in stated.shape):
-        raise _miscounted(f"{M} × {K}", M, stated.size)
+        raise _miscounted(M, K, stated.size)
     # The sensors of a subarray are the closest together, however the positions were saved.
+    points = meta.placed(meta.role, stated.ravel())
     orders = [one for one in (members, np.arange(M * K).reshape(M, K)) if stated.ndim == 1 or _shaped(one, stated)]
-    order = min(orders, key=lambda one: np.ptp(stated.ravel()[one], axis=0).max() or np.inf)
-    layout = _from_places(order, stated.ravel(), meta.lateral)
-    moved = layout.xi is not None and np.ptp(layout.xi) > 0
-    return replace(layout, members=members, xi=layout.xi if moved else None, line=None), ()
+    spans = [np.linalg.norm(np.ptp(points[one], axis=0), axis=-1).max() or np.inf for one in orders]
+    layout = _from_places(orders[-1 if _GAP * spans[-1] < spans[0] and not meta.told else 0], points)
+    moved = np.ptp(np.asarray(layout.centres), axis=0).any()
+    return replace(layout, members=members, centres=layout.centres if moved else None, points=None), ()
 
 
 def _shaped(order: Array, stated: Array) -> bool:
     return stated.shape == (order.shape if order[0, 1] == 1 else order.shape[::-1])
 
 
-def _miscounted(shape: str, M: int, given: int) -> InputError:
-    found = f"The samples are {shape}, which is {M} sensors in a subarray, but {given} sensor positions are given."
+def _miscounted(M: int, K: int, given: int, size: int | None = None) -> InputError:
+    held = f"{M} channels" if K == 1 else f"{M} × {K}"
+    each = f", which is {size or M} sensors in a subarray" * (K > 1 or size is not None)
     cure = "Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array."
-    return MisfitError(f"{found} {cure}", "eta", "positions")
+    return MisfitError(
+        f"The samples are {held}{each}, but {given} sensor positions are given. {cure}", "eta", "positions"
+    )
 
 
-def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
+def _one_array(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
     stated, size, positions = meta.stated, choices.subarray_size, meta.eta_for(N)
     if stated is not None and stated.ndim > 1 and N in stated.shape:  # the same in each snapshot
         positions = np.moveaxis(stated, stated.shape.index(N), 0).reshape(N, -1)[:, 0]
     if positions is None:  # one subarray's positions, and no more
         assert stated is not None
-        size = size or next((n for n in (stated.size, stated.size + 1) if N % n == 0), None)
+        size = size or next((n for n in (stated.size, stated.size + meta.counted_from_zero) if N % n == 0), None)
         if size is None or (eta := meta.eta_for(size)) is None:
-            raise _miscounted(f"one line of {N}", size or N, stated.size)
-        _check_straight(meta.lateral)
+            raise _miscounted(N, 1, stated.size, size)
         members, remarks = _members(N, size, choices)
-        return Layout(members, eta, sized(meta.positions, members.shape[1])), remarks
-    order = np.argsort(positions, kind="stable")
-    if size is None and not choices.starts and (groups := _by_gaps(positions[order])) is not None:
-        members, remarks = order[groups], (_cut_note(groups, N),)
-        if groups.size < N:
-            remarks += (
-                Caveat(f"The subarrays differ in size, so the {len(groups)} sensors that they share were used."),
-            )
+        return _alike(members, eta, meta), remarks
+    points = meta.placed(meta.role, positions)
+    if size is None and not choices.starts and (cut := _by_places(positions, points, meta.frame)) is not None:
+        members, remarks = cut, (_cut_note(cut, N),)
+        if cut.size < N:
+            remarks += (Caveat(f"The subarrays differ in size, so the {len(cut)} sensors that they share were used."),)
     elif size is None and meta.xi is not None and 1 < len(meta.xi) < N and N % len(meta.xi) == 0:
         members, remarks = _members(N, N // len(meta.xi), choices)
     elif size is None and (choices.starts or N > checks.MAX_SENSORS or not (timed or stated is not None)):
@@ -142,11 +174,19 @@ def _one_line(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[La
         raise Question(f"This is one long array of {N} sensors. How many make up a subarray?{whole}", "subarray_size")
     else:
         members, remarks = _members(N, size or N, choices)
-    layout = _from_places(members, positions, sized(meta.lateral, N))
+    layout = _from_places(members, points)
     if members.shape == (N, 1):
-        return replace(layout, xi=None, across=None), ("The sensors were taken as one array with one clock.",)
+        return replace(layout, centres=None), ("The sensors were taken as one array with one clock.",)
     where = "from the file" if stated is not None else "from the cut, which takes the sensors to be one even line"
-    return layout, (*remarks, f"The subarrays' positions come {where}.")
+    return layout, (*remarks, f"The subarrays' positions come {'from the list' if meta.told else where}.")
+
+
+def _by_places(along: Array, points: Array, frame: Array) -> Array | None:
+    """The members of the subarrays that gaps mark."""
+    order = np.argsort(along, kind="stable")
+    if (groups := _by_gaps(along[order])) is not None and is_straight(points[order[groups.T]], frame):
+        return order[groups]
+    return None if is_straight(points[None], frame) else _by_clusters(points)
 
 
 def _members(N: int, size: int, choices: Choices) -> tuple[Array, Remarks]:
@@ -166,55 +206,43 @@ def _members(N: int, size: int, choices: Choices) -> tuple[Array, Remarks]:
 
 
 def _cut_note(members: Array, N: int) -> str:
-    return f"{members.shape[1]} subarrays of {len(members)} were cut, using {len(np.unique(members))} of {N} sensors."
+    size, used = "up to " * bool(members.min() < 0) + str(len(members)), len(np.unique(members[members >= 0]))
+    return f"{members.shape[1]} subarrays of {size} were cut, using {used} of {N} sensors."
 
 
-def _from_places(members: Array, positions: Array, lateral: Array | None) -> Layout:
-    places = positions[members]
-    across = None if lateral is None else lateral[members]
-    _check_straight(across)
-    patterns = places - places[0]
-    if (unlike := np.abs(patterns - patterns[:, :1]).max(axis=0) > SAME_PLACE).any():
-        raise InputError(
-            f"The sensors of subarray {unlike.argmax() + 1} are not spaced like the first one's. "
-            "All subarrays must be alike: check the cut and the positions."
-        )
-    eta = patterns.mean(axis=1)
-    sideways = across.mean(axis=0) if across is not None and np.ptp(across) > 1e-9 else None
-    return Layout(members, eta, places.mean(axis=0) - eta.mean(), sideways, positions)
-
-
-def _check_straight(across: Array | None) -> None:
-    if across is not None and np.abs(across - across.mean(axis=0)).max() > SAME_PLACE:
-        raise not_a_line()
+def _from_places(members: Array, points: Array) -> Layout:
+    """Each subarray has its origin at its first sensor."""
+    places = np.where(members.T[..., None] < 0, np.nan, points[members.T])
+    return Layout(members, places - places[:, :1], places[:, 0], points)
 
 
 def _placed(layout: Layout, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
     """With the subarrays' positions that are in force: none, the stated ones, or those of their sensors."""
-    K, xi, xi_std = layout.members.shape[1], meta.xi, meta.spreads.get("xi_std")
-    across, remarks = layout.across if meta.across is None else meta.across, Remarks()
-    if choices.positions == "withhold" or (xi is None and layout.xi is None):
-        return replace(layout, xi=None, across=None, xi_std=xi_std), ()
+    K, xi, xi_std, remarks = layout.members.shape[1], meta.xi, meta.spreads.get("xi_std"), Remarks()
+    if choices.positions == "withhold" or (xi is None and layout.centres is None):
+        return replace(layout, centres=None, xi_std=xi_std), ()
     if xi is None and xi_std is None:
         xi_std, remarks = CUT_XI_STD, (f"Those positions were taken as good to {CUT_XI_STD:g} wavelengths.",)
+    centres = np.asarray(layout.centres) if xi is None else meta.placed("xi", xi)
     if xi is not None and xi.shape == (K - 1,) and xi.all():
-        xi, remarks = np.r_[0, xi], ("The subarray positions lack the first one's, so a zero was put in front.",)
-    for name, given in (("xi", xi), ("across", across)):
+        centres = np.r_[np.zeros((1, 3)), centres]
+        remarks = ("The subarray positions lack the first one's, so a zero was put in front.",)
+    for name, given in (("xi", centres[..., 0]), ("across", meta.across)):
         if given is not None and given.shape != (K,):
             raise MisfitError(f"{name} has shape {given.shape}, but X has {K} subarrays. Give one for each.", name)
-    return replace(layout, xi=layout.xi if xi is None else xi, across=across, xi_std=xi_std), remarks
+    places = centres @ meta.frame.T
+    if layout.centres is not None and "xi" not in meta.points:  # plain positions replace only those along the axis
+        places[:, 1:] = layout.centres @ meta.frame[1:].T
+    places[:, 1] = places[:, 1] if meta.across is None else meta.across
+    return replace(layout, centres=places @ meta.frame, xi_std=xi_std), remarks
 
 
-def _spacing_caveats(geometry: Geometry, meta: Metadata) -> Remarks:
-    pitch = geometry.length / (len(geometry.eta) - 1) if len(geometry.eta) > 1 else 0.5
-    apart = f"The sensors would be only {pitch:.2g} wavelengths apart."
-    if pitch < 0.05 and meta.may_be_sound:
-        raise Question(f"{apart} Give --spacing in wavelengths, or say: how fast is the wave, 343 m/s in air?", "speed")
-    if pitch < 0.05:
-        raise Question(
-            f"{apart} Lengths in metres need the frequency in Hz, and sound needs its speed too. "
-            "Or what is the spacing in wavelengths?",
-            "spacing",
-        )
-    close = Caveat(f"The sensors are only {pitch:.2g} wavelengths apart. Check the unit of their spacing.")
-    return (close,) if pitch < 0.1 else ()
+def _surveyed(layout: Layout, meta: Metadata, straight: bool) -> int:
+    """The accuracy of level lines concerns their axis, unless it was given with their coordinates."""
+    if layout.centres is None or not meta.points or meta.across is not None or "across_std" in meta.spreads:
+        return 1
+    if np.ptp(layout.centres[:, 2]) > _LEVEL:
+        return 3
+    if "xi" in meta.points and (not straight or "xi_std" in meta.spreads):
+        return meta.points["xi"].shape[1]
+    return 1 if straight or meta.xi is not None else 2

@@ -14,18 +14,20 @@ _FLOOR = 2e-3  # of the power: fits that are both better than this are alike
 _FADING = 1.7  # E|a|⁴ over (E|a|²)², which is 2 for noise, and at most 1.5 for two steady sources
 
 
-def misfit(samples: Array, axis: int, eta: Array) -> float:
+def misfit(samples: Array, axis: int, points: Array) -> float:
     """The share of the power that a few plane waves along an axis leave; infinite where it cannot be judged."""
-    columns = _columns(samples, axis, len(eta))
+    columns = _columns(samples, axis, len(points))
     level = np.abs(columns).max(axis=1)
     live = level > 0.1 * np.median(level)
-    geometry = Geometry.line(eta[live])
-    if not 3 <= live.sum() <= checks.MAX_SENSORS or not 0 < geometry.length <= checks.MAX_SUBARRAY_LENGTH:
+    if not 3 <= live.sum() <= checks.MAX_SENSORS:
+        return np.inf
+    geometry = Geometry(points[None, live], np.ones((1, live.sum()), bool))
+    if not 0 < geometry.length <= checks.MAX_SUBARRAY_LENGTH:
         return np.inf
     columns = columns[None, live][..., np.argsort(-np.abs(columns[live]).sum(axis=0))[:_COLUMNS]]
     eigen = Eigenvalues.of(columns)
     rank = max([r for r in range(1, min(live.sum(), 5)) if eigen.stands_out(r)[0]], default=1)
-    u = np.nan_to_num(music(Problem(columns[:, None], geometry, rank)).u)
+    u = np.nan_to_num(music(Problem(columns[:, None], geometry, rank, elevation=False)).u)
     return float(free_energy(columns[:, None], geometry, u)[0] / (np.abs(columns) ** 2).sum()) + _FLOOR
 
 

@@ -1,23 +1,23 @@
 """What a file and the user say about the array, with every length turned into wavelengths."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pcdoa.io.choices import Choices
 from pcdoa.io.names import Rank
+from pcdoa.io.placing import Places
 from pcdoa.io.precedence import Fact, Facts
-from pcdoa.io.steps.units import LIGHT, Scale, scale_of, step_of, unit_caveats
+from pcdoa.io.steps.units import LIGHT, WIDEST_SPACING, Scale, scale_of, step_of, unit_caveats
 from pcdoa.io.steps.values import Remarks
-from pcdoa.model import checks
+from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import GAIN, HEADING, SENSOR
 
 _HIGHEST_SOUND = 2e7  # Hz
 _FAR_APART = 2.0  # wavelengths: a wider step is from one subarray to the next
-_WIDEST_SPACING = 16.0  # wavelengths, under a name that means nothing else
 _SAME_STEP = 0.25  # of a spacing: how far the least step of a list may miss it
 _ONE_POINT = 3  # so few values may be the coordinates of one place
 # The other roles, and what makes a variable fit one.
@@ -33,8 +33,9 @@ _FITS: dict[str, Callable[[Fact], object]] = {
 class Metadata:
     """``eta`` is one subarray's sensors. ``positions`` may be those, or every sensor's, or the subarrays'.
 
-    ``lateral`` has an offset across the axis for each of ``positions``, as ``across`` has for ``xi``. Where the
-    lengths were ``in_metres``, they change with the frequency. ``used`` has the file's variable for each role.
+    Where one of those or ``xi`` came as coordinates, ``points`` has them, and the field has their places along the
+    first row of the ``frame``. ``groups`` has each stated sensor's subarray. Where the lengths were ``in_metres``,
+    they change with the frequency. ``used`` has the file's variable for each role.
     """
 
     eta: Array | None
@@ -48,17 +49,42 @@ class Metadata:
     in_metres: bool
     may_be_sound: bool
     used: Mapping[str, Fact]
-    lateral: Array | None = None
+    groups: Array | None = None
+    points: Mapping[str, Array] = field(default_factory=dict)
+    frame: Array = field(default_factory=lambda: np.eye(3))
 
     @property
     def stated(self) -> Array | None:
         return self.positions if self.eta is None else self.eta
 
+    @property
+    def role(self) -> str:
+        """Of the ``stated`` list."""
+        return "positions" if self.eta is None else "eta"
+
+    @property
+    def told(self) -> bool:
+        """Whether that list is the user's."""
+        return self.stated is not None and self.used[self.role].rank is Rank.TOLD
+
+    @property
+    def counted_from_zero(self) -> bool:
+        """Whether the stated list may lack a first sensor that stands at zero."""
+        given = self.points.get(self.role)
+        on_a_line = given is None or np.abs(given @ self.frame[1:, : given.shape[1]].T).max() < shapes.SAME_PLACE
+        return self.stated is not None and bool(self.stated.all()) and on_a_line and not self.told
+
+    def placed(self, role: str, along: Array) -> Array:
+        """(..., 3): the coordinates of a list, or else its places ``along`` the frame."""
+        if (given := self.points.get(role)) is None or len(given) != len(along):
+            return along[..., None] * self.frame[0]
+        return np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+
     def eta_for(self, M: int) -> Array | None:
         """Sensor positions for subarrays of M, or None where the file's have another size."""
         if self.stated is None:
             return np.arange(M) * (0.5 if self.spacing is None else self.spacing)
-        if self.stated.shape == (M - 1,) and self.stated.all():
+        if self.stated.shape == (M - 1,) and self.counted_from_zero:
             return np.r_[0, self.stated]
         return self.stated if self.stated.shape == (M,) else None
 
@@ -66,11 +92,17 @@ class Metadata:
 def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_metres: bool) -> tuple[Metadata, Remarks]:
     """``shape`` is that of the samples. A saved analysis may have taken the lengths to be ``in_metres``."""
     scale, remarks = scale_of(facts, choices, in_metres)
-    typed = scale.wavelength_m if choices.frequency and scale.wavelength_m else 1.0  # the unit of the user's lengths
+    table = Places.of(choices.sensors) if choices.sensors else None
+    typed = scale.wavelength_m if (choices.frequency or table) and scale.wavelength_m else 1.0  # the user's unit
     told = {role: getattr(choices, "sources" if role == "n_sources" else role, None) for role in ("spacing", *_FITS)}
-    used, more = (
-        _sensors(facts, scale, shape) if choices.spacing is None else ({}, _replaced(facts, choices.spacing, typed))
-    )
+    if table:
+        used = {"positions": Fact("The sensors' list", table.points, Rank.TOLD, "m")}
+        rivals = [fact.name for fact in facts.of_sensors] + ["the spacing"] * bool(choices.spacing)
+        more: Remarks = (f"The sensors that you gave replace {' and '.join(rivals)}.",) * bool(rivals)
+    elif choices.spacing:
+        used, more = {}, _replaced(facts, choices.spacing, typed)
+    else:
+        used, more = _sensors(facts, scale, shape)
     placed = bool(choices.xi or choices.subarray_size or facts.chosen("xi") or {"xi", "positions"} & set(used))
     for role, fits in _FITS.items():
         if told[role] is None and role not in used and (placed or role != "across"):
@@ -98,15 +130,16 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
     return Metadata(
         length("eta"),
         length("positions"),
-        None if spacing is None else float(np.ravel(spacing)[0]),
+        None if spacing is None or table else float(np.ravel(spacing)[0]),
         length("xi"),
         length("across"),
         {name: spread for name, spread in spreads.items() if spread is not None},
         checks.whole(number("n_sources") or 0, count.name if count else "sources", 0, checks.MAX_SOURCES) or None,
         np.sort(used["truth"].values.ravel())[: checks.MAX_SOURCES] if "truth" in used else None,
-        scale.by_frequency and (typed != 1 if choices.spacing else bool(units) and "wavelengths" not in units),
+        scale.by_frequency and (typed != 1 if choices.spacing or table else bool(units) and "wavelengths" not in units),
         scale.by_frequency and not (choices.speed or scale.used["speed"]) and scale.plain * LIGHT < _HIGHEST_SOUND,
         used | {role: fact for role, fact in scale.used.items() if fact},
+        table.groups if table else None,
     ), remarks + more
 
 
@@ -120,7 +153,7 @@ def _sensors(facts: Facts, scale: Scale, shape: tuple[int, ...]) -> tuple[dict[s
     """The variables for eta, the spacing and a list of positions. That list may turn out to be the subarrays'."""
 
     def is_a_spacing(fact: Fact) -> bool:
-        widest = _FAR_APART if fact.rank is Rank.LOOSE else _WIDEST_SPACING
+        widest = _FAR_APART if fact.rank is Rank.LOOSE else WIDEST_SPACING
         return not scale.knows(fact) or 0 < abs(scale.of(fact).flat[0]) <= widest
 
     eta = facts.chosen("eta")

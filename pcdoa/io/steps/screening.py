@@ -8,6 +8,7 @@ from pcdoa.model.checks import Array, InputError
 
 _FEWEST_FOR_DC = 16
 LONG_SERIES = 64
+_DEAD = 0.005  # of the usual magnitude
 _CHANCE = 14  # a mean's power over what the scatter gives it: noise passes this about once in a million
 
 
@@ -47,25 +48,25 @@ def dc_caveats(rows: Array, cure: str) -> Remarks:
     )
 
 
-def silenced(X: Array) -> tuple[Array, Remarks]:
-    """Zero the few snapshots, sensors or subarrays that are broken or dead, so that they are left out."""
+def silenced(X: Array, built: Array) -> tuple[Array, Remarks]:
+    """Zero the few snapshots or channels that are broken or dead, so that they are left out. ``built`` is (M̄, K)."""
     X, bad, remarks = X.copy(), ~np.isfinite(X), Remarks()
     if bad.any():
         # Give up whichever costs the least data; past a quarter, the check of the samples names the place.
-        hit = [bad.any(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
-        axis = int(np.argmin([one.mean() for one in hit]))
-        if hit[axis].mean() > 0.25:
+        hit = {"snapshot": bad.any(axis=(1, 2), keepdims=True), "channel": bad.any(axis=0, keepdims=True)}
+        lost = min(hit, key=lambda kind: np.mean(hit[kind]))
+        if np.mean(hit[lost]) > 0.25:
             return X, ()
         t, m, k = np.argwhere(bad)[0] + 1
         more = f", as are {bad.sum() - 1} more" if bad.sum() > 1 else ""
         text = (
             f"The sample at sensor {m}, subarray {k}{f', snapshot {t}' * (len(X) > 1)} (counting from 1) is NaN or "
-            f"infinite{more}. Each {('snapshot', 'sensor', 'subarray')[axis]} with such a sample is treated as silent."
+            f"infinite{more}. Each {lost} with such a sample is treated as silent."
         )
-        remarks = (Caveat(text),)
-        np.moveaxis(X, axis, 0)[hit[axis]] = 0
+        X, remarks = np.where(hit[lost], 0, X), (Caveat(text),)
     # Two sources can all but cancel at one subarray, but hardly at the same sensor of several, or for long.
-    for axis, share in ((1, 0.1 if X.shape[2] > 3 or len(X) >= LONG_SERIES else 0), (2, 0.005)):
-        level = np.moveaxis(np.abs(X), axis, 0).mean(axis=(1, 2))
-        np.moveaxis(X, axis, 0)[level < share * np.median(level)] = 0
+    long, level = len(X) >= LONG_SERIES, np.abs(X).mean(axis=0)
+    for axis, share in ((1, 0.1 if X.shape[2] > 3 or long else 0), (0, _DEAD), ((), _DEAD * long)):
+        mean = level.sum(axis=axis, keepdims=True) / built.sum(axis=axis, keepdims=True).clip(1)
+        X *= mean >= share * np.median(mean[built.any(axis=axis, keepdims=True)])
     return X, remarks

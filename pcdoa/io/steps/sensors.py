@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcdoa.io.steps.cutting import Layout
+from pcdoa.io.steps.layouts import Layout
 from pcdoa.model.checks import Array
 
 
@@ -16,21 +16,20 @@ class Sensors:
     unknown, and they are set out in a row with equal gaps.
     """
 
-    along: Array
-    across: Array
+    points: Array
     subarray: Array
     placed: bool
 
 
 def sensors_of(layout: Layout, used: Array) -> Sensors:
-    M, K = layout.members.shape
-    offsets = np.arange(K) * 2 * layout.geometry.length if layout.xi is None else layout.xi
-    along = layout.eta[:, None] + offsets if layout.line is None else layout.line[layout.members]
-    across = np.broadcast_to(0.0 if layout.across is None else layout.across - layout.across.mean(), (M, K))
-    spare = np.zeros(0) if layout.line is None else np.delete(layout.line, layout.members.ravel())
+    K, there = layout.members.shape[1], layout.members.T >= 0
+    row = np.outer(np.arange(K) * 2 * layout.geometry.length, [1, 0, 0])
+    if layout.points is None:
+        points, spare = layout.sensors + (row if layout.centres is None else layout.centres)[:, None], np.zeros((0, 3))
+    else:
+        points, spare = layout.points[layout.members.T], np.delete(layout.points, layout.members.T[there], axis=0)
     return Sensors(
-        np.r_[along.T.ravel(), spare],
-        np.r_[across.T.ravel(), 0 * spare],
-        np.r_[np.where(used.T, np.arange(K), -1).T.ravel(), np.full(len(spare), -1)],
-        layout.line is not None or layout.xi is not None or K == 1,
+        np.r_[points[there], spare],
+        np.r_[np.where(used, np.arange(K)[:, None], -1)[there], np.full(len(spare), -1)],
+        layout.points is not None or layout.centres is not None or K == 1,
     )

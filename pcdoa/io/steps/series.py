@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pcdoa.io.choices import Question
 from pcdoa.io.steps.values import Blocks, Caveat, Remarks, Values, whole
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
@@ -55,11 +56,30 @@ class Series:
     def width(self) -> int:
         return self.runs * self.M * self.K
 
+    def part(self, start: int, stop: int) -> "Series":
+        return replace(self, length=stop - start, read=lambda a, b: self.read(start + a, min(start + b, stop)))
+
     def blocks(self, size: int, progress: Progress | None) -> Iterator[Array]:
         for start in range(0, self.length, size):
             yield self.read(start, start + size)
             if progress:
                 progress(min(start + size, self.length) * self.width, self.length * self.width)
+
+
+def during(series: Series, time: tuple[float, float] | None, rate: float | None) -> Series:
+    if time is None:
+        return series
+    if rate is None:
+        raise Question("A time in seconds needs the sample rate. What is it in Hz?", "sample_rate")
+    start, stop = (int(np.clip(np.round(end * rate), 0, series.length)) for end in time)
+    if start == stop:
+        raise Question(f"The recording lasts {series.length / rate:.6g} s. Which part of it is wanted?", "time")
+    return series.part(start, stop)
+
+
+def standing_for(rows: Array, T: int) -> int | None:
+    """The number of snapshots whose covariance some ``gathered`` rows have, if it is not their own."""
+    return T if T > len(rows) > rows.shape[1] else None
 
 
 def snapshots(series: Series, progress: Progress | None) -> tuple[Array, Remarks]:
@@ -117,6 +137,4 @@ def gathered(blocks: Iterable[Array], T: int, N: int) -> tuple[Array, Remarks]:
     powers, modes = np.linalg.eigh(covariance)
     left, _, right = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
     rows = left @ (right @ (modes * np.sqrt(kept * np.maximum(powers, 0))) @ modes.conj().T) + mean
-    return rows, (
-        f"{kept:,} snapshots with the covariance of all {T:,} stand for them. The error bars are those of {kept:,}.",
-    )
+    return rows, (f"{kept:,} snapshots with the covariance of all {T:,} stand for them.",)

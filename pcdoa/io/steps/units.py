@@ -1,6 +1,7 @@
 """The unit of a file's lengths: how many wavelengths make one."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ from pcdoa.io.choices import Choices, Question
 from pcdoa.io.names import METRES, Rank
 from pcdoa.io.precedence import Fact, Facts, is_positive
 from pcdoa.io.steps.values import Caveat, Remarks
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import Geometry
 
 LIGHT = 299_792_458.0
 IN_METRES = "Lengths in the file without a unit are in metres."
 HALF = 0.5  # wavelengths: the step that nearly every array is built to
 _NARROW, _WIDE, _ABSURD = 0.1, 1.0, 4.0  # the same for the range of believable steps, and for one that nobody meant
+WIDEST_SPACING = 16.0  # wavelengths, under a name that means nothing else
+_NARROW_BAND = 0.25  # of its middle
 
 
 class Scale(NamedTuple):
@@ -33,7 +37,7 @@ class Scale(NamedTuple):
         if fact.unit not in METRES:
             return fact.values * (1 if fact.unit == "wavelengths" else self.plain)
         if self.wavelength_m is None:
-            asked = f"{fact.name} is in {fact.unit}, and the file gives no wavelength. What is the frequency?"
+            asked = f"{fact.name} is in {fact.unit}, and nothing gives the wavelength. What is the frequency?"
             raise Question(asked, "frequency")
         return fact.values * METRES[fact.unit] / self.wavelength_m
 
@@ -45,6 +49,23 @@ def step_of(places: Array) -> float:
     else:
         steps = np.diff(np.unique(places)) if places.size > 1 else np.abs(places)
     return float(steps[steps > 0].min()) if steps.any() else 0.0
+
+
+def with_the_bands_frequency(facts: Facts, choices: Choices) -> Choices:
+    """For real samples, the band's middle stands in for a frequency that nobody gave, if the lengths are in metres."""
+    if facts.timing(choices).frequency or facts.chosen("wavelength", is_positive):
+        return choices
+    sensors = None if choices.spacing else min(facts.of_sensors, key=lambda fact: fact.rank, default=None)
+    pace, stated = facts.chosen("speed", is_positive), choices.sensors or (sensors and sensors.unit in METRES)
+    if not choices.band:
+        if stated:
+            raise Question("Real samples need a band. Which part of the spectrum is wanted?", "band")
+        return choices
+    (low, high), speed = choices.band, choices.speed or (pace and pace.positive)
+    step, middle = choices.spacing or (step_of(sensors.values) if sensors else 0), (max(low, 0) + high) / 2
+    # Over a narrow band, a step such as 0.5 that makes no sense in metres is in wavelengths.
+    plain = speed and high - low < _NARROW_BAND * middle and _NARROW <= step <= _WIDE < step * middle / speed
+    return replace(choices, frequency=middle) if middle > 0 and (stated or (speed and step and not plain)) else choices
 
 
 def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Scale, Remarks]:
@@ -90,3 +111,30 @@ def unit_caveats(name: str, step: float, wavelengths: float) -> Remarks:
     if wavelengths > _ABSURD:
         raise Question(f"{text} What is the spacing?", "spacing")
     return (Caveat(text),)
+
+
+def size_caveats(geometry: Geometry, may_be_sound: bool, coordinates: bool) -> Remarks:
+    """For sensors that stand too close together, or whose ``coordinates`` stand too far apart, to be in that unit."""
+    points = geometry.points[geometry.counts.argmax()][geometry.mask[geometry.counts.argmax()]]
+    pitch = geometry.length / max(len(points) - 1, 1) if geometry.straight else geometry.length
+    what = f"The sensors would {'be' if geometry.straight else 'all be'} only {pitch:.2g} wavelengths apart."
+    if pitch < _NARROW / 2 and (pitch or len(points) > 1):
+        if may_be_sound:
+            raise Question(
+                f"{what} Give --spacing in wavelengths, or say: how fast is the wave, 343 m/s in air?", "speed"
+            )
+        if coordinates and not geometry.straight:
+            raise InputError(f"{what} Check that the coordinates are metres, not degrees, and the frequency and speed.")
+        raise Question(
+            f"{what} Lengths in metres need the frequency in Hz, and sound needs its speed too. "
+            "Or what is the spacing in wavelengths?",
+            "spacing",
+        )
+    apart = np.linalg.norm(points[:, None] - points, axis=-1)
+    if coordinates and not geometry.straight and (nearest := apart[apart > 0].min(initial=geometry.length)) > _ABSURD:
+        text = f"Even the nearest sensors are {nearest:.3g} wavelengths apart. Check that the coordinates are metres."
+        if nearest > WIDEST_SPACING:
+            raise InputError(text)
+        return (Caveat(text),)
+    close = Caveat(f"The sensors are only {pitch:.2g} wavelengths apart. Check the unit of their spacing.")
+    return (close,) if 0 < pitch < _NARROW else ()

@@ -37,7 +37,7 @@ class Samples:
     """``letters`` has the M, K or T that the file states for each axis, or "?".
 
     ``stack`` is "cells" or "variables" where the first axis runs over those. ``counts`` says that a converter's
-    offset is in the values or was roughly taken off.
+    offset is in the values or was roughly taken off. Rows that were made of a covariance stand for ``snapshots``.
     """
 
     key: str
@@ -45,6 +45,7 @@ class Samples:
     letters: str
     stack: str = ""
     counts: bool = False
+    snapshots: int | None = None
 
     @property
     def real(self) -> bool:

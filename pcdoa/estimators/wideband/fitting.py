@@ -1,0 +1,58 @@
+"""``ml`` and ``aided`` over a wide band. The local fit starts the joint one, and answers where that does not hold."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pcdoa.estimators.common.misfit import Eigenvalues
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.wideband.joint import is_needed, joint_fit, smears
+from pcdoa.estimators.wideband.local import Order, Standing, orders_of
+from pcdoa.estimators.wideband.model import Model, model_of
+from pcdoa.estimators.wideband.projection import descended
+from pcdoa.estimators.wideband.pruning import freed, pruned
+from pcdoa.estimators.wideband.reporting import report
+from pcdoa.estimators.wideband.tying import Tied, tied
+
+_MOST_COUNTED = 6
+_MOST_JOINED = 64  # subarrays: their links are solved for together
+
+
+def fit_wide(problem: Problem) -> Fit | None:
+    """None where the band turns out to be narrow for the array."""
+    model, (_, T, _, K), given = model_of(problem), problem.X.shape, problem.n_sources
+    if not model.bins.wide and Eigenvalues.of(problem.X.reshape(1, T, -1)).rank(2 * _MOST_COUNTED)[0] < 2:
+        return None
+    orders = list(islice(orders_of(model), given)) if given else _counted(model)
+    clear = max((L for L, order in enumerate(orders, 1) if order.standing >= Standing.FAINT), default=0)
+    if not (given or clear or orders[0].standing):
+        none = np.zeros((1, 0))
+        return Fit(none, std_u=none, power=none, flags={"no_source": np.ones(1, bool)}) if model.bins.wide else None
+
+    local, standing = orders[(given or clear or 1) - 1]
+    flags = {"left_out": not given and any(order.standing for order in orders[max(clear, 1) :])}
+    joint, parent = None, orders[max(clear, 1) - 1].fit
+    if 1 < K <= _MOST_JOINED:
+        joint = joint_fit(parent, given, orders[-1].fit.at.take(slice(len(parent.at.u), given)))
+    if not model.bins.wide and (joint is None or not smears(joint)):
+        return None
+    if joint is not None and len(joint.at.u) > len(parent.at.u):
+        needed = is_needed(joint, descended(joint.model, joint.at.take(slice(-1))), parent)
+        standing, flags = Standing.CLEAR if needed else Standing.ABSENT, {}
+    flags |= {"unsupported": standing < Standing.FAINT, "faint": standing is Standing.FAINT}
+    flags["aperture_unused"] = joint is None and K > 1
+    best = tied(joint) if joint is not None and problem.geometry.centres is not None else Tied(joint or local, None)
+    fit = report(best._replace(fit=pruned(freed(best.fit, best.survey), best.survey)))
+    return replace(fit, flags={**fit.flags, **{key: np.full(1, raised) for key, raised in flags.items()}})
+
+
+def _counted(model: Model) -> list[Order]:
+    """Among several equal sources the first few stand out little, so one order without a count is passed over."""
+    orders: list[Order] = []
+    for order in islice(orders_of(model), _MOST_COUNTED):
+        orders.append(order)
+        weak = [one.standing < Standing.FAINT for one in orders[-2:]]
+        if weak == [True, True] or (weak[-1] and not order.fit.model.room):
+            break
+    return orders

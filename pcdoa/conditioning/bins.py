@@ -21,6 +21,7 @@ _FULL = 10.0  # times the past and the floor: from here on a cell counts fully, 
 _INDEPENDENT = 0.5  # of the cells, under Hann windows that overlap by half
 _QUIET = 0.01  # of the first frame's peak power
 _FARTHEST_TONE = 8  # bins
+_OVER_THE_EDGE = 1.5  # times the reach of the largest eigenvalue of noise, which no bin should pass by chance
 _FEWEST_BINS, _USUAL_BINS, _APART_BINS, _MOST_BINS = 6, 128, 512, 1024
 _CELLS_A_BIN, _FEWEST_CELLS = 6, 2
 _DELAYS_A_FRAME, _FEWEST_DELAYS = 16, 4  # how many times the longest delay a frame should last, and must
@@ -67,6 +68,16 @@ def binned(blocks: Iterable[Array], frame: int, bins: Array) -> Spectra:
     rest = np.maximum(energy - (np.abs(rows) ** 2).sum(axis=(1, 2)), 0)
     centres = bins + np.clip(offset / energy, -_FARTHEST_TONE, _FARTHEST_TONE)
     return Spectra(rows, centres, _INDEPENDENT * weight * (energy / noisy), rest)
+
+
+def spread_of(spectra: Spectra) -> float:
+    """The standard deviation, in bins, of what stands out from the noise in each."""
+    N, counts = spectra.rows.shape[-1], spectra.counts
+    values = np.linalg.svd(spectra.rows, compute_uv=False) ** 2
+    share = values[:, 0] / (values.sum(axis=1) + spectra.rest + 1e-300)
+    weights = counts * np.maximum(share - (N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, 0) + 1e-300
+    mean = np.average(spectra.centres, weights=weights)
+    return float(np.sqrt(np.average((spectra.centres - mean) ** 2, weights=weights))) * (weights.max() > 1e-200)
 
 
 def _frames(blocks: Iterable[Array], frame: int, bins: Array) -> Iterator[Array]:

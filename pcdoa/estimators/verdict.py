@@ -96,11 +96,7 @@ def sources_text(found: Estimate) -> str:
     if found.elevation_deg is not None:
         parts.append(f"Elevation: {_with_bars(found.elevation_deg, found.elevation_std_deg)}.")
     if several and found.power_db is not None:
-        parts.append(
-            "Strength: "
-            + ", ".join(f"{round(level, 1) + 0:.1f} dB".replace("-", "−") for level in found.power_db)
-            + "."
-        )
+        parts.append(f"Strength: {', '.join(map(strength_text, found.power_db))}.")
     parts.append(gaps_text(found))
     if found.range is not None and found.range_std is not None and np.isfinite(found.range).any():
         parts.append(f"Range: {', '.join(map(range_text, found.range, found.range_std))}.")

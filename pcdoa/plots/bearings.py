@@ -20,7 +20,7 @@ def bearings_figure(found: Estimate, straight: bool) -> Figure:
     The shade is the 95% interval, and an open mark is a direction that the array cannot tell from the source's.
     """
     half = 90 if straight and not (np.abs(found.theta_deg) > 90).any() else 180
-    raised, drawn = found.elevation_deg is not None, np.flatnonzero(np.isfinite(found.theta_deg))
+    raised, drawn = found.elevation_deg is not None, np.flatnonzero(np.isfinite(found.theta_deg)).tolist()
     spokes_deg, arc = np.arange(-half + 30 * (half > 90), half + 1, 30), np.r_[np.linspace(-half, half, 121), np.nan]
     rings = _point(np.tile(arc, 3), np.repeat([1 / 3, 2 / 3, 1], len(arc)))
     across, up = np.c_[rings, _point(np.repeat(spokes_deg, 3), np.tile([0, 1, np.nan], len(spokes_deg)))]

@@ -15,7 +15,7 @@ from pcdoa.estimators.wideband.pruning import freed, pruned
 from pcdoa.estimators.wideband.reporting import report
 from pcdoa.estimators.wideband.tying import Tied, tied
 
-_MOST_COUNTED = 6
+_MOST_COUNTED, _PATIENCE = 6, 3
 _MOST_JOINED = 64  # subarrays: their links are solved for together
 
 
@@ -48,11 +48,11 @@ def fit_wide(problem: Problem) -> Fit | None:
 
 
 def _counted(model: Model) -> list[Order]:
-    """Among several equal sources the first few stand out little, so one order without a count is passed over."""
+    """Among several equal sources the first few stand out little, and the rest seem to be a room. So that goes on."""
     orders: list[Order] = []
     for order in islice(orders_of(model), _MOST_COUNTED):
         orders.append(order)
-        weak = [one.standing < Standing.FAINT for one in orders[-2:]]
-        if weak == [True, True] or (weak[-1] and not order.fit.model.room):
+        last = orders[-_PATIENCE:] if order.fit.model.room else orders[-1:]
+        if all(one.standing < Standing.FAINT for one in last) and len(last) in (_PATIENCE, not order.fit.model.room):
             break
     return orders

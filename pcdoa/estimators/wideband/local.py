@@ -9,16 +9,18 @@ import numpy as np
 
 from pcdoa.estimators.wideband.model import DELAY, Model, Sources
 from pcdoa.estimators.wideband.projection import Projection, descended
-from pcdoa.estimators.wideband.pruning import freed, pruned
+from pcdoa.estimators.wideband.pruning import covariance_of, freed, pruned
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import MAX_SOURCES, Array
 
 _SIGMAS, _MARGIN = 5, 10  # what a source must gain in log-likelihood: standard deviations of noise's gain, and more
-_LEAKS = 3  # times what a bin's width could make of the others
+_LEAKS, _CLOSE_LEAKS = 3, 12  # times what a bin's width could make of the others, and of a close one
 _FAINT, _IN_STEP = 0.03, 0.6  # of another's power, as sensors that are off by 7° scatter; and a squared coherence
 # In a room every direction gains something. A source's contrast is measured against the gain of white noise, and it
 # takes these heights to be a trace, to be counted, and to be clear.
 _OVER_CHANCE, _LEAST_CONTRAST, _HEIGHTS = 0.9, 0.12, (0.7, 1.0, 1.4)
-_SCAN = 1_500_000  # values at a time
+_CLOSE, _APART = 0.25, 4  # of a subarray's beam; and standard deviations
+_SCAN = 300_000  # values at a time
 _FOCUSING_LENGTH = 4  # wavelengths; over a shorter array a wavefront is too flat to mislead the first start
 _SAME_WAVE = 1e-3  # of a wave's squared norm: what it must add to the others'
 
@@ -40,17 +42,21 @@ class Order(NamedTuple):
 def gains(fit: Projection, at: Sources) -> Array:
     """(F, G): minus the logarithm of the share of each bin's residual that would be left by each further source."""
     model, size = fit.model, max(_SCAN // fit.rest[..., 0].size, 1)
-    if len(at.u) > size:
-        return np.concatenate([gains(fit, at.take(slice(n, n + size))) for n in range(0, len(at.u), size)], axis=1)
-    b = model.whitened(model.waves(at))
-    norm = _squared(b)
-    own = norm - _squared(fit.basis.conj().mT @ b) + _SAME_WAVE * norm
-    share = (_squared(fit.rest.conj().mT @ b) / own).sum(axis=1) / fit.energy[:, None]
-    return -np.log1p(-np.minimum(share, 1 - 1e-9))
+    rest = np.asarray(np.linalg.qr(fit.rest.conj().mT, mode="r")) / np.sqrt(fit.energy)[:, None, None, None]
+    both, L = np.concatenate([fit.basis.conj().mT, rest], axis=-2).astype(np.complex64), len(fit.at.u)
+    shares = []
+    for start in range(0, len(at.u), size):
+        b = model.whitened(model.waves(at.take(slice(start, start + size)), np.float32))
+        along = both @ b
+        own = (1 + _SAME_WAVE) * _squared(b) - _squared(along[..., :L, :])
+        shares.append((_squared(along[..., L:, :]) / own).sum(axis=1))
+    return -np.log1p(-np.minimum(np.concatenate(shares, axis=1), 1 - 1e-6), dtype=float)
 
 
 def _squared(columns: Array) -> Array:
-    return (columns.real**2 + columns.imag**2).sum(axis=-2)
+    return np.einsum("...ij,...ij->...j", columns.real, columns.real) + np.einsum(
+        "...ij,...ij->...j", columns.imag, columns.imag
+    )
 
 
 def _grid(model: Model, raised: bool) -> Sources:
@@ -106,17 +112,19 @@ def orders_of(model: Model) -> Iterator[Order]:
             if len(fit.at.u) > 1
             else Projection(fit.model, Sources())
         )
+        noise = fewer.left * (1 - fit.dof / fewer.dof)  # what any further wave takes of it
+        usual = np.maximum(usual, -np.log1p(-noise / fewer.energy))
         yield Order(fit, _standing(fit, fewer, np.log(fewer.energy / fit.energy) - usual))
 
 
 def _standing(fit: Projection, fewer: Projection, contrast: Array) -> Standing:
     """``contrast`` (F,) is what the last source gains in each bin, beyond what a usual direction does."""
-    model, L = fit.model, len(fit.at.u)
+    model, L, close = fit.model, len(fit.at.u), _close(fit).sum() > len(fit.at.u)
     if fit.dof @ contrast < _SIGMAS * np.sqrt(model.bins.counts.sum() * model.X.shape[1]) + _MARGIN:
         return Standing.ABSENT
-    if L > 1 and model.mean((fewer.left - fit.left) / model.totals) < _LEAKS * leak(fit):
+    if L > 1 and model.mean((fewer.left - fit.left) / model.totals) < (_CLOSE_LEAKS if close else _LEAKS) * leak(fit):
         return Standing.ABSENT
-    if L > 1 and is_a_copy(fit, _FAINT):
+    if L > 1 and (is_a_copy(fit, _FAINT) or _coincide(fit)):
         return Standing.TRACE
     chance = np.log(fewer.dof.sum() / fit.dof.sum())
     height = model.mean(contrast) / max(_OVER_CHANCE * chance, _LEAST_CONTRAST) if model.room else np.inf
@@ -131,11 +139,32 @@ def leak(fit: Projection) -> float:
 
 
 def is_a_copy(fit: Projection, share: float) -> bool:
-    """Whether a source has under this ``share`` of another's power, and that one's signal: an error or an echo."""
+    """Whether a source has another's signal, and under this ``share`` of its power or all but its direction.
+
+    It is then an error of the array, or an echo.
+    """
     model, gram = fit.model, np.abs(fit.signals @ fit.signals.conj().mT).sum(axis=1)
     size, power = np.einsum("fll->fl", gram) + 1e-300, model.bins.counts @ fit.powers
     weights = (model.bins.counts[:, None] * fit.powers)[..., None]
     coherence = (weights * gram**2 / size[:, :, None] / size[:, None]).sum(axis=0) / (power[:, None] + 1e-300)
     chance = min(1 / model.mean(2 * model.bins.counts), 0.9)
     in_step = (coherence - chance) / (1 - chance) > _IN_STEP
-    return bool((in_step & (power[:, None] < share * power) & ~np.eye(len(power), dtype=bool)).any())
+    return bool((in_step & ((power[:, None] < share * power) | _close(fit)) & ~np.eye(len(power), dtype=bool)).any())
+
+
+def _close(fit: Projection) -> Array:
+    """(L, L): whether two sources are one to a subarray."""
+    seen = fit.model.geometry.seen(fit.at.u, fit.at.tilt)
+    return np.linalg.norm(seen[:, None] - seen, axis=-1) * fit.model.geometry.length * fit.model.middle < _CLOSE
+
+
+def _coincide(fit: Projection) -> bool:
+    """Whether the error bars of two close sources run together."""
+    at, pairs = fit.at, np.argwhere(np.triu(_close(fit), 1))
+    if not len(pairs):
+        return False
+    steps = np.diff(np.eye(len(at.u))[pairs], axis=1)
+    views = np.kron(np.eye(1 + at.raised, len(at.shared))[None], steps)
+    gaps = wrapped(views @ np.concatenate([getattr(at, name) for name in at.shared]))
+    wald = np.vecdot(gaps, np.linalg.solve(views @ covariance_of(fit) @ views.mT, gaps[..., None])[..., 0])
+    return bool(wald.min() < _APART**2)

@@ -81,7 +81,7 @@ class Model:
         return np.linalg.inv(root), volume
 
     def whitened(self, columns: Array) -> Array:
-        return columns if self.whitener[0] is None else self.whitener[0] @ columns
+        return columns if self.whitener[0] is None else self.whitener[0].astype(columns.dtype) @ columns
 
     @cached_property
     def X(self) -> Array:
@@ -136,7 +136,7 @@ class Model:
     def manifold(self, at: Sources) -> Manifold:
         return self.geometry.manifold(at.u[None], at.curvature[None], at.tilt[None] if at.tilt.any() else None)
 
-    def waves(self, at: Sources) -> Array:
+    def waves(self, at: Sources, precision: type = float) -> Array:
         """(F, K or 1, M̄, L), not whitened. Without links, each has phase zero in the middle of each subarray."""
         geometry, ratios = self.geometry, self.bins.ratios[:, None, None, None]
         if at.curvature.any():
@@ -145,7 +145,7 @@ class Model:
             path, size = np.moveaxis(path - path.mean(axis=-1, keepdims=True), 0, -1), np.moveaxis(size, 0, -1)
         else:
             path, size = geometry.offsets @ self.units(at).T, geometry.mask[..., None]
-        waves = phasor(2 * np.pi * ratios * path) * size
+        waves = phasor((2 * np.pi * ratios).astype(precision) * path.astype(precision)) * size.astype(precision)
         if at.links is None:
             return waves
         gain, phase, delay = at.links.swapaxes(0, 1)[:, :, None]

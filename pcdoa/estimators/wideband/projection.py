@@ -19,6 +19,7 @@ Prior = Callable[[Sources], tuple[float, Array, Array]]
 _CONVERGED = 5e-3  # a step's gain in log-likelihood: a tenth of a standard deviation
 _HALVINGS = 4
 _GAIN_SPREAD = 0.3  # nepers
+_MOST_NOISE = 0.8
 _BIN_GROUPS = 12
 _ECHO = 0.05  # of a bin's energy: what counts as left in a room, however well the bin fits
 
@@ -71,14 +72,39 @@ class Projection:
         return slopes, np.tile(self.signals, (slopes.shape[-1] // len(self.at.u), 1))
 
     @cached_property
+    def _own(self) -> Array:
+        """(F, K, P, P): the products of the waves' derivatives, less their parts in the span of the waves."""
+        slopes, along = self._slopes[0], self.basis.conj().mT @ self._slopes[0]
+        return slopes.conj().mT @ slopes - along.conj().mT @ along
+
+    @cached_property
+    def _of_noise(self) -> Array | None:
+        """The part of a local fit's Hessian that is owed to the noise in its signals, and tells nothing.
+
+        See Stoica and Nehorai, "Performance study of conditional and unconditional direction-of-arrival estimation"
+        (1990). At least a share of the Hessian stays.
+        """
+        if self.joint:
+            return None
+        inverse, runs = self._inverse_root.conj() @ self._inverse_root.mT, len(self.at.shared)
+        level = 2 * self.model.bins.counts * (self.left - self.model.floor) / self.energy
+        part = np.tensordot(level, (self._own * np.tile(inverse, (runs, runs))).real.sum(axis=1), 1)
+        return bounded(part, self.normal[0], 0, _MOST_NOISE)
+
+    @cached_property
     def normal(self) -> tuple[Array, Array]:
         """The cost's Hessian, and minus its gradient: in the shared unknowns, then in each subarray's links."""
-        (slopes, signals), weights, (_, K, _, _) = self._slopes, 2 * self.weights[:, None, None, None], self.rest.shape
-        P, shared = slopes.shape[-1], len(self.at.u) * len(self.at.shared)
+        (slopes, signals), (_, K, _, _) = self._slopes, self.rest.shape
+        P, shared, weights = (
+            slopes.shape[-1],
+            len(self.at.u) * len(self.at.shared),
+            2 * self.weights[:, None, None, None],
+        )
         pull = np.vecdot(signals, slopes.conj().mT @ self.rest * weights).real.sum(axis=0)
-        overlap, along = signals.conj() @ signals.mT * weights, self.basis.conj().mT @ slopes
+        overlap = signals.conj() @ signals.mT * weights
         if not self.joint:
-            return ((slopes.conj().mT @ slopes - along.conj().mT @ along) * overlap).real.sum(axis=(0, 1)), pull.sum(0)
+            return (self._own * overlap).real.sum(axis=(0, 1)), pull.sum(axis=0)
+        along = self.basis.conj().mT @ slopes
         blocks = ((slopes.conj().mT @ slopes) * overlap).real.sum(axis=0)
         few = np.asarray(np.linalg.qr(self.signals[:, 0].mT, mode="r")) * np.sqrt(weights[:, 0])
         low = np.einsum("fkip,fjp->fijkp", along, np.tile(few, P // len(self.at.u))).reshape(-1, K * P)
@@ -99,7 +125,7 @@ class Projection:
             precision, gains = np.full(at.links.shape, 1e-4), np.zeros(at.links.shape)
             precision[:, GAIN], gains[:, GAIN] = _GAIN_SPREAD**-2, at.links[:, GAIN] / _GAIN_SPREAD**2
             pull, weak = pull - np.r_[0 * weak, gains.ravel()], np.r_[weak, precision.ravel()]
-        hessian = hessian + np.diag(weak + 1e-11 * np.diag(hessian))
+        hessian = hessian + np.diag(weak + 1e-11 * np.diag(hessian)) - (0 if self._of_noise is None else self._of_noise)
         _, gradient, curvature = (0, 0, 0) if prior is None else prior(at)
         return cost + self.penalty(prior), hessian + curvature, pull - gradient
 
@@ -115,6 +141,7 @@ class Projection:
         """
         (slopes, signals), (F, K, _, _), L = self._slopes, self.rest.shape, len(self.at.u)
         shared, inverse = L * len(self.at.shared), np.linalg.inv(self.posterior(prior)[1])
+        own = inverse[:shared, :shared] + (0 if self._of_noise is None else inverse @ self._of_noise @ inverse)
         links = inverse[:shared, shared:].reshape(shared, K, -1)
         follow = np.concatenate([np.broadcast_to(inverse[:shared, None, :shared], (shared, K, shared)), links], axis=-1)
         influence = self.outside((slopes * follow[:, None, :, None]) @ signals)
@@ -126,9 +153,18 @@ class Projection:
         ]
         clusters.append((shifts.sum(axis=(1, 3)), K, 1))
         return [
-            inverse[:shared, :shared],
+            own,
             *(one @ one.T * count / max(count - used, 1) for one, count, used in clusters),
         ]
+
+
+def bounded(matrix: Array, by: Array, low: float, high: float) -> Array:
+    """A symmetric matrix that is, in every direction, from ``low`` to ``high`` times a positive one."""
+    size = np.sqrt(np.abs(np.diag(by))) + 1e-150
+    values, axes = np.linalg.eigh(by / size / size[:, None])
+    root = size[:, None] * axes * np.sqrt(np.maximum(values, 1e-12))
+    values, axes = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, matrix).T))
+    return (root @ axes * np.clip(values, low, high)) @ (root @ axes).T
 
 
 def descended(model: Model, at: Sources, steps: int = 12, prior: Prior | None = None) -> Projection:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcdoa.estimators.common.algebra import deviations
-from pcdoa.estimators.wideband.projection import Prior, Projection, descended
+from pcdoa.estimators.wideband.projection import Prior, Projection, bounded, descended
 from pcdoa.model.checks import Array
 
 _CURVED, _RAISED = 4, 3  # standard deviations
@@ -15,9 +15,7 @@ def covariance_of(fit: Projection, prior: Prior | None = None) -> Array:
     """Of the shared unknowns. Each direction of doubt is as wide as in the widest of the fit's ``covariances``."""
     widest, *others = fit.covariances(prior)
     for other in others:
-        root = np.linalg.cholesky(widest + np.diag(1e-9 * np.diag(widest)))
-        values, axes = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, other).T))
-        widest = (root @ axes * np.maximum(values, 1)) @ (root @ axes).T
+        widest = bounded(other, widest, 1, np.inf)
     if not fit.model.room:
         return widest
     bias = _FLATTENING * fit.model.mean(fit.left / fit.model.totals) * (prior is None)

@@ -23,6 +23,7 @@ _BINS_A_SOURCE = 6
 _SHORTEST_SERIES = 16
 _WIDEST = 2**17  # values at one instant
 _DRAWN_BINS, _DRAWN_VALUES = 2048, 2**21
+_SMOOTHING, _SCATTER = 64, 1.2  # bins to a mean, and how far over the lower quartile of those their noise may lie
 _SAME_FREQUENCY = 2e-4
 
 Band = tuple[float, float]
@@ -211,6 +212,8 @@ def _moments(frequencies: Array, power: Array, rows: Array) -> tuple[float, floa
         return float(frequencies.mean()), 0.0
     values = np.linalg.svd(some / np.abs(some).max(), compute_uv=False) ** 2
     noise = values[-(len(values) // 2) :].mean() / values.mean() if len(values) > 1 else 0
-    weights = power / power.mean() - min(noise, 0.9)
+    # A wide band can fill all the eigenvalues, but white noise cannot stand over the spectrum's lower parts.
+    floor = np.quantile([part.mean() for part in np.array_split(power, len(power) // _SMOOTHING + 1)], 0.25)
+    weights = power / power.mean() - min(noise, 0.9, _SCATTER * floor / power.mean())
     middle = float(np.clip(np.average(frequencies, weights=weights), frequencies[0], frequencies[-1]))
     return middle, float(np.sqrt(max(np.average((frequencies - middle) ** 2, weights=weights), 0)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.conditioning.bins import binned, frame_for
+from pcdoa.conditioning.bins import binned, frame_for, spread_of
 from pcdoa.io.steps.bands import Signal
 from pcdoa.io.steps.conditioning import Setup
 from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress
@@ -31,7 +31,8 @@ def split(
     low, high = setup.band or (-rate / 2, rate / 2)
     low = max(low, signal.middle - (1 - _LOWEST) * carrier)
     frame = frame_for(series.length, series.width, (high - low) / rate, aperture / carrier * rate, apart)
-    if carrier <= 0 or not (wide or apart) or not frame:
+    may_be = signal._replace(spread=(high - low) / 2).too_wide(aperture)
+    if carrier <= 0 or not (wide or may_be or apart) or not frame:
         return measured, signal.caveats(aperture)
     indices = np.arange(-(frame // 2), frame // 2)
     indices = indices[(low <= indices * rate / frame) & (indices * rate / frame <= high)]
@@ -47,6 +48,10 @@ def split(
     X = np.zeros((*spectra.rows.shape[:2], *members.shape), complex)
     X[..., used] = setup.signed(spectra.rows) * factors
     ratios = np.maximum(carrier + spectra.centres * rate / frame - signal.middle, _LOWEST * carrier) / hertz
+    # Sources that fill all the eigenvalues of the band as a whole pass for noise there, but not bin by bin.
+    wide = wide or signal._replace(spread=spread_of(spectra) * rate / frame).too_wide(aperture)
+    if not (wide or apart):
+        return measured, ()
     bins = Bins(X, ratios, spectra.counts, spectra.rest * (np.abs(factors) ** 2).mean(), rate / frame / hertz, wide)
     said = f"The band is wide, so it was split into {len(indices)} bins. Wavelengths are those of {hertz:.6g} Hz."
     return replace(measured, bins=bins), (said,) * wide

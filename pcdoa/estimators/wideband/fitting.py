@@ -7,7 +7,7 @@ import numpy as np
 
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.wideband.joint import is_needed, joint_fit, smears
+from pcdoa.estimators.wideband.joint import is_needed, joint_fit, may_hide_another, smears
 from pcdoa.estimators.wideband.local import Order, Standing, orders_of
 from pcdoa.estimators.wideband.model import Model, model_of
 from pcdoa.estimators.wideband.projection import descended
@@ -16,6 +16,7 @@ from pcdoa.estimators.wideband.reporting import report
 from pcdoa.estimators.wideband.tying import Tied, tied
 
 _MOST_COUNTED, _PATIENCE = 6, 3
+_SPARE = 3  # sensors
 _MOST_JOINED = 64  # subarrays: their links are solved for together
 
 
@@ -26,12 +27,12 @@ def fit_wide(problem: Problem) -> Fit | None:
         return None
     orders = list(islice(orders_of(model), given)) if given else _counted(model)
     clear = max((L for L, order in enumerate(orders, 1) if order.standing >= Standing.FAINT), default=0)
-    if not (given or clear or orders[0].standing):
+    if not (given or any(order.standing for order in orders)):
         none = np.zeros((1, 0))
         return Fit(none, std_u=none, power=none, flags={"no_source": np.ones(1, bool)}) if model.bins.wide else None
 
     local, standing = orders[(given or clear or 1) - 1]
-    flags = {"left_out": not given and any(order.standing for order in orders[max(clear, 1) :])}
+    flags = {"left_out": not given and any(one.standing is Standing.TRACE for one in orders[max(clear, 1) :][:1])}
     joint, parent = None, orders[max(clear, 1) - 1].fit
     if 1 < K <= _MOST_JOINED:
         joint = joint_fit(parent, given, orders[-1].fit.at.take(slice(len(parent.at.u), given)))
@@ -40,6 +41,8 @@ def fit_wide(problem: Problem) -> Fit | None:
     if joint is not None and len(joint.at.u) > len(parent.at.u):
         needed = is_needed(joint, descended(joint.model, joint.at.take(slice(-1))), parent)
         standing, flags = Standing.CLEAR if needed else Standing.ABSENT, {}
+    if joint is not None and not given and not local.model.room and may_hide_another(joint, parent):
+        flags["left_out"] = True
     flags |= {"unsupported": standing < Standing.FAINT, "faint": standing is Standing.FAINT}
     flags["aperture_unused"] = joint is None and K > 1
     best = tied(joint) if joint is not None and problem.geometry.centres is not None else Tied(joint or local, None)
@@ -48,11 +51,23 @@ def fit_wide(problem: Problem) -> Fit | None:
 
 
 def _counted(model: Model) -> list[Order]:
-    """Among several equal sources the first few stand out little, and the rest seem to be a room. So that goes on."""
+    """Among several equal sources the first few stand out little, and the rest seem to be a room. So that goes on.
+
+    A room has no end of echoes. What leaves white noise alone, with sensors to spare, was the last of such sources.
+    """
     orders: list[Order] = []
     for order in islice(orders_of(model), _MOST_COUNTED):
+        if order.standing is Standing.ABSENT and orders and _may_be_last(orders[-1]):
+            orders[-1] = orders[-1]._replace(standing=Standing.FAINT)
         orders.append(order)
-        last = orders[-_PATIENCE:] if order.fit.model.room else orders[-1:]
-        if all(one.standing < Standing.FAINT for one in last) and len(last) in (_PATIENCE, not order.fit.model.room):
+        patience = _PATIENCE if order.fit.model.room else 1
+        if [one.standing < Standing.FAINT for one in orders[-patience:]] == [True] * patience and not _may_be_last(
+            order
+        ):
             break
     return orders
+
+
+def _may_be_last(order: Order) -> bool:
+    spare = order.fit.rest.shape[2] - len(order.fit.at.u)
+    return order.standing is Standing.ECHO and not order.fit.model.room and spare >= _SPARE

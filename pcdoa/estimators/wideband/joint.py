@@ -10,6 +10,7 @@ from pcdoa.model.directions import phasor, steering
 
 _RIDGE = 0.05  # of a wave's squared norm: sources that a subarray hardly tells apart share their beam
 _DELAYS_A_LOBE = 4
+_UNEVEN = 0.02  # of the noise: what the cells' weights can shift into the beams
 _COHERENT = 0.5  # the most that a joint fit may leave of what it would if the subarrays shared no signal
 _SPLIT = 0.4  # the least that a further source must explain of what is left, beyond its share by chance
 _LEAST_SHARE, _LEAKS, _SIGMAS = 0.005, 3, 5  # and of the signal, of what a bin's width could make, and of the noise
@@ -24,7 +25,7 @@ def joint_fit(local: Projection, count: int, spare: Sources) -> Projection | Non
     fit = Projection(local.model, Sources())
     for l in np.argsort(-local.model.bins.counts @ local.powers):
         fit = _with_another(fit, local, local.at, l)
-    while len(fit.at.u) < (count or min(K * known - 1, MAX_SOURCES)) and (count or _may_hide_another(fit, local)):
+    while len(fit.at.u) < (count or min(K * known - 1, MAX_SOURCES)) and (count or may_hide_another(fit, local)):
         every = local.at.joined(spare) if len(spare.u) else local.at
         more = min((_with_another(fit, local, every, l) for l in range(len(every.u))), key=lambda one: one.cost)
         if not count and not is_needed(more, fit, local):
@@ -38,7 +39,7 @@ def joint_fit(local: Projection, count: int, spare: Sources) -> Projection | Non
 def is_needed(more: Projection, fewer: Projection, local: Projection) -> bool:
     chance = 1 / max(local.rest.shape[1] * len(local.at.u) - len(fewer.at.u), 1)
     explained = 1 - _incoherent(more, local) / max(_incoherent(fewer, local), 1e-30)
-    return _may_hide_another(fewer, local) and explained > chance + _SPLIT * (1 - chance) and not is_a_copy(more, 1)
+    return may_hide_another(fewer, local) and explained > chance + _SPLIT * (1 - chance) and not is_a_copy(more, 1)
 
 
 def _incoherent(fit: Projection, local: Projection) -> float:
@@ -46,11 +47,11 @@ def _incoherent(fit: Projection, local: Projection) -> float:
     return local.model.mean((fit.left - local.left * fit.dof / local.dof) / local.model.totals)
 
 
-def _may_hide_another(fit: Projection, local: Projection) -> bool:
+def may_hide_another(fit: Projection, local: Projection) -> bool:
     model, extra = local.model, np.maximum(fit.dof - local.dof, 0)
     significant = local.weights @ (fit.left - local.left) - extra.sum() > _SIGMAS * np.sqrt(extra.sum())
     least = max(_LEAST_SHARE, _LEAKS * leak(fit)) * model.mean(local.powers.sum(axis=1).clip(max=1))
-    return bool(significant and _incoherent(fit, local) > least)
+    return bool(significant and _incoherent(fit, local) > least + _UNEVEN * model.mean(local.left / model.totals))
 
 
 def _with_another(fit: Projection, local: Projection, sources: Sources, l: int) -> Projection:

@@ -18,8 +18,9 @@ _LEAKS, _CLOSE_LEAKS = 3, 12  # times what a bin's width could make of the other
 _FAINT, _IN_STEP = 0.03, 0.6  # of another's power, as sensors that are off by 7° scatter; and a squared coherence
 # In a room every direction gains something. A source's contrast is measured against the gain of white noise, and it
 # takes these heights to be a trace, to be counted, and to be clear.
-_OVER_CHANCE, _LEAST_CONTRAST, _HEIGHTS = 0.9, 0.12, (0.7, 1.0, 1.4)
+_LEAST_CONTRAST, _HEIGHTS = 0.13, (0.72, 0.95, 1.25)
 _CLOSE, _APART = 0.25, 4  # of a subarray's beam; and standard deviations
+_PEAKS = 3
 _SCAN = 300_000  # values at a time
 _FOCUSING_LENGTH = 4  # wavelengths; over a shorter array a wavefront is too flat to mislead the first start
 _SAME_WAVE = 1e-3  # of a wave's squared norm: what it must add to the others'
@@ -29,9 +30,10 @@ class Standing(IntEnum):
     """Of the last source of a fit. It is counted from ``FAINT`` on."""
 
     ABSENT = 0
-    TRACE = 1
-    FAINT = 2
-    CLEAR = 3
+    ECHO = 1  # more than noise, but no more than any direction in a room
+    TRACE = 2
+    FAINT = 3
+    CLEAR = 4
 
 
 class Order(NamedTuple):
@@ -74,9 +76,13 @@ def with_another(fit: Projection, raised: bool) -> tuple[Projection, Array]:
     bends = _curvatures(model, fit.at) or [float(fit.at.curvature[:1].sum())]
     scans = {bend: gains(fit, grid._replace(curvature=grid.curvature + bend)) for bend in bends}
     bend = max(scans, key=lambda one: (fit.dof @ scans[one]).max())
-    new = grid.take([int((fit.dof @ scans[bend]).argmax())])
-    new = new._replace(curvature=np.full(1, bend), curved=model.may_be_near and (bool(bend) or fit.at.curved))
-    return descended(model, fit.at.joined(new)), np.median(scans[bend], axis=1)
+    grid = grid._replace(curvature=grid.curvature + bend, curved=model.may_be_near and (bool(bend) or fit.at.curved))
+    heights, seen, fits = fit.dof @ scans[bend], model.geometry.seen(grid.u, grid.tilt), []
+    for _ in range(_PEAKS if len(fit.at.u) > 1 else 1):  # in a crowd the others are still off, and so are the heights
+        peak = int(heights.argmax())
+        fits.append(descended(model, fit.at.joined(grid.take([peak]))))
+        heights[np.linalg.norm(seen - seen[peak], axis=-1) * model.geometry.length * model.middle < 2 * _CLOSE] = 0
+    return min(fits, key=lambda one: one.cost), np.median(scans[bend], axis=1)
 
 
 def _curvatures(model: Model, at: Sources) -> list[float]:
@@ -102,6 +108,7 @@ def in_the_best_noise(fit: Projection) -> Projection:
 def orders_of(model: Model) -> Iterator[Order]:
     """With one source, and then with one more each time, as long as a subarray has sensors to spare."""
     fit, raised = Projection(model, Sources()), model.problem.elevations[-1] and not model.geometry.straight
+    room = False
     for _ in range(min(model.X.shape[2] - 1, MAX_SOURCES)):
         after, usual = with_another(fit, raised)
         after = after if after.at.curved or not model.may_be_near else pruned(freed(after, tilt=False), tilt=False)
@@ -112,13 +119,17 @@ def orders_of(model: Model) -> Iterator[Order]:
             if len(fit.at.u) > 1
             else Projection(fit.model, Sources())
         )
+        room |= fit.model.room
         noise = fewer.left * (1 - fit.dof / fewer.dof)  # what any further wave takes of it
         usual = np.maximum(usual, -np.log1p(-noise / fewer.energy))
-        yield Order(fit, _standing(fit, fewer, np.log(fewer.energy / fit.energy) - usual))
+        yield Order(fit, _standing(fit, fewer, np.log(fewer.energy / fit.energy) - usual, room))
 
 
-def _standing(fit: Projection, fewer: Projection, contrast: Array) -> Standing:
-    """``contrast`` (F,) is what the last source gains in each bin, beyond what a usual direction does."""
+def _standing(fit: Projection, fewer: Projection, contrast: Array, room: bool) -> Standing:
+    """``contrast`` (F,) is what the last source gains in each bin, beyond what a usual direction does.
+
+    With many sources too little is left to show a room, so it counts whether a fit with fewer showed a ``room``.
+    """
     model, L, close = fit.model, len(fit.at.u), _close(fit).sum() > len(fit.at.u)
     if fit.dof @ contrast < _SIGMAS * np.sqrt(model.bins.counts.sum() * model.X.shape[1]) + _MARGIN:
         return Standing.ABSENT
@@ -127,8 +138,10 @@ def _standing(fit: Projection, fewer: Projection, contrast: Array) -> Standing:
     if L > 1 and (is_a_copy(fit, _FAINT) or _coincide(fit)):
         return Standing.TRACE
     chance = np.log(fewer.dof.sum() / fit.dof.sum())
-    height = model.mean(contrast) / max(_OVER_CHANCE * chance, _LEAST_CONTRAST) if model.room else np.inf
-    return Standing(int(np.searchsorted(_HEIGHTS, height)))
+    standing = Standing(1 + int(np.searchsorted(_HEIGHTS, model.mean(contrast) / max(chance, _LEAST_CONTRAST))))
+    if model.room or (room and standing is Standing.ECHO):
+        return standing
+    return Standing.CLEAR if L == 1 or standing + (not room) >= Standing.CLEAR else Standing.FAINT
 
 
 def leak(fit: Projection) -> float:
@@ -145,8 +158,8 @@ def is_a_copy(fit: Projection, share: float) -> bool:
     """
     model, gram = fit.model, np.abs(fit.signals @ fit.signals.conj().mT).sum(axis=1)
     size, power = np.einsum("fll->fl", gram) + 1e-300, model.bins.counts @ fit.powers
-    weights = (model.bins.counts[:, None] * fit.powers)[..., None]
-    coherence = (weights * gram**2 / size[:, :, None] / size[:, None]).sum(axis=0) / (power[:, None] + 1e-300)
+    weights = (model.bins.counts[:, None] * fit.unique_powers)[..., None] + 1e-300
+    coherence = (weights * gram**2 / size[:, :, None] / size[:, None]).sum(axis=0) / weights.sum(axis=0)
     chance = min(1 / model.mean(2 * model.bins.counts), 0.9)
     in_step = (coherence - chance) / (1 - chance) > _IN_STEP
     return bool((in_step & ((power[:, None] < share * power) | _close(fit)) & ~np.eye(len(power), dtype=bool)).any())

@@ -64,6 +64,12 @@ class Projection:
         each = (np.abs(self.model.whitened(self._waves)) ** 2).sum(axis=2) * (np.abs(self.signals) ** 2).sum(axis=-1)
         return each.sum(axis=1) / self.model.totals[:, None]
 
+    @property
+    def unique_powers(self) -> Array:
+        """(F, L): the share that the other sources could not make."""
+        each = (np.abs(self.signals) ** 2).sum(axis=-1) / (np.abs(self._inverse_root) ** 2).sum(axis=-1)
+        return each.sum(axis=1) / self.model.totals[:, None]
+
     @cached_property
     def _slopes(self) -> tuple[Array, Array]:
         """The waves' derivatives (F, K, M̄, P) in runs of L, and the signal (F, K or 1, P, R) that each carries."""

@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-studies test-deployed lint lint-scripts
+.PHONY: run test test-pages test-studies test-deployed lint lint-scripts
 
 run: $(VENV)/.runtime
 	$(BIN)/pcdoa serve $(ARGS)
 
 test: $(VENV)/.development
 	$(BIN)/python -m compileall -q pcdoa  # for the many processes that the tests start
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not deployed" $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not deployed and not pages" $(ARGS)
+
+test-pages: $(VENV)/.development
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m pages $(ARGS)
 
 test-studies: $(VENV)/.development
 	$(BIN)/python -m pytest -n 2 --dist worksteal benchmarks $(ARGS)

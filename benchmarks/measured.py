@@ -1,4 +1,4 @@
-"""Errors and coverage on the public radar, ultrasound and microphone recordings in ../shared/measured."""
+"""Errors and coverage on the public recordings in ../shared/measured."""
 
 from pathlib import Path
 
@@ -6,8 +6,9 @@ import numpy as np
 from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
-from pcdoa import estimate, estimate_many
+from pcdoa import analyse, estimate, estimate_many
 from pcdoa.estimators.verdict import verdict
+from pcdoa.model.charts import COMPASS, stacked
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RADAR_DEG = np.array([-0.05, 7.03])  # by the beam of all 86 elements
@@ -54,7 +55,44 @@ def microphones(shared, key, positions=True, sources=1):
     return np.concatenate(rows, axis=1)
 
 
+def apart_deg(theta_deg, elevation_deg, *truth):
+    one, other = (stacked(COMPASS.unit(*np.radians(both))) for both in ((theta_deg, elevation_deg), truth))
+    return np.degrees(np.arccos(np.vecdot(one, other).clip(-1, 1)))
+
+
+def tetrahedron(shared, every=1):
+    """The estimates at 3 kHz with each board's phase scrambled, and how far each is from the set-up's direction."""
+    with np.load(shared / "measured/tetrahedron/delays.npz") as file:
+        X = np.exp(-2j * np.pi * 3000 * file["delays_s"].reshape(-1, 6, 8)[::every]).mT
+        eta = file["sensors_m"].reshape(6, 8, 3) * 3000 / file["speed"]
+        truth = [file[name].ravel()[::every] for name in ("theta_deg", "elevation_deg")]
+    found = estimate_many(X * np.exp(2j * np.pi * np.random.default_rng(0).random((len(X), 1, 6))), eta, 1)
+    return found, apart_deg(found.theta_deg[:, 0], found.elevation_deg[:, 0], *truth)
+
+
+def impulse(shared):
+    return analyse(shared / "measured/microphones/source_9.wav", spacing=0.03, speed=343, band="1000:5000")
+
+
+def infrasound(shared, **settings):
+    folder = shared / "measured/infrasound"
+    return analyse(folder / "recording.npz", sensors=folder / "sensors.csv", speed=340, band="0.5:2", **settings)
+
+
+def sky(shared, **settings):
+    """The estimate, and how far its two strongest sources are from Cassiopeia A and Cygnus A."""
+    found = analyse(shared / "measured/sky/covariance.npz", sensors=shared / "measured/sky/sensors.csv", **settings)
+    strongest = np.argsort(-found.power_db)[:2, None]
+    apart = apart_deg(found.theta_deg[strongest], found.elevation_deg[strongest], [-60.02, -64.0], [68.94, 32.65])
+    return found, apart.min(axis=0)
+
+
 def main():
+    found, apart = tetrahedron(SHARED)
+    warned = np.any(list(found.flags.values()), axis=0)
+    print(f"tetrahedron: median {np.median(apart):.2f}°, at most {apart[~warned].max():.1f}° without a warning")
+    print("impulse response:", impulse(SHARED), "\ninfrasound:", infrasound(SHARED, time="400:720"))
+    print("sky:", *sky(SHARED), "\nas two:", *sky(SHARED, sources=2))
     with np.load(SHARED / "measured/radar/ten_subarrays.npz") as file:
         xi = np.array([0, 9, 19, 26, 37, 48, 55, 66, 72, 81]) / 2
         for method in ("bss-mf", "bss-nls", "ml", "aided"):

@@ -71,13 +71,14 @@ def binned(blocks: Iterable[Array], frame: int, bins: Array) -> Spectra:
 
 
 def spread_of(spectra: Spectra) -> float:
-    """The standard deviation, in bins, of what stands out from the noise in each."""
+    """The standard deviation, in bins, of what stands out from the noise in each; of them all if nothing does."""
     N, counts = spectra.rows.shape[-1], spectra.counts
     values = np.linalg.svd(spectra.rows, compute_uv=False) ** 2
     share = values[:, 0] / (values.sum(axis=1) + spectra.rest + 1e-300)
-    weights = counts * np.maximum(share - (N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, 0) + 1e-300
+    weights = counts * np.maximum(share - (N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, 0)
+    weights = weights if weights.any() else counts
     mean = np.average(spectra.centres, weights=weights)
-    return float(np.sqrt(np.average((spectra.centres - mean) ** 2, weights=weights))) * (weights.max() > 1e-200)
+    return float(np.sqrt(np.average((spectra.centres - mean) ** 2, weights=weights)))
 
 
 def _frames(blocks: Iterable[Array], frame: int, bins: Array) -> Iterator[Array]:

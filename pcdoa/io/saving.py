@@ -56,7 +56,7 @@ def measured_contents(contents: Contents, measurement: Measurement, notes: tuple
     """What a long recording came to, in the documented format, to be saved in its place."""
     arrays: dict[str, Any] = {"X": measurement.X} | arguments_of(measurement.geometry) | dict(measurement.spreads)
     arrays |= dict(zip(KEPT, (measurement.snapshots, *(measurement.bins or ())), strict=False))
-    variables = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
+    variables = {name: 1 * np.asarray(value) for name, value in arrays.items() if value is not None}  # no booleans
     if sum(one.nbytes for one in variables.values()) > 0.9 * MAX_FILE_BYTES:
         variables |= {name: one.astype(np.complex64) for name, one in variables.items() if one.dtype.kind == "c"}
     texts = {name: text for name, text in contents.texts.items() if name == SCENE}

@@ -11,6 +11,8 @@ from pcdoa import Scene, estimate, load, simulate
 from pcdoa.io import MAX_FILE_BYTES
 from pcdoa.web.files import SETTINGS
 
+pytestmark = pytest.mark.pages
+
 
 def npz(first_deg, name="X", **scene):
     buffer = io.BytesIO()

@@ -10,6 +10,8 @@ from pcdoa import Scene, estimate, load, simulate, sweep
 from pcdoa.theory.orthogonality import row_correlation
 from pcdoa.web.lessons import LESSONS
 
+pytestmark = pytest.mark.pages
+
 QUICK = "methods=bss-nls&rivals=&trials=20&cells=20"
 CALLBACK = re.compile("_dash-update-component")
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.files import random_file
 from benchmarks.jobs import commanded
 from benchmarks.recordings import npz
-from pcdoa import InputError, estimate, load
+from pcdoa import InputError, analyse, estimate, load
 from pcdoa.estimators.verdict import verdict
 from pcdoa.io.choices import flag
 
@@ -37,6 +37,8 @@ def test_the_same_answer_by_every_road(user, upload, tmp_path, seed):
     except InputError as error:
         assert printed == f"pcdoa: {error}".replace("−", "-") and getattr(error, "text", str(error)) in shown
         return
+    called = analyse(paths, **settings)
+    assert printed["theta_deg"] == called.theta_deg.tolist() and printed["warnings"] == list(called.warnings)
     arguments = inspect.signature(estimate).parameters
     found = estimate(**{name: value for name, value in vars(data).items() if name in arguments})
     assert printed["theta_deg"] == pytest.approx(found.theta_deg, abs=1e-9)

@@ -44,7 +44,9 @@ def unexplained(model: Model, top: Candidates, chance: float = FALSE_ALARM) -> A
             dof - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2),
         ),
     )
-    return np.max([excess(energy, dof, energy - found, left, chance) for found, left in patterns], axis=0)
+    # The fit's own unknowns can leave a pattern next to no freedom, which would blow its power up.
+    tests = [excess(energy, dof, energy - found, np.minimum(left, dof - 0.5), chance) for found, left in patterns]
+    return np.max(tests, axis=0)
 
 
 def subarray_phases(model: Model, top: Candidates) -> Array:

@@ -10,12 +10,13 @@ from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.wideband.joint import is_needed, joint_fit, may_hide_another, smears
 from pcdoa.estimators.wideband.local import Order, Standing, orders_of
 from pcdoa.estimators.wideband.model import Model, model_of
-from pcdoa.estimators.wideband.projection import descended
+from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.pruning import freed, pruned
 from pcdoa.estimators.wideband.reporting import report
 from pcdoa.estimators.wideband.tying import Tied, tied
 
 _MOST_COUNTED, _PATIENCE = 6, 3
+_FOCUSED = 3  # standard deviations of what noise gains
 _SPARE = 3  # sensors
 _MOST_JOINED = 64  # subarrays: their links are solved for together
 
@@ -32,6 +33,8 @@ def fit_wide(problem: Problem) -> Fit | None:
         return Fit(none, std_u=none, power=none, flags={"no_source": np.ones(1, bool)}) if model.bins.wide else None
 
     local, standing = orders[(given or clear or 1) - 1]
+    if model.bins.wide and _is_focused(orders[0].fit):
+        return None
     flags = {"left_out": not given and any(one.standing is Standing.TRACE for one in orders[max(clear, 1) :][:1])}
     joint, parent = None, orders[max(clear, 1) - 1].fit
     if 1 < K <= _MOST_JOINED:
@@ -48,6 +51,13 @@ def fit_wide(problem: Problem) -> Fit | None:
     best = tied(joint) if joint is not None and problem.geometry.centres is not None else Tied(joint or local, None)
     fit = report(best._replace(fit=pruned(freed(best.fit, best.survey), best.survey)))
     return replace(fit, flags={**fit.flags, **{key: np.full(1, raised) for key, raised in flags.items()}})
+
+
+def _is_focused(first: Projection) -> bool:
+    """Whether one frequency fits all the bins better than their own, as in a simulation of a narrow band."""
+    model, ratios = first.model, first.model.bins.ratios
+    flat = replace(model, bins=model.bins._replace(ratios=0 * ratios + model.mean(ratios)))
+    return descended(flat, first.at, steps=3).cost < first.cost - _FOCUSED * np.sqrt(model.bins.counts.sum())
 
 
 def _counted(model: Model) -> list[Order]:

@@ -143,6 +143,8 @@ class Clues:
                 yield rank, lambda axes: axes.sensors == self.long_axes[int(np.argmin(spans))]
             yield rank, lambda axes: {axes.size("M"), self.cut(axes)} & {*listed.shape, listed.size}
             yield rank, lambda axes: meta.counted_from_zero and listed.size + 1 in (axes.size("M"), self.cut(axes))
+            if meta.told and self.longer(self.longest, _LONGER):  # so that a wrong count is told of the right axis
+                yield rank, lambda axes: axes.letters[self.longest] == "T"
         if meta and (xi := meta.xi) is not None:
             rank, counts = Rank.TOLD if choices.xi else meta.used["xi"].rank, {xi.size, xi.size + bool(xi.all())} - {1}
             yield rank, lambda axes: (axes.size("M") // cut if (cut := self.cut(axes)) else axes.size("K")) in counts

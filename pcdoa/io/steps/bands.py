@@ -160,7 +160,10 @@ def signal_of(series: Series, rows: Array, timing: Timing) -> Signal | None:
     if not timing.rate or not (found := spectrum_of(series, timing.rate, None)):
         return None
     middle, spread = _moments(found.frequencies, 10 ** (found.power_db / 10), rows)
-    return Signal(middle, spread, _carrier(series, (-timing.rate / 2, timing.rate / 2), timing, middle))
+    if not (stated := timing.frequency) or stated >= timing.rate / 2:
+        return Signal(middle, spread, stated and stated + middle)
+    # A carrier within the spectrum is that of an analytic signal, if the signal lies there.
+    return Signal(middle, spread, middle if stated / 2 < middle < 2 * stated else None)
 
 
 def _tapered(block: Array, longest: int) -> Array:

@@ -1,0 +1,125 @@
+"""The fits over a wide band: their mathematics, their symmetries, and what they refuse to vouch for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from benchmarks.speech import RATE, talker
+from benchmarks.wide import ARRAYS, LINE, RING, heard
+from pcdoa import analyse
+from pcdoa.conditioning.bins import binned
+from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.verdict import verdict
+from pcdoa.estimators.wideband.model import Sources, model_of
+from pcdoa.estimators.wideband.projection import Projection, descended
+from pcdoa.model.arrays import geometry_of
+from pcdoa.model.bins import Bins
+from pcdoa.model.charts import wrapped
+from pcdoa.model.errors import checked_spreads
+from pcdoa.model.shapes import ring
+
+ONE_RING = (RING, 1, None)
+
+
+def recorded(array, theta_deg, seed=0, **more):
+    return heard(np.random.default_rng(seed), array, theta_deg, **{"seconds": 0.4} | more)
+
+
+def model_with(at, K, noise, rng):
+    """Bins that follow the model exactly, with 6 snapshots each."""
+    ratios, geometry = np.linspace(0.4, 1.6, 12), geometry_of(ring(6, 0.4), size=(6, K)).for_trials(1)
+    bins = Bins(np.ones((12, 6, 6, K), complex), ratios, np.full(12, 6.0), np.zeros(12), 0.1, True)
+    problem = Problem(np.ones((1, 1, 6, K)), geometry, len(at.u), checked_spreads(K, {}), bins=bins)
+    signals, hiss = (rng.normal(size=(12, *shape, 6, 2)) @ [1, 1j] for shape in ((1, len(at.u)), (K, 6)))
+    X = model_of(problem).waves(at) @ signals + noise * hiss
+    return model_of(replace(problem, bins=bins._replace(X=X.transpose(0, 3, 2, 1))))
+
+
+@pytest.mark.parametrize(("joint", "room"), [(False, False), (False, True), (True, False)])
+def test_the_gradient_agrees_with_finite_differences(joint, room):
+    rng = np.random.default_rng(1)
+    links = 0.3 * rng.normal(size=(3, 3, 2)) if joint else None
+    at = Sources(np.array([0.5, -2.0]), np.array([0.2, 0.4]), np.zeros(2), raised=True, links=links)
+    model = replace(model_with(at, 3, 0.3, rng), room=room)
+    pull = Projection(model, at).normal[1]
+    costs = [
+        [Projection(model, model.stepped(at, 1e-6 * side * one)).cost for side in (-1, 1)] for one in np.eye(len(pull))
+    ]
+    assert -np.diff(costs)[:, 0] / 2e-6 == pytest.approx(pull, rel=1e-4, abs=1e-4)
+
+
+def test_the_error_bars_match_the_scatter_under_the_noise():
+    rng, at = np.random.default_rng(2), Sources(np.array([0.5, 2.0]), np.zeros(2), np.zeros(2))
+    fits = [descended(model_with(at, 1, 1.3, rng), at) for _ in range(200)]
+    bars = np.sqrt(np.median([np.diag(fit.covariances()[0]) for fit in fits], axis=0))
+    assert np.std([fit.at.u for fit in fits], axis=0) == pytest.approx(bars, rel=0.15)
+
+
+def test_a_bin_holds_the_cross_spectrum_however_the_blocks_fall():
+    sound = np.random.default_rng(3).normal(size=8200)
+    X = np.stack([sound[3:], sound[:-3]], axis=-1)[:, None]
+    expected = np.angle(signal.csd(X[:, 0, 0], X[:, 0, 1], nperseg=128)[1][5:20])
+    for blocks in ([X], np.array_split(X, 7)):
+        rows = binned(blocks, 128, np.arange(5, 20)).rows
+        assert np.angle(np.vecdot(rows[..., 0], rows[..., 1])) == pytest.approx(expected, abs=0.03)
+
+
+def test_turning_shifting_scaling_and_reordering():
+    X, settings = recorded(ONE_RING, [-100, 170])
+    found = analyse(X, **settings)
+    assert found.theta_deg == pytest.approx([-100, 170], abs=0.5) and verdict(found).level == "good"
+    order, turned = [3, 0, 5, 1, 2, 4], (RING @ [1, 1j]) * np.exp(-1j * np.radians(25)) + 7
+    other = analyse(1e-6 * X[..., order], **settings | {"sensors": np.c_[turned.real, turned.imag][order]})
+    assert other.theta_deg == pytest.approx(np.sort(wrapped(found.theta_deg + 25, 180)), abs=0.02)
+    assert analyse(X, **settings, sign="minus").theta_deg == pytest.approx(
+        np.add(found.theta_deg[::-1], [-180, 180]), abs=0.02
+    )
+
+
+@pytest.mark.parametrize("method", ["music", "beamforming"])
+def test_the_baselines_take_a_wide_band(method):
+    X, settings = recorded(ONE_RING, [140])
+    assert analyse(X, **settings, method=method).theta_deg == pytest.approx([140], abs=1)
+
+
+def test_a_wide_band_settles_an_alias():
+    X, settings = recorded((4 * LINE, 1, None), [50])
+    wide, narrow = (analyse(X, **settings | {"band": band}) for band in ((300, 3800), (2950, 3050)))
+    assert wide.theta_deg == pytest.approx([50], abs=0.2) and np.isfinite(wide.alternatives_deg).sum() == 1
+    assert "ambiguous" in narrow.flags and np.nanmin(np.abs(narrow.alternatives_deg - 50)) < 1.5
+
+
+@pytest.mark.parametrize("name", ["4 rings, places unknown", "4 rings, good to 1 cm"])
+def test_several_rings_part_a_pair_that_one_cannot(name):
+    X, settings = recorded(ARRAYS[name], [40, 42], seconds=1)
+    assert analyse(X, **settings).theta_deg == pytest.approx([40, 42], abs=0.3)
+    assert len(analyse(X[:, :1], **settings | {"sensors": RING}).theta_deg) == 1
+
+
+def test_separate_takes_are_answered_by_the_local_fit():
+    X = np.concatenate([recorded(ONE_RING, [75], seed)[0] for seed in range(3)], axis=1)
+    found = analyse(X, **recorded(ONE_RING, [75])[1])
+    assert found.theta_deg == pytest.approx([75], abs=0.3) and "aperture_unused" in found.flags
+
+
+def test_noise_and_a_source_too_many_are_not_vouched_for():
+    X, settings = recorded(ONE_RING, [])
+    assert "no_source" in analyse(X, **settings).flags
+    X, settings = recorded(ONE_RING, [20], sound=talker)
+    assert verdict(analyse(X, **settings, sources=2)).level == "bad"
+
+
+def test_samples_that_ignore_their_stated_width_are_taken_as_narrow():
+    rng = np.random.default_rng(4)
+    wave, noise = (rng.normal(size=(2000, n, 2)) @ [1, 1j] for n in (1, 8))
+    X = wave * np.exp(1j * np.pi * np.arange(8) * np.sin(np.radians(40))) + 0.1 * noise
+    found = analyse({"X": X, "axes": "TM", "d": 0.5, "center_freq": 1e9, "sample_rate": 3e8})
+    assert found.theta_deg == pytest.approx([40], abs=0.05) and verdict(found).level == "good"
+
+
+def test_a_part_of_the_time():
+    (first, settings), (second, _) = recorded(ONE_RING, [-30]), recorded(ONE_RING, [110])
+    found = analyse(np.r_[first, second], **settings, time=(len(first) / RATE, 9))
+    assert found.theta_deg == pytest.approx([110], abs=0.5)

@@ -1,0 +1,47 @@
+"""The sample situations and the measured recordings beside the checkout."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks import measured
+from benchmarks.jobs import commanded
+from pcdoa.estimators.verdict import verdict
+
+CASES = [
+    pytest.param(listing.parent, case, id=name)
+    for kind in ("reading", "arrays")
+    for listing in Path(measured.SHARED, "situations", kind).glob("expected.json")
+    for name, case in json.loads(listing.read_text("utf-8")).items()
+]
+
+
+@pytest.mark.parametrize(("folder", "case"), CASES)
+def test_a_situation_has_its_outcome(monkeypatch, folder, case):
+    monkeypatch.chdir(folder)
+    result = commanded(*case["files"], *case["flags"])
+    asked = isinstance(result, str)
+    said = result if asked else " ".join(result["warnings"])
+    found = None if asked else np.ravel(result["track"]["theta_deg"] if case.get("track") else result["theta_deg"])
+    if asked or found != pytest.approx(case["theta_deg"], abs=case["within"]):
+        assert re.search(case.get("or_says", r"\0"), said), result
+        assert asked or result["verdict_level"] != "good"
+    elif "elevation_deg" in case:
+        assert result["elevation_deg"] == pytest.approx(case["elevation_deg"], abs=case["within"])
+    assert re.search(case.get("says", ""), said)
+
+
+def test_a_tetrahedron_as_six_subarrays_with_free_phases(shared):
+    assert np.median(measured.tetrahedron(shared, every=13)[1]) < 3
+
+
+def test_an_impulse_response_over_a_wide_band(shared):
+    assert measured.impulse(shared).theta_deg == pytest.approx([19.7], abs=1.5)
+
+
+def test_the_volcano(shared):
+    found = measured.infrasound(shared, time="400:720", sources=1)
+    assert found.theta_deg == pytest.approx([65], abs=3) and verdict(found).level != "bad"

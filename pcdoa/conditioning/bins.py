@@ -22,6 +22,7 @@ _INDEPENDENT = 0.5  # of the cells, under Hann windows that overlap by half
 _QUIET = 0.01  # of the first frame's peak power
 _FARTHEST_TONE = 8  # bins
 _OVER_THE_EDGE = 1.5  # times the reach of the largest eigenvalue of noise, which no bin should pass by chance
+_SURE = 0.85  # of a bin's power: one component that holds this is no noise, however few the cells
 _FEWEST_BINS, _USUAL_BINS, _APART_BINS, _MOST_BINS = 6, 128, 512, 1024
 _CELLS_A_BIN, _FEWEST_CELLS = 6, 2
 _DELAYS_A_FRAME, _FEWEST_DELAYS = 16, 4  # how many times the longest delay a frame should last, and must
@@ -75,7 +76,7 @@ def spread_of(spectra: Spectra) -> float:
     N, counts = spectra.rows.shape[-1], spectra.counts
     values = np.linalg.svd(spectra.rows, compute_uv=False) ** 2
     share = values[:, 0] / (values.sum(axis=1) + spectra.rest + 1e-300)
-    weights = counts * np.maximum(share - (N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, 0)
+    weights = counts * np.maximum(share - np.minimum((N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, _SURE), 0)
     weights = weights if weights.any() else counts
     mean = np.average(spectra.centres, weights=weights)
     return float(np.sqrt(np.average((spectra.centres - mean) ** 2, weights=weights)))

@@ -26,11 +26,17 @@ def bearings_figure(found: Estimate, straight: bool) -> Figure:
     across, up = np.c_[rings, _point(np.repeat(spokes_deg, 3), np.tile([0, 1, np.nan], len(spokes_deg)))]
     traces = [line("Grid", across, up, tint(GREY, 0.35), width=1, **_QUIET)]
     traces += [trace for l in drawn for trace in (_spot if raised else _ray)(found, l, half)]
-    notes = [label(f"{theta}°".replace("-", "−"), *map(float, _point(theta, 1.13))) for theta in spokes_deg.tolist()]
+    notes = [
+        label(f"{theta}°".replace("-", "−"), *map(float, _point(theta, 1.12 + 0.08 * abs(np.sin(np.radians(theta))))))
+        for theta in spokes_deg.tolist()
+    ]
     levels = ("60° up", "30°", "0°") if raised else () if found.power_db is None else ("−20", "−10", "0 dB")
-    notes += [label(text, ring / 3 - 0.1 * (half > 90), -0.07) for ring, text in enumerate(levels, start=1)]
+    notes += [
+        label(text, *((ring / 3, -0.07) if half == 90 else (0, 0.07 - ring / 3)))
+        for ring, text in enumerate(levels, start=1)
+    ]
     x, y = (
-        axis("", (-1.25, 1.25), visible=False),
+        axis("", (-1.33, 1.33), visible=False),
         axis("", (-0.14 if half == 90 else -1.22, 1.22), visible=False, scaleanchor="x"),
     )
     whole = figure(traces, x, y, left=0, right=0, annotations=notes, showlegend=True)

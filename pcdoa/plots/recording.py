@@ -95,8 +95,13 @@ def sensors_figure(points: Array, subarray: Array, placed: bool) -> Figure:
         )
         | {"text": [f"Subarray {k + 1}" * (k >= 0) for k in subarray[kept].tolist()], "hoverinfo": "text"}
         for name, kept, colour, symbol in (
-            ("In use", (subarray >= 0) & (subarray % 2 == 0), BLUE, "circle"),
-            ("In use, next subarray", (subarray >= 0) & (subarray % 2 == 1), ORANGE, "diamond"),
+            (
+                "Odd subarrays" if subarray.max() > 0 else "In use",
+                (subarray >= 0) & (subarray % 2 == 0),
+                BLUE,
+                "circle",
+            ),
+            ("Even subarrays", (subarray >= 0) & (subarray % 2 == 1), ORANGE, "diamond"),
             ("Unused", subarray < 0, GREY, "x"),
         )
         if kept.any()

@@ -9,6 +9,7 @@ from pcdoa.model.checks import MAX_SOURCES, Array
 from pcdoa.model.directions import phasor, steering
 
 _RIDGE = 0.05  # of a wave's squared norm: sources that a subarray hardly tells apart share their beam
+_HALF_GAPS = 0.03, 0.08, 0.2  # wavelengths of delay, as a root mean square
 _DELAYS_A_LOBE = 4
 _UNEVEN = 0.02  # of the noise: what the cells' weights can shift into the beams
 _COHERENT = 0.5  # the most that a joint fit may leave of what it would if the subarrays shared no signal
@@ -27,7 +28,8 @@ def joint_fit(local: Projection, count: int, spare: Sources) -> Projection | Non
         fit = _with_another(fit, local, local.at, l)
     while len(fit.at.u) < (count or min(K * known - 1, MAX_SOURCES)) and (count or may_hide_another(fit, local)):
         every = local.at.joined(spare) if len(spare.u) else local.at
-        more = min((_with_another(fit, local, every, l) for l in range(len(every.u))), key=lambda one: one.cost)
+        starts = [_with_another(fit, local, every, l) for l in range(len(every.u))]
+        more = min([*starts, *(_split(fit, l) for l in range(len(fit.at.u)))], key=lambda one: one.cost)
         if not count and not is_needed(more, fit, local):
             break
         fit = more
@@ -63,6 +65,17 @@ def _with_another(fit: Projection, local: Projection, sources: Sources, l: int) 
     level = (np.abs(beams) ** 2).sum(axis=(1, 2)) + local.left / model.X.shape[2]
     links = _links(model, beams * np.sqrt(model.bins.counts / level)[:, None, None])
     return descended(model, fit.at.joined(sources.take([l])._replace(links=links[..., None])), steps=20)
+
+
+def _split(fit: Projection, l: int) -> Projection:
+    """With source ``l`` as two. What a close pair leaves follows the difference of their delays at each subarray."""
+    model, at = fit.model, fit.at.joined(fit.at.take([l]))
+    beams = (model.whitened(model.waves(fit.at))[..., l, None].conj() * fit.rest).sum(axis=2)
+    pattern = np.linalg.eigh(np.tensordot(fit.weights, beams @ beams.conj().mT, 1).real)[1][:, -1]
+    sides = np.eye(len(at.u))[-1] - np.eye(len(at.u))[l]
+    step = np.einsum("k,i,l->kil", pattern * np.sqrt(len(pattern)), [0, 2 * np.pi * model.middle, 1], sides)
+    tried = (descended(model, at._replace(links=at.links + size * step), steps=3) for size in _HALF_GAPS)
+    return descended(model, min(tried, key=lambda one: one.cost).at, steps=20)
 
 
 def _links(model: Model, beams: Array) -> Array:

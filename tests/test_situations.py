@@ -43,5 +43,5 @@ def test_an_impulse_response_over_a_wide_band(shared):
 
 
 def test_the_volcano(shared):
-    found = measured.infrasound(shared, time="400:720", sources=1)
+    found = measured.infrasound(shared, time="400:720")
     assert found.theta_deg == pytest.approx([65], abs=3) and verdict(found).level != "bad"

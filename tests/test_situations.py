@@ -13,7 +13,7 @@ from pcdoa.estimators.verdict import verdict
 
 CASES = [
     pytest.param(listing.parent, case, id=name)
-    for kind in ("reading", "arrays")
+    for kind in ("reading", "arrays", "receivers")
     for listing in Path(measured.SHARED, "situations", kind).glob("expected.json")
     for name, case in json.loads(listing.read_text("utf-8")).items()
 ]

@@ -2,13 +2,14 @@
 
 import json
 import re
+import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
 from pcdoa.cli.output import check_writable, progress_bar, say, write
 from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import alternatives_text, angles_text, learned_text, sources_text, verdict
+from pcdoa.estimators.verdict import alternatives_text, angles_text, learned_text, sources_text, track_lines, verdict
 from pcdoa.io.analysis import Analysis, analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
@@ -46,7 +47,10 @@ def run(options: Namespace) -> None:
     with progress_bar("B") as advance:
         shown = (lambda done, total: advance(done * size // total, size)) if size > MAX_FILE_BYTES else None
         reading = interpret(contents, choices, shown)
-    analysis = analyse(contents, choices, reading)
+    with progress_bar("window") as advance:
+        analysis = analyse(
+            contents, choices, reading, progress=advance if size > MAX_FILE_BYTES or sys.stderr.isatty() else None
+        )
     if options.output:
         write(options.output, exported(analysis, name, options.output.suffix[1:].lower()))
     say(json.dumps(analysis_json(analysis, name)) if options.json else _report(analysis))
@@ -61,6 +65,7 @@ def _report(analysis: Analysis) -> str:
             for name, found in [(main.method, main), *analysis.others.items()]
         ),
         *filter(None, [sources_text(main), alternatives_text(main), learned_text(main)]),
+        *track_lines(main),
         verdict(main).text + " The ± is one standard deviation." * (main.std_deg is not None),
         *(f"Warning: {warning}" for warning in main.warnings),
         *(f"Note: {note}" for note in (main.reason, *main.notes, *analysis.reading.notes) if note),

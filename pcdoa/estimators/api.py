@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pcdoa.conditioning.receivers import each_conditioned
 from pcdoa.estimators.common.fits import merged
 from pcdoa.estimators.common.running import run_method
 from pcdoa.estimators.contract import Fit, Method, Problem
@@ -43,6 +44,7 @@ def estimate(
     near: bool | None = None,
     grid_deg: ArrayLike | None = None,
     elevation: bool | None = None,
+    align: bool | None = None,
 ) -> Estimate:
     """Find the directions of ``n_sources`` sources; None counts them first.
 
@@ -58,7 +60,8 @@ def estimate(
     The spreads of the subarrays' gains and headings, and of single sensors, are learned from the data where they
     are None; 0 says that there is no such error. ``near`` says whether the wavefronts are curved, and
     ``elevation`` whether the sources are raised; None leaves either to the data. ``grid_deg`` confines the search to
-    those directions. Bad input raises ``InputError``.
+    those directions. Subarrays that are out of step are put in step, unless ``align`` is False.
+    Bad input raises ``InputError``.
     """
     measurement = measure(
         X,
@@ -73,6 +76,7 @@ def estimate(
         across_std=across_std,
         near=near,
         elevation=elevation,
+        align=align,
     )
     return estimate_measurement(measurement, n_sources, method, grid_deg)
 
@@ -95,6 +99,7 @@ def estimate_many(
     grid_deg: ArrayLike | None = None,
     spectrum: bool = False,
     elevation: bool | None = None,
+    align: bool | None = None,
 ) -> Estimate:
     """``estimate`` for a leading axis of independent trials, which ``xi`` and ``across`` may have too.
 
@@ -113,6 +118,7 @@ def estimate_many(
         across_std=across_std,
         near=near,
         elevation=elevation,
+        align=align,
         many=True,
     )
     return _estimate(measurement, n_sources, method, grid_deg, spectrum, slice(None))
@@ -140,18 +146,22 @@ def _estimate(
     (B, T, _, _), auto = measurement.X.shape, isinstance(name, str) and name == "auto"
     model = find_method(auto_choice(measurement))
     method, straight = model if auto else find_method(name), measurement.geometry.straight
-    problem = Problem(
-        measurement.X,
-        measurement.geometry.for_trials(B),
-        0 if n_sources is None else checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES),
-        measurement.spreads,
-        measurement.near,
-        None if grid_deg is None else _grid(grid_deg, straight),
-        measurement.elevation,
-        measurement.snapshots,
-        measurement.bins,
-    )
-    fit = run_method(method, problem) if n_sources or method.models_errors else _counted(model, method, problem)
+    L = 0 if n_sources is None else checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES)
+    grid = None if grid_deg is None else _grid(grid_deg, straight)
+
+    def posed(data: Measurement) -> Problem:
+        known = {name: getattr(data, name) for name in ("elevation", "snapshots", "bins", "gains", "moving")}
+        return Problem(data.X, data.geometry.for_trials(len(data.X)), L, data.spreads, data.near, grid, **known)
+
+    def fitted(data: Measurement) -> Fit:
+        problem = posed(data)
+        fit = run_method(method, problem) if L or method.models_errors else _counted(model, method, problem)
+        return replace(fit, flags={**fit.flags, **{key: np.ones(len(data.X), bool) for key in data.findings}})
+
+    parts = each_conditioned(measurement)
+    last, problem = parts[-1][1], posed(parts[0][1] if B == 1 else measurement)
+    fits = [(rows, _comparable(fitted(data), data, measurement) if B > 1 else fitted(data)) for rows, data in parts]
+    fit = fits[0][1] if len(fits) == 1 else merged(fits)
 
     series: Array | Callable[[], Array] | None = None
     if method.models_errors and T > 1 and fit.u.size and fit.ratios is None:
@@ -159,9 +169,25 @@ def _estimate(
         series = partial(_series, method.name, kept, trials)
     elif fit.series_u is not None:
         series = np.sort(Chart(straight).degrees(fit.series_u)[0])[trials]
-    found = described(fit, method.given(problem), method.name, spectrum, trials)
-    reason = _REASONS[method.name] if auto else None
-    return replace(found, warnings=measurement.warnings + found.warnings, reason=reason, series_deg=series)
+    found = described(fit, method.given(problem), method.name, spectrum, trials, last.findings)
+    found = replace(found, reason=_REASONS[method.name] if auto else None, clocks=_clocks(parts, trials))
+    return replace(found, warnings=measurement.warnings + found.warnings, series_deg=series)
+
+
+def _comparable(fit: Fit, mended: Measurement, given: Measurement) -> Fit:
+    """A trial that has lost channels or snapshots gives up what has their shape, so that it stacks with the others."""
+    if mended.X.shape[1:] == given.X.shape[1:]:
+        return fit
+    return replace(fit, amplitudes=None, phases=None, residual=None, series_u=None)
+
+
+def _clocks(parts: list[tuple[Array, Measurement]], trials: int | slice) -> dict[str, Array] | None:
+    """Trials that were in step have zeros."""
+    clocks: dict[str, Array] = {}
+    for rows, data in parts:
+        for name, values in (data.clocks or {}).items():
+            clocks.setdefault(name, np.zeros((sum(len(one) for one, _ in parts), len(values))))[rows] = values
+    return {name: values[trials] for name, values in clocks.items()} or None
 
 
 def _counted(model: Method, method: Method, problem: Problem) -> Fit:

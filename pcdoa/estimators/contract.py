@@ -23,7 +23,8 @@ class Problem:
     The ``geometry`` has centres (B, K, 3), if any. ``grid_u`` is the user's own search grid, ascending. ``spreads``,
     ``near`` and ``elevation`` are what the user stated of the array's errors and of the wavefronts. A method that
     counts gets an ``n_sources`` of 0 when it should. ``X`` may stand for more ``snapshots``, with their covariance.
-    One trial of a time series may come with its band in ``bins`` too.
+    One trial of a time series may come with its band in ``bins`` too. ``gains`` and ``moving`` are as in a
+    ``Measurement``.
     """
 
     X: Array
@@ -35,6 +36,8 @@ class Problem:
     elevation: bool | None = None
     snapshots: int | None = None
     bins: Bins | None = None
+    gains: Array | None = None
+    moving: bool = False
 
     # Estimators that were written to the released manuals read these five.
     @property

@@ -1,5 +1,6 @@
 """From a ``Fit``, in its chart and at unit power, to an ``Estimate``."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ def bearings_of(fit: Fit, straight: bool) -> tuple[Array, Array]:
     return Chart(straight).degrees(fit.u, None if fit.tilt is None else np.nan_to_num(fit.tilt))
 
 
-def described(fit: Fit, problem: Problem, method: str, spectrum: bool, trials: int | slice) -> Estimate:
+def described(
+    fit: Fit, problem: Problem, method: str, spectrum: bool, trials: int | slice, details: Mapping[str, str]
+) -> Estimate:
     """The estimate of one of the ``trials``, or of a slice of them."""
     straight = problem.geometry.straight
     fit = ascending(fit, by=bearings_of(fit, straight)[0])
@@ -34,7 +37,7 @@ def described(fit: Fit, problem: Problem, method: str, spectrum: bool, trials: i
     flags = {key: raised[key] for key in FINDINGS if raised.get(key, np.False_).any()}
     return Estimate(
         method=method,
-        warnings=warnings_of(flags, fit.u, problem.geometry),
+        warnings=warnings_of(flags, fit.u, problem.geometry, details),
         notes=notes_of(fit, problem.geometry),
         flags={key: raised[trials] for key, raised in flags.items()},
         errors={

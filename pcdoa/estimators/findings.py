@@ -23,7 +23,39 @@ class Finding(NamedTuple):
     sentence: str
 
 
-FINDINGS = {
+# What conditioning finds. It adds a sentence that names the parts.
+RECEIVERS = {
+    "aligned": Finding(
+        Severity.HARMLESS,
+        "The subarrays were out of step, so each one's delay, frequency offset and wandering phase were taken out, and "
+        "their clocks count as free.",
+    ),
+    "separate": Finding(
+        Severity.HARMLESS, "The subarrays share no signal, as in separate takes, so the whole aperture was not used."
+    ),
+    "stranger": Finding(Severity.CARE, "A subarray shares no signal with the others, and is left out."),
+    "lagged": Finding(
+        Severity.CARE,
+        "A channel is out of step with its own subarray. The delay was taken out, but its phase may be off too.",
+    ),
+    "spikes": Finding(Severity.HARMLESS, "Instants with a spike were left out."),
+    "clipped": Finding(Severity.HARMLESS, "A channel is clipped, and is left out."),
+    "overloaded": Finding(Severity.CARE, "Many channels are clipped, which can make false sources."),
+    "deaf_channel": Finding(Severity.HARMLESS, "A channel gives only noise, and is left out."),
+    "noisy_channel": Finding(Severity.HARMLESS, "A channel has far more noise than its neighbours, and is left out."),
+    "inverted": Finding(Severity.CARE, "A channel is inverted, and was turned back. Check its wiring."),
+    "reversed": Finding(
+        Severity.CARE, "A subarray's sensors are in reversed order, and were put right. Check its wiring."
+    ),
+    "silent_subarray": Finding(Severity.HARMLESS, "A subarray has noise and no signal, and is left out."),
+    "noisy_subarray": Finding(Severity.HARMLESS, "A subarray has far more noise than the others, and is left out."),
+    "jammed": Finding(Severity.HARMLESS, "A subarray is jammed by an interferer that it alone hears, and is left out."),
+    "odd_subarray": Finding(Severity.CARE, "A subarray is noisy, jammed or miswired, and is left out."),
+    "weighed": Finding(Severity.HARMLESS, "The subarrays' noise levels differ, so each is weighed by its own."),
+    "levelled": Finding(Severity.HARMLESS, "The channels' noise levels differ, and were made alike."),
+    "shared_noise": Finding(Severity.HARMLESS, "Neighbouring sensors share their noise, which was allowed for."),
+}
+FINDINGS = RECEIVERS | {
     "no_source": Finding(Severity.GRAVE, "No source stands out from the noise."),
     "missing": Finding(
         Severity.GRAVE, "The method found fewer sources than were asked for. The rest are reported as not found."
@@ -81,6 +113,14 @@ FINDINGS = {
         Severity.CARE,
         "The fit needs errors far larger than a calibrated array has. There may be a missed source, echoes, "
         "a near source or swapped axes.",
+    ),
+    "saturated": Finding(
+        Severity.CARE,
+        "These sources carry one signal, and use up nearly all that so few sensors can tell. One source and an error "
+        "of calibration would look the same.",
+    ),
+    "one_emitter": Finding(
+        Severity.HARMLESS, "Several arrivals carry the same signal, so they are likely one emitter and its echoes."
     ),
     "unchecked": Finding(
         Severity.CARE,
@@ -145,16 +185,21 @@ FINDINGS = {
     ),
     "unconverged": Finding(Severity.CARE, "The sparse solver stopped before it closed its duality gap."),
     "varying": Finding(
-        Severity.CARE, "The snapshots disagree by more than noise explains, so the sources or the array may be moving."
+        Severity.CARE,
+        "The snapshots disagree by more than noise explains, so the sources or the array may be moving. "
+        "A window would give bearings against time.",
     ),
 }
 
 
-def warnings_of(flags: Mapping[str, Array], u: Array, geometry: Geometry) -> tuple[str, ...]:
-    """The sentences for flags (B,) that were raised on directions u (B, L)."""
+def warnings_of(
+    flags: Mapping[str, Array], u: Array, geometry: Geometry, details: Mapping[str, str]
+) -> tuple[str, ...]:
+    """The sentences for flags (B,) that were raised on directions u (B, L). One trial's have their ``details``."""
     sentences = {key: FINDINGS[key].sentence for key in flags}
     if len(u) > 1:
         return tuple(f"{text} ({flags[key].sum()} of {len(u)} trials)" for key, text in sentences.items())
+    sentences = {key: f"{text} {details.get(key, '')}".strip() for key, text in sentences.items()}
     if "alias" in flags:
         outermost = u[0, np.nanargmax(np.abs(u[0]))]
         named = f" The one at {to_deg(outermost):.1f}° could be near {to_deg(geometry.alias(outermost)):.0f}°."

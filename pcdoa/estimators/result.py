@@ -74,6 +74,11 @@ class Estimate:
     alternative_elevations_deg: Array | None = None
     notes: tuple[str, ...] = ()
     """How to read the angles, and what the geometry leaves open."""
+    clocks: Mapping[str, Array] | None = None
+    """Where the subarrays were put in step, (K,) against the first: ``delay_samples`` and ``offset_cycles``, and with a
+    sample rate ``delay_s`` and ``offset_hz``."""
+    track: Mapping[str, Array] | None = None
+    """For windows: ``time_s`` (W,) at their middles, and ``theta_deg`` and ``std_deg`` (W, L), NaN where silent."""
 
     def __repr__(self) -> str:
         shown = ("theta_deg", "std_deg", "elevation_deg", "method", "power_db", "range", "errors", "warnings")

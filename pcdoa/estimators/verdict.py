@@ -143,3 +143,14 @@ def alternatives_text(found: Estimate) -> str:
 def _with_bars(angles: Array, stds: Array | None) -> str:
     each = zip(angles, np.full(len(angles), np.nan) if stds is None else stds, strict=True)
     return ", ".join("not found" if np.isnan(angle) else with_bar(angle, std, "°") for angle, std in each)
+
+
+def track_lines(found: Estimate) -> list[str]:
+    """A line for each window, with each source that it has under its number."""
+    if found.track is None:
+        return []
+    lines = []
+    for time, angles, stds in zip(*(found.track[name] for name in ("time_s", "theta_deg", "std_deg")), strict=True):
+        heard = [f"{l + 1}: {with_bar(angles[l], stds[l], '°')}" for l in np.flatnonzero(np.isfinite(angles))]
+        lines.append(f"{time:10.6g} s  {'   '.join(heard) or 'silent'}")
+    return lines

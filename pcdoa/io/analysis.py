@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pcdoa.conditioning.series import Progress
 from pcdoa.estimators.api import auto_choice, estimate_measurement
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.result import Estimate
 from pcdoa.io.choices import METHOD_LABELS, Choices
 from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import Reading
+from pcdoa.io.windows import track_of, window_count
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
 
 _SHORT_SERIES = 64
+_WINDOW_WORK = 30  # milliseconds
 _BEAM_POINTS = 8001
 _BEAM_SENSORS = 2048
 
@@ -30,8 +33,13 @@ class Analysis:
     others: dict[str, Estimate | str]
 
 
-def analyse(contents: Contents, choices: Choices, reading: Reading, budget: float = np.inf) -> Analysis:
-    """``budget`` caps the work, in rough milliseconds. A method that would pass it is refused."""
+def analyse(
+    contents: Contents, choices: Choices, reading: Reading, budget: float = np.inf, progress: Progress | None = None
+) -> Analysis:
+    """``budget`` caps the work, in rough milliseconds. A method that would pass it is refused.
+
+    ``progress`` hears of the windows that are done.
+    """
     measurement = reading.measurement
 
     def run(name: str, L: int | None) -> Estimate:
@@ -39,12 +47,17 @@ def analyse(contents: Contents, choices: Choices, reading: Reading, budget: floa
         T, M, K = measurement.X.shape
         assumed = auto_choice(measurement) if name == "auto" else name
         work = METHODS[assumed].work(T, M, K, L or 2) + (0 if L else METHODS[assumed].work(T, M, K, 3))
+        if choices.window:
+            count, size = window_count(reading, choices)
+            work = count * (_WINDOW_WORK + METHODS[assumed].work(min(size, T), M, K, L or 3))
         if work > budget:
             raise InputError(
                 f"{METHOD_LABELS[name]} on {reading.size_text} is more work than this server takes on at once. "
-                "Choose a quicker method and a number of sources, or use the pcdoa estimate command."
+                "Choose a quicker method, a number of sources or a longer window, or use the pcdoa estimate command."
             )
         budget -= work
+        if choices.window:
+            return track_of(reading, choices, name, progress)
         found = estimate_measurement(measurement, L, name)
         # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
         series = T * METHODS[assumed].work(1, M, K, max(len(found.theta_deg), 1)) * METHODS[assumed].models_errors
@@ -54,7 +67,7 @@ def analyse(contents: Contents, choices: Choices, reading: Reading, budget: floa
     main = run(choices.method or "auto", reading.n_sources)
     others: dict[str, Estimate | str] = {}
     for name in (choices.compare or "").split(","):
-        if name and name != main.method and len(main.theta_deg):
+        if name and name != main.method and len(main.theta_deg) and not choices.window:
             try:
                 others[name] = run(name, len(main.theta_deg))
             except InputError as error:

@@ -127,6 +127,13 @@ class Choices:
         "The part of the recording to use, START:END.",
         partial(_span, "START:END in seconds, such as 2:3.5"),
     )
+    window: float | None = _typed("Window (s)", "Gives bearings against time, in windows this long.", _real(1e-12, 1e9))
+    pick: tuple[int, ...] | None = _typed(
+        "Channels to use",
+        "In the array's order, counting from 0, such as 6,7,0,1.",
+        partial(_list, _count(0, checks.MAX_SAMPLES)),
+    )
+    align: bool | None = _typed("Put in step", "yes or no. The default is to do so where the data asks.", checks.truth)
     snapshots: int | None = _typed("Snapshots", "How many went into a covariance.", _count(1, 10**15))
     dc: str | None = _one_of("DC offset", "Each channel's mean over time.", {"remove": "Remove it", "keep": "Keep it"})
     calibration: str | None = _typed("Calibration", "A variable that holds a factor for each sensor.", _name)

@@ -1,6 +1,7 @@
 """Results as JSON and CSV, with units in the names."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from pcdoa.io.spreadsheet import as_csv
 from pcdoa.model.checks import Array, InputError
 
 EXPORTS = ("csv", "json", "npz")
+_FIRST_COLUMNS = ("theta_deg", "std_deg", "power_db", "range", "range_std")
+_LAST_COLUMNS = ("elevation_deg", "elevation_std_deg", "alternatives_deg", "time_s")
 
 
 def _listed(values: Array | None) -> Any:
@@ -47,6 +50,8 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "phase_offsets_deg": _listed(found.phase_offsets_deg),
         "series_deg": _listed(found.series_deg),
         "count_evidence": _listed(found.count_evidence),
+        "clocks": found.clocks and {name: _listed(values) for name, values in found.clocks.items()},
+        "track": found.track and {name: _listed(values) for name, values in found.track.items()},
     }
 
 
@@ -72,6 +77,26 @@ def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
     }
 
 
+def _sources(found: Estimate) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each source's number and values; with a track, those in each window. Silence has one row of blanks."""
+    if (track := found.track) is not None:
+        for n, time in enumerate(track["time_s"]):
+            for l in np.flatnonzero(np.isfinite(track["theta_deg"][n])).tolist() or [-1]:
+                yield (
+                    max(l, 0) + 1,
+                    {name: one[n, l] for name, one in track.items() if l >= 0 and one.ndim > 1} | {"time_s": time},
+                )
+        return
+    arrays = {name: one for name in (*_FIRST_COLUMNS, *_LAST_COLUMNS[:2]) if (one := getattr(found, name)) is not None}
+    for l, others in enumerate(_each_listed(found.alternatives_deg) or [[]] * len(found.theta_deg)):
+        yield (
+            l + 1,
+            {name: one[l] for name, one in arrays.items()}
+            | {"alternatives_deg": " ".join(f"{one:.4f}" for one in others)},
+        )
+    yield from [(1, {})] * (not len(found.theta_deg))
+
+
 def _analysis_csv(analysis: Analysis, name: str) -> str:
     """The columns that were released keep their places. Simulated data adds one for each part of its scene."""
     scene = {f"scene_{key}": value for key, value in scene_of(analysis.contents).items() if value is not None}
@@ -80,27 +105,22 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
     rows = []
     for found in (analysis.main, *analysis.others.values()):
         if isinstance(found, Estimate):
-            for l in range(max(len(found.theta_deg), 1)):
-                theta, std, *more = (
-                    None if values is None or not len(values) else values[l]
-                    for values in (found.theta_deg, found.std_deg, found.power_db, found.range, found.range_std)
-                )
-                raised = [None if one is None else one[l] for one in (found.elevation_deg, found.elevation_std_deg)]
-                others = " ".join(f"{one:.4f}" for one in (_each_listed(found.alternatives_deg) or [[]] * (l + 1))[l])
+            for source, values in _sources(found):
+                theta, std, *more = (values.get(name) for name in _FIRST_COLUMNS)
                 first = [
                     *origin,
                     found.method,
-                    l + 1,
+                    source,
                     theta,
                     std,
                     " ".join(found.warnings),
                     *more,
                     verdict(found).level,
                 ]
-                rows.append([*first, *cells, *raised, others])
+                rows.append([*first, *cells, *map(values.get, _LAST_COLUMNS)])
     header = ["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"]
     header += ["power_db", "range_wavelengths", "range_std_wavelengths", "verdict_level", *scene]
-    return as_csv([*header, "elevation_deg", "elevation_std_deg", "alternatives_deg"], rows)
+    return as_csv([*header, *_LAST_COLUMNS], rows)
 
 
 def _analysis_npz(analysis: Analysis, name: str) -> bytes:

@@ -1,6 +1,6 @@
 """The row of steps from a file's variables to a measurement. Nothing is assumed without saying so.
 
-choose → pair up → name the axes → cut → gather snapshots → calibrate → screen → Measurement → split a wide band
+choose → pair up → name the axes → cut → measure
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa.conditioning.series import Progress
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
@@ -19,22 +20,21 @@ from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import Band, Spectrum, band_of, spectrum_of
 from pcdoa.io.steps.calibrating import unused_caveats
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
-from pcdoa.io.steps.conditioning import Setup, by_calibration, by_reference, gather
 from pcdoa.io.steps.coordinates import with_points
 from pcdoa.io.steps.covariances import counted_by, from_covariance
 from pcdoa.io.steps.cutting import lay_out
+from pcdoa.io.steps.gathering import Setup, by_calibration, by_reference
 from pcdoa.io.steps.layouts import Layout
+from pcdoa.io.steps.measuring import Recorder
 from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats, silenced
+from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats
 from pcdoa.io.steps.sensors import Sensors, sensors_of
-from pcdoa.io.steps.series import Progress, Series, during
-from pcdoa.io.steps.splitting import split
+from pcdoa.io.steps.series import during, picked, series_of
 from pcdoa.io.steps.units import IN_METRES, with_the_bands_frequency
 from pcdoa.io.steps.values import Caveat, Remarks, Samples
-from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.measurement import Measurement, measure
+from pcdoa.model.measurement import Measurement
 
 _DRAWN_SNAPSHOTS = 32
 _UNUSED = "Not used: "
@@ -53,6 +53,7 @@ class Reading:
     axes: Axes
     band: Band | None
     sensors: Sensors
+    recorder: Recorder
 
     @property
     def snapshots(self) -> int:
@@ -100,7 +101,7 @@ def survey(contents: Contents, choices: Choices) -> Survey:
         spectrum = None
         if "samples" in seen and "T" in seen["axes"].short and not seen["samples"].snapshots:
             with suppress(InputError):  # the problem says the same
-                series = Series.of(seen["samples"].values, seen["axes"].letters)
+                series = series_of(seen["samples"].values, seen["axes"].letters)
                 series = during(series, choices.time, seen.get("rate"))
                 spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
     return Survey(
@@ -145,7 +146,8 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         yield {"axes": axes, "samples": samples}
         if axes.question:
             raise axes.question
-        series, told = Series.of(samples.values, axes.letters), axes.rank is Rank.TOLD
+        series, told = series_of(samples.values, axes.letters), axes.rank is Rank.TOLD
+        meta, series = meta.picked(choices.pick, series.M), picked(series, choices.pick)
         try:
             layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or told, meta, choices))
             break
@@ -157,30 +159,22 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     yield {"axes": axes, "band": band}
 
     setup = Setup(series, samples.counts, axes, layout, band, timing, choices)
-    rows, snapshots, retuned, signal = noted(gather(setup, progress))
-    hertz, factors = timing.frequency or (sum(band) / 2 if band and series.real else None), np.ones(rows.shape[1])
-    if retuned != 1 and meta.in_metres and hertz:
-        layout, hertz = layout.mapped(retuned * np.eye(3)), retuned * hertz
-        said.append(f"The signal lies at {hertz:.6g} Hz, which sets the wavelength.")
-    if len(rows) == 1 and series.K >= LONG_SERIES and not told and layout.centres is None and not choices.dc:
-        said += dc_caveats(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
+    factors = np.ones(series.M * series.K)
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
     used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
     used |= {"format_version", *chosen.names, *[str(counted_by(others))] * bool(samples.snapshots)}
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
-        factors, used = noted(step(correction, replace(setup, layout=layout))), used | correction.names
+        factors, used = noted(step(correction, setup)), used | correction.names
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
-    said += _unused(contents, others, used, layout, rows.shape[1], choices)
+    said += _unused(contents, others, used, layout, len(factors), choices)
 
-    checks.check_size(len(rows), *layout.members.shape)
-    X = noted(silenced(layout.cut(rows := rows * factors), layout.members >= 0))
-    spreads: dict[str, Any] = meta.spreads | {"xi_std": layout.xi_std}
-    measurement = measure(X, **layout.arguments, near=choices.near, elevation=choices.elevation, **spreads)
-    measurement = with_kept(replace(measurement, snapshots=samples.snapshots or snapshots), contents)
-    if signal:
-        measurement = noted(split(measurement, setup, signal, hertz, factors, progress))
+    recorder = Recorder(setup, meta, factors, samples.snapshots)
+    measurement, rows, layout = noted(recorder.measured(progress))
+    measurement = with_kept(measurement, contents)
+    if len(rows) == 1 and series.K >= LONG_SERIES and not told and layout.centres is None and not choices.dc:
+        said += dc_caveats(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
     warnings = [str(remark) for remark in said if isinstance(remark, Caveat)]
     line = layout.points[:, 0] if layout.points is not None and measurement.geometry.collinear else None
     was_cut = (
@@ -196,6 +190,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         axes,
         band,
         sensors_of(layout, measurement.geometry.used),
+        recorder,
     )
     yield {"reading": reading}
 

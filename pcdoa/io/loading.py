@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa.estimators.findings import FINDINGS
 from pcdoa.estimators.result import Estimate
 from pcdoa.io import analysis
 from pcdoa.io.choices import Choices
@@ -47,19 +48,22 @@ class Recording:
     across_std: float = 0.0
     near: bool | None = None
     elevation: bool | None = None
+    align: bool | None = None
 
 
 def load(path: Source, **settings: Any) -> Recording:
     """Read a file, or a list of them. The keywords are the flags of ``pcdoa estimate``, with underscores."""
     reading = interpret(*_opened(path, settings))
     measured = reading.measurement
+    found = tuple(f"{FINDINGS[key].sentence} {text}".strip() for key, text in measured.findings.items())
     return Recording(
         X=measured.X,
         **arguments_of(measured.geometry),  # type: ignore[arg-type]
         **measured.spreads,
         near=measured.near,
         elevation=measured.elevation,
-        warnings=measured.warnings + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide),
+        align=measured.align,
+        warnings=measured.warnings + found + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide),
         n_sources=reading.n_sources,
         theta_deg=reading.truth_deg,
         notes=reading.notes,

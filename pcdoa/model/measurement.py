@@ -1,6 +1,7 @@
 """The checked form of the data that every estimate starts from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
@@ -25,6 +26,10 @@ class Measurement:
     ``geometry`` uses, of which the first stands at zero, and zeros for a single channel that is out of use.
     ``warnings`` says what was left out. ``X`` may stand for more ``snapshots``, with their covariance.
     Where they are of a band that may be too wide to take as one, ``bins`` has that band too.
+
+    Conditioning adds its ``findings``, each with the parts that it concerns, and the ``clocks`` that it took out. Rows
+    that are ``steady`` need no look over time. A subarray that was weighed down has a known ``gains`` in nepers.
+    Where the sources are known to be ``moving``, their mean direction is wanted.
     """
 
     X: Array
@@ -35,6 +40,43 @@ class Measurement:
     elevation: bool | None = None
     snapshots: int | None = None
     bins: Bins | None = None
+    align: bool | None = None
+    findings: Mapping[str, str] = field(default_factory=dict)
+    clocks: Mapping[str, Array] | None = None
+    steady: bool = False
+    gains: Array | None = None
+    moving: bool = False
+
+    @property
+    def mask(self) -> Array:
+        """(M̄, K): the channels in use."""
+        return np.broadcast_to(self.geometry.mask.T, self.X.shape[-2:])
+
+    def finding(self, **details: str) -> "Measurement":
+        return replace(self, findings={**self.findings, **details})
+
+    def changed(self, change: Callable[[Array], Array]) -> "Measurement":
+        """With a ``change`` of its channels (..., M̄, K)."""
+        return replace(self, X=change(self.X), bins=self.bins and self.bins._replace(X=change(self.bins.X)))
+
+    def without(self, lost: Array) -> "Measurement":
+        """Without some channels (M̄, K), unless too few would be left."""
+        kept = self.mask & ~lost
+        kept &= kept.sum(axis=0) > 1
+        if not lost.any() or not kept.any():
+            return self
+        used, rows, columns = np.array(self.geometry.used), kept.any(axis=1), np.asarray(kept.any(axis=0))
+        used[np.ix_(used.any(axis=1), used.any(axis=0))] = kept.T
+        return replace(
+            self.changed(lambda X: (X * kept)[..., rows, :][..., columns]),
+            geometry=replace(self.geometry, used=used),
+            spreads=_of_subarrays(self.spreads, columns),
+            gains=None if self.gains is None else self.gains[columns],
+        )
+
+
+def _of_subarrays(spreads: Spreads, kept: Array) -> Spreads:
+    return {name: tuple(compress(one, kept)) if isinstance(one, tuple) else one for name, one in spreads.items()}
 
 
 def measure(
@@ -45,6 +87,7 @@ def measure(
     across: ArrayLike | None = None,
     near: bool | None = None,
     elevation: bool | None = None,
+    align: bool | None = None,
     many: bool = False,
     **stated: Any,
 ) -> Measurement:
@@ -69,10 +112,9 @@ def measure(
     if warnings or not used.all():
         data = (data * used)[..., snapshots, :, :][..., rows, :][..., columns]
     geometry = replace(geometry, used=used.T).from_first()
-    spreads |= {name: tuple(compress(each, columns)) for name, each in spreads.items() if isinstance(each, tuple)}
-    near = None if near is None else checks.truth(near, "near")
-    elevation = None if elevation is None else checks.truth(elevation, "elevation")
-    return Measurement(data, geometry, spreads, near, warnings + more, elevation)
+    told = {"near": near, "elevation": elevation, "align": align}
+    near, elevation, align = (None if one is None else checks.truth(one, name) for name, one in told.items())
+    return Measurement(data, geometry, _of_subarrays(spreads, columns), near, warnings + more, elevation, align=align)
 
 
 def _in_use(level: Array, built: Array) -> tuple[Array, tuple[str, ...]]:
@@ -81,11 +123,11 @@ def _in_use(level: Array, built: Array) -> tuple[Array, tuple[str, ...]]:
     columns, column_warnings = _live(level.max(axis=0), "Subarray")
     used = built & np.outer(rows, columns)
     dead = [f"sensor {m + 1} of subarray {k + 1}" for k, m in np.argwhere((used & (level == 0)).T)]
-    said = f"There is no signal from {_listed(dead, 6)}, which {'are' if dead[1:] else 'is'} left out."
+    said = f"There is no signal from {listed(dead, 6)}, which {'are' if dead[1:] else 'is'} left out."
     return used & (level > 0), (*row_warnings, *column_warnings, *[said] * bool(dead))
 
 
-def _listed(items: list[str], most: int) -> str:
+def listed(items: list[str], most: int) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
@@ -118,5 +160,5 @@ def _live(level: Array, what: str) -> tuple[Array, tuple[str, ...]]:
     heard = level > _SILENT * np.median(level[level > 0])
     silent = np.flatnonzero(~heard) + 1
     if len(silent) > 1:
-        return heard, (f"{what}s {_listed(list(map(str, silent)), 12)} of {len(heard)} are silent and are left out.",)
+        return heard, (f"{what}s {listed(list(map(str, silent)), 12)} of {len(heard)} are silent and are left out.",)
     return heard, tuple(f"{what} {i} of {len(heard)} is silent and is left out." for i in silent)

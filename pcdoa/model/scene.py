@@ -32,6 +32,7 @@ _REALS = {
     "sep_deg": (0, 180),
     "power_ratio": (1e-12, 1e12),
     "phase_std_deg": (0, 1e6),
+    "drift": (0, 0.5),
 }
 
 
@@ -48,7 +49,7 @@ class Scene:
     The array's errors are standard deviations. The assumed positions miss the true ones by ``xi_std`` along
     the axis and ``across_std`` across it: one number, or one for each subarray. Every subarray has an error of
     clock, gain and heading (``phase_std_deg``, ``gain_std_db``, ``heading_std_deg``), and every sensor one of
-    its own (``sensor_std_deg``).
+    its own (``sensor_std_deg``). Each subarray's frequency is off by ``drift``, in cycles a snapshot.
 
     ``theta_deg``, ``s``, ``eta`` and ``xi`` give directions, amplitudes, sensor positions and subarray
     positions outright, in place of those rules. The last two take every shape that ``estimate`` does, and unless they
@@ -80,6 +81,7 @@ class Scene:
     eta: tuple[Any, ...] | None = None
     xi: tuple[Any, ...] | None = None
     elevation_deg: float | tuple[float, ...] = 0.0
+    drift: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("s", "theta_deg"):

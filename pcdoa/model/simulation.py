@@ -14,7 +14,18 @@ from pcdoa.model.scene import Scene
 
 _MAX_BATCH_SAMPLES = 200_000_000
 # A draw's place here is its seed, so a released scene keeps its noise only if new ones go at the end.
-_DRAWS = ("noise", ALONG.name, CLOCK.name, "sources", GAIN.name, HEADING.name, SENSOR.name, ACROSS.name, "places")
+_DRAWS = (
+    "noise",
+    ALONG.name,
+    CLOCK.name,
+    "sources",
+    GAIN.name,
+    HEADING.name,
+    SENSOR.name,
+    ACROSS.name,
+    "places",
+    "drift",
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,7 @@ def simulate(scene: Scene) -> Simulation:
 
 def without_errors(scene: Scene) -> Scene:
     """The same sources, far from an array that matches its drawing."""
-    return replace(scene, **dict.fromkeys(scene.spreads, 0), range=np.inf)  # type: ignore[arg-type]
+    return replace(scene, **dict.fromkeys(scene.spreads, 0), range=np.inf, drift=0)  # type: ignore[arg-type]
 
 
 def trials_of(batch: Simulation, trials: int | slice) -> Simulation:
@@ -86,6 +97,9 @@ def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) ->
         )
     waves = received_waves(scene, errors).reshape(trials, scene.n_sources, K * M)
     X = (snapshot_amplitudes(scene, trials, rng["sources"]) @ waves).reshape(trials, T, K, M)
+    errors["drift"] = scene.drift * rng["drift"].standard_normal((trials, K))
+    if scene.drift:
+        X *= phasor(2 * np.pi * errors["drift"][:, None, :, None] * np.arange(T)[:, None, None])
     X += 10 ** (-scene.snr_db / 20) / np.sqrt(2) * _complex(rng["noise"], X.shape)
     X = np.ascontiguousarray((X if scene.geometry.used.all() else X * scene.geometry.used).mT)
     assumed = scene.offsets + errors[ALONG.name]

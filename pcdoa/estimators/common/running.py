@@ -66,7 +66,9 @@ def run_method(method: Method, problem: Problem) -> Fit:
         return replace(ascending(fit), flags={**fit.flags, "missing": missing}, ratios=problem.bins.ratios)
     fit = run(problem) if method.takes_snapshots or T == 1 else over_snapshots(run, problem)
     flags: dict[str, Any] = {
-        "too_wide": np.full(B, problem.bins is not None and problem.bins.wide and not method.wide),
+        "too_wide": np.full(
+            B, bool(problem.bins and problem.bins.wide and problem.bins.ratios[1:].size) and not method.wide
+        ),
         "missing": np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0),
         "few_snapshots": fit.flags.get("few_snapshots", np.full(B, method.needs_snapshots and problem.n_sources > T)),
     }

@@ -16,6 +16,7 @@ _COPY = 0.1  # the same, for an error that repeats in every subarray
 _DROWNED = 3  # times what the fit leaves, under which a source is no more than that
 _SOME_COHERENCE, _HIGH_COHERENCE, _SAME_PHASES = 0.5, 0.8, 0.9  # of two sources' phases over the subarrays
 _IN_STEP = 0.8  # the squared coherence of their signals over time
+_SPARE = 5
 _ONE_BEAT = 1.2  # lobes of the whole array
 _DISTINCT = 0.2  # of a steering vector's norm: what a pattern must add to the others to count
 
@@ -89,6 +90,17 @@ def in_step(top: Candidates) -> Array:
     gram = np.abs(top.s @ top.s.conj().mT)
     power = np.einsum("nll->nl", gram)
     return (gram**2 > _IN_STEP * power[:, :, None] * power[:, None]) & ~np.eye(top.u.shape[1], dtype=bool)
+
+
+def echoing(model: Model, top: Candidates) -> Array:
+    """(N,): whether sources from plainly different directions carry one signal over many snapshots."""
+    return np.asarray((in_step(top) & ~close(model, top)).any(axis=(1, 2)) & (not model.scarce))
+
+
+def saturated(model: Model, top: Candidates) -> Array:
+    """(N,): whether sources with one signal leave so few real numbers that they could fit a wrong calibration."""
+    most = in_step(top).sum(axis=2).max(axis=1) + 1
+    return (most > 1) & (2 * model.channels - (3 + top.raised) * most < _SPARE) & (model.stated[SENSOR] != 0)
 
 
 def hard_to_part(model: Model, top: Candidates) -> Array:

@@ -91,5 +91,7 @@ def fit_counted(model: Model, detected: Array) -> Fit:
     fit = merged(parts)
     flags = {"no_source": counts == 0, "left_out": left_out}
     flags["unsupported"] = unsupported | fit.flags.get("unsupported", False)
-    flags["unchecked"] = fit.flags.get("unchecked", False) | ((counts == 0) & (model.empty().dof < _FEW_SAMPLES))
+    flags["unchecked"] = fit.flags.get("unchecked", False) | (
+        (counts == 0) & (model.empty().dof < _FEW_SAMPLES) & model.scarce
+    )
     return replace(fit, flags={**fit.flags, **flags}, count_evidence=evidence - np.nanmax(evidence, axis=1)[:, None])

@@ -16,7 +16,11 @@ from pcdoa.estimators.likelihood.motion import allowing_for_motion
 def fit_model(problem: Problem) -> Fit:
     components = Components.of(problem)
     fit = allowing_for_a_phase_step(problem, _still(problem, components), _still)
-    return fit if problem.X.shape[1] == 1 else allowing_for_motion(problem, components.eigen, fit, _still)
+    return (
+        fit
+        if problem.X.shape[1] == 1 or problem.moving
+        else allowing_for_motion(problem, components.eigen, fit, _still)
+    )
 
 
 def _still(problem: Problem, components: Components | None = None) -> Fit:

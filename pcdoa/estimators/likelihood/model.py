@@ -37,6 +37,7 @@ from pcdoa.model.geometry import Geometry
 from pcdoa.model.manifold import Manifold
 
 CLOSE = 0.5  # of a subarray's beam: sources within it are one to the subarray
+_PLENTY = 16  # snapshots
 _NOISE_FLOOR = 1e-12  # of the data's power
 _START_RIDGE = 1e-4  # keeps the amplitudes of a start finite where two of its sources coincide
 _UNDER_FLAT = -0.2  # a flat array's tilt may pass the horizon by this, so that noise can err to both sides
@@ -78,6 +79,11 @@ class Model:
     def samples(self) -> int:
         """In the components."""
         return self.channels * self.Y.shape[2]
+
+    @property
+    def scarce(self) -> bool:
+        """Whether there are too few snapshots to show the noise by themselves."""
+        return self.problem.X.shape[1] < _PLENTY
 
     @cached_property
     def searches(self) -> list[Search]:
@@ -199,6 +205,7 @@ class Model:
         """(N, L, K, M̄): what each sensor makes of each source of amplitude 1."""
         gain, fading, phase, clock = (at.nuisance[..., COLUMNS[kind]] for kind in (GAIN, FADING, WAVEFRONT, CLOCK))
         phase = phase + clock * ~at.free[:, None]  # a free phase needs no clock
+        gain = gain if self.problem.gains is None else gain + self.problem.gains[:, None]
         return (manifold or self.manifold(at)).values((gain + fading + 1j * phase).mT)
 
     def signal(self, at: Candidates) -> Array:

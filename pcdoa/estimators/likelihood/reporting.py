@@ -66,7 +66,9 @@ def report(model: Model, order: Order) -> Fit:
         "tapered": checking.tapered(model, top),
         "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
         "coherent": checking.coherent(model, top),
-        "unchecked": top.dof < _LEAST_DOF,
+        "unchecked": (top.dof < _LEAST_DOF) & model.scarce,
+        "saturated": checking.saturated(model, top),
+        "one_emitter": checking.echoing(model, top),
         "converging": np.asarray((bend < -_DIFFERENT).any(axis=1)),
         "large_errors": np.any(large, axis=0),
     }

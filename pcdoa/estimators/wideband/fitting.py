@@ -8,7 +8,7 @@ import numpy as np
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.wideband.joint import is_needed, joint_fit, may_hide_another, smears
-from pcdoa.estimators.wideband.local import Order, Standing, orders_of
+from pcdoa.estimators.wideband.local import Order, Standing, is_a_copy, orders_of
 from pcdoa.estimators.wideband.model import Model, model_of
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.pruning import freed, pruned
@@ -37,7 +37,8 @@ def fit_wide(problem: Problem) -> Fit | None:
         return None
     flags = {"left_out": not given and any(one.standing is Standing.TRACE for one in orders[max(clear, 1) :][:1])}
     joint, parent = None, orders[max(clear, 1) - 1].fit
-    if 1 < K <= _MOST_JOINED:
+    alone = len(model.bins.ratios) == 1  # conditioning has found that the subarrays share nothing
+    if 1 < K <= _MOST_JOINED and not alone:
         joint = joint_fit(parent, given, orders[-1].fit.at.take(slice(len(parent.at.u), given)))
     if not model.bins.wide and (joint is None or not smears(joint)):
         return None
@@ -47,7 +48,8 @@ def fit_wide(problem: Problem) -> Fit | None:
     if joint is not None and not given and not local.model.room and may_hide_another(joint, parent):
         flags["left_out"] = True
     flags |= {"unsupported": standing < Standing.FAINT, "faint": standing is Standing.FAINT}
-    flags["aperture_unused"] = joint is None and K > 1
+    flags["aperture_unused"] = joint is None and K > 1 and not alone
+    flags["one_emitter"] = len(local.at.u) > 1 and is_a_copy(local, 1)
     best = tied(joint) if joint is not None and problem.geometry.centres is not None else Tied(joint or local, None)
     fit = report(best._replace(fit=pruned(freed(best.fit, best.survey), best.survey)))
     return replace(fit, flags={**fit.flags, **{key: np.full(1, raised) for key, raised in flags.items()}})

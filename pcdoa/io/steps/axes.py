@@ -119,6 +119,9 @@ class Clues:
         """What a right order must agree with. Within a rank, the weightier clue comes first."""
         choices, meta, saved = self.choices, self.meta, [self.saved.get(AXIS_NAMES[letter]) for letter in "TMK"]
         yield Rank.TOLD, lambda axes: axes.size("M") >= (choices.subarray_size or 0) + max(choices.starts or [0])
+        if pick := choices.pick:
+            yield Rank.TOLD, lambda axes: axes.size("M") * axes.size("K") > max(pick)
+            yield Rank.TOLD, lambda axes: axes.letters[self.longest] == "T" or not self.longer(self.longest, _LONGER)
         yield Rank.TOLD, lambda axes: axes.size("K") == 1 or not self.cut(axes)
         yield Rank.STATED, lambda axes: axes.size("M") <= (MAX_CHANNELS if self.cut(axes) else MAX_SENSORS)
         yield Rank.STATED, lambda axes: [axes.size(letter) for letter in "TMK"] == saved

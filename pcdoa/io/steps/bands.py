@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from pcdoa.conditioning.series import BLOCK_VALUES, Progress, Series
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.precedence import Timing
-from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress, Series, gathered, standing_for
+from pcdoa.io.steps.series import Broken, gathered, standing_for
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array, InputError
 

@@ -1,7 +1,7 @@
 """What a file and the user say about the array, with every length turned into wavelengths."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,14 @@ class Metadata:
         if (given := self.points.get(role)) is None or len(given) != len(along):
             return along[..., None] * self.frame[0]
         return np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+
+    def picked(self, pick: tuple[int, ...] | None, M: int) -> "Metadata":
+        """A list with a place for each of M channels follows those that are picked from them."""
+        if pick is None or self.stated is None or self.stated.shape != (M,) or len(pick) == M or max(pick) >= M:
+            return self
+        points = {role: one[list(pick)] if role == self.role else one for role, one in self.points.items()}
+        groups = None if self.groups is None else np.unique(self.groups[list(pick)], return_inverse=True)[1]
+        return replace(self, points=points, groups=groups, **{self.role: self.stated[list(pick)]})  # type: ignore[arg-type]
 
     def eta_for(self, M: int) -> Array | None:
         """Sensor positions for subarrays of M, or None where the file's have another size."""

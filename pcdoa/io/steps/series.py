@@ -1,69 +1,52 @@
 """Samples with named axes, as a run of instants that is read in blocks and gathered into snapshots."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from pcdoa.conditioning.series import BLOCK_VALUES, Progress, Series
 from pcdoa.io.choices import Question
 from pcdoa.io.steps.values import Blocks, Caveat, Remarks, Values, whole
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 
-BLOCK_VALUES = 2**20
 _KEPT_SAMPLES = 1_500_000  # so that what stands for a long recording can be saved within the limit of a file
 
-Progress = Callable[[int, int], None]
+
+def series_of(values: Values, letters: str) -> Series:
+    """Time is the longest T axis, and the other T axes are the runs."""
+    if isinstance(values, Blocks) and letters[values.axis] != "T":
+        values = whole(values)
+    if isinstance(values, np.ndarray) and "T" not in letters:
+        values, letters = values[None], "T" + letters
+    axes = {letter: [axis for axis, one in enumerate(letters) if one == letter] for letter in "TKM"}
+    source = values
+    time = source.axis if isinstance(source, Blocks) else max(axes["T"], key=source.shape.__getitem__)
+    axes["T"].remove(time)
+    runs, K, M = (math.prod(source.shape[axis] for axis in axes[letter]) for letter in "TKM")
+    real = source.dtype.kind != "c"
+
+    def read(start: int, stop: int) -> Array:
+        block = (
+            source.read(start, stop) if isinstance(source, Blocks) else source[(*[np.s_[:]] * time, np.s_[start:stop])]
+        )
+        block = block.transpose(time, *axes["T"], *axes["K"], *axes["M"])
+        return block.astype(float if real else complex, order="C").reshape(len(block), runs, K * M)
+
+    return Series(source.shape[time], runs, M, K, real, read)
 
 
-@dataclass(frozen=True)
-class Series:
-    """``read`` gives (instants, runs, channels). Time is the longest T axis, and the other T axes are the runs."""
-
-    length: int
-    runs: int
-    M: int
-    K: int
-    real: bool
-    read: Callable[[int, int], Array]
-
-    @classmethod
-    def of(cls, values: Values, letters: str) -> "Series":
-        if isinstance(values, Blocks) and letters[values.axis] != "T":
-            values = whole(values)
-        if isinstance(values, np.ndarray) and "T" not in letters:
-            values, letters = values[None], "T" + letters
-        axes = {letter: [axis for axis, one in enumerate(letters) if one == letter] for letter in "TKM"}
-        source = values
-        time = source.axis if isinstance(source, Blocks) else max(axes["T"], key=source.shape.__getitem__)
-        axes["T"].remove(time)
-        runs, K, M = (math.prod(source.shape[axis] for axis in axes[letter]) for letter in "TKM")
-        real = source.dtype.kind != "c"
-
-        def read(start: int, stop: int) -> Array:
-            block = (
-                source.read(start, stop)
-                if isinstance(source, Blocks)
-                else source[(*[np.s_[:]] * time, np.s_[start:stop])]
-            )
-            block = block.transpose(time, *axes["T"], *axes["K"], *axes["M"])
-            return block.astype(float if real else complex, order="C").reshape(len(block), runs, K * M)
-
-        return cls(source.shape[time], runs, M, K, real, read)
-
-    @property
-    def width(self) -> int:
-        return self.runs * self.M * self.K
-
-    def part(self, start: int, stop: int) -> "Series":
-        return replace(self, length=stop - start, read=lambda a, b: self.read(start + a, min(start + b, stop)))
-
-    def blocks(self, size: int, progress: Progress | None) -> Iterator[Array]:
-        for start in range(0, self.length, size):
-            yield self.read(start, start + size)
-            if progress:
-                progress(min(start + size, self.length) * self.width, self.length * self.width)
+def picked(series: Series, pick: tuple[int, ...] | None) -> Series:
+    """Some channels of each group, or of all the groups together if their numbers are higher."""
+    if pick is None:
+        return series
+    if max(pick) >= series.M * series.K or len(set(pick)) < len(pick) or len(pick) < 2:
+        raise InputError(f"Pick two channels or more, each once, from 0 to {series.M * series.K - 1}.")
+    K = series.K if max(pick) < series.M else 1
+    channels = (np.arange(K)[:, None] * series.M + pick).ravel()
+    return replace(series, M=len(pick), K=K, read=lambda start, stop: series.read(start, stop)[..., channels])
 
 
 def during(series: Series, time: tuple[float, float] | None, rate: float | None) -> Series:

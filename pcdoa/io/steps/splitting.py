@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.conditioning.bins import binned, frame_for, spread_of
+from pcdoa.conditioning.series import BLOCK_VALUES, Progress
 from pcdoa.io.steps.bands import Signal
-from pcdoa.io.steps.conditioning import Setup
-from pcdoa.io.steps.series import BLOCK_VALUES, Broken, Progress
+from pcdoa.io.steps.gathering import Setup
+from pcdoa.io.steps.series import Broken
 from pcdoa.io.steps.values import Remarks
 from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pcdoa.conditioning.series import Progress, Series
 from pcdoa.io.choices import Choices
 from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.axes import Axes
@@ -13,7 +14,7 @@ from pcdoa.io.steps.choosing import Chosen
 from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.screening import dc_caveats, without_dc
-from pcdoa.io.steps.series import Progress, Series, snapshots, standing_for
+from pcdoa.io.steps.series import picked, series_of, snapshots, standing_for
 from pcdoa.io.steps.values import Remarks, spread_over, whole
 from pcdoa.model.checks import Array, InputError
 
@@ -59,9 +60,10 @@ def gather(setup: Setup, progress: Progress | None = None) -> tuple[Narrowed, Re
 def by_calibration(vector: Chosen, setup: Setup) -> tuple[Array, Remarks]:
     """A factor for each channel."""
     values = pair_up(vector, setup.choices, Timing())[0].values if len(vector.parts) == 2 else vector.parts[0]
-    factors = calibration_factors(
-        vector.key, whole(values), setup.axes.letters, setup.series.M, setup.series.K, setup.layout
-    )
+    pick, values = setup.choices.pick, whole(values)
+    if pick and values.size == setup.axes.size("M") > max(pick):
+        values = values.ravel()[list(pick)]
+    factors = calibration_factors(vector.key, values, setup.axes.letters, setup.series.M, setup.series.K, setup.layout)
     return setup.signed(factors), (f"The samples were multiplied by {vector.key}.",)
 
 
@@ -72,13 +74,14 @@ def by_reference(known: Chosen, setup: Setup) -> tuple[Array, Remarks]:
     long_axes = [axis for axis, size in enumerate(shape) if size > 1]
     for order in (short, short.replace("T", ""), "T" + short, short + "T"):
         if len(order) == len(long_axes):
-            series = Series.of(samples.values, str(spread_over(order, shape, "T")))
-            if (series.M, series.K) == (like.M, like.K):
+            series = series_of(samples.values, str(spread_over(order, shape, "T")))
+            if (setup.axes.size("M"), setup.axes.size("K")) == (series.M, series.K):
+                series = picked(series, setup.choices.pick)
                 break
     else:
         if len(long_axes) != 1 or np.prod(shape) not in (like.M * like.K, like.M):
             raise InputError(f"The reference {known.key} has shape {shape}, which does not match {setup.axes.text}.")
-        series = Series.of(np.resize(whole(samples.values), like.M * like.K), "M")
+        series = series_of(np.resize(whole(samples.values), like.M * like.K), "M")
     if series.length * series.runs > 1:
         band = setup.band or band_of(series, setup.choices, setup.timing, float(setup.layout.geometry.aperture))
         own = replace(setup, series=series, counts=samples.counts, band=band)

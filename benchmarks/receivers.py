@@ -7,9 +7,14 @@ from multiprocessing import Pool
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pcdoa import Scene, analyse, estimate, simulate
-from pcdoa.estimators.findings import RECEIVERS
+from benchmarks.grid import cells
+from benchmarks.recordings import random_case
+from pcdoa import InputError, Scene, analyse, estimate, simulate
+from pcdoa.conditioning.receivers import conditioned, each_conditioned
+from pcdoa.io import Choices, open_files
+from pcdoa.io.interpreting import interpret
 from pcdoa.model.charts import wrapped
+from pcdoa.model.measurement import measure
 from pcdoa.model.shapes import ring
 
 SCENE = {"K": 8, "M": 6, "first_deg": 20, "sep_deg": 0.3, "snapshots": 200, "phase_std_deg": 180, "layout": "random"}
@@ -131,9 +136,6 @@ def shared(trials=30):
 
 
 def healthy_trial(name, settings, seed):
-    from pcdoa.conditioning.receivers import each_conditioned
-    from pcdoa.model.measurement import measure
-
     data = simulate(Scene(**settings | {"seed": seed}))
     X = data.X if data.X.ndim == 3 else data.X[None]
     measured, start = measure(X[None], data.eta, xi=data.xi, many=True), time.process_time()
@@ -145,21 +147,16 @@ def healthy_trial(name, settings, seed):
 
 
 def recording_trial(seed):
-    from benchmarks.jobs import commanded
-    from benchmarks.recordings import written
-
-    with written(seed) as arguments:
-        result = commanded(*arguments)
-    return (
-        []
-        if isinstance(result, str)
-        else [key for key, one in RECEIVERS.items() if one.sentence in " ".join(result["warnings"])]
-    )
+    case = random_case(seed)
+    try:
+        choices = Choices.parse(case.settings)
+        measured = interpret(open_files(case.files, choices), choices).measurement
+    except InputError:
+        return []
+    return list(conditioned(measured).findings)
 
 
 def healthy(trials=20):
-    from benchmarks.grid import cells
-
     scenes = {cell.name.partition(": ")[2]: cell.settings for cell in cells() if cell.settings.get("n_sources", 2)}
     rows = each(healthy_trial, [(name, one, seed) for name, one in scenes.items() for seed in range(trials)])
     for name in scenes:

@@ -8,7 +8,7 @@ import numpy as np
 from pcdoa.conditioning.beams import Beams, edge, noise_and_rank
 from pcdoa.conditioning.matching import Matches, matched, shifted, undone
 from pcdoa.conditioning.series import Series
-from pcdoa.conditioning.wander import Wander, followed, signatures_of, tied_to
+from pcdoa.conditioning.wander import Wander, followed_well, jitter_of, signatures_of, tied_to
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 
@@ -87,13 +87,13 @@ def _loudest(Y: Array, delays: Array) -> tuple[int, int]:
 
 def _accepted(before: Array, after: Array, plain: bool) -> Wander | None:
     """The phases for the fewest sources that leave only noise, unless as few do so in the beams as they came."""
-    (T, K, r), fallback = before.shape, None
+    (T, K, r), fallback, wander = before.shape, None, None
     for R in range(r, max(min((K - 1) * r, _MOST_SOURCES), r) + 1):
         dof = (T - R) * (K * r - R)
         excess, scatter = signatures_of(before, R)[1] - dof, _SIGMAS * np.sqrt(dof) + 0.1 * dof
         if excess < scatter and not plain:
             break
-        wander = followed(after, R)
+        wander = followed_well(after, R, wander)
         rows = (after * phasor(-wander.phases)[..., None]).reshape(T, -1)
         rank = noise_and_rank(np.linalg.eigvalsh(rows.T @ rows.conj())[::-1][R:] / T, np.array(K * r - R), T)[1]
         left = (wander.left - dof) / max(excess, 1)
@@ -147,10 +147,12 @@ def _followed(series: Series, members: Array, clocks: Clocks) -> Series:
         phases = np.asarray(clocks.wander and clocks.wander.phases)
         if len(edges) > 2 or len(phases) != len(Y):
             phases = 2 * np.pi * matched(Y, late=False).offsets * np.arange(len(Y))[:, None]
-            phases += followed(Y * phasor(-phases)[..., None], signatures.shape[-1]).phases
+            phases += followed_well(Y * phasor(-phases)[..., None], signatures.shape[-1]).phases
             phases += tied_to(Y * phasor(-phases)[..., None], signatures)
-        for own, turns in zip(members.T[joined], phasor(-phases).T, strict=True):
-            block[..., own[own >= 0]] *= turns[:, None, None]
+        jitter = jitter_of(Y * phasor(-phases)[..., None], signatures.shape[-1]).swapaxes(0, 1)
+        jitter = jitter @ np.linalg.pinv(clocks.weights[joined])
+        for own, turns, extra in zip(members.T[joined], phasor(-phases).T, jitter, strict=True):
+            block[:, 0, own[own >= 0]] = block[:, 0, own[own >= 0]] * turns[:, None] - extra[:, own >= 0]
         return block
 
     def read(start: int, stop: int) -> Array:

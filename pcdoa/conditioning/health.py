@@ -40,7 +40,7 @@ def silent_subarrays(power: Array, noise: Array | float) -> Array:
 def jammed_subarrays(X: Array, beams: Beams, count: float) -> Array:
     """(K,): those with a signal that the others do not hear."""
     (T, _, K), r = X.shape, int(beams.rank.max())
-    if K < _FEWEST_WITNESSES - 1 or (r <= np.median(beams.rank) and beams.power.max() < 2 * np.median(beams.power)):
+    if K < _FEWEST_WITNESSES - 1 or not r or (r <= np.median(beams.rank) and beams.power.max() < 2 * np.median(beams.power)):
         return np.zeros(K, bool)
     rows = (X.transpose(2, 0, 1) @ beams.vectors[..., :r].conj()).swapaxes(0, 1).reshape(T, -1)
     gram, usual = rows.conj().T @ rows / T, np.median(beams.power)

@@ -16,6 +16,8 @@ _CHANCE = 12  # log-odds, beyond the number of places that were searched
 _BETTER = 1.5  # times the match without it: what a delay or an offset must gain
 _GOOD = 0.8  # of the best match: those that join in the same round
 _CANDIDATES, _COMPONENTS, _PADDING = 4, 3, 4
+_LINES, _BLUR = 20, 1.0  # in bins of a spectrum
+_ALIKE, _CLOSER = 0.5, 1.05  # a correlation of two spectra, and a ratio of two such
 _LONGEST = 0.4  # of the series
 _WEAK = 0.02  # of the strongest component's power
 
@@ -52,6 +54,8 @@ def matched(Y: Array, late: bool = True) -> Matches:
     """For beams (T, K, r) over noise of 1. Unless they may be ``late``, only offsets are sought."""
     (T, K, _), found = Y.shape, np.zeros((4, Y.shape[1]))
     power = (np.abs(Y) ** 2).sum(axis=(0, 2))
+    if _are_tones(Y):
+        return _by_spectra(Y)
     for first in np.argsort(np.abs(power - np.median(power)))[:2].tolist():  # the first could be the odd one out
         joined = {first: Y[:, first]}
         while waiting := [k for k in range(K) if k not in joined]:
@@ -69,6 +73,28 @@ def matched(Y: Array, late: bool = True) -> Matches:
             found[2:, first] = found[2].max(), 1
             break
     return Matches(*found)
+
+
+def _are_tones(Y: Array) -> bool:
+    """Whether the signal or its envelope is a few lines. A delay then only turns each source's phase."""
+    envelope = (np.abs(Y) ** 2).sum(axis=2, keepdims=True)
+    spectra = ((np.abs(fft.fft(one, axis=0)) ** 2).sum(axis=2) for one in (Y, envelope - envelope.mean(axis=0)))
+    own, beat = (np.median(one.sum(axis=0) ** 2 / ((one**2).sum(axis=0) + 1e-300)) for one in spectra)
+    return bool(min(own, beat * 2) < min(_LINES, len(Y) / 8) and own < len(Y) / 6)
+
+
+def _by_spectra(Y: Array) -> Matches:
+    """Lines stand alike in every subarray's power spectrum, whatever their phases."""
+    T, K, _ = Y.shape
+    spectra = (np.abs(fft.fft(Y, _PADDING * T, axis=0)) ** 2).sum(axis=2)
+    blur = np.exp(-(((2 * np.pi * _BLUR * fft.fftfreq(len(spectra))) * _PADDING) ** 2) / 2)[:, None]
+    spectra = fft.ifft(fft.fft(spectra, axis=0) * blur, axis=0).real
+    spectra = np.sqrt(np.maximum(spectra - np.median(spectra, axis=0), 0))  # so that a weak line has a say too
+    spectra /= np.linalg.norm(spectra, axis=0) + 1e-300
+    match = fft.ifft(fft.fft(spectra, axis=0) * fft.fft(spectra[:, :1], axis=0).conj(), axis=0).real
+    best = match.max(axis=0)
+    offsets = fft.fftfreq(len(match))[match.argmax(axis=0)] * (best > _CLOSER * match[0])
+    return Matches(np.zeros(K), offsets, best**2 * (best > _ALIKE), (best / np.maximum(match[0], 1e-3)) ** 2)
 
 
 def _match(beams: Array, basis: Array, late: bool) -> tuple[float, float, float, float]:

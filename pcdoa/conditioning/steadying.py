@@ -106,6 +106,7 @@ def steadied(series: Series, setting: Setting) -> Steadied:
     if clocks is None:
         return result
     offsets = clocks.offsets * (np.ptp(clocks.offsets) * len(X) > _NO_OFFSET or not series.real)
+    clocks = replace(clocks, weights=clocks.weights / scale)
     return _aligned(result, replace(clocks, delays=clocks.delays * step, offsets=offsets / step), centre)
 
 

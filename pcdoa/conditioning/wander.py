@@ -15,6 +15,7 @@ from pcdoa.model.directions import phasor
 
 _ROUNDS, _CHOOSING = 40, (0, 2, 6, 15)
 _SETTLED = 0.002  # of the residual
+_JITTER, _SLIGHT = 2.5, 0.04  # times the noise's largest singular value, and the signal's
 _WORTH = 4.0  # in log-likelihood, for following a phase at all
 _SHORTEST, _STEP = 0.5, 2.2  # instants, and the ratio from one width to the next
 
@@ -41,13 +42,13 @@ def predicted(Y: Array, signatures: Array) -> Array:
     return ((own.sum(axis=0) - own) @ (signatures @ np.linalg.inv(others)).mT).swapaxes(0, 1)
 
 
-def followed(Y: Array, R: int) -> Wander:
-    """For R sources in beams (T, K, r) over noise of 1, whose offsets are roughly out already."""
+def followed(Y: Array, R: int, start: Array | None = None) -> Wander:
+    """For R sources in beams (T, K, r) over noise of 1, whose offsets are roughly out, from phases at the ``start``."""
     T, K, _ = Y.shape
     lags, times = np.abs(fft.fftfreq(n := fft.next_fast_len(2 * T), 1 / n)), np.arange(T)[:, None] - (T - 1) / 2
     # The smoother that suits a random walk falls off exponentially to both sides.
     kernels = fft.fft(np.exp(-lags / (_SHORTEST * _STEP ** np.arange(np.log(T) / np.log(_STEP)))[:, None])).real
-    phases, chosen, before = np.zeros((T, K)), np.full(K, -1), np.inf
+    phases, chosen, before = np.zeros((T, K)) if start is None else start, np.full(K, -1), np.inf
     for turn in range(_ROUNDS):
         signatures, left = signatures_of(current := Y * phasor(-phases)[..., None], R)
         if turn > _CHOOSING[-2] and before - left < _SETTLED * left:
@@ -68,6 +69,22 @@ def followed(Y: Array, R: int) -> Wander:
         step = np.angle(smooth * phasor(line - phases))
         phases = np.unwrap(phases + step * (1 - 1 / K), axis=0)  # as the others move too
     return Wander(phases, signatures, left)
+
+
+def followed_well(Y: Array, R: int, fewer: Wander | None = None) -> Wander:
+    """A weak source is best added to the phases of ``fewer``, and equal ones are best fitted together."""
+    if R == 1:
+        return followed(Y, R)
+    start = (fewer or followed_well(Y, R - 1)).phases
+    return min(followed(Y, R, start), followed(Y, R), key=lambda one: one.left)
+
+
+def jitter_of(Y: Array, R: int) -> Array:
+    """What the phases' errors have put over the noise in followed beams. It would pass for a further source."""
+    left, values, right = np.linalg.svd(Y.reshape(len(Y), -1), full_matrices=False)
+    noise = np.sqrt(len(Y)) + np.sqrt(len(values))
+    slight = (np.arange(len(values)) >= R) & (values < max(_JITTER * noise, _SLIGHT * values[0]))
+    return (left * np.maximum(values - noise, 0) * slight @ right).reshape(Y.shape)
 
 
 def tied_to(Y: Array, signatures: Array) -> Array:

@@ -66,7 +66,7 @@ def tracked(windows: Windows, times_s: Array, count: int | None, method: str, or
     if not typical:
         raise failure or InputError("There is no window.")
     n, found = typical[int(np.bincount(tally[tally > 0]).argmax()) if tally.any() else 0]
-    note = f"The angles are those of the window at {times_s[n]:.6g} s. {(tally > 0).sum()} of {len(tally)} windows have a source."
+    note = f"The angles are those at {times_s[n]:.6g} s. Of {len(tally)} windows, {(tally > 0).sum()} have a source."
     return replace(found, track=_table(tracks, times_s), notes=(note, *found.notes), series_deg=None)
 
 

@@ -21,3 +21,9 @@ if __name__ == "__main__":
         found = sweep(Scene(**errors), "snr", [30], METHODS, 300, workers=None)
         cells = (f"{a:.2g} / {g:.2g}" for a, g in zip(found.median_deg[:, 0], found.gap_median_deg[:, 0], strict=True))
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
+    drifting = sweep(
+        Scene(snapshots=50, snr_db=10), "drift", [0, 0.02], ["ml-unaligned", "ml", "aided"], 100, workers=None
+    )
+    print(
+        "With a drift of 0 and 0.02:", dict(zip(drifting.methods, drifting.median_deg.round(4).tolist(), strict=True))
+    )

@@ -149,7 +149,7 @@ def healthy_trial(name, settings, seed):
 def recording_trial(seed):
     case = random_case(seed)
     try:
-        choices = Choices.parse(case.settings)
+        choices = Choices.parse(case.told)
         measured = interpret(open_files(case.files, choices), choices).measurement
     except InputError:
         return []

@@ -42,6 +42,18 @@ def test_an_impulse_response_over_a_wide_band(shared):
     assert measured.impulse(shared).theta_deg == pytest.approx([19.7], abs=1.5)
 
 
-def test_the_volcano(shared):
+def test_the_volcano_and_its_inverted_channel(shared):
     found = measured.infrasound(shared, time="400:720")
-    assert found.theta_deg == pytest.approx([65], abs=3) and verdict(found).level != "bad"
+    assert found.theta_deg[found.power_db.argmax()] == pytest.approx(65, abs=3) and verdict(found).level != "bad"
+    assert "inverted" in found.warnings[0] and "channel 1," in found.warnings[0]
+
+
+def test_the_bearing_swings_to_the_volcano(shared):
+    track = measured.infrasound(shared, window=30, time="240:600").track
+    off = np.nanmin(np.abs(np.nan_to_num(track["theta_deg"], nan=-90) - 65), axis=1)
+    assert np.median(off[track["time_s"] > 390]) < 3 and np.median(off[track["time_s"] < 390]) > 20
+
+
+def test_the_sky_and_its_dead_antenna(shared):
+    found, apart = measured.sky(shared)
+    assert apart.max() < 1.5 and "47 of 48" in found.warnings[0] and verdict(found).level != "good"

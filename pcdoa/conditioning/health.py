@@ -5,7 +5,8 @@ import numpy as np
 from pcdoa.conditioning.beams import Beams, edge, unexplained
 from pcdoa.model.checks import Array
 
-_ALONE, _SURE = 0.2, 12  # of the usual squared coherence; and times what noise shows, for that to be known
+_HEARD = 0.05  # a squared coherence, under which the channels differ by more than their health
+_ALONE, _SURE = 0.2, 36  # of the usual squared coherence; and times what noise shows, for that to be known
 _NOISIER = 12  # times the usual noise
 _FEWEST_WITNESSES = 4  # subarrays
 _FOREIGN, _FOREIGN_AMONG_FEW = 0.05, 0.4  # of the usual power
@@ -19,7 +20,12 @@ def deaf_channels(covariances: Array, weights: Array, count: float, mask: Array)
     coherences = np.tensordot(weights / weights.sum(), np.abs(covariances) ** 2 / size[..., None] / size[:, :, None], 1)
     best = (coherences * (1 - np.eye(len(mask)))).max(axis=2).T - 1 / count
     usual = np.ma.median(np.ma.masked_array(best, ~mask), axis=0).data if not mask.all() else np.median(best, axis=0)
-    return (best < _ALONE * usual) & (usual > 3 * _SURE / count / np.sqrt(len(weights))) & mask & (mask.sum(axis=0) > 2)
+    return (
+        (best < _ALONE * usual)
+        & (usual > max(_SURE / count / np.sqrt(len(weights)), _HEARD))
+        & mask
+        & (mask.sum(axis=0) > 2)
+    )
 
 
 def noisy_channels(beams: Beams, mask: Array, count: float) -> Array:
@@ -40,7 +46,11 @@ def silent_subarrays(power: Array, noise: Array | float) -> Array:
 def jammed_subarrays(X: Array, beams: Beams, count: float) -> Array:
     """(K,): those with a signal that the others do not hear."""
     (T, _, K), r = X.shape, int(beams.rank.max())
-    if K < _FEWEST_WITNESSES - 1 or not r or (r <= np.median(beams.rank) and beams.power.max() < 2 * np.median(beams.power)):
+    if (
+        K < _FEWEST_WITNESSES - 1
+        or not r
+        or (r <= np.median(beams.rank) and beams.power.max() < 2 * np.median(beams.power))
+    ):
         return np.zeros(K, bool)
     rows = (X.transpose(2, 0, 1) @ beams.vectors[..., :r].conj()).swapaxes(0, 1).reshape(T, -1)
     gram, usual = rows.conj().T @ rows / T, np.median(beams.power)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from pcdoa.conditioning.beams import Beams, edge, noise_and_rank
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import MAX_SOURCES, Array
 from pcdoa.model.geometry import Geometry
 
 _UNEVEN, _SIGMAS = 1.6, 5  # times the usual noise; standard deviations
+_FAINT = 0.1  # of a subarray's power, in its strongest component
 _ROUGH = 0.08  # the spread of the channels' levels, where noise is most of them
 _SHARED = np.arange(0.1, 0.91, 0.1)  # correlations between nearest neighbours
 _DECIDED = 15  # log-odds
@@ -27,10 +28,16 @@ def channel_levels(beams: Beams, mask: Array, count: float) -> Array:
     """(M̄, K): the channels' powers over their subarray's, where faint sources would drown in those differences."""
     power = np.einsum("kmm->mk", beams.covariances).real
     mean = power.sum(axis=0) / mask.sum(axis=0)
-    faint = beams.values[:, 0] < 0.25 * mean * mask.sum(axis=0)
+    faint = beams.values[:, 0] < _FAINT * mean * mask.sum(axis=0)
     levels = np.where(mask, power / mean, 1)
     uneven = faint & (np.log(levels + 1e-30).std(axis=0) > _ROUGH + 3 / np.sqrt(count)) & (beams.rank > 0)
     return np.where(uneven, levels, 1)
+
+
+def is_diffuse(beams: Beams) -> bool:
+    """Whether more components stand out than there can be sources, and all of them are faint."""
+    faint = beams.values[:, 0] < _FAINT * beams.values.sum(axis=1)
+    return bool(np.median(beams.rank) > MAX_SOURCES and faint.all())
 
 
 def shared_noise(beams: Beams, geometry: Geometry, count: float) -> tuple[float, Array] | None:

@@ -59,7 +59,9 @@ def conditioned(measured: Measurement) -> Measurement:
     if beams is None or (mended.bins and mended.bins.wide):
         return mended
     mended = _levelled(mended, beams if mended is measured else Beams.of(*_rows(mended)))
-    return _in_one_bin(mended) if "separate" in mended.findings else mended
+    if "shared_noise" not in mended.findings and levels.is_diffuse(beams):
+        mended = mended.finding(diffuse="")
+    return _in_one_bin(mended) if {"separate", "diffuse"} & set(mended.findings) else mended
 
 
 def _rows(measured: Measurement) -> tuple[Array, Array, float]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pcdoa.model.checks import Array
 
-_OVER_USUAL = 30  # times the median power, which a fading signal passes once in a billion instants
+_OVER_USUAL, _OVER_USUAL_REAL = 30, 80  # times the median power: what a random signal passes once in a billion
 _OVER_NEIGHBOURS, _OVER_SURROUNDINGS, _REACH = 10, 20, 8  # ratios of power, and instants to each side
 _CLIPPED, _PILED, _TOP = 0.01, 4, 0.9  # of the samples; times as many as just under the limit; from this share of it
 _FEWEST_CLIPPED = 8
@@ -18,7 +18,7 @@ def spikes_in(block: Array, members: Array) -> Array:
     squares = block.real**2 + block.imag**2 if np.iscomplexobj(block) else block**2
     power = squares @ (np.arange(block.shape[1])[:, None, None] == members).sum(axis=1, dtype=float)
     usual = np.median(power[:: len(power) // 512 + 1], axis=0)
-    found = (power > _OVER_USUAL * usual) & (usual > 0)
+    found = (power > (_OVER_USUAL if np.iscomplexobj(block) else _OVER_USUAL_REAL) * usual) & (usual > 0)
     t, k = np.nonzero(found)
     if len(t):
         level = power / np.maximum(usual, 1e-300)

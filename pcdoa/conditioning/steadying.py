@@ -20,6 +20,7 @@ _EXCERPT, _GLANCE, _FOR_LAGS = 2**20, 4096, 64  # values; instants; instants
 _WIDE = 0.2  # of the carrier
 _ROOM_S = 0.012  # what sound takes between recorders in one room, and what the bins of a band allow for
 _LAGGING, _BY_CHANCE = 2.0, 25  # times the squared coherence without a lag; and times that of noise
+_FEWEST_WITNESSES = 4  # subarrays
 _MOVING = 0.95  # of the phases' variance: what follows the positions is a source's motion
 _NO_OFFSET = 0.1  # cycles over the excerpt
 
@@ -115,6 +116,8 @@ def _aligned(result: Steadied, clocks: Clocks, centre: float) -> Steadied:
     if not clocks.joined.all():
         if 2 * clocks.joined.sum() <= len(clocks.joined):
             return replace(result, findings=result.findings | {"separate": ""})
+        if len(clocks.joined) < _FEWEST_WITNESSES:  # two may well miss what a close pair makes at the third
+            return result
         strangers = {"stranger": f"That is {subarrays_text(np.flatnonzero(~clocks.joined))}."}
         lost = np.union1d(result.lost, setting.members[:, ~clocks.joined])
         result = replace(result, findings=result.findings | strangers, lost=lost[lost >= 0])

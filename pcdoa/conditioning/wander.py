@@ -16,12 +16,13 @@ from pcdoa.model.directions import phasor
 _ROUNDS, _CHOOSING = 40, (0, 2, 6, 15)
 _SETTLED = 0.002  # of the residual
 _JITTER, _SLIGHT = 2.5, 0.04  # times the noise's largest singular value, and the signal's
+_FITTED = 0.75  # what each phase that is fitted freely takes off the energy, and half as much again
 _WORTH = 4.0  # in log-likelihood, for following a phase at all
 _SHORTEST, _STEP = 0.5, 2.2  # instants, and the ratio from one width to the next
 
 
 class Wander(NamedTuple):
-    """The ``phases`` (T, K) to take out, the sources' ``signatures`` (K, r, R), and the energy that those leave."""
+    """The ``phases`` (T, K) to take out, the sources' ``signatures`` (K, r, R), and the energy ``left``, less luck."""
 
     phases: Array
     signatures: Array
@@ -68,7 +69,7 @@ def followed(Y: Array, R: int, start: Array | None = None) -> Wander:
         smooth = np.where(chosen < 0, products.sum(axis=0), fft.ifft(spectra * kernels[chosen].T, axis=0)[:T])
         step = np.angle(smooth * phasor(line - phases))
         phases = np.unwrap(phases + step * (1 - 1 / K), axis=0)  # as the others move too
-    return Wander(phases, signatures, left)
+    return Wander(phases, signatures, left + _FITTED * T * (1 / kernels[chosen[chosen >= 0], 0]).sum())
 
 
 def followed_well(Y: Array, R: int, fewer: Wander | None = None) -> Wander:
@@ -89,6 +90,6 @@ def jitter_of(Y: Array, R: int) -> Array:
 
 def tied_to(Y: Array, signatures: Array) -> Array:
     """The constant phases (K,) to take out of beams, so that they have the ``signatures`` of another stretch."""
-    own = Y.swapaxes(0, 1) @ signatures.conj()
-    flat = own.reshape(len(own), -1)
-    return np.angle(np.linalg.eigh(flat @ flat.conj().T)[1][:, -1])
+    overlaps = (signatures.conj().mT @ signatures_of(Y, signatures.shape[-1])[0]).reshape(len(signatures), -1)
+    overlaps /= np.linalg.norm(signatures, axis=(1, 2))[:, None] + 1e-300
+    return np.angle(np.linalg.eigh(overlaps @ overlaps.conj().T)[1][:, -1])

@@ -53,6 +53,9 @@ RECEIVERS = {
     "odd_subarray": Finding(Severity.CARE, "A subarray is noisy, jammed or miswired, and is left out."),
     "weighed": Finding(Severity.HARMLESS, "The subarrays' noise levels differ, so each is weighed by its own."),
     "levelled": Finding(Severity.HARMLESS, "The channels' noise levels differ, and were made alike."),
+    "diffuse": Finding(
+        Severity.CARE, "Faint sources stand on a background that is uneven over direction, so their count means little."
+    ),
     "shared_noise": Finding(Severity.HARMLESS, "Neighbouring sensors share their noise, which was allowed for."),
 }
 FINDINGS = RECEIVERS | {

@@ -10,6 +10,7 @@ from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation
 
 UNTOLD = "ml-untold"
+_DRIFT_WORK = 8  # milliseconds for each subarray, to put it in step or else to fit snapshots singly
 TOO_SLOW = "This is too slow to run live. Use fewer snapshots, sources or methods, or the command line."
 
 
@@ -22,6 +23,7 @@ class Contender:
     origin: str
     method: str
     positions: str = "assumed"
+    align: bool | None = None
 
     def knowledge(self, data: Simulation) -> dict[str, Any]:
         """The keywords of ``estimate`` for what this contender knows: the spreads, as from a data sheet."""
@@ -30,13 +32,14 @@ class Contender:
         if self.positions == "true":
             across = data.errors[ACROSS.name] if data.scene.offsets.ndim == 1 else None
             return {"xi": data.scene.offsets, "across": across, "xi_std": 0.0}
-        return {"xi": data.xi, **data.scene.spreads}
+        return {"xi": data.xi, "align": self.align, **data.scene.spreads}
 
     def work(self, scene: Scene) -> float:
         """A trial's rough cost in milliseconds."""
         method = METHODS["aided" if self.method == "auto" else self.method]
         scan = scene.span / 450 if self.method == "beamforming" and self.positions != "none" else 1
-        return float(method.work(scene.snapshots, scene.M, scene.K, max(scene.n_sources, 1)) * max(scan, 1))
+        work = method.work(scene.snapshots, scene.M, scene.K, max(scene.n_sources, 1)) * max(scan, 1)
+        return float(work + _DRIFT_WORK * scene.K * bool(scene.drift and scene.snapshots > 1))
 
 
 CONTENDERS = {
@@ -57,6 +60,9 @@ CONTENDERS = {
         "addition",
         "ml",
         "none",
+    ),
+    "ml-unaligned": Contender(
+        "Blind ML, not put in step", "Leaves the subarrays' drift in the data.", "addition", "ml", align=False
     ),
     "auto": Contender("Auto", "Chooses a method by what the data holds.", "addition", "auto"),
 }

@@ -8,7 +8,15 @@ from pcdoa.model.parameters import SCENE_PARAMETERS, Number
 from pcdoa.model.scene import Scene
 
 _POINTS = 10
-_USUAL = {"K": (3, 30), "M": (3, 30), "D": (25, 3200), "T": (1, 50), "theta": (0, 72), "range": (1e3, 1e7)}
+_USUAL = {
+    "K": (3, 30),
+    "M": (3, 30),
+    "D": (25, 3200),
+    "T": (1, 50),
+    "theta": (0, 72),
+    "range": (1e3, 1e7),
+    "drift": (0, 0.018),
+}
 
 
 def swept_values(scene: Scene, key: str, first: float | None = None, last: float | None = None) -> tuple[float, ...]:

@@ -16,7 +16,7 @@ from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
 
-_SHORT_SERIES = 64
+_SHORT_SERIES, _VARYING_SERIES = 64, 500
 _WINDOW_WORK = 30  # milliseconds
 _BEAM_POINTS = 8001
 _BEAM_SENSORS = 2048
@@ -61,7 +61,7 @@ def analyse(
         found = estimate_measurement(measurement, L, name)
         # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
         series = T * METHODS[assumed].work(1, M, K, max(len(found.theta_deg), 1)) * METHODS[assumed].models_errors
-        wanted = name != "auto" or T <= _SHORT_SERIES or "varying" in found.flags
+        wanted = name != "auto" or (_VARYING_SERIES if "varying" in found.flags else _SHORT_SERIES) >= T
         return found if wanted and series <= budget / 10 else replace(found, series_deg=None)
 
     main = run(choices.method or "auto", reading.n_sources)

@@ -34,6 +34,7 @@ _STYLES = {
     "bss-mf": (ORANGE, "dash", "circle-open"),
     "ml": (BLUE, "solid", "square"),
     "ml-untold": (BLUE, "dash", "square-open"),
+    "ml-unaligned": (ORANGE, "dot", "square-cross-open"),
     "aided": (GREEN, "solid", "diamond"),
     "root-rare": (PINK, "solid", "triangle-up"),
     "spectral-rare": (PINK, "dot", "triangle-down-open"),

@@ -35,6 +35,7 @@ MEASURES = {
     "shown": lambda data, method: resolved(
         trial.compare(data, [method], {})[method].theta_deg, data.theta_deg, data.scene.geometry
     ),
+    "error": lambda data, method: np.linalg.norm(trial.compare(data, [method], {})[method].theta_deg - data.theta_deg),
     "resolved": lambda data, *where: many(data.scene, *where).resolved.item(),
     "rmse": lambda data, *where: many(data.scene, *where).rmse_deg.item(),
     "gap_rmse": lambda data, *where: many(data.scene, *where).gap_rmse_deg.item(),

@@ -12,7 +12,7 @@ from pcdoa.io.steps.gathering import Setup
 from pcdoa.io.steps.series import Broken
 from pcdoa.io.steps.values import Remarks
 from pcdoa.model.bins import Bins
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import MAX_SUBARRAY_LENGTH, Array
 from pcdoa.model.measurement import Measurement
 
 _UNKNOWN_CARRIER = 1e5  # times the sample rate: the band is then narrow for a subarray, and delays still show
@@ -26,14 +26,15 @@ def split(
     """The geometry is for a frequency of ``hertz``, if known. ``factors`` are the channels' calibration."""
     series, geometry, rate = setup.series, measured.geometry, float(setup.timing.rate or 1)
     carrier = signal.carrier or _UNKNOWN_CARRIER * rate
-    hertz = hertz or carrier
+    hertz = (signal.carrier and hertz) or carrier
     aperture = float(geometry.aperture) * carrier / hertz
     wide, apart = signal.too_wide(aperture), measured.X.shape[2] > 1 and geometry.centres is None
     low, high = setup.band or (-rate / 2, rate / 2)
     low = max(low, signal.middle - (1 - _LOWEST) * carrier)
     frame = frame_for(series.length, series.width, (high - low) / rate, aperture / carrier * rate, apart)
     may_be = signal._replace(spread=(high - low) / 2).too_wide(aperture)
-    if carrier <= 0 or not (wide or may_be or apart) or not frame:
+    longest = geometry.length * (carrier + high - signal.middle) / hertz
+    if carrier <= 0 or longest > MAX_SUBARRAY_LENGTH or not (wide or may_be or apart) or not frame:
         return measured, signal.caveats(aperture)
     indices = np.arange(-(frame // 2), frame // 2)
     indices = indices[(low <= indices * rate / frame) & (indices * rate / frame <= high)]

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pcdoa.model.checks import Array
 
 _MARGIN = 3.0  # times the scale on which the largest eigenvalue of noise scatters (Johnstone, 2001)
+_FALSE_ALARM = 1e-4
 _LEAST_NOISE = 1e-6  # of the power
 
 
@@ -41,12 +43,16 @@ def edge(size: Array | int, count: float) -> Array:
 
 
 def noise_and_rank(values: Array, sizes: Array, count: float) -> tuple[Array, Array]:
-    """For descending eigenvalues (..., N) of which ``sizes`` (...) count. The least rank that leaves only noise."""
+    """For descending eigenvalues (..., N) of which ``sizes`` (...) count. The rank is the last that stands out."""
     ranks = np.arange(values.shape[-1])
-    left = np.maximum(np.asarray(sizes)[..., None] - ranks, 1)
-    noise = np.cumsum(np.maximum(values, 0)[..., ::-1], axis=-1)[..., ::-1] / left / np.maximum(1 - ranks / count, 0.1)
+    left, freedom = np.asarray(sizes)[..., None] - ranks, np.maximum(count - ranks, 1)
+    noise = np.cumsum(np.maximum(values, 0)[..., ::-1], axis=-1)[..., ::-1] / np.maximum(left, 1) * count / freedom
     noise += _LEAST_NOISE * noise[..., :1] + 1e-300
-    rank = ((values < edge(left, count) * noise) | (left == 1)).argmax(axis=-1)
+    dof = (np.maximum(left, 1) * freedom)[..., 1:]
+    highest = noise[..., 1:] * dof / special.gammaincinv(dof, _FALSE_ALARM)
+    reach = (np.sqrt(np.maximum(left, 1)) + np.sqrt(freedom))[..., :-1] ** 2 / count
+    stands = (values[..., :-1] > reach * highest) & (left[..., 1:] > 0) & (ranks[1:] < count - 1)
+    rank = (stands * ranks[1:]).max(axis=-1, initial=0)
     return np.take_along_axis(noise, rank[..., None], -1)[..., 0], rank
 
 

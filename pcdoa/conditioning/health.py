@@ -65,6 +65,7 @@ def odd_subarrays(X: Array) -> tuple[Array, Array]:
     B, _, M, K = X.shape
     if K < _FEWEST_EVEN or M < _FEWEST_WITNESSES:
         return np.zeros((B, K), bool), np.zeros((B, K), bool)
+    X = X / np.abs(X).max(axis=(1, 2, 3), keepdims=True)
     first, sizes = X[:, 0], (X.real**2 + X.imag**2).sum(axis=2)
     size = sizes[:, 0] + 1e-300
     units = first / np.sqrt(size)[:, None]

@@ -28,6 +28,7 @@ def faults(page, **options):
     return [(one["id"], one["nodes"][0]["html"][:200]) for one in found if one["impact"] in ("serious", "critical")]
 
 
+@pytest.mark.pages
 def test_axe_finds_nothing_serious_in_either_theme(tab):
     page = tab.open("/" + QUICK)
     for path in [*PAGES, PLACES[0].step.page + PLACES[0].query]:
@@ -43,6 +44,7 @@ def test_axe_finds_nothing_serious_in_either_theme(tab):
             page.evaluate("document.getAnimations().forEach((fade) => fade.finish())")
 
 
+@pytest.mark.pages
 def test_a_slider_and_its_plot_are_in_view_together_on_a_laptop_a_projector_and_a_phone(tab):
     page = tab.open("/" + QUICK)
     for name in PAGES:
@@ -104,6 +106,7 @@ def stripping_proxy(prefix, target):
     proxy.server_close()
 
 
+@pytest.mark.pages
 def test_the_manuals_new_page_joins_in(new_tab, tmp_path):
     for folder in ("pcdoa", "pages", "assets"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -143,7 +143,7 @@ def test_clocks_that_drift_are_no_further_sources():
     data = simulate(Scene(n_sources=1, first_deg=20, K=4, snapshots=40, snr_db=20))
     drift = np.exp(2j * np.pi * np.random.default_rng(0).random((40, 1, 4)))
     found = estimate(data.X * drift, data.eta, None)
-    assert found.theta_deg == pytest.approx([20], abs=0.1) and "varying" in found.flags
+    assert found.theta_deg == pytest.approx([20], abs=0.1) and "separate" in found.flags
 
 
 def test_microphones(shared):

@@ -10,19 +10,34 @@ const change = (changes) => setProps("change", { data: changes });
 
 // JSON has no infinity, so an endless slider's last stop is null.
 const size = (value) => Number(value ?? Infinity);
-const asText = (value) => (size(value) === Infinity ? "∞" : String(+value.toPrecision(6)));
+const PREFIXES = { n: 1e-9, µ: 1e-6, u: 1e-6, m: 1e-3, c: 1e-2, "": 1, k: 1e3, M: 1e6, G: 1e9 };
+const SHOWN = { m: ["k", "", "c", "m", "µ"], s: ["", "m", "µ", "n"], Hz: ["G", "M", "k", ""] };
+
+function asText(value, { prefixed, unit }) {
+  if (!prefixed) return size(value) === Infinity ? "∞" : String(+value.toPrecision(6));
+  const prefix = SHOWN[unit].find((one) => PREFIXES[one] <= value) ?? "";
+  return `${+(value / PREFIXES[prefix]).toPrecision(6)} ${prefix}${unit}`;
+}
 
 function nearestStop(stops, value) {
   const distances = stops.map((stop) => (size(stop) === size(value) ? 0 : Math.abs(Math.log(size(stop) / size(value)))));
   return distances.indexOf(Math.min(...distances));
 }
 
-function typedNumber(text, { label, low, high, whole, endless }) {
+function typedNumber(text, spec) {
+  const { label, low, high, whole, endless, unit, prefixed } = spec;
   if (endless && /^(∞|inf|infinity|far)$/i.test(text.trim())) return null;
-  const value = text.trim() ? Number(text.replace("−", "-").replace(",", ".")) : NaN;
+  const [, digits, typed] = text.trim().replace("−", "-").replace(",", ".").match(/^(.*[\d.])?\s*(.*)$/s);
+  // Nobody means millihertz by mhz.
+  const tidy = typed.replace("μ", "µ").replace(/^([kmg]?)hz$/i, (_, one) => `${one.toUpperCase().replace("K", "k")}Hz`);
+  const times = !tidy || tidy === unit ? 1 : prefixed && tidy.endsWith(unit) ? PREFIXES[tidy.slice(0, -unit.length)] : NaN;
+  const value = +(Number(digits) * times).toPrecision(12);
   if (value >= low && value <= high && (!whole || Number.isInteger(value))) return value;
-  throw new RangeError(`${label} must be a ${whole ? "whole " : ""}number from ${low} to ${high}.`);
+  throw new RangeError(`${label} must be a ${whole ? "whole " : ""}number from ${asText(low, spec)} to ${asText(high, spec)}.`);
 }
+
+// A length's unit is written out at once, so that no other setting can change it.
+const withUnit = (unit) => (text) => String(text).replace(/(?<=[\d.])\s*$/, ` ${unit}`);
 
 /** For each kind of control: the value that it stands for, and how it shows a value. */
 const KINDS = {
@@ -34,10 +49,16 @@ const KINDS = {
   many: { read: (chosen) => chosen.join(","), show: (value) => value.split(",").filter(Boolean) },
   menu: { read: String, show: String },
   text: { read: String, show: String },
+  length: { read: withUnit("λ"), show: String },
+  // A question's own boxes, for settings that have one in the panel too.
+  ask: { read: String, show: String },
+  askLength: { read: withUnit("λ"), show: String },
+  askMetres: { read: withUnit("m"), show: String },
 };
 
 /** The changes, with those that follow from them. */
 function withConsequences(changes) {
+  if ("platforms" in changes || "formation" in changes) return { own: "", ...changes };
   if ("over" in changes) return { from: "", to: "", ...changes };
   return { ...layoutConsequences(changes), ...changes };
 }
@@ -131,6 +152,8 @@ dash_clientside.controls = {
     return notice;
   },
 };
+
+actions.set = (changes) => change(JSON.parse(changes));
 
 actions.reset = () => {
   stopPlaying();

@@ -18,7 +18,7 @@ dash_clientside.files = {
     setProps("upload-sent", { data: (offered = { contents, filename }) });
   },
 
-  hear({ changes, refused, busy, gone, asks, export: kind }) {
+  hear({ changes, refused, busy, gone, step, export: kind }) {
     if (refused) return refuse(refused);
     if (busy) return void pause(100 + 500 * Math.random()).then(() => (busy === "upload" ? setProps("upload-sent", { data: offered }) : attempt(kind)));
     if (gone && held?.id !== values.file) return refuse("That upload has expired, or belongs to another browser. Choose the file again.");
@@ -30,13 +30,15 @@ dash_clientside.files = {
       if (changes.file === values.file) attempt();
       return void change(changes);
     }
-    document.querySelector(".asked")?.classList.remove("asked");
-    const control = byId(`control-${asks}`);
-    control?.classList.add("asked");
-    control?.closest("details")?.setAttribute("open", "");
-    control?.scrollIntoView(/** @type {any} */ ({ block: "nearest", container: "nearest" }));
+    if (step) byId("verdict").closest(".data").setAttribute("data-step", step);
   },
 };
 
 actions.answer = (answer) => change(Object.fromEntries([answer.split(/=(.*)/s)]));
 actions.saveResults = attempt;
+actions.loadTable = () => byId("table").querySelector("input").click();
+actions.reveal = (key) => {
+  const control = byId(`control-${key}`);
+  control.closest("details")?.setAttribute("open", "");
+  /** @type {HTMLElement} */ (control.querySelector("input[type=text], .dash-dropdown")).focus();
+};

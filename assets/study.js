@@ -38,10 +38,11 @@ function report() {
   const share = finished() ? 1 : Math.min(run.lanes.reduce((sum, lane) => sum + (lane.share ?? 0), 0), 0.99);
   const { trials, error } = Object.assign({}, ...run.lanes);
   const percent = `${Math.floor(100 * share)}%`;
-  let text = trials ? `Running ${trials} trials at each point: ${percent}.` : "Starting…";
+  let text = trials ? `Running up to ${trials} trials at each point: ${percent}.` : "Starting…";
   if (run.stopped) text = `Stopped at ${percent}.`;
-  if (finished()) text = `Done: ${trials} trials at each point.`;
-  byId("progress-text").textContent = error ?? text + (run.lanes.find((lane) => lane.left)?.left ?? "");
+  if (finished()) text = `Done: up to ${trials} trials at each point.`;
+  const said = byId("verdict").textContent.includes(error);
+  byId("progress-text").textContent = said ? "" : error ?? text + (run.lanes.find((lane) => lane.left)?.left ?? "");
   byId("progress").setAttribute("value", String(share));
   byId("stop").textContent = run.stopped ? "Resume" : "Stop";
   byId("stop").toggleAttribute("disabled", finished());

@@ -23,7 +23,9 @@ from dash import (
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
+from pcdoa.estimators.verdict import UNSEEN
 from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported
+from pcdoa.io.choices import ROLES
 from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
@@ -31,7 +33,18 @@ from pcdoa.plots.style import to_json
 from pcdoa.web.cache import cache
 from pcdoa.web.controls import button, control
 from pcdoa.web.exports import send
-from pcdoa.web.files import NO_FILE, SETTINGS, UNSET, Opened, as_values, opened, source_of, switch_to
+from pcdoa.web.files import (
+    NO_FILE,
+    SETTINGS,
+    UNSET,
+    Opened,
+    as_values,
+    choices_of,
+    opened,
+    source_of,
+    switch_to,
+    with_units,
+)
 from pcdoa.web.gate import Gate, TakenError
 from pcdoa.web.page import fold, plot, snippet_fold, stores, verdict_place, workspace
 from pcdoa.web.state import DEFAULTS, Values, checked, from_query, last
@@ -44,20 +57,61 @@ alone = Gate()
 TOO_LARGE = (
     f"The upload is too large: the limit is {MAX_FILE_BYTES // 10**6} MB. The command line reads longer recordings."
 )
-FOLDS = {
-    "Time series": ("sample_rate", "band", "time", "dc", "raw", "channels"),
-    "Frequency and positions": ("frequency", "speed", "starts", "xi", "xi_std", "across", "across_std", "phase_std"),
-    "Calibration": ("calibration", "reference", "reference_deg"),
-    "Errors of the array": ("gain_std_db", "heading_std_deg", "sensor_std_deg", "near", "elevation"),
-    "Variable, axes and sign": ("key", "axes", "snapshots", "sign"),
-    "Number formats": ("parts", "magnitude_unit", "phase_unit", "decimal"),
+# For each step, the settings in view, and those under each fold.
+STEPS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
+    "What the file holds": (
+        (),
+        {
+            "Time and band": ("sample_rate", "band", "time", "dc"),
+            "Formats": (
+                "key",
+                "axes",
+                "roles",
+                "raw",
+                "channels",
+                "snapshots",
+                "parts",
+                "magnitude_unit",
+                "phase_unit",
+                "decimal",
+            ),
+        },
+    ),
+    "The array": (
+        (),
+        {
+            "Where the sensors stand": ("spacing", "sensors", "frequency", "speed", "pick", "sign"),
+            "Subarrays": (
+                "subarray_size",
+                "starts",
+                "positions",
+                "xi",
+                "xi_std",
+                "across",
+                "across_std",
+                "phase_std",
+                "align",
+            ),
+            "Calibration and errors": (
+                "calibration",
+                "reference",
+                "reference_deg",
+                "gain_std_db",
+                "heading_std_deg",
+                "sensor_std_deg",
+            ),
+        },
+    ),
+    "The answer": (("sources",), {"Method and window": ("window", "method", "compare", "near", "elevation")}),
 }
 
 
 def layout(**query: Any) -> Component:
     bare, query = not query, query or {"example": "simulated-imperfect.npz"}
     values, notices = from_query(query)
-    values |= {key: str(last(query, key)) if key in query else unset for key, unset in (UNSET | NO_FILE).items()}
+    values |= with_units(
+        {key: str(last(query, key)) if key in query else unset for key, unset in (UNSET | NO_FILE).items()}
+    )
 
     def controls(*names: str) -> list[Component]:
         return [control(SETTINGS[name], values[SETTINGS[name].key]) for name in names]
@@ -70,35 +124,48 @@ def layout(**query: Any) -> Component:
     examples = [
         html.Button(one.title.removeprefix("Simulated: "), id={"example": name}) for name, one in EXAMPLES.items()
     ]
+    table = dcc.Upload(html.Button("Load a table of sensors", type="button"), id="table", max_size=MAX_TABLE_BYTES)
+    leads: list[list[Any]] = [
+        [
+            dcc.Upload(prompt, id="upload", multiple=True),
+            fold("Simulated examples", html.Div(examples, className="examples")),
+            fold("Axes and variables", html.Div(id="axes"), html.Div(id="roles")),
+        ],
+        [html.Div(id="health")],
+        [],
+    ]
+    steps = [
+        html.Li(
+            [html.H2(title), *lead, *controls(*seen)]
+            + [fold(name, *controls(*names), table if "sensors" in names else None) for name, names in folds.items()]
+        )
+        for lead, (title, (seen, folds)) in zip(leads, STEPS.items(), strict=True)
+    ]
     panel = [
-        dcc.Upload(prompt, id="upload", multiple=True),
-        fold("Simulated examples", html.Div(examples, className="examples")),
-        html.Div(id="axes"),
-        *controls("spacing", "sensors"),
-        dcc.Upload(html.Button("Load a table of sensors", type="button"), id="table", max_size=MAX_TABLE_BYTES),
-        *controls("subarray_size", "sources", "method", "compare", "positions"),
+        html.Ol(steps, className="steps"),
         html.Div([button("Reset", "reset"), button("Copy link", "copyLink")], className="actions"),
-        *(fold(title, *controls(*names)) for title, names in FOLDS.items()),
         html.Datalist(id="variable-names"),
     ]
     cards = [
-        plot("bearings", "Bearings", "A ray is as long as its source is strong, and the shade is the 95% interval."),
+        plot("track", "Bearings against time", "Bars are 95% intervals. Click to open a window.", "wide"),
+        plot("bearings", "Bearings", "Strong sources reach further. The shade is the 95% interval."),
+        plot("whole-field", "Spectrum over direction"),
         card("Sources", "found"),
-        plot("band", "Spectrum of the time series", "Drag across a peak to use that band."),
         plot("sensors", "The array"),
+        plot("band", "Spectrum of the time series", "Drag across a peak to use that band.", "wide"),
+    ]
+    details = [
         plot("zoom", "Spectra around the sources"),
         plot("side-by-side", "Methods side by side", "Bars are 95% intervals."),
         card("Each method's answer", "compared", "wide"),
-        plot("track", "Track over snapshots", className="wide"),
-        card("What was read, and what was assumed", "read", "wide"),
+        plot("series", "Each snapshot by itself", className="wide"),
         plot("magnitude", "Magnitude of the samples", "The first snapshot. Dead sensors and subarrays are left out."),
-        plot("phase", "Phase of the samples", "A plane wave climbs evenly along each subarray's sensors."),
+        plot("phase", "Phase of the samples", "A plane wave climbs evenly along a straight subarray."),
         plot("offsets", "Recovered phases", "Of each source, against subarray 1."),
         plot(
             "residual", "What the fit leaves", "Noise has no pattern. A stripe points to a faulty sensor or subarray."
         ),
         plot("count", "Evidence for each number of sources", "After a penalty for each further one. Lower is better."),
-        plot("whole-field", "Spectra over the whole field"),
     ]
     saves: list[Any] = ["Save results: ", *(button(kind.upper(), "saveResults", kind) for kind in EXPORTS)]
     example: list[Any] = [
@@ -113,9 +180,17 @@ def layout(**query: Any) -> Component:
         html.P(example, id="example", className="lead"),
         verdict_place("data"),
         html.Div(cards, className="cards flowing"),
+        fold(
+            "Other methods, and the fit in detail",
+            html.Div(details, className="cards flowing"),
+            id="details",
+            className="card",
+        ),
+        fold("What was read, and what was assumed", html.Div(id="read"), className="card"),
         snippet_fold("data"),
+        html.P(UNSEEN, className="caption"),
     ]
-    return workspace("Your data", panel, content)
+    return workspace("Your data", panel, content, "data")
 
 
 clientside_callback(
@@ -168,7 +243,7 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
                 if export:
                     save(source, file, export)
                     return [no_update] * len(ctx.outputs_list)
-                cache.set(key, stored := to_json(shown(file)).encode(), lifetime())
+                cache.set(key, stored := to_json(shown(file, live)).encode(), lifetime())
     except (GoneError, TakenError) as error:
         reply(gone=isinstance(error, GoneError), busy="attempt" * isinstance(error, TakenError), export=export)
         return [no_update] * len(ctx.outputs_list)
@@ -176,7 +251,7 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
         reply(refused=str(error))
         return [no_update] * len(ctx.outputs_list)
     parts = json.loads(stored)
-    reply(asks=parts.get("asks"))
+    reply(step=parts["step"])
     figures = [parts.get(id) for id in PLOTS]
     return [
         *(figure or no_update for figure in figures),
@@ -215,12 +290,12 @@ def open_example(_: Any) -> None:
 
 @callback(Input({"axis": ALL}, "value"), State("axis-letters", "data", allow_optional=True), prevent_initial_call=True)
 def name_axes(letters: list[str], before: str | None) -> None:
-    """Exactly one axis holds the sensors, so giving or taking that role swaps it with another's."""
+    """One axis holds the sensors and one the subarrays, so taking another's role swaps the two."""
     moved = next((n for n, pair in enumerate(zip(letters, before or "", strict=False)) if pair[0] != pair[1]), None)
     if before is None or moved is None:
         raise PreventUpdate
     others = [n for n in range(len(letters)) if n != moved]
-    if letters.count("M") != 1 and others:
+    if (letters.count("M") != 1 or letters.count("K") > max(before.count("K"), 1)) and others:
         letters[next((n for n in others if letters[n] == letters[moved]), others[0])] = before[moved]
     set_props("change", {"data": {"axes": "".join(letters)}})
 
@@ -231,3 +306,23 @@ def pick_band(selected: Any) -> None:
     if high > low:
         step = 10.0 ** math.floor(math.log10(high - low) - 1)
         set_props("change", {"data": {"band": ":".join(f"{round(end / step) * step:.12g}" for end in (low, high))}})
+
+
+@callback(Input({"role": ALL}, "value"), State("live", "data"), prevent_initial_call=True)
+def name_roles(_: list[str], live: Values) -> None:
+    if len(ctx.triggered_prop_ids) != 1:  # the menus were drawn anew
+        raise PreventUpdate
+    role, name = ctx.triggered_id["role"], ctx.triggered[0]["value"]
+    if role in ROLES:
+        kept = [one for one in str(live.get("roles", "")).split(",") if one and not one.startswith(f"{role}=")]
+        role, name = "roles", ",".join(kept + [f"{role}={name}"] * bool(name))
+    set_props("change", {"data": {role: name}})
+
+
+@callback(Input("track", "clickData"), State("live", "data"), prevent_initial_call=True)
+def open_window(click: Any, live: Values) -> None:
+    choices, at = choices_of(live), (click.get("xvals") or [click["points"][0]["x"]])[0]
+    if window := choices.window:
+        first = max((choices.time or (0,))[0], 0)
+        start = first + max((at - first) // window, 0) * window
+        set_props("change", {"data": {"time": f"{start:.9g}:{start + window:.9g}", "window": ""}})

@@ -182,7 +182,11 @@ def show_curve(progress: Progress) -> tuple[Any]:
     stats = statistics(tallies) | {"trials": tallies[..., 0]}
     bounds = {kind: bound(plan, kind, values["metric"] == "gap") for kind in bounds_for(plan.methods)}
     return (
-        recorded(sweep_figure(plan, stats, bounds, values["metric"], values[plan.key]), values, trials=plan.trials),
+        recorded(
+            sweep_figure(plan, stats, bounds, values["metric"], values[plan.key], progress.done),
+            values,
+            trials=plan.trials,
+        ),
     )
 
 

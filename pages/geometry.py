@@ -8,7 +8,7 @@ from dash import ClientsideFunction, Input, Output, callback, clientside_callbac
 from dash.development.base_component import Component
 from scipy.constants import speed_of_light
 
-from pcdoa.experiments.beams import Beams, beam_loss_db, beams_over, grating_deg
+from pcdoa.experiments.beams import Beams, beams_over, grating_deg
 from pcdoa.model.simulation import simulate
 from pcdoa.plots.beams import beam_figure
 from pcdoa.plots.scene import length_text, reach_of, scene_figure
@@ -48,7 +48,7 @@ def layout(**query: Any) -> Component:
     handles = dcc.RangeSlider(0, 1, value=[0], id="handles", marks=None, updatemode="drag", allow_direct_input=False)
     over = field("", handles, dcc.Store(id="handle-places"), name="Position of subarray #", kind="handles")
     cards = [
-        plot("scene", "The scene, from above", "Drag a subarray. Heights are stretched.", "tall", over=over),
+        plot("scene", "The scene, from above", "Drag a platform. Each carries one subarray.", "tall", over=over),
         plot("beam", "What a beam sees", "Violet is steered from the assumed positions.", "tall"),
         plot("beam-field", "The same beams over the whole field", className="wide"),
     ]
@@ -90,7 +90,7 @@ clientside_callback(ClientsideFunction("layout", "follow"), Input("handle-places
 
 
 def verdict(beams: Beams, metres: float | None) -> Component:
-    scene, lost = beams.data.scene, beam_loss_db(beams.data)
+    scene, lost = beams.data.scene, beams.drop_db
     exact, actual = beams.peaks(beams.exact), beams.peaks(beams.errors)
     if lost > 3 or (exact.resolved and not actual.resolved):
         level, headline = "bad", "The errors have spoiled the whole array's beam."
@@ -105,11 +105,9 @@ def verdict(beams: Beams, metres: float | None) -> Component:
     else:
         who = "Even one subarray" if beams.peaks(beams.subarray).resolved else "Only the whole aperture"
         level, headline = "good", f"{who} resolves {scene.sep_deg:g}°."
-    detail = f"{resolutions_text(scene)} The errors cost {lost:.1f} dB."
+    detail = f"{resolutions_text(scene)} At the sources the errors cost {lost:.1f} dB."
     if grating := grating_deg(scene):
         detail += f" The peaks repeat as grating lobes every {grating:.2g}°."
-    if (scene.K - 1) * (scene.M - 1) * scene.d > scene.D:
-        detail += " The subarrays would overlap."
     if metres:
         lengths = (length_text(metres * length) for length in (scene.D, 2 * scene.D**2))
         detail += " The aperture is {}, and the far field starts at {}.".format(*lengths)

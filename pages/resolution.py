@@ -111,9 +111,11 @@ def verdict(progress: Progress) -> Component:
     found, name = progress.study, label_of(progress.study.methods[0])
     known = {D: limit for D, limit in limits_of(progress, found.methods[0]).items() if limit.edge != "over"}
     detail = f"In your scene {resolutions_text(scene_of(progress.values))}{cost_of_gains(progress)}{progress.left_out}"
+    if not progress.done and len(limits_of(progress, found.methods[0])) < len(CURVE_APERTURES):
+        return banner("plain", "Running the trials…", detail)
     if not known:
-        headline = f"{name} resolves no separation in half of the trials." if progress.done else "Running the trials…"
-        return banner("bad" if progress.done else "plain", headline, detail)
+        headline = f"{name} resolves no separation in half of the trials."
+        return banner("bad", headline, detail)
     (first_D, first), (last_D, last) = min(known.items()), max(known.items())
     knee = min(D for D, limit in known.items() if limit.deg < 1.25 * last.deg)
     level = all(0.7 < limit.deg / last.deg < 1.4 for D, limit in known.items() if knee <= D)

@@ -12,10 +12,12 @@ from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate, simulate_many
 from pcdoa.theory import orthogonality
 from pcdoa.theory.bounds import crb
+from pcdoa.theory.budgets import Budget, budget
 
 __version__ = "0.2.0"
 
 __all__ = [
+    "Budget",
     "Estimate",
     "InputError",
     "Recording",
@@ -23,6 +25,7 @@ __all__ = [
     "Simulation",
     "Sweep",
     "analyse",
+    "budget",
     "crb",
     "estimate",
     "estimate_many",

@@ -27,7 +27,7 @@ def wave(theta_deg, M=6):
 @pytest.mark.parametrize("kind", ["unequal", "equal", "tones", "delays"])
 def test_alignment_gives_back_the_answer_in_step(kind):
     steady, drifting, _ = out_of_step(1, 10, kind)
-    before, after = estimate(steady, ETA, None), estimate(drifting, ETA, None)
+    before, after = estimate(steady, ETA, 2), estimate(drifting, ETA, None)
     assert after.theta_deg == pytest.approx(before.theta_deg, abs=2 * before.std_deg.max())
     assert list(after.flags) == ["aligned"] and before.clocks is None
 

@@ -10,7 +10,7 @@ from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAVEFRONT
 
-_UNSEEN = (
+UNSEEN = (
     "No data can show an error that all the subarrays share, such as in the whole array's heading, "
     "its spacing or the frequency."
 )
@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
 
     @property
     def text(self) -> str:
-        return f"{self.sentence} {self.scope}".strip()
+        return f"{self.sentence} {self.scope} {UNSEEN * bool(self.scope)}".strip()
 
 
 def verdict(found: Estimate) -> Verdict:
@@ -71,7 +71,7 @@ def _scope(found: Estimate) -> str:
         if kind.name in found.errors and (kind.name in found.learned or found.errors[kind.name] > 0)
     ]
     listed = f" and for errors of {_listed(allowed)}" if allowed else " alone"
-    return f"The bars allow for noise{listed}. {_UNSEEN}"
+    return f"The bars allow for noise{listed}."
 
 
 def _listed(words: list[str]) -> str:

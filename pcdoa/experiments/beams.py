@@ -35,6 +35,12 @@ class Beams:
     exact: Array
     errors: Array
 
+    @property
+    def drop_db(self) -> float:
+        """How far the errors lower the beam at the sources, on average."""
+        exact, actual = (np.interp(self.data.theta_deg, self.theta_deg, one) for one in (self.exact, self.errors))
+        return float(max(np.mean(10 * np.log10(exact / actual)), 0))
+
     def peaks(self, power: Array) -> Peaks:
         truth = self.data.theta_deg
         tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))

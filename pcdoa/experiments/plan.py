@@ -13,7 +13,7 @@ import numpy as np
 
 from pcdoa.estimators.api import estimate_many
 from pcdoa.experiments.contenders import find_contender
-from pcdoa.experiments.metrics import scores
+from pcdoa.experiments.metrics import scores, tally
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.parameters import FIELDS
@@ -55,6 +55,11 @@ class Piece:
         except InputError as error:
             return str(error)
         return scores(found.theta_deg, data.theta_deg, data.scene.geometry)
+
+    def tally(self) -> Array | str:
+        """Numbers that add up over pieces, the count of trials first."""
+        result = self.run()
+        return result if isinstance(result, str) else tally(result)
 
 
 @dataclass(frozen=True)

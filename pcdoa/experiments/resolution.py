@@ -19,6 +19,7 @@ APERTURES = tuple(float(f"{450 * 2 ** (k / 2):.6g}") for k in range(-10, 7))
 SEPARATIONS_DEG = tuple(float(f"{0.2 * 2 ** (k / 2):.4g}") for k in range(-10, 13))
 CURVE_APERTURES = APERTURES[::2]
 THRESHOLD = 0.5
+_PLAIN = 0.375  # from that threshold: a share further off is plainly on one side
 _START = 0.35  # of λ/D. Far above it a grating lobe could fail a cell and send the search the wrong way.
 _HITS = 3  # the place in a tally
 
@@ -63,32 +64,43 @@ class ResolutionStudy(Study):
         return [plans for plans in (range(0, len(APERTURES), 2), range(len(APERTURES), len(self.plans))) if plans]
 
     def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
-        def mapping(stride: int, trials: int) -> Iterator[Cell]:
-            for cell in self._map(stride, mine):
-                yield from filling(table, cell, trials)
+        """The map comes first, coarse to fine. Only a cell at a boundary gets more than its first few trials."""
 
-        def searching(every: int, finely: bool) -> Iterator[Cell]:
+        def searching(methods: range, every: int, finely: bool) -> Iterator[Cell]:
             for plan, method in self._searches(every, mine):
-                while cell := self._probe(table, plan, method, finely):
+                while method in methods and (cell := self._probe(table, plan, method, finely)):
                     yield from filling(table, cell, min((int(table.count(cell)) // BLOCK + 1) * BLOCK, self.trials))
 
-        few = min(BLOCK, self.trials)
-        yield from mapping(4, few)
-        yield from searching(4, finely=False)
-        yield from mapping(2, few)
-        yield from searching(1, finely=False)
-        yield from mapping(1, few)
-        yield from searching(1, finely=True)
-        yield from mapping(1, self.trials)
+        for stride in (4, 2, 1):
+            yield from (cell for cell in self._map(stride, mine) if not table.count(cell))
+        for trials in (min(BLOCK, self.trials), self.trials):
+            while cells := [cell for cell in self._boundary(table, mine) if table.count(cell) < trials]:
+                for cell in cells:
+                    yield from filling(table, cell, trials)
+        rivals = range(1, len(self.methods))
+        for methods, every, finely in ((range(1), 1, True), (rivals, 4, False), (rivals, 1, False), (rivals, 1, True)):
+            yield from searching(methods, every, finely)
+
+    def _boundary(self, table: Table, mine: Mine) -> list[Cell]:
+        """The map's cells whose trials disagree with each other, or with those of the next separation."""
+        share = self.chances(table)[0]
+        step = np.abs(np.diff(share, axis=1)) > THRESHOLD
+        doubtful = (
+            (np.abs(share - THRESHOLD) < _PLAIN) | np.pad(step, ((0, 0), (1, 0))) | np.pad(step, ((0, 0), (0, 1)))
+        )
+        return [cell for cell in self._map(1, mine) if doubtful[cell.plan, cell.point]]
 
     def share(self, table: Table, mine: Mine) -> float:
-        work, typical = self.work, 3 * self.trials  # trials in a search
-        done = work[0] * sum(min(table.count(cell), self.trials) for cell in self._map(1, mine))
+        work, typical = self.work, 3 * self.trials  # trials in a search, and about as many at the map's boundary
+        counts, columns = [table.count(cell) for cell in self._map(1, mine)], len(APERTURES)
+        rough = columns * len(self.plans[0].values) * BLOCK / 2
+        settled = [min(table.count(cell) / self.trials, 1) for cell in self._boundary(table, mine)] or [1]
+        done = work[0] * np.count_nonzero(counts) * BLOCK / 2
+        done += work[0] * all(counts) * np.mean(settled) * typical * len(counts) / len(self.plans[0].values)
         for plan, method in self._searches(1, mine):
             stages = sum(self._probe(table, plan, method, finely) is None for finely in (False, True))
-            done += work[method] * typical * stages / 2
-        cells, searches = len(APERTURES) * len(self.plans[0].values), sum(map(len, self.curves))
-        return done / (work[0] * cells * self.trials + sum(work) * searches * typical)
+            done += work[method] * typical * stages / 2 * all(counts)
+        return done / (work[0] * (rough + columns * typical) + sum(work) * sum(map(len, self.curves)) * typical)
 
     def chances(self, table: Table) -> tuple[Array, Array]:
         """The map's share resolved, NaN where there are no trials, and its trials: (apertures, separations)."""

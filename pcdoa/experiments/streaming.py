@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.experiments.contenders import CONTENDERS, TOO_SLOW
-from pcdoa.experiments.metrics import TALLY, tally
+from pcdoa.experiments.metrics import TALLY
 from pcdoa.experiments.plan import BLOCK, Piece, Plan
 from pcdoa.model.checks import Array, InputError
 
@@ -53,6 +53,7 @@ class Study(ABC):
     """Plans that share their methods and trials, and the order in which to fill their cells."""
 
     plans: tuple[Plan, ...]
+    tally_size = TALLY
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -76,7 +77,7 @@ class Study(ABC):
         """Roughly how much of the whole study this lane has done."""
 
     def advance(self, table: Table, mine: Mine, run: Callable[[Piece], Array | str]) -> Iterator[None]:
-        """Add one piece to the table at each step. ``run`` is ``piece_tally``, perhaps behind a cache."""
+        """Add one piece to the table at each step. ``run`` is ``Piece.tally``, perhaps behind a cache."""
         for cell in self.wanted(table, mine):
             done = int(table.count(cell))
             try:
@@ -110,14 +111,13 @@ class SweepStudy(Study):
         return float(np.average(done, weights=self.work)) / self.trials / len(self.plans[0].values)
 
     def _cells(self, method: int, mine: Mine) -> list[Cell]:
-        return [Cell(0, method, point) for point in range(len(self.plans[0].values)) if mine(method + point)]
+        """Every third point first, from the last, so that a curve takes its shape early."""
+        points = sorted(
+            range(len(self.plans[0].values))[::-1], key=lambda point: (len(self.plans[0].values) - 1 - point) % 3
+        )
+        return [Cell(0, method, point) for point in points if mine(method + point)]
 
 
 def filling(table: Table, cell: Cell, trials: int) -> Iterator[Cell]:
     while table.count(cell) < trials:
         yield cell
-
-
-def piece_tally(piece: Piece) -> Array | str:
-    result = piece.run()
-    return result if isinstance(result, str) else tally(result)

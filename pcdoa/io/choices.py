@@ -12,6 +12,7 @@ from pcdoa.model import checks
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
 from pcdoa.model.parameters import Choice
+from pcdoa.model.units import Length, quantity, split_unit, unit_of
 
 AXIS_NAMES = {"T": "snapshots", "M": "sensors", "K": "subarrays"}
 _NUMBERS = {"f": "float", "i": "integer", "u": "unsigned"}
@@ -27,6 +28,16 @@ PARTS = {
     "halves": "All real parts, then all imaginary",
     "none": "They do not: real samples over time",
 }
+ROLES = {
+    "eta": "Sensor positions",
+    "spacing": "Sensor spacing",
+    "xi": "Subarray positions",
+    "sample_rate": "Sample rate",
+    "frequency": "Frequency",
+    "wavelength": "Wavelength",
+    "speed": "Wave speed",
+}
+LENGTHS = ("spacing", "xi", "xi_std", "across", "across_std")
 READ_SETTINGS = ("raw", "channels", "decimal")  # all that the readers see; the rest act on what they found
 METHOD_LABELS = {"auto": "Auto"} | {name: method.label for name, method in METHODS.items()}
 
@@ -58,14 +69,29 @@ def _axes(raw: Any, name: str) -> str:
     return letters
 
 
-def _span(form: str, raw: Any, name: str) -> tuple[float, float]:
-    ends = re.split(r"\s*[:,;]\s*|\s+", raw.strip(" []()").replace("−", "-")) if isinstance(raw, str) else raw
+def _span(form: str, unit: str, raw: Any, name: str) -> tuple[float, float]:
+    """A unit at the end holds for both."""
+    ends = (
+        re.split(r"\s*[:,;]\s*|\s+(?=[-+.\d])", raw.strip(" []()").replace("−", "-")) if isinstance(raw, str) else raw
+    )
     if not hasattr(ends, "__len__") or len(ends) != 2:
         raise InputError(f"{name} must be {form}.")
-    low, high = (checks.number(end, name, -1e18, 1e18) for end in ends)
+    low, high = (quantity(end, name, unit, -1e18, 1e18) for end in _with_last_unit(ends))
     if low >= high:
         raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}.")
     return low, high
+
+
+def _with_last_unit(items: Sequence[Any]) -> list[Any]:
+    unit = split_unit(items[-1])[1]
+    return [f"{item} {unit}" if unit and not split_unit(item)[1] else item for item in items]
+
+
+def _roles(raw: Any, name: str) -> str:
+    text = ",".join(f"{role}={one}" for role, one in raw.items()) if isinstance(raw, Mapping) else str(raw)[:1000]
+    if not all(part.partition("=")[0].strip() in ROLES and part.partition("=")[2] for part in text.split(",")):
+        raise InputError(f"{name} must be like eta=mics,sample_rate=sps. The roles are {', '.join(ROLES)}.")
+    return text
 
 
 def _name(raw: Any, _: str) -> str:
@@ -73,10 +99,10 @@ def _name(raw: Any, _: str) -> str:
 
 
 def _list(parse: Callable[[Any, str], Any], raw: Any, name: str) -> tuple[Any, ...]:
-    items = re.split(r"[\s,;]+", raw.strip(" ,;[]")) if isinstance(raw, str) else raw
+    items = re.split(r"\s*[,;][\s,;]*|\s+(?=[-+.\d])", raw.strip(" ,;[]")) if isinstance(raw, str) else raw
     if not hasattr(items, "__len__") or not 0 < len(items) <= checks.MAX_SUBARRAYS:
         raise InputError(f"{name} must be a list of 1 to {checks.MAX_SUBARRAYS} numbers, separated by commas.")
-    return tuple(parse(item, name) for item in items)
+    return tuple(parse(item, name) for item in _with_last_unit(items))
 
 
 def _typed(label: str, help: str, parse: Callable[[Any, str], Any]) -> Any:
@@ -95,6 +121,14 @@ def _real(low: float, high: float) -> Callable[[Any, str], float]:
     return partial(checks.number, low=low, high=high)
 
 
+def _in(unit: str, low: float, high: float) -> Callable[[Any, str], float]:
+    return partial(quantity, unit=unit, low=low, high=high)
+
+
+def _length(low: float, high: float) -> Callable[[Any, str], float]:
+    return partial(Length.parse, low=low, high=high)
+
+
 def _count(low: int, high: int) -> Callable[[Any, str], int]:
     return partial(checks.whole, low=low, high=high)
 
@@ -109,6 +143,7 @@ class Choices:
     """None leaves a matter to the file, or to a stated assumption."""
 
     key: str | None = _typed("Variable", "The variable that holds the samples. A pattern, rx*, stacks several.", _name)
+    roles: str | None = _typed("Roles", "Variables that pcdoa does not know by name, such as eta=mics.", _roles)
     axes: str | None = _typed(
         "Axis order", "A letter for each axis: M sensors, K subarrays, T snapshots. Such as MK, TM or TTMK.", _axes
     )
@@ -116,18 +151,20 @@ class Choices:
     channels: int | None = _typed(
         "Channels", "How many are interleaved in a file without a header.", _count(1, checks.MAX_CHANNELS)
     )
-    sample_rate: float | None = _typed("Sample rate (Hz)", "Of a time series, in hertz.", _real(1e-6, 1e15))
+    sample_rate: float | None = _typed("Sample rate (Hz)", "Of a time series, in hertz.", _in("Hz", 1e-6, 1e15))
     band: tuple[float, float] | None = _typed(
         "Band (Hz)",
         "The part of the spectrum to use, LOW:HIGH, of any width. Real samples default to one round the frequency.",
-        partial(_span, "LOW:HIGH in Hz, such as 1900:2100"),
+        partial(_span, "LOW:HIGH in Hz, such as 1900:2100", "Hz"),
     )
     time: tuple[float, float] | None = _typed(
         "Time (s)",
         "The part of the recording to use, START:END.",
-        partial(_span, "START:END in seconds, such as 2:3.5"),
+        partial(_span, "START:END in seconds, such as 2:3.5", "s"),
     )
-    window: float | None = _typed("Window (s)", "Gives bearings against time, in windows this long.", _real(1e-12, 1e9))
+    window: float | None = _typed(
+        "Window (s)", "Gives bearings against time, in windows this long.", _in("s", 1e-12, 1e9)
+    )
     pick: tuple[int, ...] | None = _typed(
         "Channels to use",
         "In the array's order, counting from 0, such as 6,7,0,1.",
@@ -150,18 +187,18 @@ class Choices:
     )
     spacing: float | None = _typed(
         "Sensor spacing",
-        "From sensor to sensor, in wavelengths; in metres if you also set the frequency here.",
-        _real(1e-9, 1e6),
+        "From sensor to sensor, such as 4 cm or 0.5 λ. A bare number is in metres beside a frequency, and else in λ.",
+        _length(1e-9, 1e6),
     )
     sensors: str | None = _typed(
         "Sensors (m)",
         "ring:COUNT:RADIUS, from +y and clockwise; or a table with the columns x, y, and perhaps z and subarray.",
         parse_sensors,
     )
-    frequency: float | None = _typed(
-        "Frequency (Hz)", "The carrier in hertz, such as 77e9. Lengths are then in metres.", _real(1e-3, 1e18)
+    frequency: float | None = _typed("Frequency (Hz)", "The carrier, such as 77e9 or 2.4 GHz.", _in("Hz", 1e-3, 1e18))
+    speed: float | None = _typed(
+        "Wave speed (m/s)", "In metres a second. The default is light's.", _in("m/s", 1e-3, 3e8)
     )
-    speed: float | None = _typed("Wave speed (m/s)", "In metres a second. The default is light's.", _real(1e-3, 3e8))
     subarray_size: int | None = _typed(
         "Subarray size", "Cut one long array into subarrays of this many sensors.", _count(2, checks.MAX_SENSORS)
     )
@@ -176,10 +213,12 @@ class Choices:
         {"use": "Use them", "withhold": "Withhold them"},
     )
     xi: tuple[float, ...] | None = _typed(
-        "Subarray positions", "One for each subarray, in the spacing's unit.", partial(_list, _real(-1e9, 1e9))
+        "Subarray positions",
+        "One for each subarray, with a unit as for the spacing.",
+        partial(_list, _length(-1e9, 1e9)),
     )
     xi_std: float | None = _typed(
-        "Position error", "The positions' standard deviation, in the spacing's unit.", _real(0, 1e9)
+        "Position error", "The positions' standard deviation, with a unit as for the spacing.", _length(0, 1e9)
     )
     phase_std: float | None = _typed(
         "Phase error (°)", "Each subarray's phase error in degrees. 180 means no shared clock.", _real(0, 1e6)
@@ -189,10 +228,12 @@ class Choices:
     sensor_std_deg: float | None = _spread(SENSOR)
     across: tuple[float, ...] | None = _typed(
         "Positions across",
-        "Towards broadside: one for each subarray, in the spacing's unit.",
-        partial(_list, _real(-1e9, 1e9)),
+        "Towards broadside: one for each subarray, with a unit as for the spacing.",
+        partial(_list, _length(-1e9, 1e9)),
     )
-    across_std: float | None = _typed("Error across", "Their standard deviation, in the spacing's unit.", _real(0, 1e9))
+    across_std: float | None = _typed(
+        "Error across", "Their standard deviation, with a unit as for the spacing.", _length(0, 1e9)
+    )
     near: bool | None = _typed("Curved wavefronts", "yes or no. The default is to judge by the data.", checks.truth)
     elevation: bool | None = _typed("Elevations", "yes or no. The default is to judge by the data.", checks.truth)
     parts: str | None = _one_of("Pairs of values", "How real numbers pair up into complex samples.", PARTS)
@@ -220,6 +261,10 @@ class Choices:
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
+    def plain(self) -> dict[str, Any]:
+        """``given``, as JSON and Python's literals can hold it."""
+        return {name: _text(one, ",") if unit_of(one) else one for name, one in self.given().items()}
+
     def as_text(self) -> dict[str, str]:
         """The given settings as a flag or a text box takes them. ``parse`` turns them back."""
         return {name: _text(value, ":" if name in ("band", "time") else ",") for name, value in self.given().items()}
@@ -230,4 +275,6 @@ def _text(value: Any, separator: str) -> str:
         return separator.join(_text(one, separator) for one in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{repr(float(value)).removesuffix('.0')} {unit_of(value)}".strip()
+    return str(value)

@@ -69,7 +69,7 @@ def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
         "axes": analysis.reading.axes.letters,
         "band_hz": analysis.reading.band and list(analysis.reading.band),
         "notes": [*analysis.reading.notes, *analysis.main.notes],
-        "settings": json.loads(json.dumps(analysis.choices.given())),
+        "settings": json.loads(json.dumps(analysis.choices.plain())),
         "others": {
             method: {"refused": found} if isinstance(found, str) else _estimate_json(found)
             for method, found in analysis.others.items()

@@ -119,7 +119,7 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
 
     chosen: Chosen = noted(choose_samples(contents, choices))
     others, saved = beside(contents, chosen), saved_results(contents)
-    facts = Facts.of(others, chosen.members[0][0]).without(_unused_when_saved(saved))
+    facts = Facts.of(others, chosen.members[0][0]).without(_unused_when_saved(saved)).told(choices.roles, others)
     timing = facts.timing(choices)
     if "T" in chosen.letters and not timing.rate:
         _check_one_rate(others)

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pcdoa.io.choices import Choices
+from pcdoa.io.contents import printable
 from pcdoa.io.names import HERTZ, Rank, parse_name
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
@@ -90,6 +91,23 @@ class Facts:
             if parsed.role and real and (parsed.role in _LISTS or (array == array.flat[0]).all()):
                 offers.setdefault(parsed.role, []).append(Fact(name, array, parsed.rank, parsed.unit))
         return cls(offers)
+
+    def told(self, roles: str | None, variables: Mapping[str, Array]) -> "Facts":
+        """With the variables that the user has named for roles in front, and in no other."""
+        named = {
+            role.strip(): name.strip()
+            for role, _, name in (one.partition("=") for one in (roles or "").split(",") if one)
+        }
+        if missing := set(named.values()) - set(variables):
+            raise InputError(f"The file has no variable {printable(min(missing))} beside the samples. See --roles.")
+        offers = self.without(named.values()).offers
+        first = {
+            role: [Fact(name, variables[name], Rank.STATED, parse_name(name).unit)] for role, name in named.items()
+        }
+        rivals: dict[str, list[Fact]] = (
+            {"eta": [], "positions": []} if "spacing" in named else {"wavelength": []} if "frequency" in named else {}
+        )
+        return Facts({**offers, **rivals, **first})
 
     def without(self, names: Collection[str]) -> "Facts":
         return Facts({role: [one for one in each if one.name not in names] for role, each in self.offers.items()})

@@ -25,7 +25,7 @@ KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in Bins._fields))
 
 def save(contents: Contents, choices: Choices, results: Mapping[str, Any] | None = None) -> bytes:
     remarks = [contents.notes, contents.warnings] if contents.notes or contents.warnings else None
-    ours = {_SETTINGS: choices.given(), _RESULTS: results, _REMARKS: remarks}
+    ours = {_SETTINGS: choices.plain(), _RESULTS: results, _REMARKS: remarks}
     texts = {name: text for name, text in contents.texts.items() if name not in (*ours, SENSORS)}
     texts |= {name: json.dumps(value) for name, value in ours.items() if value is not None}
     arrays = {name: _stored(variable) for name, variable in contents.variables.items()}

@@ -9,6 +9,7 @@ from pcdoa.model import checks
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import ERRORS
 from pcdoa.model.scene import Scene
+from pcdoa.model.units import quantity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +17,8 @@ class Number:
     """A number under its URL ``key``, which may set a ``field`` of the scene.
 
     The range is the dashboard's; the library's is wider. ``step`` is None on a logarithmic scale, and an int
-    for a whole number. One that is ``endless`` may also be infinite.
+    for a whole number. One that is ``endless`` may also be infinite, and one that is ``prefixed`` is typed and shown
+    as 2 cm or 2.4 GHz are.
     """
 
     key: str
@@ -30,6 +32,7 @@ class Number:
     symbol: str = ""
     unit: str = ""
     endless: bool = False
+    prefixed: bool = False
 
     @property
     def title(self) -> str:
@@ -40,6 +43,8 @@ class Number:
             return checks.whole(raw, self.key, int(self.low), int(self.high))
         if self.endless and (raw is None or str(raw).lower() in ("inf", "infinity", "∞")):
             return math.inf
+        if self.prefixed:
+            return quantity(raw, self.key, self.unit, self.low, self.high)
         return checks.number(raw, self.key, self.low, self.high)
 
 

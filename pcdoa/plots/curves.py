@@ -47,9 +47,17 @@ def bounds_for(methods: Sequence[str]) -> list[str]:
 
 
 def sweep_figure(
-    plan: Plan, stats: Mapping[str, Array], bounds: Mapping[str, Array], metric: str, now: float | None = None
+    plan: Plan,
+    stats: Mapping[str, Array],
+    bounds: Mapping[str, Array],
+    metric: str,
+    now: float | None = None,
+    fitted: bool = True,
 ) -> Figure:
-    """``stats`` holds arrays (methods, values), named as the fields of ``Sweep``. ``now`` marks a value."""
+    """``stats`` holds arrays (methods, values), named as the fields of ``Sweep``. ``now`` marks a value.
+
+    Until the curves are at rest and ``fitted``, the axis is wide enough to hold still.
+    """
     x, parameter = np.array(plan.values), SCENE_PARAMETERS[plan.key]
     assert isinstance(parameter, Number)
     note, stem = grid_note(plan.methods, plan.grids_deg), "gap_" * (metric == "gap") + "rmse"
@@ -63,6 +71,9 @@ def sweep_figure(
         shown = np.maximum(exact, _LEAST_RMSE)  # an exact answer on a grid has no logarithm
         note += f" Errors under {_LEAST_RMSE:.5f}° are drawn at it." * bool((shown[0] == _LEAST_RMSE).any())
         span = 0.7 * min(np.nanmin(shown[0], initial=1), 1e-4), 1.4 * max(np.nanmax(shown[0], initial=1), 20)
+        drawn = np.r_[shown[0].ravel(), *(bounds[kind] for kind in bounds_for(plan.methods) if kind in bounds)]
+        if fitted and (drawn := drawn[np.isfinite(drawn) & (drawn > 0)]).size:
+            span = 10 ** np.floor(np.log10(drawn.min() / 1.1)), 10 ** np.ceil(np.log10(drawn.max() * 1.1))
     columns = [f"{name}_{'percent' if metric == 'resolved' else 'deg'}" for name in names]
     swept = {column_name(parameter.title): x}
     traces = [_band(name, x, *shown[1:, m]) for m, name in enumerate(plan.methods)]

@@ -134,13 +134,35 @@ def count_figure(evidence: Array) -> Figure:
     )
 
 
-def track_figure(series_deg: Mapping[str, Array]) -> Figure:
+def series_figure(series_deg: Mapping[str, Array]) -> Figure:
     traces = []
     for name, series in series_deg.items():
         t = np.arange(len(series))[:: len(series) // _MOST_POINTS + 1]
         for l, angles in enumerate(series[t].T):
             traces.append(method_line(name, t + 1, angles, len(t) <= 60) | {"showlegend": l == 0})
     return figure(traces, axis("Snapshot"), axis("Direction θ (°)"), showlegend=True)
+
+
+def track_figure(track: Mapping[str, Array], window_s: float) -> Figure:
+    """A line is broken where its source is silent, and where it passes ±180°."""
+    times, traces = track["time_s"], []
+    for l, (theta, std) in enumerate(zip(track["theta_deg"].T, track["std_deg"].T, strict=True)):
+        colour, jumps = SOURCE_COLOURS[l % len(SOURCE_COLOURS)], np.flatnonzero(np.abs(np.diff(theta)) > 180) + 1
+        x, y, bar = (np.insert(one, jumps, np.nan) for one in (times, theta, std))
+        bars = {"array": np.minimum(1.96 * bar, 30), "color": tint(colour, 0.5), "width": 0}
+        trace = line(
+            f"Source {l + 1}", x, y, colour, mode="lines+markers", error_y=bars, showlegend=l < len(SOURCE_COLOURS)
+        )
+        traces.append(trace | tabled(time_s=x, theta_deg=y, std_deg=bar))
+    span = times[0] - window_s / 2, times[-1] + window_s / 2
+    return figure(
+        traces,
+        axis("Time (s)", span),
+        axis("Bearing (°)"),
+        "" if traces else "No window has a source.",
+        showlegend=True,
+        clickanywhere=True,
+    )
 
 
 def first_with(field: str, results: Mapping[str, Estimate | str]) -> Array | None:

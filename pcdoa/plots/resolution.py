@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, ResolutionStudy, noise_floor_deg
-from pcdoa.experiments.streaming import Cell, Table
+from pcdoa.experiments.streaming import Table
 from pcdoa.model.directions import resolution_deg
 from pcdoa.model.scene import Scene
 from pcdoa.plots.style import (
@@ -42,19 +41,16 @@ def _limit_line(scene: Scene, colour: str, width: float) -> Trace:
 
 
 def map_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:
-    """A cell that is still to come shows its nearest neighbour, so the map sharpens as it fills."""
+    """A cell without trials is blank."""
     (share, trials), separations = study.chances(table), study.separations_deg
-    waiting = np.array(
-        [[not table.count(Cell(p, 0, s)) for s in range(len(separations))] for p in range(len(APERTURES))]
-    )
-    nearest = distance_transform_edt(waiting, return_distances=False, return_indices=True)
     D = np.array(APERTURES)[None]
     cells = {
         "type": "heatmap",
         "name": label_of(study.methods[0]),
         "x": np.append(APERTURES, APERTURES[-1] * _HALF**2) / _HALF,
         "y": np.append(separations, separations[-1] * _HALF**2) / _HALF,
-        "z": 100 * share[tuple(nearest)].T,
+        "z": 100 * share.T,
+        "hoverongaps": False,
         "zmin": 0,
         "zmax": 100,
         "colorscale": "Viridis",

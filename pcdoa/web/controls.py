@@ -7,6 +7,7 @@ from dash import ALL, ClientsideFunction, Input, Output, clientside_callback, dc
 from dash.development.base_component import Component
 
 from pcdoa.model.parameters import Choice, Number
+from pcdoa.model.units import quantity_text
 from pcdoa.web.state import Parameter
 
 _MANTISSAS = (*range(10, 20), 20, 22, 24, 25, 26, 28, 30, 32, 35, 38, 40, 42, 45, 48, *range(50, 100, 5))
@@ -35,7 +36,7 @@ def stops(parameter: Number) -> list[float]:
 
 def specification(parameter: Number) -> dict[str, Any]:
     """What the browser needs to read a slider and its box. In JSON, infinity is null."""
-    spec = {name: getattr(parameter, name) for name in ("label", "unit", "low", "high", "step", "endless")}
+    spec = {name: getattr(parameter, name) for name in ("label", "unit", "low", "high", "step", "endless", "prefixed")}
     return spec | {"whole": isinstance(parameter.step, int), "stops": None if parameter.step else stops(parameter)}
 
 
@@ -58,7 +59,7 @@ def control(parameter: Parameter, value: Any) -> Component:
         )
     else:
         hints: Any = {"placeholder": parameter.example, "list": parameter.suggestions}
-        inner = dcc.Input(value, id={"kind": "text", "key": key}, debounce=True, **hints)
+        inner = dcc.Input(value, id={"kind": parameter.kind, "key": key}, debounce=True, **hints)
     return field(parameter.label, inner, help=parameter.help, id=f"control-{key}")
 
 
@@ -93,13 +94,17 @@ def _slider(parameter: Number, value: float) -> Component:
     )
     return field(
         f"{parameter.label} {parameter.symbol}".strip(),
-        dcc.Input(f"{value:.6g}".replace("inf", "∞"), id={"kind": "box", "key": key}, debounce=True),
+        dcc.Input(
+            quantity_text(value, parameter.unit, 6) if parameter.prefixed else f"{value:.6g}".replace("inf", "∞"),
+            id={"kind": "box", "key": key},
+            debounce=True,
+        ),
         slider,
         button("", "play", key, className="play", title="Play", **named(f"Play {parameter.label}")),
         help=parameter.help,
         name=parameter.title,
-        unit=parameter.unit,
-        kind="slider",
+        unit=parameter.unit * (not parameter.prefixed),
+        kind="slider" + " prefixed" * parameter.prefixed,
         id=f"control-{key}",
     )
 

@@ -17,6 +17,8 @@ from pcdoa.io import (
     survey,
     with_saved,
 )
+from pcdoa.io.choices import LENGTHS
+from pcdoa.io.interpreting import Reading
 from pcdoa.io.readers.isolated import BusyError
 from pcdoa.model.checks import MAX_SOURCES, InputError
 from pcdoa.model.parameters import Choice
@@ -33,17 +35,29 @@ _MENUS = {
     "method": {"": "Auto"} | _METHODS,
     "positions": {"": "Use any that are known", "withhold": "Withhold them"},
     "near": {"": "Work it out", "yes": "Yes", "no": "No"},
+    "align": {"": "Where needed", "yes": "Always", "no": "Never"},
     "elevation": {"": "Work it out", "yes": "Fit them", "no": "The sources are level"},
 }
 _HINTS = {
-    "spacing": "such as 0.5",
+    "spacing": "4 cm, or 0.5 λ",
     "starts": "such as 0,9,19",
-    "frequency": "such as 77e9",
+    "frequency": "such as 2.4 GHz",
+    "speed": "343 in air",
+    "sample_rate": "such as 48 kHz",
     "subarray_size": "to cut a long array",
     "band": "such as 1900:2100",
     "time": "such as 2:3.5",
+    "window": "such as 200 ms",
+    "pick": "such as 6,7,0,1",
     "sensors": "such as ring:5:0.25",
+    "xi": "such as 0, 2, 7 m",
+    "xi_std": "such as 2 cm",
 }
+_WHERE = Question(
+    "Where do the sensors stand? Give a line's spacing, or the sensors.",
+    "spacing",
+    {"0.5 λ": "Half a wavelength apart"},
+)
 _ABOUT_THE_ANSWER = ("sources", "method", "compare")  # these carry over to the next file
 
 
@@ -54,13 +68,19 @@ def key_of(name: str) -> str:
 
 def _parameter(name: str) -> Parameter:
     declared = _DECLARED[name]
-    about = {"key": key_of(name), "label": declared["label"], "help": declared["help"]}
+    about = {
+        "key": key_of(name),
+        "label": declared["label"] + " (λ or m)" * (name in LENGTHS),
+        "help": declared["help"],
+    }
     if name == "compare":
         return Choice(**about, options=_METHODS, many=True, default="bss-nls,ml,music")
     if name in _MENUS or "options" in declared:
         return Choice(**about, options=_MENUS.get(name) or {"": "Work it out"} | declared["options"])
     suggestions = "variable-names" if name in ("key", "calibration", "reference") else None
-    return Text(**about, example=_HINTS.get(name, ""), suggestions=suggestions)
+    return Text(
+        **about, example=_HINTS.get(name, ""), suggestions=suggestions, kind="length" if name in LENGTHS else "text"
+    )
 
 
 SETTINGS = {name: _parameter(name) for name in _DECLARED}
@@ -73,7 +93,16 @@ def choices_of(values: Values) -> Choices:
 
 
 def as_values(choices: Choices) -> Values:
-    return {key_of(name): text for name, text in choices.as_text().items()}
+    return with_units({key_of(name): text for name, text in choices.as_text().items()})
+
+
+def with_units(values: Values) -> Values:
+    """A bare length depends on the other settings. With its unit written out, it keeps its meaning when they change."""
+    if values.get("speed") and values.get("band") and not values.get("frequency"):  # the samples decide
+        return values
+    unit = "m" if values.get("frequency") or values.get("sensors") else "λ"
+    bare = [key for key in map(key_of, LENGTHS) if str(values.get(key, ""))[-1:].isdigit()]
+    return values | {key: f"{values[key]} {unit}" for key in bare}
 
 
 def switch_to(upload: Upload, values: Values) -> Values:
@@ -110,6 +139,12 @@ def source_of(values: Values, carried: Any) -> Upload | Example:
     return Upload.received(carried) if carried else Upload.named(str(values["file"]), str(values.get("name")))
 
 
+def _lacks_geometry(reading: Reading) -> bool:
+    """Half a wavelength is a fair guess for a matrix, but not for a recording."""
+    meta, setup = reading.recorder.meta, reading.recorder.setup
+    return meta.stated is None and meta.spacing is None and bool(setup.timing.rate or setup.choices.raw)
+
+
 def opened(source: Upload | Example, values: Values) -> Opened:
     """Raises ``GoneError`` or ``BusyError``, which say nothing of the file."""
     contents, seen = None, Survey()
@@ -121,6 +156,8 @@ def opened(source: Upload | Example, values: Values) -> Opened:
             contents = open_files([(source.name, source.make())], choices)
             choices = with_saved(contents, choices)
         seen = survey(contents, choices)
+        if seen.reading and _lacks_geometry(seen.reading):
+            return Opened(source.name, contents, seen, problem=_WHERE)
         analysis = analyse(contents, choices, seen.reading, _BUDGET) if seen.reading else None
     except BusyError:
         raise

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html
+from dash import ALL, Input, Output, State, callback, dcc, get_relative_path, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from pcdoa.model.parameters import Number
 from pcdoa.web.controls import button, named
+from pcdoa.web.measures import NotYetError, quoted
 from pcdoa.web.state import DEFAULTS, PARAMETERS, Values, checked, last, query_of
+from pcdoa.web.studies import progress_of
+
+_STUDIED = ("curve", "map", "limits")  # the plots that a study draws
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,11 @@ class Step:
     @property
     def start(self) -> float:
         return float((DEFAULTS | self.values)[self.move])
+
+    def words(self, value: float) -> str:
+        parameter = PARAMETERS[self.move]
+        assert isinstance(parameter, Number)
+        return f"{value:,.9g}{'' if parameter.unit == '°' else ' '}{parameter.unit}".strip()
 
     def reached(self, values: Values) -> bool:
         return values[self.move] >= self.to if self.to > self.start else values[self.move] <= self.to
@@ -88,9 +97,8 @@ def place_in_lessons(path: str, query: Mapping[str, Any]) -> Place | None:
 
 def lesson_card(place: Place, slider: Component) -> Component:
     lesson, step, number = place.lesson, place.step, PLACES.index(place)
-    parameter, home = PARAMETERS[step.move], get_relative_path("/")
-    assert isinstance(parameter, Number)
-    target = f"{step.to:,.9g}{'' if parameter.unit == '°' else ' '}{parameter.unit}".strip()
+    home = get_relative_path("/")
+    target = step.words(step.to)
     onward = dcc.Link("Finish", href=home, className="button primary onward")
     for following in PLACES[number + 1 : number + 2]:
         onward.children, onward.href = "Next step" if following.index else "Next lesson", following.href  # type: ignore[attr-defined]
@@ -113,7 +121,8 @@ def lesson_card(place: Place, slider: Component) -> Component:
                 [html.P([f"Now drag the slider to {target}. ", button("Move it for me", "moveForMe")]), slider],
                 className="move",
             ),
-            html.P([html.B(id="lesson-mark"), f" At {target}: {step.outcome}"], className="outcome", role="status"),
+            html.P("Waiting for the trials…", className="waiting"),
+            html.P([html.B(id="lesson-mark"), html.Span(id="lesson-outcome")], className="outcome", role="status"),
             html.Div(ways, className="ways"),
             dcc.Store(id="lesson-place", data=number),
         ],
@@ -127,18 +136,28 @@ def lesson_card(place: Place, slider: Component) -> Component:
     Output("lesson", "className"),
     Output("guess-text", "children"),
     Output("lesson-mark", "children"),
+    Output("lesson-outcome", "children"),
     Input({"guess": ALL}, "n_clicks"),
     Input("rest", "data"),
+    Input("tallies", "data", allow_optional=True),
     State("lesson-place", "data"),
     State("lesson", "className"),
     prevent_initial_call=True,
 )
-def follow(clicks: list[int | None], rest: Values, number: int, stage: str) -> tuple[str, str, str]:
-    """A step goes from predicting through moving to explained, and stays there."""
-    guess = next((n for n, count in enumerate(clicks) if count), None)
-    step = PLACES[number].step
-    reached = step.reached(checked(rest))
-    if guess is None or stage == "explained" or not (reached or isinstance(ctx.triggered_id, dict)):
+def follow(clicks: list[int | None], rest: Values, tallies: Any, number: int, stage: str) -> tuple[Any, ...]:
+    """A step goes from predicting through moving and waiting to explained. Its outcome quotes what is drawn."""
+    guess, step, values = next((n for n, count in enumerate(clicks) if count), None), PLACES[number].step, checked(rest)
+    if guess is None:
         raise PreventUpdate
+    said = f"Your prediction: {step.options[guess]}."
+    if not step.reached(values):
+        return ("moving", said, "", "") if stage != "moving" else (no_update,) * 4
+    progress = progress_of(step.page.strip("/"), tallies) if step.plot in _STUDIED else None
+    try:
+        if step.plot in _STUDIED and (progress is None or progress.values != values):
+            raise NotYetError
+        outcome = quoted(step.outcome, values, progress)
+    except NotYetError:
+        return "waiting", said, "", ""
     mark = "As you predicted." if guess == step.answer else "Not what you predicted."
-    return "explained" if reached else "moving", f"Your prediction: {step.options[guess]}.", mark
+    return "explained", said, mark, f" At {step.words(values[step.move])}: {outcome}"

@@ -22,9 +22,14 @@ _BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible
 
 
 def plot(id: str, title: str, caption: str = "", className: str = "", tools: Any = None, over: Any = None) -> Component:
-    """A card with a ``dcc.Graph`` of this id. ``tools`` stand above the graph, and ``over`` lies on it."""
+    """A card with a ``dcc.Graph`` of this id. ``tools`` stand above the graph, and ``over`` lies on it.
+
+    The shapes of a ``dragged`` one can be moved.
+    """
     saves = [button(kind, "savePlot", id, title=f"Save “{title}” as {kind}") for kind in ("SVG", "PNG", "CSV")]
-    graph = dcc.Graph(id=id, figure=_BLANK, config=_GRAPH, responsive=True)
+    graph = dcc.Graph(
+        id=id, figure=_BLANK, config=_GRAPH | {"edits": {"shapePosition": "dragged" in className}}, responsive=True
+    )
     return html.Section(
         [
             html.Div([html.H2(title), html.Div(saves, className="saves")], className="card-head"),

@@ -89,7 +89,7 @@ def resolution(study: ResolutionStudy) -> str:
 
 
 def recording(analysis: Analysis, name: str) -> str:
-    settings = "".join(f", {key}={value!r}" for key, value in analysis.choices.given().items() if key != "compare")
+    settings = "".join(f", {key}={value!r}" for key, value in analysis.choices.plain().items() if key != "compare")
     return (
         f"import pcdoa\n\nfound = pcdoa.analyse({name!r}{settings})\n"
         "print(found.theta_deg, found.std_deg, found.warnings)\n"

@@ -28,6 +28,7 @@ class Text:
     suggestions: str | None = None  # the id of an html.Datalist
     read: Callable[[str], Any] = str
     default: str = ""
+    kind: str = "text"  # or one that gives a bare number its unit: see KINDS in assets/controls.js
 
     def parse(self, raw: Any) -> str:
         return str(raw).strip()
@@ -74,7 +75,7 @@ _OPTIONS = (
     Number(key="trials", label="Trials", low=20, high=1000, step=20, default=100,
            help="Monte Carlo trials at each point of a curve."),
     Number(key="cells", label="Trials in a cell", low=20, high=400, step=20, default=40,
-           help="Monte Carlo trials in each cell of the map."),
+           help="Monte Carlo trials in a cell at the map's boundary. The others get a few."),
 )  # fmt: skip
 PARAMETERS: dict[str, Parameter] = {**SCENE_PARAMETERS, **{option.key: option for option in _OPTIONS}}
 DEFAULTS = {key: parameter.default for key, parameter in PARAMETERS.items()}
@@ -89,11 +90,11 @@ def scene_of(values: Values) -> Scene:
     return scene if places is None else varied(replace(scene, xi=places), "D", scene.D)
 
 
-def checked(raw: Any) -> Values:
+def checked(raw: Any, parameters: Mapping[str, Parameter] = PARAMETERS) -> Values:
     """The values that a browser sent, in canonical form."""
     if not isinstance(raw, dict):
         raise InputError("The request holds no values. Reload the page.")
-    return {key: parameter.parse(raw.get(key, parameter.default)) for key, parameter in PARAMETERS.items()}
+    return {key: parameter.parse(raw.get(key, parameter.default)) for key, parameter in parameters.items()}
 
 
 def last(query: Mapping[str, Any], key: str) -> Any:
@@ -102,10 +103,10 @@ def last(query: Mapping[str, Any], key: str) -> Any:
     return value[-1] if isinstance(value, list) and value else value
 
 
-def from_query(query: Mapping[str, Any]) -> tuple[Values, list[str]]:
+def from_query(query: Mapping[str, Any], parameters: Mapping[str, Parameter] = PARAMETERS) -> tuple[Values, list[str]]:
     """Usable values whatever the address holds, and a sentence for each one that had to be replaced."""
-    values, notices = dict(DEFAULTS), []
-    for key, parameter in PARAMETERS.items():
+    values, notices = {key: parameter.default for key, parameter in parameters.items()}, []
+    for key, parameter in parameters.items():
         if (raw := last(query, key)) is None:
             continue
         try:

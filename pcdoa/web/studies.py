@@ -6,9 +6,9 @@ worker (assets/study.js). What it sends is drawn for that browser alone; only th
 
 import hashlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import wraps
 from typing import Any
 
 import flask
@@ -16,23 +16,22 @@ import numpy as np
 from dash import MATCH, ClientsideFunction, Input, Output, callback, clientside_callback, dcc, html
 from dash.development.base_component import Component
 
-from pcdoa.experiments.metrics import TALLY
 from pcdoa.experiments.plan import Piece
-from pcdoa.experiments.streaming import Cell, Study, Table, piece_tally
+from pcdoa.experiments.streaming import Cell, Study, Table
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.plots.style import label_of, plain
 from pcdoa.web.cache import cache
 from pcdoa.web.controls import button, named
 from pcdoa.web.gate import Gate, TakenError, traffic
-from pcdoa.web.state import Values, checked, page_name
+from pcdoa.web.state import PARAMETERS, Parameter, Values, checked, page_name
 from pcdoa.web.views import beside_pinned
 
 MOST_LANES = 4  # a browser opens six connections to a server, and sliders need the rest
 _CHUNK_SECONDS = 0.25
 
 _alone = Gate()
-STUDIES: dict[str, Callable[[Values], Study]] = {}  # under their page's name
+STUDIES: dict[str, Callable[[Any], Study]] = {}  # under their page's name
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,14 @@ class Progress:
     def left_out(self) -> str:
         refusals = self.study.refusals(self.table).items()
         return "".join(f" Left out, {label_of(name)}: {reason}" for name, reason in refusals)
+
+
+def progress_of(page: str, tallies: Any) -> Progress | None:
+    """From the data of a scene page's store ``tallies``, once it has any."""
+    if not isinstance(tallies, dict):
+        return None
+    study = STUDIES[page](tallies.get("values"))
+    return Progress(checked(tallies["values"]), study, _table(study, tallies.get("cells")), bool(tallies.get("done")))
 
 
 def progress_bar(module: str) -> Component:
@@ -67,13 +74,15 @@ def progress_bar(module: str) -> Component:
     )
 
 
-def study_view(study_of: Callable[[Values], Study]) -> Callable[[Callable[[Progress], Sequence[Any]]], Any]:
+def study_view(
+    study_of: Callable[[Values], Study], parameters: Mapping[str, Parameter] = PARAMETERS
+) -> Callable[[Callable[[Progress], Sequence[Any]]], Any]:
     """Declares a page's study, and lets a function that draws its ``Progress`` take the data of ``tallies``."""
-    STUDIES[page_name(study_of.__module__)] = study_of
+    STUDIES[page_name(study_of.__module__)] = lambda raw: study_of(checked(raw, parameters))
 
     def decorate(draw: Callable[[Progress], Sequence[Any]]) -> Callable[[Any], list[Any]]:
         def drawn(raw: Any) -> Sequence[Any]:
-            values = checked(raw.get("values") if isinstance(raw, dict) else None)
+            values = checked(raw.get("values") if isinstance(raw, dict) else None, parameters)
             study = study_of(values)
             return plain(draw(Progress(values, study, _table(study, raw.get("cells")), bool(raw.get("done")))))
 
@@ -109,7 +118,7 @@ def _chunk(ask: dict[str, Any]) -> dict[str, Any]:
         raise InputError("This page has no study. Reload it.")
     lanes = checks.whole(ask.get("lanes"), "The number of lanes", 1, MOST_LANES)
     lane = checks.whole(ask.get("lane"), "The lane", 0, lanes - 1)
-    study = study_of(checked(ask.get("values")))
+    study = study_of(ask.get("values"))
     # A control that the study does not depend on leaves its key, and so its sums, as they were.
     key = hashlib.sha256(repr(study).encode()).hexdigest()[:16]
     table = _table(study, ask.get("cells") if ask.get("key") == key else {})
@@ -131,7 +140,7 @@ def _chunk(ask: dict[str, Any]) -> dict[str, Any]:
 
 def cached_tally(piece: Piece) -> Array | str:
     def compute() -> bytes:
-        result = traffic.aside(partial(piece_tally, piece))
+        result = traffic.aside(piece.tally)
         return b"!" + result.encode() if isinstance(result, str) else b"=" + result.astype("<f8").tobytes()
 
     stored = cache.fetch(repr(piece), compute)
@@ -143,7 +152,7 @@ def _table(study: Study, raw: Any) -> Table:
     try:
         for name, found in raw.items():
             cell = Cell(*map(int, name.split()))
-            sums = found[:300] if isinstance(found, str) else np.array(found, float).reshape(TALLY)
+            sums = found[:300] if isinstance(found, str) else np.array(found, float).reshape(study.tally_size)
             counted = isinstance(sums, str) or ((sums >= 0).all() and 1 <= sums[0] <= study.trials)
             if not counted or not all(0 <= place < size for place, size in zip(cell, sizes, strict=True)):
                 raise ValueError

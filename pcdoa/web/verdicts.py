@@ -1,8 +1,9 @@
 """The statements in words and numbers that stand above the plots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
@@ -19,10 +20,16 @@ def banner(level: str, headline: str, detail: Any = "") -> Component:
 
 def resolutions_text(scene: Scene) -> str:
     whole, one = scene.resolutions_deg
-    return f"{limit_symbol(scene)} is {whole:.3g}°, and one subarray's beam is {one:.3g}° wide."
+    return (
+        f"{limit_symbol(scene)} is {whole:.3g}°, and one subarray's beam is {one:.3g}° wide."
+        + " The subarrays would overlap."
+        * bool(scene.K > 1 and np.diff(np.sort(scene.offsets)).min() < scene.geometry.length)
+    )
 
 
-def results_table(results: Mapping[str, Estimate | str], extra: Mapping[str, Mapping[str, str]]) -> Component:
+def results_table(
+    results: Mapping[str, Estimate | str], extra: Mapping[str, Mapping[str, str]], worded: Callable[[str], str] = str
+) -> Component:
     """A row for each method. ``extra`` holds further columns, by heading and then by method."""
     rows = []
     for name, found in results.items():
@@ -30,7 +37,7 @@ def results_table(results: Mapping[str, Estimate | str], extra: Mapping[str, Map
         cells = [
             "Cannot run" if isinstance(found, str) else angles_text(found),
             *(column.get(name, "") for column in extra.values()),
-            found if isinstance(found, str) else " ".join(found.warnings) or "None",
+            worded(found if isinstance(found, str) else " ".join(found.warnings) or "None"),
         ]
         swatch = html.Span(className="swatch", style={"background": style_of(name)[0]})
         head = html.Th([swatch, label_of(name)], scope="row")

@@ -3,32 +3,33 @@
 import json
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any
 
 from dash import ctx, no_update, set_props
+from dash.development.base_component import Component
 
 from pcdoa.model.checks import InputError
 from pcdoa.plots.ghosts import with_ghost
 from pcdoa.plots.style import Figure, message_figure, to_json
 from pcdoa.web.cache import cache
 from pcdoa.web.gate import traffic
-from pcdoa.web.state import SCENE_KEYS, Values, checked, page_name
+from pcdoa.web.state import PARAMETERS, SCENE_KEYS, Parameter, Values, checked, page_name
 from pcdoa.web.verdicts import banner
 
 View = Callable[[Any], list[Any]]
 VIEWS: dict[str, list[View]] = {}  # under their page's name, for warming the cache
 
 
-def view(draw: Callable[[Values], Sequence[Any]]) -> View:
+def view(draw: Callable[[Values], Sequence[Any]], parameters: Mapping[str, Parameter] = PARAMETERS) -> View:
     """Lets a pure function from values to figures and components take the data of ``live`` or ``rest``.
 
     Its results are cached for everyone. Each figure records its scene, and gains the pinned scene's curves.
     """
 
     def drawn(raw: Any) -> list[Any]:
-        values = checked(raw)
+        values = checked(raw, parameters)
 
         def compute() -> bytes:
             return to_json([recorded(part, values) if _is_figure(part) else part for part in draw(values)]).encode()
@@ -58,7 +59,8 @@ def beside_pinned(drawn: Callable[[Any], Sequence[Any]], raw: Any) -> list[Any]:
 
 def recorded(figure: Figure, values: Values, **more: Any) -> Figure:
     """The figure with what an export must say of its origin."""
-    scene = {f"scene_{key}": "inf" if values[key] == math.inf else values[key] for key in SCENE_KEYS}
+    keys = SCENE_KEYS if SCENE_KEYS[0] in values else values
+    scene = {f"scene_{key}": "inf" if values[key] == math.inf else values[key] for key in keys}
     meta = figure["layout"].get("meta", {}) | {"origin": {"data": "simulated", **scene, "trials": 1} | more}
     return figure | {"layout": figure["layout"] | {"meta": meta}}
 
@@ -68,7 +70,7 @@ def _is_figure(part: Any) -> bool:
 
 
 def explain(error: Exception) -> Any:
-    """Dash's ``on_error``: one sentence in place of the callback's figures and verdict, or else in the notice."""
+    """Dash's ``on_error``: the figures are emptied, and one sentence stands in the verdict, or else in the notice."""
     text = str(error)
     if not isinstance(error, InputError):  # the log gets the traceback
         logging.getLogger("pcdoa").error("A callback failed", exc_info=error)
@@ -76,15 +78,19 @@ def explain(error: Exception) -> Any:
 
     def instead(output: Any) -> Any:
         if isinstance(output, dict) and output["property"] == "figure":
-            return message_figure(text)
+            return message_figure("")
         if isinstance(output, dict) and output["property"] == "children":
             is_verdict = str(output["id"]).endswith("-verdict")
-            return banner("bad", "This setting cannot be shown.", text) if is_verdict else ""
+            return banner("bad failed", "This setting cannot be shown.", text) if is_verdict else ""
         return no_update
 
     several = isinstance(ctx.outputs_list, list)
     answers = [instead(output) for output in (ctx.outputs_list if several else [ctx.outputs_list])]
-    if all(answer is no_update for answer in answers):
+    # Bad settings stop the verdict's own callback too, or the study, and either says so.
+    if all(answer is no_update for answer in answers) or not (
+        isinstance(error, InputError) or any(isinstance(one, Component) for one in answers)
+    ):
         set_props("notice", {"children": text})
+    if all(answer is no_update for answer in answers):
         return None
     return answers if several else answers[0]

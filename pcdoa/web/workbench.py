@@ -6,6 +6,7 @@ import numpy as np
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from pcdoa.conditioning.receivers import conditioned, repairs_of
 from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import (
     alternatives_text,
@@ -17,16 +18,22 @@ from pcdoa.estimators.verdict import (
     verdict,
     with_bar,
 )
-from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Question, is_simulated, whole_beam
+from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Sensors, is_simulated, whole_beam
+from pcdoa.io.choices import ROLES
 from pcdoa.io.names import Rank
+from pcdoa.io.remedies import remedies_in
+from pcdoa.model.checks import InputError
 from pcdoa.model.errors import ERRORS
+from pcdoa.model.measurement import Measurement
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure
 from pcdoa.plots.spectra import CIRCLE, FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
 from pcdoa.plots.style import GREY, Figure, label_of, line, message_figure
 from pcdoa.web import snippets
+from pcdoa.web.asking import asked, remedied
 from pcdoa.web.controls import button, field
-from pcdoa.web.files import SETTINGS, Opened, key_of
+from pcdoa.web.files import Opened
+from pcdoa.web.state import Values
 from pcdoa.web.verdicts import banner, results_table, table
 
 PLOTS = (
@@ -36,6 +43,7 @@ PLOTS = (
     "zoom",
     "side-by-side",
     "track",
+    "series",
     "magnitude",
     "phase",
     "offsets",
@@ -43,66 +51,122 @@ PLOTS = (
     "count",
     "whole-field",
 )
-TEXTS = ("data-verdict", "origin", "axes", "variable-names", "found", "compared", "read", "data-snippet")
+TEXTS = (
+    "data-verdict",
+    "origin",
+    "axes",
+    "roles",
+    "variable-names",
+    "health",
+    "found",
+    "compared",
+    "read",
+    "data-snippet",
+)
 _LISTED_VARIABLES = 30
-_OFFERED_ANSWERS = 12
+_LISTED_CHANNELS = 512
+_OWN_SETTING = {"key": "Samples", "calibration": "Calibration", "reference": "Reference"}
 
 
-def shown(file: Opened) -> dict[str, Any]:
-    """Each of ``PLOTS`` and ``TEXTS`` that has something to show, under its id."""
+def shown(file: Opened, values: Values) -> dict[str, Any]:
+    """Each of ``PLOTS`` and ``TEXTS`` that has something to show, under its id, and the ``step`` that was reached."""
     seen, contents = file.seen, file.contents
     simulated = contents is not None and is_simulated(contents)
     size = f": {seen.reading.size_text}." if seen.reading else ""
-    names = dict.fromkeys([*seen.keys, *(contents.variables if contents else ())])
+    names = list(dict.fromkeys([*seen.keys, *(contents.variables if contents else ())]))[: 10 * _LISTED_VARIABLES]
     parts: dict[str, Any] = {
         "origin": [html.B(file.name), size, " ", html.Span("Simulated data", className="tag") if simulated else None],
         "axes": seen.axes and _axes(seen.axes, seen.key),
-        "variable-names": [html.Option(value=name) for name in list(names)[: 10 * _LISTED_VARIABLES]],
+        "roles": _roles(names, values),
+        "variable-names": [html.Option(value=name) for name in names],
         "band": seen.spectrum and recording.band_figure(**vars(seen.spectrum)),
-        "sensors": seen.reading and recording.sensors_figure(**vars(seen.reading.sensors)),
         "read": contents and _variables(contents),
     }
-    parts |= _answer(file.analysis, file.name, parts["read"]) if file.analysis else _problem(file.problem)
+    if file.analysis:
+        parts |= _answer(file.analysis, file.name, parts["read"]) | {"step": 3}
+    else:
+        sound = bool(seen.spectrum and seen.spectrum.frequencies[0] >= 0)
+        parts["data-verdict"] = asked(file.problem or InputError(), values, sound)
+        parts["step"] = 2 if seen.axes and not seen.axes.question else 1
     origin = {"data": "simulated" if simulated else "from file", "file": file.name}
     for figure in filter(None, map(parts.get, PLOTS)):
         figure["layout"] |= {"meta": {"origin": origin}, "uirevision": file.name}
     return parts
 
 
-def _problem(problem: Exception | None) -> dict[str, Any]:
-    if not isinstance(problem, Question):
-        return {"data-verdict": banner("bad", "This cannot be analysed yet.", str(problem))}
-    key, options = key_of(problem.choice), list(problem.options.items())[:_OFFERED_ANSWERS]
-    answers = [button(text, "answer", f"{key}={value}") for value, text in options]
-    where = f"Enter it under “{SETTINGS[problem.choice].label}” among the controls."
-    where += " Or drag across the spectrum below." * (key == "band")
-    return {"data-verdict": banner("fair", problem.text, answers or where), "asks": key}
-
-
 def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
     main, reading, judged = analysis.main, analysis.reading, verdict(analysis.main)
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
-    absent = [label_of(method) for method, found in results.items() if isinstance(found, str)]
-    detail = [html.B(judged.sentence), f" Found by {label_of(main.method)}. {judged.scope}"]
-    detail += [f" Could not run: {'; '.join(absent)}."] * bool(absent)
+    headline = angles_text(main).capitalize()
+    if main.track is not None:
+        count = main.track["theta_deg"].shape[1]
+        headline = f"{count} source{'s' * (count != 1)} against time. In a typical window: {angles_text(main)}"
+    warnings = [html.Li(remedied(warning)) for warning in main.warnings]
+    if time := analysis.choices.time:
+        warnings.insert(
+            0, html.Li([f"This is {time[0]:g} to {time[1]:g} s. ", button("Whole recording", "answer", "time=")])
+        )
     return _figures(analysis, results) | {
         "data-verdict": [
-            banner(judged.level, angles_text(main).capitalize(), detail),
-            html.Ul([html.Li(warning) for warning in main.warnings], className="warnings") if main.warnings else None,
+            banner(judged.level, headline, [html.B(judged.sentence), f" Found by {label_of(main.method)}."]),
+            html.Ul(warnings, className="warnings", tabIndex=0) if warnings else None,
         ],
+        "sensors": recording.sensors_figure(**vars(reading.sensors)),
+        "health": _health(reading.measurement, reading.sensors),
         "found": [
             _sources(main),
-            html.P(" ".join([*main.notes, alternatives_text(main)]), className="hint"),
+            html.P(" ".join([*main.notes, alternatives_text(main) * bool({"aliased", "ambiguous"} & set(main.flags))])),
             *_errors(main),
+            html.P(judged.scope),
         ],
-        "compared": results_table(results, {}),
-        "read": [
-            _geometry(analysis),
-            html.Ul([html.Li(note) for note in reading.notes]),
-            variables,
-        ],
+        "compared": results_table(results, {}, lambda text: remedies_in(text)[0]),
+        "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in reading.notes]), variables],
         "data-snippet": snippets.recording(analysis, name),
     }
+
+
+def _health(measured: Measurement, sensors: Sensors) -> list[Component]:
+    """A mark for each channel, in a group for each subarray."""
+    used, wiring = measured.geometry.used, repairs_of(measured).wiring
+    mended = np.zeros(used.shape, bool)
+    mended[np.ix_(used.any(axis=1), used.any(axis=0))] = (wiring.inverted | wiring.reversed).T
+    states = np.where(conditioned(measured).geometry.used, np.where(mended, "mended", "healthy"), "left out")
+    sizes = np.bincount(sensors.subarray[sensors.subarray >= 0], minlength=len(used))
+    if not used.all() and (sensors.subarray >= 0).all():  # smaller subarrays, whose further channels do not exist
+        states[np.arange(used.shape[1]) >= sizes[:, None]] = ""
+    marks = {"healthy": "●", "mended": "◐", "left out": "✕"}
+    groups = [
+        html.Span(
+            [
+                html.Span(marks[one], className=one, title=f"Subarray {k + 1}, sensor {m + 1}: {one}")
+                for m, one in enumerate(row)
+                if one
+            ]
+        )
+        for k, row in enumerate(states.tolist() if states.size <= _LISTED_CHANNELS else ())
+    ]
+    counts = ", ".join(f"{marks[state]} {count} {state}" for state in marks if (count := (states == state).sum()))
+    few = " One snapshot shows few faults." * (len(measured.X) == 1)
+    return [html.P(f"Channels: {counts}.{few}"), html.Div(groups, className="channels")]
+
+
+def _roles(names: list[str], values: Values) -> list[Component]:
+    told = dict(one.partition("=")[::2] for one in str(values.get("roles", "")).split(","))
+    options: Any = [{"label": "Work it out", "value": ""}, *({"label": name, "value": name} for name in names)]
+    chosen = {role: told.get(role, "") for role in ROLES} | {role: values.get(role, "") for role in _OWN_SETTING}
+    return [
+        field(
+            label,
+            dcc.Dropdown(
+                options,
+                chosen[role] if chosen[role] in names else "",
+                id={"role": role},
+                clearable=False,
+                searchable=False,
+            ),
+        )
+        for role, label in (_OWN_SETTING | ROLES).items()
+    ]
 
 
 def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str, Figure | None]:
@@ -117,7 +181,8 @@ def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str
         "offsets": None if offsets is None or offsets.shape[1] < 2 else recording.offsets_figure(offsets),
         "residual": None if residual is None else recording.magnitude_figure(residual, X),
         "count": None if main.count_evidence is None else recording.count_figure(main.count_evidence),
-        "track": recording.track_figure(series) if series else None,
+        "series": recording.series_figure(series) if series else None,
+        "track": recording.track_figure(main.track, analysis.choices.window or 0) if main.track else None,
     }
     if not len(found):
         return figures

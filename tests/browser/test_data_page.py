@@ -48,12 +48,12 @@ def test_the_radar_files_with_only_the_pages_controls(new_tab, shared):
     page.get_by_role("button", name="Reset").click()
     upload(page, "realData_demo.mat", (shared / "measured/radar/realData_demo.mat").read_bytes())
     expect(page.locator("#origin")).to_contain_text("realData_demo.mat")
-    expect(page.locator(".control.asked")).to_have_count(1)
+    expect(page.locator("#ask-subarray_size")).to_be_visible()
     for key, value in (("subarray_size", 5), ("spacing", 0.5), ("starts", "0,9,19,26,37,48,55,66,72,81")):
         tab.type(key, value)
     expect(page.locator("#origin")).to_contain_text("10 subarrays of 5")
     shows(tab, [-0.05, 7.03], 0.3)
-    expect(page.locator("#card-zoom")).to_contain_text("Whole aperture's beam")
+    expect(page.locator("#card-whole-field")).to_contain_text("Whole aperture's beam")
     expect(page.locator("#card-sensors")).to_contain_text("Unused")
     tab.choose("positions", "Withhold them")
     expect(page.locator("#verdict")).to_contain_text("Found by Blind ML")
@@ -80,6 +80,7 @@ def test_every_setting_has_a_control_and_the_page_agrees_with_the_library(tab, t
     shows(tab, estimate(data.X, data.eta, None).theta_deg, 0.006)
 
     # Naming another axis as the sensors swaps the two.
+    page.get_by_text("Axes and variables").click()
     expect(page.locator("#axes")).to_contain_text("Axis 2: 40 long")
     page.get_by_role("button", name="Axis 1: 3 long").click()
     page.get_by_role("option", name="Sensors").click()
@@ -128,7 +129,8 @@ def test_a_bad_upload_loses_nothing_and_new_bytes_give_a_new_result(tab, tmp_pat
         assert angles(page) == pytest.approx([10, 13], abs=0.05)
     upload(page, "run.npz", npz(-20, snapshots=4))
     shows(tab, [-20, -17], 0.05)
-    expect(page.locator("#card-track")).to_be_visible()
+    page.get_by_text("Other methods, and the fit").click()
+    expect(page.locator("#card-series")).to_be_visible()
     expect(page.locator("#verdict")).to_have_css("opacity", "1")
     expect(page.locator("#notice")).to_be_hidden()
 
@@ -186,7 +188,67 @@ def test_a_page_with_very_many_positions_reloads(tab):
     tab.type("xi", places)
     tab.until(lambda: places in page.url, "the positions in the address")
     page.reload()
-    expect(tab.box("xi")).to_have_value(places)
+    expect(tab.box("xi")).to_have_value(f"{places} λ")
     tab.follow("Home")
     page.go_back()
-    expect(tab.box("xi")).to_have_value(places)
+    expect(tab.box("xi")).to_have_value(f"{places} λ")
+
+
+def drop(tab, shared, *names):
+    page = tab.open("/data?compare=")
+    page.locator("#upload input").set_input_files([shared / "situations" / name for name in names])
+    return page
+
+
+def answer(page, key, text):
+    """In the question's own box, which is in view, as is all that the page says without naming a flag."""
+    expect(box := page.locator(f"#ask-{key} input")).to_be_in_viewport()
+    assert not re.search(r"--[a-z]", page.locator("main").inner_text())
+    box.fill(text)
+    box.press("Enter")
+
+
+def test_a_wav_is_asked_one_thing_at_a_time(tab, shared):
+    page = drop(tab, shared, "receivers/hiss.wav")
+    answer(page, "band", "1.9:2.1 kHz")
+    answer(page, "spacing", "0.05")
+    page.get_by_role("button", name="Sound in air").click()
+    shows(tab, [20], 1)
+    expect(page.locator("#health")).to_contain_text("3 healthy, ✕ 1 left out")
+    expect(tab.box("spacing")).to_have_value("0.05 m")
+
+
+def test_a_raw_file_on_a_ring(tab, shared):
+    page = drop(tab, shared, "arrays/ring.cfile")
+    page.get_by_role("button", name="Complex 32-bit float", exact=True).click()
+    answer(page, "channels", "5")
+    expect(page.locator("#ask-sensors")).to_be_visible()
+    page.locator("#table input").set_input_files(shared / "situations/arrays/ring.csv")
+    answer(page, "frequency", "433.92 MHz")
+    shows(tab, [-130], 0.6)
+    expect(page.locator("#card-bearings")).to_be_in_viewport(ratio=1)
+
+
+def test_a_warning_leads_to_a_track_and_a_click_to_its_window(tab, shared):
+    page = drop(tab, shared, "receivers/passing.npz")
+    page.get_by_role("button", name="Window…").click()
+    expect(tab.box("window")).to_be_focused()
+    tab.type("window", "500 ms")
+    page.locator("#track .trace").first.wait_for(state="attached")
+    page.wait_for_timeout(500)
+    area = page.locator("#track .nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 0.1 * area["width"], area["y"] + 60)
+    page.wait_for_timeout(200)
+    page.mouse.click(area["x"] + 0.1 * area["width"], area["y"] + 60)
+    expect(page.locator("#verdict")).to_contain_text("This is 0 to 0.5 s")
+
+
+def test_any_variable_can_be_given_a_role(tab):
+    page, buffer, data = tab.open("/data?compare="), io.BytesIO(), simulate(Scene(first_deg=20, sep_deg=9, d=0.4))
+    np.savez(buffer, X=data.X, stations=data.eta)
+    upload(page, "run.npz", buffer.getvalue())
+    expect(page.locator("#origin")).to_contain_text("run.npz")
+    page.get_by_text("Axes and variables").click()
+    page.get_by_role("button", name="Sensor positions").click()
+    page.get_by_role("option", name="stations").click()
+    shows(tab, [20, 29], 0.1)

@@ -7,9 +7,9 @@ from benchmarks.harness import free_port, running
 from pcdoa import InputError, Scene, sweep
 from pcdoa.experiments import sweeps
 from pcdoa.experiments.metrics import errors_deg, statistics, tally
-from pcdoa.experiments.plan import Plan
+from pcdoa.experiments.plan import Piece, Plan
 from pcdoa.experiments.resolution import SEPARATIONS_DEG, ResolutionStudy, noise_floor_deg
-from pcdoa.experiments.streaming import SweepStudy, Table, piece_tally
+from pcdoa.experiments.streaming import SweepStudy, Table
 
 STUDY = Scene(), "snr", (15.0, 35.0), ("bss-nls", "ml", "beamforming"), 50
 
@@ -37,7 +37,7 @@ def test_a_study_resumed_after_every_piece_gives_the_same_curves(local):
     table, study = Table(), SweepStudy((Plan(*STUDY),))
     while study.share(table, lambda _: True) < 1 - 1e-9:
         table = Table(dict(table.cells))
-        next(study.advance(table, lambda _: True, piece_tally))
+        next(study.advance(table, lambda _: True, Piece.tally))
     assert statistics(table.tallies(0, study.plans[0]))["rmse_deg"] == pytest.approx(local.rmse_deg, rel=1e-12)
 
 
@@ -97,7 +97,7 @@ def searched(method, D):
     plan = next(index for index, one in enumerate(whole.plans) if pytest.approx(D, rel=0.01) == one.scene.D)
     while cell := whole._probe(table, plan, 0, finely=True):
         blocks = [whole.plans[plan].pieces(block, 0, cell.point) for block in range(whole.plans[plan].blocks)]
-        table.cells[cell] = sum(piece_tally(piece) for block in blocks for piece in block)
+        table.cells[cell] = sum(piece.tally() for block in blocks for piece in block)
     return whole.limit(table, plan, 0), table.cells
 
 

@@ -7,14 +7,11 @@ import pytest
 
 from pcdoa import simulate, sweep
 from pcdoa.experiments import trial
-from pcdoa.experiments.beams import beam_loss_db
 from pcdoa.experiments.metrics import resolved
-from pcdoa.experiments.resolution import noise_floor_deg
-from pcdoa.model.directions import to_u
 from pcdoa.model.parameters import scene_from
-from pcdoa.theory.orthogonality import coherence
 from pcdoa.web.controls import stops
 from pcdoa.web.lessons import LESSONS
+from pcdoa.web.measures import OF_A_TRIAL
 from pcdoa.web.state import DEFAULTS, PARAMETERS
 
 
@@ -24,18 +21,11 @@ def many(scene, method, snr=None):
 
 
 MEASURES = {
-    "whole_deg": lambda data: data.scene.resolutions_deg[0],
-    "beam_deg": lambda data: data.scene.resolutions_deg[1],
-    "path_difference": lambda data: data.scene.D * np.ptp(to_u(data.theta_deg)),
-    "floor_deg": lambda data: noise_floor_deg(data.scene),
-    "loss_db": beam_loss_db,
-    "coherence": lambda data: coherence(trial.true_phases(data)),
-    "phase_error_deg": lambda data: trial.phase_error_deg(data, trial.recovered_phases(data)),
+    **OF_A_TRIAL,
     # "shown" is whether the one trial on the page resolves. The others are over many, at the SNR that follows.
     "shown": lambda data, method: resolved(
         trial.compare(data, [method], {})[method].theta_deg, data.theta_deg, data.scene.geometry
     ),
-    "error": lambda data, method: np.linalg.norm(trial.compare(data, [method], {})[method].theta_deg - data.theta_deg),
     "resolved": lambda data, *where: many(data.scene, *where).resolved.item(),
     "rmse": lambda data, *where: many(data.scene, *where).rmse_deg.item(),
     "gap_rmse": lambda data, *where: many(data.scene, *where).gap_rmse_deg.item(),
@@ -59,3 +49,7 @@ def test_stated_outcome(name):
 
 def test_the_released_lessons_keep_their_names():
     assert [lesson.name for lesson in LESSONS] == ["aperture", "errors", "orthogonality", "phases", "limits", "real"]
+
+
+def test_right_answers_fall_in_any_place():
+    assert np.bincount([step.answer for step in STEPS.values()]).max() < len(STEPS) / 2

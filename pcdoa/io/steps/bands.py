@@ -105,8 +105,8 @@ def band_of(series: Series, choices: Choices, timing: Timing, aperture: float) -
     reach = f"The recording holds {lowest:g} to {rate / 2:g} Hz."
     if band is None:
         if frequency is None or frequency >= rate / 2:
-            hint = " Or give the signal's --frequency." * (frequency is None)
-            raise Question(f"Real samples need a band. {reach}{hint} Which part is wanted?", "band")
+            hint = " For a tone, its --frequency will do." * (frequency is None)
+            raise Question(f"Which band is wanted? {reach}{hint}", "band")
         half = frequency * min(_HALF_WIDTH, _HALF_SMEAR / max(aperture, 1))
         return frequency - half, min(frequency + half, rate / 2)
     if frequency and not series.real and band[0] >= rate / 2:  # in radio frequencies, and not about the carrier

@@ -80,6 +80,7 @@ def choose_samples(contents: Contents, choices: Choices) -> tuple[Chosen, Remark
     with suppress(InputError):  # it is raised in its turn
         if (correction := choose_correction(contents, choices)) and correction.key not in ("X", choices.key):
             aside = correction.names
+    aside = aside | {one.partition("=")[2].strip() for one in (choices.roles or "").split(",")}
     variables = {name: one for name, one in contents.variables.items() if name not in aside}
     return _choose(replace(contents, variables=variables), choices.key, whole=bool(choices.sensors))
 

@@ -15,6 +15,7 @@ from pcdoa.io.steps.values import Remarks
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import GAIN, HEADING, SENSOR
+from pcdoa.model.units import unit_of
 
 _HIGHEST_SOUND = 2e7  # Hz
 _FAR_APART = 2.0  # wavelengths: a wider step is from one subarray to the next
@@ -103,12 +104,21 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
     table = Places.of(choices.sensors) if choices.sensors else None
     typed = scale.wavelength_m if (choices.frequency or table) and scale.wavelength_m else 1.0  # the user's unit
     told = {role: getattr(choices, "sources" if role == "n_sources" else role, None) for role in ("spacing", *_FITS)}
+
+    def in_wavelengths(length: float) -> float:
+        unit = unit_of(length)
+        return (
+            float(scale.of(Fact("The length that you gave", np.array(length), Rank.TOLD, "m"))[0])
+            if unit == "m"
+            else length / (1 if unit else typed)
+        )
+
     if table:
         used = {"positions": Fact("The sensors' list", table.points, Rank.TOLD, "m")}
         rivals = [fact.name for fact in facts.of_sensors] + ["the spacing"] * bool(choices.spacing)
         more: Remarks = (f"The sensors that you gave replace {' and '.join(rivals)}.",) * bool(rivals)
     elif choices.spacing:
-        used, more = {}, _replaced(facts, choices.spacing, typed)
+        used, more = {}, _replaced(facts, choices.spacing, choices.spacing / in_wavelengths(choices.spacing))
     else:
         used, more = _sensors(facts, scale, shape)
     placed = bool(choices.xi or choices.subarray_size or facts.chosen("xi") or {"xi", "positions"} & set(used))
@@ -126,7 +136,13 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
 
     def length(role: str) -> Any:
         given = told.get(role)
-        return np.array(given) / typed if given is not None else scale.of(used[role]) if role in used else None
+        return (
+            np.reshape(list(map(in_wavelengths, given if isinstance(given, tuple) else [given])), np.shape(given))[()]
+            if given is not None
+            else scale.of(used[role])
+            if role in used
+            else None
+        )
 
     def number(role: str) -> Any:
         fact = used.get(role)
@@ -144,7 +160,12 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
         {name: spread for name, spread in spreads.items() if spread is not None},
         checks.whole(number("n_sources") or 0, count.name if count else "sources", 0, checks.MAX_SOURCES) or None,
         np.sort(used["truth"].values.ravel())[: checks.MAX_SOURCES] if "truth" in used else None,
-        scale.by_frequency and (typed != 1 if choices.spacing or table else bool(units) and "wavelengths" not in units),
+        scale.by_frequency
+        and bool(
+            bool(table) or (choices.spacing and in_wavelengths(choices.spacing) != choices.spacing)
+            if choices.spacing or table
+            else bool(units) and "wavelengths" not in units
+        ),
         scale.by_frequency and not (choices.speed or scale.used["speed"]) and scale.plain * LIGHT < _HIGHEST_SOUND,
         used | {role: fact for role, fact in scale.used.items() if fact},
         table.groups if table else None,
@@ -154,7 +175,9 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
 def _replaced(facts: Facts, spacing: float, unit: float) -> Remarks:
     names = " and ".join(fact.name for fact in facts.of_sensors)
     remarks = (f"The spacing that you gave, {spacing / unit:.4g} λ, replaces the file's {names}.",) * bool(names)
-    return remarks + (unit_caveats("The spacing", spacing, spacing / unit) if spacing > unit else ())
+    return remarks + (
+        unit_caveats("The spacing", spacing, spacing / unit) if spacing > unit and not unit_of(spacing) else ()
+    )
 
 
 def _sensors(facts: Facts, scale: Scale, shape: tuple[int, ...]) -> tuple[dict[str, Fact], Remarks]:

@@ -12,6 +12,7 @@ from pcdoa.io.precedence import Fact, Facts, is_positive
 from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import Geometry
+from pcdoa.model.units import unit_of
 
 LIGHT = 299_792_458.0
 IN_METRES = "Lengths in the file without a unit are in metres."
@@ -57,6 +58,8 @@ def with_the_bands_frequency(facts: Facts, choices: Choices) -> Choices:
         return choices
     sensors = None if choices.spacing else min(facts.of_sensors, key=lambda fact: fact.rank, default=None)
     pace, stated = facts.chosen("speed", is_positive), choices.sensors or (sensors and sensors.unit in METRES)
+    typed = unit_of(choices.spacing)
+    stated = stated or typed == "m"
     if not choices.band:
         if stated:
             raise Question("Real samples need a band. Which part of the spectrum is wanted?", "band")
@@ -65,7 +68,11 @@ def with_the_bands_frequency(facts: Facts, choices: Choices) -> Choices:
     step, middle = choices.spacing or (step_of(sensors.values) if sensors else 0), (max(low, 0) + high) / 2
     # Over a narrow band, a step such as 0.5 that makes no sense in metres is in wavelengths.
     plain = speed and high - low < _NARROW_BAND * middle and _NARROW <= step <= _WIDE < step * middle / speed
-    return replace(choices, frequency=middle) if middle > 0 and (stated or (speed and step and not plain)) else choices
+    return (
+        replace(choices, frequency=middle)
+        if middle > 0 and (stated or (speed and step and not plain and not typed))
+        else choices
+    )
 
 
 def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Scale, Remarks]:
@@ -76,7 +83,7 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
     carrier = None if choices.frequency else facts.chosen("frequency", is_positive)
     if not (hertz := carrier.positive if carrier else choices.frequency):
         idle = Caveat("A speed was given without --frequency, so lengths were taken to be in wavelengths.")
-        return Scale(), (idle,) if choices.speed else ()
+        return Scale(), (idle,) if choices.speed and not unit_of(choices.spacing) else ()
     pace = None if choices.speed else facts.chosen("speed", is_positive)
     speed = pace.positive if pace else choices.speed or LIGHT
     scale = Scale(speed / hertz, hertz / speed, True, {"frequency": carrier, "speed": pace})
@@ -93,7 +100,7 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
         f"{hertz:g} Hz at {'the speed of light' if speed == LIGHT else f'{speed:g} m/s'} is a wavelength of "
         f"{speed / hertz:.4g} m. {IN_METRES}"
     )
-    if choices.spacing is None or choices.frequency:
+    if choices.spacing is None or choices.frequency or unit_of(choices.spacing):
         return scale, (note,)
     note += " The spacing that you gave is in wavelengths; with --frequency it would be in metres."
     return scale, (Caveat(note) if choices.spacing < 2 * _NARROW else note,)
@@ -121,7 +128,7 @@ def size_caveats(geometry: Geometry, may_be_sound: bool, coordinates: bool) -> R
     if pitch < _NARROW / 2 and (pitch or len(points) > 1):
         if may_be_sound:
             raise Question(
-                f"{what} Give --spacing in wavelengths, or say: how fast is the wave, 343 m/s in air?", "speed"
+                f"How fast is the wave? At light's speed {what[0].lower()}{what[1:]} Or check the --spacing.", "speed"
             )
         if coordinates and not geometry.straight:
             raise InputError(f"{what} Check that the coordinates are metres, not degrees, and the frequency and speed.")

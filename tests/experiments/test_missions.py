@@ -1,0 +1,87 @@
+"""Plans in metres, and the error budget."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pcdoa import InputError, Scene, budget
+from pcdoa.experiments.missions import MissionStudy, Tried, advice_for
+from pcdoa.experiments.plan import Piece
+from pcdoa.experiments.resolution import ResolutionStudy
+from pcdoa.experiments.streaming import Cell, Table
+from pcdoa.model.units import quantity, quantity_text
+from pcdoa.plots.resolution import map_figure
+from pcdoa.web.planning import PLAN, PRESETS, START, advice_text, mission_of
+from pcdoa.web.state import checked
+
+
+def planned(**changes):
+    return mission_of(checked(START | changes, PLAN))
+
+
+def test_a_budget_agrees_with_closed_forms():
+    perfect = Scene(n_sources=1, first_deg=0, xi_std=0, snapshots=9, snr_db=10)
+    places = np.add.outer(perfect.offsets, perfect.sensor_positions)
+    exact = np.degrees((2 * 9 * 10 * (2 * np.pi) ** 2 * places.size * places.var()) ** -0.5)
+    assert budget(perfect).std_deg == pytest.approx(exact) and budget(perfect).halved["noise"][0] == pytest.approx(
+        exact / 2
+    )
+    turned = budget(replace(perfect, snr_db=60, heading_std_deg=1, phase_std_deg=180))
+    assert turned.std_deg == pytest.approx(10**-0.5, rel=1e-3) and turned.limit() == "phase_std_deg"
+    assert turned.halved["heading_std_deg"][0] == pytest.approx(turned.std_deg / 2, rel=1e-3)
+
+
+def test_a_plan_does_not_depend_on_the_unit_of_length():
+    drones, model = planned(), planned(carrier="24 GHz", distance="300 m", apart="2 m", position_error="2 mm")
+    assert model.typical_deg(5) == pytest.approx(drones.typical_deg(50))
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_presets_trials_bear_out_its_advice(name):
+    study, table = MissionStudy.of(mission := planned(**PRESETS[name])), Table()
+    place = advice_for(mission).place
+    list(study.advance(table, lambda number: number == place, Piece.tally))
+    assert np.abs(np.log(study.tried(table).medians[place] / mission.curve_deg[place])).max() < np.log(1.5)
+
+
+def test_the_advice_heeds_trials_that_go_astray():
+    mission = planned()
+    first, count = advice_for(mission).place, len(mission.spreads_m)
+    failing = np.arange(count) <= first
+    tried = Tried(np.full(count, 40), mission.curve_deg * np.where(failing, 30, 1)[:, None], 0.6 * failing)
+    advice = advice_for(mission, tried)
+    assert advice.place > first and "do not bear that out" in advice_text(mission, advice)[2]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({"antennas": 2}, "more antennas"), ({"bearing": 120}, "front from back"), ({"distance": 1}, "too near")],
+)
+def test_an_impossible_plan_says_why(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        advice_for(planned(**changes))
+
+
+def test_units_are_read_and_written():
+    assert [
+        quantity(text, "It", unit) for text, unit in (("2 cm", "m"), ("2.4ghz", "Hz"), ("1e-3", "s"), ("5 ms", "s"))
+    ] == [0.02, 2.4e9, 1e-3, 5e-3]
+    assert [quantity_text(*one) for one in ((0.02, "m"), (999.9, "m"), (2.4e9, "Hz"))] == ["2 cm", "1 km", "2.4 GHz"]
+    with pytest.raises(InputError, match="must be in m, not in 'kg'"):
+        quantity("2 kg", "It", "m")
+
+
+def test_a_running_map_draws_only_what_was_computed_and_spends_its_trials_at_the_boundary():
+    study, table = ResolutionStudy.of(Scene(), ("bss-nls", "music"), 40), Table()
+
+    def pretended(piece):
+        hits = piece.scene.sep_deg * piece.scene.D > 30
+        return np.array([1, 0, 0, hits, 0, 0]) * float(piece.stop - piece.start)
+
+    for step, _ in enumerate(study.advance(table, lambda _: True, pretended)):
+        if step % 60 == 0:
+            cells = map_figure(Scene(), study, table)["data"][0]
+            assert np.array_equal(np.isfinite(cells["z"]), cells["customdata"][..., 3] > 0)
+            assert np.isfinite(cells["z"]).all() or not any(cell.method for cell in table.cells)
+    assert table.count(Cell(0, 0, 0)) == 20 and (study.chances(table)[1] == 40).sum(axis=1).min() >= 2

@@ -112,9 +112,8 @@ class SweepStudy(Study):
 
     def _cells(self, method: int, mine: Mine) -> list[Cell]:
         """Every third point first, from the last, so that a curve takes its shape early."""
-        points = sorted(
-            range(len(self.plans[0].values))[::-1], key=lambda point: (len(self.plans[0].values) - 1 - point) % 3
-        )
+        last = len(self.plans[0].values) - 1
+        points = sorted(range(last, -1, -1), key=lambda point: (last - point) % 3)
         return [Cell(0, method, point) for point in points if mine(method + point)]
 
 

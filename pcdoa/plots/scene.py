@@ -38,7 +38,7 @@ MARGIN = 0.06  # of the axis' reach, on either side; assets/style.css lays the d
 _REACHES = (25, 500, 2000, 8000)  # few, so that the axis holds still while the aperture grows
 _COLOURS = (RED, GREEN, PINK, GREY)
 _BOTTOM, _DIALS, _ASSUMED, _INSET, _TOP = -0.63, -0.43, -0.12, (1.12, 1.52), 1.54  # the sky is from 0 to 1
-_ASPECT = 2.9  # the axis' reach over the sky's height, as they usually are on a screen
+_ASPECT = 2.5  # the axis' reach over the sky's height, as they usually are on a screen
 _NEAR_DEG, _DRAWN_DEG, _STEEPEST_DEG = 0.08, 4.0, 80  # a gap of d degrees is drawn as 4°·asinh(d / 0.08°)
 _BEND, _ACROSS_STRETCH = 0.12, 0.05  # of the sky, times asinh of the bend in wavelengths; and for each wavelength
 _CRESTS = "2px,22px"  # assets/plots.css makes a line with these dashes travel
@@ -79,7 +79,7 @@ def scene_figure(data: Simulation, metres: float | None = None) -> Figure:
         _Words(_key(scene), span[0], _TOP, "top right"),
         _Words(f"One subarray, enlarged: <br>{scene.M} sensors over {size} ", left, sum(_INSET) / 2, "middle left"),
         _Words(f" Still to travel: <br> {paths} ", place, 0.12, "top right" if place < reach / 2 else "top left"),
-        _Words(_stretches(scene), span[0], _ASSUMED - 0.07, "bottom right"),
+        _Words(_stretches(scene), span[0], 1.1, "bottom right"),
         _Words("Phase left after steering at source 1", span[0], _DIALS - 0.1, "bottom right"),
     ]
     texts, places, heights, sides = map(list, zip(*words, strict=True))
@@ -143,8 +143,8 @@ def _drawn_deg(scene: Scene) -> Array:
 
 def _stretches(scene: Scene) -> str:
     drawn = np.diff(_drawn_deg(scene)[:2]).sum()
-    parts = [f"{scene.sep_deg:g}° between emitters is drawn as {drawn:.0f}°"] * bool(drawn > 1.05 * scene.sep_deg)
-    return "; ".join(parts + ["the bend is stretched"] * bool(np.isfinite(scene.ranges).any())) or " "
+    parts = [f"{scene.sep_deg:g}° between emitters<br>is drawn as {drawn:.0f}°"] * bool(drawn > 1.05 * scene.sep_deg)
+    return ";<br>".join(parts + ["the bend is stretched"] * bool(np.isfinite(scene.ranges).any())) or " "
 
 
 def _fronts(scene: Scene, x: Array) -> Array:
@@ -170,7 +170,7 @@ def _wavefronts(data: Simulation, span: tuple[float, float], sensors: Array) -> 
     for l, front in enumerate(_fronts(scene, x)):
         colour, ends = _COLOURS[l % 4], np.array([0.93, 0.08]) * heights[l]
         enlarged = sensors[[0, -1]], _INSET[0] + 0.16 + 0.012 * l + 0.17 * within[l] / data.eta[-1]
-        traces.append(line("Crests", middle + runs[l] * ends, ends, tint(colour, 0.4), _CRESTS, 46, **GUIDE))
+        traces.append(line("Crests", middle + runs[l] * ends, ends, tint(colour, 0.4), _CRESTS, 90, **GUIDE))
         front = np.where((front > -0.03) & (front < 1), front, np.nan)
         traces.append(line(f"Source {l + 1}", *_joined([(x, front), enlarged]), colour, width=2.5, **GUIDE))
     emitters = dots("Emitters", middle + runs * heights, heights, GREY, "star", 15, **GUIDE)

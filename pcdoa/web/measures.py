@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pcdoa.theory.orthogonality import coherence
 from pcdoa.web.state import Values, scene_of
 from pcdoa.web.studies import Progress
 
-OF_A_TRIAL: dict[str, Callable[..., float]] = {
+OF_A_TRIAL: dict[str, Callable[..., Any]] = {
     "whole_deg": lambda data: data.scene.resolutions_deg[0],
     "beam_deg": lambda data: data.scene.resolutions_deg[1],
     "path_difference": lambda data: data.scene.D * np.ptp(to_u(data.theta_deg)),

@@ -99,8 +99,12 @@ def layout(**query: Any) -> Component:
 
 
 @callback(Output("spectrum", "figure"), Output("estimation-verdict", "children"), Input("live", "data"))
-def show(live: Values) -> list[Any]:
-    return trial(live)[:2]
+@view
+def show(values: Values) -> tuple[Any, ...]:
+    results, truth, hits, errors = trial(values)
+    span, note = steady_span(truth), grid_note(list(results), GRIDS[values["grid"]])
+    spectrum = power_figure(spectrum_lines(results, span) + estimate_marks(results), truth, span, note=note)
+    return spectrum, verdict(values, hits, errors)
 
 
 @callback(
@@ -110,35 +114,32 @@ def show(live: Values) -> list[Any]:
     Output("estimation-snippet", "children"),
     Input("rest", "data"),
 )
-def show_more(rest: Values) -> list[Any]:
-    return trial(rest)[2:]
-
-
 @view
-def trial(values: Values) -> tuple[Any, ...]:
-    scene, methods, grids = scene_of(values), chosen(values), GRIDS[values["grid"]]
-    data = simulate(scene)
-    results, truth = compare(data, methods, grids, BUDGET), data.theta_deg
+def show_more(values: Values) -> tuple[Any, ...]:
+    (results, truth, hits, errors), grids, plans = trial(values), GRIDS[values["grid"]], []
+    columns = {
+        "Error": {name: f"{error:.2g}°" for name, error in errors.items()},
+        "Resolved": {name: "Yes" if name in hits else "No" for name in errors},
+    }
+    with suppress(InputError):
+        plans = list(study(values).plans)
+    return (
+        estimates_figure(results, truth, steady_span(truth)),
+        power_figure(spectrum_lines(results, FIELD), truth, FIELD, note=grid_note(list(results), grids)),
+        results_table(results, columns),
+        snippets.estimation(scene_of(values), list(errors), grids, plans),
+    )
+
+
+def trial(values: Values) -> tuple[dict[str, Estimate | str], Array, list[str], dict[str, float]]:
+    """Each method's result, the truth, the methods that resolve it, and the errors of all that ran."""
+    data, methods = simulate(scene_of(values)), chosen(values)
+    results, truth = compare(data, methods, GRIDS[values["grid"]], BUDGET), data.theta_deg
     found = {name: one.theta_deg for name, one in results.items() if isinstance(one, Estimate)}
     if not found:
         raise InputError(f"{label_of(methods[0])}: {results[methods[0]]}")
     hits = [name for name, theta in found.items() if resolved(theta, truth, data.scene.geometry)]
-    errors = {name: float(np.linalg.norm(errors_deg(theta, truth))) for name, theta in found.items()}
-    columns = {
-        "Error": {name: f"{error:.2g}°" for name, error in errors.items()},
-        "Resolved": {name: "Yes" if name in hits else "No" for name in found},
-    }
-    span, note, plans = steady_span(truth), grid_note(methods, grids), []
-    with suppress(InputError):
-        plans = list(study(values).plans)
-    return (
-        power_figure(spectrum_lines(results, span) + estimate_marks(results), truth, span, note=note),
-        verdict(values, hits, errors),
-        estimates_figure(results, truth, span),
-        power_figure(spectrum_lines(results, FIELD), truth, FIELD, note=note),
-        results_table(results, columns),
-        snippets.estimation(scene, list(found), grids, plans),
-    )
+    return results, truth, hits, {name: float(np.linalg.norm(errors_deg(one, truth))) for name, one in found.items()}
 
 
 def chosen(values: Values) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ Spreads = Mapping[str, Any]
 _NATURAL = {"λ": 1.0, "°": math.pi / 180, "dB": math.log(10) / 20}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ErrorKind:
     """A zero-mean Gaussian error, independent from one subarray (or sensor, or source) to the next.
 

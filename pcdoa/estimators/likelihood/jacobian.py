@@ -51,8 +51,10 @@ class Linearised(NamedTuple):
 
     def only(self, nuisance: Array, shared: Array) -> "Linearised":
         """For the unknowns that two masks keep."""
-        shared = np.r_[shared, True]
-        return Linearised(self.rows[:, :, nuisance][..., np.r_[nuisance, shared]], self.shared[:, shared][..., shared])
+        shared = np.append(shared, True)
+        return Linearised(
+            self.rows[:, :, nuisance][..., np.append(nuisance, shared)], self.shared[:, shared][..., shared]
+        )
 
 
 def linearise(model: Model, at: Candidates, unknowns: Unknowns, signal: Array | None) -> Linearised:

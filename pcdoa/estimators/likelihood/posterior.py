@@ -62,7 +62,7 @@ class Posterior:
         shared = linear.shared * weight[:, None, None]
         information = _diagonal(shared)[:, :-1]
         self.shared_precision = np.full(information.shape, _AMPLITUDE)
-        self.shared_precision[:, :L] = 2 * np.pi / np.ptp(model.field) ** 2
+        self.shared_precision[:, :L] = 2 * np.pi / (model.field[1] - model.field[0]) ** 2
         if unknowns.curved:
             curvature = _precision(at.curvature_variance[:, None], information[:, L : 2 * L])
             self.shared_precision[:, L : 2 * L] = curvature
@@ -115,6 +115,8 @@ class Posterior:
     def sky(self) -> Array:
         """The covariance of u, and then of any tilts."""
         L = self._at.u.shape[1]
+        if not self._unknowns.raised:
+            return self.covariance[:, :L, :L]
         places = np.r_[:L, self._unknowns.tilts(L)]
         return self.covariance[:, places[:, None], places]
 

@@ -1,10 +1,12 @@
 """A bounded classroom on 127.0.0.1: 30 users move a slider once a second while ten of them run sweeps.
 
-It runs three times: undisturbed, with a worker killed midway, and with Redis stopped midway.
+It runs three times: undisturbed, with a worker killed midway, and with Redis stopped midway. Given numbers of users, it
+runs once for each.
 """
 
 import itertools
 import random
+import sys
 import tempfile
 import threading
 import time
@@ -57,13 +59,13 @@ def megabytes(server):
     return sum(one.memory_info().rss for one in psutil.Process(server.pid).children()) / 1e6
 
 
-def lesson(name, server, disturb):
+def lesson(name, server, disturb, users=USERS):
     room, rng = Classroom(server.url), random.Random(-1)
     idle = [(time.sleep(0.1), room.slide(step % 3, rng))[1] for step in range(120)][20:]
     end, memory = time.monotonic() + SECONDS, []
     threading.Timer(SECONDS / 2, disturb).start()
-    with ThreadPoolExecutor(USERS + SWEEPERS) as pool:
-        students = [pool.submit(room.student, user, end) for user in range(USERS)]
+    with ThreadPoolExecutor(users + SWEEPERS) as pool:
+        students = [pool.submit(room.student, user, end) for user in range(users)]
         sweepers = [pool.submit(room.sweeper, user, end) for user in range(SWEEPERS)]
         for _ in range(4):
             time.sleep(SECONDS / 4)
@@ -82,6 +84,11 @@ def lesson(name, server, disturb):
 
 
 def main():
+    for users in map(int, sys.argv[1:]):
+        with tempfile.TemporaryDirectory() as cache, dashboard(cache) as server:
+            lesson(f"{users} users", server, lambda: None, users)
+    if sys.argv[1:]:
+        return
     with tempfile.TemporaryDirectory() as cache:
         with dashboard(f"{cache}/a") as server:
             lesson("undisturbed", server, lambda: None)

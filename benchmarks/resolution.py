@@ -1,42 +1,28 @@
-"""A cold /resolution in Chromium, against the same page of the first release, which git must have."""
+"""A cold /resolution in Chromium, against the same page of the last release, which git must have. [QUERY]"""
 
-import io
-import subprocess
-import tarfile
+import sys
 import tempfile
 import time
 
 from benchmarks.harness import ROOT, chromium, dashboard
-
-RELEASE = "e0a0399"
-# The fewest points on any method's curve, and the map's cells.
-STATE = """() => {
-  const data = (id) => document.querySelector(`#${id}.js-plotly-plot, #${id} .js-plotly-plot`)?._fullData ?? [];
-  const curves = data("limits").filter((trace) => trace.mode === "lines+markers");
-  const points = curves.map((trace) => Array.from(trace.y).filter((y) => y > 0).length);
-  return [curves.length ? Math.min(...points) : 0, data("map")[0]?.z?.flat().length];
-}"""
+from benchmarks.releases import RELEASES, checked_out
 
 
-def timed(browser, name, folder):
+def timed(browser, folder, query):
     with tempfile.TemporaryDirectory() as cache, dashboard(cache, cwd=folder) as server:
         page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.goto(server.url)
         page.wait_for_selector(".trace", state="attached")  # the scripts are loaded, and the workers awake
-        start, rough = time.monotonic(), None
-        page.goto(f"{server.url}/resolution")
+        start = time.monotonic()
+        page.goto(f"{server.url}/resolution?{query}")
         while not page.locator("#progress-text").inner_text().startswith("Done"):
-            if rough is None and page.evaluate(STATE)[0] >= 3:
-                rough = time.monotonic() - start
             page.wait_for_timeout(200)
-        seconds, cells = time.monotonic() - start, page.evaluate(STATE)[1]
         page.close()
-    print(f"{name}: {cells} cells in {seconds:.1f} s; three points of every curve after {rough / seconds:.0%} of that")
-    return seconds
+        return time.monotonic() - start
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as old, chromium() as browser:
-        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))) as tree:
-            tree.extractall(old, filter="data")
-        print(f"{timed(browser, RELEASE, old) / timed(browser, 'now', ROOT):.1f} times as fast")
+    with checked_out(RELEASES[-1]) as old, chromium() as browser:
+        for query in sys.argv[1:] or ("map=aided&rivals=", ""):
+            now, before = (timed(browser, folder, query) for folder in (ROOT, old))
+            print(f"/resolution?{query}: {now:.0f} s, or {now / before:.2f} of the release's time", flush=True)

@@ -6,6 +6,7 @@ import tempfile
 import numpy as np
 
 from benchmarks.harness import chromium, dashboard, free_port, running
+from benchmarks.releases import RELEASES, checked_out
 
 STEPS = 8
 WATCH = """(ids) => {
@@ -67,9 +68,16 @@ def main():
         chromium() as browser,
         running([*command, "benchmarks.slider:bare_app()"], port) as bare,
         dashboard(cache) as ours,
+        checked_out(RELEASES[-1]) as tree,
+        dashboard(f"{cache}/release", cwd=tree) as release,
     ):
         base = np.median(step_times(browser, bare.url, ["plot"], ["body"] * 5))
         print(f"bare Dash callback: {base:.0f} ms")
+        sliders = [f"#control-{key}" for key in ("signal", "apart", "distance", "platforms", "position_error")]
+        print(f"/plan: {np.median(step_times(browser, ours.url + '/plan', ['spreads'], sliders)) / base:.2f} times")
+        sliders = [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
+        before = np.median(step_times(browser, release.url + "/estimation", ["spectrum"], sliders))
+        print(f"/estimation at {RELEASES[-1]}: {before:.0f} ms, {before / base:.2f} times")
         for path, plots in PAGES.items():
             times = step_times(
                 browser, ours.url + path, plots, [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]

@@ -70,7 +70,7 @@ class Mission:
         """Round ones, from platforms that all but touch to a good part of the way to the emitters."""
         places = np.array(self.places)
         nearest = np.sort(np.linalg.norm(places[:, None] - places, axis=-1), axis=1)[:, 1].min()
-        least = max(self.antennas / 2 * self.wavelength_m / max(nearest, 0.01), 4 * self.place_error_m)
+        least = max((np.ptp(self.sensors) + 0.5) * self.wavelength_m / max(nearest, 0.01), 4 * self.place_error_m)
         most = min(_FARTHEST * self.distance_m, max(_WIDEST * self.wavelength_m, 10 * least))
         if most < 2 * least:
             raise InputError(

@@ -76,16 +76,18 @@ def explain(error: Exception) -> Any:
         logging.getLogger("pcdoa").error("A callback failed", exc_info=error)
         text = "The server could not compute this, through a fault of its own. Try other settings."
 
+    several = isinstance(ctx.outputs_list, list)
+    outputs = ctx.outputs_list if several else [ctx.outputs_list]
+
     def instead(output: Any) -> Any:
         if isinstance(output, dict) and output["property"] == "figure":
-            return message_figure("")
+            return message_figure(text if len(outputs) == 1 else "")
         if isinstance(output, dict) and output["property"] == "children":
             is_verdict = str(output["id"]).endswith("-verdict")
             return banner("bad failed", "This setting cannot be shown.", text) if is_verdict else ""
         return no_update
 
-    several = isinstance(ctx.outputs_list, list)
-    answers = [instead(output) for output in (ctx.outputs_list if several else [ctx.outputs_list])]
+    answers = list(map(instead, outputs))
     # Bad settings stop the verdict's own callback too, or the study, and either says so.
     if all(answer is no_update for answer in answers) or not (
         isinstance(error, InputError) or any(isinstance(one, Component) for one in answers)

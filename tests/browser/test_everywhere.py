@@ -18,7 +18,7 @@ from werkzeug.serving import make_server
 from benchmarks.harness import ROOT, dashboard
 from pcdoa.web.lessons import PLACES
 
-PAGES = ["Geometry", "Orthogonality", "Estimation", "Resolution", "Your data", "Home"]
+PAGES = ["Geometry", "Orthogonality", "Estimation", "Resolution", "Plan", "Your data", "Home"]
 QUICK = "?methods=bss-nls&rivals=&trials=20&cells=20"
 COLOUR_RULES = {"runOnly": ["color-contrast", "link-in-text-block"]}  # all that a theme can change
 
@@ -41,7 +41,7 @@ def test_axe_finds_nothing_serious_in_either_theme(tab):
             assert page.evaluate("document.documentElement.classList.contains('dark')") == dark
             assert faults(page, **COLOUR_RULES if dark else {}) == [], (path, dark)
             page.get_by_role("button", name="Dark").click()
-            page.evaluate("document.getAnimations().forEach((fade) => fade.finish())")
+            page.evaluate("document.getAnimations().forEach((one) => one instanceof CSSTransition && one.finish())")
 
 
 @pytest.mark.pages
@@ -56,7 +56,8 @@ def test_a_slider_and_its_plot_are_in_view_together_on_a_laptop_a_projector_and_
             tab.until(lambda most=width: page.evaluate("document.documentElement.scrollWidth") <= most, name)
             expect(page.locator("html")).to_have_css("font-size", "20px" if projector else "15px")
             if name not in ("Home", "Your data"):
-                expect(tab.slider("sep" if width > 400 else "K")).to_be_in_viewport()
+                wide, narrow = ("apart", "carrier") if name == "Plan" else ("sep", "K")
+                expect(tab.slider(wide if width > 400 else narrow)).to_be_in_viewport()
                 for place in range(2 if width > 400 else 1):
                     expect(page.locator(".dash-graph").nth(place)).to_be_in_viewport(ratio=0.6)
 

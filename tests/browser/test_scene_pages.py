@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from benchmarks.lessons import walked
 from pcdoa import Scene, estimate, load, simulate, sweep
 from pcdoa.theory.orthogonality import row_correlation
-from pcdoa.web.lessons import LESSONS
+from pcdoa.web.lessons import LESSONS, PLACES
 
 pytestmark = pytest.mark.pages
 
@@ -246,7 +247,7 @@ def test_a_lesson_by_keyboard(tab):
     page.get_by_role("link", name=LESSONS[0].title).press("Enter")
     step = LESSONS[0].steps[0]
     expect(tab.box("D")).to_have_value("50")
-    expect(page.get_by_text(step.outcome)).to_be_hidden()
+    expect(page.locator("#lesson .outcome")).to_be_hidden()
     page.get_by_role("button", name=step.options[step.answer]).press("Enter")
     expect(tab.slider("D")).to_be_focused()
     page.get_by_role("button", name="Move it for me").press("Enter")
@@ -261,3 +262,9 @@ def test_a_lesson_by_keyboard(tab):
     expect(page.locator("#beam-field .legend")).to_contain_text("Pinned: M = 10")
     page.get_by_role("link", name="Back").press("Enter")
     expect(page.get_by_role("button", name=step.options[0])).to_be_visible()
+
+
+@pytest.mark.parametrize("place", PLACES, ids=lambda place: f"{place.lesson.name}-{place.index + 1}")
+def test_no_outcome_runs_ahead_of_its_plot(tab, place):
+    _, outcome, early = walked(tab.page, tab.url, place)
+    assert outcome and not early and not re.search(r"[{}]|nan", outcome)

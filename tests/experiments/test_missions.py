@@ -7,7 +7,6 @@ import pytest
 
 from pcdoa import InputError, Scene, budget
 from pcdoa.experiments.missions import MissionStudy, Tried, advice_for
-from pcdoa.experiments.plan import Piece
 from pcdoa.experiments.resolution import ResolutionStudy
 from pcdoa.experiments.streaming import Cell, Table
 from pcdoa.model.units import quantity, quantity_text
@@ -41,7 +40,7 @@ def test_a_plan_does_not_depend_on_the_unit_of_length():
 def test_a_presets_trials_bear_out_its_advice(name):
     study, table = MissionStudy.of(mission := planned(**PRESETS[name])), Table()
     place = advice_for(mission).place
-    list(study.advance(table, lambda number: number == place, Piece.tally))
+    list(study.advance(table, lambda number: number == place, lambda piece: piece.tally()))
     assert np.abs(np.log(study.tried(table).medians[place] / mission.curve_deg[place])).max() < np.log(1.5)
 
 

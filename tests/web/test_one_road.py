@@ -11,6 +11,7 @@ from benchmarks.recordings import npz
 from pcdoa import InputError, analyse, estimate, load
 from pcdoa.estimators.verdict import verdict
 from pcdoa.io.choices import flag
+from pcdoa.io.remedies import remedies_in
 
 
 def stepped(seed):
@@ -35,7 +36,13 @@ def test_the_same_answer_by_every_road(user, upload, tmp_path, seed):
     try:
         data = load(paths, **settings)
     except InputError as error:
-        assert printed == f"pcdoa: {error}".replace("−", "-") and getattr(error, "text", str(error)) in shown
+        assert (
+            printed == f"pcdoa: {error}".replace("−", "-")
+            and remedies_in(getattr(error, "text", str(error)))[0] in shown
+        )
+        return
+    if "Where do the sensors stand" in shown:  # the page asks what the others assume, with a warning
+        assert "half a wavelength was assumed" in " ".join(printed["warnings"])
         return
     called = analyse(paths, **settings)
     assert printed["theta_deg"] == called.theta_deg.tolist() and printed["warnings"] == list(called.warnings)
@@ -45,7 +52,7 @@ def test_the_same_answer_by_every_road(user, upload, tmp_path, seed):
     assert printed["std_deg"] == pytest.approx(found.std_deg, rel=1e-6)
     assert page["side-by-side"]["data"][0]["x"] == pytest.approx(found.theta_deg, abs=1e-6)
     assert printed["warnings"] == [*data.warnings, *found.warnings]
-    assert all(warning[:40] in shown for warning in printed["warnings"])
+    assert all(remedies_in(warning)[0][:40] in shown for warning in printed["warnings"])
     assert data.warnings or printed["verdict"] == verdict(found).text
     if seed < 5:
         assert found.theta_deg == pytest.approx(theta_deg, abs=0.6) and found.warnings

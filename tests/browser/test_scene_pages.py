@@ -72,9 +72,9 @@ def test_a_failed_request_is_repeated(tab):
 def test_impossible_settings_get_a_sentence_in_place(tab):
     for query, where, says in [
         ("K=<img src=x>&snr=inf&sep=0&self=1&%00", "#notice", "K must be a number"),
-        ("L=3&M=3", "#card-spectrum", "Three sources need"),
+        ("L=3&M=3", "#verdict", "Three sources need"),
         ("L=3&K=2&methods=bss-nls", "#verdict", "needs at least 3 subarrays"),
-        ("theta=80&sep=20", "#card-curve", "between −90° and 90°"),
+        ("theta=80&sep=20", "#verdict", "between −90° and 90°"),
         ("methods=", "#verdict", "No method is chosen"),
     ]:
         page = (tab.open if tab.page.url == "about:blank" else tab.visit)(f"/estimation?{query}")
@@ -149,6 +149,7 @@ def test_a_pin_keeps_the_curves_and_a_zoom_outlasts_a_slider(tab):
     page = tab.open(f"/estimation?{QUICK}")
     tab.studied()
     tab.until(lambda: tab.figure("curve", "data?.[1]?.y.every(Boolean)"), "the curve")
+    tab.until(lambda: tab.plotted("spectrum"), "the spectrum")
     before = {plot: json.loads(tab.plotted(plot))[place] for plot, place in (("spectrum", 0), ("curve", 1))}
     area = page.locator("#spectrum .nsewdrag").bounding_box()
     page.mouse.move(area["x"] + 100, area["y"] + 30)

@@ -32,6 +32,12 @@ def test_alignment_gives_back_the_answer_in_step(kind):
     assert list(after.flags) == ["aligned"] and before.clocks is None
 
 
+@pytest.mark.parametrize(("kind", "snr_db"), [("unequal", 0), ("equal", 20), ("unequal", 30)])
+def test_the_errors_of_followed_phases_are_not_counted_as_sources(kind, snr_db):
+    found = estimate(out_of_step(5, snr_db, kind)[1], ETA, None)
+    assert len(found.theta_deg) == 2 and (np.abs(found.theta_deg - [20, 20.3]) < 3 * found.std_deg).all()
+
+
 def test_delays_and_offsets_are_reported_in_seconds_and_hertz():
     rng, delays, hertz = np.random.default_rng(0), np.array([0, 12.5, -40, 7]), np.array([0, 31.0, -5, 80])
     signal = np.convolve(noise(rng, 3000), np.hanning(7), "same")

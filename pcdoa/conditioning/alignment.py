@@ -98,10 +98,14 @@ def _accepted(before: Array, after: Array, plain: bool) -> Wander | None:
         rank = noise_and_rank(np.linalg.eigvalsh(rows.T @ rows.conj())[::-1][R:] / T, np.array(K * r - R), T)[1]
         left = (wander.left - dof) / max(excess, 1)
         if left < 1 - _EXPLAINED or plain:
-            if wander.left - dof < scatter or (rank == 0 and K * r - R > 2 and left < _FAR_LESS):
+            if wander.left - dof < scatter:
                 return wander
-            if (left < _FAR_LESS or plain) and (fallback is None or wander.left < fallback.left / 2):
+            if fallback is not None and wander.left > fallback.left / 2:
+                break  # a further source only soaks up the phases' errors
+            if left < _FAR_LESS or plain:
                 fallback = wander
+                if rank == 0 and K * r - R > 2 and left < _FAR_LESS:
+                    break
     return fallback
 
 

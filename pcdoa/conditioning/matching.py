@@ -141,7 +141,8 @@ def peak_of(products: Array, reach: float = 0.5) -> tuple[float, float]:
     for _ in range(3):  # Newton's method
         value, slope, bend = (phasor(-place * turns) * [turns**0, -1j * turns, -(turns**2)]) @ columns
         curvature = (np.abs(slope) ** 2 + (value.conj() * bend).real).sum()
-        place += np.clip(-(value.conj() * slope).real.sum() / min(curvature, -1e-300), -1 / size, 1 / size)
+        rise = (value.conj() * slope).real.sum()
+        place += rise / max(-curvature, abs(rise) * size, 1e-300)  # by a bin at most
     return float((np.abs(value) ** 2).sum()), float(place)
 
 

@@ -151,6 +151,7 @@ def _estimate(
 
     def posed(data: Measurement) -> Problem:
         known = {name: getattr(data, name) for name in ("elevation", "snapshots", "bins", "gains", "moving")}
+        known["aligned"] = "aligned" in data.findings
         return Problem(data.X, data.geometry.for_trials(len(data.X)), L, data.spreads, data.near, grid, **known)
 
     def fitted(data: Measurement) -> Fit:

@@ -24,7 +24,7 @@ class Problem:
     ``near`` and ``elevation`` are what the user stated of the array's errors and of the wavefronts. A method that
     counts gets an ``n_sources`` of 0 when it should. ``X`` may stand for more ``snapshots``, with their covariance.
     One trial of a time series may come with its band in ``bins`` too. ``gains`` and ``moving`` are as in a
-    ``Measurement``.
+    ``Measurement``, and ``aligned`` says that its subarrays were put in step.
     """
 
     X: Array
@@ -38,6 +38,7 @@ class Problem:
     bins: Bins | None = None
     gains: Array | None = None
     moving: bool = False
+    aligned: bool = False
 
     # Estimators that were written to the released manuals read these five.
     @property

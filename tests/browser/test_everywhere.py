@@ -158,5 +158,5 @@ def test_an_installation_from_a_wheel_or_from_git_shows_every_page(new_tab, tmp_
         tab = new_tab(installed.url)
         tab.open("/" + QUICK)
         for name in PAGES:
-            expect(tab.follow(name).locator(".dash-graph .main-svg").first).to_be_visible()
+            expect(tab.follow(name).locator(".dash-graph .main-svg:visible").first).to_be_visible()
         tab.page.goto("about:blank")

@@ -114,7 +114,7 @@ def test_a_source_near_the_end_names_its_alias(method):
 def test_the_verdict_says_what_the_bars_allow_for():
     data = simulate(Scene(**DRONES))
     judged = verdict(estimate(data.X, data.eta, 2, xi=data.xi, xi_std=1, phase_std_deg=180, across_std=1))
-    assert judged.level == "good" and "gain, heading" in judged.scope and "No data can show" in judged.scope
+    assert judged.level == "good" and "gain, heading" in judged.scope and "No data can show" in judged.text
     data = simulate(Scene(sep_deg=20))
     assert "noise alone" in verdict(estimate(data.X, data.eta, 2, **NO_ERRORS)).scope
     assert verdict(estimate(data.X, data.eta, 2, "music")).level == "fair"

@@ -11,6 +11,7 @@ from pcdoa.model.directions import phasor
 from pcdoa.model.errors import FADING, GAIN, SENSOR
 from pcdoa.model.manifold import without_sensor_errors
 
+_JITTER = 0.003  # of the strongest source's power: what the errors of followed phases can make
 _FAINT = 0.03  # of the other sources' power: what sensors that are off by 7° scatter
 _COPY = 0.1  # the same, for an error that repeats in every subarray
 _DROWNED = 3  # times what the fit leaves, under which a source is no more than that
@@ -60,16 +61,17 @@ def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
 
     Such a source is faint, and changes over time as its parent does. Either the fit leaves about as much again, or
     the error is the same in each subarray, and the source has its parent's phases. ``strictly`` also holds the
-    subarrays' learned errors against it.
+    subarrays' learned errors against it. Alignment makes such sources too, which have no signal of their own.
     """
-    N, K = len(top.u), model.Y.shape[1]
+    (_, K, R, _), L = model.Y.shape, top.u.shape[1]
+    jittered = (top.power.min(axis=1) < _JITTER * top.power.max(axis=1)) & model.problem.aligned & (L > R)
     if model.stated[SENSOR] == 0:
-        return np.zeros(N, bool)
+        return jittered
     power, left = top.power, model.power_left(top) + strictly * (top.variance_of(GAIN) + top.variance_of(FADING))
     share = power[:, :, None] / power[:, None]  # of a spurious source, against a parent
     copied = (coherences(model, top) > _SAME_PHASES) & (K >= FEW_SUBARRAYS) & (share < _COPY) & ~close(model, top)
     drowned = (share < _FAINT) & (power < _DROWNED * left[:, None])[..., None]
-    return (in_step(top) & (drowned | copied)).any(axis=(1, 2))
+    return jittered | (in_step(top) & (drowned | copied)).any(axis=(1, 2))
 
 
 def tapered(model: Model, top: Candidates) -> Array:

@@ -7,7 +7,6 @@ a higher quantile that the error bars allow for.
 """
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +31,6 @@ _LOG_WIDTH, _FLOOR = (
     1.3,
     0.02,
 )  # of the slab: a log-normal's standard deviation, and the height that it never goes under
-_BENDS = np.r_[2, np.linspace(1, 0, 16)]  # exponents; the first stands for no bend at all
 _WIDEST = 2.5  # radians or nepers
 _PLAIN_SHARE = 0.25  # of its typical spread, from which an error is plainly there
 FEW_SUBARRAYS = 4  # with fewer, a curvature cannot pass for headings, nor can the levels show a pair's beat
@@ -51,7 +49,7 @@ class Hyperprior(NamedTuple):
         top = np.where(self.chances > 0, log_likelihood, -np.inf).max(axis=1, keepdims=True)
         chances = self.chances * np.exp(np.minimum(log_likelihood - top, 0))
         total = chances.sum(axis=1, keepdims=True)
-        return Hyperprior(self.variances + 0 * chances, chances / total), (np.log(total) + top)[:, 0]
+        return Hyperprior(np.broadcast_to(self.variances, chances.shape), chances / total), (np.log(total) + top)[:, 0]
 
     def quantile(self, level: float) -> Array:
         below, rows = self.chances.cumsum(axis=1), np.arange(len(self.chances))
@@ -126,7 +124,7 @@ def learn_spreads(
 
 def without_prior(mean: Array, covariance: Array, precision: Array, counts: Array) -> tuple[Array, Array]:
     """s and q (N, n) of independent combinations of groups of unknowns (N, groups, size), of which some count."""
-    counts = counts[:, None, np.arange(mean.shape[2]) % counts.shape[1]]
+    counts = np.tile(counts, mean.shape[2] // counts.shape[1])[:, None]
     if mean.shape[2] == 1:
         s, q = (1 / covariance[..., 0] - precision) * counts, mean / covariance[..., 0] * counts
     else:
@@ -146,24 +144,21 @@ def _log_evidence(s: Array, q: Array, variances: Array) -> Array:
 
 
 def _hyperprior(model: Model, at: Candidates, kind: ErrorKind) -> Hyperprior:
+    present: Array | float
     if kind is CURVATURE:  # from one that bends a phase just visibly to one of a source within the array
-        aperture, present = np.maximum(model.aperture[at.trial, None], 1), 1.0 if model.problem.near else _PRESENT[kind]
-        variances = ((2 / aperture) / (40 * aperture) ** _BENDS) ** 2 * (_BENDS <= 1)
-        return Hyperprior(variances, np.where(_BENDS <= 1, present / (len(_BENDS) - 1), 1 - present)[None])
-    stated = 0.0 if kind is WAVEFRONT else model.stated.get(kind)
-    variances, slab = _slab(kind, stated or 0.0)
-    chance = np.full((1, 1), _PRESENT[kind] if stated is None else MISSTATED)
-    if kind in _PRESENT_WITH_OTHERS:
-        chance = np.where(_plainly_imperfect(at)[:, None], _PRESENT_WITH_OTHERS[kind], chance)
-    return Hyperprior(variances, np.concatenate([1 - chance, chance * slab], axis=1))
-
-
-@lru_cache(maxsize=256)
-def _slab(kind: ErrorKind, least: float) -> tuple[Array, Array]:
-    """The variances (1, 1 + G) from the ``least`` on, and the chances (G,) of the others."""
-    spreads = kind.typical * kind.natural * np.exp(_LOG_SPREADS)
-    weights = _plausible(_LOG_SPREADS) * (spreads**2 > 2 * least) * (kind is ALONG or spreads < _WIDEST)
-    return np.r_[least, spreads**2][None], weights / (weights.sum() or 1)
+        aperture = np.maximum(model.aperture[at.trial, None], 1)
+        spreads, weights = (2 / aperture) / (40 * aperture) ** np.linspace(1, 0, 16), np.ones(16)
+        least, present = 0.0, 1.0 if model.problem.near else _PRESENT[kind]
+    else:
+        spreads = kind.typical * kind.natural * np.exp(_LOG_SPREADS)[None]
+        stated = 0.0 if kind is WAVEFRONT else model.stated.get(kind)
+        least, present = (0.0, _PRESENT[kind]) if stated is None else (stated, MISSTATED)
+        if kind in _PRESENT_WITH_OTHERS:
+            present = np.where(_plainly_imperfect(at), _PRESENT_WITH_OTHERS[kind], present)
+        weights = _plausible(_LOG_SPREADS) * (spreads[0] ** 2 > 2 * least) * (kind is ALONG or spreads[0] < _WIDEST)
+    present = np.reshape(present, (-1, 1))
+    chances = np.c_[1 - present, present * weights / (weights.sum() or 1)]
+    return Hyperprior(np.c_[np.full(len(spreads), least), spreads**2], chances)
 
 
 def _plainly_imperfect(at: Candidates) -> Array:

@@ -106,8 +106,8 @@ _DECLARED: tuple[Parameter, ...] = (
     Choice(key="layout", field="layout", label="Layout",
            options={"equidistant": "Even, step D/(K−1)", "equidistant-k": "Even, step D/K", "random": "Random"},
            help="Where the subarrays stand. The paper states the first spacing, and describes results for the second."),
-    Number(key="drift", field="drift", label="Drift", unit="cycles a snapshot", low=0, high=0.1, step=0.002,
-           help="How far each subarray's oscillator is off in frequency. It matters only over several snapshots."),
+    Number(key="drift", field="drift", label="Drift a snapshot", unit="cyc", low=0, high=0.1, step=0.002,
+           help="How far each subarray's oscillator is off, in cycles a snapshot. It needs several snapshots."),
     Choice(key="coherent", field="coherent", label="Sources over time", options={"0": "Independent", "1": "Coherent"},
            help="Coherent sources, such as a signal and its echo, change phase together from snapshot to snapshot."),
 )  # fmt: skip

@@ -35,6 +35,10 @@ class Step:
     checks: list[dict[str, Any]]
 
     @property
+    def studied(self) -> bool:
+        return self.plot in _STUDIED
+
+    @property
     def start(self) -> float:
         return float((DEFAULTS | self.values)[self.move])
 
@@ -152,9 +156,9 @@ def follow(clicks: list[int | None], rest: Values, tallies: Any, number: int, st
     said = f"Your prediction: {step.options[guess]}."
     if not step.reached(values):
         return ("moving", said, "", "") if stage != "moving" else (no_update,) * 4
-    progress = progress_of(step.page.strip("/"), tallies) if step.plot in _STUDIED else None
+    progress = progress_of(step.page.strip("/"), tallies) if step.studied else None
     try:
-        if step.plot in _STUDIED and (progress is None or progress.values != values):
+        if step.studied and (progress is None or progress.values != values):
             raise NotYetError
         outcome = quoted(step.outcome, values, progress)
     except NotYetError:

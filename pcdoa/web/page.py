@@ -130,8 +130,9 @@ class Visit:
         tag, code = html.Span("Simulated data", className="tag"), snippet_fold(self.name) if snippet else None
         if self.lesson:
             step = self.lesson.step
+            shown = [f"card-{step.plot}"] + ["study"] * step.studied  # a hidden study does not run
             for card in cards:
-                card.hidden = getattr(card, "id", None) not in (f"card-{step.plot}", "study")  # type: ignore[attr-defined]
+                card.hidden = getattr(card, "id", None) not in shown  # type: ignore[attr-defined]
             content: list[Any] = [
                 *self.stores(),
                 verdict,

@@ -40,7 +40,10 @@ def test_platforms_and_emitters_are_dragged(tab):
     page = tab.open("/plan")
     for plot, key, before in (("formation", "own", ""), ("overview", "bearing", "20")):
         handle = page.locator(f"#{plot} .shapelayer path").first
-        handle.scroll_into_view_if_needed()
+        page.locator(f"#card-{plot}").scroll_into_view_if_needed()  # the handles are replaced at each drawing
+        expect(handle).to_be_visible()
+        page.wait_for_timeout(1500)
+        expect(page.locator(f"#card-{plot} [data-dash-is-loading]")).to_have_count(0)
         page.wait_for_timeout(800)
         box = handle.bounding_box()
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2

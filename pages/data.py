@@ -148,7 +148,7 @@ def layout(**query: Any) -> Component:
     ]
     cards = [
         plot("track", "Bearings against time", "Bars are 95% intervals. Click to open a window.", "wide"),
-        plot("bearings", "Bearings", "Strong sources reach further. The shade is the 95% interval."),
+        plot("bearings", "Bearings", "Rings show strength, or elevation if marked. Shade: the 95% interval."),
         plot("whole-field", "Spectrum over direction"),
         card("Sources", "found"),
         plot("sensors", "The array"),

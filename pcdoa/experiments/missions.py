@@ -16,7 +16,7 @@ from pcdoa.model.checks import MAX_LENGTH, Array, InputError
 from pcdoa.model.errors import FREE_PHASE_DEG
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import simulate_many, trials_of
-from pcdoa.theory.budgets import bounds_of
+from pcdoa.theory.budgets import stretched_bounds
 
 TYPICAL = 0.6745  # the median of a Gaussian error's size, over its standard deviation
 SIMULATED_SNAPSHOTS = 32
@@ -113,12 +113,13 @@ class Mission:
 
     def typical_deg(self, spread_m: float) -> Array:
         """The median errors of a bearing and of the separation, if they are on their bounds."""
-        return TYPICAL * np.array(bounds_of(self.scene(spread_m)))
+        return TYPICAL * stretched_bounds(self.scene(spread_m), np.ones(1))[0]
 
     @cached_property
     def curve_deg(self) -> Array:
         """(spreads, 2): ``typical_deg`` at each of the ``spreads_m``."""
-        return np.array([self.typical_deg(spread) for spread in self.spreads_m])
+        widest = self.spreads_m[-1]
+        return TYPICAL * stretched_bounds(self.scene(widest), np.array(self.spreads_m) / widest)
 
     def enough(self, errors_deg: Array) -> int:
         """The first of some spreads, with these errors (spreads, 2), that does nearly as well as any."""

@@ -19,7 +19,7 @@ APERTURES = tuple(float(f"{450 * 2 ** (k / 2):.6g}") for k in range(-10, 7))
 SEPARATIONS_DEG = tuple(float(f"{0.2 * 2 ** (k / 2):.4g}") for k in range(-10, 13))
 CURVE_APERTURES = APERTURES[::2]
 THRESHOLD = 0.5
-_PLAIN = 0.375  # from that threshold: a share further off is plainly on one side
+_PLAIN = 2  # standard deviations from that threshold: a share further off is plainly on one side
 _START = 0.35  # of λ/D. Far above it a grating lobe could fail a cell and send the search the wrong way.
 _HITS = 3  # the place in a tally
 
@@ -73,21 +73,19 @@ class ResolutionStudy(Study):
 
         for stride in (4, 2, 1):
             yield from (cell for cell in self._map(stride, mine) if not table.count(cell))
-        for trials in (min(BLOCK, self.trials), self.trials):
-            while cells := [cell for cell in self._boundary(table, mine) if table.count(cell) < trials]:
-                for cell in cells:
-                    yield from filling(table, cell, trials)
+        # One piece at a time, so that where the trials go depends on the table alone, and not on any pause.
+        while cells := [cell for cell in self._boundary(table, mine) if table.count(cell) < self.trials]:
+            yield min(cells, key=table.count)
         rivals = range(1, len(self.methods))
         for methods, every, finely in ((range(1), 1, True), (rivals, 4, False), (rivals, 1, False), (rivals, 1, True)):
             yield from searching(methods, every, finely)
 
     def _boundary(self, table: Table, mine: Mine) -> list[Cell]:
-        """The map's cells whose trials disagree with each other, or with those of the next separation."""
-        share = self.chances(table)[0]
-        step = np.abs(np.diff(share, axis=1)) > THRESHOLD
-        doubtful = (
-            (np.abs(share - THRESHOLD) < _PLAIN) | np.pad(step, ((0, 0), (1, 0))) | np.pad(step, ((0, 0), (0, 1)))
-        )
+        """The map's cells that may lie on either side of the threshold, or beside one on its other side."""
+        share, trials = self.chances(table)
+        step = np.abs(np.diff(np.sign(share - THRESHOLD), axis=1)) > 0
+        doubtful = np.abs(share - THRESHOLD) * np.sqrt(trials / THRESHOLD / (1 - THRESHOLD)) < _PLAIN
+        doubtful |= np.pad(step, ((0, 0), (1, 0))) | np.pad(step, ((0, 0), (0, 1)))
         return [cell for cell in self._map(1, mine) if doubtful[cell.plan, cell.point]]
 
     def share(self, table: Table, mine: Mine) -> float:

@@ -22,7 +22,9 @@ def dot(a: Vector, b: Vector) -> Array:
 
 
 def stacked(vector: Vector) -> Array:
-    return np.stack(np.broadcast_arrays(*vector), axis=-1)
+    result = np.empty((*np.broadcast(*vector).shape, 3))
+    result[..., 0], result[..., 1], result[..., 2] = vector
+    return result
 
 
 def wrapped(angle: ArrayLike, half: float = np.pi) -> Array:

@@ -25,7 +25,7 @@ class InputError(ValueError):
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """Return ``value`` as a float in [low, high]."""
     try:
-        if isinstance(value, bool) or np.iscomplexobj(value) or np.ndim(value):
+        if type(value) not in (float, int) and (isinstance(value, bool) or np.iscomplexobj(value) or np.ndim(value)):
             raise TypeError
         result = float(value)
     except (TypeError, ValueError, OverflowError):

@@ -21,7 +21,8 @@ def resolution_deg(aperture: float, theta_deg: float = 0.0) -> float:
 
 def phasor(angle: Array) -> Array:
     """exp(j·angle), without the complex exponential's cost."""
-    result = np.empty(np.shape(angle), np.complex64 if np.result_type(angle) == np.float32 else complex)
+    angle = np.asarray(angle)
+    result = np.empty(angle.shape, np.complex64 if angle.dtype == np.float32 else complex)
     np.cos(angle, out=result.real)
     np.sin(angle, out=result.imag)
     return result

@@ -40,7 +40,7 @@ class Geometry:
         """Alike subarrays with sensors at ``eta`` along x, and origins at x = ``xi`` and y = ``across``."""
 
         def points(x: ArrayLike, y: ArrayLike | None = None) -> Array:
-            return np.stack(np.broadcast_arrays(x, 0.0 if y is None else y, 0.0), axis=-1)
+            return stacked((np.asarray(x), ZERO if y is None else np.asarray(y), ZERO))
 
         return cls(points(eta)[None], np.ones((1, np.size(eta)), bool), None if xi is None else points(xi, across))
 
@@ -217,7 +217,7 @@ class Geometry:
         centres = [one if one is ZERO or trials is None else one[trials] for one in self._centre_parts]
         for axis, move in enumerate(moves):
             centres[axis] = centres[axis] if move is ZERO else centres[axis] + move
-        mask = None if self.mask.all() else self.mask
+        mask = None if self.alike else self.mask
         return Manifold(self._sensor_parts, mask, centres, heading, chart or self.chart, u, tilt, curvature, local)
 
     @cached_property
@@ -244,9 +244,10 @@ class Geometry:
         return Geometry(np.zeros((1, 1, 3)), np.ones((1, 1), bool), self.places)
 
     def origin_phases(self, unit: Vector) -> Array:
-        """(1, L, 1): the log-gain that gives each plane wave of the ``centred`` array phase zero at position zero."""
-        x, y, z = self.middles.mean(axis=0) + (0 if self.places is None else self.places.mean(axis=0))
-        return (2j * np.pi * dot((x, y, z), unit))[None, :, None]
+        """(B or 1, L, 1): the log-gain that gives each plane wave of the ``centred`` array phase zero at the origin."""
+        middle = self.middles.mean(axis=0) + (0 if self.places is None else self.places.mean(axis=-2))
+        x, y, z = middle.reshape(-1, 1, 3).transpose(2, 0, 1)
+        return (2j * np.pi * dot((x, y, z), unit))[..., None]
 
     def trimmed(self) -> tuple["Geometry", Array, Array]:
         """Without the sensors, or else the subarrays, that have a channel out of use; and which of each remain."""
@@ -283,12 +284,12 @@ class Geometry:
         return phasor(2 * np.pi * points @ stacked(self.chart.unit(u, tilt)).mT)
 
 
-def layout_offsets(layout: str, K: int, D: float, rng: np.random.Generator) -> Array:
+def layout_offsets(layout: str, K: int, D: float, seed: int) -> Array:
     """Positions ξ of K subarrays over an aperture D, the first at zero.
 
     ``equidistant`` steps by D/(K−1) and ``equidistant-k`` by D/K. ``random`` keeps
     both ends and draws the others uniformly between them.
     """
     if layout == "random":
-        return D * np.sort(np.concatenate([[0, 1], rng.random(max(K - 2, 0))])[:K])
+        return D * np.sort(np.concatenate([[0, 1], np.random.default_rng(seed).random(max(K - 2, 0))])[:K])
     return np.arange(K) * D / (K if layout == "equidistant-k" else max(K - 1, 1))

@@ -38,10 +38,13 @@ class Manifold:
         curvature: Array,
         local: Array | None,
     ):
-        self._mask, self._local = mask, local[..., None, None] if local is not None and local.any() else None
+        self._mask, self._local = (
+            mask,
+            local[..., None, None] if local is not None and np.count_nonzero(local) else None,
+        )
         # What is zero throughout keeps no axes, which spares most of the exponentials.
         x, y, z, turn = (
-            one[:, None, :, None] if one is not ZERO and one.any() else ZERO for one in (*centres, heading)
+            one[:, None, :, None] if one is not ZERO and np.count_nonzero(one) else ZERO for one in (*centres, heading)
         )
         self._centres, self._within = (x, y, z), sensors
         if turn is not ZERO:
@@ -49,7 +52,7 @@ class Manifold:
             self._within = dot(sensors, (cos, -sin, ZERO)), dot(sensors, (sin, cos, ZERO)), sensors[2]
         self._chart, self._u, self._tilt = chart, u[..., None, None], None if tilt is None else tilt[..., None, None]
         self._unit = chart.unit(self._u, self._tilt)
-        self._curvature, self._near = curvature[..., None, None], curvature.any()
+        self._curvature, self._near = curvature[..., None, None], np.count_nonzero(curvature) > 0
 
     def values(self, log_gain: Array) -> Array:
         """The waves, each times exp(``log_gain``) (N, L, K)."""
@@ -90,7 +93,7 @@ class Manifold:
     def _localised(self, slope: Array) -> Array:
         if self._local is None:
             return slope
-        return slope - 1j * (self._local * slope.imag.mean(axis=-1, keepdims=True))
+        return slope - 1j * (self._local * slope.imag.sum(axis=-1, keepdims=True) / slope.shape[-1])
 
     @cached_property
     def _sensors(self) -> Vector:

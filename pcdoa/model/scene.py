@@ -193,7 +193,7 @@ class Scene:
         """The true subarray positions. A random layout depends on the seed alone, not on the trial."""
         if self.xi is not None:
             return np.array(self.xi)
-        return layout_offsets(self.layout, self.K, self.D, np.random.default_rng(self.seed))
+        return layout_offsets(self.layout, self.K, self.D, self.seed)
 
 
 def _nested(values: Array) -> tuple[Any, ...]:

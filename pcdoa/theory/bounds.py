@@ -1,13 +1,8 @@
-"""Deterministic-signal Cramér–Rao bounds, from the information (2/σ²)·Re(JᴴJ) and that of the errors' priors.
-
-The kinds differ only in what is unknown beside the directions. Each subarray's own unknowns are
-projected out of that subarray's rows of J, so the cost is linear in K.
-"""
+"""Deterministic-signal Cramér–Rao bounds. The kinds differ only in what is unknown beside the directions."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,16 +15,17 @@ from pcdoa.model.errors import (
     ACROSS,
     ALONG,
     CLOCK,
-    ERRORS,
     GAIN,
     HEADING,
     SENSOR,
+    ErrorKind,
+    Spreads,
     checked_spreads,
     natural_spread,
     place_spreads,
 )
 from pcdoa.model.geometry import Geometry
-from pcdoa.model.manifold import without_sensor_errors
+from pcdoa.theory.information import Columns, Information
 
 KINDS = {
     "calibrated": "all positions known",
@@ -38,8 +34,6 @@ KINDS = {
     "phase": "free phases",
     "noncoherent": "non-coherent",
 }
-
-_SINGULAR = 1e-11  # share of a column that must survive the projections for it to carry information
 
 
 def crb(
@@ -80,8 +74,7 @@ def crb(
     The sources are known to be level, unless ``elevation_deg`` gives their elevations, which are then unknown too.
     With ``elevations``, the bound is on those.
     """
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise InputError(f"The bound's kind must be one of {', '.join(KINDS)}, not {kind!r}.")
+    check_kind(kind)
     theta = checks.numbers(theta_deg, "theta_deg").ravel()
     amplitudes = np.atleast_2d(checks.numbers(s, "s", complex))
     if not (theta.size and np.size(xi) and len(eta if isinstance(eta, list | tuple) else np.ravel(eta))):
@@ -99,32 +92,79 @@ def crb(
     given |= {SENSOR: sensor_std_deg, ACROSS: across_std}
     K, L = len(np.asarray(geometry.centres)), len(theta)
     stated = checked_spreads(K, {error.name: value for error, value in given.items()}, geometry.surveyed)
-    spread = {error: natural_spread(error, stated[error.name] or 0) for error in ERRORS}
     ranges = np.broadcast_to(checks.for_each_source(range, "range", L, 1), L)
-    noise = np.array([10 ** (-checks.number(snr_db, "snr_db", -300) / 10)])
+    snr = checks.number(snr_db, "snr_db", -300)
     raised = checks.for_each_source(0 if elevation_deg is None else elevation_deg, "elevation_deg", L, -90, 90)
+    sources = Sources(theta, amplitudes, ranges, None if elevation_deg is None else np.broadcast_to(raised, L))
+    bounds = Bounds.of(sources, geometry, kind, [stated], [snr])
+    return (bounds.on_elevations() if elevations else bounds.on_gaps() if gaps else bounds.on_bearings())[0]
 
-    theta, tilt = np.radians(theta), np.radians(np.broadcast_to(raised, L))
-    unit = COMPASS.unit(theta, tilt)
-    waves = geometry.centred.manifold(theta[None], 1 / ranges[None], tilt[None], chart=COMPASS)
-    J = _Columns(waves.values(geometry.origin_phases(unit) + np.zeros(K)), amplitudes[None])
-    own = [(J.together(1), spread[GAIN]), (J.together(waves.by_heading()), spread[HEADING]), *J.freed(kind)]
-    if kind in ("hybrid", "position"):
-        along = spread[ALONG] if kind == "hybrid" else math.inf
-        for axis, std in enumerate(place_spreads(along, spread[ACROSS], geometry.surveyed)):
-            # Free positions must not carry the centre away, from which a near source's direction is measured.
-            own.append((J.together(1j * unit[axis][:, None, None] if std is math.inf else waves.by_place(axis)), std))
-        own.append((J.together(1j), spread[CLOCK]))
-    # At the very end of a line, a slope that should vanish is left over from rounding.
-    by_theta = J.each(
-        waves.by_direction() * np.radians(1) * ((np.abs(unit[1]) > 1e-15) | (not geometry.collinear))[:, None, None]
-    )
-    by_tilt = J.each(waves.by_tilt() * np.radians(1))[:, : 0 if elevation_deg is None else L]
-    if gaps:  # the first direction, then what moves when each gap opens
-        by_theta = by_theta[:, np.argsort(-theta)].cumsum(axis=1)[:, ::-1]
-    wanted, others = (by_tilt, by_theta) if elevations else (by_theta, by_tilt)
-    curvatures = J.each(waves.by_curvature())[:, np.isfinite(ranges)]
-    return J.least_std(wanted, [curvatures, others], own, noise, float(spread[SENSOR]))[0, int(gaps) :]
+
+def check_kind(kind: str) -> None:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"The bound's kind must be one of {', '.join(KINDS)}, not {kind!r}.")
+
+
+class Sources(NamedTuple):
+    """Their ``amplitudes`` are (T, L), and the rest (L,). Without elevations they are known to be level."""
+
+    theta_deg: Array
+    amplitudes: Array
+    ranges: Array
+    elevation_deg: Array | None
+
+
+class Bounds(NamedTuple):
+    """In degrees, with a row for each of some cases."""
+
+    information: Information
+
+    @classmethod
+    def of(
+        cls, sources: Sources, geometry: Geometry, kind: str, spreads: Sequence[Spreads], snr_db: ArrayLike
+    ) -> "Bounds":
+        """Each case has checked ``spreads`` and an SNR, and may have its own centres in the ``geometry``."""
+        B, K, L = len(spreads), np.shape(np.asarray(geometry.centres))[-2], len(sources.theta_deg)
+
+        def spread(error: ErrorKind) -> Array:
+            return np.array([np.full(K, natural_spread(error, one[error.name] or 0)) for one in spreads])
+
+        level = sources.elevation_deg is None
+        theta, tilt = (
+            np.radians(sources.theta_deg),
+            np.radians(np.zeros(L) if sources.elevation_deg is None else sources.elevation_deg),
+        )
+        unit = COMPASS.unit(theta, tilt)
+        waves = geometry.centred.manifold(theta[None], 1 / sources.ranges[None], tilt[None], chart=COMPASS)
+        J = Columns(waves.values(geometry.origin_phases(unit) + np.zeros((B, 1, K))), sources.amplitudes[None])
+        own = [(J.together(1), spread(GAIN)), (J.together(waves.by_heading()), spread(HEADING)), *J.freed(kind)]
+        if kind in ("hybrid", "position"):
+            along = spread(ALONG) if kind == "hybrid" else math.inf
+            for axis, std in enumerate(place_spreads(along, spread(ACROSS), geometry.surveyed)):
+                # Free positions must not carry the centre away, from which a near source's direction is measured.
+                slope = 1j * unit[axis][:, None, None] if std is math.inf else waves.by_place(axis)
+                own.append((J.together(slope), std))
+            own.append((J.together(1j), spread(CLOCK)))
+        # At the very end of a line, a slope that should vanish is left over from rounding.
+        seen = (np.abs(unit[1]) > 1e-15) | (not geometry.collinear)
+        by_theta = J.each(waves.by_direction() * np.radians(1) * seen[:, None, None])
+        shared = {
+            "curvatures": J.each(waves.by_curvature())[:, np.isfinite(sources.ranges)],
+            "elevations": J.each(waves.by_tilt() * np.radians(1))[:, : 0 if level else L],
+            "bearings": by_theta,
+            # The same unknowns again: the first direction, then what moves when each gap opens.
+            "gaps": by_theta[:, np.argsort(-theta)].cumsum(axis=1)[:, ::-1],
+        }
+        return cls(J.information(shared, own, 10 ** (-np.asarray(snr_db, float) / 10), spread(SENSOR)[:, 0]))
+
+    def on_bearings(self) -> Array:
+        return self.information.least_std("bearings", without="gaps")
+
+    def on_gaps(self) -> Array:
+        return self.information.least_std("gaps", without="bearings")[:, 1:]
+
+    def on_elevations(self) -> Array:
+        return self.information.least_std("elevations", without="gaps")
 
 
 def std_to_deg(std_u: Array, u: Array) -> Array:
@@ -135,85 +175,6 @@ def std_to_deg(std_u: Array, u: Array) -> Array:
 
 def phase_bound_u(u: Array, s: Array, phases: Array, geometry: Geometry, noise: Array) -> Array:
     """The ``phase`` bound on u (B, L) of perfect, alike lines: s is (B, T, L) and phases (B, L, K)."""
-    J = _Columns(phases[..., None] * geometry.response(u).mT[:, :, None], s)
-    return J.least_std(J.each(2j * np.pi * geometry.levers(u)[0, :, 0]), [], J.freed("phase"), noise)
-
-
-@dataclass
-class _Columns:
-    """Derivatives of the data Σ_l s_tl · waves_lkm, on the axes (B, unknown, K, T, M̄)."""
-
-    waves: Array
-    s: Array
-
-    def __post_init__(self) -> None:
-        if self.s.shape[1] > self.s.shape[2]:
-            self.s = np.asarray(np.linalg.qr(self.s, mode="r"))  # the information depends on s only through sᴴs
-
-    def each(self, log_slope: Any) -> Array:
-        """For an unknown of each source, given the derivative of its wave's logarithm."""
-        return (self.waves * log_slope)[..., None, :] * self.s.mT[:, :, None, :, None]
-
-    def together(self, log_slope: Any) -> Array:
-        """For one unknown that acts on all the sources."""
-        return self.each(log_slope).sum(axis=1, keepdims=True)
-
-    def amplitudes(self) -> Array:
-        (B, _, K, M), T = self.waves.shape, self.s.shape[1]
-        columns = (self.waves[:, :, None, :, None] * np.eye(T)[:, None, :, None]).reshape(B, -1, K, T, M)
-        return np.concatenate([columns, 1j * columns], axis=1)
-
-    def freed(self, kind: str) -> list[tuple[Array, Any]]:
-        """What a blind kind leaves entirely free in each subarray."""
-        if kind == "noncoherent":
-            return [(self.amplitudes(), math.inf)]
-        return [(self.each(1j), math.inf)] if kind == "phase" else []
-
-    def least_std(
-        self,
-        wanted: Array,
-        shared: Sequence[Array],
-        own: Sequence[tuple[Array, Any]],
-        noise: Array,
-        sensor_std: float = 0.0,
-    ) -> Array:
-        """The bound on each ``wanted`` unknown. Each of the subarrays' ``own`` comes with its prior's spread."""
-        (B, _, K, _), L = self.waves.shape, wanted.shape[1]
-        sigma = np.sqrt(np.maximum(noise, 1e-60) / 2)
-
-        def rows(parts: Sequence[Array]) -> Array:
-            columns = np.concatenate([wanted[:, :0], *parts], axis=1)
-            if sensor_std:
-                columns = without_sensor_errors(self.together(1)[:, 0], (sensor_std / sigma) ** 2, columns)
-            columns = np.moveaxis(columns, 1, -1).reshape(B, K, wanted[0, 0, 0].size, -1)
-            return np.concatenate([columns.real, columns.imag], axis=-2)
-
-        own = [(columns, std) for columns, std in own if np.any(std)]
-        spreads = np.zeros((K, 0))
-        for columns, std in own:
-            spreads = np.c_[spreads, np.broadcast_to(np.reshape(std, (-1, 1)), (K, columns.shape[1]))]
-        # In units of its spread, an unknown that is exact in some subarray is no special case.
-        free = np.isinf(spreads)
-        prior = sigma[:, None, None, None] * (~free[..., None] * np.eye(free.shape[1]))
-        common = rows([self.amplitudes(), *shared, wanted])
-        scale = np.linalg.norm(common, axis=(1, 2))
-        if own:
-            nuisance = np.concatenate([rows([one for one, _ in own]) * np.where(free, 1, spreads)[:, None], prior], -2)
-            common = np.concatenate([common, np.zeros((*prior.shape[:3], common.shape[-1]))], axis=-2)
-            common = _project_out(common, nuisance, np.linalg.norm(nuisance, axis=-2))
-        J = np.asarray(np.linalg.qr(common.reshape(B, -1, common.shape[-1]), mode="r"))
-        std = np.empty((B, L))
-        for l in range(L):
-            column = J.shape[-1] - L + l
-            rest = _project_out(J[..., column, None], np.delete(J, column, -1), np.delete(scale, column, -1))
-            size = np.linalg.norm(rest, axis=(1, 2))
-            informed = size > _SINGULAR * scale[:, column]
-            std[:, l] = np.where(informed, np.sqrt(noise / 2) / np.where(informed, size, 1), np.inf)
-        return std
-
-
-def _project_out(J: Array, nuisance: Array, scale: Array) -> Array:
-    """What is left of J's columns outside the span of ``nuisance``, whose columns began at size ``scale``."""
-    basis, values, _ = np.linalg.svd(nuisance / np.where(scale > 0, scale, 1)[..., None, :], False)
-    basis = basis * (values > _SINGULAR)[..., None, :]
-    return J - basis @ (basis.mT @ J)
+    J = Columns(phases[..., None] * geometry.response(u).mT[:, :, None], s)
+    by_u = J.each(2j * np.pi * geometry.levers(u)[0, :, 0])
+    return J.information({"u": by_u}, J.freed("phase"), noise).least_std("u")

@@ -1,16 +1,19 @@
 """Plans in metres, and the error budget."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 
-from pcdoa import InputError, Scene, budget
+from pcdoa import InputError, Scene, budget, crb
 from pcdoa.experiments.missions import MissionStudy, Tried, advice_for
 from pcdoa.experiments.resolution import ResolutionStudy
 from pcdoa.experiments.streaming import Cell, Table
+from pcdoa.model.shapes import ring
 from pcdoa.model.units import quantity, quantity_text
 from pcdoa.plots.resolution import map_figure
+from pcdoa.theory.budgets import stretched_bounds
 from pcdoa.web.planning import PLAN, PRESETS, START, advice_text, mission_of
 from pcdoa.web.state import checked
 
@@ -29,6 +32,31 @@ def test_a_budget_agrees_with_closed_forms():
     turned = budget(replace(perfect, snr_db=60, heading_std_deg=1, phase_std_deg=180))
     assert turned.std_deg == pytest.approx(10**-0.5, rel=1e-3) and turned.limit() == "phase_std_deg"
     assert turned.halved["heading_std_deg"][0] == pytest.approx(turned.std_deg / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "array",
+    [{"xi_std": (0.1, 1, 0, 2), "across_std": 0.2}, {"eta": ring(5, 0.4), "xi": [[0, 0], [9, 4], [20, -7], [31, 2]]}],
+)
+@pytest.mark.parametrize("more", [{}, {"range": 800, "phase_std_deg": 180}, {"n_sources": 3, "phase_std_deg": 20}])
+def test_bounds_in_a_batch_are_those_of_each_case_alone(array, more):
+    scene = Scene(K=4, M=5, D=40, first_deg=20, sep_deg=3, gain_std_db=1, sensor_std_deg=2, **array, **more)
+
+    def alone(xi=scene.offsets, **changes):
+        given = {"snr_db": scene.snr_db, "kind": "hybrid", "range": scene.range} | scene.spreads | changes
+        each = (
+            crb(scene.directions_deg, scene.amplitudes, scene.sensor_positions, xi, gaps=g, **given) for g in (0, 1)
+        )
+        return pytest.approx([np.sqrt(np.mean(one**2)) for one in each])
+
+    costs = budget(scene)
+    assert [costs.std_deg, costs.gap_std_deg] == alone() and costs.halved["noise"] == alone(
+        snr_db=30 + 20 * np.log10(2)
+    )
+    for name in ("xi_std", "gain_std_db", "sensor_std_deg"):
+        assert costs.halved[name] == alone(**{name: np.divide(getattr(scene, name), 2)})
+    for factor, row in zip((0.5, 1, 3), stretched_bounds(scene, np.array([0.5, 1, 3])), strict=True):
+        assert row == alone(factor * scene.offsets)
 
 
 def test_a_plan_does_not_depend_on_the_unit_of_length():
@@ -84,3 +112,20 @@ def test_a_running_map_draws_only_what_was_computed_and_spends_its_trials_at_the
             assert np.array_equal(np.isfinite(cells["z"]), cells["customdata"][..., 3] > 0)
             assert np.isfinite(cells["z"]).all() or not any(cell.method for cell in table.cells)
     assert table.count(Cell(0, 0, 0)) == 20 and (study.chances(table)[1] == 40).sum(axis=1).min() >= 2
+
+
+def test_a_maps_trials_do_not_depend_on_its_pauses_or_lanes():
+    study = ResolutionStudy.of(Scene(), ("bss-nls",), 100)
+
+    def pretended(piece):
+        chance, count = np.clip(piece.scene.sep_deg * piece.scene.D / 60, 0, 1), piece.stop - piece.start
+        hits = np.random.default_rng([*piece.stream, int(piece.scene.D)]).binomial(count, chance)
+        return np.array([count, 0, 0, hits, 0, 0], float)
+
+    whole, paused = Table(), Table()
+    list(study.advance(whole, lambda _: True, pretended))
+    for lane in (0, 1):
+        while list(islice(study.advance(paused, lambda number, lane=lane: number % 2 == lane, pretended), 23)):
+            pass
+    assert np.array_equal(study.chances(whole), study.chances(paused))
+    assert {20, 100} < set(study.chances(whole)[1].ravel())

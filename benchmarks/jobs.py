@@ -28,6 +28,16 @@ def estimated(X, eta, n_sources, method, options):
     return found.theta_deg, found.std_deg, warned, time.process_time() - start
 
 
+def timed(X, eta, n_sources, method, options):
+    """The least seconds of a single estimate."""
+    times = []
+    for _ in range(4):
+        start = time.process_time()
+        pcdoa.estimate(X, eta, n_sources, method, **options)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def commanded(*arguments):
     """What ``pcdoa estimate --json`` prints, or the message with which it stops."""
     out, errors = io.StringIO(), io.StringIO()

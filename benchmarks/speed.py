@@ -4,10 +4,12 @@ import subprocess
 import sys
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from benchmarks.convex import objective, reference_objective
+from benchmarks.releases import RELEASES, ROOT, checked_out, run_in
 from benchmarks.timing import eigh_seconds, seconds
 from benchmarks.trials import DRONES, NO_ERRORS, positions_of
 from pcdoa import Scene, estimate, estimate_many, simulate, simulate_many
@@ -42,6 +44,17 @@ def against_eigh():
         )
         ratio = time / eigh_seconds(data.X)
         print(f"{name}: {ratio:.1f} times eigh (limit {limit}); a single estimate takes {single * 1e3:.1f} ms")
+
+
+def against_the_release():
+    """The two builds take turns, so that the machine's moods fall on both."""
+    with checked_out(RELEASES[-1]) as release:
+        for snr, (told, stated) in product((30, 20), {"errors not told": {}, "errors stated": NO_ERRORS}.items()):
+            scenes = [simulate(Scene(snr_db=snr, seed=seed)) for seed in range(10)]
+            jobs = [(one.X, one.eta, 2, "aided", positions_of(one) | stated) for one in scenes]
+            turns = [[run_in(tree, "timed", jobs, 1) for tree in (ROOT, release)] for _ in range(2)]
+            now, before = np.min(turns, axis=0).mean(axis=1)
+            print(f"one aided estimate at {snr} dB, {told}: {now * 1e3:.0f} ms, {now / before:.2f} of the release's")
 
 
 def against_cvxpy():
@@ -79,5 +92,5 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Solution may be inaccurate")
     peak = subprocess.check_output([sys.executable, "-c", MEMORY], text=True).strip()
     print(f"a sweep with 100 subarrays peaks at {peak} MB (limit 500)")
-    for study in (against_eigh, against_cvxpy, scaling, snapshots):
+    for study in (against_the_release, against_eigh, against_cvxpy, scaling, snapshots):
         study()

@@ -93,6 +93,8 @@ class Problem:
         return np.linspace(low, high, 2 * int(np.ceil((high - low) * length * per_beam / 2)) + 1)
 
     def take(self, trials: Array | slice) -> "Problem":
+        if np.array_equal(every := np.arange(len(self.X)), every[trials]):
+            return self  # with all that its geometry has worked out
         return replace(self, X=self.X[trials], geometry=self.geometry.take(trials))
 
     def singly(self, snapshots: Array | slice = slice(None)) -> "Problem":

@@ -50,6 +50,19 @@ def test_trials_with_different_counts_share_a_batch(method):
     assert found.flags["no_source"].tolist() == [False, True, False] and "missing" not in found.flags
 
 
+def test_steps_of_phase_are_found_in_a_batch_as_they_are_alone():
+    rng, n, steps = np.random.default_rng(3), np.arange(20).reshape(4, 5).T, np.radians([40, 0, -35, 0, 45, 30])
+    X = np.exp(1j * (np.pi * n * np.sin(np.radians(12)) + steps[:, None, None] * np.arange(4)))
+    X[-2:] += np.exp(1j * (np.pi * n * np.sin(np.radians(-40)) + steps[-2:, None, None] * np.arange(4)))
+    X += 0.02 * rng.normal(size=(*X.shape, 2)) @ [1, 1j]
+    array = {"eta": np.arange(5) / 2, "n_sources": None, "xi": 2.5 * np.arange(4), "xi_std": 0}
+    found = estimate_many(X, **array, spectrum=True)
+    assert found.flags["phase_step"][[0, 2]].all() and not found.flags["phase_step"][[1, 3]].any()
+    for one, theta in zip(X, found.theta_deg, strict=True):
+        assert theta[np.isfinite(theta)] == pytest.approx(estimate(one, **array).theta_deg, abs=1e-6)
+    assert np.nanmax(found.theta_deg, axis=1) == pytest.approx(np.full(6, 12), abs=0.3)
+
+
 def test_a_misfit_is_never_no_source():
     rng = np.random.default_rng(0)
     scrambled = simulate(Scene(n_sources=1)).X * np.exp(2j * np.pi * rng.random((10, 1)))

@@ -23,7 +23,7 @@ def random_point(free, K=4, M=5, R=2):
     spreads = checked_spreads(K, {"xi_std": rng.random(K)})
     problem = Problem(np.zeros((1, 1, M, K)), geometry, 2, spreads)
     model = Model(problem, rng.standard_normal((1, K, R, M, 2)).view(complex)[..., 0], np.zeros(1), np.zeros(1))
-    at = model.empty().with_another(np.array([0.3])).with_another(np.array([-0.5]))
+    at = model.empty.with_another(np.array([0.3])).with_another(np.array([-0.5]))
     at = at._replace(
         curvature=np.array([[0.01, 0.02]]),
         curvature_variance=np.ones(1),

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.estimators.common.fits import merged
+from pcdoa.estimators.common.fits import merged, of_trials
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.findings import FINDINGS, Severity
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, HEADING
@@ -27,12 +27,16 @@ def allowing_for_a_phase_step(problem: Problem, fit: Fit, refit: Callable[[Probl
     strained = (fit.errors[HEADING.name] > 0) | fit.flags["runner_up"]
     strained &= (geometry.aperture < _ONE_BOARD * K * geometry.length) & ~fit.flags["clock_contradicted"]
     parts, spreads = [(np.arange(B), fit)], {**problem.spreads, CLOCK.name: FREE_PHASE_DEG}
-    for trial in np.flatnonzero(strained)[:, None]:
-        u = fit.u[trial][np.isfinite(fit.u[trial])]
-        free = refit(replace(problem.take(trial), n_sources=len(u), spreads=spreads))
-        sound = all(FINDINGS[key].severity is Severity.HARMLESS for key, raised in free.flags.items() if raised.any())
-        if sound and free.std_u is not None and (np.abs(free.u - u) > _DISAGREEMENT * free.std_u).any():
-            evidence = None if fit.count_evidence is None else fit.count_evidence[trial]
-            flags = {**free.flags, "phase_step": np.ones(1, bool)}
-            parts.append((trial, replace(free, flags=flags, count_evidence=evidence)))
+    counts = np.isfinite(fit.u).sum(axis=1)
+    for L in np.unique(counts[strained]).tolist():
+        trials = np.flatnonzero(strained & (counts == L))
+        free = refit(replace(problem.take(trials), n_sources=L, spreads=spreads))
+        if free.std_u is None:
+            continue
+        harmed = [raised for key, raised in free.flags.items() if FINDINGS[key].severity is not Severity.HARMLESS]
+        other = (np.abs(free.u - fit.u[trials, :L]) > _DISAGREEMENT * free.std_u).any(axis=1) & ~np.any(harmed, axis=0)
+        if other.any():
+            evidence = None if fit.count_evidence is None else fit.count_evidence[trials]
+            free = replace(free, flags={**free.flags, "phase_step": other}, count_evidence=evidence)
+            parts.append((trials[other], of_trials(free, other)))
     return merged(parts)

@@ -19,22 +19,31 @@ def merged(parts: Sequence[tuple[Array, Fit]]) -> Fit:
     if len(parts) == 1:
         return parts[0][1]
     B = max(rows.max() for rows, _ in parts) + 1
+    return _combined(
+        [fit for _, fit in parts],
+        lambda values: _padded(B, [(part[0], one) for part, one in zip(parts, values, strict=True)]),
+    )
 
-    def gathered(value_of: Callable[[Fit], Any]) -> Any:
-        return _padded(B, [(rows, value_of(fit)) for rows, fit in parts])
+
+def of_trials(fit: Fit, trials: Array) -> Fit:
+    return _combined([fit], lambda values: None if values[0] is None else values[0][trials])
+
+
+def _combined(fits: Sequence[Fit], combine: Callable[[list[Any]], Any]) -> Fit:
+    """With ``combine`` applied to the fits' values of everything that has an axis of trials."""
 
     def spectrum(at: Array) -> Array:
-        return gathered(lambda fit: fit.spectrum and fit.spectrum(at))
+        return combine([fit.spectrum and fit.spectrum(at) for fit in fits])
 
     joined: dict[str, Any] = {}
     for name in (field.name for field in fields(Fit)):
         if name in ("flags", "errors"):
-            keys = dict.fromkeys(key for _, fit in parts for key in getattr(fit, name))
-            joined[name] = {key: gathered(lambda fit, n=name, k=key: getattr(fit, n).get(k)) for key in keys}  # type: ignore[misc]
+            keys = dict.fromkeys(key for fit in fits for key in getattr(fit, name))
+            joined[name] = {key: combine([getattr(fit, name).get(key) for fit in fits]) for key in keys}
         elif name not in ("spectrum", "spectrum_u", "ratios"):
-            joined[name] = gathered(lambda fit, n=name: getattr(fit, n))  # type: ignore[misc]
-    drawn = next((fit for _, fit in parts if fit.spectrum), None)
-    joined["ratios"] = parts[-1][1].ratios
+            joined[name] = combine([getattr(fit, name) for fit in fits])
+    drawn = next((fit for fit in fits if fit.spectrum), None)
+    joined["ratios"] = fits[-1].ratios
     return Fit(**joined) if drawn is None else Fit(**joined, spectrum=spectrum, spectrum_u=drawn.spectrum_u)
 
 

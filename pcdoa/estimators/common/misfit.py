@@ -70,7 +70,7 @@ class Eigenvalues(NamedTuple):
 
 
 def excess(
-    energy: Array, dof: ArrayLike, looser_energy: Array, looser_dof: ArrayLike, chance: float = FALSE_ALARM
+    energy: Array, dof: ArrayLike, looser_energy: Array, looser_dof: ArrayLike, chance: Array | float = FALSE_ALARM
 ) -> Array:
     """The power for each degree of freedom that a model leaves and a looser one explains; 0 if noise would."""
     extra = np.subtract(dof, looser_dof)

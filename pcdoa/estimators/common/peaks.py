@@ -20,11 +20,11 @@ def peak_indices(values: Array, count: int) -> tuple[Array, Array]:
     padded[..., 1:-count] = values
     inner = padded[..., 1:-1]
     depths = np.where((inner > padded[..., :-2]) & (inner >= padded[..., 2:]), -inner, np.inf)
-    best = np.argpartition(depths, count - 1, axis=-1)[..., :count]
-    depths = np.take_along_axis(depths, best, -1)
-    order = np.argsort(depths, axis=-1)
-    best = np.minimum(np.take_along_axis(best, order, -1), values.shape[-1] - 1)
-    return best, np.take_along_axis(depths, order, -1) < np.inf
+    depths = depths.reshape(-1, depths.shape[-1])
+    rows, best = np.arange(len(depths))[:, None], np.argpartition(depths, count - 1)[:, :count]
+    best = best[rows, depths[rows, best].argsort()]
+    shape = *values.shape[:-1], count
+    return np.minimum(best, values.shape[-1] - 1).reshape(shape), (depths[rows, best] < np.inf).reshape(shape)
 
 
 def grid_peaks(values: Array, grid: Array, count: int) -> Array:

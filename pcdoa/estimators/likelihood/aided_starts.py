@@ -114,6 +114,8 @@ def on_other_lobes(model: Model, at: Candidates, std: Array) -> Candidates:
         nearer = _NEARER * np.minimum(offsets * model.aperture[at.trial[rows], None] / (model.Y.shape[1] - 1), 5)
         shift[rows], height[rows] = lobes.highest(factor - nearer, offsets, 2)
     rows, lobe = np.nonzero((height > _GRATING) & (shift < reach[:, None]))
+    if not len(rows):
+        return at.take(rows)
     ways = np.unique(np.r_[np.eye(L), np.ones((1, L))], axis=0)
     moved = at.take(np.repeat(rows, 2 * len(ways)))
     moves = (shift[rows, lobe, None, None] * np.r_[ways, -ways]).reshape(-1, L) * ~moved.free

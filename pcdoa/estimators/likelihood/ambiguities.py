@@ -85,7 +85,7 @@ def resolve_ambiguities(model: Model, at: Candidates, keep: int, clock: bool = T
         at, blind, origin, weights = at.take(rows), _Blind(*(part[rows] for part in blind)), origin[rows], weights[rows]
         score = score[rows] + found.odds + found.match
         # A phase that nothing predicts is fixed all the same if it is the first, or if a neighbour follows from it.
-        fixed = predicted[rows] | (prediction.conditional_variance(model, model.units(at)[:, l:])[:, 0] < SURE)
+        fixed = predicted[rows] | (prediction.variances(model, model.units(at)[:, l:])[1][:, 0] < SURE)
         fixed = (fixed & (found.match >= -_MISSED_SHARE * weights.sum(axis=1) - _MISSED_ODDS)) | (l == 0)
         at = _fixed(at, l, found.take(fixed), turn[fixed], fixed)
         noise = np.where(fixed, blind.phase_variance[:, l], np.inf)[:, None]
@@ -122,11 +122,11 @@ def _in_order(model: Model, at: Candidates) -> tuple[Candidates, _Blind]:
     mean, covariance, _ = (part[:, 0] for part in posterior.curvatures())
     std = deviations(covariance) * curved
     phase = np.minimum(np.median(posterior.conditional_variance(PHASES), axis=1), _MEASURED)
-    helped = WRAPS + np.minimum(prediction.conditional_variance(model, units := model.units(at)), WRAPS)
-    order = np.argsort(np.minimum(prediction.prior_variance(model, units), helped) + phase, axis=1)
+    prior, helped = prediction.variances(model, model.units(at))
+    order = np.argsort(np.minimum(prior, WRAPS + np.minimum(helped, WRAPS)) + phase, axis=1)
     sky = deviations(posterior.sky)
     parts = sky[:, :L], mean, std, phase, sky[:, -L:] * at.raised[:, None]
-    return at.with_sources(order), _Blind(*(np.take_along_axis(part, order, 1) for part in parts))
+    return at.with_sources(order), _Blind(*np.take_along_axis(np.array(parts), order[None], 2))
 
 
 def _phase_gradient(model: Model, at: Candidates, l: int) -> Array:

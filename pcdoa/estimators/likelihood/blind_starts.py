@@ -40,7 +40,7 @@ def blind_starts(model: Model, parent: Candidates) -> Candidates:
 
 def _fresh(model: Model, trial: Array, u: Array, tilt: Array | None, phases: Array | None = None) -> Candidates:
     """Sources of a perfect array, with these free ``phases`` or else those that fit each subarray best."""
-    at = reduce(Candidates.with_another, u.T, model.empty().take(trial))
+    at = reduce(Candidates.with_another, u.T, model.empty.take(trial))
     at = model.moved(at._replace(raised=np.full(len(u), tilt is not None)), u, tilt)
     phases = _free_phases(model, model.Y[trial], *at.directions) if phases is None else phases
     return at._replace(dof=np.maximum(at.dof - phases[0].size / 2, 0.5)).freed(phases)
@@ -95,7 +95,9 @@ def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
     theta = angles[power.sum(axis=2).argmax(axis=-1)]
     centre = np.median(theta, axis=1, keepdims=True)
     scattered = np.median(np.abs(theta - centre), axis=1) * model.length > _SCATTERED
-    starts = []
+    starts: list[Candidates] = []
+    if not scattered.any():
+        return starts
     if model.positioned and model.problem.near is not False:
         # tan θ falls along the array by 1/(range·cos θ) a wavelength. Medians ignore a subarray that is far off.
         tangent = np.tan(np.clip(theta, -_STEEPEST, _STEEPEST))
@@ -107,7 +109,7 @@ def _by_subarray(model: Model, lone: Candidates) -> list[Candidates]:
     if model.stated[HEADING] != 0:
         variance = model.stated[HEADING] or ((theta - centre) ** 2).mean(axis=1)
         starts.append(lone._replace(u=to_u(centre)).with_error(HEADING, theta - centre, variance))
-    return [_matched(model, start.take(scattered)) for start in starts if scattered.any()]
+    return [_matched(model, start.take(scattered)) for start in starts]
 
 
 def _by_focusing(model: Model, lone: Candidates) -> list[Candidates]:

@@ -48,11 +48,16 @@ class Candidates(NamedTuple):
     std: Array  # (N, L), of u
     tilt: Array  # (N, L)
     raised: Array  # whether the tilts are unknowns, or are held
+    gained: Array  # in log-posterior, by the last descent
 
     def take(self, rows: Array | np.bool | slice) -> "Candidates":
-        return Candidates(*(part[rows] for part in self))
+        rows = np.arange(len(self.trial))[rows]  # indices are far quicker than a mask
+        return Candidates(*[part.take(rows, 0) for part in self])
 
     def with_rows(self, rows: Array, others: "Candidates") -> "Candidates":
+        """With ``others`` in the rows of a mask."""
+        if np.all(rows):
+            return others
         return Candidates(*(assigned(part, rows, new) for part, new in zip(self, others, strict=True)))
 
     def error(self, kind: ErrorKind) -> Array:
@@ -61,7 +66,8 @@ class Candidates(NamedTuple):
 
     def variance_of(self, kind: ErrorKind) -> Array:
         """(N,): the largest, where each source has its own."""
-        return self.variance[:, COLUMNS[kind]].max(axis=1, initial=0)
+        variance = self.variance[:, COLUMNS[kind]]
+        return variance[:, 0] if variance.shape[1] == 1 else variance.max(axis=1, initial=0)
 
     @property
     def free(self) -> Array:
@@ -75,7 +81,7 @@ class Candidates(NamedTuple):
 
     @property
     def directions(self) -> tuple[Array, Array | None]:
-        return self.u, self.tilt if self.tilt.any() else None
+        return self.u, self.tilt if np.count_nonzero(self.tilt) else None
 
     def with_nuisance(self, columns: Index, values: ArrayLike, rows: Index = EVERY_ROW) -> "Candidates":
         return self._replace(nuisance=assigned(self.nuisance, np.s_[rows, :, columns], values))
@@ -114,12 +120,13 @@ class Candidates(NamedTuple):
 
         more = {name: padded(getattr(self, name), 1) for name in ("curvature", "s", "std")}
         nuisance, variance = padded(self.nuisance, 2, 2), padded(self.variance, 1, 2)
-        u, tilt = np.c_[self.u, u], np.c_[self.tilt, 0 * u if tilt is None else tilt]
+        u, tilt = np.column_stack([self.u, u]), np.column_stack([self.tilt, 0 * u if tilt is None else tilt])
         return self._replace(u=u, tilt=tilt, nuisance=nuisance, variance=variance, **more)
 
 
 def joined(*groups: Candidates) -> Candidates:
-    return Candidates(*(np.concatenate(parts) for parts in zip(*groups, strict=True)))
+    filled = [one for one in groups if len(one.trial)] or groups[:1]
+    return filled[0] if len(filled) == 1 else Candidates(*map(np.concatenate, zip(*filled, strict=True)))
 
 
 def ranks(trial: Array, cost: Array) -> tuple[Array, Array]:
@@ -130,10 +137,12 @@ def ranks(trial: Array, cost: Array) -> tuple[Array, Array]:
 
 def best(found: Candidates, count: int = 1, margin: float = np.inf) -> Candidates:
     """Each trial's ``count`` cheapest distinct candidates within log-odds ``margin`` of its best, by trial and cost."""
+    if len(found.trial) < 2:
+        return found
     order, place = ranks(found.trial, found.cost)
     kept = found.cost[order] <= found.cost[order[np.arange(len(order)) - place]] + margin
     order, place = order[kept], place[kept]
-    if count > 1:
+    if count > 1 and place.any():
         order = order[~_repeats(found.u[order], found.tilt[order], found.std[order], found.cost[order], place)]
         place = ranks(found.trial[order], found.cost[order])[1]
     return found.take(order[place < count])

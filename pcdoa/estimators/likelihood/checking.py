@@ -22,10 +22,11 @@ _ONE_BEAT = 1.2  # lobes of the whole array
 _DISTINCT = 0.2  # of a steering vector's norm: what a pattern must add to the others to count
 
 
-def unexplained(model: Model, top: Candidates, chance: float = FALSE_ALARM) -> Array:
+def unexplained(model: Model, top: Candidates, chance: Array | float = FALSE_ALARM) -> Array:
     """The power (N,) of any pattern in the residual, for each of its degrees of freedom; 0 if noise would explain it.
 
     F-tests look beside the sources, in the strongest other direction, and at whatever the subarrays have in common.
+    Several chances (n, 1) of a false alarm give a row each.
     """
     (_, K, R, M), geometry, signal = model.Y.shape, model.geometry, model.signal(top)
     rest = without_sensor_errors(signal, top.sensor_ratio, (model.Y[top.trial] - signal)[:, None])[:, 0]

@@ -24,7 +24,7 @@ _FEW_SAMPLES, _FEW_COLUMNS, _LEAST_DOF = 20, 4, 2.5  # too few to know the noise
 _MARGIN = 4.0  # against each further source
 _SIGNAL = 0.6 * _MARGIN  # for some source over none, from which there is a signal
 _TAPER_MARGIN = 16.0  # more, against a pair that one source with a pattern would explain
-_DECISIVE, _DECISIVE_EACH = 50.0, 3.0  # more than positions could gain: in all, and for each subarray and source
+_DECISIVE = 30.0  # for a source with free phases, from which it is surely needed
 _PATIENCE = 2  # orders past the best. Among several equal sources, the first few explain little
 
 
@@ -32,11 +32,10 @@ def fit_given(model: Model, L: int) -> Fit:
     orders = [blind_order(model, None)]
     while len(orders) < L:
         orders.append(blind_order(model, orders[-1]))
-    fewer, fewer_cost = None, model.empty().cost
+    fewer, fewer_cost = None, model.empty.cost
     if L > 1:
-        # Unless the last source gains more than positions could, the fit without it deserves every chance.
-        gain = best(orders[-2].blind).cost - best(orders[-1].blind).cost
-        close = gain < _DECISIVE + _DECISIVE_EACH * model.Y.shape[1] * L
+        # Unless the last source has earned its place without the positions, the fit without it deserves every chance.
+        close = best(orders[-2].blind).cost - best(orders[-1].blind).cost < _DECISIVE
         fewer = completed(model, orders[-2], orders[-3] if L > 2 else None, close)
         fewer_cost = np.min([fewer_cost, *(best(one.found).cost for one in (*orders[:-2], fewer))], axis=0)
     order = completed(model, orders[-1], fewer)
@@ -60,7 +59,7 @@ def fit_counted(model: Model, detected: Array) -> Fit:
     (B, K, R, M), eigen = model.Y.shape, model.eigenvalues
     detected = detected | (eigen.rank(M - 1) > 0) | _in_a_beam(model)
     evidence, left_out = np.full((B, MAX_COUNT + 1), np.nan), np.zeros(B, bool)
-    evidence[:, 0], orders = -model.empty().cost, []
+    evidence[:, 0], orders = -model.empty.cost, []
     rows, part, fewer, few = np.arange(B), model, None, K * R < _FEW_COLUMNS
     for L in range(1, min(M - 1, MAX_COUNT) + 1):
         order = completed(part, blind_order(part, fewer), fewer)
@@ -92,6 +91,6 @@ def fit_counted(model: Model, detected: Array) -> Fit:
     flags = {"no_source": counts == 0, "left_out": left_out}
     flags["unsupported"] = unsupported | fit.flags.get("unsupported", False)
     flags["unchecked"] = fit.flags.get("unchecked", False) | (
-        (counts == 0) & (model.empty().dof < _FEW_SAMPLES) & model.scarce
+        (counts == 0) & (model.empty.dof < _FEW_SAMPLES) & model.scarce
     )
     return replace(fit, flags={**fit.flags, **flags}, count_evidence=evidence - np.nanmax(evidence, axis=1)[:, None])

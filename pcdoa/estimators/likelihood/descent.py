@@ -21,21 +21,33 @@ _UPHILL = 50.0  # the most that one may lose
 _FIRST_DAMPING, _LEAST_AFTER_FAILURE = 1e-5, 1e-3
 _CLOSEST = 3e-3  # of a subarray's beam: the least gap that two sources are believed to have
 _RAISED, _BEHIND = 2.0, 3.0  # log-odds against sources that are not level, and against one on the far side of a mirror
+_WORST = np.finfo(float).max  # the cost of a fit that has failed
 _MOVING = ("u", "tilt", "curvature", "s", "nuisance")
 
 
 class Round(NamedTuple):
-    """Learn the spreads of ``kinds``, take ``steps`` steps, and ``keep`` the best within ``margin`` of log-evidence."""
+    """Learn the spreads of ``kinds``, take ``steps`` steps, and ``keep`` the best within ``margin`` of log-evidence.
+
+    Unless it is for ``everyone``, only the candidates that are ``in_doubt`` take part.
+    """
 
     steps: int
     keep: int
     margin: float = np.inf
     kinds: tuple[ErrorKind, ...] = USUAL
+    everyone: bool = True
+
+
+def in_doubt(at: Candidates) -> Array:
+    """Those with a rival in their trial, and crowds, which may have far to go."""
+    return (np.bincount(at.trial)[at.trial] > 1) | (at.u.shape[1] > 2)
 
 
 def after_rounds(model: Model, at: Candidates, rounds: Sequence[Round]) -> Candidates:
-    for one in rounds if len(at.u) else ():
-        at = best(improve(model, repick_phases(model, at, as_drawn=True), one.steps, one.kinds), one.keep, one.margin)
+    for one in rounds:
+        if (rows := in_doubt(at) | one.everyone).any():
+            starts = repick_phases(model, at.take(rows), as_drawn=True)
+            at = best(at.with_rows(rows, improve(model, starts, one.steps, one.kinds)), one.keep, one.margin)
     return at
 
 
@@ -47,8 +59,8 @@ def improve(
     ``uniformity`` (N, L) says how far each source's free phases are believed to fill the circle.
     """
     between_rounds.get()()
-    curved, uniformity = at.curvature_variance > 0, np.broadcast_to(uniformity, at.u.shape)
-    if curved.any() and not curved.all():  # curved waves cost more, and the others need not pay
+    curved, uniformity = at.curvature_variance > 0, np.full(at.u.shape, uniformity)
+    if 0 < np.count_nonzero(curved) < len(curved):  # curved waves cost more, and the others need not pay
         for rows in (curved, ~curved):
             at = at.with_rows(rows, improve(model, at.take(rows), steps, kinds, uniformity[rows]))
         return at
@@ -71,7 +83,7 @@ def improve(
     )
     if signal is not None:
         cost += np.log1p(at.sensor_ratio[:, None, None] * (np.abs(signal) ** 2).sum(axis=2)).sum(axis=(1, 2))
-    cost = np.nan_to_num(cost, nan=np.inf)
+    cost = np.fmin(cost, _WORST)
     return at._replace(cost=cost, std=deviations(covariance)[:, :L], noise=posterior.noise, dof=posterior.dof)
 
 
@@ -84,18 +96,20 @@ def _descend(
     as in Transtrum and Sethna ("Improvements to the Levenberg-Marquardt algorithm", 2012).
     """
     unknowns, weights, rows = Unknowns.of(start), _volume_weights(model, start, uniformity), np.arange(len(start.u))
+    free = np.count_nonzero(weights)
 
     def level(at: Candidates) -> Array:
         return at.power + at.noise[:, None] / model.Y.shape[-1]
 
     def objective(at: Candidates, linear: Linearised) -> Array:
         misfit = at.dof * np.log(model.noise(at, linear.energy))
-        return misfit + _prior_cost(at) + (weights[rows] * np.log(level(at))).sum(axis=1)
+        return misfit + _prior_cost(at) + (np.vecdot(weights[rows], np.log(level(at))) if free else 0)
 
     at, kept = start, [part.copy() for part in (*(getattr(start, name) for name in _MOVING), *linear)]
     cost, damping, uphill = objective(at, linear), np.full(len(rows), _FIRST_DAMPING), np.zeros(len(rows), bool)
+    first = cost.copy()
     for _ in range(steps):
-        pull = at.s * (2 * weights[rows] / level(at))[..., None]
+        pull = at.s * (2 * weights[rows] / level(at))[..., None] if free else None
         posterior = Posterior(model, at, unknowns, linear, damping=damping, pull=pull)
         if not (going := posterior.predicted_gain > _CONVERGED).any():
             break
@@ -105,12 +119,13 @@ def _descend(
         better = new_cost < cost[rows]
         back = ~better & (uphill[going] | ~(new_cost < cost[rows] + _UPHILL))
         cost[rows[better]], uphill = new_cost[better], ~better & ~back
+        won = better.nonzero()[0]
         for old, new in zip(kept, parts, strict=True):
-            old[rows[better]] = new[better]
+            old[rows[won]] = new.take(won, 0)
         if back.any():
             at, linear = _restored(at, [assigned(b, back, a[rows[back]]) for a, b in zip(kept, parts, strict=True)])
         damping = np.where(back, np.maximum(damping * 10, _LEAST_AFTER_FAILURE), damping / (1 + 4 * better))
-    return _restored(start, kept)
+    return _restored(start._replace(gained=first - cost), kept)
 
 
 def _restored(at: Candidates, parts: list[Array]) -> tuple[Candidates, Linearised]:
@@ -133,8 +148,10 @@ def _gap_cost(model: Model, at: Candidates, covariance: Array) -> Array:
 
     Sources that all but coincide are one source. The Gaussian would credit them with far more room than their gap.
     """
-    beam, width = 1 / model.length, np.ptp(model.field)
-    steps = np.diff(np.eye(at.u.shape[1])[np.argsort(at.u, axis=1)], axis=1)
+    if at.u.shape[1] == 1:
+        return np.zeros(len(at.u))
+    beam, width, ranked = 1 / model.length, model.field[1] - model.field[0], np.eye(at.u.shape[1])[at.u.argsort(axis=1)]
+    steps = ranked[:, 1:] - ranked[:, :-1]
     gaps = np.maximum(np.vecdot(steps, at.u[:, None]), beam * _CLOSEST)
     room = width / (2 * gaps)  # the whole field, over the directions at that gap
     if at.raised.any():

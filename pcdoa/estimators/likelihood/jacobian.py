@@ -27,9 +27,10 @@ class Unknowns(NamedTuple):
     def of(cls, at: Candidates, kinds: Sequence[ErrorKind] = (), surveyed: int = 1) -> "Unknowns":
         """What some candidate uses, and the kinds to be tested. An error that nobody admits costs no time."""
         used = np.asarray(at.variance.any(axis=0))
-        for kind in set(kinds) & set(COLUMNS):
+        for kind in COLUMNS.keys() & kinds:
             used[slice(0, surveyed) if kind is ALONG else COLUMNS[kind]] = True
-        return cls(np.flatnonzero(used), CURVATURE in kinds or bool(at.curvature_variance.any()), bool(at.raised.any()))
+        curved = CURVATURE in kinds or bool(np.count_nonzero(at.curvature_variance))
+        return cls(used.nonzero()[0], curved, bool(np.count_nonzero(at.raised)))
 
     def tilts(self, L: int) -> slice:
         """Where they stand among the shared unknowns."""
@@ -50,11 +51,9 @@ class Linearised(NamedTuple):
         return self.shared[:, -1, -1]
 
     def only(self, nuisance: Array, shared: Array) -> "Linearised":
-        """For the unknowns that two masks keep."""
-        shared = np.append(shared, True)
-        return Linearised(
-            self.rows[:, :, nuisance][..., np.append(nuisance, shared)], self.shared[:, shared][..., shared]
-        )
+        """For the columns that two masks keep."""
+        rows = self.rows.compress(nuisance, 2).compress(np.concatenate([nuisance, shared]), 3)
+        return Linearised(rows, self.shared.compress(shared, 1).compress(shared, 2))
 
 
 def linearise(model: Model, at: Candidates, unknowns: Unknowns, signal: Array | None) -> Linearised:
@@ -70,7 +69,7 @@ def linearise(model: Model, at: Candidates, unknowns: Unknowns, signal: Array | 
     slopes = [manifold.by_direction(), *([manifold.by_curvature()] if unknowns.curved else [])]
     slopes += [manifold.by_tilt()] if unknowns.raised else []
     J = np.zeros((N, O + L * len(slopes) + 2 * L * R + 1, K, R, M), complex)
-    for place, column in enumerate(unknowns.columns):
+    for place, column in enumerate(columns := unknowns.columns.tolist()):
         J[:, place] = _nuisance_column(model, column, at, manifold, each)
     for place, slope in enumerate(slopes):
         np.multiply(each, slope[..., None, :], out=J[:, O + place * L : O + (place + 1) * L])
@@ -85,8 +84,8 @@ def linearise(model: Model, at: Candidates, unknowns: Unknowns, signal: Array | 
     by_subarray, shared = real.swapaxes(1, 2), real[:, O:].reshape(N, -1, 2 * K * R * M)
     rows = by_subarray[:, :, :O] @ by_subarray.mT
     # Where two close sources are in phase, this second-order term is all the information that their phases have.
-    for place, column in enumerate(unknowns.columns):
-        if unknowns.second_order and column in range(at.nuisance.shape[2])[PHASES]:
+    for place, column in enumerate(columns if unknowns.second_order and np.count_nonzero(at.free) else ()):
+        if column in range(at.nuisance.shape[2])[PHASES]:
             term = np.abs(np.vecdot(J[:, place].reshape(N, K, -1), J[:, -1].reshape(N, K, -1)).imag)
             rows[..., place, place] += term * np.isinf(at.variance[:, column, None])
     return Linearised(rows, shared @ shared.mT)

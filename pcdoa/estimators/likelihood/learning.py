@@ -7,6 +7,7 @@ a higher quantile that the error bars allow for.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ _LOG_WIDTH, _FLOOR = (
     1.3,
     0.02,
 )  # of the slab: a log-normal's standard deviation, and the height that it never goes under
+_FARNESS, _ANY_RANGE = np.r_[1, np.linspace(1, 0, 16)], np.r_[0, np.full(16, 1 / 16)]  # the same for a curvature
 _WIDEST = 2.5  # radians or nepers
 _PLAIN_SHARE = 0.25  # of its typical spread, from which an error is plainly there
 FEW_SUBARRAYS = 4  # with fewer, a curvature cannot pass for headings, nor can the levels show a pair's beat
@@ -46,17 +48,21 @@ class Hyperprior(NamedTuple):
 
     def after(self, log_likelihood: Array) -> tuple["Hyperprior", Array]:
         """The same given the data, and the log-evidence."""
-        top = np.where(self.chances > 0, log_likelihood, -np.inf).max(axis=1, keepdims=True)
-        chances = self.chances * np.exp(np.minimum(log_likelihood - top, 0))
+        possible = np.where(self.chances > 0, log_likelihood, -np.inf)
+        chances = self.chances * np.exp(possible - (top := possible.max(axis=1, keepdims=True)))
         total = chances.sum(axis=1, keepdims=True)
-        return Hyperprior(np.broadcast_to(self.variances, chances.shape), chances / total), (np.log(total) + top)[:, 0]
+        return Hyperprior(self.variances, chances / total), (np.log(total) + top)[:, 0]
 
     def quantile(self, level: float) -> Array:
         below, rows = self.chances.cumsum(axis=1), np.arange(len(self.chances))
         place = (below < level).sum(axis=1)
+        if not np.count_nonzero(place):
+            return self.variances[:, 0] + place
         within = 0.5 - (below[rows, place] - level) / self.chances[rows, place]
         step = self.variances[:, -1] / self.variances[:, -2]
-        return np.maximum(self.variances[rows, place] * step ** (within * (place > 0)), self.variances[:, 0])
+        return np.maximum(
+            self.variances[rows % len(self.variances), place] * step ** (within * (place > 0)), self.variances[:, 0]
+        )
 
 
 def learnable(model: Model, kinds: Iterable[ErrorKind], at: Candidates) -> list[ErrorKind]:
@@ -93,8 +99,8 @@ def learn(
     if dropped.any():  # such an error goes to zero in a step, so that other unknowns take over its work
         moved = Posterior(model, at, tested, linear, at.noise).stepped()
         return at.with_rows(dropped, moved.take(dropped)), cost, None
-    L, shared = at.u.shape[1], np.ones(linear.shared.shape[1] - 1, bool)
-    shared[L : 2 * L] = Unknowns.of(at).curved == tested.curved
+    L, shared = at.u.shape[1], np.ones(linear.shared.shape[1], bool)
+    shared[L : 2 * L] = at.curvature_variance.any() == tested.curved
     return at, cost, linear.only(np.asarray(at.variance[:, tested.columns].any(axis=0)), shared)
 
 
@@ -102,12 +108,12 @@ def learn_spreads(
     model: Model, at: Candidates, unknowns: Unknowns, linear: Linearised, kinds: list[ErrorKind], level: float = 0.5
 ) -> tuple[Candidates, Array]:
     """The candidates with each kind's variance in turn at its quantile ``level``, and what that choice costs."""
-    cost, posterior = np.zeros(len(at.u)), None
+    cost, posterior, fixed = np.zeros(len(at.u)), None, ~at.free.all(axis=1, keepdims=True)
     for kind in kinds:
         posterior = posterior or Posterior(model, at, unknowns, linear, at.noise)
         old = at.curvature_variance[:, None] if kind is CURVATURE else at.variance[:, model.columns_of(kind)]
         # Errors of position and clock mean nothing where all the phases are free.
-        counts = np.isfinite(old) & ~(at.free.all(axis=1, keepdims=True) & (kind in (ALONG, CLOCK)))
+        counts = np.isfinite(old) & fixed if kind in (ALONG, CLOCK) else np.isfinite(old)
         groups = posterior.curvatures() if kind is CURVATURE else posterior.errors(model.columns_of(kind))
         s, q = without_prior(*groups, counts)
         prior = _hyperprior(model, at, kind)
@@ -115,16 +121,19 @@ def learn_spreads(
         chosen = given.quantile(level)[:, None]
         cost += _log_evidence(s, q, chosen)[:, 0] - evidence
         new = np.where(counts, chosen, old)
-        if (new != old).any() and kind is CURVATURE:
-            at, posterior = at._replace(curvature_variance=new[:, 0]), None
-        elif (new != old).any():
-            at, posterior = at.with_variance(model.columns_of(kind), new), None
+        if np.count_nonzero(new != old):
+            posterior = None
+            at = (
+                at._replace(curvature_variance=new[:, 0])
+                if kind is CURVATURE
+                else at.with_variance(model.columns_of(kind), new)
+            )
     return at, cost
 
 
 def without_prior(mean: Array, covariance: Array, precision: Array, counts: Array) -> tuple[Array, Array]:
     """s and q (N, n) of independent combinations of groups of unknowns (N, groups, size), of which some count."""
-    counts = np.tile(counts, mean.shape[2] // counts.shape[1])[:, None]
+    counts = counts[:, None, np.arange(mean.shape[2]) % counts.shape[1]]
     if mean.shape[2] == 1:
         s, q = (1 / covariance[..., 0] - precision) * counts, mean / covariance[..., 0] * counts
     else:
@@ -140,25 +149,31 @@ def without_prior(mean: Array, covariance: Array, precision: Array, counts: Arra
 
 def _log_evidence(s: Array, q: Array, variances: Array) -> Array:
     spread = 1 + s[:, None] * variances[..., None]
-    return (variances * ((q**2)[:, None] / spread).sum(axis=-1) - np.log(spread).sum(axis=-1)) / 2
+    return (variances[..., None] * (q**2)[:, None] / spread - np.log(spread)).sum(axis=-1) / 2
 
 
 def _hyperprior(model: Model, at: Candidates, kind: ErrorKind) -> Hyperprior:
     present: Array | float
     if kind is CURVATURE:  # from one that bends a phase just visibly to one of a source within the array
         aperture = np.maximum(model.aperture[at.trial, None], 1)
-        spreads, weights = (2 / aperture) / (40 * aperture) ** np.linspace(1, 0, 16), np.ones(16)
-        least, present = 0.0, 1.0 if model.problem.near else _PRESENT[kind]
+        variances, slab = (2 / aperture / (40 * aperture) ** _FARNESS) ** 2 * (_ANY_RANGE > 0), _ANY_RANGE
+        present = 1.0 if model.problem.near else _PRESENT[kind]
     else:
-        spreads = kind.typical * kind.natural * np.exp(_LOG_SPREADS)[None]
         stated = 0.0 if kind is WAVEFRONT else model.stated.get(kind)
-        least, present = (0.0, _PRESENT[kind]) if stated is None else (stated, MISSTATED)
+        (variances, slab), present = _slab(kind, stated or 0.0), _PRESENT[kind] if stated is None else MISSTATED
         if kind in _PRESENT_WITH_OTHERS:
-            present = np.where(_plainly_imperfect(at), _PRESENT_WITH_OTHERS[kind], present)
-        weights = _plausible(_LOG_SPREADS) * (spreads[0] ** 2 > 2 * least) * (kind is ALONG or spreads[0] < _WIDEST)
-    present = np.reshape(present, (-1, 1))
-    chances = np.c_[1 - present, present * weights / (weights.sum() or 1)]
-    return Hyperprior(np.c_[np.full(len(spreads), least), spreads**2], chances)
+            present = np.where(_plainly_imperfect(at), _PRESENT_WITH_OTHERS[kind], present)[:, None]
+    chances = np.atleast_2d(present * slab)
+    chances[:, :1] = 1 - present
+    return Hyperprior(variances, chances)
+
+
+@lru_cache(maxsize=256)
+def _slab(kind: ErrorKind, least: float) -> Hyperprior:
+    """For an error that is known to be over the ``least`` variance."""
+    spreads = kind.typical * kind.natural * np.exp(_LOG_SPREADS)
+    weights = _plausible(_LOG_SPREADS) * (spreads**2 > 2 * least) * (kind is ALONG or spreads < _WIDEST)
+    return Hyperprior(np.r_[least, spreads**2][None], np.r_[0, weights / (weights.sum() or 1)][None])
 
 
 def _plainly_imperfect(at: Candidates) -> Array:
@@ -177,7 +192,7 @@ def learn_sensor_ratio(model: Model, at: Candidates, signal: Array) -> tuple[Can
     N, rest = len(signal), model.Y[at.trial] - signal
     power = (np.abs(signal) ** 2).sum(axis=2).reshape(N, 1, -1)
     along = np.abs((signal.conj() * rest).sum(axis=2)).reshape(N, 1, -1) ** 2
-    ratios = np.r_[0, _RATIOS]
+    ratios = np.concatenate([[0], _RATIOS])
     load = 1 + ratios[:, None] * power
     energy = (np.abs(rest) ** 2).sum(axis=(1, 2, 3))[:, None] - ratios * (along / load).sum(axis=-1)
     noise = model.noise(at, energy.T).T
@@ -190,7 +205,9 @@ def learn_sensor_ratio(model: Model, at: Candidates, signal: Array) -> tuple[Can
         miss = np.abs(np.log(variances[:, 1:] / stated)) + 1e3 * ~allowed[:, 1:]
         return at._replace(sensor_ratio=_RATIOS[miss.argmin(axis=1)]), np.zeros(N)
     weights = _plausible(np.log(variances[:, 1:]) / 2 - np.log(SENSOR.typical * SENSOR.natural)) * allowed[:, 1:]
-    chances = np.c_[np.full(N, 1 - _PRESENT[SENSOR]), _PRESENT[SENSOR] * weights / weights.sum(axis=1, keepdims=True)]
+    chances = np.column_stack(
+        [np.full(N, 1 - _PRESENT[SENSOR]), _PRESENT[SENSOR] * weights / weights.sum(axis=1, keepdims=True)]
+    )
     given, evidence = Hyperprior(ratios[None], chances).after(likelihood)
     place = (given.chances.cumsum(axis=1) < 0.5).sum(axis=1)
     return at._replace(sensor_ratio=ratios[place]), likelihood[np.arange(N), place] - evidence

@@ -8,8 +8,7 @@ from pcdoa.estimators.common.peaks import interpolated, peak_indices
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.charts import stacked
 from pcdoa.model.checks import Array
-from pcdoa.model.directions import phasor
-from pcdoa.model.geometry import Geometry
+from pcdoa.model.directions import phasor, scan_steering
 
 _MOST_POINTS = 2048  # on either side
 _CHUNK = 50_000  # values at a time, to stay in the processor's cache
@@ -23,15 +22,16 @@ def scans(model: Model, trial: Array, reach: Array, per_lobe: int = 3) -> Iterat
     half = np.minimum(2 ** np.ceil(np.log2(np.maximum(reach * aperture * per_lobe, 4))), _MOST_POINTS)
     for length, points in sorted(set(zip(aperture.tolist(), half.tolist(), strict=True))):
         same = np.flatnonzero((aperture == length) & (half == points))
-        for rows in np.array_split(same, int(np.clip(len(same) * model.Y.shape[1] * points // _CHUNK, 1, len(same)))):
-            yield rows, np.arange(-points, points + 1) / (length * per_lobe)
+        size = max(int(_CHUNK / (model.Y.shape[1] * points)), 1)
+        for start in range(0, len(same), size):
+            yield same[start : start + size], np.arange(-points, points + 1) / (length * per_lobe)
 
 
 def between_subarrays(model: Model, trial: Array, u: Array, tilt: Array, offsets: Array) -> Array:
     """(N, K, G): how the phases at the subarrays turn as a wave from (N,) moves in u by the offsets, (G,) or (N, G)."""
     if model.geometry.collinear and offsets.ndim == 1:  # the same from any direction
         trials, which = np.unique(trial, return_inverse=True)
-        return Geometry.line([0], model.places[trials, :, 0]).between(offsets)[which]
+        return scan_steering(model.places[trials, :, 0], offsets)[which]
     return phasor(2 * np.pi * model.places[trial] @ _shifts(model, u, tilt, offsets))
 
 

@@ -21,10 +21,10 @@ def repick_phases(model: Model, at: Candidates, as_drawn: bool) -> Candidates:
     A subarray with the wrong ones learns a gain and a heading that hide their misfit, and with those held it would
     keep them for good. So until the search settles, they are judged on the array ``as_drawn``.
     """
-    wanted = (at.u.shape[1] > 2) | (
-        model.apart(at).max(axis=(1, 2), initial=0) * model.length > CLOSE
-    )  # splitting puts a close pair right
-    if not (blind := at.free.all(axis=1) & wanted).any():
+    blind, L = np.asarray(at.free.all(axis=1)), at.u.shape[1]
+    if L == 2 and blind.any():  # splitting puts a close pair right
+        blind &= model.apart(at)[:, 0, 1] * model.length > CLOSE
+    if L == 1 or not blind.any():
         return at
     drawn = at.with_nuisance(COLUMNS[HEADING], 0, at.variance_of(HEADING) * model.length**2 < _SLIGHT**2).without(GAIN)
     turns = _best_turns(model, (drawn if as_drawn else at).take(blind))

@@ -128,6 +128,11 @@ class Model:
             for kind, one in zip((ALONG, ACROSS, HEIGHT), each, strict=True)
         }
 
+    @cached_property
+    def place_turns(self) -> Array:
+        """(K, 3): the radians by which a wave along each axis turns with the errors of place."""
+        return 2 * np.pi * np.transpose(list(self.shares.values()))
+
     def columns_of(self, kind: ErrorKind) -> slice:
         """The nuisance parameters that share this kind's spread."""
         return slice(0, self.geometry.surveyed) if kind is ALONG else COLUMNS[kind]
@@ -149,7 +154,7 @@ class Model:
     def confined(self, trial: Array, u: Array, tilt: Array) -> tuple[Array, Array]:
         """Directions (N, L) within the field, and on the preferred side of an array that has a mirror."""
         geometry, chart = self.geometry, self.geometry.chart
-        if chart.flat and tilt.any():
+        if chart.flat and np.count_nonzero(tilt):
             past = (tilt > 1) & (not chart.straight)  # over the zenith
             u, tilt = u + np.pi * past, np.clip(np.where(past, 2 - tilt, tilt), _UNDER_FLAT, 2 - _UNDER_FLAT)
         elif not chart.flat:
@@ -159,7 +164,7 @@ class Model:
         if not chart.straight:
             middle = self._cut[trial] if self.problem.grid_u is None else np.mean(self.field)
             u = middle + wrapped(u - middle)
-        return np.clip(u, *self.field) if chart.straight or self.problem.grid_u is not None else u, tilt
+        return u.clip(*self.field) if chart.straight or self.problem.grid_u is not None else u, tilt
 
     def moved(self, at: Candidates, u: Array, tilt: Array | None = None) -> Candidates:
         u, tilt = self.confined(at.trial, u, at.tilt if tilt is None else tilt)
@@ -181,6 +186,7 @@ class Model:
     def take(self, trials: Array) -> "Model":
         return Model(self.problem.take(trials), self.Y[trials], self.noise_energy[trials], self.noise_dof[trials])
 
+    @cached_property
     def empty(self) -> Candidates:
         """For each trial, the explanation with no source, and with the errors that matter without positions."""
         B, K, R, _ = self.Y.shape
@@ -192,13 +198,17 @@ class Model:
         raised = np.full(B, self.searches[0].raised)
         s, nuisance, zero = np.zeros((B, 0, R), complex), np.zeros((B, K, COMMON)), np.zeros(B)
         return Candidates(
-            np.arange(B), none, none, s, nuisance, variance, zero, zero, np.ones(B), dof, cost, none, none, raised
+            np.arange(B), none, none, s, nuisance, variance, zero, zero, np.ones(B), dof, cost, none, none, raised, zero
         )
 
     def manifold(self, at: Candidates) -> Manifold:
-        moves = tuple(share * error if (error := at.error(kind)).any() else ZERO for kind, share in self.shares.items())
+        used = np.asarray(at.nuisance.any(axis=(0, 1)))
+        moves = tuple(
+            share * at.error(kind) if used[COLUMNS[kind].start] else ZERO for kind, share in self.shares.items()
+        )
+        heading = at.error(HEADING) if used[COLUMNS[HEADING].start] else ZERO
         return self.geometry.manifold(
-            at.u, at.curvature, at.directions[1], moves=moves, heading=at.error(HEADING), local=at.free, trials=at.trial
+            at.u, at.curvature, at.directions[1], moves=moves, heading=heading, local=at.free, trials=at.trial
         )
 
     def response(self, at: Candidates, manifold: Manifold | None = None) -> Array:
@@ -233,6 +243,9 @@ class Model:
 
     def noise(self, at: Candidates, energy: Array) -> Array:
         """The noise variance, given the ``energy`` that the candidates leave."""
-        # Under this floor, what the subarrays alone tell of a direction would be lost in rounding beside the aperture.
-        floor = _NOISE_FLOOR * np.minimum(10 + (self.aperture[at.trial] / self.length) ** 2, 1e8)
-        return (energy + self.noise_energy[at.trial]) / at.dof + floor
+        return (energy + self.noise_energy[at.trial]) / at.dof + self._noise_floor[at.trial]
+
+    @cached_property
+    def _noise_floor(self) -> Array:
+        """Under it, what the subarrays alone tell of a direction would be lost in rounding beside the aperture."""
+        return _NOISE_FLOOR * np.minimum(10 + (self.aperture / self.length) ** 2, 1e8)

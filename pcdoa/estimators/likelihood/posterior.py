@@ -23,7 +23,11 @@ _ROUNDING = 1e-13  # of a diagonal: what is left under it after a Schur compleme
 
 
 def _diagonal(matrices: Array) -> Array:
-    return np.einsum("...ii->...i", matrices)
+    return matrices.diagonal(0, -2, -1)
+
+
+def _add_to_diagonal(matrices: Array, values: Array) -> None:
+    np.einsum("...ii->...i", matrices)[:] += values
 
 
 class Posterior:
@@ -55,7 +59,8 @@ class Posterior:
         self._coupling[..., -1] -= self.precision * self._nuisance
         # Damping any other unknown here would stiffen the shallow valley in which it trades off against u.
         self._free = np.isinf(variance) & (unknowns.columns >= COMMON)
-        information += self.precision + information * (_ROUNDING + self._free * self._damping[:, None, None]) + 1e-9
+        slack = information * (_ROUNDING + self._free * self._damping[:, None, None])
+        _add_to_diagonal(self._block, self.precision + slack + 1e-9)
         self._inverse = np.linalg.inv(self._block)
         self._solved = self._inverse @ self._coupling
 
@@ -72,7 +77,7 @@ class Posterior:
             self.shared_precision[:, tilts] = _precision(at.raised[:, None] * width**2 * _CIRCLE, information[:, tilts])
         if pull is not None:
             shared[:, -1 - 2 * at.s[0].size : -1, -1] -= pull.reshape(N, -1).view(float)
-        information += self.shared_precision + _ROUNDING * information
+        _add_to_diagonal(shared[:, :-1, :-1], self.shared_precision + _ROUNDING * information)
         flat = N, rows.shape[1] * O, shared.shape[-1]
         shared -= self._coupling.reshape(flat).mT @ self._solved.reshape(flat)
         self._reduced, self._gradient = shared[:, :-1, :-1], shared[:, :-1, -1]
@@ -81,7 +86,7 @@ class Posterior:
     def step(self) -> tuple[Array, Array]:
         """Towards the mode: in the shared unknowns (N, G), and in the nuisance parameters (N, K, O)."""
         damped = self._reduced.copy()
-        _diagonal(damped)[:] *= 1 + self._damping[:, None]
+        _add_to_diagonal(damped, _diagonal(damped) * self._damping[:, None])
         shared = np.linalg.solve(damped, self._gradient[..., None])
         alone = self._solved[..., -1] / (1 + self._damping[:, None, None])
         return shared[..., 0], alone - (self._solved[..., :-1] @ shared[:, None])[..., 0]
@@ -96,8 +101,8 @@ class Posterior:
         at, (shared, nuisance), L = self._at, self.step, self._at.u.shape[1]
         moved = at.nuisance.copy()
         moved[..., self._unknowns.columns] += nuisance
-        for kind in (GAIN, FADING):
-            moved[..., COLUMNS[kind]] = np.clip(moved[..., COLUMNS[kind]], -_MOST_NEPERS, _MOST_NEPERS)
+        for levels in (moved[..., COLUMNS[GAIN]], moved[..., COLUMNS[FADING]]):
+            levels.clip(-_MOST_NEPERS, _MOST_NEPERS, out=levels)
         curvature = at.curvature + shared[:, L : 2 * L] if self._unknowns.curved else at.curvature
         tilt = at.tilt + shared[:, self._unknowns.tilts(L)] * at.raised[:, None] if self._unknowns.raised else None
         return self._model.moved(at, at.u + shared[:, :L], tilt)._replace(
@@ -158,7 +163,7 @@ class Posterior:
     def laplace_penalty(self) -> Array:
         """Minus the logarithm of the share of the prior's volume that the data leaves."""
         block, height = self._block.copy(), self.precision + _CIRCLE * (self.precision == 0)
-        _diagonal(block)[:] += _CIRCLE * self._free  # a faint source's phase cannot spread past the circle
+        _add_to_diagonal(block, _CIRCLE * self._free)  # a faint source's phase cannot spread past the circle
         volume = (np.linalg.slogdet(block)[1] - np.log(height).sum(axis=-1)).sum(axis=1)
         free_clock = (self.precision == 0) & ~self._free
         volume += (free_clock * np.log1p(_CIRCLE / _diagonal(block))).sum(axis=(1, 2))
@@ -173,10 +178,12 @@ class Posterior:
         """
         at, (_, K, _, M) = self._at, self._model.Y.shape
         along, across, clock = (at.variance_of(kind) for kind in (ALONG, ACROSS, CLOCK))
-        u_squared = np.average(at.u**2, axis=1, weights=at.power)
+        if not np.count_nonzero(along):
+            return along
+        u_squared = np.vecdot(at.u**2, power := at.power) / power.sum(axis=1)
         scatter = along * u_squared + across + (clock + self.noise / (2 * M)) / (2 * np.pi) ** 2
         return (K - 1) * np.log1p(along * (1.5 * (K - 1) / self._model.aperture[at.trial]) ** 2 / scatter)
 
 
 def _precision(variance: Array, information: Array) -> Array:
-    return np.where(variance > 0, 1 / np.where(variance > 0, variance, 1), _PINNED * (information + 1))
+    return np.divide(1, variance, out=_PINNED * (information + 1), where=variance > 0)

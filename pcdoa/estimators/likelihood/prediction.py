@@ -18,6 +18,7 @@ WRAPS = 1.0
 SURE = 0.6  # under this the positions fix a phase even if it is poorly measured, so leaving it free contradicts them
 _MEASURED = 1e-2  # usual for one that was measured
 _FREE_CLOCK = 1e4  # stands for infinity
+_LARGEST = np.array([np.inf, np.inf, np.inf, _FREE_CLOCK])
 
 
 class Filter(NamedTuple):
@@ -28,9 +29,8 @@ class Filter(NamedTuple):
     @classmethod
     def stated(cls, model: Model, free_clock: Array) -> "Filter":
         """Before any phase is known. ``free_clock`` (N,) sets the stated clock aside."""
-        variances = np.minimum(model.place_variances, [np.inf, np.inf, np.inf, _FREE_CLOCK])
-        covariance = np.diag(variances) + free_clock[:, None, None, None] * np.diag([0, 0, 0, _FREE_CLOCK])
-        return cls(np.broadcast_to(covariance, (len(free_clock), model.Y.shape[1], 4, 4)))
+        variances = _finite_variances(model) + free_clock[:, None, None, None] * np.array([0, 0, 0, _FREE_CLOCK])
+        return cls((variances * np.eye(4)).repeat(model.Y.shape[1], axis=1))
 
     def variance(self, gradient: Array) -> Array:
         """(N, K), of a phase with this ``gradient`` (N, K, 4) in the errors."""
@@ -43,30 +43,35 @@ class Filter(NamedTuple):
         return Filter(self.covariance - gain[..., None] * spread[..., None, :]), gain
 
 
+def _finite_variances(model: Model) -> Array:
+    return np.minimum(model.place_variances, _LARGEST)
+
+
 def phase_gradient(model: Model, unit: Array) -> Array:
     """(..., K, 4): how a phase turns with each error, for a source that the subarrays see along (..., K or 1, 3)."""
-    turns = 2 * np.pi * unit * np.transpose(list(model.shares.values()))
-    return np.concatenate([turns, np.ones((*turns.shape[:-1], 1))], axis=-1)
+    gradient = np.ones((*unit.shape[:-2], model.Y.shape[1], 4))
+    gradient[..., :3] = unit * model.place_turns
+    return gradient
 
 
 def prior_variance(model: Model, units: Array) -> Array:
     """(N, L), of the phases of sources along ``units`` (N, L, 3)."""
-    variances = np.minimum(model.place_variances, [np.inf, np.inf, np.inf, _FREE_CLOCK])
-    return (phase_gradient(model, units[:, :, None]) ** 2 @ variances).mean(axis=-1)
+    return (phase_gradient(model, units[:, :, None]) ** 2 @ _finite_variances(model)).mean(axis=-1)
 
 
-def conditional_variance(model: Model, units: Array) -> Array:
-    """(N, L): the least variance of a source's phase, given that of one of the others."""
-    gradients, least = phase_gradient(model, units[:, :, None]), np.full(units.shape[:2], np.inf)
-    for known, wraps in enumerate(prior_variance(model, units).T >= WRAPS):
-        # A phase that may have wrapped says as little of the subarray's place as one with a free clock.
-        state = Filter.stated(model, wraps).after(gradients[:, known], _MEASURED)[0]
-        for l in set(range(units.shape[1])) - {known}:
-            least[:, l] = np.minimum(least[:, l], state.variance(gradients[:, l]).mean(axis=1))
-    return least
+def variances(model: Model, units: Array) -> tuple[Array, Array]:
+    """``prior_variance``, and the least variance of each source's phase given that of one of the others."""
+    gradients = phase_gradient(model, units[:, :, None]).swapaxes(1, 2)
+    covariance = (gradients * _finite_variances(model)) @ gradients.mT
+    own = covariance.diagonal(0, -2, -1)
+    prior = own.mean(axis=1)
+    # A phase that may have wrapped says as little of the subarray's place as one with a free clock.
+    clock = _FREE_CLOCK * (prior >= WRAPS)[:, None, :, None]
+    given = own[:, :, None] + clock - (covariance + clock) ** 2 / (own[..., None] + clock + _MEASURED)
+    return prior, given.mean(axis=1).min(axis=1, initial=np.inf, where=~np.eye(units.shape[1], dtype=bool))
 
 
 def predictable(model: Model, at: Candidates) -> tuple[Array, Array]:
     """Whether the clock surely serves (N,), and whether the phases (N, L) follow from it or from each other."""
-    variance = prior_variance(model, units := model.units(at))
-    return variance.min(axis=1) < SURE, np.minimum(variance, conditional_variance(model, units)) < SURE
+    prior, conditional = variances(model, model.units(at))
+    return prior.min(axis=1) < SURE, np.minimum(prior, conditional) < SURE

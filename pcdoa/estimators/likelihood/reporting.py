@@ -8,6 +8,7 @@ from scipy import special
 
 from pcdoa.estimators.common.algebra import deviations, solve_ridged
 from pcdoa.estimators.common.local import on_the_sky
+from pcdoa.estimators.common.misfit import FALSE_ALARM
 from pcdoa.estimators.common.sky import Directions
 from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
@@ -27,7 +28,7 @@ from pcdoa.model.directions import phasor
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, FREE_PHASE_DEG, GAIN, HEADING, SENSOR, WAVEFRONT
 
 _ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow for
-_HINT = 0.1  # a pattern that noise shows this often widens the bars, though it raises no warning
+_CHANCES = np.array([[FALSE_ALARM], [0.1]])  # that noise shows a pattern: for a warning, and for wider bars
 _RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens the bars, and raises a warning
 # Standard deviations: from which a solution is another one, a wavefront is curved, and a gap's error is skewed.
 _DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
@@ -43,10 +44,9 @@ _LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own un
 def report(model: Model, order: Order) -> Fit:
     found, settled = without_twins(model, _unbiased(model, _rivals(model, order)))
     top, L, chart = best(found), found.u.shape[1], model.geometry.chart
-    first, misfit = np.searchsorted(found.trial, top.trial), checking.unexplained(model, top)
-    noise, each = _covariances(model, found, checking.unexplained(model, top, _HINT)[found.trial])
+    first, (misfit, hint) = np.searchsorted(found.trial, top.trial), checking.unexplained(model, top, _CHANCES)
+    noise, each = _covariances(model, found, hint[found.trial])
     covariance, runner_up = _with_rivals(found, each, first)
-    sky = np.r_[:L, 2 * L : covariance.shape[1]]
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
     std, errors = deviations(covariance), _errors(model, top, noise[first])
     bend = top.curvature / np.maximum(deviations(each[first])[:, L : 2 * L], 1e-300)
@@ -74,6 +74,7 @@ def report(model: Model, order: Order) -> Fit:
     }
     tilted: dict[str, Any] = {"tilt": chart.angle(top.tilt)} if top.tilt.any() else {}
     if top.raised.any():
+        sky = np.r_[:L, 2 * L : covariance.shape[1]]
         joint = on_the_sky(chart, top.tilt, covariance[:, sky[:, None], sky])
         tilted = {"tilt": chart.angle(top.tilt), "raised": top.raised, "covariance_sky": joint}
         flags["too_slow"] = chart.flat & (top.tilt < -_SLOW - _DIFFERENT * std[:, -L:]).any(axis=1)

@@ -14,7 +14,7 @@ from pcdoa.estimators.likelihood.blind_starts import (
     over_the_edge,
 )
 from pcdoa.estimators.likelihood.candidates import COLUMNS, PLACE, Candidates, assigned, best, joined
-from pcdoa.estimators.likelihood.descent import Round, after_rounds, improve
+from pcdoa.estimators.likelihood.descent import Round, after_rounds, improve, in_doubt
 from pcdoa.estimators.likelihood.jacobian import CURVATURE
 from pcdoa.estimators.likelihood.learning import EVERY, MISSTATED, USUAL
 from pcdoa.estimators.likelihood.mirrors import repick_phases
@@ -29,13 +29,17 @@ _CROWD = Round(4, keep=10), Round(5, keep=6), Round(8, keep=4, margin=100), Roun
 # A scan's own rounds learn nothing, as errors would take up the sources that are still missing.
 _SCANNED_FEW = (Round(steps=2, keep=2, margin=30, kinds=()),)
 _SCANNED_CROWD = Round(steps=2, keep=6, kinds=()), Round(steps=4, keep=3, kinds=())
-_FIXED = Round(2, keep=6, margin=100, kinds=tuple(k for k in USUAL if k is not CURVATURE)), Round(3, keep=5, margin=20)
+_FIXED = (
+    Round(2, keep=6, margin=100, kinds=tuple(k for k in USUAL if k is not CURVATURE)),
+    Round(3, keep=5, margin=20, everyone=False),
+)
 # Large gain errors bend the way down, and the right start can still look worst after two steps.
 _FIXED_PATIENTLY = _FIXED[0]._replace(steps=8), _FIXED[1]
 _PARENTS, _LOBE_PARENTS = (2, 10), (2, 6)  # how many candidates lead to further starts, and within what log-odds
 _SHARP = 6  # standard deviations between sources, from which the blind fit has surely found the right ones
 _LONE_GAP = 0.1  # in u: what stands for the gap of a lone source
 _SETTLING = Round(steps=4, keep=4, margin=8, kinds=EVERY), Round(steps=15, keep=4, margin=5, kinds=EVERY)
+_AT_REST = 0.05  # in log-posterior: a descent that gains less had its spreads learned at the mode
 _FINALISTS = 6, 30  # how many enter those rounds, and within what log-odds
 _RESTARTS, _RESTART_POINTS = 3, 8
 _STUCK = 1.4  # times the noise that the eigenvalues show
@@ -56,7 +60,7 @@ class Order(NamedTuple):
 
 def blind_order(model: Model, fewer: Order | None) -> Order:
     """The fits with free phases and one source more, which is enough to serve as the next one's parent."""
-    parent = model.empty() if fewer is None else best(fewer.blind)
+    parent = model.empty if fewer is None else best(fewer.blind)
     L = parent.u.shape[1] + 1
     rounds = {1: _LONE, 2: _PAIR}.get(L, _CROWD)
     found = after_rounds(model, blind_starts(model, parent), rounds)
@@ -84,14 +88,21 @@ def completed(model: Model, order: Order, fewer: Order | None, trials: Array | N
     found = order.blind.take(chosen)
     if model.positioned:
         found = best(_against_the_survey(model, joined(_aided(model, found, fewer), found)), *_FINALISTS)
-    for one in _SETTLING:
-        found = improve(model, repick_phases(model, found, as_drawn=False), one.steps, one.kinds)
-        found = best(_against_the_survey(model, found), one.keep, one.margin)
-        if one is _SETTLING[0]:
-            lost = found.variance_of(CLOCK) > model.place_variances[-1] + _LOST_CLOCK
-            found = found.with_variance(COLUMNS[CLOCK], np.inf, lost)
+    found = _settled(model, found, np.ones(len(found.u), bool), _SETTLING[0])
+    clock = found.variance_of(CLOCK)
+    lost = np.isfinite(clock) & (clock > model.place_variances[-1] + _LOST_CLOCK)
+    found = found.with_variance(COLUMNS[CLOCK], np.inf, lost)
+    found = _settled(model, found, in_doubt(found) | lost | (found.gained > _AT_REST), _SETTLING[1])
     found = joined(found, order.blind.take(~chosen))
     return Order(order.blind if model.positioned else found, found)
+
+
+def _settled(model: Model, at: Candidates, rows: Array, one: Round) -> Candidates:
+    """After a round for those in a mask, in which their phases are judged with the array's errors as learned."""
+    if rows.any():
+        moved = improve(model, repick_phases(model, at.take(rows), as_drawn=False), one.steps, one.kinds)
+        at = at.with_rows(rows, _against_the_survey(model, moved))
+    return best(at, one.keep, one.margin)
 
 
 def _aided(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
@@ -128,7 +139,7 @@ def _unconvinced(model: Model, top: Candidates, blind_cost: Array) -> Array:
 
 def _scanned(model: Model, trials: Array, L: int, fewer: Order | None) -> Candidates:
     """L sources of a plain array, each from a scan of what those before it leave."""
-    found = model.empty().take(trials).with_variance(PLACE, model.place_variances)
+    found = model.empty.take(trials).with_variance(PLACE, model.place_variances)
     for count in range(1, L + 1):
         parents = found if count == 1 else as_drawn(model, best(found, *_PARENTS))
         if count == L and fewer is not None:

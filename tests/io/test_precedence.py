@@ -43,6 +43,12 @@ def test_a_bystander_is_only_listed(opened, X, stated, kind):
         assert all(name in unused for name in BYSTANDERS[kind])
 
 
+@pytest.mark.parametrize("axes", [np.eye(3), [[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]])
+def test_the_axes_of_a_frame_are_not_three_sensors(opened, X, axes):
+    found = opened({"X": X[:3], "coords": axes})
+    assert found.eta == pytest.approx(ETA[:3]) and "Not used: coords." in found.notes
+
+
 @pytest.mark.parametrize(
     "facts",
     [

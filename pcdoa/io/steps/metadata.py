@@ -208,7 +208,7 @@ def _sensors(facts: Facts, scale: Scale, shape: tuple[int, ...]) -> tuple[dict[s
         if fact.rank is not Rank.LOOSE:
             return fact.values.size > 1 and not (settled and numbers_them(fact))
         few = max(fact.values.shape) <= _ONE_POINT and (fact.unit or not set(fact.values.shape) & set(shape))
-        return not (eta or settled or few or numbers_them(fact) or step(fact) > _FAR_APART)
+        return not (eta or settled or few or numbers_them(fact) or _is_a_frame(fact) or step(fact) > _FAR_APART)
 
     lists = Facts({"positions": [*facts.offers.get("positions", ()), *_by_coordinate(facts, scale)]})
     xi = None if facts.chosen("xi") else lists.fitting("positions", of_subarrays)
@@ -218,6 +218,11 @@ def _sensors(facts: Facts, scale: Scale, shape: tuple[int, ...]) -> tuple[dict[s
         remarks += unit_caveats(first.name, step_of(first.values), step_of(first.values) * scale.plain)
     found = {"eta": eta, "spacing": spacing, "positions": positions, "xi": xi}
     return {role: fact for role, fact in found.items() if fact}, remarks
+
+
+def _is_a_frame(fact: Fact) -> bool:
+    """Whether it holds the axes of a system of coordinates, and not places."""
+    return fact.values.shape in ((2, 2), (3, 3)) and np.allclose(fact.values @ fact.values.T, np.eye(len(fact.values)))
 
 
 def _by_coordinate(facts: Facts, scale: Scale) -> list[Fact]:

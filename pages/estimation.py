@@ -17,7 +17,6 @@ from pcdoa.experiments.ranges import swept_values
 from pcdoa.experiments.streaming import SweepStudy
 from pcdoa.experiments.trial import compare
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.simulation import simulate
 from pcdoa.plots.curves import bounds_for, grid_note, sweep_figure
 from pcdoa.plots.spectra import FIELD, estimate_marks, estimates_figure, power_figure, spectrum_lines, steady_span
 from pcdoa.plots.style import label_of, message_figure
@@ -133,12 +132,12 @@ def show_more(values: Values) -> tuple[Any, ...]:
 
 def trial(values: Values) -> tuple[dict[str, Estimate | str], Array, list[str], dict[str, float]]:
     """Each method's result, the truth, the methods that resolve it, and the errors of all that ran."""
-    data, methods = simulate(scene_of(values)), chosen(values)
-    results, truth = compare(data, methods, GRIDS[values["grid"]], BUDGET), data.theta_deg
+    scene, methods = scene_of(values), chosen(values)
+    results, truth = compare(scene, methods, GRIDS[values["grid"]], BUDGET), np.sort(scene.directions_deg)
     found = {name: one.theta_deg for name, one in results.items() if isinstance(one, Estimate)}
     if not found:
         raise InputError(f"{label_of(methods[0])}: {results[methods[0]]}")
-    hits = [name for name, theta in found.items() if resolved(theta, truth, data.scene.geometry)]
+    hits = [name for name, theta in found.items() if resolved(theta, truth, scene.geometry)]
     return results, truth, hits, {name: float(np.linalg.norm(errors_deg(one, truth))) for name, one in found.items()}
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
@@ -21,25 +22,29 @@ from pcdoa.theory.orthogonality import covariance
 
 
 def compare(
-    data: Simulation, methods: Sequence[str], grids_deg: Mapping[str, Sequence[float]], budget: float = np.inf
+    scene: Scene, methods: Sequence[str], grids_deg: Mapping[str, Sequence[float]], budget: float = np.inf
 ) -> dict[str, Estimate | str]:
-    """Each contender's estimate, or the reason why it cannot take this scene.
+    """Each contender's estimate of the scene's trial, or the reason why it cannot take this scene.
 
     ``budget`` caps the work, in rough milliseconds.
     """
     results: dict[str, Estimate | str] = {}
     for name in methods:
-        contender = find_contender(name)
-        known, grid, work = contender.knowledge(data), grids_deg.get(name), contender.work(data.scene)
-        if work > budget:
+        if (work := find_contender(name).work(scene)) > budget:
             results[name] = TOO_SLOW
-            continue
-        budget -= work
-        try:
-            results[name] = estimate(data.X, data.eta, data.scene.n_sources, contender.method, grid_deg=grid, **known)
-        except InputError as error:
-            results[name] = str(error)
+        else:
+            results[name], budget = _estimated(scene, name, tuple(grids_deg.get(name, ()))), budget - work
     return results
+
+
+@lru_cache(maxsize=24)  # several views of a page, and a lesson's numbers, show the same trial
+def _estimated(scene: Scene, name: str, grid_deg: tuple[float, ...]) -> Estimate | str:
+    data, contender = simulate(scene), find_contender(name)
+    known = contender.knowledge(data)
+    try:
+        return estimate(data.X, data.eta, scene.n_sources, contender.method, grid_deg=grid_deg or None, **known)
+    except InputError as error:
+        return str(error)
 
 
 def received(data: Simulation) -> Array:

@@ -21,7 +21,7 @@ def preset_figures(preset: Preset, sweep: Sweep | None) -> list[Figure]:
         drawn = (proposition_figure if preset.kind == "proposition" else correlation_figure)(preset.scene)
         return [drawn | {"data": list(filter(is_data, drawn["data"]))}]  # without the dashboard's marker
     data, grids = simulate(preset.scene), GRIDS[preset.grid]
-    results, span = compare(data, preset.methods, grids), zoom_span(data.theta_deg, 0.3)
+    results, span = compare(data.scene, preset.methods, grids), zoom_span(data.theta_deg, 0.3)
     estimates = estimates_figure(results, data.theta_deg, span)
     if preset.kind == "hardware":
         return [beam_figure(beams_over(data, (-40, 40))), estimates]

@@ -37,7 +37,7 @@ class NotYetError(Exception):
 
 
 def _error(data: Simulation, method: str) -> float:
-    found = trial.compare(data, [method], {})[method]
+    found = trial.compare(data.scene, [method], {})[method]
     return np.nan if isinstance(found, str) else float(np.linalg.norm(errors_deg(found.theta_deg, data.theta_deg)))
 
 

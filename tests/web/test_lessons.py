@@ -24,7 +24,7 @@ MEASURES = {
     **OF_A_TRIAL,
     # "shown" is whether the one trial on the page resolves. The others are over many, at the SNR that follows.
     "shown": lambda data, method: resolved(
-        trial.compare(data, [method], {})[method].theta_deg, data.theta_deg, data.scene.geometry
+        trial.compare(data.scene, [method], {})[method].theta_deg, data.theta_deg, data.scene.geometry
     ),
     "resolved": lambda data, *where: many(data.scene, *where).resolved.item(),
     "rmse": lambda data, *where: many(data.scene, *where).rmse_deg.item(),

@@ -129,6 +129,13 @@ def angles_text(found: Estimate) -> str:
     return _with_bars(found.theta_deg, found.std_deg) or "no source"
 
 
+def elevations_text(found: Estimate) -> str:
+    """To follow the bearings, where elevations were fitted."""
+    if found.elevation_deg is None or not (angles := _with_bars(found.elevation_deg, found.elevation_std_deg)):
+        return ""
+    return f", at elevation{'s' * (len(found.elevation_deg) > 1)} {angles}"
+
+
 def alternatives_text(found: Estimate) -> str:
     """What each source cannot be told from, if anything."""
     each = zip(found.theta_deg, () if found.alternatives_deg is None else found.alternatives_deg, strict=False)

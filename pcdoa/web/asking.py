@@ -6,7 +6,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.io import Question
-from pcdoa.io.choices import LENGTHS
+from pcdoa.io.choices import LENGTHS, RAW_TYPES
 from pcdoa.io.remedies import Remedy, remedies_in
 from pcdoa.web.controls import button, field
 from pcdoa.web.files import SETTINGS, key_of, with_units
@@ -15,7 +15,10 @@ from pcdoa.web.verdicts import banner
 
 _OFFERED_ANSWERS = 16
 _ALSO = {"spacing": ("sensors",), "band": ("frequency",)}
-_QUICK = {"speed": {"343": "Sound in air", "1480": "Sound in water"}}
+_USUAL = {
+    "speed": {"343": "Sound in air", "1480": "Sound in water"},
+    "raw": {name: RAW_TYPES[name] for name in ("cf32_le", "ci16_le", "cu8", "ci8", "rf32_le", "ri16_le")},
+}
 
 
 def remedied(message: str) -> list[Any]:
@@ -35,8 +38,9 @@ def asked(problem: Exception, values: Values, sound: bool) -> Component:
     if not isinstance(problem, Question):
         return banner("bad", "This cannot be analysed yet.", remedied(str(problem)))
     (sentence, remedies), setting = remedies_in(problem.text), problem.choice
-    options = list((problem.options or _QUICK.get(setting, {})).items())[:_OFFERED_ANSWERS]
+    options = list((_USUAL.get(setting) or problem.options or {}).items())[:_OFFERED_ANSWERS]
     answers = [button(text, "answer", f"{key_of(setting)}={value}") for value, text in options]
+    answers += [button("Another…", "reveal", key_of(setting))] * (len(options) < len(problem.options or ()))
     typed = [] if problem.options and setting not in _ALSO else [setting, *_ALSO.get(setting, ())]
     boxes = [_box(name, values, sound) for name in typed if isinstance(SETTINGS[name], Text)]
     others = [_button(one) for one in remedies if one.value or one.setting not in typed]

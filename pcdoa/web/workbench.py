@@ -11,6 +11,7 @@ from pcdoa.estimators.result import Estimate
 from pcdoa.estimators.verdict import (
     alternatives_text,
     angles_text,
+    elevations_text,
     gaps_text,
     learned_text,
     range_text,
@@ -97,7 +98,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
 def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
     main, reading, judged = analysis.main, analysis.reading, verdict(analysis.main)
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
-    headline = angles_text(main).capitalize()
+    headline = angles_text(main).capitalize() + elevations_text(main)
     if main.track is not None:
         count = main.track["theta_deg"].shape[1]
         headline = f"{count} source{'s' * (count != 1)} against time. In a typical window: {angles_text(main)}"

@@ -108,8 +108,10 @@ def _read(source: Source, kind: str, choices: Choices, budget: Budget) -> Conten
 
 
 def _unknown() -> Question:
-    return _headerless("This is not a .npz, .npy, .mat (v5 or later), HDF5, WAV, SigMF or text file, or it is damaged.")
+    return _headerless(
+        "This is not a .npz, .npy, .mat (v5 or later), HDF5, WAV, SigMF or text file.", ", and is not damaged"
+    )
 
 
-def _headerless(text: str) -> Question:
-    return Question(f"{text} If it holds samples without a header, what is their type?", "raw", RAW_TYPES)
+def _headerless(text: str, unless: str = "") -> Question:
+    return Question(f"{text} If it holds samples without a header{unless}, what is their type?", "raw", RAW_TYPES)

@@ -1,5 +1,6 @@
 // Keeps a page's Monte Carlo study going: one request in flight for each lane. See pcdoa/web/studies.py.
 
+const LONGEST_GAP = 3000; // milliseconds
 let run = null;
 let turns = 0;
 const sendTallies = throttled("tallies", ".study", 500);
@@ -29,7 +30,7 @@ function restartStudy() {
   // The server keeps the old sums if they still fit.
   const old = currentRun()?.lanes ?? Array(propsOf("studied").data.lanes).fill({});
   const lanes = old.map(({ key, cells }) => ({ key, cells, tries: 0 }));
-  run = { visit: page.visit, turn: ++turns, values: { ...values }, lanes };
+  run = { visit: page.visit, turn: ++turns, values: { ...values }, lanes, began: Date.now(), drawn: 0 };
   report();
   lanes.forEach((_, lane) => askLane(lane));
 }
@@ -48,6 +49,12 @@ function report() {
   byId("stop").toggleAttribute("disabled", finished());
 }
 
+/** Drawing takes time from the trials, so a study is drawn less often as it gets on. */
+function drawStudy() {
+  run.drawn = Date.now();
+  sendTallies({ ...talliesSoFar(), pinned: pinned?.tallies });
+}
+
 dash_clientside.study = {
   hear(answer) {
     const wanted = () => currentRun()?.turn === answer.turn;
@@ -62,7 +69,7 @@ dash_clientside.study = {
     report();
     // The old picture stays until every lane has something to show.
     if (!run.lanes.every((lane) => lane.turn)) return;
-    sendTallies({ ...talliesSoFar(), pinned: pinned?.tallies });
+    if (answer.done || Date.now() - run.drawn > Math.min((Date.now() - run.began) / 8, LONGEST_GAP)) drawStudy();
     pause(300).then(() => wanted() && byId("study").parentElement.classList.remove("stale"));
   },
 };
@@ -70,5 +77,6 @@ dash_clientside.study = {
 actions.stop = () => {
   Object.assign(run, { stopped: !run.stopped, turn: ++turns });
   report();
+  if (run.drawn) drawStudy();
   run.lanes.forEach((lane, index) => run.stopped || lane.done || askLane(index));
 };

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 from typing import Literal
 
@@ -44,6 +45,7 @@ class ResolutionStudy(Study):
     """
 
     @classmethod
+    @lru_cache(maxsize=32)  # a page asks again for each chunk and each drawing
     def of(cls, scene: Scene, methods: tuple[str, ...], trials: int) -> "ResolutionStudy":
         if scene.n_sources < 2:
             raise InputError("Resolution is about telling sources apart. Set the number of sources to 2 or more.")

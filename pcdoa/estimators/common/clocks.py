@@ -25,7 +25,8 @@ def allowing_for_a_phase_step(problem: Problem, fit: Fit, refit: Callable[[Probl
     if geometry.centres is None or K == 1 or problem.phase_std_deg >= FREE_PHASE_DEG or not fit.errors:
         return fit
     strained = (fit.errors[HEADING.name] > 0) | fit.flags["runner_up"]
-    strained &= (geometry.aperture < _ONE_BOARD * K * geometry.length) & ~fit.flags["clock_contradicted"]
+    strained &= geometry.aperture < _ONE_BOARD * K * geometry.length
+    strained &= ~fit.flags["clock_contradicted"] & ~fit.flags["unsupported"]  # no clock supports a needless source
     parts, spreads = [(np.arange(B), fit)], {**problem.spreads, CLOCK.name: FREE_PHASE_DEG}
     counts = np.isfinite(fit.u).sum(axis=1)
     for L in np.unique(counts[strained]).tolist():

@@ -24,6 +24,14 @@ function propsOf(id) {
 }
 const setProps = (id, props) => propsOf(id) && dash_clientside.set_props(id, props);
 
+// See late_fold in pcdoa/web/page.py.
+document.addEventListener("toggle", ({ target }) => {
+  const id = /** @type {HTMLElement} */ (target).dataset.late;
+  if (!id || propsOf(id).children) return;
+  setProps(id, { children: propsOf(`${id}-parts`).data });
+  pause(0).then(() => change({})); // its controls hold the values with which the page opened
+}, true);
+
 /** A writer to a store that waits while `outputs` are loading, and then sends only the latest. */
 function throttled(store, outputs, leastGap) {
   let latest, sending;
@@ -43,12 +51,23 @@ function throttled(store, outputs, leastGap) {
   };
 }
 
+// A study's requests are dropped once its values have changed, and the server then stops their work.
+let studying = new AbortController();
+function dropStudyRequests() {
+  studying.abort();
+  studying = new AbortController();
+}
+
 // Dash gives up on a callback whose worker was lost. Ours are all safe to repeat.
 const fetchOnce = window.fetch;
+const readWhole = async (one) => (one.status === 200 ? new Response(await one.blob(), one) : one); // or a drop could cut it
 window.fetch = async (address, options) => {
   if (!String(address).includes("_dash-update-component")) return fetchOnce(address, options);
+  const signal = String(options.body).includes('"study":"ask"') ? studying.signal : null;
   for (let attempt = 1; ; attempt++) {
-    const response = await fetchOnce(address, options).catch(() => null);
+    const response = await fetchOnce(address, { ...options, signal }).then(signal && readWhole).catch(() => null);
+    // Dash makes a pass over the page for any answer, so this one waits for the plots.
+    if (signal?.aborted) return drawn.then(() => new Response(null, { status: 204 }));
     const lost = !response || [502, 503, 504].includes(response.status);
     document.body.classList.toggle("offline", lost && attempt > 2);
     if (!lost) return response;
@@ -57,7 +76,8 @@ window.fetch = async (address, options) => {
 };
 
 // Dash's sliders and menus take no accessible name, so they get their control's.
-new MutationObserver(() => {
+new MutationObserver((changes) => {
+  if (changes.every(({ target }) => !target.isConnected || /** @type {Element} */ (target).closest(".canvas .dash-graph"))) return;
   for (const control of document.querySelectorAll(".control")) {
     const name = control.getAttribute("data-name");
     control.querySelectorAll("[role=slider], .dash-input-element, .dash-dropdown").forEach((part, index) => {

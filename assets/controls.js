@@ -96,7 +96,7 @@ function rest() {
 
 function send() {
   const sent = sendLive(snapshot());
-  drawn = Promise.race([sent, pause(150)]);
+  drawn = Promise.race([sent, pause(REST_MILLISECONDS)]);
   clearTimeout(resting);
   const { visit } = page;
   resting = setTimeout(() => sent.then(() => visit === page.visit && rest()), REST_MILLISECONDS);
@@ -148,6 +148,10 @@ dash_clientside.controls = {
     drawn.then(() => behind.forEach(({ id }) => setProps(id, { value: showing(id) })));
     for (const { id } of inputs[0].filter(({ id }) => id.kind === "box")) {
       document.querySelector(`#control-${id.key} [role=slider]`)?.setAttribute("aria-valuetext", showing(id));
+    }
+    for (const { id } of behind.filter(({ id }) => id.kind === "box")) {
+      // A number need not wait, as it can be shown without Dash.
+      /** @type {HTMLInputElement} */ (document.querySelector(`#control-${id.key} .dash-input-element`) ?? {}).value = showing(id);
     }
     return notice;
   },

@@ -17,6 +17,7 @@ function fadeStudy(keys) {
   if (keys.join() === values.over && byId("card-curve")) return; // that slider only moves the mark
   byId("study")?.parentElement.classList.add("stale");
   if (currentRun()) run.turn = ++turns; // answers for the old values end their lanes
+  dropStudyRequests();
 }
 
 function askLane(lane) {

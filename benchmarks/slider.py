@@ -18,6 +18,8 @@ WATCH = """(ids) => {
   }
 }"""
 PAGES = {"/geometry": ["scene", "beam"], "/orthogonality": ["phasors", "correlation"], "/estimation": ["spectrum"]}
+SLIDERS = [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
+PLAN_SLIDERS = [f"#control-{key}" for key in ("signal", "apart", "distance", "platforms", "position_error")]
 
 
 def bare_app():
@@ -33,7 +35,7 @@ def bare_app():
     return app.server
 
 
-def step_times(browser, url, plots, sliders):
+def step_times(browser, url, plots, slider):
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.goto(url)
     for plot in plots:
@@ -41,12 +43,11 @@ def step_times(browser, url, plots, sliders):
     page.wait_for_timeout(1000)
     page.evaluate(WATCH, plots)
     times = []
-    for slider in sliders:
-        page.locator(f"{slider} [role=slider]").focus()
-        for _ in range(STEPS):
-            page.keyboard.press("ArrowRight")
-            page.wait_for_timeout(700)  # long enough for a page's sweep to start, so the next step competes with it
-            times.append(page.evaluate("marks.end - marks.start"))
+    page.locator(f"{slider} [role=slider]").focus()
+    for _ in range(STEPS):
+        page.keyboard.press("ArrowRight")
+        page.wait_for_timeout(700)  # long enough for a page's sweep to start, so the next step competes with it
+        times.append(page.evaluate("marks.end - marks.start"))
     page.close()
     return np.array(times)
 
@@ -71,19 +72,15 @@ def main():
         checked_out(RELEASES[-1]) as tree,
         dashboard(f"{cache}/release", cwd=tree) as release,
     ):
-        base = np.median(step_times(browser, bare.url, ["plot"], ["body"] * 5))
-        print(f"bare Dash callback: {base:.0f} ms")
-        sliders = [f"#control-{key}" for key in ("signal", "apart", "distance", "platforms", "position_error")]
-        print(f"/plan: {np.median(step_times(browser, ours.url + '/plan', ['spreads'], sliders)) / base:.2f} times")
-        sliders = [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
-        before = np.median(step_times(browser, release.url + "/estimation", ["spectrum"], sliders))
-        print(f"/estimation at {RELEASES[-1]}: {before:.0f} ms, {before / base:.2f} times")
-        for path, plots in PAGES.items():
-            times = step_times(
-                browser, ours.url + path, plots, [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
-            )
-            step, each = np.median(times), np.median(times.reshape(5, -1), axis=1) / base
-            print(f"{path}: {step:.0f} ms, {step / base:.2f} times (snr, sep, D, K, M: {each.round(2)})")
+        pages = {path: (ours.url + path, plots, SLIDERS) for path, plots in PAGES.items()}
+        pages |= {"/plan": (ours.url + "/plan", ["spreads"], PLAN_SLIDERS), "bare": (bare.url, ["plot"], ["body"] * 5)}
+        pages["the release's /estimation"] = (release.url + "/estimation", ["spectrum"], SLIDERS)
+        # The pages take turns, so that the machine's moods fall on all of them.
+        turns = [[step_times(browser, url, plots, each[n]) for url, plots, each in pages.values()] for n in range(5)]
+        steps = dict(zip(pages, np.median(turns, axis=(0, 2)), strict=True))
+        for name, step in steps.items():
+            print(f"{name}: {step:.0f} ms, {step / steps['bare']:.2f} bare callbacks")
+        print(f"/estimation takes {steps['/estimation'] / step:.2f} of the release's time")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from pcdoa.plots.spectra import FIELD, estimate_marks, estimates_figure, power_f
 from pcdoa.plots.style import label_of, message_figure
 from pcdoa.web import snippets
 from pcdoa.web.cache import cache
-from pcdoa.web.page import Visit, fold, plot
+from pcdoa.web.page import Visit, late_fold, plot
 from pcdoa.web.presets import preset_links
 from pcdoa.web.state import ERROR_KEYS, MAIN_KEYS, PARAMETERS, Values, names_in, scene_of
 from pcdoa.web.studies import Progress, progress_bar, study_view
@@ -92,7 +92,7 @@ def layout(**query: Any) -> Component:
             "grid",
         ),
         THEORY,
-        fold("The paper's figures", preset_links(refresh=True)),
+        late_fold("figures", "The paper's figures", preset_links(refresh=True)),
         snippet=True,
     )
 

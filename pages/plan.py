@@ -16,7 +16,7 @@ from pcdoa.model.units import quantity_text
 from pcdoa.plots import missions
 from pcdoa.plots.style import to_json
 from pcdoa.web.controls import button, control, specification
-from pcdoa.web.page import fold, plot, stores, verdict_place, workspace
+from pcdoa.web.page import late_fold, plot, stores, verdict_place, workspace
 from pcdoa.web.planning import (
     ERROR_NAMES,
     PLAN,
@@ -60,7 +60,7 @@ def layout(**query: Any) -> Component:
         *(part for title, keys in GROUPS.items() for part in (html.H2(title), *controls(*keys))),
         html.Div(surveys, className="actions small"),
         html.Div(controls("shape", "clocks", "formation"), className="pair"),
-        fold("More settings", *controls(*MORE)),
+        late_fold("more", "More settings", *controls(*MORE)),
         html.Div([button("Reset", "reset"), button("Copy link", "copyLink")], className="actions"),
     ]
     tried = f"Dots are the position-aided fit on up to {SIMULATED_SNAPSHOTS} snapshots with the recording's energy."

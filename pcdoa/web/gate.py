@@ -1,9 +1,12 @@
 """Keeps sliders quick while sweeps run."""
 
+import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import flask
 
 from pcdoa.estimators.common.running import between_rounds
 
@@ -12,7 +15,7 @@ _PATIENCE_SECONDS = 0.5  # a study must advance under any load
 
 
 class TakenError(Exception):
-    """The gate is taken, and the browser should come back."""
+    """The gate is taken, or the work was dropped. A browser that still wants it should come back."""
 
 
 class Gate:
@@ -49,7 +52,7 @@ class Traffic:
                 self._changed.notify_all()
 
     def aside(self, work: Callable[[], Result]) -> Result:
-        """Do slow work in the gaps between quick requests."""
+        """Do slow work in the gaps between quick requests, for as long as its own request is wanted."""
         token = between_rounds.set(self._give_way)
         try:
             self._give_way()
@@ -60,6 +63,19 @@ class Traffic:
     def _give_way(self) -> None:
         with self._changed:
             self._changed.wait_for(lambda: self._count == 0, _PATIENCE_SECONDS)
+        if _hung_up():
+            raise TakenError
+
+
+def _hung_up() -> bool:
+    """Whether the browser has dropped this request. Only gunicorn tells."""
+    connection: Any = flask.has_request_context() and flask.request.environ.get("gunicorn.socket")
+    try:
+        return bool(connection) and not connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+    except (BlockingIOError, ValueError):  # there is nothing to read, or it is encrypted
+        return False
+    except OSError:
+        return True
 
 
 traffic = Traffic()

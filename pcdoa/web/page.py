@@ -9,11 +9,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dash
-from dash import Input, Output, State, callback, dcc, html, set_props
+from dash import Input, State, callback, dcc, html, set_props
 from dash.development.base_component import Component
 
 from pcdoa.model.parameters import Number
-from pcdoa.web.controls import button, control, named, specification
+from pcdoa.plots.style import plain
+from pcdoa.web.controls import button, control, data, named, specification
 from pcdoa.web.lessons import lesson_card, place_in_lessons
 from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, checked, from_query, page_name
 
@@ -45,6 +46,12 @@ def plot(id: str, title: str, caption: str = "", className: str = "", tools: Any
 
 def fold(title: str, *children: Any, **more: Any) -> Component:
     return html.Details([html.Summary(title), *children], **more)
+
+
+def late_fold(id: str, title: str, *children: Any, **more: Any) -> Component:
+    """Its parts wait as data until it is opened, since every component on a page slows each step of a slider."""
+    parts = dcc.Store(id=f"{id}-parts", data=plain(children)), html.Div(id=id)
+    return fold(title, *parts, id=f"{id}-fold", **data(late=id), **more)
 
 
 def verdict_place(page: str) -> Component:
@@ -150,35 +157,19 @@ class Visit:
         panel = [
             *self.controls(*shown),
             html.Div(actions, className="actions"),
-            fold("More settings", *self.controls(*folded)) if folded else None,
+            late_fold("more", "More settings", *self.controls(*folded)) if folded else None,
             extra,
         ]
+        typeset = dcc.Markdown(theory, mathjax=True)  # which loads 2 MB of script
         content = [
             *self.stores(),
             html.P([lead, " ", tag], className="lead"),
             verdict,
             html.Div(list(cards), className="cards"),
-            _theory_fold(theory) if theory else None,
+            late_fold("theory", "The theory behind this page", typeset, className="card prose") if theory else None,
             code,
         ]
         return workspace(title, panel, content)
-
-
-def _theory_fold(text: str) -> Component:
-    parts = dcc.Store(id="theory-text", data=text), html.Div(id="theory")
-    return fold("The theory behind this page", *parts, id="theory-fold", className="card prose")
-
-
-@callback(
-    Output("theory", "children"),
-    Output("theory-fold", "disable_n_clicks"),
-    Input("theory-fold", "n_clicks"),
-    State("theory-text", "data"),
-    prevent_initial_call=True,
-)
-def typeset_theory(_: int, text: str) -> tuple[Component, bool]:
-    """MathJax is 2 MB of script, so it loads only for a reader who opens the fold."""
-    return dcc.Markdown(text, mathjax=True), True
 
 
 @callback(Input("new-noise", "n_clicks"), State("live", "data"), prevent_initial_call=True)

@@ -80,6 +80,10 @@ class Tab:
         self.page.keyboard.press("Escape")
 
     def _reveal(self, key):
+        self.page.locator(".panel").evaluate(
+            "(panel, id) => panel.querySelector(id) ?? panel.querySelector('#more-fold')?.setAttribute('open', '')",
+            f"#control-{key}",
+        )
         self.page.locator(f"#control-{key}").evaluate("(one) => one.closest('details')?.setAttribute('open', '')")
 
     def download(self, button):

@@ -269,3 +269,17 @@ def test_a_lesson_by_keyboard(tab):
 def test_no_outcome_runs_ahead_of_its_plot(tab, place):
     _, outcome, early = walked(tab.page, tab.url, place)
     assert outcome and not early and not re.search(r"[{}]|nan", outcome)
+
+
+def test_a_fold_that_opens_late_shows_the_present_values_and_changes_none(tab):
+    page = tab.open(f"/estimation?{QUICK}&seed=4&ratio=2")
+    expect(page.locator("#control-seed")).to_have_count(0)
+    page.get_by_role("button", name="New noise").click()
+    expect(page).to_have_url(re.compile("seed=5"))
+    page.get_by_text("More settings").click()
+    expect(tab.box("seed")).to_have_value("5")
+    expect(tab.box("ratio")).to_have_value("2")
+    tab.type("ratio", 3)
+    expect(page).to_have_url(re.compile("seed=5.*ratio=3|ratio=3.*seed=5"))
+    page.get_by_text("The paper's figures").click()
+    expect(page.locator(".presets a").first).to_be_visible()

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+import socket
 import sys
 import time
 from pathlib import Path
@@ -13,10 +14,11 @@ import pytest
 
 from benchmarks.harness import Browser, dashboard, free_port, redis_server, redis_url, running
 from pcdoa import Scene
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.io import scene_example
 from pcdoa.web import backends, serving, warming
 from pcdoa.web.cache import Results
-from pcdoa.web.gate import Gate, TakenError
+from pcdoa.web.gate import Gate, TakenError, Traffic
 from pcdoa.web.settings import Settings
 
 SWEEP = {"methods": "bss-nls,ml", "trials": 20}
@@ -90,6 +92,21 @@ def test_anothers_entries_are_left_alone_and_never_waited_for(tmp_path, monkeypa
     theirs = os.stat_result((0o40700, 0, 0, 0, os.getuid() + 1, 0, 0, 0, 0, 0))
     monkeypatch.setattr(Path, "lstat", lambda path: theirs if path.name == "entries" else real(path))
     assert backends.configuration(settings_for(tmp_path))["CACHE_TYPE"] == "NullCache"
+
+
+def test_slow_work_stops_when_its_browser_hangs_up():
+    (ours, theirs), rounds = socket.socketpair(), []
+
+    def work():
+        for number in range(5):
+            between_rounds.get()()
+            rounds.append(number)
+            if number == 2:
+                theirs.close()
+
+    with ours, flask.Flask("").test_request_context(environ_base={"gunicorn.socket": ours}), pytest.raises(TakenError):
+        Traffic().aside(work)
+    assert rounds == [0, 1, 2]
 
 
 def test_the_gate_admits_one_and_never_waits():

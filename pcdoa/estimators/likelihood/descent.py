@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.estimators.common.algebra import deviations
-from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.likelihood.candidates import COLUMNS, Candidates, assigned, best
 from pcdoa.estimators.likelihood.jacobian import Linearised, Unknowns, linearise
 from pcdoa.estimators.likelihood.learning import USUAL, learn, learn_sensor_ratio, learnable
@@ -58,7 +57,6 @@ def improve(
 
     ``uniformity`` (N, L) says how far each source's free phases are believed to fill the circle.
     """
-    between_rounds.get()()
     curved, uniformity = at.curvature_variance > 0, np.full(at.u.shape, uniformity)
     if 0 < np.count_nonzero(curved) < len(curved):  # curved waves cost more, and the others need not pay
         for rows in (curved, ~curved):

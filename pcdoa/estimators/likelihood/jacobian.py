@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON, PHASES, Candidates
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
@@ -63,6 +64,7 @@ def linearise(model: Model, at: Candidates, unknowns: Unknowns, signal: Array | 
         chunks = [slice(start, start + size) for start in range(0, N, size)]
         parts = [linearise(model, at.take(one), unknowns, None if signal is None else signal[one]) for one in chunks]
         return Linearised(*map(np.concatenate, zip(*parts, strict=True)))
+    between_rounds.get()()
     manifold = model.manifold(at)
     values = model.response(at, manifold)
     each = values[:, :, :, None] * at.s[:, :, None, :, None]

@@ -229,6 +229,8 @@ def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
     alone, match = model.alone(top) * waves.conj() * model.plane_waves(top), np.zeros((N, L, len(at)), complex)
     bearings, level = np.arcsin(at) if geometry.straight else at, geometry.responses(at).conj()
     for n, l in np.ndindex(N, L):
+        if not l and model.positioned:
+            across = (centres := geometry.take(n)).between(at).conj()
         swept: Directions = at, None
         own, within = (top.u[n, [l]], top.tilt[n, [l]]), level
         if own[1].any():  # round the compass at its own elevation, and on its own side
@@ -238,6 +240,6 @@ def _spectrum(model: Model, top: Candidates, noise: Array, at: Array) -> Array:
             within = geometry.responses(*swept).conj()
         beams = alone[n, l] @ within[0] if geometry.alike else (alone[n, l, :, None] @ within)[:, 0]
         if model.positioned and not top.free[n, l]:
-            beams *= (centres := geometry.take(n)).between(*own) * centres.between(*swept).conj()
+            beams *= centres.between(*own) * (across if swept[1] is None else centres.between(*swept).conj())
         match[n, l] = beams.sum(axis=0)
     return profiles(np.abs(match) ** 2 / (np.abs(waves) ** 2).sum(axis=(2, 3))[..., None], noise)

@@ -8,6 +8,9 @@ const sendTallies = throttled("tallies", ".study", 500);
 const finished = () => run.lanes.every((lane) => lane.done);
 const currentRun = () => (run?.visit === page.visit ? run : null);
 
+// Answers and drawings take time from the trials, so they come less often as a study gets on.
+const pace = () => Math.min((Date.now() - run.began) / 8, LONGEST_GAP);
+
 function talliesSoFar() {
   if (!currentRun()) return null;
   return { values: run.values, cells: Object.assign({}, ...run.lanes.map((lane) => lane.cells)), done: finished() };
@@ -21,8 +24,9 @@ function fadeStudy(keys) {
 }
 
 function askLane(lane) {
-  const { key, cells } = run.lanes[lane];
-  const ask = { ...propsOf("studied").data, values: run.values, turn: run.turn, lane, key, cells };
+  const { key, cells, tries } = run.lanes[lane];
+  const seconds = tries > 1 ? 0 : pace() / 1000; // others are waiting, or it may work until the next drawing
+  const ask = { ...propsOf("studied").data, values: run.values, turn: run.turn, lane, key, cells, seconds };
   setProps({ study: "ask", lane }, { data: ask });
 }
 
@@ -50,7 +54,6 @@ function report() {
   byId("stop").toggleAttribute("disabled", finished());
 }
 
-/** Drawing takes time from the trials, so a study is drawn less often as it gets on. */
 function drawStudy() {
   run.drawn = Date.now();
   sendTallies({ ...talliesSoFar(), pinned: pinned?.tallies });
@@ -70,7 +73,7 @@ dash_clientside.study = {
     report();
     // The old picture stays until every lane has something to show.
     if (!run.lanes.every((lane) => lane.turn)) return;
-    if (answer.done || Date.now() - run.drawn > Math.min((Date.now() - run.began) / 8, LONGEST_GAP)) drawStudy();
+    if (answer.done || Date.now() - run.drawn > pace()) drawStudy();
     pause(300).then(() => wanted() && byId("study").parentElement.classList.remove("stale"));
   },
 };

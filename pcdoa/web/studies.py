@@ -28,7 +28,7 @@ from pcdoa.web.state import PARAMETERS, Parameter, Values, checked, page_name
 from pcdoa.web.views import beside_pinned
 
 MOST_LANES = 4  # a browser opens six connections to a server, and sliders need the rest
-_CHUNK_SECONDS = 0.25
+_CHUNK_SECONDS = 0.25, 1.5  # the least and the most
 
 _alone = Gate()
 STUDIES: dict[str, Callable[[Any], Study]] = {}  # under their page's name
@@ -126,7 +126,7 @@ def _chunk(ask: dict[str, Any]) -> dict[str, Any]:
     def mine(number: int) -> bool:
         return number % lanes == lane
 
-    deadline = time.monotonic() + _CHUNK_SECONDS
+    deadline = time.monotonic() + np.clip(checks.number(ask.get("seconds", 0), "A chunk's time"), *_CHUNK_SECONDS)
     done = not any(time.monotonic() > deadline for _ in study.advance(table, mine, cached_tally))
     return {
         "key": key,

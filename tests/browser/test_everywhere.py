@@ -37,6 +37,7 @@ def test_axe_finds_nothing_serious_in_either_theme(tab):
             tab.studied()
         expect(page.locator("[data-dash-is-loading]")).to_have_count(0)
         page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
+        expect(page.locator("[data-late] > div:empty, [data-late] .slider:not(:has([role=slider]))")).to_have_count(0)
         for dark in (False, True):
             assert page.evaluate("document.documentElement.classList.contains('dark')") == dark
             assert faults(page, **COLOUR_RULES if dark else {}) == [], (path, dark)

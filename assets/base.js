@@ -24,13 +24,16 @@ function propsOf(id) {
 }
 const setProps = (id, props) => propsOf(id) && dash_clientside.set_props(id, props);
 
-// See late_fold in pcdoa/web/page.py.
-document.addEventListener("toggle", ({ target }) => {
-  const id = /** @type {HTMLElement} */ (target).dataset.late;
-  if (!id || propsOf(id).children) return;
-  setProps(id, { children: propsOf(`${id}-parts`).data });
-  pause(0).then(() => change({})); // its controls hold the values with which the page opened
-}, true);
+// See late_fold in pcdoa/web/page.py. One may also stay open from the page before.
+function fillFolds() {
+  for (const fold of document.querySelectorAll("[data-late][open]")) {
+    const id = fold.getAttribute("data-late");
+    if (!propsOf(id) || propsOf(id).children) continue;
+    setProps(id, { children: propsOf(`${id}-parts`).data });
+    pause(0).then(() => change({})); // its controls hold the values with which the page opened
+  }
+}
+document.addEventListener("toggle", fillFolds, true);
 
 /** A writer to a store that waits while `outputs` are loading, and then sends only the latest. */
 function throttled(store, outputs, leastGap) {

@@ -111,6 +111,7 @@ function arrive(opened) {
   keepAddress();
   byId(location.hash.slice(1))?.scrollIntoView();
   setTimeout(restartStudy);
+  setTimeout(fillFolds);
 }
 
 const showing = ({ kind, key }) => KINDS[kind].show(values[key], page.specs[key]);

@@ -283,3 +283,5 @@ def test_a_fold_that_opens_late_shows_the_present_values_and_changes_none(tab):
     expect(page).to_have_url(re.compile("seed=5.*ratio=3|ratio=3.*seed=5"))
     page.get_by_text("The paper's figures").click()
     expect(page.locator(".presets a").first).to_be_visible()
+    tab.follow("Orthogonality")
+    expect(tab.box("seed")).to_have_value("5")

@@ -1,6 +1,7 @@
 """What the comparisons ask of a build. Only the released interface is used, so that any release can answer."""
 
 import contextlib
+import importlib
 import inspect
 import io
 import json
@@ -36,6 +37,21 @@ def timed(X, eta, n_sources, method, options):
         pcdoa.estimate(X, eta, n_sources, method, **options)
         times.append(time.process_time() - start)
     return min(times)
+
+
+def analysed(source, settings):
+    """What ``analyse`` answers, as plain values, or the message with which it stops; and the seconds that it took."""
+    start = time.process_time()
+    try:
+        found = pcdoa.analyse(source, **settings)
+    except pcdoa.InputError as error:
+        return str(error), time.process_time() - start
+    seconds = time.process_time() - start
+    # Release b9c3bd0 has no public verdict.
+    judged = getattr(found, "verdict", None) or importlib.import_module("pcdoa.estimators.verdict").verdict(found)
+    std_deg = np.full(len(found.theta_deg), np.nan) if found.std_deg is None else found.std_deg
+    answer = {"theta_deg": found.theta_deg, "std_deg": std_deg, "track": found.track}
+    return answer | {"flags": list(found.flags), "level": judged.level}, seconds
 
 
 def commanded(*arguments):

@@ -7,7 +7,6 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from pcdoa import analyse, estimate, estimate_many
-from pcdoa.estimators.verdict import verdict
 from pcdoa.model.charts import COMPASS, stacked
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -102,7 +101,7 @@ def main():
         found = [radar(SHARED, M, positions) for M in range(5, 21)]
         pairs = [one for one in found if len(one.theta_deg) == 2]
         errors, std = np.array([[one.theta_deg - RADAR_DEG, one.std_deg] for one in pairs]).swapaxes(0, 1)
-        green = [len(one.theta_deg) for one in found if verdict(one).level == "good"]
+        green = [len(one.theta_deg) for one in found if one.verdict.level == "good"]
         print(f"radar, positions {positions}: two sources in {len(pairs)} of 16 cuts, green counts {green}, ", end="")
         print(f"median error {np.median(np.abs(errors)):.3f}°, covered {covered(errors, std):.0%}")
         for sources in (2, 1):

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.io import savemat, wavfile
 
 from pcdoa import InputError
-from pcdoa.estimators.verdict import verdict
 from pcdoa.io import Choices, analyse, open_files
 from pcdoa.io.interpreting import interpret
 
@@ -215,4 +214,4 @@ def outcome(case, settings):
         return "asked" if "--" in str(error) else "refused"
     if len(found.theta_deg) == len(case.theta_deg) and (np.abs(found.theta_deg - case.theta_deg) < 0.6).all():
         return "right"
-    return "wrong" if verdict(found).level == "good" else "warned"
+    return "wrong" if found.verdict.level == "good" else "warned"

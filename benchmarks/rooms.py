@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.speech import RATE, SPEED, in_a_room
 from pcdoa import analyse
-from pcdoa.estimators.verdict import verdict
 from pcdoa.model.charts import wrapped
 from pcdoa.model.shapes import ring
 
@@ -53,8 +52,7 @@ def trial(seed, talkers, rt60, recordings):
     rivals = [timed(rival, *one, sound, talkers) for one in RIVALS]
     (given, seconds), counted = timed(ours, sound, talkers), ours(sound)
     wrong = [
-        verdict(one).level == "good"
-        and max(errors(truth, one.theta_deg).max(), errors(one.theta_deg, truth).max()) > 10
+        one.verdict.level == "good" and max(errors(truth, one.theta_deg).max(), errors(one.theta_deg, truth).max()) > 10
         for one in (given, counted)
     ]
     z = np.abs(wrapped(given.theta_deg[:, None] - truth, 180)).min(axis=1) / given.std_deg
@@ -62,7 +60,7 @@ def trial(seed, talkers, rt60, recordings):
         "rivals": [errors(found, truth) for found, _ in rivals],
         "error": errors(given.theta_deg, truth),
         "covered": z < 1.96,
-        "green": verdict(given).level == "good",
+        "green": given.verdict.level == "good",
         "wrong": wrong,
         "right count": len(counted.theta_deg) == talkers,
         "times": seconds / min(rivals[n][1] for n, one in enumerate(RIVALS) if one[0] == "MUSIC"),

@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pcdoa import Scene, crb, estimate_many, simulate_many
-from pcdoa.estimators.findings import FINDINGS, Severity
 from pcdoa.experiments.metrics import errors_deg
+from pcdoa.model.findings import FINDINGS, Severity
 from pcdoa.model.shapes import ring
 
 LINE = np.c_[np.arange(4) / 2 - 0.75, np.zeros(4)]

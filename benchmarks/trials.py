@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa import Scene, estimate_many, simulate_many
-from pcdoa.estimators.findings import FINDINGS, Severity
 from pcdoa.experiments.metrics import errors_deg, resolved
 from pcdoa.experiments.plan import scene_bound
+from pcdoa.model.findings import FINDINGS, Severity
 
 NO_ERRORS = {"gain_std_db": 0, "heading_std_deg": 0, "sensor_std_deg": 0}
 DRONES = {

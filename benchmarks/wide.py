@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 from benchmarks.rooms import BAND, RING, errors
 from benchmarks.speech import RATE, SPEED, in_the_open, talker, towards
 from pcdoa import analyse
-from pcdoa.estimators.verdict import verdict
 from pcdoa.model.charts import wrapped
 from pcdoa.model.shapes import ring
 
@@ -73,7 +72,7 @@ def trial(seed, name, count, snr_db, sound, gap=None):
     found, theta = analyse(X, **settings), wrapped(theta, 180)
     right = len(found.theta_deg) == count
     z = errors(theta, found.theta_deg) / found.std_deg if right and count else np.zeros(count) + np.inf
-    wrong = verdict(found).level == "good" and (not right or z.max() > 4)
+    wrong = found.verdict.level == "good" and (not right or z.max() > 4)
     return right, errors(found.theta_deg, theta) if count else [], z < 1.96, wrong
 
 

@@ -23,7 +23,7 @@ from dash import (
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from pcdoa.estimators.verdict import UNSEEN
+from pcdoa.diagnosis.verdict import UNSEEN
 from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported
 from pcdoa.io.choices import ROLES
 from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors

@@ -9,7 +9,7 @@ import numpy as np
 from dash import Input, Output, callback, html
 from dash.development.base_component import Component
 
-from pcdoa.estimators.result import Estimate
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.metrics import errors_deg, resolved, statistics
 from pcdoa.experiments.plan import Plan, scene_bound, varied
 from pcdoa.experiments.presets import GRIDS

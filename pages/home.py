@@ -7,7 +7,7 @@ import dash
 from dash import Input, Output, callback, dcc, html
 from dash.development.base_component import Component
 
-from pcdoa.estimators.api import estimate
+from pcdoa.api import estimate
 from pcdoa.experiments.beams import beams_over
 from pcdoa.experiments.metrics import resolved
 from pcdoa.experiments.presets import AUTHORS, PAPER

@@ -3,8 +3,8 @@
 The names in ``__all__`` are the public interface. Subpackages are internal and may change.
 """
 
-from pcdoa.estimators.api import estimate, estimate_many
-from pcdoa.estimators.result import Estimate
+from pcdoa.api import estimate, estimate_many
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.sweeps import Sweep, sweep
 from pcdoa.io.loading import Recording, analyse, load
 from pcdoa.model.checks import InputError

@@ -14,8 +14,7 @@ from benchmarks.wide import RING, heard
 from pcdoa import InputError, Scene, analyse, estimate, estimate_many, simulate, simulate_many
 from pcdoa.conditioning import alignment
 from pcdoa.conditioning.matching import shifted
-from pcdoa.estimators.findings import RECEIVERS
-from pcdoa.estimators.verdict import verdict
+from pcdoa.model.findings import RECEIVERS
 
 ETA = np.arange(6) / 2
 
@@ -47,7 +46,7 @@ def test_delays_and_offsets_are_reported_in_seconds_and_hertz():
     found = analyse(file)
     assert found.clocks["delay_s"] == pytest.approx(delays / 1e4, abs=5e-6)
     assert found.clocks["offset_hz"] == pytest.approx(hertz, abs=0.05)
-    assert found.theta_deg == pytest.approx([20], abs=0.05) and verdict(found).level == "good"
+    assert found.theta_deg == pytest.approx([20], abs=0.05) and found.verdict.level == "good"
     assert analyse(file, align=False, sources=1, method="music").clocks is None
 
 

@@ -10,9 +10,9 @@ import pytest
 from benchmarks.harness import ROOT
 from pcdoa import Estimate, Scene, estimate, simulate
 from pcdoa.cli import main
-from pcdoa.estimators.findings import FINDINGS
 from pcdoa.estimators.registry import METHODS
 from pcdoa.io.choices import Choices, flag
+from pcdoa.model.findings import FINDINGS
 from pcdoa.web.state import PARAMETERS
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}

@@ -9,7 +9,6 @@ import pytest
 
 from benchmarks import measured
 from benchmarks.jobs import commanded
-from pcdoa.estimators.verdict import verdict
 
 CASES = [
     pytest.param(listing.parent, case, id=name)
@@ -44,7 +43,7 @@ def test_an_impulse_response_over_a_wide_band(shared):
 
 def test_the_volcano_and_its_inverted_channel(shared):
     found = measured.infrasound(shared, time="400:720")
-    assert found.theta_deg[found.power_db.argmax()] == pytest.approx(65, abs=3) and verdict(found).level != "bad"
+    assert found.theta_deg[found.power_db.argmax()] == pytest.approx(65, abs=3) and found.verdict.level != "bad"
     assert "inverted" in found.warnings[0] and "channel 1," in found.warnings[0]
 
 
@@ -56,4 +55,4 @@ def test_the_bearing_swings_to_the_volcano(shared):
 
 def test_the_sky_and_its_dead_antenna(shared):
     found, apart = measured.sky(shared)
-    assert apart.max() < 1.5 and "47 of 48" in found.warnings[0] and verdict(found).level != "good"
+    assert apart.max() < 1.5 and "47 of 48" in found.warnings[0] and found.verdict.level != "good"

@@ -8,8 +8,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from pcdoa.cli.output import check_writable, progress_bar, say, write
-from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import alternatives_text, angles_text, learned_text, sources_text, track_lines, verdict
+from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.wording import alternatives_text, angles_text, learned_text, sources_text, track_lines
 from pcdoa.io.analysis import Analysis, analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
@@ -66,7 +66,7 @@ def _report(analysis: Analysis) -> str:
         ),
         *filter(None, [sources_text(main), alternatives_text(main), learned_text(main)]),
         *track_lines(main),
-        verdict(main).text + " The ± is one standard deviation." * (main.std_deg is not None),
+        main.verdict.text + " The ± is one standard deviation." * (main.std_deg is not None),
         *(f"Warning: {warning}" for warning in main.warnings),
         *(f"Note: {note}" for note in (main.reason, *main.notes, *analysis.reading.notes) if note),
     ]

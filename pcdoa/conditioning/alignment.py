@@ -7,10 +7,10 @@ import numpy as np
 
 from pcdoa.conditioning.beams import Beams, edge, noise_and_rank
 from pcdoa.conditioning.matching import Matches, matched, shifted, undone
-from pcdoa.conditioning.series import Series
 from pcdoa.conditioning.wander import Wander, followed_well, jitter_of, signatures_of, tied_to
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
+from pcdoa.model.series import Series
 
 STRETCH = 8192  # instants whose phases are followed together
 _MOST_BEAMS, _MOST_SOURCES, _PLAIN_RANK = 3, 4, 3

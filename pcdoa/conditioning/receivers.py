@@ -8,12 +8,12 @@ import numpy as np
 from pcdoa.conditioning import health, levels
 from pcdoa.conditioning.beams import Beams
 from pcdoa.conditioning.naming import channels_text, subarrays_text
-from pcdoa.conditioning.series import Series
 from pcdoa.conditioning.steadying import FEWEST, Setting, steadied
 from pcdoa.conditioning.wiring import Wiring, wiring_of
 from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.series import Series
 
 _TOO_NOISY = 10.0  # times the usual noise, from which a subarray adds too little to be weighed in
 _FEW_BINS = 24

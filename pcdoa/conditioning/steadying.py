@@ -10,10 +10,10 @@ from pcdoa.conditioning.alignment import Clocks, clocks_of, in_step
 from pcdoa.conditioning.beams import Beams
 from pcdoa.conditioning.naming import channels_text, subarrays_text
 from pcdoa.conditioning.samples import clipped, spikes_in
-from pcdoa.conditioning.series import Series
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.series import Series
 
 FEWEST = 16  # instants
 _EXCERPT, _GLANCE, _FOR_LAGS = 2**20, 4096, 64  # values; instants; instants

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.api import estimate_many
+from pcdoa.api import estimate_many
 from pcdoa.experiments.metrics import errors_deg
 from pcdoa.experiments.plan import BLOCK, Piece, Plan
 from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling

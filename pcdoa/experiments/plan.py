@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.estimators.api import estimate_many
+from pcdoa.api import estimate_many
 from pcdoa.experiments.contenders import find_contender
 from pcdoa.experiments.metrics import scores, tally
 from pcdoa.model import checks

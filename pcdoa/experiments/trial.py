@@ -7,12 +7,12 @@ from itertools import permutations
 
 import numpy as np
 
-from pcdoa.estimators.api import estimate
+from pcdoa.api import estimate
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.common.running import check_needs
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.paper.bss import recover_phases
 from pcdoa.estimators.registry import METHODS
-from pcdoa.estimators.result import Estimate
 from pcdoa.experiments.contenders import TOO_SLOW, find_contender
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import phasor, to_u

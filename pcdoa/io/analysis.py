@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pcdoa.conditioning.series import Progress
-from pcdoa.estimators.api import auto_choice, estimate_measurement
+from pcdoa.api import auto_choice, estimate_measurement
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.registry import METHODS
-from pcdoa.estimators.result import Estimate
 from pcdoa.io.choices import METHOD_LABELS, Choices
 from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import Reading
@@ -15,6 +14,7 @@ from pcdoa.io.windows import track_of, window_count
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
+from pcdoa.model.series import Progress
 
 _SHORT_SERIES, _VARYING_SERIES = 64, 500
 _WINDOW_WORK = 30  # milliseconds

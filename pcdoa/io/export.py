@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import verdict
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.io.analysis import Analysis
 from pcdoa.io.choices import Choices
 from pcdoa.io.saving import FORMAT_VERSION, fits_a_file, is_simulated, measured_contents, save, scene_of
@@ -42,8 +41,8 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "range_std": _listed(found.range_std),
         "errors": {name: _listed(np.asarray(spread)) for name, spread in found.errors.items()},
         "learned": list(found.learned),
-        "verdict": verdict(found).text,
-        "verdict_level": verdict(found).level,
+        "verdict": found.verdict.text,
+        "verdict_level": found.verdict.level,
         "warnings": list(found.warnings),
         "reason": found.reason,
         "magnitude": None if found.amplitudes is None else _listed(np.abs(found.amplitudes)),
@@ -115,7 +114,7 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
                     std,
                     " ".join(found.warnings),
                     *more,
-                    verdict(found).level,
+                    found.verdict.level,
                 ]
                 rows.append([*first, *cells, *map(values.get, _LAST_COLUMNS)])
     header = ["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"]

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.conditioning.series import Progress
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
@@ -32,9 +31,11 @@ from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats
 from pcdoa.io.steps.sensors import Sensors, sensors_of
 from pcdoa.io.steps.series import during, picked, series_of
 from pcdoa.io.steps.units import IN_METRES, with_the_bands_frequency
-from pcdoa.io.steps.values import Caveat, Remarks, Samples
+from pcdoa.io.steps.values import Samples
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.series import Progress
 
 _DRAWN_SNAPSHOTS = 32
 _UNUSED = "Not used: "

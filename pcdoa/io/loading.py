@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.estimators.findings import FINDINGS
-from pcdoa.estimators.result import Estimate
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.io import analysis
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents
@@ -18,6 +17,7 @@ from pcdoa.io.opening import local_choices, open_paths, open_variables
 from pcdoa.io.saving import with_saved
 from pcdoa.model.arrays import arguments_of
 from pcdoa.model.checks import Array, InputError, instance
+from pcdoa.model.findings import FINDINGS
 
 Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Array
 

@@ -4,9 +4,9 @@ import re
 from dataclasses import fields
 from typing import NamedTuple
 
-from pcdoa.estimators.findings import FINDINGS
 from pcdoa.io.choices import Choices, flag
 from pcdoa.model.checks import InputError
+from pcdoa.model.findings import FINDINGS
 
 _DECLARED = {field.name: field.metadata for field in fields(Choices)}
 _FLAGS = {flag(name): name for name in _DECLARED}

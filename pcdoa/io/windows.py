@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.conditioning.receivers import repairs_of
-from pcdoa.conditioning.series import Progress
-from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.tracks import tracked
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.interpreting import Reading
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.series import Progress
+from pcdoa.tracking.tracks import tracked
 
 _SHORTEST = 16  # instants
 _MOST = 100_000

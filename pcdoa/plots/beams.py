@@ -1,6 +1,6 @@
 """One subarray's beam against the whole array's."""
 
-from pcdoa.estimators.result import Estimate
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.beams import Beams
 from pcdoa.plots.spectra import in_view, power_figure
 from pcdoa.plots.style import BLUE, ORANGE, RED, VIOLET, Figure, axis, figure, line, tint, uprights

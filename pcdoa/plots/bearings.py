@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pcdoa.estimators.result import Estimate
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.model.checks import Array
 from pcdoa.plots.style import GREY, GUIDE, SOURCE_COLOURS, Figure, Trace, axis, dots, figure, label, line, tabled, tint
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pcdoa.estimators.result import Estimate
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.model.checks import Array
 from pcdoa.plots.style import (
     FLOOR_DB,

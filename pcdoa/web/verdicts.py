@@ -7,8 +7,8 @@ import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
-from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import angles_text
+from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.wording import angles_text
 from pcdoa.model.scene import Scene
 from pcdoa.plots.style import label_of, limit_symbol, style_of
 

@@ -7,8 +7,8 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.conditioning.receivers import conditioned, repairs_of
-from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import (
+from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.wording import (
     alternatives_text,
     angles_text,
     elevations_text,
@@ -16,7 +16,6 @@ from pcdoa.estimators.verdict import (
     learned_text,
     range_text,
     strength_text,
-    verdict,
     with_bar,
 )
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Sensors, is_simulated, whole_beam
@@ -96,7 +95,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
 
 
 def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
-    main, reading, judged = analysis.main, analysis.reading, verdict(analysis.main)
+    main, reading, judged = analysis.main, analysis.reading, analysis.main.verdict
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
     headline = angles_text(main).capitalize() + elevations_text(main)
     if main.track is not None:

@@ -10,7 +10,6 @@ from benchmarks.trials import DRONES, NO_ERRORS, Trials
 from pcdoa import Scene, estimate, estimate_many, simulate, simulate_many
 from pcdoa.estimators.likelihood.candidates import Candidates
 from pcdoa.estimators.likelihood.jacobian import Linearised
-from pcdoa.estimators.verdict import verdict
 
 
 def test_the_learned_spreads_strengths_and_ranges_are_the_true_ones():
@@ -67,7 +66,7 @@ def test_a_misfit_is_never_no_source():
     rng = np.random.default_rng(0)
     scrambled = simulate(Scene(n_sources=1)).X * np.exp(2j * np.pi * rng.random((10, 1)))
     found = estimate(scrambled, np.arange(10) / 2, None)
-    assert len(found.theta_deg) and {"poor_fit", "widened"} <= set(found.flags) and verdict(found).level == "fair"
+    assert len(found.theta_deg) and {"poor_fit", "widened"} <= set(found.flags) and found.verdict.level == "fair"
 
 
 @pytest.mark.parametrize("fault", [1 + 0.1j * (-1) ** np.arange(10), np.exp(0.05j * np.arange(10) ** 3)])
@@ -75,7 +74,7 @@ def test_an_error_that_all_subarrays_share_is_no_source_to_vouch_for(fault):
     data = simulate(Scene(n_sources=1, first_deg=20, snr_db=40))
     found = estimate(data.X * (1 + 0.1 * (fault[:, None] - 1) / np.abs(fault - 1).std().clip(0.1)), data.eta, None)
     assert found.theta_deg == pytest.approx([20], abs=0.5)
-    assert "poor_fit" in found.flags and verdict(found).level == "fair"
+    assert "poor_fit" in found.flags and found.verdict.level == "fair"
 
 
 def test_a_source_with_a_pattern_is_one_source():
@@ -126,11 +125,11 @@ def test_a_source_near_the_end_names_its_alias(method):
 
 def test_the_verdict_says_what_the_bars_allow_for():
     data = simulate(Scene(**DRONES))
-    judged = verdict(estimate(data.X, data.eta, 2, xi=data.xi, xi_std=1, phase_std_deg=180, across_std=1))
+    judged = estimate(data.X, data.eta, 2, xi=data.xi, xi_std=1, phase_std_deg=180, across_std=1).verdict
     assert judged.level == "good" and "gain, heading" in judged.scope and "No data can show" in judged.text
     data = simulate(Scene(sep_deg=20))
-    assert "noise alone" in verdict(estimate(data.X, data.eta, 2, **NO_ERRORS)).scope
-    assert verdict(estimate(data.X, data.eta, 2, "music")).level == "fair"
+    assert "noise alone" in estimate(data.X, data.eta, 2, **NO_ERRORS).verdict.scope
+    assert estimate(data.X, data.eta, 2, "music").verdict.level == "fair"
 
 
 def test_auto_says_what_it_chose_and_why():

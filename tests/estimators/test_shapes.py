@@ -7,7 +7,6 @@ import pytest
 
 from benchmarks.shapes import LINE, ROWS, bound, counted, figures, swarm, turned
 from pcdoa import InputError, Scene, crb, estimate, estimate_many, simulate, simulate_many, sweep
-from pcdoa.estimators.verdict import verdict
 from pcdoa.model.charts import wrapped
 from pcdoa.model.shapes import ring
 
@@ -82,7 +81,7 @@ def test_a_level_source_gets_no_elevation_unless_it_is_asked_for():
     data = simulate(Scene(eta=ring(8, 0.6), K=1, theta_deg=(-130,), snapshots=50, snr_db=10))
     assert estimate(data.X, data.eta, None).elevation_deg is None
     found = estimate(data.X, data.eta, None, elevation=True)
-    assert found.elevation_deg < 2 * found.elevation_std_deg < 30 and verdict(found).level == "good"
+    assert found.elevation_deg < 2 * found.elevation_std_deg < 30 and found.verdict.level == "good"
     assert "too_slow" in estimate(data.X, 0.85 * data.eta, 1).flags
 
 

@@ -11,7 +11,6 @@ from benchmarks.wide import ARRAYS, LINE, RING, heard
 from pcdoa import analyse
 from pcdoa.conditioning.bins import binned
 from pcdoa.estimators.contract import Problem
-from pcdoa.estimators.verdict import verdict
 from pcdoa.estimators.wideband.model import Sources, model_of
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.model.arrays import geometry_of
@@ -69,7 +68,7 @@ def test_a_bin_holds_the_cross_spectrum_however_the_blocks_fall():
 def test_turning_shifting_scaling_and_reordering():
     X, settings = recorded(ONE_RING, [-100, 170])
     found = analyse(X, **settings)
-    assert found.theta_deg == pytest.approx([-100, 170], abs=0.5) and verdict(found).level == "good"
+    assert found.theta_deg == pytest.approx([-100, 170], abs=0.5) and found.verdict.level == "good"
     order, turned = [3, 0, 5, 1, 2, 4], (RING @ [1, 1j]) * np.exp(-1j * np.radians(25)) + 7
     other = analyse(1e-6 * X[..., order], **settings | {"sensors": np.c_[turned.real, turned.imag][order]})
     assert other.theta_deg == pytest.approx(np.sort(wrapped(found.theta_deg + 25, 180)), abs=0.02)
@@ -108,7 +107,7 @@ def test_noise_and_a_source_too_many_are_not_vouched_for():
     X, settings = recorded(ONE_RING, [])
     assert "no_source" in analyse(X, **settings).flags
     X, settings = recorded(ONE_RING, [20], sound=talker)
-    assert verdict(analyse(X, **settings, sources=2)).level == "bad"
+    assert analyse(X, **settings, sources=2).verdict.level == "bad"
 
 
 def test_samples_that_ignore_their_stated_width_are_taken_as_narrow():
@@ -116,7 +115,7 @@ def test_samples_that_ignore_their_stated_width_are_taken_as_narrow():
     wave, noise = (rng.normal(size=(2000, n, 2)) @ [1, 1j] for n in (1, 8))
     X = wave * np.exp(1j * np.pi * np.arange(8) * np.sin(np.radians(40))) + 0.1 * noise
     found = analyse({"X": X, "axes": "TM", "d": 0.5, "center_freq": 1e9, "sample_rate": 3e8})
-    assert found.theta_deg == pytest.approx([40], abs=0.05) and verdict(found).level == "good"
+    assert found.theta_deg == pytest.approx([40], abs=0.05) and found.verdict.level == "good"
 
 
 def test_a_part_of_the_time():

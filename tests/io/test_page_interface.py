@@ -9,7 +9,6 @@ import pytest
 
 from benchmarks.recordings import npy, npz
 from pcdoa import InputError, Scene
-from pcdoa.estimators.verdict import verdict
 from pcdoa.io import EXAMPLES, Choices, analyse, exported, is_simulated, pack_files, scene_example, unpack_files
 from pcdoa.io.names import Rank
 
@@ -18,7 +17,7 @@ from pcdoa.io.names import Rank
 def test_an_example_is_simulated_raises_no_doubt_and_reopens_to_the_same_view(analysed, seen, example):
     files = unpack_files(pack_files([(example.name, example.make())]))
     first = analysed(files, **example.choices.as_text())
-    assert first.main.theta_deg == pytest.approx(example.theta_deg, abs=0.5) and verdict(first.main).level == "good"
+    assert first.main.theta_deg == pytest.approx(example.theta_deg, abs=0.5) and first.main.verdict.level == "good"
     assert is_simulated(first.contents) and first.reading.axes.rank < Rank.GUESSED and not first.main.warnings
     saved = exported(first, example.name, "npz")
     again = analysed(saved)

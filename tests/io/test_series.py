@@ -5,7 +5,6 @@ import pytest
 
 from benchmarks.recordings import npy, npz, outcome, random_case, wav
 from pcdoa import InputError, estimate
-from pcdoa.estimators.verdict import verdict
 
 SOUND = {"spacing": 0.04, "frequency": 2000, "speed": 343}
 
@@ -80,7 +79,7 @@ def test_hiss_stays_one_source_however_wide_the_band(analysed, opened):
     file = wav(16_000, sound(noise(8001), M=10, theta=-38))
     for band in (None, "1500:2500", "100:7900"):
         found = analysed(file, **SOUND, band=band).main
-        assert found.theta_deg == pytest.approx([-38], abs=0.2) and verdict(found).level == "good"
+        assert found.theta_deg == pytest.approx([-38], abs=0.2) and found.verdict.level == "good"
     assert "pcdoa.analyse" in opened(file, **SOUND, band="1500:2500").warnings[0]
     assert "too_wide" in analysed(file, **SOUND, band="1500:2500", method="root-rare", subarray_size=5).main.flags
 
@@ -131,7 +130,7 @@ def test_a_long_series_keeps_the_covariance_of_all_of_it(seen):
 def test_a_step_of_phase_between_cut_subarrays_is_no_direction(analysed):
     X = tone(1, 12)[0] * np.exp(1j * np.radians(35) * (np.arange(12) // 4)) + 0.02 * noise(12)
     found = analysed(npz(X=X, d=0.5), subarray_size=4).main
-    assert found.theta_deg == pytest.approx([25], abs=0.6) and verdict(found).level != "good"
+    assert found.theta_deg == pytest.approx([25], abs=0.6) and found.verdict.level != "good"
 
 
 def test_one_long_array_finds_a_source_as_near_as_it_is_long():

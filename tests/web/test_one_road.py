@@ -9,7 +9,6 @@ from benchmarks.files import random_file
 from benchmarks.jobs import commanded
 from benchmarks.recordings import npz
 from pcdoa import InputError, analyse, estimate, load
-from pcdoa.estimators.verdict import verdict
 from pcdoa.io.choices import flag
 from pcdoa.io.remedies import remedies_in
 
@@ -53,6 +52,6 @@ def test_the_same_answer_by_every_road(user, upload, tmp_path, seed):
     assert page["side-by-side"]["data"][0]["x"] == pytest.approx(found.theta_deg, abs=1e-6)
     assert printed["warnings"] == [*data.warnings, *found.warnings]
     assert all(remedies_in(warning)[0][:40] in shown for warning in printed["warnings"])
-    assert data.warnings or printed["verdict"] == verdict(found).text
+    assert data.warnings or printed["verdict"] == found.verdict.text
     if seed < 5:
         assert found.theta_deg == pytest.approx(theta_deg, abs=0.6) and found.warnings

@@ -12,8 +12,8 @@ import numpy as np
 
 from pcdoa.estimators.common.fits import merged, of_trials
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.findings import FINDINGS, Severity
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, HEADING
+from pcdoa.model.findings import FINDINGS, Severity
 
 _ONE_BOARD = 4  # subarray lengths from one subarray to the next
 _DISAGREEMENT = 4  # standard deviations

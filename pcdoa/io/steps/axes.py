@@ -22,8 +22,9 @@ from pcdoa.io.steps.cutting import size_by_gaps, sized
 from pcdoa.io.steps.evidence import fades, misfit
 from pcdoa.io.steps.layouts import is_straight
 from pcdoa.io.steps.metadata import Metadata
-from pcdoa.io.steps.values import Caveat, Remarks, Samples, spread_over
+from pcdoa.io.steps.values import Samples, spread_over
 from pcdoa.model.checks import MAX_CHANNELS, MAX_SENSORS, MAX_SUBARRAYS, InputError
+from pcdoa.model.messages import Caveat, Remarks
 
 # Ratios of the power that two orders leave unexplained.
 _BETTER, _ALIKE, _FAR_BETTER = 1.3, 2, 10

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from pcdoa.conditioning.series import BLOCK_VALUES, Progress, Series
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.series import Broken, gathered, standing_for
-from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.series import BLOCK_VALUES, Progress, Series
 
 _HALF_WIDTH = 0.025  # of the frequency: the widest default band
 _HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between the default band's middle and its edge

@@ -7,11 +7,11 @@ import numpy as np
 from pcdoa.io.choices import Choices
 from pcdoa.io.names import correction_of, parse_name
 from pcdoa.io.steps.layouts import Layout
-from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
 from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import Geometry
+from pcdoa.model.messages import Caveat, Remarks
 
 _CLEAN = 0.9  # the least share of a reference's power that one wavefront should hold
 

@@ -12,8 +12,9 @@ from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import AXES_SUFFIX, FILES, Contents, Variable, printable
 from pcdoa.io.names import correction_of, label_of, natural, parse_name
 from pcdoa.io.saving import KEPT
-from pcdoa.io.steps.values import Caveat, Remarks, Values, mapped, spread_over, values_of
+from pcdoa.io.steps.values import Values, mapped, spread_over, values_of
 from pcdoa.model.checks import InputError
+from pcdoa.model.messages import Caveat, Remarks
 
 _PARTNERS = {"real": "imag", "magnitude": "phase"}
 _LETTERS = {"sensor": "M", "subarray": "K", "snapshot": "T", "row": "T"}

@@ -6,9 +6,9 @@ import numpy as np
 
 from pcdoa.io.names import Rank
 from pcdoa.io.steps.metadata import Metadata
-from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
 from pcdoa.model.shapes import SAME_PLACE
 
 _MOST_POINTS = 300_000

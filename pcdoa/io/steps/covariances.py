@@ -7,9 +7,10 @@ import numpy as np
 
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.names import parse_name
-from pcdoa.io.steps.values import Caveat, Remarks, Samples
+from pcdoa.io.steps.values import Samples
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
 
 _COUNTS = ("snapshots", "nsnapshots", "numsnapshots")
 _ROUNDING = 1e-4  # of the largest value

@@ -10,9 +10,9 @@ from pcdoa.io.steps.coordinates import frame_remarks
 from pcdoa.io.steps.layouts import Layout, is_straight, straightened
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.units import size_caveats
-from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
 from pcdoa.model.shapes import SAME_PLACE
 
 CUT_XI_STD = 0.05  # wavelengths: positions that come with every sensor's are good, but not perfect

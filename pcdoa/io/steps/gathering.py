@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pcdoa.conditioning.series import Progress, Series
 from pcdoa.io.choices import Choices
 from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.axes import Axes
@@ -15,8 +14,10 @@ from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.screening import dc_caveats, without_dc
 from pcdoa.io.steps.series import picked, series_of, snapshots, standing_for
-from pcdoa.io.steps.values import Remarks, spread_over, whole
+from pcdoa.io.steps.values import spread_over, whole
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Remarks
+from pcdoa.model.series import Progress, Series
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcdoa.conditioning.series import Progress
 from pcdoa.conditioning.steadying import Setting, steadied
 from pcdoa.io.steps.gathering import Setup, gather
 from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.screening import silenced
 from pcdoa.io.steps.splitting import split
-from pcdoa.io.steps.values import Remarks
 from pcdoa.model import checks
 from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement, measure
+from pcdoa.model.messages import Remarks
+from pcdoa.model.series import Progress
 
 
 class Measured(NamedTuple):

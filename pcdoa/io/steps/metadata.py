@@ -11,10 +11,10 @@ from pcdoa.io.names import Rank
 from pcdoa.io.placing import Places
 from pcdoa.io.precedence import Fact, Facts
 from pcdoa.io.steps.units import LIGHT, WIDEST_SPACING, Scale, scale_of, step_of, unit_caveats
-from pcdoa.io.steps.values import Remarks
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import GAIN, HEADING, SENSOR
+from pcdoa.model.messages import Remarks
 from pcdoa.model.units import unit_of
 
 _HIGHEST_SOUND = 2e7  # Hz

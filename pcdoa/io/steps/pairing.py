@@ -10,8 +10,9 @@ from pcdoa.io.contents import as_complex
 from pcdoa.io.names import parse_name
 from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.choosing import Chosen
-from pcdoa.io.steps.values import Caveat, Remarks, Samples, Values, head, mapped
+from pcdoa.io.steps.values import Samples, Values, head, mapped
 from pcdoa.model.checks import MAX_SENSORS, MAX_SUBARRAYS, Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
 
 _SHORTEST_SERIES = 32
 _LONGEST_LINE = 2048  # sensors, in one snapshot of I and Q that is not cut by a setting

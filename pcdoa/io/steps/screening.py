@@ -3,8 +3,8 @@
 import numpy as np
 
 from pcdoa.estimators.common.misfit import Eigenvalues
-from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
 
 _FEWEST_FOR_DC = 16
 LONG_SERIES = 64

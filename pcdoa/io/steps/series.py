@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.conditioning.series import BLOCK_VALUES, Progress, Series
 from pcdoa.io.choices import Question
-from pcdoa.io.steps.values import Blocks, Caveat, Remarks, Values, whole
+from pcdoa.io.steps.values import Blocks, Values, whole
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.series import BLOCK_VALUES, Progress, Series
 
 _KEPT_SAMPLES = 1_500_000  # so that what stands for a long recording can be saved within the limit of a file
 

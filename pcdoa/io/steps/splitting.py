@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.conditioning.bins import binned, frame_for, spread_of
-from pcdoa.conditioning.series import BLOCK_VALUES, Progress
 from pcdoa.io.steps.bands import Signal
 from pcdoa.io.steps.gathering import Setup
 from pcdoa.io.steps.series import Broken
-from pcdoa.io.steps.values import Remarks
 from pcdoa.model.bins import Bins
 from pcdoa.model.checks import MAX_SUBARRAY_LENGTH, Array
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.messages import Remarks
+from pcdoa.model.series import BLOCK_VALUES, Progress
 
 _UNKNOWN_CARRIER = 1e5  # times the sample rate: the band is then narrow for a subarray, and delays still show
 _LOWEST = 0.01  # of the signal's frequency

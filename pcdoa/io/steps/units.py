@@ -9,9 +9,9 @@ import numpy as np
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.names import METRES, Rank
 from pcdoa.io.precedence import Fact, Facts, is_positive
-from pcdoa.io.steps.values import Caveat, Remarks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import Geometry
+from pcdoa.model.messages import Caveat, Remarks
 from pcdoa.model.units import unit_of
 
 LIGHT = 299_792_458.0

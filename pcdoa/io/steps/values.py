@@ -1,4 +1,4 @@
-"""What passes from step to step: samples that may still be on disk, and remarks."""
+"""What passes from step to step: samples that may still be on disk."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,13 +10,6 @@ from pcdoa.io.streams import Stream
 from pcdoa.model.checks import MAX_SAMPLES, Array, InputError
 
 _HEAD_VALUES = 200_000
-
-
-class Caveat(str):
-    """A remark on which the angles depend. It becomes a warning, where any other becomes a note."""
-
-
-Remarks = tuple[str, ...]
 
 
 @dataclass(frozen=True)

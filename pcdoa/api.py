@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcdoa.conditioning.receivers import each_conditioned
+from pcdoa.diagnosis.describing import bearings_of, described
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.common.fits import merged
 from pcdoa.estimators.common.running import run_method
 from pcdoa.estimators.contract import Fit, Method, Problem
-from pcdoa.estimators.degrees import bearings_of, described
 from pcdoa.estimators.registry import find_method
-from pcdoa.estimators.result import Estimate
 from pcdoa.model import checks
 from pcdoa.model.charts import Chart
 from pcdoa.model.checks import Array, InputError

@@ -9,6 +9,7 @@ import numpy as np
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
+from pcdoa.model.messages import Message, Remedy
 
 
 class Severity(IntEnum):
@@ -21,7 +22,7 @@ class Severity(IntEnum):
 class Finding(NamedTuple):
     severity: Severity
     sentence: str
-    remedy: tuple[str, str] | None = None  # a setting of a file, and its value unless the user must choose
+    remedy: Remedy | None = None
 
 
 # What conditioning finds. It adds a sentence that names the parts.
@@ -30,7 +31,7 @@ RECEIVERS = {
         Severity.HARMLESS,
         "The subarrays were out of step, so each one's delay, frequency offset and wandering phase were taken out, and "
         "their clocks count as free.",
-        ("align", "no"),
+        Remedy("align", "no"),
     ),
     "separate": Finding(
         Severity.HARMLESS, "The subarrays share no signal, as in separate takes, so the whole aperture was not used."
@@ -58,42 +59,42 @@ RECEIVERS = {
     "diffuse": Finding(
         Severity.CARE,
         "Faint sources stand on a background that is uneven over direction, so their count means little.",
-        ("sources", ""),
+        Remedy("sources"),
     ),
     "shared_noise": Finding(Severity.HARMLESS, "Neighbouring sensors share their noise, which was allowed for."),
 }
 FINDINGS = RECEIVERS | {
-    "no_source": Finding(Severity.GRAVE, "No source stands out from the noise.", ("band", "")),
+    "no_source": Finding(Severity.GRAVE, "No source stands out from the noise.", Remedy("band")),
     "missing": Finding(
         Severity.GRAVE,
         "The method found fewer sources than were asked for. The rest are reported as not found.",
-        ("sources", "0"),
+        Remedy("sources", "0"),
     ),
     "few_snapshots": Finding(
         Severity.GRAVE,
         "This method needs at least one snapshot for each source, so it is unreliable here.",
-        ("method", "ml"),
+        Remedy("method", "ml"),
     ),
     "weak": Finding(
         Severity.GRAVE,
         "A source is under the noise as the subarrays see it, and this method needs to see it there. "
         "It may be too weak, too close to another, or absent.",
-        ("method", "ml"),
+        Remedy("method", "ml"),
     ),
     "unsupported": Finding(
         Severity.GRAVE,
         "One source fewer fits the data about as well, so the weakest may be noise or an error of the array.",
-        ("sources", ""),
+        Remedy("sources"),
     ),
     "faint": Finding(
         Severity.CARE,
         "One source is so faint that errors of the sensors could mimic it. It may not be there.",
-        ("sources", ""),
+        Remedy("sources"),
     ),
     "left_out": Finding(
         Severity.CARE,
         "There is a trace of a further source. An error of the array could mimic it, so it is not counted.",
-        ("sources", ""),
+        Remedy("sources"),
     ),
     "tapered": Finding(
         Severity.CARE,
@@ -104,7 +105,7 @@ FINDINGS = RECEIVERS | {
         Severity.CARE,
         "Two close sources show mostly in how the level varies between the subarrays, and unequal gains look much the "
         "same. Their gap may be further off than its bar says, or one may not be there.",
-        ("gain_std_db", ""),
+        Remedy("gain_std_db"),
     ),
     "edge": Finding(
         Severity.CARE,
@@ -123,23 +124,23 @@ FINDINGS = RECEIVERS | {
         Severity.CARE,
         "The fit is poor: it leaves more than noise. There may be a missed source, a calibration error, "
         "a curved wavefront or swapped axes.",
-        ("sources", ""),
+        Remedy("sources"),
     ),
     "widened": Finding(Severity.HARMLESS, "The error bars are widened to allow for the poor fit."),
     "withheld": Finding(
-        Severity.ROUGH, "No error bars are given, because they would not hold for this data.", ("method", "ml")
+        Severity.ROUGH, "No error bars are given, because they would not hold for this data.", Remedy("method", "ml")
     ),
     "large_errors": Finding(
         Severity.CARE,
         "The fit needs errors far larger than a calibrated array has. There may be a missed source, echoes, "
         "a near source or swapped axes.",
-        ("axes", ""),
+        Remedy("axes"),
     ),
     "saturated": Finding(
         Severity.CARE,
         "These sources carry one signal, and use up nearly all that so few sensors can tell. One source and an error "
         "of calibration would look the same.",
-        ("sources", "1"),
+        Remedy("sources", "1"),
     ),
     "one_emitter": Finding(
         Severity.HARMLESS, "Several arrivals carry the same signal, so they are likely one emitter and its echoes."
@@ -165,42 +166,42 @@ FINDINGS = RECEIVERS | {
     "too_slow": Finding(
         Severity.CARE,
         "A wave crosses the array more slowly than any direction allows. Check the size, the frequency and the speed.",
-        ("speed", ""),
+        Remedy("speed"),
     ),
     "converging": Finding(
         Severity.CARE,
         "A wavefront curves the wrong way. The array may be bowed, or the sign convention may be the other one, "
         "which would mirror the angles.",
-        ("sign", "minus"),
+        Remedy("sign", "minus"),
     ),
     "clock_contradicted": Finding(
         Severity.CARE,
         "The data contradicts the stated positions or the shared clock, so each subarray's phase was loosened.",
-        ("phase_std", "180"),
+        Remedy("phase_std", "180"),
     ),
     "phase_step": Finding(
         Severity.CARE,
         "The subarrays' phases point elsewhere than their sensors do, as with a moving target or separate clocks. "
         "So each phase was left free.",
-        ("phase_std", "180"),
+        Remedy("phase_std", "180"),
     ),
     "positions_contradicted": Finding(
         Severity.CARE,
         "The data contradicts the stated positions at their stated accuracy, so they were trusted less or not at all. "
         "A source that was not asked for can have the same effect.",
-        ("positions", "withhold"),
+        Remedy("positions", "withhold"),
     ),
     "positions_unused": Finding(
         Severity.HARMLESS, "The positions are too rough to help at these angles, so this is the blind fit."
     ),
     "xi_std_assumed": Finding(
-        Severity.HARMLESS, "The positions' accuracy was not given, so it was judged from the data.", ("xi_std", "")
+        Severity.HARMLESS, "The positions' accuracy was not given, so it was judged from the data.", Remedy("xi_std")
     ),
     "too_wide": Finding(
         Severity.CARE,
         "The band is too wide for this method, so a source may smear or split. Use ml, aided, music or beamforming, "
         "or narrow the band.",
-        ("band", ""),
+        Remedy("band"),
     ),
     "echoes": Finding(
         Severity.HARMLESS,
@@ -212,13 +213,13 @@ FINDINGS = RECEIVERS | {
         "Sources within one subarray's beam may show as one.",
     ),
     "unconverged": Finding(
-        Severity.CARE, "The sparse solver stopped before it closed its duality gap.", ("method", "ml")
+        Severity.CARE, "The sparse solver stopped before it closed its duality gap.", Remedy("method", "ml")
     ),
     "varying": Finding(
         Severity.CARE,
         "The snapshots disagree by more than noise explains, so the sources or the array may be moving. "
         "A window would give bearings against time.",
-        ("window", ""),
+        Remedy("window"),
     ),
 }
 
@@ -235,4 +236,4 @@ def warnings_of(
         outermost = u[0, np.nanargmax(np.abs(u[0]))]
         named = f" The one at {to_deg(outermost):.1f}° could be near {to_deg(geometry.alias(outermost)):.0f}°."
         sentences["alias"] += named.replace("-", "−")
-    return tuple(sentences.values())
+    return tuple(Message(text, offers=filter(None, [FINDINGS[key].remedy])) for key, text in sentences.items())

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pcdoa.diagnosis.verdict import Verdict, verdict
 from pcdoa.model.checks import Array
 
 
@@ -79,6 +80,11 @@ class Estimate:
     sample rate ``delay_s`` and ``offset_hz``."""
     track: Mapping[str, Array] | None = None
     """For windows: ``time_s`` (W,) at their middles, and ``theta_deg`` and ``std_deg`` (W, L), NaN where silent."""
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether to believe the angles: its ``level`` is "good", "fair" or "bad", and its ``text`` says why."""
+        return verdict(self)
 
     def __repr__(self) -> str:
         shown = ("theta_deg", "std_deg", "elevation_deg", "method", "power_db", "range", "errors", "warnings")

@@ -1,81 +1,11 @@
-"""One estimate in words: its angles, the errors that were learned, and whether to believe it."""
-
-from typing import NamedTuple
+"""One estimate in words: its angles, its sources, and the errors that were learned."""
 
 import numpy as np
 
-from pcdoa.estimators.findings import FINDINGS, Severity
-from pcdoa.estimators.result import Estimate
-from pcdoa.model.charts import wrapped
+from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.verdict import gaps_deg, in_a_list
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAVEFRONT
-
-UNSEEN = (
-    "No data can show an error that all the subarrays share, such as in the whole array's heading, "
-    "its spacing or the frequency."
-)
-
-
-class Verdict(NamedTuple):
-    """``level`` is "good", "fair" or "bad". ``scope`` says what the error bars allow for, where there are any."""
-
-    level: str
-    sentence: str
-    scope: str = ""
-
-    @property
-    def text(self) -> str:
-        return f"{self.sentence} {self.scope} {UNSEEN * bool(self.scope)}".strip()
-
-
-def verdict(found: Estimate) -> Verdict:
-    severities = [FINDINGS[key].severity for key in found.flags]
-    # A warning without a flag comes from how the data was read.
-    worst = max([*severities, Severity.CARE if len(found.warnings) > len(severities) else Severity.HARMLESS])
-    if worst is Severity.GRAVE:
-        return Verdict("bad", "Do not rely on these angles." if len(found.theta_deg) else "No source was found.")
-    if worst is Severity.ROUGH:
-        return Verdict("fair", "Take these angles as rough: the data does not fit well enough for error bars.")
-    if worst is Severity.CARE:
-        return Verdict("fair", "Use these angles with care, and read the warnings.", _scope(found))
-    if found.std_deg is None:
-        return Verdict("fair", "No check failed, but this method gives no error bars.")
-    if not _told_apart(found, found.std_deg) or not np.isfinite(found.std_deg).all():
-        return Verdict("fair", "The error bars are too wide to place or tell apart the sources.", _scope(found))
-    if not found.errors:
-        return Verdict("fair", "No check failed, but this method takes the subarrays to be perfect.", _scope(found))
-    return Verdict(
-        "good", "Believe these angles to within twice their ±: the model fits, and no check failed.", _scope(found)
-    )
-
-
-def _told_apart(found: Estimate, std: Array) -> bool:
-    """Whether all neighbours differ by two error bars, in bearing or else in elevation."""
-    apart = 2 * (std[1:] + std[:-1] if found.gap_std_deg is None else found.gap_std_deg) < _gaps(found)
-    if found.elevation_deg is not None and (bars := found.elevation_std_deg) is not None:
-        apart |= 2 * (bars[1:] + bars[:-1]) < np.abs(np.diff(found.elevation_deg))
-    return bool(apart.all())
-
-
-def _gaps(found: Estimate) -> Array:
-    """The shorter way round."""
-    return np.abs(wrapped(np.diff(found.theta_deg), 180))
-
-
-def _scope(found: Estimate) -> str:
-    if found.std_deg is None:
-        return ""
-    allowed = [
-        kind.noun
-        for kind in ERRORS
-        if kind.name in found.errors and (kind.name in found.learned or found.errors[kind.name] > 0)
-    ]
-    listed = f" and for errors of {_listed(allowed)}" if allowed else " alone"
-    return f"The bars allow for noise{listed}."
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def learned_text(found: Estimate) -> str:
@@ -87,7 +17,7 @@ def learned_text(found: Estimate) -> str:
         if kind.name in found.learned and (spread := found.errors[kind.name]) > 0
         if kind is not ALONG or "positions_unused" not in found.flags
     ]
-    return f"By the data, {_listed(parts)}." if parts else ""
+    return f"By the data, {in_a_list(parts)}." if parts else ""
 
 
 def sources_text(found: Estimate) -> str:
@@ -110,7 +40,7 @@ def strength_text(level_db: float) -> str:
 def gaps_text(found: Estimate) -> str:
     if np.isfinite(found.theta_deg).sum() < 2 or found.gap_std_deg is None:
         return ""
-    gaps = zip(_gaps(found), found.gap_std_deg, strict=True)
+    gaps = zip(gaps_deg(found), found.gap_std_deg, strict=True)
     return f"Gap: {', '.join(with_bar(gap, std, '°') for gap, std in gaps)}."
 
 
@@ -140,7 +70,7 @@ def alternatives_text(found: Estimate) -> str:
     """What each source cannot be told from, if anything."""
     each = zip(found.theta_deg, () if found.alternatives_deg is None else found.alternatives_deg, strict=False)
     parts = [
-        f"{theta:.1f}° from {_listed([f'{one:.1f}°' for one in others[np.isfinite(others)]])}"
+        f"{theta:.1f}° from {in_a_list([f'{one:.1f}°' for one in others[np.isfinite(others)]])}"
         for theta, others in each
         if np.isfinite(others).any()
     ]

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.api import estimate_measurement
-from pcdoa.estimators.result import Estimate
-from pcdoa.estimators.verdict import verdict
+from pcdoa.api import estimate_measurement
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.measurement import Measurement
@@ -71,7 +70,7 @@ def tracked(windows: Windows, times_s: Array, count: int | None, method: str, or
 
 
 def _is_heard(found: Estimate) -> bool:
-    return bool(np.isfinite(found.theta_deg).any()) and verdict(found).level != "bad"
+    return bool(np.isfinite(found.theta_deg).any()) and found.verdict.level != "bad"
 
 
 def _in_one(

@@ -1,0 +1,88 @@
+"""Features together: simulated ``mixtures``, with the count left to pcdoa."""
+
+import argparse
+from collections import Counter
+from contextlib import nullcontext
+
+import numpy as np
+
+from benchmarks.mixtures import mixture
+from benchmarks.releases import ROOT, checked_out, run_in
+
+WINDOWS_RIGHT = 0.9  # the share of a track's windows that must be right
+
+
+def are_right(theta_deg, std_deg, truth_deg):
+    """Whether the count is right, and each true bearing has an estimate of its own within three bars or 1°."""
+    heard = np.isfinite(theta_deg)
+    if heard.sum() != len(truth_deg):
+        return False
+    reach = np.maximum(3 * np.nan_to_num(std_deg[heard], posinf=0), 1)
+    turns = (np.roll(truth_deg, turn) for turn in range(len(truth_deg)))
+    order = np.argsort(theta_deg[heard])
+    return any((np.abs((theta_deg[heard][order] - truth + 180) % 360 - 180) <= reach[order]).all() for truth in turns)
+
+
+def is_right(case, answer):
+    """The headline must be right. So must the windows that the signal fills, and those without it must be empty."""
+    if isinstance(answer, str) or not are_right(answer["theta_deg"], answer["std_deg"], case.theta_deg):
+        return False
+    if (track := answer["track"]) is None:
+        return True
+    half, (start, stop), judged = case.settings["window"] / 2, case.sounding, []
+    for time, theta, std in zip(track["time_s"], track["theta_deg"], track["std_deg"], strict=True):
+        if start <= time - half + 1e-9 and time + half <= stop:
+            judged.append(are_right(theta, std, case.theta_deg))
+        elif time + 2 * half < start or stop < time - 2 * half:
+            judged.append(not np.isfinite(theta).any())
+    return not judged or np.mean(judged) >= WINDOWS_RIGHT
+
+
+def levels_of(case):
+    """The factors of a draw, each as a row's heading."""
+    factors = case.factors
+    return [
+        factors["shape"],
+        "sound" if factors["sound"] else "I/Q",
+        "positions" if factors["placed"] else "no positions",
+        factors["scene"],
+        "5 to 15 dB" if factors["snr_db"] < 15 else "15 to 25 dB",
+        *(factors["twists"] or ["no twist"]),
+    ]
+
+
+def report(seeds, tree, workers):
+    drawn, wrong, green, seconds, failures = Counter(), Counter(), 0, 0.0, 0
+    for start in range(0, len(seeds), 40):  # a few at a time, to bound the memory
+        cases = [mixture(seed) for seed in seeds[start : start + 40]]
+        answers = run_in(tree, "analysed", [(case.variables, case.settings) for case in cases], workers)
+        for seed, case, (answer, spent) in zip(seeds[start:], cases, answers, strict=False):
+            drawn.update(levels_of(case))
+            seconds += spent
+            if not is_right(case, answer):
+                wrong.update(levels_of(case))
+                failures += 1
+                green += not isinstance(answer, str) and answer["level"] == "good"
+                said = answer if isinstance(answer, str) else f"{answer['theta_deg'].round(2)} {answer['flags']}"
+                print(seed, ", ".join(levels_of(case)), case.theta_deg.round(2), "→", said, flush=True)
+    print(
+        f"\n{1 - failures / len(seeds):.1%} of {len(seeds)} are right, {green} wrong in green; {seconds:.0f} s"
+    )
+    print("\n| Factor | Wrong | Of |\n|---|---|---|")
+    for level, count in sorted(drawn.items()):
+        print(f"| {level} | {wrong[level]} | {count} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--draws", type=int, default=400)
+    parser.add_argument("--commit", help="run this commit in place of the working tree")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    with checked_out(options.commit) if options.commit else nullcontext(ROOT) as tree:
+        report(range(options.first, options.first + options.draws), tree, options.workers)
+
+
+if __name__ == "__main__":
+    main()

@@ -24,7 +24,7 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from pcdoa.diagnosis.verdict import UNSEEN
-from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported
+from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported, left_unsaved
 from pcdoa.io.choices import ROLES
 from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors
 from pcdoa.io.streams import Source
@@ -266,6 +266,8 @@ def save(source: Upload | Example, file: Opened, kind: str) -> None:
         send(source.make(), source.name)
     elif kind in EXPORTS and file.analysis:
         send(exported(file.analysis, source.name, kind), f"pcdoa-results.{kind}")
+        if said := left_unsaved(file.analysis, kind):
+            set_props("notice", {"children": said})
     else:
         set_props("notice", {"children": "There are no results to save yet."})
     reply()

@@ -8,6 +8,7 @@ from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.sweeps import Sweep, sweep
 from pcdoa.io.loading import Recording, analyse, load
 from pcdoa.model.checks import InputError
+from pcdoa.model.findings import Finding
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate, simulate_many
 from pcdoa.theory import orthogonality
@@ -19,6 +20,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Budget",
     "Estimate",
+    "Finding",
     "InputError",
     "Recording",
     "Scene",

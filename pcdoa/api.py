@@ -1,30 +1,14 @@
-"""The two public calls."""
+"""``estimate`` and ``estimate_many``: arrays in, and down the one road."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pcdoa.conditioning.receivers import each_conditioned
-from pcdoa.diagnosis.describing import bearings_of, described
+from pcdoa import pipeline
 from pcdoa.diagnosis.result import Estimate
-from pcdoa.estimators.common.fits import merged
-from pcdoa.estimators.common.running import run_method
-from pcdoa.estimators.contract import Fit, Method, Problem
-from pcdoa.estimators.registry import find_method
+from pcdoa.estimators.requests import Request
 from pcdoa.model import checks
-from pcdoa.model.charts import Chart
-from pcdoa.model.checks import Array, InputError
-from pcdoa.model.directions import to_u
-from pcdoa.model.measurement import Measurement, measure
-
-_MAX_GRID = 20_001
-_REASONS = {
-    "aided": "Rough positions were given, and the position-aided fit is the most accurate that uses them.",
-    "ml": "There are no positions, so the blind maximum-likelihood fit is the most accurate.",
-}
+from pcdoa.model.arrays import side_by_side
+from pcdoa.model.capture import Capture
+from pcdoa.model.measurement import Stated, checked_samples
 
 
 def estimate(
@@ -45,26 +29,73 @@ def estimate(
     grid_deg: ArrayLike | None = None,
     elevation: bool | None = None,
     align: bool | None = None,
+    snapshots: int | None = None,
 ) -> Estimate:
-    """Find the directions of ``n_sources`` sources; None counts them first.
+    """Find the directions of sources in narrow-band snapshots of K subarrays of M̄ sensors.
 
-    ``X`` is (M̄, K), a column for each subarray, or (T, M̄, K) for T snapshots. ``eta`` holds the M̄ sensor
-    positions in a subarray. ``xi`` and ``across`` hold the K rough subarray positions along the axis and towards
-    broadside. All are in wavelengths, as are their standard deviations, ``xi_std`` and ``across_std`` (one
-    number, or one for each subarray). ``phase_std_deg`` is that of the clocks; 180° or more means no shared clock.
+    A sensor at p, in wavelengths, receives exp(+j 2π p·n) from a far source in the direction of the unit vector n.
+    For a line along x that is exp(+j 2π p sin θ), with θ from broadside. For any other shape θ is a bearing, from +y
+    towards +x.
 
-    For other shapes, ``eta`` is (M̄, 2 or 3) coordinates, or (K, M̄, 2 or 3) with each subarray as it is turned, or a
-    list of K such of any sizes, with ``X`` a list of (its sensors,) or (T, its sensors). ``xi`` may be (K, 2 or 3), and
-    ``xi_std`` then holds for each coordinate.
+    Parameters
+    ----------
+    X : array_like, complex, (M̄, K) or (T, M̄, K)
+        A column for each subarray, in one snapshot or in T. For subarrays of unlike sizes, a list of K arrays, each
+        (its sensors,) or (T, its sensors).
+    eta : array_like
+        The sensors' positions within a subarray, in wavelengths: (M̄,) along x, or (M̄, 2 or 3) coordinates, or
+        (K, M̄, 2 or 3) with each subarray as it is turned, or a list of K such of any sizes.
+    n_sources : int or None
+        From 1 to 8, or None to count them.
+    method : str
+        "auto" is "aided" with positions and "ml" without. The paper's are "bss-mf" and "bss-nls". The baselines are
+        "root-rare", "spectral-rare", "cobras", "group-sparse", "music" and "beamforming".
+    xi : array_like, (K,) or (K, 2 or 3), optional
+        The subarrays' rough positions in wavelengths: along x, or as coordinates.
+    xi_std : float or array_like, (K,), optional
+        Their standard deviation in wavelengths, in each coordinate. None learns it from the data.
+    phase_std_deg : float
+        The standard deviation of the subarrays' clocks. 0 is a shared clock, and 180 or more is none.
+    gain_std_db, heading_std_deg, sensor_std_deg : float, optional
+        Those of the subarrays' gains and headings, and of single sensors. None learns one from the data, and 0 says
+        that there is no such error.
+    across : array_like, (K,), optional
+        Beside an ``xi`` along x, the subarrays' positions towards broadside, in wavelengths.
+    across_std : float or array_like, (K,)
+        Their standard deviation.
+    near : bool, optional
+        Whether the wavefronts are curved. None leaves it to the data.
+    grid_deg : array_like, optional
+        Confines the search to these directions.
+    elevation : bool, optional
+        Whether to fit elevations. None leaves it to the data.
+    align : bool, optional
+        Whether to put late or drifting receivers in step. None does so where the data asks for it.
+    snapshots : int, optional
+        How many snapshots ``X`` stands for, where it only has their covariance, as in a ``Recording``.
 
-    The spreads of the subarrays' gains and headings, and of single sensors, are learned from the data where they
-    are None; 0 says that there is no such error. ``near`` says whether the wavefronts are curved, and
-    ``elevation`` whether the sources are raised; None leaves either to the data. ``grid_deg`` confines the search to
-    those directions. Subarrays that are out of step are put in step, unless ``align`` is False.
-    Bad input raises ``InputError``.
+    Returns
+    -------
+    Estimate
+        The bearings ``theta_deg`` (L,) with their error bars ``std_deg``, the ``verdict``, and more.
+
+    Raises
+    ------
+    InputError
+        For bad input, with its cause and its cure.
+
+    Examples
+    --------
+    Two sources 0.2° apart, seen by subarrays whose own beams are 12.7° wide:
+
+    >>> import pcdoa
+    >>> data = pcdoa.simulate(pcdoa.Scene(first_deg=1.2, sep_deg=0.2, snr_db=50))
+    >>> pcdoa.estimate(data.X, data.eta, None).theta_deg.round(1).tolist()
+    [1.2, 1.4]
     """
-    measurement = measure(
-        X,
+    samples = checked_samples(side_by_side(X, eta), many=False)
+    stated = Stated.checked(
+        samples.shape[-2:],
         eta,
         xi=xi,
         xi_std=xi_std,
@@ -76,9 +107,9 @@ def estimate(
         across_std=across_std,
         near=near,
         elevation=elevation,
-        align=align,
     )
-    return estimate_measurement(measurement, n_sources, method, grid_deg)
+    capture = Capture.of(samples, stated, _truth(align), _count(snapshots, len(samples)))
+    return pipeline.estimate_whole(pipeline.condition(capture), Request(n_sources, method, grid_deg))
 
 
 def estimate_many(
@@ -100,13 +131,39 @@ def estimate_many(
     spectrum: bool = False,
     elevation: bool | None = None,
     align: bool | None = None,
+    snapshots: int | None = None,
 ) -> Estimate:
-    """``estimate`` for a leading axis of independent trials, which ``xi`` and ``across`` may have too.
+    """``estimate`` for B independent trials at once, which is far quicker than one by one.
 
-    Spectra are large, so they are computed only with ``spectrum=True``.
+    Parameters
+    ----------
+    X : array_like, complex, (B, M̄, K) or (B, T, M̄, K)
+        Each trial's snapshots.
+    xi, across : array_like, optional
+        As for ``estimate``, or with a leading axis of trials.
+    spectrum : bool
+        Whether to compute the spectra, which are large.
+    eta, n_sources, method, grid_deg, near, elevation, align, snapshots
+        As for ``estimate``, and the same for all the trials.
+    xi_std, across_std, phase_std_deg, gain_std_db, heading_std_deg, sensor_std_deg
+        Likewise.
+
+    Returns
+    -------
+    Estimate
+        Its arrays and its ``flags`` have a leading axis of trials: ``theta_deg`` is (B, L). Where the sources are
+        counted, L is the highest count, and a trial with fewer has NaN.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> trials = pcdoa.simulate_many(pcdoa.Scene(), trials=100)
+    >>> pcdoa.estimate_many(trials.X, trials.eta, 2, "bss-nls").theta_deg.shape
+    (100, 2)
     """
-    measurement = measure(
-        X,
+    samples = checked_samples(side_by_side(X, eta), many=True)
+    stated = Stated.checked(
+        samples.shape[-2:],
         eta,
         xi=xi,
         xi_std=xi_std,
@@ -118,102 +175,16 @@ def estimate_many(
         across_std=across_std,
         near=near,
         elevation=elevation,
-        align=align,
-        many=True,
+        trials=len(samples),
     )
-    return _estimate(measurement, n_sources, method, grid_deg, spectrum, slice(None))
+    request = Request(n_sources, method, grid_deg)
+    count = _count(snapshots, samples.shape[1])
+    return pipeline.estimate_trials(samples, stated, _truth(align), count, request, spectrum)
 
 
-def estimate_measurement(
-    measurement: Measurement, n_sources: int | None, method: str = "auto", grid_deg: ArrayLike | None = None
-) -> Estimate:
-    """``estimate`` for data that is already checked: a batch of one."""
-    return _estimate(replace(measurement, X=measurement.X[None]), n_sources, method, grid_deg, True, 0)
+def _truth(align: bool | None) -> bool | None:
+    return None if align is None else checks.truth(align, "align")
 
 
-def auto_choice(measurement: Measurement) -> str:
-    return "ml" if measurement.geometry.centres is None else "aided"
-
-
-def _estimate(
-    measurement: Measurement,
-    n_sources: int | None,
-    name: str,
-    grid_deg: ArrayLike | None,
-    spectrum: bool,
-    trials: int | slice,
-) -> Estimate:
-    (B, T, _, _), auto = measurement.X.shape, isinstance(name, str) and name == "auto"
-    model = find_method(auto_choice(measurement))
-    method, straight = model if auto else find_method(name), measurement.geometry.straight
-    L = 0 if n_sources is None else checks.whole(n_sources, "The number of sources", 1, checks.MAX_SOURCES)
-    grid = None if grid_deg is None else _grid(grid_deg, straight)
-
-    def posed(data: Measurement) -> Problem:
-        known = {name: getattr(data, name) for name in ("elevation", "snapshots", "bins", "gains", "moving")}
-        known["aligned"] = "aligned" in data.findings
-        return Problem(data.X, data.geometry.for_trials(len(data.X)), L, data.spreads, data.near, grid, **known)
-
-    def fitted(data: Measurement) -> Fit:
-        problem = posed(data)
-        fit = run_method(method, problem) if L or method.models_errors else _counted(model, method, problem)
-        return replace(fit, flags={**fit.flags, **{key: np.ones(len(data.X), bool) for key in data.findings}})
-
-    parts = each_conditioned(measurement)
-    last, problem = parts[-1][1], posed(parts[0][1] if B == 1 else measurement)
-    fits = [(rows, _comparable(fitted(data), data, measurement) if B > 1 else fitted(data)) for rows, data in parts]
-    fit = fits[0][1] if len(fits) == 1 else merged(fits)
-
-    series: Array | Callable[[], Array] | None = None
-    if method.models_errors and T > 1 and fit.u.size and fit.ratios is None:
-        kept = replace(problem, X=problem.X.copy(), n_sources=fit.u.shape[1])  # the caller may reuse its array
-        series = partial(_series, method.name, kept, trials)
-    elif fit.series_u is not None:
-        series = np.sort(Chart(straight).degrees(fit.series_u)[0])[trials]
-    found = described(fit, method.given(problem), method.name, spectrum, trials, last.findings)
-    found = replace(found, reason=_REASONS[method.name] if auto else None, clocks=_clocks(parts, trials))
-    return replace(found, warnings=measurement.warnings + found.warnings, series_deg=series)
-
-
-def _comparable(fit: Fit, mended: Measurement, given: Measurement) -> Fit:
-    """A trial that has lost channels or snapshots gives up what has their shape, so that it stacks with the others."""
-    if mended.X.shape[1:] == given.X.shape[1:]:
-        return fit
-    return replace(fit, amplitudes=None, phases=None, residual=None, series_u=None)
-
-
-def _clocks(parts: list[tuple[Array, Measurement]], trials: int | slice) -> dict[str, Array] | None:
-    """Trials that were in step have zeros."""
-    clocks: dict[str, Array] = {}
-    for rows, data in parts:
-        for name, values in (data.clocks or {}).items():
-            clocks.setdefault(name, np.zeros((sum(len(one) for one, _ in parts), len(values))))[rows] = values
-    return {name: values[trials] for name, values in clocks.items()} or None
-
-
-def _counted(model: Method, method: Method, problem: Problem) -> Fit:
-    """Count the sources on the model, then estimate the trials of each count together."""
-    counted = run_method(model, problem)
-    counts, B = np.isfinite(counted.u).sum(axis=1), len(problem.X)
-    parts = [(np.arange(B), Fit(np.zeros((B, 0)), flags={"no_source": counts == 0}))]
-    for count in np.unique(counts[counts > 0]):
-        rows = np.flatnonzero(counts == count)
-        parts.append((rows, run_method(method, replace(problem.take(rows), n_sources=int(count)))))
-    fit = merged(parts)
-    caveats = {
-        key: counted.flags[key] for key in ("faint", "left_out", "tapered", "gain_sensitive") if key in counted.flags
-    }
-    return replace(fit, count_evidence=counted.count_evidence, flags={**fit.flags, **caveats})
-
-
-def _series(name: str, problem: Problem, trials: int | slice) -> Array:
-    theta = bearings_of(run_method(find_method(name), problem.singly()), problem.geometry.straight)[0]
-    return np.sort(theta).reshape(*problem.X.shape[:2], -1)[trials]
-
-
-def _grid(grid_deg: ArrayLike, straight: bool) -> Array:
-    theta, limit = checks.numbers(grid_deg, "grid_deg"), 90 if straight else 360
-    grid = np.unique(to_u(theta) if straight else np.radians(theta))
-    if not 3 <= len(grid) <= _MAX_GRID or np.abs(theta).max() > limit or np.ptp(theta) > 360:
-        raise InputError(f"grid_deg must hold 3 to {_MAX_GRID:,} different directions from −{limit}° to {limit}°.")
-    return grid
+def _count(snapshots: int | None, rows: int) -> int | None:
+    return None if snapshots is None else checks.whole(snapshots, "snapshots", rows, 10**15)

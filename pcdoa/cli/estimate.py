@@ -7,7 +7,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
-from pcdoa.cli.output import check_writable, progress_bar, say, write
+from pcdoa.cli.following import follow, standard_input
+from pcdoa.cli.output import check_writable, progress_bar, save, say
+from pcdoa.io.pipes import PIPE_NAME, read_all
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.wording import alternatives_text, angles_text, learned_text, sources_text, track_lines
 from pcdoa.io.analysis import Analysis, analyse
@@ -15,14 +17,16 @@ from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.io.export import EXPORTS, analysis_json, exported
 from pcdoa.io.interpreting import interpret
-from pcdoa.io.opening import companions, local_choices, open_paths
+from pcdoa.io.opening import companions, local_choices, open_files, open_paths
 from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.model.checks import InputError
 
+_STANDARD_INPUT = Path("-")
+
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="one file, or one for each receiver")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="one file, one for each receiver, or - for standard input")
+    parser.add_argument("--json", action="store_true", help="print one JSON object; from a pipe, one for each window")
     parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json or .npz")
     # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
@@ -32,7 +36,8 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    inputs = companions(options.files)
+    piped = options.files == [_STANDARD_INPUT]
+    inputs = [] if piped else companions(options.files)
     if options.output:
         check_writable(
             options.output,
@@ -41,8 +46,12 @@ def run(options: Namespace) -> None:
         if options.output.suffix[1:].lower() not in EXPORTS:
             raise InputError("The output's name must end in .csv, .json or .npz.")
     given = local_choices({field.name: getattr(options, field.name) for field in fields(Choices)})
-    contents = open_paths(options.files, given)
-    choices, name = with_saved(contents, given), ", ".join(path.name for path in options.files)
+    if piped and given.window:
+        follow(given, options.json, options.output)
+        return
+    contents = open_files([(PIPE_NAME, read_all(standard_input()))], given) if piped else open_paths(options.files, given)
+    choices = with_saved(contents, given)
+    name = PIPE_NAME if piped else ", ".join(path.name for path in options.files)
     size = sum(path.stat().st_size for path in set(inputs))
     with progress_bar("B") as advance:
         shown = (lambda done, total: advance(done * size // total, size)) if size > MAX_FILE_BYTES else None
@@ -52,7 +61,7 @@ def run(options: Namespace) -> None:
             contents, choices, reading, progress=advance if size > MAX_FILE_BYTES or sys.stderr.isatty() else None
         )
     if options.output:
-        write(options.output, exported(analysis, name, options.output.suffix[1:].lower()))
+        save(analysis, name, options.output)
     say(json.dumps(analysis_json(analysis, name)) if options.json else _report(analysis))
 
 

@@ -14,6 +14,8 @@ from typing import TextIO
 from tqdm import tqdm
 
 from pcdoa.experiments.sweeps import Progress
+from pcdoa.io.analysis import Analysis
+from pcdoa.io.export import exported, left_unsaved
 from pcdoa.model.checks import InputError
 
 _SPELLED = {"−": "-", "°": " deg", "±": "+/-", "×": "x", "λ": "lambda", "“": '"', "”": '"', "★": "*", "∞": "inf"}
@@ -91,6 +93,14 @@ def write(path: Path, content: str | bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def save(analysis: Analysis, name: str, path: Path) -> None:
+    """Write the analysis of the recording with that ``name`` as the path's ending asks, and say what it lacks."""
+    kind = path.suffix[1:].lower()
+    write(path, exported(analysis, name, kind))
+    if said := left_unsaved(analysis, kind):
+        say(f"Note: {said}", sys.stderr)
 
 
 def _is_device(path: Path) -> bool:

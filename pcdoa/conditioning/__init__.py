@@ -1,1 +1,1 @@
-"""What is done to a recording before any source is sought in it."""
+"""What the receivers did to the signal: ``learning`` finds that out once, and ``applying`` undoes it in any block."""

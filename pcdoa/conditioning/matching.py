@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from pcdoa.conditioning.delaying import shifted
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 
@@ -32,18 +33,6 @@ class Matches(NamedTuple):
     offsets: Array
     shares: Array
     gains: Array
-
-
-def shifted(values: Array, delay: float) -> Array:
-    """What comes ``delay`` instants later along the first axis, with zeros past the ends."""
-    whole, size = round(delay), len(values)
-    if delay != whole:
-        turns = phasor(2 * np.pi * fft.fftfreq(n := fft.next_fast_len(size + 64)) * (delay - whole))
-        moved = fft.ifft(fft.fft(values, n, axis=0) * turns.reshape(-1, *[1] * (values.ndim - 1)), axis=0)[:size]
-        values = moved if np.iscomplexobj(values) else moved.real
-    result = np.roll(values, -whole, axis=0)
-    result[slice(size - whole, None) if whole > 0 else slice(-whole)] = 0
-    return result
 
 
 def undone(beams: Array, delay: float, offset: float) -> Array:

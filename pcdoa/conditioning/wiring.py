@@ -4,14 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcdoa.conditioning.subspaces import Subspaces
+from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.geometry import Geometry
 
-_PER_BEAM, _RAISED_PER_BEAM, _MOST_RAISED, _MOST_VALUES = 16, 5, 3.0, 3e6  # points; and wavelengths
+_PER_BEAM = 16  # level directions
+_RAISED_PER_BEAM = 5
+_MOST_RAISED = 3.0  # wavelengths: the longest subarray whose sky is searched
+_MOST_VALUES = 3e6
+_BINS = 24  # of a wide band
+_WEAKEST = 0.02  # of the strongest component: a weaker one may be made of the array's errors
 _FEWEST = 4  # sensors: with three, an inverted one is a wave from elsewhere
-_FITS, _FAR_LESS, _BETTER = 0.9, 8, 1.25  # a share; times less is left in one band; times more fits over many
-_AGREED, _ASTRAY = 0.8, 0.15  # shares that a consensus explains, and that it leaves of a subarray that is astray
+_FITS = 0.9  # the share of a plane wave that lies in what a subarray hears
+_FAR_LESS = 8  # times less must be left of it, in a narrow band
+_BETTER = 1.25  # times more of it must fit, over a wide band
+_AGREED = 0.8  # the share that the subarrays' consensus explains
+_ASTRAY = 0.15  # what that leaves of a subarray that is astray
 
 
 class Wiring(NamedTuple):
@@ -21,34 +31,69 @@ class Wiring(NamedTuple):
     reversed: Array
 
 
-def wiring_of(bases: Array, weights: Array, ratios: Array, geometry: Geometry, lasting: bool) -> Wiring:
-    """``bases`` (F, K, M̄, r) span what each subarray hears in each bin, with these ``weights`` and ``ratios`` (F,).
-
-    In one snapshot, two sources can mimic anything. Unless the signals were ``lasting``, other subarrays must judge.
+def wiring_of(subspaces: Subspaces, geometry: Geometry, lasting: bool) -> Wiring:
+    """For a narrow band. In one snapshot two sources can mimic anything, so unless the signals were ``lasting``, other
+    subarrays must judge.
     """
+    M = subspaces.values.shape[1]
+    most = np.maximum(geometry.counts - 2, 1) if lasting else 1
+    heard = np.arange(M) < np.clip(subspaces.rank, 1, most)[:, None]
+    heard &= subspaces.values > _WEAKEST * subspaces.values[:, :1]
+    bases = (subspaces.vectors * heard[:, None])[None, ..., : heard.sum(axis=1).max()]
+    found = _wiring(bases, np.ones(1), np.ones(1), geometry, lasting)
+    quiet = (subspaces.rank == 0) & lasting
+    return Wiring(found.inverted & ~quiet, found.reversed & ~quiet)
+
+
+def wiring_in_bins(bins: Bins, geometry: Geometry, lasting: bool) -> Wiring:
+    """The same for a wide band, by the strongest component in each of some strong bins."""
+    chosen = np.argsort(-bins.counts)[np.linspace(0, len(bins.counts) / 2, _BINS).astype(int)]
+    columns = bins.X[chosen].transpose(0, 3, 2, 1)
+    values, vectors = np.linalg.eigh(columns @ columns.conj().mT)
+    shares = values[..., -1] / (values.sum(axis=-1) + 1e-300)
+    weights = bins.counts[chosen] * shares.mean(axis=1) ** 2
+    return _wiring(vectors[..., -1:], weights, bins.ratios[chosen], geometry, lasting)
+
+
+def plane_wave_share(vectors: Array, rank: Array, mask: Array, geometry: Geometry) -> float:
+    """How much of its best plane wave lies in each subarray's leading ``rank`` (K,) ``vectors`` (K, M̄, M̄), summed.
+
+    The ``mask`` (M̄, K) marks the channels in use, at their places in the ``geometry`` as it was built.
+    """
+    bases = vectors * (np.arange(len(mask)) < rank[:, None])[:, None]
+    waves = phasor(2 * np.pi * geometry.sensors @ _directions(geometry, 1).T) * mask.T[..., None]
+    shares = (np.abs(bases[..., : rank.max()].conj().mT @ waves) ** 2).sum(axis=1).max(axis=1)
+    return float((shares / mask.sum(axis=0).clip(1)).sum())
+
+
+def _wiring(bases: Array, weights: Array, ratios: Array, geometry: Geometry, lasting: bool) -> Wiring:
+    """``bases`` (F, K, M̄, r) span what each subarray hears in each bin, with these ``weights`` and ``ratios`` (F,)."""
     F, K, M, _ = bases.shape
-    found, mask = Wiring(np.zeros((M, K), bool), np.zeros(K, bool)), np.broadcast_to(geometry.mask, (K, M))
-    units, sizes = _directions(geometry, ratios.max()), mask.sum(axis=1)[:, None]
+    found = Wiring(np.zeros((M, K), bool), np.zeros(K, bool))
+    units = _directions(geometry, ratios.max())
     if M < 3 or F * K * M * len(units) > _MOST_VALUES:
         return found
+    mask = np.broadcast_to(geometry.mask, (K, M))
+    sizes = mask.sum(axis=1)
     paths = (2 * np.pi * geometry.offsets @ units.T).astype(np.float32)
     waves = phasor(ratios.astype(np.float32)[:, None, None, None] * paths) * geometry.mask[..., None]
-    bases, weights = bases.astype(np.complex64), weights / weights.sum()
+    bases = bases.astype(np.complex64)
 
     def fits(beams: Array) -> Array:
-        return np.tensordot(weights, (np.abs(beams) ** 2).sum(axis=-2), 1)
+        return np.tensordot(weights / weights.sum(), (np.abs(beams) ** 2).sum(axis=-2), 1)
 
     beams = bases.conj().mT @ waves
-    shares = fits(beams) / sizes
-    own, agreed = shares.max(axis=1), np.median(shares, axis=0)
+    shares = fits(beams) / sizes[:, None]
+    own = shares.max(axis=1)
+    agreed = np.median(shares, axis=0)
     if K > 2 and agreed.max() > _AGREED:
-        backwards = fits(bases[:, :, ::-1].conj().mT @ waves[..., [agreed.argmax()]])[:, 0] / sizes[:, 0]
-        left, usual = 1 - shares[:, agreed.argmax()], 1 - agreed.max()
-        found.reversed[:] = (left > _ASTRAY + usual) & (1 - backwards < left / 4) & mask.all(axis=1)
+        backwards = fits(bases[:, :, ::-1].conj().mT @ waves[..., [agreed.argmax()]])[:, 0] / sizes
+        left = 1 - shares[:, agreed.argmax()]
+        found.reversed[:] = (left > _ASTRAY + 1 - agreed.max()) & (1 - backwards < left / 4) & mask.all(axis=1)
     judged = lasting or (K > 2 and np.median(own) > _FITS)
-    for k in np.flatnonzero(~found.reversed & (own < _FITS + 0.05) & (sizes[:, 0] >= _FEWEST) & judged):
-        parts = bases[:, k, :, :, None].conj() * waves[:, min(k, waves.shape[1] - 1), :, None]
-        mended = fits(beams[:, k, None] - 2 * parts).max(axis=1) / sizes[k]
+    for k in np.flatnonzero(~found.reversed & (own < _FITS + 0.05) & (sizes >= _FEWEST) & judged):
+        each_sensor = bases[:, k, :, :, None].conj() * waves[:, min(k, waves.shape[1] - 1), :, None]
+        mended = fits(beams[:, k, None] - 2 * each_sensor).max(axis=1) / sizes[k]
         best = mended.max()
         sure = best > _BETTER * own[k] if F > 1 else best > _FITS and _FAR_LESS * (1 - best) < 1 - own[k]
         found.inverted[mended.argmax(), k] = sure
@@ -56,13 +101,14 @@ def wiring_of(bases: Array, weights: Array, ratios: Array, geometry: Geometry, l
 
 
 def _directions(geometry: Geometry, ratio: float) -> Array:
-    """Unit vectors (G, 3): level ones, and for a small array raised ones too."""
+    """Unit vectors (G, 3) for a geometry at ``ratio`` times its frequency: level, and for a small array raised too."""
     length = max(geometry.length * ratio, 1)
     if geometry.straight:
         return np.linspace(-1, 1, int(2 * _PER_BEAM * length) + 1)[:, None] * [1, 0, 0]
-    bearings = np.arange(0, 2 * np.pi, 1 / (_PER_BEAM * length))
+    level = np.arange(0, 2 * np.pi, 1 / (_PER_BEAM * length))
     count = int(4 * np.pi * (_RAISED_PER_BEAM * length) ** 2) * (length <= _MOST_RAISED)
-    heights = np.linspace(-1, 1, count)[count // 2 * (geometry.face is not None and geometry.face[2] > 0.9) :]
-    bearings = np.r_[bearings, np.arange(len(heights)) * np.pi * (3 - np.sqrt(5))]  # a spiral that covers the sphere
-    heights = np.r_[np.zeros(len(bearings) - len(heights)), heights]
+    flat = geometry.face is not None and geometry.face[2] > 0.9
+    heights = np.linspace(-1, 1, count)[count // 2 * flat :]
+    bearings = np.r_[level, np.arange(len(heights)) * np.pi * (3 - np.sqrt(5))]  # a spiral that covers the sphere
+    heights = np.r_[0 * level, heights]
     return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.sin(bearings), np.cos(bearings)], heights]

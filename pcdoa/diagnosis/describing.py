@@ -1,114 +1,169 @@
-"""From a ``Fit``, in its chart and at unit power, to an ``Estimate``."""
+"""From a fit and its measurement to an ``Estimate``, with all that was found on the way."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pcdoa.diagnosis.result import Estimate
-from pcdoa.estimators.common.algebra import deviations
-from pcdoa.estimators.common.fits import ascending
-from pcdoa.estimators.common.spectra import display_grid
+from pcdoa.diagnosis.degrees import bearings_of, in_degrees, spectrum_in_degrees
+from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.estimators.common.fits import ascending, merged, of_trials
+from pcdoa.estimators.common.running import run_method
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.images import images_of, notes_of
-from pcdoa.model.charts import Chart, stacked
+from pcdoa.estimators.images import Images, images_of, notes_of
+from pcdoa.estimators.registry import find_method
+from pcdoa.estimators.requests import Request, problem_of, stacked
+from pcdoa.model.charts import Chart
 from pcdoa.model.checks import Array
-from pcdoa.model.directions import to_deg, to_u
-from pcdoa.model.findings import FINDINGS, warnings_of
-from pcdoa.theory.bounds import std_to_deg
+from pcdoa.model.directions import to_deg
+from pcdoa.model.findings import FINDINGS, READING, Finding, in_order
+from pcdoa.model.geometry import Geometry
+from pcdoa.model.measurement import Measurement
+
+_REASONS = {
+    "aided": "Rough positions were given, and the position-aided fit is the most accurate that uses them.",
+    "ml": "There are no positions, so the blind maximum-likelihood fit is the most accurate.",
+}
+_OF_ALL_TRIALS = (READING, "dead")
 
 
-def bearings_of(fit: Fit, straight: bool) -> tuple[Array, Array]:
-    """And the elevations, in degrees."""
-    return Chart(straight).degrees(fit.u, None if fit.tilt is None else np.nan_to_num(fit.tilt))
+@dataclass(frozen=True)
+class Answer:
+    """A ``measurement`` and its ``estimate``, which lacks the costly spectrum until it is asked for ``in_full``."""
+
+    measurement: Measurement
+    estimate: Estimate
+    spectrum: Callable[[], dict[str, Any]] = dict
+
+    def in_full(self) -> Estimate:
+        return with_fields(self.estimate, **self.spectrum())
 
 
-def described(
-    fit: Fit, problem: Problem, method: str, spectrum: bool, trials: int | slice, details: Mapping[str, str]
-) -> Estimate:
-    """The estimate of one of the ``trials``, or of a slice of them."""
+def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) -> list[Answer]:
+    """An answer for each of the measurements, which are the fit's trials."""
+    trials = stacked(measurements)
+    problem = problem_of(trials, request)
+    method = request.method_for(trials)
     straight = problem.geometry.straight
     fit = ascending(fit, by=bearings_of(fit, straight)[0])
-    images = images_of(fit, problem)
-    arrays: dict[str, Any] = _in_degrees(fit, straight) | (_spectrum(fit, straight) if spectrum else {})
-    arrays |= {"alternatives_deg": images.bearings}
-    arrays |= {"alternative_elevations_deg": images.elevations} if "elevation_deg" in arrays else {}
-    raised = {"aliased": images.alias & (not straight or fit.ratios is not None), **fit.flags}
+    images = images_of(fit, method.given(problem))
+    answers = []
+    for trial, measurement in enumerate(measurements):
+        own = fit if len(measurements) == 1 else _alone(fit, trial, problem.n_sources)
+        count = own.u.shape[1]
+        listed = np.isfinite(images.bearings[trial]).sum(axis=-1).max(initial=0)
+        own_images = Images(*(part[[trial], :count, :listed] for part in images[:2]), images.alias[[trial]])
+        found = _described(own, own_images, problem.take(np.array([trial])), measurement, request, 0)
+        answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0)))
+    return answers
+
+
+def described_trials(
+    parts: Sequence[tuple[Array, Measurement, Fit]], batch: Measurement, request: Request, spectrum: bool
+) -> Estimate:
+    """One estimate for a ``batch`` that was fitted in ``parts``, each with the indices of its trials."""
+    fits = []
+    clocks: dict[str, Array] = {}
+    for trials, measurement, fit in parts:
+        raised = {finding.key: np.ones(len(trials), bool) for finding in measurement.findings}
+        fit = replace(fit, flags={**fit.flags, **raised})
+        if measurement.X.shape[1:] != batch.X.shape[1:] and len(batch.X) > 1:  # it would not stack with the others
+            fit = replace(fit, amplitudes=None, phases=None, residual=None, series_u=None)
+        fits.append((trials, fit))
+        for name, values in (measurement.clocks or {}).items():  # trials that were in step have zeros
+            clocks.setdefault(name, np.zeros((len(batch.X), len(values))))[trials] = values
+    alone = len(batch.X) == 1
+    measurement = replace(parts[0][1] if alone else batch, clocks=clocks or None)
+    problem = problem_of(measurement, request)
+    straight = problem.geometry.straight
+    fit = merged(fits)
+    fit = ascending(fit, by=bearings_of(fit, straight)[0])
+    images = images_of(fit, request.method_for(batch).given(problem))
+    found = _described(fit, images, problem, measurement, request, slice(None))
+    return with_fields(found, **_spectrum(fit, straight, slice(None))) if spectrum else found
+
+
+def _alone(fit: Fit, trial: int, asked: int) -> Fit:
+    """One trial of a fit, without the room that the others needed for more sources or for elevations."""
+    own = of_trials(fit, np.array([trial]))
+    count = asked or int(np.isfinite(own.u).sum())
+    if own.raised is not None and not own.raised.any():
+        own = replace(own, raised=None, covariance_sky=None)
+    if own.tilt is not None and np.isnan(own.tilt[:, :count]).all():
+        own = replace(own, tilt=None)
+    return ascending(own, count, by=np.arange(own.u.shape[1])[None])
+
+
+def _described(
+    fit: Fit, images: Images, problem: Problem, measurement: Measurement, request: Request, trials: int | slice
+) -> Estimate:
+    """The estimate of the only trial, or with a slice for ``trials`` of them all. The sources are in their order."""
+    method = request.method_for(measurement)
+    geometry = method.given(problem).geometry
+    arrays: dict[str, Any] = in_degrees(fit, geometry.straight) | {"alternatives_deg": images.bearings}
+    if "elevation_deg" in arrays:
+        arrays["alternative_elevations_deg"] = images.elevations
+    raised = {"aliased": images.alias & (not geometry.straight or fit.ratios is not None), **fit.flags}
+    raised |= {finding.key: np.ones(len(fit.u), bool) for finding in measurement.findings}
     flags = {key: raised[key] for key in FINDINGS if raised.get(key, np.False_).any()}
+    findings = _findings(flags, fit.u, geometry, measurement.findings)
     return Estimate(
-        method=method,
-        warnings=warnings_of(flags, fit.u, problem.geometry, details),
-        notes=notes_of(fit, problem.geometry),
-        flags={key: raised[trials] for key, raised in flags.items()},
+        method=method.name,
+        reason=_REASONS[method.name] if request.is_auto else None,
+        findings=findings,
+        warnings=tuple(finding.text for finding in findings),
+        notes=notes_of(fit, geometry),
+        flags={key: values[trials] for key, values in flags.items()},
         errors={
             key: spread[trials] if isinstance(trials, slice) else float(spread[trials])
             for key, spread in fit.errors.items()
         },
         learned=tuple(key for key, spread in fit.errors.items() if not _as_stated(spread, problem.spreads.get(key))),
-        **{key: values if key == "spectrum_deg" else values[trials] for key, values in arrays.items()},
+        clocks=measurement.clocks and dict(measurement.clocks),
+        series_deg=_series(fit, problem, method.name, trials),
+        **{key: values[trials] for key, values in arrays.items()},
     )
+
+
+def _findings(
+    flags: Mapping[str, Array], u: Array, geometry: Geometry, known: Sequence[Finding]
+) -> tuple[Finding, ...]:
+    """For flags (B,) that were raised on directions u (B, L). Those that are ``known`` already keep their details."""
+    if len(u) > 1:
+        kept = [finding for finding in known if finding.key in _OF_ALL_TRIALS]
+        details = {key: f"({raised.sum()} of {len(u)} trials)" for key, raised in flags.items()}
+    else:
+        kept = list(known)
+        details = dict.fromkeys(flags, "")
+        if "alias" in flags:
+            outermost = u[0, np.nanargmax(np.abs(u[0]))]
+            named = f"The one at {to_deg(outermost):.1f}° could be near {to_deg(geometry.alias(outermost)):.0f}°."
+            details["alias"] = named.replace("-", "−")
+    said = {finding.key for finding in kept}
+    return in_order([*kept, *(Finding.of(key, detail) for key, detail in details.items() if key not in said)])
 
 
 def _as_stated(spread: Array, stated: Any) -> bool:
     return stated is not None and not (spread > 1.001 * np.max(stated)).any()
 
 
-def _in_degrees(fit: Fit, straight: bool) -> dict[str, Array]:
-    theta, elevation = bearings_of(fit, straight)
-    arrays = {"theta_deg": theta, "residual": fit.residual, "count_evidence": fit.count_evidence}
-    if fit.std_u is not None:
-        arrays["std_deg"] = std_to_deg(fit.std_u, fit.u) if straight else np.degrees(fit.std_u)
-    if fit.covariance_u is not None:
-        cosine = np.cos(np.radians(np.nan_to_num(theta)))
-        slopes = 1 / np.copysign(np.maximum(np.abs(cosine), 1e-6), cosine) if straight else np.ones(theta.shape)
-        arrays["gap_std_deg"] = _gaps(theta, slopes[:, :, None] * np.nan_to_num(fit.covariance_u) * slopes[:, None])
-    if fit.raised is not None and fit.raised.any():
-        arrays["elevation_deg"] = elevation
-        for name, values in _sky_bars(fit, Chart(straight), theta).items():
-            arrays[name] = np.where(fit.raised[:, None], values, np.nan if (one := arrays.get(name)) is None else one)
-    if fit.power is not None:
-        strongest = np.nan_to_num(fit.power).max(axis=1, keepdims=True, initial=1e-300)
-        arrays["power_db"] = 10 * np.log10(np.maximum(fit.power / strongest, 1e-30))
-    if fit.curvature is not None and fit.curvature_std is not None:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            arrays["range"] = 1 / fit.curvature
-            arrays["range_std"] = np.where(fit.curvature == 0, np.inf, fit.curvature_std / fit.curvature**2)
-    if fit.amplitudes is not None and fit.phases is not None:
-        arrays["amplitudes"] = fit.amplitudes * fit.phases[..., 0]
-        arrays["phase_offsets_deg"] = np.angle(fit.phases * fit.phases[..., :1].conj(), deg=True)
-    return {name: values for name, values in arrays.items() if values is not None}
+def _spectrum(fit: Fit, straight: bool, trials: int | slice) -> dict[str, Array]:
+    arrays = spectrum_in_degrees(fit, straight)
+    return arrays and arrays | {"spectrum": arrays["spectrum"][trials]}
 
 
-def _spectrum(fit: Fit, straight: bool) -> dict[str, Array]:
-    if fit.spectrum is None:
-        return {}
-    theta = bearings_of(fit, straight)[0][0]
-    at = (
-        display_grid(to_u(theta) if straight else np.radians(theta), straight)
-        if fit.spectrum_u is None
-        else fit.spectrum_u
-    )
-    power = fit.spectrum(at)
-    peak = np.maximum(power.max(axis=-1, keepdims=True), np.finfo(float).tiny)
-    return {"spectrum_deg": to_deg(at) if straight else np.degrees(at), "spectrum": power / peak}
+def _series(fit: Fit, problem: Problem, method: str, trials: int | slice) -> Array | Callable[[], Array] | None:
+    """Each snapshot's own bearings; or for a method that fits them all together, a function that finds those."""
+    if find_method(method).models_errors and problem.X.shape[1] > 1 and fit.u.size and fit.ratios is None:
+        # A copy, as the caller may reuse its array.
+        return partial(_fitted_singly, method, replace(problem, X=problem.X.copy(), n_sources=fit.u.shape[1]), trials)
+    if fit.series_u is None:
+        return None
+    return np.sort(Chart(problem.geometry.straight).degrees(fit.series_u)[0])[trials]
 
 
-def _gaps(theta: Array, covariance: Array) -> Array:
-    steps = np.diff(np.eye(theta.shape[1]), axis=0)
-    return np.where(np.isnan(theta[:, 1:]), np.nan, np.degrees(np.sqrt(np.abs(np.vecdot(steps @ covariance, steps)))))
-
-
-def _sky_bars(fit: Fit, chart: Chart, theta: Array) -> dict[str, Array]:
-    if fit.covariance_sky is None or fit.tilt is None:
-        return {}
-    x, y, _ = np.moveaxis(stacked(chart.unit(fit.u, fit.tilt)), -1, 0)[..., None]
-    dx, dy, dz = np.moveaxis(
-        np.stack([stacked(step(fit.u, fit.tilt)) for step in (chart.by_u, chart.by_tilt)], -1), 2, 0
-    )
-    level = np.maximum(np.hypot(x, y), 1e-9)
-    bearing, elevation = (
-        np.einsum("bla,blmac,bmc->blm", one, fit.covariance_sky, one)
-        for one in ((y * dx - x * dy) / level**2, dz / level)
-    )
-    bars = {"elevation_std_deg": np.degrees(deviations(elevation)), "std_deg": np.degrees(deviations(bearing))}
-    return bars | ({} if fit.covariance_u is None else {"gap_std_deg": _gaps(theta, np.nan_to_num(bearing))})
+def _fitted_singly(method: str, problem: Problem, trials: int | slice) -> Array:
+    theta = bearings_of(run_method(find_method(method), problem.singly()), problem.geometry.straight)[0]
+    return np.sort(theta).reshape(*problem.X.shape[:2], -1)[trials]

@@ -7,7 +7,7 @@ import numpy as np
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ERRORS
-from pcdoa.model.findings import FINDINGS, Severity
+from pcdoa.model.findings import Severity
 
 if TYPE_CHECKING:
     from pcdoa.diagnosis.result import Estimate
@@ -31,9 +31,10 @@ class Verdict(NamedTuple):
 
 
 def verdict(found: "Estimate") -> Verdict:
-    severities = [FINDINGS[key].severity for key in found.flags]
-    # A warning without a flag comes from how the data was read.
-    worst = max([*severities, Severity.CARE if len(found.warnings) > len(severities) else Severity.HARMLESS])
+    """The worst finding decides. Without any, the error bars must exist and keep the sources apart."""
+    worst = max((finding.severity for finding in found.findings), default=Severity.HARMLESS)
+    if found.theta_deg.ndim > 1:
+        return _of_a_batch(worst)
     if worst is Severity.GRAVE:
         return Verdict("bad", "Do not rely on these angles." if len(found.theta_deg) else "No source was found.")
     if worst is Severity.ROUGH:
@@ -49,6 +50,12 @@ def verdict(found: "Estimate") -> Verdict:
     return Verdict(
         "good", "Believe these angles to within twice their ±: the model fits, and no check failed.", _scope(found)
     )
+
+
+def _of_a_batch(worst: Severity) -> Verdict:
+    if worst is Severity.GRAVE:
+        return Verdict("bad", "Do not rely on the angles of every trial. The flags say which failed a check.")
+    return Verdict("fair", "The trials are not judged one by one. The flags say which failed a check.")
 
 
 def _told_apart(found: "Estimate", std: Array) -> bool:

@@ -1,5 +1,8 @@
 """One estimate in words: its angles, its sources, and the errors that were learned."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from pcdoa.diagnosis.result import Estimate
@@ -83,11 +86,17 @@ def _with_bars(angles: Array, stds: Array | None) -> str:
 
 
 def track_lines(found: Estimate) -> list[str]:
-    """A line for each window, with each source that it has under its number."""
+    """A line for each window."""
     if found.track is None:
         return []
-    lines = []
-    for time, angles, stds in zip(*(found.track[name] for name in ("time_s", "theta_deg", "std_deg")), strict=True):
-        heard = [f"{l + 1}: {with_bar(angles[l], stds[l], '°')}" for l in np.flatnonzero(np.isfinite(angles))]
-        lines.append(f"{time:10.6g} s  {'   '.join(heard) or 'silent'}")
-    return lines
+    windows = zip(*(found.track[name] for name in ("time_s", "theta_deg", "std_deg")), strict=True)
+    return [
+        window_line(time_s, {source: (theta[source], std[source]) for source in np.flatnonzero(np.isfinite(theta))})
+        for time_s, theta, std in windows
+    ]
+
+
+def window_line(time_s: float, sources: Mapping[Any, Sequence[float]]) -> str:
+    """For each source's bearing and error bar, under its number from 0."""
+    heard = [f"{number + 1}: {with_bar(theta, std, '°')}" for number, (theta, std, *_) in sources.items()]
+    return f"{time_s:10.6g} s  {'   '.join(heard) or 'silent'}"

@@ -18,14 +18,14 @@ from pcdoa.io.analysis import Analysis, analyse, whole_beam
 from pcdoa.io.choices import AXIS_NAMES, READ_SETTINGS, Choices, Question
 from pcdoa.io.contents import MAX_FILE_BYTES, Contents, printable
 from pcdoa.io.examples import EXAMPLES, Example, scene_example
-from pcdoa.io.export import EXPORTS, exported
+from pcdoa.io.export import EXPORTS, exported, left_unsaved
 from pcdoa.io.interpreting import Survey, survey
 from pcdoa.io.opening import open_files
 from pcdoa.io.packing import pack, pack_files, unpack, unpack_files
 from pcdoa.io.readers.isolated import BusyError
 from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.io.steps.axes import Axes
-from pcdoa.io.steps.bands import Spectrum
+from pcdoa.conditioning.spectrum import Spectrum
 from pcdoa.io.steps.sensors import Sensors
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "analyse",
     "exported",
     "is_simulated",
+    "left_unsaved",
     "open_files",
     "pack",
     "pack_files",

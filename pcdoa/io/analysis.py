@@ -1,78 +1,147 @@
 """A file's analysis: how it was read, and what each chosen method finds in it."""
 
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
-from pcdoa.api import auto_choice, estimate_measurement
-from pcdoa.diagnosis.result import Estimate
-from pcdoa.estimators.registry import METHODS
+from pcdoa import pipeline
+from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.estimators.common.running import between_rounds
+from pcdoa.estimators.contract import Method
+from pcdoa.estimators.requests import Request
 from pcdoa.io.choices import METHOD_LABELS, Choices
 from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import Reading
-from pcdoa.io.windows import track_of, window_count
+from pcdoa.io.saving import saved_track
+from pcdoa.io.steps.series import window_size
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
+from pcdoa.model.measurement import Measurement
 from pcdoa.model.series import Progress
+from pcdoa.tracking.tables import TrackTable
+from pcdoa.tracking.windows import MOST_TOGETHER
 
-_SHORT_SERIES, _VARYING_SERIES = 64, 500
-_WINDOW_WORK = 30  # milliseconds
+# The most snapshots that are each fitted unasked: where they agree, and where they vary.
+_SHORT_SERIES = 64
+_VARYING_SERIES = 500
+_WINDOW_WORK = 5  # milliseconds, beside the fit
+_FORESIGHT = 0.15  # of the budget: the work after which windows that would take too long are given up
 _BEAM_POINTS = 8001
 _BEAM_SENSORS = 2048
+_SAVED_TRACK = "The track is the one that was saved. The snapshots are those of its typical window."
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """``others`` holds each further method's estimate, or the reason why it cannot run."""
+    """``main`` is the estimate of the ``measurement``, which for a track is a typical window's.
+
+    ``others`` holds each further method's estimate, or the reason why it cannot run.
+    """
 
     contents: Contents
     choices: Choices
     reading: Reading
+    measurement: Measurement
     main: Estimate
     others: dict[str, Estimate | str]
+
+
+class _Allowance:
+    """The milliseconds of work that are left. A guess refuses work before it starts, and the clock while it runs."""
+
+    def __init__(self, milliseconds: float, reading: Reading):
+        self.left = milliseconds
+        self._reading = reading
+        self._total = milliseconds / 1000
+        self._start = time.thread_time()
+
+    def refusal(self, method: str) -> InputError:
+        return InputError(
+            f"{METHOD_LABELS[method]} on {self._reading.size_text} is more work than this server takes on at once. "
+            "Choose a quicker method, a number of sources or a longer window, or use the pcdoa estimate command."
+        )
+
+    @contextmanager
+    def spending(self, method: str, guess: float) -> Iterator[Callable[[float], None]]:
+        """Gives a check for the share of the work that is done. A fit is also checked between its rounds."""
+        if guess > self.left:
+            raise self.refusal(method)
+        self.left -= guess
+        outer = between_rounds.get()
+
+        def check(done: float = 1.0) -> None:
+            outer()
+            spent = time.thread_time() - self._start
+            if spent > max(_FORESIGHT, done) * self._total:
+                raise self.refusal(method)
+
+        token = between_rounds.set(check)
+        try:
+            yield check
+        finally:
+            between_rounds.reset(token)
 
 
 def analyse(
     contents: Contents, choices: Choices, reading: Reading, budget: float = np.inf, progress: Progress | None = None
 ) -> Analysis:
-    """``budget`` caps the work, in rough milliseconds. A method that would pass it is refused.
+    """``budget`` caps the work, in milliseconds. A method that would pass it is refused.
 
     ``progress`` hears of the windows that are done.
     """
-    measurement = reading.measurement
-
-    def run(name: str, L: int | None) -> Estimate:
-        nonlocal budget
-        T, M, K = measurement.X.shape
-        assumed = auto_choice(measurement) if name == "auto" else name
-        work = METHODS[assumed].work(T, M, K, L or 2) + (0 if L else METHODS[assumed].work(T, M, K, 3))
-        if choices.window:
-            count, size = window_count(reading, choices)
-            work = count * (_WINDOW_WORK + METHODS[assumed].work(min(size, T), M, K, L or 3))
-        if work > budget:
-            raise InputError(
-                f"{METHOD_LABELS[name]} on {reading.size_text} is more work than this server takes on at once. "
-                "Choose a quicker method, a number of sources or a longer window, or use the pcdoa estimate command."
-            )
-        budget -= work
-        if choices.window:
-            return track_of(reading, choices, name, progress)
-        found = estimate_measurement(measurement, L, name)
-        # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
-        series = T * METHODS[assumed].work(1, M, K, max(len(found.theta_deg), 1)) * METHODS[assumed].models_errors
-        wanted = name != "auto" or (_VARYING_SERIES if "varying" in found.flags else _SHORT_SERIES) >= T
-        return found if wanted and series <= budget / 10 else replace(found, series_deg=None)
-
-    main = run(choices.method or "auto", reading.n_sources)
+    allowance = _Allowance(budget, reading)
+    request = Request(reading.n_sources, choices.method or "auto")
+    if choices.window:
+        return Analysis(contents, choices, reading, *_tracked(reading, request, choices.window, allowance, progress), {})
+    main = _whole(reading, request, allowance)
+    if track := saved_track(contents):
+        main = with_fields(main, track=track, notes=(_SAVED_TRACK, *main.notes), series_deg=None)
     others: dict[str, Estimate | str] = {}
     for name in (choices.compare or "").split(","):
-        if name and name != main.method and len(main.theta_deg) and not choices.window:
+        if name and name != main.method and len(main.theta_deg) and not track:
             try:
-                others[name] = run(name, len(main.theta_deg))
+                others[name] = _whole(reading, Request(len(main.theta_deg), name), allowance)
             except InputError as error:
-                others[name] = str(error)
-    return Analysis(contents, choices, reading, main, others)
+                others[name] = error.message
+    return Analysis(contents, choices, reading, reading.measurement, main, others)
+
+
+def _whole(reading: Reading, request: Request, allowance: _Allowance) -> Estimate:
+    method = request.method_for(reading.measurement)
+    T, M, K = reading.measurement.X.shape
+    with allowance.spending(request.method, _work(method, T, M, K, request.n_sources)):
+        found = pipeline.estimate_whole(reading.conditioned, request)
+    # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
+    series = T * method.work(1, M, K, max(len(found.theta_deg), 1)) * method.models_errors
+    wanted = not request.is_auto or (_VARYING_SERIES if "varying" in found.flags else _SHORT_SERIES) >= T
+    return found if wanted and series <= allowance.left / 10 else with_fields(found, series_deg=None)
+
+
+def _tracked(
+    reading: Reading, request: Request, seconds: float, allowance: _Allowance, progress: Progress | None
+) -> tuple[Measurement, Estimate]:
+    capture = reading.conditioned.capture
+    size = window_size(capture, seconds)
+    count = capture.series.length // size
+    T, M, K = reading.measurement.X.shape
+    each = _WINDOW_WORK + request.method_for(reading.measurement).work(min(size, T), M, K, request.n_sources or 2)
+    table = TrackTable((capture.series.first + (count // 2 + 0.5) * size) / float(capture.rate or 1))
+    with allowance.spending(request.method, count * each) as check:
+        for done, sighting in enumerate(pipeline.estimate_windows(reading.conditioned, request, size), start=1):
+            table.add(sighting)
+            check(min((done + MOST_TOGETHER) / count, 1))  # a batch is paid for before its first window is done
+            if progress:
+                progress(done, count)
+        answer = table.answer()
+    return answer.measurement, answer.estimate
+
+
+def _work(method: Method, T: int, M: int, K: int, sources: int | None) -> float:
+    return method.work(T, M, K, sources) if sources else method.work(T, M, K, 2) + method.work(T, M, K, 3)
 
 
 def whole_beam(reading: Reading) -> tuple[Array, Array] | None:

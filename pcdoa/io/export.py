@@ -12,6 +12,7 @@ from pcdoa.io.choices import Choices
 from pcdoa.io.saving import FORMAT_VERSION, fits_a_file, is_simulated, measured_contents, save, scene_of
 from pcdoa.io.spreadsheet import as_csv
 from pcdoa.model.checks import Array, InputError
+from pcdoa.tracking.tracks import Sighting
 
 EXPORTS = ("csv", "json", "npz")
 _FIRST_COLUMNS = ("theta_deg", "std_deg", "power_db", "range", "range_std")
@@ -24,6 +25,36 @@ def _listed(values: Array | None) -> Any:
 
 def _each_listed(rows: Array | None) -> list[list[float]] | None:
     return None if rows is None else [row[np.isfinite(row)].tolist() for row in rows]
+
+
+def findings_json(found: Estimate) -> list[dict[str, Any]]:
+    """One for each warning, in their order."""
+    return [
+        {
+            "key": finding.key,
+            "channels": list(finding.channels),
+            "subarrays": list(finding.subarrays),
+            "remedies": [remedy._asdict() for remedy in finding.remedies],
+        }
+        for finding in found.findings
+    ]
+
+
+def sighting_json(sighting: Sighting) -> dict[str, Any]:
+    """One window of a stream, with its sources in the order of their numbers."""
+    found = sighting.answer.estimate if sighting.answer and sighting.points else None
+    theta, std, elevation, _ = np.reshape(list(sighting.points.values()), (-1, 4)).T
+    return {
+        "time_s": sighting.time_s,
+        "theta_deg": _listed(theta),
+        "std_deg": _listed(std),
+        "elevation_deg": _listed(elevation) if np.isfinite(elevation).any() else None,
+        "source": [track + 1 for track in sighting.points],
+        "verdict_level": found and found.verdict.level,
+        "warnings": list(found.warnings) if found else [],
+        "findings": findings_json(found) if found else [],
+        "format_version": FORMAT_VERSION,
+    }
 
 
 def _estimate_json(found: Estimate) -> dict[str, Any]:
@@ -44,6 +75,7 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "verdict": found.verdict.text,
         "verdict_level": found.verdict.level,
         "warnings": list(found.warnings),
+        "findings": findings_json(found),
         "reason": found.reason,
         "magnitude": None if found.amplitudes is None else _listed(np.abs(found.amplitudes)),
         "phase_offsets_deg": _listed(found.phase_offsets_deg),
@@ -123,13 +155,23 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
 
 
 def _analysis_npz(analysis: Analysis, name: str) -> bytes:
-    contents, choices, reading = analysis.contents, analysis.choices, analysis.reading
+    contents, choices = analysis.contents, analysis.choices
     if not fits_a_file(contents):
-        contents = measured_contents(contents, reading.measurement, reading.notes)
+        contents = measured_contents(contents, analysis.measurement, analysis.reading.notes)
         kept = {name: getattr(choices, name) for name in ("method", "compare", "near", "elevation")}
-        size = reading.measurement.X.shape[1]
-        choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=reading.n_sources, **kept)
+        # A window's count may have come from its neighbours.
+        sources = len(analysis.main.theta_deg) if analysis.main.track else analysis.reading.n_sources
+        size = analysis.measurement.X.shape[1]
+        choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=sources, **kept)
     return save(contents, choices, analysis_json(analysis, name))
+
+
+def left_unsaved(analysis: Analysis, kind: str) -> str:
+    """What to tell someone who saves this ``kind`` of export, or nothing."""
+    if kind != "npz" or fits_a_file(analysis.contents):
+        return ""
+    kept = "the track, and the snapshots of one window" if analysis.main.track else "the snapshots that were made of it"
+    return f"The recording is too long to save, so the file holds {kept}. Keep the recording to analyse it anew."
 
 
 def exported(analysis: Analysis, name: str, kind: str) -> bytes:

@@ -1,6 +1,6 @@
-"""The row of steps from a file's variables to a measurement. Nothing is assumed without saying so.
+"""The row of steps from a file's variables to a capture. Nothing is assumed without saying so.
 
-choose → pair up → name the axes → cut → measure
+choose → pair up → name the axes → cut → capture, and from there the one road
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,18 +16,23 @@ from pcdoa.io.names import Rank, parse_name
 from pcdoa.io.precedence import Facts, MisfitError, is_positive
 from pcdoa.io.saving import saved_results, saved_texts, with_kept
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
-from pcdoa.io.steps.bands import Band, Spectrum, band_of, spectrum_of
+from pcdoa.io.steps.bands import band_of
+from pcdoa.io.steps.capturing import capture_of, numbering_of
 from pcdoa.io.steps.calibrating import unused_caveats
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
 from pcdoa.io.steps.coordinates import with_points
 from pcdoa.io.steps.covariances import counted_by, from_covariance
 from pcdoa.io.steps.cutting import lay_out
-from pcdoa.io.steps.gathering import Setup, by_calibration, by_reference
+from pcdoa.io.steps.correcting import Setup, by_calibration, by_reference
 from pcdoa.io.steps.layouts import Layout
-from pcdoa.io.steps.measuring import Recorder
 from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa.io.steps.screening import LONG_SERIES, dc_caveats
+from pcdoa import pipeline
+from pcdoa.conditioning.screening import LONG_SERIES, REMOVE_DC, dc_caveats
+from pcdoa.conditioning.spectrum import Spectrum, spectrum_of
+from pcdoa.model.capture import Band
+from pcdoa.model.findings import Finding
+from pcdoa.model.messages import Message, Remedy
 from pcdoa.io.steps.sensors import Sensors, sensors_of
 from pcdoa.io.steps.series import during, picked, series_of
 from pcdoa.io.steps.units import IN_METRES, with_the_bands_frequency
@@ -37,24 +42,50 @@ from pcdoa.model.measurement import Measurement
 from pcdoa.model.messages import Caveat, Remarks
 from pcdoa.model.series import Progress
 
-_DRAWN_SNAPSHOTS = 32
 _UNUSED = "Not used: "
 
 
 @dataclass(frozen=True)
 class Reading:
-    """``whole`` holds some snapshots (T, N) and the positions of an array that was cut."""
+    """A file's samples as they were ``conditioned``, and how they were found in it.
 
-    measurement: Measurement
+    ``assumed`` has the notes on that. The ``layout`` is at the signal's frequency. Unless the file or the user
+    ``has_geometry``, its spacing is a guess.
+    """
+
+    conditioned: pipeline.Conditioned
     key: str
-    notes: tuple[str, ...]
+    assumed: tuple[str, ...]
     n_sources: int | None
     truth_deg: Array | None
-    whole: tuple[Array, Array] | None
     axes: Axes
-    band: Band | None
-    sensors: Sensors
-    recorder: Recorder
+    layout: Layout
+    has_geometry: bool
+
+    @property
+    def measurement(self) -> Measurement:
+        return self.conditioned.measurement
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.assumed + self.conditioned.whole.notes
+
+    @property
+    def band(self) -> Band | None:
+        return self.conditioned.capture.band
+
+    @property
+    def sensors(self) -> Sensors:
+        return sensors_of(self.layout, self.measurement.geometry.used)
+
+    @property
+    def whole(self) -> tuple[Array, Array] | None:
+        """Some snapshots (T, N) and the positions (N,) of a line that was cut, over a narrow band."""
+        layout, bins = self.layout, self.measurement.bins
+        if layout.points is None or not self.measurement.geometry.collinear or (bins and bins.wide):
+            return None
+        was_cut = layout.members.shape != (len(layout.points), 1)
+        return (self.conditioned.whole.some, layout.points[:, 0]) if was_cut else None
 
     @property
     def snapshots(self) -> int:
@@ -83,10 +114,15 @@ class Survey:
     problem: InputError | None = None
 
 
-def interpret(contents: Contents, choices: Choices, progress: Progress | None = None) -> Reading:
-    """Raises ``InputError``, or its kind ``Question``. ``progress`` hears of the samples read, and of their total."""
+def interpret(
+    contents: Contents, choices: Choices, progress: Progress | None = None, only_excerpt: bool = False
+) -> Reading:
+    """Raises ``InputError``, or its kind ``Question``. ``progress`` hears of the samples read, and of their total.
+
+    With windows, or for ``only_excerpt``, no more of a long recording is measured than its receivers are learned from.
+    """
     with np.errstate(all="ignore"):  # what overflows becomes infinite, and is named
-        *_, last = _steps(contents, choices, progress)
+        *_, last = _steps(contents, choices, progress, only_excerpt)
     return last["reading"]
 
 
@@ -95,7 +131,7 @@ def survey(contents: Contents, choices: Choices) -> Survey:
     seen: dict[str, Any] = {}
     with np.errstate(all="ignore"):
         try:
-            for found in _steps(contents, choices, None):
+            for found in _steps(contents, choices, None, False):
                 seen |= found
         except InputError as error:
             seen["problem"] = error
@@ -110,7 +146,7 @@ def survey(contents: Contents, choices: Choices) -> Survey:
     )
 
 
-def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> Iterator[dict[str, Any]]:
+def _steps(contents: Contents, choices: Choices, progress: Progress | None, only_excerpt: bool) -> Iterator[dict[str, Any]]:
     """Yields what is known after each step that a reader would want to see, and the reading last."""
     said: list[str] = [*contents.notes, *map(Caveat, contents.warnings)]
 
@@ -148,7 +184,9 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
         if axes.question:
             raise axes.question
         series, told = series_of(samples.values, axes.letters), axes.rank is Rank.TOLD
-        meta, series = meta.picked(choices.pick, series.M), picked(series, choices.pick)
+        groups = series.M, series.K
+        meta = meta.picked(choices.pick, *groups)
+        series, channels = picked(series, choices.pick)
         try:
             layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or told, meta, choices))
             break
@@ -159,39 +197,35 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None) -> I
     band = band_of(series, choices, timing, float(layout.geometry.aperture))
     yield {"axes": axes, "band": band}
 
-    setup = Setup(series, samples.counts, axes, layout, band, timing, choices)
-    factors = np.ones(series.M * series.K)
+    numbering = numbering_of(layout, channels, *groups)
+    capture = with_kept(capture_of(series, samples, layout, numbering, meta, timing, band, choices), contents)
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
     used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
     used |= {"format_version", *chosen.names, *[str(counted_by(others))] * bool(samples.snapshots)}
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
-        factors, used = noted(step(correction, setup)), used | correction.names
+        capture = replace(capture, factors=noted(step(correction, Setup(capture, axes, layout, choices))))
+        used |= correction.names
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
-    said += _unused(contents, others, used, layout, len(factors), choices)
+    said += _unused(contents, others, used, layout, series.channels, choices)
+    if series.length * series.runs == 1 and series.K >= LONG_SERIES and not (told or choices.dc):
+        if layout.centres is None:  # the subarrays may be snapshots
+            cure = Message(Remedy("axes"), " with a T, and ", REMOVE_DC)
+            said += dc_caveats(series.read(0, 1).reshape(series.K, series.M) * 1.0, cure)
+    caveats = [Finding.of_reading(remark) for remark in said if isinstance(remark, Caveat)]
+    capture = replace(capture, findings=(*caveats, *capture.findings))
 
-    recorder = Recorder(setup, meta, factors, samples.snapshots)
-    measurement, rows, layout = noted(recorder.measured(progress))
-    measurement = with_kept(measurement, contents)
-    if len(rows) == 1 and series.K >= LONG_SERIES and not told and layout.centres is None and not choices.dc:
-        said += dc_caveats(rows.reshape(series.K, series.M), "--axes with a T, and --dc remove")
-    warnings = [str(remark) for remark in said if isinstance(remark, Caveat)]
-    line = layout.points[:, 0] if layout.points is not None and measurement.geometry.collinear else None
-    was_cut = (
-        line is not None and layout.members.shape != (len(line), 1) and not (measurement.bins and measurement.bins.wide)
-    )
+    conditioned = pipeline.condition(capture, only_excerpt or bool(choices.window), progress)
     reading = Reading(
-        replace(measurement, warnings=(*warnings, *measurement.warnings)),
-        chosen.key,
-        tuple(remark for remark in said if not isinstance(remark, Caveat)),
-        meta.n_sources,
-        meta.truth_deg,
-        (rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1], line) if was_cut and line is not None else None,
-        axes,
-        band,
-        sensors_of(layout, measurement.geometry.used),
-        recorder,
+        conditioned=conditioned,
+        key=chosen.key,
+        assumed=tuple(remark for remark in said if not isinstance(remark, Caveat)),
+        n_sources=meta.n_sources,
+        truth_deg=meta.truth_deg,
+        axes=axes,
+        layout=layout if conditioned.whole.ratio == 1 else layout.mapped(conditioned.whole.ratio * np.eye(3)),
+        has_geometry=meta.stated is not None or meta.spacing is not None,
     )
     yield {"reading": reading}
 

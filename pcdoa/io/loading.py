@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.io import analysis
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents
@@ -17,7 +17,7 @@ from pcdoa.io.opening import local_choices, open_paths, open_variables
 from pcdoa.io.saving import with_saved
 from pcdoa.model.arrays import arguments_of
 from pcdoa.model.checks import Array, InputError, instance
-from pcdoa.model.findings import FINDINGS
+from pcdoa import pipeline
 
 Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Array
 
@@ -26,10 +26,33 @@ _TOO_WIDE = "The band is too wide for these snapshots, so a source may smear or 
 
 @dataclass(frozen=True)
 class Recording:
-    """A file's data as ``estimate`` takes it: ``X`` is (T, M̄, K), and lengths are in wavelengths.
+    """A file's data as ``estimate`` takes it, in one narrow band. Lengths are in wavelengths.
 
-    ``notes`` lists what was assumed, and ``warnings`` what needs attention. ``theta_deg`` holds the true
-    directions, where the file gives them.
+    Attributes
+    ----------
+    X : ndarray, complex, (T, M̄, K)
+        The snapshots, with late and drifting receivers put in step.
+    eta, xi, across : ndarray
+        The sensors' positions, and the subarrays' if they are known, in the shapes that ``estimate`` takes.
+    xi_std, across_std, phase_std_deg, gain_std_db, heading_std_deg, sensor_std_deg : float or None
+        The array's errors, as the file or the settings state them.
+    n_sources, near, elevation, align
+        As the arguments of ``estimate``.
+    snapshots : int or None
+        How many snapshots ``X`` stands for, if it only has their covariance, as for a long recording. Pass it on, or
+        the error bars will be too wide.
+    theta_deg : ndarray or None
+        The true directions, where the file gives them.
+    notes, warnings : tuple of str
+        What was assumed, and what needs attention.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> data = pcdoa.simulate(pcdoa.Scene(n_sources=1, first_deg=20, snapshots=5))
+    >>> recording = pcdoa.load({"X": data.X, "d": 0.5})
+    >>> recording.X.shape, recording.xi
+    ((5, 10, 10), None)
     """
 
     X: Array
@@ -49,38 +72,121 @@ class Recording:
     near: bool | None = None
     elevation: bool | None = None
     align: bool | None = None
+    snapshots: int | None = None
 
 
 def load(path: Source, **settings: Any) -> Recording:
-    """Read a file, or a list of them. The keywords are the flags of ``pcdoa estimate``, with underscores."""
-    reading = interpret(*_opened(path, settings))
-    measured = reading.measurement
-    found = tuple(f"{FINDINGS[key].sentence} {text}".strip() for key, text in measured.findings.items())
+    """Read a recording into the arguments of ``estimate``.
+
+    Parameters
+    ----------
+    path : path, list of paths, ndarray or dict
+        A file, one file for each receiver, an array of samples, or a dictionary of what a file would hold.
+    **settings
+        As for ``analyse``.
+
+    Returns
+    -------
+    Recording
+        Snapshots (T, M̄, K) and positions in wavelengths, under the names of the arguments of ``estimate``.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or lacks a fact. The message names the setting that would settle it.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> data = pcdoa.simulate(pcdoa.Scene(n_sources=1, first_deg=20))
+    >>> recording = pcdoa.load({"X": data.X, "d": 0.5})
+    >>> found = pcdoa.estimate(recording.X, recording.eta, 1, snapshots=recording.snapshots)
+    >>> found.theta_deg.round().tolist()
+    [20.0]
+    """
+    reading = interpret(*_opened(path, settings), only_excerpt=True)
+    measured, notes, *_ = pipeline.in_step(reading.conditioned)
+    count = f"X stands for {measured.snapshots or 0:,} snapshots. Give estimate that number, as snapshots."
     return Recording(
         X=measured.X,
         **arguments_of(measured.geometry),  # type: ignore[arg-type]
         **measured.spreads,
         near=measured.near,
         elevation=measured.elevation,
-        align=measured.align,
-        warnings=measured.warnings + found + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide),
+        align=reading.conditioned.capture.align,
+        snapshots=measured.snapshots,
+        warnings=measured.warnings + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide),
         n_sources=reading.n_sources,
         theta_deg=reading.truth_deg,
-        notes=reading.notes,
+        notes=reading.assumed + notes + (count,) * bool(measured.snapshots),
     )
 
 
 def analyse(source: Source, **settings: Any) -> Estimate:
-    """What ``pcdoa estimate`` answers, with its flags as keywords. ``notes`` lists what was assumed.
+    """Find the directions in a recording, as ``pcdoa estimate`` does.
 
-    The ``source`` is a file, a list of files, an array of samples, or a dictionary of what a file would hold.
+    It reads the recording, mends what its receivers did, splits a wide band, counts the sources and fits them.
+
+    Parameters
+    ----------
+    source : path, list of paths, ndarray or dict
+        A file (NumPy, MATLAB, Octave, HDF5, WAV, SigMF, raw, JSON or text), one file for each receiver, an array of
+        samples, or a dictionary of what a file would hold, such as ``{"X": X, "d": 0.5}``.
+    **settings
+        The command's flags, with underscores. What is not set is left to the file. A value may be text with a unit,
+        such as "4 cm". The usual ones follow, and ``pcdoa estimate --help`` lists them all.
+
+        axes : str
+            A letter for each axis: M for the sensors, K for subarrays and T for time, such as "TM".
+        raw : str, and channels : int
+            The sample type of a file without a header, such as "cf32_le", and how many channels it interleaves.
+        spacing : float
+            From sensor to sensor along a line: in wavelengths, or in metres beside a frequency or a speed.
+        sensors : str, path or ndarray, (N, 2 to 4)
+            "ring:COUNT:RADIUS", or a table of x, y and perhaps z and subarray, in metres.
+        frequency, sample_rate : float
+            The carrier and the sample rate, in Hz.
+        speed : float
+            Of the wave, in m/s. The default is light's.
+        band : (float, float)
+            The part of the spectrum to use, in Hz.
+        time : (float, float), and window : float
+            The part of the recording to use, and the length of the windows of a track, in seconds.
+        pick : sequence of int
+            The channels to use, in the array's order and counting from 0.
+        sources : int, and method : str
+            As ``n_sources`` and ``method`` of ``estimate``. The default is to count the sources, with "auto".
+
+    Returns
+    -------
+    Estimate
+        The bearings ``theta_deg`` (L,) with their error bars ``std_deg``, and the ``verdict``. Its ``notes`` list what
+        was assumed. With a window, its ``track`` has the bearings against time.
+
+    Raises
+    ------
+    InputError
+        If the recording cannot be read, or lacks a fact. The message names the setting that would settle it.
+
+    Examples
+    --------
+    Four microphones, each of which hears a hiss one sample sooner than the one before:
+
+    >>> import numpy as np
+    >>> import pcdoa
+    >>> rng = np.random.default_rng(0)
+    >>> hiss = rng.normal(size=8003)
+    >>> channels = np.stack([hiss[n : n + 8000] for n in range(4)], axis=1) + 0.1 * rng.normal(size=(8000, 4))
+    >>> found = pcdoa.analyse(channels, sample_rate=16_000, spacing=0.0429, speed=343, band=(300, 3800))
+    >>> found.theta_deg.round().tolist()
+    [30.0]
     """
     if settings.get("compare"):
         raise InputError("analyse gives one method's answer. To compare, call it with each method.")
     contents, choices = _opened(source, settings)
     reading = interpret(contents, choices)
     found = analysis.analyse(contents, replace(choices, compare=None), reading).main
-    return replace(found, notes=reading.notes + found.notes)
+    return with_fields(found, notes=reading.notes + found.notes)
 
 
 def _opened(source: Source, settings: Mapping[str, Any]) -> tuple[Contents, Choices]:

@@ -15,11 +15,16 @@ from pcdoa.model import checks
 from pcdoa.model.arrays import arguments_of
 from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.capture import Capture
+from pcdoa.model.findings import FINDINGS, READING, Finding
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.messages import Message
 from pcdoa.model.simulation import Simulation
 
 FORMAT_VERSION = 1
 _SETTINGS, _RESULTS, _REMARKS = "pcdoa_settings", "pcdoa_results", "pcdoa_remarks"
+_FINDINGS = "pcdoa_findings"
+_TRACK_COLUMNS = ("time_s", "theta_deg", "std_deg", "elevation_deg")
 KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in Bins._fields))
 
 
@@ -60,24 +65,54 @@ def measured_contents(contents: Contents, measurement: Measurement, notes: tuple
     if sum(one.nbytes for one in variables.values()) > 0.9 * MAX_FILE_BYTES:
         variables |= {name: one.astype(np.complex64) for name, one in variables.items() if one.dtype.kind == "c"}
     texts = {name: text for name, text in contents.texts.items() if name == SCENE}
+    mended = [finding for finding in measurement.findings if finding.key != READING]
+    texts[_FINDINGS] = json.dumps([[one.key, one.text, one.channels, one.subarrays] for one in mended])
+    caveats = tuple(finding.text for finding in measurement.findings if finding.key == READING)
     note = "The recording was too long to save, so this file holds the snapshots that were made of it."
-    return Contents(contents.format, variables, texts, (*notes, note), measurement.warnings)
+    return Contents(contents.format, variables, texts, (*notes, note), caveats)
 
 
-def with_kept(measurement: Measurement, contents: Contents) -> Measurement:
-    """With the count of snapshots and the bins that ``measured_contents`` saved."""
+def with_kept(capture: Capture, contents: Contents) -> Capture:
+    """With the count of snapshots, the bins and the findings that ``measured_contents`` saved."""
     count, *parts = (contents.variables.get(name) for name in KEPT)
+    capture = replace(capture, findings=_kept_findings(contents))
     if count is not None:
-        measurement = replace(measurement, snapshots=checks.whole(count, KEPT[0], 1, 10**15))
+        capture = replace(capture, snapshots=checks.whole(count, KEPT[0], 1, 10**15))
     if parts[0] is None:
-        return measurement
+        return capture
     X, ratios, counts, rest, step, wide = map(checks.numbers, parts, KEPT[1:], (complex, *[float] * 5))
     sizes = {one.shape for one in (ratios, counts, rest)}
     if X.ndim != 4 or not X.size or sizes != {X.shape[:1]} or step.ndim or wide.ndim or min(ratios.min(), step) <= 0:
         raise damaged(".npz")
-    if X.shape[2:] != measurement.X.shape[1:]:
+    if X.shape[2:] != capture.members.shape:
         raise InputError("The file holds a wide band as it was cut, and it cannot be cut anew. Open the recording.")
-    return replace(measurement, bins=Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide)))
+    return replace(capture, bins=Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide)))
+
+
+def _kept_findings(contents: Contents) -> tuple[Finding, ...]:
+    try:
+        return tuple(
+            Finding(key, Message(str(text)), tuple(map(int, channels)), tuple(map(int, subarrays)))
+            for key, text, channels, subarrays in json.loads(contents.texts.get(_FINDINGS, "[]"))
+            if key in FINDINGS
+        )
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        raise damaged(".npz") from None
+
+
+def saved_track(contents: Contents) -> dict[str, Array] | None:
+    """The track in a file that holds it in place of its recording, which was too long."""
+    track = saved_results(contents).get("track")
+    if not track or saved_choices(contents).window:
+        return None
+    try:
+        table = {name: np.array(track[name], float) for name in _TRACK_COLUMNS if name in track}
+        times, theta, *others = (table[name] for name in (*_TRACK_COLUMNS[:3], *list(table)[3:]))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise damaged(".npz") from None
+    if theta.ndim != 2 or times.shape != theta.shape[:1] or any(one.shape != theta.shape for one in others):
+        raise damaged(".npz")
+    return table
 
 
 def restored(contents: Contents) -> Contents:

@@ -14,7 +14,7 @@ class Source:
     """A named stretch of a file on disk, of bytes in memory, or of other sources end to end."""
 
     name: str
-    store: "Path | bytes | tuple[Source, ...]"
+    store: "Path | bytes | bytearray | tuple[Source, ...]"
     size: int
     start: int = 0
 
@@ -46,8 +46,8 @@ class Source:
 
     def read(self, start: int = 0, size: int | None = None) -> bytes:
         part = self.part(start, self.size if size is None else size)
-        if isinstance(self.store, bytes):
-            return self.store[part.start : part.start + part.size]
+        if isinstance(self.store, bytes | bytearray):
+            return bytes(self.store[part.start : part.start + part.size])
         if isinstance(self.store, tuple):
             edges = np.cumsum([0, *(piece.size for piece in self.store)]) - part.start
             met = np.flatnonzero((edges[1:] > 0) & (edges[:-1] < part.size)).tolist()

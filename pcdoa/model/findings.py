@@ -1,15 +1,15 @@
 """All that an estimate can warn of: each finding's key, its sentence, and what it means for belief."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.model.checks import Array
-from pcdoa.model.directions import to_deg
-from pcdoa.model.geometry import Geometry
 from pcdoa.model.messages import Message, Remedy
+from pcdoa.model.numbering import Numbering
 
 
 class Severity(IntEnum):
@@ -19,7 +19,9 @@ class Severity(IntEnum):
     GRAVE = 3  # the angles should not be used
 
 
-class Finding(NamedTuple):
+class Kind(NamedTuple):
+    """A kind of finding, with the setting that may answer it."""
+
     severity: Severity
     sentence: str
     remedy: Remedy | None = None
@@ -27,195 +29,208 @@ class Finding(NamedTuple):
 
 # What conditioning finds. It adds a sentence that names the parts.
 RECEIVERS = {
-    "aligned": Finding(
+    "dead": Kind(Severity.CARE, "A channel is silent, and is left out."),
+    "aligned": Kind(
         Severity.HARMLESS,
         "The subarrays were out of step, so each one's delay, frequency offset and wandering phase were taken out, and "
         "their clocks count as free.",
         Remedy("align", "no"),
     ),
-    "separate": Finding(
+    "separate": Kind(
         Severity.HARMLESS, "The subarrays share no signal, as in separate takes, so the whole aperture was not used."
     ),
-    "stranger": Finding(Severity.CARE, "A subarray shares no signal with the others, and is left out."),
-    "lagged": Finding(
+    "stranger": Kind(Severity.CARE, "A subarray shares no signal with the others, and is left out."),
+    "lagged": Kind(
         Severity.CARE,
         "A channel is out of step with its own subarray. The delay was taken out, but its phase may be off too.",
+        Remedy("align", "no"),
     ),
-    "spikes": Finding(Severity.HARMLESS, "Instants with a spike were left out."),
-    "clipped": Finding(Severity.HARMLESS, "A channel is clipped, and is left out."),
-    "overloaded": Finding(Severity.CARE, "Many channels are clipped, which can make false sources."),
-    "deaf_channel": Finding(Severity.HARMLESS, "A channel gives only noise, and is left out."),
-    "noisy_channel": Finding(Severity.HARMLESS, "A channel has far more noise than its neighbours, and is left out."),
-    "inverted": Finding(Severity.CARE, "A channel is inverted, and was turned back. Check its wiring."),
-    "reversed": Finding(
+    "skewed": Kind(
+        Severity.HARMLESS,
+        "The channels sample a little early or late, which would double each source. Those delays were taken out.",
+        Remedy("align", "no"),
+    ),
+    "spikes": Kind(Severity.HARMLESS, "Instants with a spike were left out."),
+    "clipped": Kind(Severity.HARMLESS, "A channel is clipped, and is left out."),
+    "overloaded": Kind(Severity.CARE, "Many channels are clipped, which can make false sources."),
+    "deaf_channel": Kind(Severity.HARMLESS, "A channel gives only noise, and is left out."),
+    "noisy_channel": Kind(Severity.HARMLESS, "A channel has far more noise than its neighbours, and is left out."),
+    "inverted": Kind(Severity.CARE, "A channel is inverted, and was turned back. Check its wiring."),
+    "reversed": Kind(
         Severity.CARE, "A subarray's sensors are in reversed order, and were put right. Check its wiring."
     ),
-    "silent_subarray": Finding(Severity.HARMLESS, "A subarray has noise and no signal, and is left out."),
-    "noisy_subarray": Finding(Severity.HARMLESS, "A subarray has far more noise than the others, and is left out."),
-    "jammed": Finding(Severity.HARMLESS, "A subarray is jammed by an interferer that it alone hears, and is left out."),
-    "odd_subarray": Finding(Severity.CARE, "A subarray is noisy, jammed or miswired, and is left out."),
-    "weighed": Finding(Severity.HARMLESS, "The subarrays' noise levels differ, so each is weighed by its own."),
-    "levelled": Finding(Severity.HARMLESS, "The channels' noise levels differ, and were made alike."),
-    "diffuse": Finding(
+    "silent_subarray": Kind(Severity.HARMLESS, "A subarray has noise and no signal, and is left out."),
+    "noisy_subarray": Kind(Severity.HARMLESS, "A subarray has far more noise than the others, and is left out."),
+    "jammed": Kind(Severity.HARMLESS, "A subarray is jammed by an interferer that it alone hears, and is left out."),
+    "odd_subarray": Kind(Severity.CARE, "A subarray is noisy, jammed or miswired, and is left out."),
+    "weighed": Kind(Severity.HARMLESS, "The subarrays' noise levels differ, so each is weighed by its own."),
+    "levelled": Kind(Severity.HARMLESS, "The channels' noise levels differ, and were made alike."),
+    "diffuse": Kind(
         Severity.CARE,
         "Faint sources stand on a background that is uneven over direction, so their count means little.",
         Remedy("sources"),
     ),
-    "shared_noise": Finding(Severity.HARMLESS, "Neighbouring sensors share their noise, which was allowed for."),
+    "shared_noise": Kind(Severity.HARMLESS, "Neighbouring sensors share their noise, which was allowed for."),
 }
 FINDINGS = RECEIVERS | {
-    "no_source": Finding(Severity.GRAVE, "No source stands out from the noise.", Remedy("band")),
-    "missing": Finding(
+    "no_source": Kind(Severity.GRAVE, "No source stands out from the noise.", Remedy("band")),
+    "missing": Kind(
         Severity.GRAVE,
         "The method found fewer sources than were asked for. The rest are reported as not found.",
         Remedy("sources", "0"),
     ),
-    "few_snapshots": Finding(
+    "few_snapshots": Kind(
         Severity.GRAVE,
         "This method needs at least one snapshot for each source, so it is unreliable here.",
         Remedy("method", "ml"),
     ),
-    "weak": Finding(
+    "weak": Kind(
         Severity.GRAVE,
         "A source is under the noise as the subarrays see it, and this method needs to see it there. "
         "It may be too weak, too close to another, or absent.",
         Remedy("method", "ml"),
     ),
-    "unsupported": Finding(
+    "unsupported": Kind(
         Severity.GRAVE,
         "One source fewer fits the data about as well, so the weakest may be noise or an error of the array.",
         Remedy("sources"),
     ),
-    "faint": Finding(
+    "faint": Kind(
         Severity.CARE,
         "One source is so faint that errors of the sensors could mimic it. It may not be there.",
         Remedy("sources"),
     ),
-    "left_out": Finding(
+    "left_out": Kind(
         Severity.CARE,
         "There is a trace of a further source. An error of the array could mimic it, so it is not counted.",
         Remedy("sources"),
     ),
-    "tapered": Finding(
+    "tapered": Kind(
         Severity.CARE,
         "Two sources are closer than the whole array resolves, and one source that reaches the subarrays unevenly "
         "would look the same.",
     ),
-    "gain_sensitive": Finding(
+    "gain_sensitive": Kind(
         Severity.CARE,
         "Two close sources show mostly in how the level varies between the subarrays, and unequal gains look much the "
         "same. Their gap may be further off than its bar says, or one may not be there.",
         Remedy("gain_std_db"),
     ),
-    "edge": Finding(
+    "edge": Kind(
         Severity.CARE,
         "An angle is at the edge of the grid or the field. The source may lie past it, or at the other end.",
     ),
-    "alias": Finding(
+    "alias": Kind(
         Severity.CARE,
         "A source is near the end of the field, where its alias at the other end gives much the same data.",
     ),
-    "coherent": Finding(
+    "coherent": Kind(
         Severity.CARE,
         "Coherence is high: two sources' phases move together from subarray to subarray, "
         "so they are hard to tell apart.",
     ),
-    "poor_fit": Finding(
+    "poor_fit": Kind(
         Severity.CARE,
         "The fit is poor: it leaves more than noise. There may be a missed source, a calibration error, "
         "a curved wavefront or swapped axes.",
         Remedy("sources"),
     ),
-    "widened": Finding(Severity.HARMLESS, "The error bars are widened to allow for the poor fit."),
-    "withheld": Finding(
+    "widened": Kind(Severity.HARMLESS, "The error bars are widened to allow for the poor fit."),
+    "withheld": Kind(
         Severity.ROUGH, "No error bars are given, because they would not hold for this data.", Remedy("method", "ml")
     ),
-    "large_errors": Finding(
+    "large_errors": Kind(
         Severity.CARE,
         "The fit needs errors far larger than a calibrated array has. There may be a missed source, echoes, "
         "a near source or swapped axes.",
         Remedy("axes"),
     ),
-    "saturated": Finding(
+    "saturated": Kind(
         Severity.CARE,
         "These sources carry one signal, and use up nearly all that so few sensors can tell. One source and an error "
         "of calibration would look the same.",
         Remedy("sources", "1"),
     ),
-    "one_emitter": Finding(
+    "one_emitter": Kind(
         Severity.HARMLESS, "Several arrivals carry the same signal, so they are likely one emitter and its echoes."
     ),
-    "unchecked": Finding(
+    "unchecked": Kind(
         Severity.CARE,
         "There are too few samples to tell the noise's level well, so the count and the error bars are rough.",
     ),
-    "runner_up": Finding(
+    "runner_up": Kind(
         Severity.CARE,
         "A different solution fits almost as well: another lobe, or the weak source on the other side. "
         "The error bars allow for it by its odds.",
     ),
-    "ambiguous": Finding(
+    "ambiguous": Kind(
         Severity.CARE,
         "A spacing over half a wavelength is ambiguous: other directions give the same data. "
         "The angles are those nearest to broadside, or inside the given grid.",
     ),
-    "aliased": Finding(
+    "aliased": Kind(
         Severity.CARE,
         "The sensors stand so far apart that other directions give the same data. They are listed as alternatives.",
     ),
-    "too_slow": Finding(
+    "too_slow": Kind(
         Severity.CARE,
         "A wave crosses the array more slowly than any direction allows. Check the size, the frequency and the speed.",
         Remedy("speed"),
     ),
-    "converging": Finding(
+    "converging": Kind(
         Severity.CARE,
         "A wavefront curves the wrong way. The array may be bowed, or the sign convention may be the other one, "
         "which would mirror the angles.",
         Remedy("sign", "minus"),
     ),
-    "clock_contradicted": Finding(
+    "clock_contradicted": Kind(
         Severity.CARE,
         "The data contradicts the stated positions or the shared clock, so each subarray's phase was loosened.",
         Remedy("phase_std", "180"),
     ),
-    "phase_step": Finding(
+    "phase_step": Kind(
         Severity.CARE,
         "The subarrays' phases point elsewhere than their sensors do, as with a moving target or separate clocks. "
         "So each phase was left free.",
         Remedy("phase_std", "180"),
     ),
-    "positions_contradicted": Finding(
+    "positions_contradicted": Kind(
         Severity.CARE,
         "The data contradicts the stated positions at their stated accuracy, so they were trusted less or not at all. "
         "A source that was not asked for can have the same effect.",
         Remedy("positions", "withhold"),
     ),
-    "positions_unused": Finding(
+    "positions_unused": Kind(
         Severity.HARMLESS, "The positions are too rough to help at these angles, so this is the blind fit."
     ),
-    "xi_std_assumed": Finding(
+    "xi_std_assumed": Kind(
         Severity.HARMLESS, "The positions' accuracy was not given, so it was judged from the data.", Remedy("xi_std")
     ),
-    "too_wide": Finding(
+    "too_wide": Kind(
         Severity.CARE,
         "The band is too wide for this method, so a source may smear or split. Use ml, aided, music or beamforming, "
         "or narrow the band.",
         Remedy("band"),
     ),
-    "echoes": Finding(
+    "echoes": Kind(
         Severity.HARMLESS,
         "Much arrives from all round, as in a room, so the error bars are widened to allow for echoes.",
     ),
-    "aperture_unused": Finding(
+    "aperture_unused": Kind(
         Severity.HARMLESS,
         "The subarrays share too little of their signals to be joined, so the whole aperture was not used. "
         "Sources within one subarray's beam may show as one.",
     ),
-    "unconverged": Finding(
+    "unconverged": Kind(
         Severity.CARE, "The sparse solver stopped before it closed its duality gap.", Remedy("method", "ml")
     ),
-    "varying": Finding(
+    "unresolved": Kind(
+        Severity.CARE,
+        "The window is too short to part sources that the whole recording shows. They share one bearing, with error "
+        "bars that span them.",
+        Remedy("window"),
+    ),
+    "varying": Kind(
         Severity.CARE,
         "The snapshots disagree by more than noise explains, so the sources or the array may be moving. "
         "A window would give bearings against time.",
@@ -224,16 +239,74 @@ FINDINGS = RECEIVERS | {
 }
 
 
-def warnings_of(
-    flags: Mapping[str, Array], u: Array, geometry: Geometry, details: Mapping[str, str]
-) -> tuple[str, ...]:
-    """The sentences for flags (B,) that were raised on directions u (B, L). One trial's have their ``details``."""
-    sentences = {key: FINDINGS[key].sentence for key in flags}
-    if len(u) > 1:
-        return tuple(f"{text} ({flags[key].sum()} of {len(u)} trials)" for key, text in sentences.items())
-    sentences = {key: f"{text} {details.get(key, '')}".strip() for key, text in sentences.items()}
-    if "alias" in flags:
-        outermost = u[0, np.nanargmax(np.abs(u[0]))]
-        named = f" The one at {to_deg(outermost):.1f}° could be near {to_deg(geometry.alias(outermost)):.0f}°."
-        sentences["alias"] += named.replace("-", "−")
-    return tuple(Message(text, offers=filter(None, [FINDINGS[key].remedy])) for key, text in sentences.items())
+READING = "reading"  # the key of a caveat on how the data was read, which has a sentence of its own and no flag
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One of an estimate's warnings, as data.
+
+    Attributes
+    ----------
+    key : str
+        As in ``Estimate.flags``, or "reading" for a caveat on how a file was read.
+    text : str
+        As in ``Estimate.warnings``.
+    channels : tuple of int
+        Those that it concerns, counting from 0 as the recording does, whatever was picked or left out.
+    subarrays : tuple of int
+        Those that hold these channels, counting from 0.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> data = pcdoa.simulate(pcdoa.Scene(K=1, M=8, n_sources=1, snapshots=100))
+    >>> data.X[:, 5] *= -1
+    >>> (finding,) = pcdoa.estimate(data.X, data.eta, 1).findings
+    >>> finding.key, finding.channels
+    ('inverted', (5,))
+    """
+
+    key: str
+    text: Message
+    channels: tuple[int, ...] = ()
+    subarrays: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, key: str, detail: str = "", sentence: str | None = None) -> "Finding":
+        """The kind of finding with this ``key``, in its usual ``sentence`` or another, and with a ``detail`` after it."""
+        kind = FINDINGS[key]
+        text = f"{sentence or kind.sentence} {detail}".strip()
+        return cls(key, Message(text, offers=[kind.remedy] if kind.remedy else []))
+
+    @classmethod
+    def at(
+        cls, key: str, places: Array, numbering: Numbering, detail: str = "", sentence: str | None = None
+    ) -> "Finding":
+        """As ``of``, for the ``places`` in a mask (M̄, K) of an array that has this ``numbering``.
+
+        It takes the same ``key``, ``detail`` and ``sentence``.
+        """
+        subarrays = tuple(np.flatnonzero(places.any(axis=0)).tolist())
+        return cls(key, cls.of(key, detail, sentence).text, numbering.channels_in(places), subarrays)
+
+    @classmethod
+    def of_reading(cls, text: str) -> "Finding":
+        """A caveat with this ``text``."""
+        return cls(READING, Message(text))
+
+    @property
+    def severity(self) -> Severity:
+        """0 if the angles and their bars stand, 1 if they need care, 2 if they have no bars, 3 if they are of no use."""
+        return Severity.CARE if self.key == READING else FINDINGS[self.key].severity
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        """The settings that may answer it. Each has a ``setting``, and a ``value`` unless that is the user's choice."""
+        return self.text.remedies
+
+
+def in_order(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Caveats on the reading first, and then as the kinds are declared."""
+    keys = [READING, *FINDINGS]
+    return tuple(sorted(findings, key=lambda finding: keys.index(finding.key)))

@@ -139,10 +139,9 @@ def source_of(values: Values, carried: Any) -> Upload | Example:
     return Upload.received(carried) if carried else Upload.named(str(values["file"]), str(values.get("name")))
 
 
-def _lacks_geometry(reading: Reading) -> bool:
+def _lacks_geometry(reading: Reading, choices: Choices) -> bool:
     """Half a wavelength is a fair guess for a matrix, but not for a recording."""
-    meta, setup = reading.recorder.meta, reading.recorder.setup
-    return meta.stated is None and meta.spacing is None and bool(setup.timing.rate or setup.choices.raw)
+    return not reading.has_geometry and bool(reading.conditioned.capture.rate or choices.raw)
 
 
 def opened(source: Upload | Example, values: Values) -> Opened:
@@ -156,7 +155,7 @@ def opened(source: Upload | Example, values: Values) -> Opened:
             contents = open_files([(source.name, source.make())], choices)
             choices = with_saved(contents, choices)
         seen = survey(contents, choices)
-        if seen.reading and _lacks_geometry(seen.reading):
+        if seen.reading and _lacks_geometry(seen.reading, choices):
             return Opened(source.name, contents, seen, problem=_WHERE)
         analysis = analyse(contents, choices, seen.reading, _BUDGET) if seen.reading else None
     except BusyError:

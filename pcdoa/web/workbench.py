@@ -6,7 +6,8 @@ import numpy as np
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from pcdoa.conditioning.receivers import conditioned, repairs_of
+from pcdoa.conditioning.receivers import MENDED
+from pcdoa.pipeline import Conditioned
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.wording import (
     alternatives_text,
@@ -112,7 +113,7 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
             html.Ul(warnings, className="warnings", tabIndex=0) if warnings else None,
         ],
         "sensors": recording.sensors_figure(**vars(reading.sensors)),
-        "health": _health(reading.measurement, reading.sensors),
+        "health": _health(reading.conditioned),
         "found": [
             _sources(main),
             html.P(" ".join([*main.notes, alternatives_text(main) * bool({"aliased", "ambiguous"} & set(main.flags))])),
@@ -125,20 +126,18 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
     }
 
 
-def _health(measured: Measurement, sensors: Sensors) -> list[Component]:
+def _health(conditioned: Conditioned) -> list[Component]:
     """A mark for each channel, in a group for each subarray."""
-    used, wiring = measured.geometry.used, repairs_of(measured).wiring
-    mended = np.zeros(used.shape, bool)
-    mended[np.ix_(used.any(axis=1), used.any(axis=0))] = (wiring.inverted | wiring.reversed).T
-    states = np.where(conditioned(measured).geometry.used, np.where(mended, "mended", "healthy"), "left out")
-    sizes = np.bincount(sensors.subarray[sensors.subarray >= 0], minlength=len(used))
-    if not used.all() and (sensors.subarray >= 0).all():  # smaller subarrays, whose further channels do not exist
-        states[np.arange(used.shape[1]) >= sizes[:, None]] = ""
+    measured = conditioned.measurement
+    numbering = conditioned.capture.numbering
+    mended = conditioned.receivers.places(*MENDED)
+    states = np.where(measured.geometry.used.T, np.where(False if mended is None else mended, "mended", "healthy"), "left out")
+    states = np.where(conditioned.capture.members < 0, "", states).T
     marks = {"healthy": "●", "mended": "◐", "left out": "✕"}
     groups = [
         html.Span(
             [
-                html.Span(marks[one], className=one, title=f"Subarray {k + 1}, sensor {m + 1}: {one}")
+                html.Span(marks[one], className=one, title=f"Subarray {k + 1}, sensor {numbering.sensors[m, k] + 1}: {one}")
                 for m, one in enumerate(row)
                 if one
             ]
@@ -170,7 +169,7 @@ def _roles(names: list[str], values: Values) -> list[Component]:
 
 
 def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str, Figure | None]:
-    main, reading, X = analysis.main, analysis.reading, analysis.reading.measurement.X
+    main, reading, X = analysis.main, analysis.reading, analysis.measurement.X
     found, beam = main.theta_deg[np.isfinite(main.theta_deg)], reading.measurement.geometry.beam_deg()
     offsets, residual = (recording.first_with(field, results) for field in ("phase_offsets_deg", "residual"))
     series = {name: one.series_deg for name, one in results.items() if getattr(one, "series_deg", None) is not None}  # type: ignore[union-attr]

@@ -20,23 +20,28 @@ def read_wav(source: Source) -> Contents:
     found = Collector("WAV")
     with as_damage("WAV"):
         chunks = _chunks(source)
-        layout, data = chunks[b"fmt "][0].read(0, 40), chunks[b"data"]
-        code, channels, rate, _, frame_bytes = struct.unpack_from("<HHIIH", layout)
-        if code == _EXTENSIBLE:
-            (code,) = struct.unpack_from("<H", layout, 24)
-        if not channels or not rate:
-            raise damaged("WAV")
-        if (number := _NUMBERS.get((code, frame_bytes / channels))) is None:
-            raise InputError("This WAV file is compressed, which spoils the phases. Save it as PCM or as floats.")
-    samples, claimed = data
+        samples, claimed = chunks[b"data"]
+        stream, rate = stream_of(chunks[b"fmt "][0].read(0, 40), samples)
     if samples.size < claimed:
         found.warnings.append("The WAV file ends before its header says. The part that is there was used.")
-    add_stream(found, Stream(samples, number, False, channels))
+    add_stream(found, stream)
     found.add("sample_rate", np.array(float(rate)))
     tags = chunks[b"LIST"][0].read(0, 4096).decode("latin-1") if b"LIST" in chunks else ""
     if SCENE in tags:
         found.texts[SCENE] = tags.partition(SCENE)[2].partition("\0")[0].strip()
     return found.contents()
+
+
+def stream_of(layout: bytes, samples: Source) -> tuple[Stream, int]:
+    """The ``samples`` as the body of a format chunk describes them, and their rate in Hz."""
+    code, channels, rate, _, frame_bytes = struct.unpack_from("<HHIIH", layout)
+    if code == _EXTENSIBLE:
+        (code,) = struct.unpack_from("<H", layout, 24)
+    if not channels or not rate:
+        raise damaged("WAV")
+    if (number := _NUMBERS.get((code, frame_bytes / channels))) is None:
+        raise InputError("This WAV file is compressed, which spoils the phases. Save it as PCM or as floats.")
+    return Stream(samples, number, False, channels), rate
 
 
 def _chunks(source: Source) -> dict[bytes, tuple[Source, int]]:

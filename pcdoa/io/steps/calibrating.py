@@ -11,7 +11,7 @@ from pcdoa.model import checks
 from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import Geometry
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Remarks, Remedy
 
 _CLEAN = 0.9  # the least share of a reference's power that one wavefront should hold
 
@@ -42,17 +42,12 @@ def calibration_factors(name: str, values: Array, letters: str, M: int, K: int, 
     return factors
 
 
-def reference_factors(name: str, rows: Array, layout: Layout, direction_deg: float) -> tuple[Array, Remarks]:
-    """What turns the reference's snapshots (T, channels) into a plane wave from its direction."""
-    rows = checks.numbers(rows, name, complex)
-    if not rows.any():
-        raise InputError(f"The reference {name} is all zeros. Choose another with --reference.")
-    _, strengths, modes = np.linalg.svd(rows / np.abs(rows).max(), full_matrices=False)
-    response, share = modes[0], strengths[0] ** 2 / (strengths**2).sum()
-    places, there = (
-        np.zeros((len(response), 3)) if layout.points is None else layout.points.copy(),
-        layout.members.T >= 0,
-    )
+def reference_factors(
+    name: str, response: Array, share: float, layout: Layout, direction_deg: float
+) -> tuple[Array, Remarks]:
+    """What turns a reference's ``response`` (channels,), with that ``share`` of its power, into a plane wave."""
+    places = np.zeros((len(response), 3)) if layout.points is None else layout.points.copy()
+    there = layout.members.T >= 0
     if layout.points is None or layout.centres is not None:
         centres = np.zeros((len(there), 3)) if layout.centres is None else layout.centres
         places[layout.members.T[there]] = (layout.sensors + centres[:, None])[there]
@@ -77,5 +72,6 @@ def unused_caveats(unused: Mapping[str, tuple[int, ...] | None], layout: Layout,
         sizes = [size for size in shape or () if size > 1]
         kind = correction_of(name) or ("calibration" if sizes in ([N], [len(layout.members)]) else None)
         if kind and kind not in found:
-            found[kind] = f"{name} looks like a {kind}, and was not used. To apply it, give --{kind} {name}."
-    return tuple(map(Caveat, found.values()))
+            said = f"{name} looks like a {kind}, and was not used. To apply it, give "
+            found[kind] = Caveat(said, Remedy(kind, name), ".")
+    return tuple(found.values())

@@ -45,14 +45,6 @@ class Layout:
         places = {name: getattr(self, name) for name in ("sensors", "centres", "points")}
         return replace(self, **{name: one @ matrix.T for name, one in places.items() if one is not None})
 
-    def cut(self, rows: Array) -> Array:
-        """Values (..., channels) as (..., M̄, K)."""
-        return (
-            rows[..., self.members]
-            if self.members.min() >= 0
-            else np.where(self.members < 0, 0, rows[..., self.members])
-        )
-
 
 def is_straight(sensors: Array, frame: Array) -> bool:
     """Whether subarrays (K, M̄, 3) all lie along a frame's first row, but for rounding."""

@@ -81,13 +81,19 @@ class Metadata:
             return along[..., None] * self.frame[0]
         return np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
 
-    def picked(self, pick: tuple[int, ...] | None, M: int) -> "Metadata":
-        """A list with a place for each of M channels follows those that are picked from them."""
-        if pick is None or self.stated is None or self.stated.shape != (M,) or len(pick) == M or max(pick) >= M:
+    def picked(self, pick: tuple[int, ...] | None, M: int, K: int) -> "Metadata":
+        """A list with a place for each channel of one group of M, or of all K, follows those that are picked."""
+        if pick is None or self.stated is None or len(pick) == M or max(pick) >= M:
             return self
-        points = {role: one[list(pick)] if role == self.role else one for role, one in self.points.items()}
-        groups = None if self.groups is None else np.unique(self.groups[list(pick)], return_inverse=True)[1]
-        return replace(self, points=points, groups=groups, **{self.role: self.stated[list(pick)]})  # type: ignore[arg-type]
+        if self.stated.shape == (M,):
+            kept = list(pick)
+        elif self.stated.shape == (M * K,) and self.groups is not None:
+            kept = (np.arange(K)[:, None] * M + pick).ravel().tolist()
+        else:
+            return self
+        points = {role: one[kept] if role == self.role else one for role, one in self.points.items()}
+        groups = None if self.groups is None else np.unique(self.groups[kept], return_inverse=True)[1]
+        return replace(self, points=points, groups=groups, **{self.role: self.stated[kept]})  # type: ignore[arg-type]
 
     def eta_for(self, M: int) -> Array | None:
         """Sensor positions for subarrays of M, or None where the file's have another size."""

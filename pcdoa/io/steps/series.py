@@ -1,4 +1,4 @@
-"""Samples with named axes, as a run of instants that is read in blocks and gathered into snapshots."""
+"""Samples with named axes, as a series that is read in blocks, and the parts of it that the user asks for."""
 
 import math
 from collections.abc import Iterable
@@ -9,11 +9,13 @@ import numpy as np
 from pcdoa.io.choices import Question
 from pcdoa.io.steps.values import Blocks, Values, whole
 from pcdoa.model import checks
+from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.messages import Caveat, Remarks
 from pcdoa.model.series import BLOCK_VALUES, Progress, Series
 
-_KEPT_SAMPLES = 1_500_000  # so that what stands for a long recording can be saved within the limit of a file
+_SHORTEST_WINDOW = 16  # samples
+_MOST_WINDOWS = 100_000
 
 
 def series_of(values: Values, letters: str) -> Series:
@@ -39,15 +41,15 @@ def series_of(values: Values, letters: str) -> Series:
     return Series(source.shape[time], runs, M, K, real, read)
 
 
-def picked(series: Series, pick: tuple[int, ...] | None) -> Series:
-    """Some channels of each group, or of all the groups together if their numbers are higher."""
+def picked(series: Series, pick: tuple[int, ...] | None) -> tuple[Series, Array]:
+    """Some channels of each group, or of all the groups together if their numbers are higher; and their numbers."""
     if pick is None:
-        return series
+        return series, np.arange(series.channels)
     if max(pick) >= series.M * series.K or len(set(pick)) < len(pick) or len(pick) < 2:
         raise InputError(f"Pick two channels or more, each once, from 0 to {series.M * series.K - 1}.")
     K = series.K if max(pick) < series.M else 1
     channels = (np.arange(K)[:, None] * series.M + pick).ravel()
-    return replace(series, M=len(pick), K=K, read=lambda start, stop: series.read(start, stop)[..., channels])
+    return replace(series.mapped(lambda block: block[..., channels]), M=len(pick), K=K), channels
 
 
 def during(series: Series, time: tuple[float, float] | None, rate: float | None) -> Series:
@@ -61,64 +63,14 @@ def during(series: Series, time: tuple[float, float] | None, rate: float | None)
     return series.part(start, stop)
 
 
-def standing_for(rows: Array, T: int) -> int | None:
-    """The number of snapshots whose covariance some ``gathered`` rows have, if it is not their own."""
-    return T if T > len(rows) > rows.shape[1] else None
-
-
-def snapshots(series: Series, progress: Progress | None) -> tuple[Array, Remarks]:
-    """Every instant as a snapshot, (T, channels)."""
-    T, N = series.length * series.runs, series.M * series.K
-    if T <= checks.MAX_SNAPSHOTS and checks.MAX_SAMPLES >= T * N:
-        return series.read(0, series.length).reshape(T, N), ()
-    broken = Broken()
-    blocks = series.blocks(max(BLOCK_VALUES // series.width, 1), progress)
-    rows, remarks = gathered((broken.zeroed(block).reshape(-1, N) for block in blocks), T, N)
-    return rows, remarks + broken.remarks(series)
-
-
-class Broken:
-    """Counts the values that are not finite, as it zeroes them block by block."""
-
-    def __init__(self) -> None:
-        self.count = 0
-
-    def zeroed(self, block: Array) -> Array:
-        if not (finite := np.isfinite(block)).all():
-            self.count += finite.size - int(finite.sum())
-            block[~finite] = 0
-        return block
-
-    def remarks(self, series: Series) -> Remarks:
-        text = f"{self.count:,} of {series.length * series.width:,} samples are NaN or infinite"
-        if self.count > series.length * series.width / 4:
-            raise InputError(f"{text}. Check the recording, and its sample type.")
-        return (Caveat(f"{text}, and were set to zero."),) if self.count else ()
-
-
-def gathered(blocks: Iterable[Array], T: int, N: int) -> tuple[Array, Remarks]:
-    """T snapshots of N channels. Past the limits, fewer stand for them, with the mean and covariance of all."""
-    kept = max(min(checks.MAX_SNAPSHOTS, _KEPT_SAMPLES // N), 1)
-    if kept >= T:
-        return np.concatenate(list(blocks)), ()
-    # One from each stretch, at random, since an even stride could fall in step with the signal.
-    edges = np.linspace(0, T, kept + 1).astype(int)
-    picks, coloured = np.random.default_rng(0).integers(edges[:-1], edges[1:]), kept > N
-    parts, start, total, gram = [], 0, np.zeros(N, complex), np.zeros((N, N) if coloured else (), complex)
-    for block in blocks:
-        parts.append(block[picks[(start <= picks) & (picks < start + len(block))] - start])
-        start += len(block)
-        if coloured:
-            total += block.sum(axis=0)
-            gram += block.conj().T @ block
-    rows = np.concatenate(parts)
-    if not coloured:
-        return rows, (Caveat(f"Of {T:,} snapshots, only {kept:,} were used. A short signal may have been missed."),)
-    mean = total / T
-    covariance = gram / T - np.outer(mean.conj(), mean)
-    if not np.isfinite(covariance).all():
-        raise InputError("The samples are too large to square. Check the recording, and its sample type.")
-    powers, modes = np.linalg.eigh(covariance)
-    left, _, right = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
-    rows = left @ (right @ (modes * np.sqrt(kept * np.maximum(powers, 0))) @ modes.conj().T) + mean
-    return rows, (f"{kept:,} snapshots with the covariance of all {T:,} stand for them.",)
+def window_size(capture: Capture, seconds: float, endless: bool = False) -> int:
+    """The samples in a window. Unless the recording is ``endless``, as a pipe is, it must hold one and not too many."""
+    length = capture.series.length
+    if not capture.rate:
+        raise Question("A window in seconds needs the sample rate. What is it in Hz?", "sample_rate")
+    size = round(seconds * capture.rate)
+    shortest = max(_SHORTEST_WINDOW, 0 if endless else length // _MOST_WINDOWS)
+    if not shortest <= size <= length:
+        reach = f"{shortest / capture.rate:.3g} to {length / capture.rate:.6g} s"
+        raise Question(f"A window of this recording can last from {reach}. How long should it be?", "window")
+    return size

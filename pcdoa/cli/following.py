@@ -1,0 +1,61 @@
+"""``pcdoa estimate - --window SECONDS``, which follows a receiver down a pipe."""
+
+import io
+import json
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from pcdoa import pipeline
+from pcdoa.cli.output import save, say
+from pcdoa.diagnosis.wording import window_line
+from pcdoa.estimators.requests import Request
+from pcdoa.io.analysis import Analysis
+from pcdoa.io.choices import Choices
+from pcdoa.io.export import sighting_json
+from pcdoa.io.interpreting import interpret
+from pcdoa.io.pipes import PIPE_NAME, Pipe
+from pcdoa.io.steps.series import window_size
+from pcdoa.model.checks import InputError
+from pcdoa.model.findings import Severity
+from pcdoa.tracking.tables import TrackTable
+from pcdoa.tracking.tracks import Sighting
+
+
+def standard_input() -> io.BufferedIOBase:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("- reads samples from standard input, and nothing is piped in. Put a recorder before it.")
+    return sys.stdin.buffer  # type: ignore[return-value]
+
+
+def follow(choices: Choices, as_json: bool, output: Path | None) -> None:
+    """Print each window when it is done. An ``output`` gets the whole track, also after Ctrl+C or a closed pipe."""
+    if output and output.suffix.lower() == ".npz":
+        raise InputError("A pipe's samples are not kept. Save its track as .csv or .json.")
+    pipe = Pipe(standard_input(), choices)
+    reading = interpret(pipe.contents, replace(choices, time=None))
+    capture = reading.conditioned.capture
+    size = window_size(capture, float(choices.window or 0), endless=True)
+    request = Request(reading.n_sources, choices.method or "auto")
+    for warning in reading.measurement.warnings:
+        say(f"Warning: {warning}", sys.stderr)
+    table = TrackTable(pipe.start_s)
+    try:
+        for sighting in pipeline.estimate_windows(reading.conditioned, request, size, partial(pipe.more, capture.series)):
+            sighting = sighting._replace(time_s=pipe.start_s + sighting.time_s)
+            if output:
+                table.add(sighting)
+            say(json.dumps(sighting_json(sighting)) if as_json else _line(sighting))
+            sys.stdout.flush()
+    finally:
+        if output and table:
+            answer = table.answer()
+            save(Analysis(pipe.contents, choices, reading, answer.measurement, answer.estimate, {}), PIPE_NAME, output)
+
+
+def _line(sighting: Sighting) -> str:
+    """With the keys of the warnings that call for care."""
+    findings = sighting.answer.estimate.findings if sighting.answer and sighting.points else ()
+    doubts = dict.fromkeys(finding.key for finding in findings if finding.severity > Severity.HARMLESS)
+    return window_line(sighting.time_s, sighting.points) + f"   (take care: {', '.join(doubts)})" * bool(doubts)

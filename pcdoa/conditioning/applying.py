@@ -1,0 +1,190 @@
+"""Undoes what the receivers did, in the whole of a recording or in any part of it."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.conditioning import levels
+from pcdoa.conditioning.bands import snapshots_of
+from pcdoa.conditioning.delaying import MARGIN, Shifts, undone
+from pcdoa.conditioning.following import followed_snapshots
+from pcdoa.conditioning.receivers import Receivers
+from pcdoa.conditioning.samples import Despiker
+from pcdoa.conditioning.screening import silenced
+from pcdoa.conditioning.spectrum import Signal
+from pcdoa.conditioning.splitting import split
+from pcdoa.model import checks
+from pcdoa.model.capture import Capture
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
+from pcdoa.model.findings import Finding
+from pcdoa.model.measurement import Measurement, checked_samples, measure
+from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.series import Progress, Series
+
+_SAME_FREQUENCY = 2e-4  # of the frequency: a change that leaves the geometry as it is
+_DRAWN_SNAPSHOTS = 32
+
+
+class Tuning(NamedTuple):
+    """What the whole recording settled of its band, for its parts.
+
+    ``wide`` is None where each part's own signal is to say. The signal's frequency is ``ratio`` times the stated one.
+    """
+
+    wide: bool | None
+    ratio: float
+
+
+class Applied(NamedTuple):
+    """A ``measurement`` and the ``notes`` on how it was made.
+
+    Its ``signal`` lies at ``ratio`` times the stated frequency. ``some`` has a few snapshots of all the channels.
+    """
+
+    measurement: Measurement
+    notes: Remarks
+    signal: Signal | None
+    ratio: float
+    some: Array
+
+
+def applied(
+    capture: Capture,
+    receivers: Receivers,
+    span: tuple[int, int] | None = None,
+    tuning: Tuning | None = None,
+    progress: Progress | None = None,
+) -> Applied:
+    """The measurement of a capture, or of a ``span`` of its samples, with the receivers' faults undone.
+
+    Without a ``tuning``, its band is also split for subarrays at unknown distances. ``progress`` hears of the values
+    that have been read. Silence raises an ``InputError``.
+    """
+    made = measured(capture, receivers, span, tuning, progress)
+    return made._replace(measurement=mended(made.measurement, capture, receivers))
+
+
+def measured(
+    capture: Capture,
+    receivers: Receivers,
+    span: tuple[int, int] | None = None,
+    tuning: Tuning | None = None,
+    progress: Progress | None = None,
+) -> Applied:
+    """The first half of ``applied``: the samples put in step, as snapshots and bins of the channels that are kept."""
+    despiker = Despiker(capture.members)
+    series = despiker.of(capture.series) if receivers.despiked else capture.series
+    series = in_step(replace(capture, series=series), receivers).part(*shared_span(capture, receivers, span))
+    if receivers.turns is not None:
+        capture = replace(capture, factors=capture.factors * capture.signed(capture.by_channel(receivers.turns, 1)))
+    capture = replace(capture, series=series)
+    clocks = receivers.clocks
+    follow = partial(followed_snapshots, clocks, capture.members) if clocks and clocks.wander else None
+    rows, count, signal, remarks = snapshots_of(capture, follow, progress)
+    rows = capture.signed(rows[rows.any(axis=1)] if despiker.struck else rows) * capture.factors
+
+    ratio = _frequency_ratio(capture, signal, tuning)
+    hertz = capture.hertz and ratio * capture.hertz
+    stated = capture.stated
+    if ratio != 1:
+        stated = stated._replace(geometry=stated.geometry.retuned(ratio))
+        remarks += (f"The signal lies at {hertz:.6g} Hz, which sets the wavelength.",)
+    checks.check_size(len(rows), *capture.members.shape)
+    X = capture.cut(rows)
+    if capture.screened:
+        built = capture.members >= 0
+        X, more = silenced(X, built if receivers.lost is None else built & ~receivers.lost)
+        X, remarks = checked_samples(X, many=False), remarks + more
+    measurement = measure(X, stated, capture.numbering, receivers.lost)
+
+    bins = capture.bins and capture.bins._replace(X=measurement.in_use(capture.bins.X) * measurement.mask)
+    if signal and not (tuning and tuning.wide is False):
+        unplaced = measurement.X.shape[2] > 1 and measurement.geometry.centres is None
+        wide = tuning and tuning.wide
+        apart = unplaced and (tuning is None or bool(wide))
+        bins, signal, more = split(capture, measurement, signal, hertz, wide or None, apart, progress)
+        remarks += more
+    caveats = [Finding.of_reading(remark) for remark in remarks if isinstance(remark, Caveat)]
+    findings = (*capture.findings, *caveats, *measurement.findings, *despiker.findings(capture.numbering))
+    measurement = replace(measurement, findings=findings, snapshots=capture.snapshots or count, bins=bins)
+    notes = tuple(remark for remark in remarks if not isinstance(remark, Caveat))
+    return Applied(measurement, notes, signal, ratio, rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1].copy())
+
+
+def mended(measurement: Measurement, capture: Capture, receivers: Receivers) -> Measurement:
+    """The second half of ``applied``: with the wiring put right, the noise made even, and the faults named."""
+    if (inverted := receivers.places("inverted")) is not None:
+        signs = np.where(measurement.in_use(inverted), -1, 1)
+        measurement = measurement.changed(lambda X: X * signs)
+    if (backwards := receivers.places("reversed")) is not None:
+        backwards = measurement.in_use(backwards) & measurement.mask.all(axis=0)
+        measurement = measurement.changed(lambda X: np.where(backwards, X[..., ::-1, :], X))
+    if receivers.levels is not None:
+        roots = np.sqrt(measurement.in_use(receivers.levels))
+        measurement = measurement.changed(lambda X: X / roots)
+    if receivers.gains is not None:
+        measurement = replace(measurement, gains=receivers.gains[measurement.geometry.used.any(axis=1)])
+    if receivers.shared_noise and measurement.mask.all():
+        measurement = replace(measurement, X=levels.with_white_noise(measurement, receivers.shared_noise))
+    if receivers.clocks:
+        spreads = {**measurement.spreads, CLOCK.name: FREE_PHASE_DEG}
+        measurement = replace(measurement, spreads=spreads, clocks=receivers.clocks.table(capture.rate))
+    return measurement.with_findings(receivers.findings(capture.numbering))
+
+
+def in_step(capture: Capture, receivers: Receivers) -> Series:
+    """The capture's series without the channels that are left out, and without their delays and frequency offsets."""
+    series = capture.series
+    if receivers.lost is not None:
+        # A channel that two subarrays share stays while one of them uses it.
+        unused = np.setdiff1d(capture.members[receivers.lost], capture.members[~receivers.lost])
+        silent = np.isin(np.arange(series.channels), unused)
+        series = series.mapped(lambda block: np.where(silent, 0, block))
+    stages = _shifts(capture, receivers)
+    if stages and receivers.means is not None:
+        series = series.mapped(lambda block: block - receivers.means * (block != 0))
+    for shifts in stages:
+        series = undone(series, shifts)
+    return series
+
+
+def shared_span(capture: Capture, receivers: Receivers, span: tuple[int, int] | None = None) -> tuple[int, int]:
+    """The samples of a ``span``, or of all the capture, that every channel has once the channels are in step."""
+    start, stop = span or (0, capture.series.length)
+    before, after = reach(capture, receivers, (start, stop), margin=0)
+    start = max(start, before)
+    return start, max(min(stop, capture.series.length - after), start)
+
+
+def reach(capture: Capture, receivers: Receivers, span: tuple[int, int], margin: int = MARGIN) -> tuple[int, int]:
+    """How many samples before a ``span`` and after it are read to put it in step, with a ``margin`` for each delay."""
+    before = after = 0
+    for shifts in _shifts(capture, receivers):
+        least, most = shifts.span(capture.series.first + span[0], capture.series.first + span[1])
+        before += int(np.ceil(max(-least, 0))) + margin
+        after += int(np.ceil(max(most, 0))) + margin
+    return before, after
+
+
+def _shifts(capture: Capture, receivers: Receivers) -> list[Shifts]:
+    """A channel's own delay arose after its subarray's mixer, and so is undone first."""
+    stages = []
+    if receivers.delays is not None:
+        delays = capture.by_channel(receivers.delays)
+        stages.append(Shifts(delays, 0 * delays, 0 * delays))
+    if receivers.clocks:
+        each = (np.broadcast_to(values, capture.members.shape) for values in receivers.clocks.shifts)
+        stages.append(Shifts(*map(capture.by_channel, each)))
+    return stages
+
+
+def _frequency_ratio(capture: Capture, signal: Signal | None, tuning: Tuning | None) -> float:
+    """The signal's frequency over the stated one, where lengths in metres are converted at the signal's."""
+    if not (capture.band and capture.in_metres and capture.frequency and signal and (signal.carrier or 0) > 0):
+        return 1.0
+    ratio = float(signal.carrier or 0) / capture.frequency
+    usual = tuning.ratio if tuning else 1.0
+    return ratio if abs(ratio - usual) > _SAME_FREQUENCY else usual

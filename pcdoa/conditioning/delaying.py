@@ -1,0 +1,72 @@
+"""Moves each channel of a series in time and in frequency, block by block."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
+from pcdoa.model.series import Series
+
+MARGIN = 256  # samples to each side, from which a value between two is interpolated
+_SLIP = 0.02  # samples by which a growing delay may be off before it is renewed
+_SHORTEST_CHUNK, _LONGEST_CHUNK = 16, 2**20  # samples between such renewals
+
+
+class Shifts(NamedTuple):
+    """For each channel: its delay in samples at sample 0, that delay's growth with each sample, and its frequency
+    offset in cycles a sample.
+    """
+
+    delays: Array
+    drifts: Array
+    offsets: Array
+
+    def span(self, start: int, stop: int) -> tuple[float, float]:
+        """The least and the greatest delay between two samples of the recording."""
+        ends = self.delays + np.outer([start, stop], self.drifts)
+        return float(ends.min()), float(ends.max())
+
+
+def shifted(values: Array, delay: float) -> Array:
+    """What comes ``delay`` samples later along the first axis, with zeros past the ends."""
+    whole = round(delay)
+    length = len(values)
+    if delay != whole:
+        size = fft.next_fast_len(length + 64)
+        turns = phasor(2 * np.pi * fft.fftfreq(size) * (delay - whole)).reshape(-1, *[1] * (values.ndim - 1))
+        moved = fft.ifft(fft.fft(values, size, axis=0) * turns, axis=0)[:length]
+        values = moved if np.iscomplexobj(values) else moved.real
+    result = np.roll(values, -whole, axis=0)
+    result[slice(length - whole, None) if whole > 0 else slice(-whole)] = 0
+    return result
+
+
+def undone(series: Series, shifts: Shifts) -> Series:
+    """The series with those shifts taken out. It keeps its length, and has zeros where a channel has no samples."""
+    kinds, kind_of = np.unique(np.transpose(shifts), axis=0, return_inverse=True)
+    steady = _SLIP / (np.abs(shifts.drifts).max() + 1e-12)
+    chunk = int(np.clip(steady, _SHORTEST_CHUNK, _LONGEST_CHUNK))
+
+    def read(start: int, stop: int) -> Array:
+        stop = max(min(stop, series.length), start)
+        least, most = shifts.span(series.first + start, series.first + stop)
+        low = start + int(least) - MARGIN - 2
+        source = series.padded(low, stop + int(most) + MARGIN + 2)
+        block = np.empty((stop - start, *source.shape[1:]), source.dtype)
+        for kind, (delay, drift, offset) in enumerate(kinds):
+            channels = np.flatnonzero(kind_of == kind)
+            for begin in range(start, stop, chunk):
+                end = min(begin + chunk, stop)
+                late = delay + drift * (series.first + (begin + end) / 2)
+                whole = round(late)
+                times = np.arange(begin + whole - MARGIN, end + whole + MARGIN)
+                part = source[times[0] - low : times[-1] + 1 - low][..., channels]
+                if offset:
+                    part *= phasor(-2 * np.pi * offset * (series.first + times))[:, None, None]
+                block[begin - start : end - start, :, channels] = shifted(part, late - whole)[MARGIN:-MARGIN]
+        return block
+
+    return replace(series, read=read)

@@ -1,0 +1,144 @@
+"""Learns the receivers, once, from an excerpt of the recording.
+
+One fault can hide another: a noisy channel spoils the search for clocks, and skewed channels leave no spare component
+to show a noisy one. So each check sees the excerpt with all that was found before it undone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pcdoa.conditioning import health, levels, timing, wiring
+from pcdoa.conditioning.excerpt import Excerpt, unit_peak
+from pcdoa.conditioning.receivers import Receivers
+from pcdoa.conditioning.samples import FEWEST
+from pcdoa.conditioning.subspaces import Subspaces
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.measurement import Measurement
+from pcdoa.model.numbering import subarrays_text
+
+_TOO_NOISY = 10.0  # times the usual noise, from which a subarray adds too little to be weighed in
+_LARGEST = 1e150  # a value whose square still is one
+
+
+def learn(excerpt: Excerpt) -> Receivers:
+    """What the receivers did to the signal, as far as an excerpt shows it."""
+    capture = excerpt.capture
+    peak = np.abs(capture.series.padded(0, capture.series.length).view(float)).max()
+    timed = excerpt.is_timed and 1 / _LARGEST < peak < _LARGEST
+    shifting = timed and capture.align is not False
+    checks = (
+        (timing.check_samples, timed),
+        (timing.check_lags, shifting),
+        (_check_channels, True),
+        (timing.check_skews_within, shifting),
+        (_check_channels, shifting),
+        (timing.check_clocks, shifting),
+        (timing.check_skews_across, shifting),
+        (timing.with_delays_named, shifting),
+        (_check_channels, shifting),
+        (_check_wiring, True),
+        (_check_subarrays, True),
+        (_check_levels, True),
+    )
+    receivers = Receivers()
+    try:
+        for check, wanted in checks:
+            receivers = check(excerpt, receivers) if wanted else receivers
+    except InputError:
+        if excerpt.is_whole:
+            raise
+    return receivers  # silence in an excerpt says nothing of the rest
+
+
+def _count(measurement: Measurement) -> int:
+    return measurement.snapshots or len(measurement.X)
+
+
+def _is_wide(measurement: Measurement) -> bool:
+    return measurement.bins is not None and measurement.bins.wide
+
+
+def _leaving_out(receivers: Receivers, measurement: Measurement, key: str, places: Array, detail: str = "") -> Receivers:
+    """With a fault at ``places`` that are shaped like the measurement, unless too few channels would be left."""
+    places = places & measurement.mask
+    kept = (measurement.mask & ~places).sum(axis=0)
+    if not places.any() or kept.max() < 2:
+        return receivers
+    return receivers.with_fault(key, measurement.as_built(places | (measurement.mask & (kept == 1)), False), detail)
+
+
+def _check_channels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    measurement = excerpt.measured(receivers).measurement
+    if measurement.bins and _is_wide(measurement):
+        deaf, noisy = health.faulty_channels_in_bins(measurement.bins, measurement.mask)
+    elif len(measurement.X) >= FEWEST:
+        deaf, noisy = health.faulty_channels(excerpt.subspaces(receivers), measurement.mask, _count(measurement))
+    else:
+        return receivers
+    receivers = _leaving_out(receivers, measurement, "deaf_channel", deaf)
+    return _leaving_out(receivers, measurement, "noisy_channel", noisy & ~deaf)
+
+
+def _check_wiring(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    measurement = excerpt.measured(receivers).measurement
+    lasting = len(measurement.X) >= FEWEST
+    if measurement.bins and _is_wide(measurement):
+        found = wiring.wiring_in_bins(measurement.bins, measurement.geometry, lasting)
+    else:
+        found = wiring.wiring_of(excerpt.subspaces(receivers), measurement.geometry, lasting)
+    receivers = receivers.with_fault("inverted", measurement.as_built(found.inverted, False))
+    return receivers.with_fault("reversed", measurement.as_built(found.reversed & measurement.mask, False))
+
+
+def _check_subarrays(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    measurement = excerpt.measured(receivers).measurement
+    X = measurement.X
+    found = {}
+    if _is_wide(measurement):
+        return receivers
+    if len(X) >= FEWEST:
+        subspaces = excerpt.subspaces(receivers)
+        found["silent_subarray"] = health.silent_subarrays(subspaces.power, 0) & (X.shape[2] > 2)
+        if "separate" not in receivers.faults:
+            found["jammed"] = health.jammed_subarrays(unit_peak(X), subspaces, _count(measurement))
+    elif measurement.geometry.alike:
+        found["odd_subarray"], found["silent_subarray"] = (one[0] for one in health.odd_subarrays(X[None]))
+    miswired = receivers.places("inverted", "reversed")
+    explained = False if miswired is None else measurement.in_use(miswired).any(axis=0)
+    for key, subarrays in found.items():
+        receivers = _leaving_out(receivers, measurement, key, subarrays & ~np.asarray(explained))
+    return receivers
+
+
+def _check_levels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    measurement = excerpt.measured(receivers).measurement
+    if len(measurement.X) < FEWEST or _is_wide(measurement):
+        return receivers
+    subspaces = excerpt.subspaces(receivers)
+    mask = measurement.mask
+    count = _count(measurement)
+    if ((each := levels.subarray_levels(subspaces, mask.sum(axis=0), count)) != 1).any():
+        receivers = _weighed(receivers, measurement, subspaces, each)
+    elif ((each := levels.channel_levels(subspaces, mask, count)) != 1).any():
+        receivers = replace(receivers, levels=measurement.as_built(each, 1)).with_fault("levelled")
+    elif correlation := levels.shared_noise(subspaces, measurement.geometry, count):
+        detail = f"The correlation is about {correlation:.1f}."
+        return replace(receivers, shared_noise=correlation).with_fault("shared_noise", detail=detail)
+    return receivers.with_fault("diffuse") if levels.is_diffuse(subspaces) else receivers
+
+
+def _weighed(receivers: Receivers, measurement: Measurement, subspaces: Subspaces, each: Array) -> Receivers:
+    """For subarrays whose noise is ``each`` (K,) times the usual."""
+    # A subarray whose signal is as much stronger has only a higher gain.
+    stronger = np.log(subspaces.power / np.median(subspaces.power) + 1e-9)
+    louder = np.abs(stronger - np.log(each)) < np.abs(stronger)
+    ones = np.ones(measurement.mask.shape)
+    gains = np.zeros(len(measurement.geometry.used))
+    gains[measurement.geometry.used.any(axis=1)] = np.where(louder, 0, -np.log(each) / 2)
+    receivers = replace(receivers, levels=measurement.as_built(ones * each, 1), gains=gains)
+    worst = f"by {10 * np.log10(each.max()):.0f} dB"
+    if (useless := (each > _TOO_NOISY) & ~louder & (len(each) > 2)).any():
+        return _leaving_out(receivers, measurement, "noisy_subarray", useless, worst)
+    noisiest = np.flatnonzero(measurement.geometry.used.any(axis=1))[[each.argmax()]]
+    return receivers.with_fault("weighed", detail=f"The noisiest is {subarrays_text(noisiest)}, {worst}.")

@@ -1,0 +1,110 @@
+"""A measurement's samples in frequency bins as well, so that the band's model can be chosen."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.conditioning.bins import binned, frame_for, spread_of
+from pcdoa.conditioning.spectrum import Signal
+from pcdoa.model.bins import Bins
+from pcdoa.model.capture import Capture
+from pcdoa.model.checks import MAX_SUBARRAY_LENGTH, Array
+from pcdoa.model.measurement import Measurement
+from pcdoa.model.messages import Caveat, Remarks, Remedy
+from pcdoa.model.series import BLOCK_VALUES, Progress
+
+HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between a narrow band's middle and its edge
+_UNKNOWN_CARRIER = 1e5  # times the sample rate: the band is then narrow for a subarray, and delays still show
+_LOWEST = 0.01  # of the signal's frequency
+_FRAMES_A_BLOCK = 8
+
+
+class Split(NamedTuple):
+    """The ``bins``, unless they are needless or cannot be had, and the ``signal`` as they show it."""
+
+    bins: Bins | None
+    signal: Signal
+    remarks: Remarks = ()
+
+
+def split(
+    capture: Capture,
+    measurement: Measurement,
+    signal: Signal,
+    hertz: float | None,
+    wide: bool | None,
+    apart: bool,
+    progress: Progress | None,
+) -> Split:
+    """Split the band if it is wide for the array, or may be.
+
+    Parameters
+    ----------
+    capture
+        With its samples mended, and with each channel's factor.
+    measurement, signal
+        Its snapshots, and where their signal lies.
+    hertz
+        The frequency that the measurement's geometry is for, if that is known.
+    wide
+        True if the band is known to be wide already. None asks the geometry.
+    apart
+        Whether to allow for subarrays at unknown distances, for which the geometry cannot answer.
+    progress
+        Hears of the values that have been read.
+    """
+    series = capture.series
+    geometry = measurement.geometry
+    rate = float(capture.rate or 1)
+    carrier = signal.carrier or _UNKNOWN_CARRIER * rate
+    hertz = (signal.carrier and hertz) or carrier
+    aperture = float(geometry.aperture) * carrier / hertz
+    low, high = capture.band or (-rate / 2, rate / 2)
+    low = max(low, signal.middle - (1 - _LOWEST) * carrier)
+    if not (wide or apart or signal._replace(spread=max(signal.spread, (high - low) / 2)).smears(aperture)):
+        return Split(None, signal)
+    frame = frame_for(series.length, series.width, (high - low) / rate, aperture / carrier * rate, apart)
+    longest = geometry.length * (carrier + high - signal.middle) / hertz
+    if carrier <= 0 or longest > MAX_SUBARRAY_LENGTH or not frame:
+        return Split(None, signal, _too_wide(signal, aperture))
+    indices = np.arange(-(frame // 2), frame // 2)
+    indices = indices[(low <= indices * rate / frame) & (indices * rate / frame <= high)]
+    channels = measurement.in_use(capture.members)[measurement.mask]
+
+    def blocks() -> Iterator[Array]:
+        for block in series.blocks(max(BLOCK_VALUES // series.width, _FRAMES_A_BLOCK * frame), progress):
+            block = np.nan_to_num(block[..., channels], copy=False, posinf=0, neginf=0)
+            yield block - block.mean(axis=0) if capture.centred or series.real else block
+
+    spectra = binned(blocks(), frame, indices)
+    # Sources that fill all the eigenvalues of the band as a whole pass for noise there, but not bin by bin.
+    signal = signal._replace(spread=max(signal.spread, spread_of(spectra) * rate / frame))
+    wide = wide or signal.smears(aperture)
+    if not (wide or apart):
+        return Split(None, signal)
+    factors = np.broadcast_to(capture.factors, series.channels)[channels]
+    X = np.zeros((*spectra.rows.shape[:2], *measurement.mask.shape), complex)
+    X[..., measurement.mask] = capture.signed(spectra.rows) * factors
+    ratios = np.maximum(carrier + spectra.centres * rate / frame - signal.middle, _LOWEST * carrier) / hertz
+    bins = Bins(X, ratios, spectra.counts, spectra.rest * (np.abs(factors) ** 2).mean(), rate / frame / hertz, wide)
+    said = f"The band is wide, so it was split into {len(indices)} bins. Wavelengths are those of {hertz:.6g} Hz."
+    return Split(bins, signal, (said,) * wide)
+
+
+def _too_wide(signal: Signal, aperture: float) -> Remarks:
+    """For a band that cannot be split."""
+    if not signal.smears(aperture):
+        return ()
+    fitting = 2 * HALF_SMEAR * abs(signal.carrier or 0) / aperture
+    text = f"The band is too wide for an aperture of {aperture:.3g} wavelengths, so a source may smear or split. "
+    return (Caveat(text, f"Narrow it to about {fitting:.2g} Hz with ", Remedy("band"), "."),)
+
+
+def in_one_bin(measurement: Measurement) -> Bins:
+    """A narrow band as the local fit takes it."""
+    X = measurement.X
+    T, M, _ = X.shape
+    rows = np.asarray(np.linalg.qr(X.transpose(2, 0, 1), mode="r")).transpose(1, 2, 0) if T > M else X
+    count = np.full(1, float(measurement.snapshots or T))
+    return Bins(rows[None] / np.abs(rows).max(), np.ones(1), count, np.zeros(1), 1e-9, True)

@@ -1,0 +1,89 @@
+"""What a user asks of a measurement, and the fit that answers it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcdoa.estimators.common.fits import merged
+from pcdoa.estimators.common.running import run_method
+from pcdoa.estimators.contract import Fit, Method, Problem
+from pcdoa.estimators.registry import find_method
+from pcdoa.model import checks
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.directions import to_u
+from pcdoa.model.measurement import Measurement
+
+_MAX_GRID = 20_001
+_OF_THE_COUNT = ("faint", "left_out", "tapered", "gain_sensitive")  # flags that hold whichever method then fits
+
+
+class Request(NamedTuple):
+    """How many sources to find, or None to count them; by which method; and perhaps only in these directions."""
+
+    n_sources: int | None
+    method: str = "auto"
+    grid_deg: ArrayLike | None = None
+
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(self.method, str) and self.method == "auto"
+
+    def method_for(self, measurement: Measurement) -> Method:
+        return _model_for(measurement) if self.is_auto else find_method(self.method)
+
+
+def stacked(measurements: Sequence[Measurement]) -> Measurement:
+    """Measurements that differ only in their snapshots, as one with a leading axis of trials."""
+    return replace(measurements[0], X=np.stack([measurement.X for measurement in measurements]))
+
+
+def problem_of(trials: Measurement, request: Request) -> Problem:
+    """For a measurement with a leading axis of trials."""
+    count = request.n_sources
+    return Problem(
+        trials.X,
+        trials.geometry.for_trials(len(trials.X)),
+        0 if count is None else checks.whole(count, "The number of sources", 1, checks.MAX_SOURCES),
+        trials.spreads,
+        near=trials.near,
+        grid_u=None if request.grid_deg is None else _grid(request.grid_deg, trials.geometry.straight),
+        elevation=trials.elevation,
+        snapshots=trials.snapshots,
+        bins=trials.bins,
+        gains=trials.gains,
+        moving=trials.moving,
+        aligned=trials.clocks is not None,
+    )
+
+
+def fitted(trials: Measurement, request: Request) -> Fit:
+    """The requested method's fit of each trial. One that cannot count is told the count of ``ml`` or ``aided``."""
+    method = request.method_for(trials)
+    problem = problem_of(trials, request)
+    if problem.n_sources or method.models_errors:
+        return run_method(method, problem)
+    counted = run_method(_model_for(trials), problem)
+    counts = np.isfinite(counted.u).sum(axis=1)
+    parts = [(np.arange(len(counts)), Fit(np.zeros((len(counts), 0)), flags={"no_source": counts == 0}))]
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero(counts == count)
+        parts.append((rows, run_method(method, replace(problem.take(rows), n_sources=int(count)))))
+    fit = merged(parts)
+    caveats = {key: counted.flags[key] for key in _OF_THE_COUNT if key in counted.flags}
+    return replace(fit, count_evidence=counted.count_evidence, flags={**fit.flags, **caveats})
+
+
+def _model_for(measurement: Measurement) -> Method:
+    return find_method("ml" if measurement.geometry.centres is None else "aided")
+
+
+def _grid(grid_deg: ArrayLike, straight: bool) -> Array:
+    theta = checks.numbers(grid_deg, "grid_deg")
+    limit = 90 if straight else 360
+    grid = np.unique(to_u(theta) if straight else np.radians(theta))
+    if not 3 <= len(grid) <= _MAX_GRID or np.abs(theta).max() > limit or np.ptp(theta) > 360:
+        raise InputError(f"grid_deg must hold 3 to {_MAX_GRID:,} different directions from −{limit}° to {limit}°.")
+    return grid

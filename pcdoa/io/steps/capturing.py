@@ -1,0 +1,57 @@
+"""The last step: all that was settled, as the ``Capture`` with which the road begins."""
+
+from typing import Any
+
+import numpy as np
+
+from pcdoa.io.choices import Choices
+from pcdoa.io.precedence import Timing
+from pcdoa.io.steps.layouts import Layout
+from pcdoa.io.steps.metadata import Metadata
+from pcdoa.io.steps.values import Samples
+from pcdoa.model.capture import Band, Capture
+from pcdoa.model.checks import Array
+from pcdoa.model.measurement import Stated
+from pcdoa.model.numbering import Numbering
+from pcdoa.model.series import Series
+
+
+def numbering_of(layout: Layout, channels: Array, group_size: int, groups: int) -> Numbering:
+    """For the file's ``channels`` that were picked, which it has in so many ``groups`` of that size.
+
+    A sensor has its number in the file, unless the subarrays were cut out of one long row.
+    """
+    M, K = layout.members.shape
+    numbers = np.where(layout.members < 0, -1, channels[layout.members])
+    if K == groups:
+        return Numbering(numbers, np.where(numbers < 0, -1, numbers % group_size))
+    return Numbering(numbers, numbers if K == 1 else Numbering.plain(M, K).sensors)
+
+
+def capture_of(
+    series: Series,
+    samples: Samples,
+    layout: Layout,
+    numbering: Numbering,
+    meta: Metadata,
+    timing: Timing,
+    band: Band | None,
+    choices: Choices,
+) -> Capture:
+    told: dict[str, Any] = meta.spreads | {"xi_std": layout.xi_std, "near": choices.near, "elevation": choices.elevation}
+    return Capture(
+        series=series,
+        members=layout.members,
+        numbering=numbering,
+        stated=Stated.checked(layout.members.shape, **layout.arguments, **told),
+        align=choices.align,
+        snapshots=samples.snapshots,
+        rate=timing.rate,
+        frequency=timing.frequency,
+        band=band,
+        in_metres=meta.in_metres,
+        dc=choices.dc,
+        counts=samples.counts,
+        conjugate=choices.sign == "minus",
+        screened=True,
+    )

@@ -1,0 +1,154 @@
+"""The one road, which the library, the command, the sweeps and the page all take.
+
+    samples and geometry → learn the receivers → apply that to the whole, or to each window
+                         → choose the band's model → fit → diagnose → ``Estimate``
+
+Each stage runs once, and hands on a frozen value.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from pcdoa.conditioning import applying, health
+from pcdoa.conditioning.applying import Applied, Tuning
+from pcdoa.conditioning.excerpt import Excerpt
+from pcdoa.conditioning.learning import learn
+from pcdoa.conditioning.receivers import Receivers
+from pcdoa.conditioning.samples import FEWEST
+from pcdoa.conditioning.splitting import in_one_bin
+from pcdoa.diagnosis.describing import Answer, answers_of, described_trials
+from pcdoa.diagnosis.result import Estimate
+from pcdoa.estimators.band_model import is_wide
+from pcdoa.estimators.contract import Fit
+from pcdoa.estimators.requests import Request, fitted, problem_of, stacked
+from pcdoa.model.capture import Capture
+from pcdoa.model.checks import Array
+from pcdoa.model.measurement import Measurement, Stated, measure
+from pcdoa.model.numbering import Numbering
+from pcdoa.model.series import Progress
+from pcdoa.tracking.counting import Counter, is_still
+from pcdoa.tracking.tracks import Sighting, Tracker
+from pcdoa.tracking.windows import More, windows_of
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """A ``capture``, what its ``receivers`` did, and the ``whole`` of it, or of its excerpt, with that undone.
+
+    ``span`` has the first sample of that and the one after its last.
+    """
+
+    capture: Capture
+    receivers: Receivers
+    whole: Applied
+    span: tuple[int, int]
+
+    @property
+    def measurement(self) -> Measurement:
+        return self.whole.measurement
+
+
+def condition(capture: Capture, only_excerpt: bool = False, progress: Progress | None = None) -> Conditioned:
+    """Learn the receivers and apply that to all the capture. Windows need ``only_excerpt``, however long that is."""
+    excerpt = Excerpt(capture)
+    receivers = learn(excerpt)
+    if excerpt.is_whole or only_excerpt:
+        whole, span = excerpt.measured(receivers), excerpt.span
+    else:
+        del excerpt  # its memory serves the blocks
+        whole, span = applying.measured(capture, receivers, progress=progress), (0, capture.series.length)
+    measurement = applying.mended(whole.measurement, capture, receivers)
+    return Conditioned(capture, receivers, whole._replace(measurement=measurement), span)
+
+
+def in_step(conditioned: Conditioned) -> Applied:
+    """All the capture, with only that undone which snapshots could no longer show. ``estimate`` finds the rest."""
+    return applying.applied(conditioned.capture, conditioned.receivers.in_time)
+
+
+def estimate_whole(conditioned: Conditioned, request: Request) -> Estimate:
+    """One answer for all of a recording."""
+    measurement, fit = _in_its_model(conditioned, request)
+    (answer,) = answers_of(fit or fitted(stacked([measurement]), request), [measurement], request)
+    return answer.in_full()
+
+
+def estimate_windows(
+    conditioned: Conditioned, request: Request, size: int, more: More | None = None
+) -> Iterator[Sighting]:
+    """An answer for each window of ``size`` samples, as soon as it is done. A pipe brings ``more`` samples."""
+    whole, fit = _in_its_model(conditioned, request)
+    receivers = conditioned.receivers
+    decided = conditioned.measurement.bins is not None and not receivers.local
+    tuning = Tuning(whole.bins is not None if decided else None, conditioned.whole.ratio)
+
+    def measure_span(capture: Capture, span: tuple[int, int]) -> Measurement:
+        measurement = applying.applied(capture, receivers, span, tuning).measurement.as_part_of(whole)
+        return _locally(measurement) if receivers.local else measurement
+
+    def answer(measurements: Sequence[Measurement], count: int | None) -> list[Answer]:
+        asked = request._replace(n_sources=count)
+        return answers_of(fitted(stacked(measurements), asked), measurements, asked)
+
+    @cache
+    def still_scene() -> Estimate | None:
+        if not is_still(whole.X):
+            return None
+        return (answers_of(fit, [whole], request) if fit else answer([whole], None))[0].estimate
+
+    tracker = Tracker(whole.geometry.beam_deg())
+    counter = Counter(answer, request.n_sources, tracker, still_scene, conditioned.span)
+    for windows in windows_of(conditioned.capture, receivers, size, measure_span, more):
+        for window, found in counter.answers(windows):
+            yield tracker.take(window, found)
+
+
+def estimate_trials(
+    X: Array, stated: Stated, align: bool | None, snapshots: int | None, request: Request, spectrum: bool
+) -> Estimate:
+    """Independent trials X (B, T, M̄, K). Those with sound receivers are fitted together, and the others singly."""
+    B, T, M, K = X.shape
+    stated = stated._replace(geometry=stated.geometry.for_trials(B))
+    batch = replace(measure(X, stated, Numbering.plain(M, K)), snapshots=snapshots)
+    suspect = np.full(B, T >= FEWEST)
+    if T < FEWEST and batch.geometry.alike:  # a few snapshots show little, and that is sought in all trials at once
+        suspect = np.any(health.odd_subarrays(batch.X), axis=(0, 2))
+    sound = np.ones(B, bool)
+    parts = []
+    for trial in np.flatnonzero(suspect).tolist():
+        own = stated._replace(geometry=stated.geometry.take(trial))
+        conditioned = condition(Capture.of(X[trial], own, align, snapshots))
+        if conditioned.receivers.mends or conditioned.measurement.X.shape != batch.X.shape[1:]:
+            sound[trial] = False
+            parts.append((np.array([trial]), stacked([_in_its_model(conditioned, request)[0]])))
+    if sound.any():
+        rest = replace(batch, X=batch.X[sound], geometry=batch.geometry.take(sound)) if parts else batch
+        parts.insert(0, (np.flatnonzero(sound), rest))
+    return described_trials([(trials, part, fitted(part, request)) for trials, part in parts], batch, request, spectrum)
+
+
+def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measurement, Fit | None]:
+    """The measurement with bins if its band is wide, and without if it is narrow. This is decided nowhere else.
+
+    The narrow fit comes with it, if that had to be made and stands.
+    """
+    measurement = conditioned.measurement
+    if conditioned.receivers.local:
+        return _locally(measurement), None
+    if measurement.bins is None:
+        return measurement, None
+    narrow = replace(measurement, bins=None)
+    narrow_fit = cache(partial(fitted, stacked([narrow]), request))
+    method = request.method_for(measurement)
+    may_be_wide = measurement.bins.wide or method.models_errors
+    if may_be_wide and is_wide(method.given(problem_of(stacked([measurement]), request)), narrow_fit):
+        return replace(measurement, bins=measurement.bins._replace(wide=True)), None
+    return narrow, narrow_fit() if narrow_fit.cache_info().currsize else None
+
+
+def _locally(measurement: Measurement) -> Measurement:
+    """For the local fit, which is the wide band's."""
+    return measurement if measurement.bins and measurement.bins.wide else replace(measurement, bins=in_one_bin(measurement))

@@ -1,0 +1,148 @@
+"""How many sources a window holds. Motion spreads one into a close chain, and close ones merge in a short window.
+
+So a window's own count is checked both ways: against its middle, and against the sources that are expected in it.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from pcdoa.conditioning.subspaces import descending_eigh
+from pcdoa.diagnosis.describing import Answer
+from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.model.checks import Array
+from pcdoa.model.findings import Finding, in_order
+from pcdoa.model.measurement import Measurement
+from pcdoa.theory.rank import noise_and_rank
+from pcdoa.tracking.tracks import Tracker, apart_deg, is_heard
+from pcdoa.tracking.windows import Span, Window
+
+_CLOSE = 0.4  # of a subarray's beam: sources within it may be one that moves
+_MIDDLE = 1 / 8  # of a window: the part in which a source hardly moves
+_CHANGE = 0.3  # how far the components' correlations may differ between the halves of a still scene
+_SIGMAS = 4  # and by how many standard deviations of chance
+_MOST_CHANNELS = 512
+_OF_EACH_SOURCE = (
+    "theta_deg",
+    "amplitudes",
+    "phase_offsets_deg",
+    "power_db",
+    "range",
+    "range_std",
+    "elevation_deg",
+    "elevation_std_deg",
+    "alternatives_deg",
+    "alternative_elevations_deg",
+)
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Answers windows, in their order.
+
+    Attributes
+    ----------
+    answer
+        Fits alike measurements as one batch, for a number of sources or for None.
+    given
+        The number of sources, if the user has said it.
+    tracker
+        It must have taken each window before the next is answered.
+    still_scene, span
+        Gives the estimate of that span of the recording as a whole, if its scene holds still.
+    """
+
+    answer: Callable[[Sequence[Measurement], int | None], list[Answer]]
+    given: int | None
+    tracker: Tracker
+    still_scene: Callable[[], Estimate | None]
+    span: Span
+
+    def answers(self, windows: Sequence[Window]) -> Iterator[tuple[Window, Answer | None]]:
+        for _, group in groupby(windows, _batch_of):
+            alike = list(group)
+            measurements = [window.measurement for window in alike if window.measurement]
+            if not measurements:
+                yield from ((window, None) for window in alike)
+                continue
+            for window, first in zip(alike, self.answer(measurements, self.given), strict=True):
+                counted = not self.given and len(first.estimate.theta_deg)
+                yield window, self._checked(window, first) if counted else first
+
+    def _checked(self, window: Window, first: Answer) -> Answer:
+        theta = first.estimate.theta_deg
+        reach = _CLOSE * self.tracker.beam_deg
+        still = self.still_scene() if self.span[0] <= window.span[0] and window.span[1] <= self.span[1] else None
+        still = still if still is not None and is_heard(still) else None
+        expected = self.tracker.expected(window.number) if still is None else still.theta_deg
+        count = len(theta)
+        if count > max(len(expected), 1) or (still is None and count > 1):
+            count = self._without_motion(window, theta, reach)
+        if len(expected) > count and (apart_deg(expected, theta).min(axis=1) < reach).all():
+            most = min(len(expected), first.measurement.X.shape[1] - 1)
+            (more,) = [first] if most == len(theta) else self.answer([first.measurement], most)
+            if is_heard(more.estimate):
+                return more
+            if still is not None:
+                return _shared(first, expected)
+        return first if count == len(theta) else self.answer([first.measurement], count)[0]
+
+    def _without_motion(self, window: Window, theta: Array, reach: float) -> int:
+        """The count, with a chain of close bearings as one source unless the window's middle shows more."""
+        chains = max(int((np.diff(theta, append=theta[0] + 360) > reach).sum()), 1)
+        if chains == len(theta) or window.measurement is None or is_still(window.measurement.X):
+            return len(theta)
+        if (middle := window.middle(_MIDDLE)) is None:
+            return len(theta)
+        return min(len(theta), max(len(self.answer([middle], None)[0].estimate.theta_deg), chains))
+
+
+def is_still(X: Array) -> bool:
+    """Whether the components of snapshots (T, M̄, K) are mixed alike in both halves of the time in which they sound.
+
+    A source that moves makes a further component, which follows it with one sign at first and with the other at last.
+    """
+    rows = X.reshape(len(X), -1)
+    rows = rows[:, rows.any(axis=0)][:, :_MOST_CHANNELS] / np.abs(rows).max()
+    T, N = rows.shape
+    powers, modes = descending_eigh(rows.conj().T @ rows / T)
+    noise, rank = noise_and_rank(powers, N, T)
+    if rank < 2:
+        return True
+    signals = rows @ modes[:, :rank] / np.sqrt(powers[:rank])
+    energy = np.cumsum(np.abs(signals[:, 0]) ** 2 - noise / powers[0])
+    halves = np.split(signals, [np.clip(np.argmax(energy > energy[-1] / 2), 1, T - 1)])
+    floor = np.diag(noise / powers[:rank])
+    early, late = (half.conj().T @ half - len(half) * floor for half in halves)
+    levels = (np.abs(signals) ** 2).sum(axis=1)
+    chance = np.sqrt((levels**2).sum()) / levels.sum()
+    return bool(np.abs(early - late).max() / T < max(_CHANGE, _SIGMAS * chance))
+
+
+def _batch_of(window: Window) -> object:
+    """Windows can be fitted together while this is the same."""
+    if (one := window.measurement) is None or one.bins is not None:
+        return window.number
+    return one.X.shape, one.snapshots, one.geometry.used.tobytes(), one.geometry.sensors.tobytes()
+
+
+def _shared(answer: Answer, expected: Array) -> Answer:
+    """With each of the ``expected`` sources at the nearest bearing that was found, and a bar that reaches it."""
+    found = answer.estimate
+    apart = apart_deg(expected, found.theta_deg)
+    nearest = np.sort(apart.argmin(axis=1))
+    misses = np.array([apart[apart.argmin(axis=1) == source, source].max() for source in nearest])
+    each = {name: values[nearest] for name in _OF_EACH_SOURCE if (values := getattr(found, name)) is not None}
+    findings = in_order([*found.findings, Finding.of("unresolved")])
+    shared = with_fields(
+        found,
+        **each,
+        std_deg=None if found.std_deg is None else np.hypot(found.std_deg[nearest], misses),
+        gap_std_deg=None,
+        flags={**found.flags, "unresolved": np.True_},
+        findings=findings,
+        warnings=tuple(finding.text for finding in findings),
+    )
+    return replace(answer, estimate=shared, spectrum=dict)

@@ -65,9 +65,7 @@ def report(seeds, tree, workers):
                 green += not isinstance(answer, str) and answer["level"] == "good"
                 said = answer if isinstance(answer, str) else f"{answer['theta_deg'].round(2)} {answer['flags']}"
                 print(seed, ", ".join(levels_of(case)), case.theta_deg.round(2), "→", said, flush=True)
-    print(
-        f"\n{1 - failures / len(seeds):.1%} of {len(seeds)} are right, {green} wrong in green; {seconds:.0f} s"
-    )
+    print(f"\n{1 - failures / len(seeds):.1%} of {len(seeds)} are right, {green} wrong in green; {seconds:.0f} s")
     print("\n| Factor | Wrong | Of |\n|---|---|---|")
     for level, count in sorted(drawn.items()):
         print(f"| {level} | {wrong[level]} | {count} |")

@@ -11,6 +11,7 @@ from pcdoa.io.placing import parse_sensors
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
+from pcdoa.model.messages import Message, Remedy
 from pcdoa.model.parameters import Choice
 from pcdoa.model.units import Length, quantity, split_unit, unit_of
 
@@ -40,19 +41,32 @@ ROLES = {
 LENGTHS = ("spacing", "xi", "xi_std", "across", "across_std")
 READ_SETTINGS = ("raw", "channels", "decimal")  # all that the readers see; the rest act on what they found
 METHOD_LABELS = {"auto": "Auto"} | {name: method.label for name, method in METHODS.items()}
+_LISTED_ANSWERS = 8  # in a question's sentence
 
 
 class Question(InputError):
-    """The file allows several readings, or lacks a fact. Setting the field ``choice`` settles it."""
+    """The file allows several readings, or lacks a fact. Setting the field ``choice`` settles it.
+
+    ``text`` is the question alone, and ``options`` has a label for each value that could answer it.
+    """
 
     def __init__(self, text: str, choice: str, options: Mapping[str, str] | None = None):
-        self.text, self.choice, self.options = text, choice, dict(options or {})
-        values = " or ".join(list(self.options)[:8]) + " or another" * (len(self.options) > 8)
-        super().__init__(f"{text} Answer with {flag(choice)}{' ' if values else ''}{values}.")
+        self.text = Message(text)
+        self.choice = choice
+        self.options = dict(options or {})
+        values = list(self.options)[:_LISTED_ANSWERS]
+        if len(values) < len(self.options):
+            values.append("another")
+        listed = f" {' or '.join(values)}" if values else ""
+        super().__init__(self.text, " Answer with ", Remedy(choice), f"{listed}.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An exception is unpickled from its message alone, which is not what this one is made from.
+        return type(self), (self.text, self.choice, self.options), vars(self)
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return Remedy(name).flag
 
 
 def axes_text(letters: str) -> str:

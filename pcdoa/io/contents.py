@@ -28,13 +28,17 @@ Variable = Array | Stream
 
 @dataclass(frozen=True)
 class Contents:
-    """Numeric variables and text variables by name, and remarks on how the file was read."""
+    """Numeric variables and text variables by name, and remarks on how the file was read.
+
+    ``skipped`` has the note on each variable that could not be read, under its name. ``notes`` lists these too.
+    """
 
     format: str
     variables: Mapping[str, Variable] = field(default_factory=dict)
     texts: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    skipped: Mapping[str, str] = field(default_factory=dict)
 
 
 class Budget:
@@ -67,6 +71,7 @@ class Collector:
         self.texts: dict[str, str] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.skipped: dict[str, str] = {}
 
     def add(self, name: str, array: Variable, axes: Sequence[str] = ()) -> None:
         """Keep an array under a printable, unique name, or note why it cannot be used."""
@@ -92,10 +97,12 @@ class Collector:
             self.skip(name, "is not an array of numbers")
 
     def skip(self, name: str, reason: str) -> None:
-        self.notes.append(f"{printable(name)} {reason}, and was skipped.")
+        name = printable(name)
+        self.skipped[name] = f"{name} {reason}, and was skipped."
+        self.notes.append(self.skipped[name])
 
     def contents(self) -> Contents:
-        return Contents(self.format, self.variables, self.texts, tuple(self.notes), tuple(self.warnings))
+        return Contents(self.format, self.variables, self.texts, tuple(self.notes), tuple(self.warnings), self.skipped)
 
 
 def as_complex(real: Array, imag: Array) -> Array:

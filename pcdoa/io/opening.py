@@ -22,6 +22,7 @@ from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members
 from pcdoa.io.saving import restored
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
+from pcdoa.model.messages import Message
 
 
 def open_files(files: Sequence[File], choices: Choices) -> Contents:
@@ -137,7 +138,8 @@ def _merged(parts: Mapping[str, Contents], format: str) -> Contents:
             merged.add(_within(label, name), variable)
         merged.texts |= {_within(label, name): text for name, text in part.texts.items()}
         merged.notes += [note for note in part.notes if note not in merged.notes]
-        merged.warnings += [f"{label}: {warning}" if label else warning for warning in part.warnings]
+        merged.warnings += [Message(f"{label}: ", warning) if label else warning for warning in part.warnings]
+        merged.skipped |= part.skipped
     return merged.contents()
 
 

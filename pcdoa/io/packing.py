@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.streams import Source, Stream
 from pcdoa.model.checks import Array
+from pcdoa.model.messages import Message
 
 File = tuple[str, bytes]
 
@@ -42,16 +43,26 @@ def pack(contents: Contents) -> bytes:
     for name, one in contents.variables.items():
         layouts[name] = list(vars(one).values())[1:] if isinstance(one, Stream) else None
         arrays.append(np.frombuffer(one.source.read(), np.uint8) if isinstance(one, Stream) else one)
-    return _packed([contents.format, layouts, dict(contents.texts), contents.notes, contents.warnings], arrays)
+    about = {
+        "format": contents.format,
+        "layouts": layouts,
+        "texts": dict(contents.texts),
+        "notes": [Message(note).as_json() for note in contents.notes],
+        "warnings": [Message(warning).as_json() for warning in contents.warnings],
+        "skipped": dict(contents.skipped),
+    }
+    return _packed(about, arrays)
 
 
 def unpack(data: bytes) -> Contents:
-    (format, layouts, texts, notes, warnings), arrays = _unpacked(data)
+    about, arrays = _unpacked(data)
     variables: dict[str, Variable] = {
         name: Stream(Source.of(name, array.tobytes()), *layout) if layout else array
-        for (name, layout), array in zip(layouts.items(), arrays, strict=True)
+        for (name, layout), array in zip(about["layouts"].items(), arrays, strict=True)
     }
-    return Contents(format, variables, texts, tuple(notes), tuple(warnings))
+    notes = tuple(map(Message.from_json, about["notes"]))
+    warnings = tuple(map(Message.from_json, about["warnings"]))
+    return Contents(about["format"], variables, about["texts"], notes, warnings, about["skipped"])
 
 
 def _packed(about: Any, arrays: Sequence[Array]) -> bytes:

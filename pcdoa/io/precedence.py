@@ -14,6 +14,7 @@ from pcdoa.io.contents import printable
 from pcdoa.io.names import HERTZ, Rank, parse_name
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Remedy
 
 Option = TypeVar("Option")
 _LISTS = ("eta", "positions", "x", "y", "z", "xi", "xi_std", "across", "across_std", "truth")
@@ -99,7 +100,8 @@ class Facts:
             for role, _, name in (one.partition("=") for one in (roles or "").split(",") if one)
         }
         if missing := set(named.values()) - set(variables):
-            raise InputError(f"The file has no variable {printable(min(missing))} beside the samples. See --roles.")
+            cause = f"The file has no variable {printable(min(missing))} beside the samples."
+            raise InputError(cause, " See ", Remedy("roles"), ".")
         offers = self.without(named.values()).offers
         first = {
             role: [Fact(name, variables[name], Rank.STATED, parse_name(name).unit)] for role, name in named.items()

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pcdoa.model.messages import Message, Remedy
+
 Array = NDArray[Any]
 
 MAX_SENSORS = 256
@@ -19,7 +21,37 @@ MAX_SUBARRAY_LENGTH = 500.0  # wavelengths; it sets the size of the search grid
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the cure."""
+    """Input that cannot be used. The message names the cause and the cure.
+
+    Every public function raises this for bad input. It is a ``ValueError``.
+
+    Parameters
+    ----------
+    *parts : str or Remedy
+        The message's texts, and the settings that it names.
+
+    Attributes
+    ----------
+    message : str
+        The same text as ``str(error)``. Its ``remedies`` are the settings of ``analyse`` that may help, each with
+        the keyword as ``setting``, and a ``value`` that is empty if the user must choose one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pcdoa
+    >>> try:
+    ...     pcdoa.analyse(np.ones((4, 6), complex), roles="eta=mics")
+    ... except pcdoa.InputError as error:
+    ...     print(error)
+    ...     print(error.message.remedies)
+    The file has no variable mics beside the samples. See --roles.
+    (Remedy(setting='roles', value=''),)
+    """
+
+    def __init__(self, *parts: str | Remedy):
+        self.message = Message(*parts)
+        super().__init__(self.message)
 
 
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:

@@ -4,7 +4,7 @@ The command words a setting as a flag, and the page as a button. Neither has to 
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 
 class Remedy(NamedTuple):
@@ -60,6 +60,16 @@ class Message(str):
     def worded(self, name: Callable[[Remedy], str]) -> str:
         """The sentence, with each remedy in it as ``name`` words it."""
         return _joined(self.parts, name)
+
+    def as_json(self) -> dict[str, Any]:
+        """What ``json.dumps`` can write and ``from_json`` turns back. As a mere string it would lose its remedies."""
+        return {"parts": self.parts, "remedies": self.remedies}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        """The message of which ``as_json`` gave this."""
+        parts = (part if isinstance(part, str) else Remedy(*part) for part in stored["parts"])
+        return cls(*parts, offers=(Remedy(*remedy) for remedy in stored["remedies"]))
 
 
 class Caveat(Message):

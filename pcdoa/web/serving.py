@@ -8,6 +8,7 @@ from collections.abc import Callable
 from flask import Flask
 
 from pcdoa.model.checks import InputError
+from pcdoa.model.messages import Remedy
 from pcdoa.web.backends import configuration
 from pcdoa.web.factory import create_app
 from pcdoa.web.settings import Settings
@@ -19,7 +20,8 @@ def serve(settings: Settings) -> None:
     try:
         socket.create_server((settings.host, settings.port), family=socket.AF_INET6 if ipv6 else socket.AF_INET).close()
     except OSError as error:
-        raise InputError(f"Cannot listen on {address}: {error.strerror}. Choose another --port or --host.") from None
+        cause = f"Cannot listen on {address}: {error.strerror}."
+        raise InputError(cause, " Choose another ", Remedy("port"), " or ", Remedy("host"), ".") from None
     configuration(settings)  # so that a bad setting is one message, and not a worker that keeps failing
     base = os.environ.get("DASH_URL_BASE_PATHNAME") or os.environ.get("DASH_ROUTES_PATHNAME_PREFIX") or "/"
     print(f"pcdoa is at http://{address}{base} (Ctrl+C stops it)", flush=True)

@@ -34,10 +34,11 @@ def results_table(
     rows = []
     for name, found in results.items():
         refused = isinstance(found, str)
+        remarks = [found] if isinstance(found, str) else found.warnings
         cells = [
             "Cannot run" if isinstance(found, str) else angles_text(found),
             *(column.get(name, "") for column in extra.values()),
-            worded(found if isinstance(found, str) else " ".join(found.warnings) or "None"),
+            " ".join(map(worded, remarks)) or "None",
         ]
         swatch = html.Span(className="swatch", style={"background": style_of(name)[0]})
         head = html.Th([swatch, label_of(name)], scope="row")

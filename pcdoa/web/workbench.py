@@ -21,7 +21,7 @@ from pcdoa.diagnosis.wording import (
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Sensors, is_simulated, whole_beam
 from pcdoa.io.choices import ROLES
 from pcdoa.io.names import Rank
-from pcdoa.io.remedies import remedies_in
+from pcdoa.io.remedies import for_the_page
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import ERRORS
 from pcdoa.model.measurement import Measurement
@@ -119,7 +119,7 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
             *_errors(main),
             html.P(judged.scope),
         ],
-        "compared": results_table(results, {}, lambda text: remedies_in(text)[0]),
+        "compared": results_table(results, {}, for_the_page),
         "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in reading.notes]), variables],
         "data-snippet": snippets.recording(analysis, name),
     }

@@ -12,7 +12,7 @@ from benchmarks.harness import Browser
 from benchmarks.recordings import npz
 from pcdoa import InputError, Scene, estimate, load, simulate, sweep
 from pcdoa.experiments.presets import PRESETS, SNRS_DB
-from pcdoa.io.remedies import remedies_in
+from pcdoa.io.remedies import for_the_page
 from pcdoa.web.presets import preset_view
 from pcdoa.web.state import DEFAULTS, from_query, query_of, scene_of
 
@@ -102,12 +102,12 @@ def test_the_page_agrees_with_the_library_on_every_sample_file(user, upload, sha
             data = load(path, **settings)
             found = estimate(data.X, data.eta, 2, "music")
         except InputError as error:
-            assert remedies_in(getattr(error, "text", str(error)))[0] in said, path.name
+            assert for_the_page(getattr(error, "text", error.message)) in said, path.name
             continue
         if "Where do the sensors stand" in said:
             continue
         assert page["side-by-side"]["data"][0]["x"] == pytest.approx(found.theta_deg, abs=1e-6), path.name
-        assert all(remedies_in(warning)[0] in said for warning in data.warnings + found.warnings), path.name
+        assert all(for_the_page(warning) in said for warning in data.warnings + found.warnings), path.name
 
 
 @pytest.mark.parametrize("page", ["geometry", "orthogonality", "estimation", "resolution"])

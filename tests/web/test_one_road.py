@@ -10,7 +10,7 @@ from benchmarks.jobs import commanded
 from benchmarks.recordings import npz
 from pcdoa import InputError, analyse, estimate, load
 from pcdoa.io.choices import flag
-from pcdoa.io.remedies import remedies_in
+from pcdoa.io.remedies import for_the_page
 
 
 def stepped(seed):
@@ -37,7 +37,7 @@ def test_the_same_answer_by_every_road(user, upload, tmp_path, seed):
     except InputError as error:
         assert (
             printed == f"pcdoa: {error}".replace("−", "-")
-            and remedies_in(getattr(error, "text", str(error)))[0] in shown
+            and for_the_page(getattr(error, "text", error.message)) in shown
         )
         return
     if "Where do the sensors stand" in shown:  # the page asks what the others assume, with a warning
@@ -51,7 +51,7 @@ def test_the_same_answer_by_every_road(user, upload, tmp_path, seed):
     assert printed["std_deg"] == pytest.approx(found.std_deg, rel=1e-6)
     assert page["side-by-side"]["data"][0]["x"] == pytest.approx(found.theta_deg, abs=1e-6)
     assert printed["warnings"] == [*data.warnings, *found.warnings]
-    assert all(remedies_in(warning)[0][:40] in shown for warning in printed["warnings"])
+    assert all(for_the_page(warning)[:40] in shown for warning in called.warnings)
     assert data.warnings or printed["verdict"] == found.verdict.text
     if seed < 5:
         assert found.theta_deg == pytest.approx(theta_deg, abs=0.6) and found.warnings

@@ -8,7 +8,6 @@ import pytest
 from benchmarks.measured import SHARED
 from pcdoa.io.opening import companions
 from pcdoa.io.readers.sensor_tables import read_sensors
-from pcdoa.io.remedies import Remedy, remedies_in
 from pcdoa.io.streams import Source
 from pcdoa.web.files import key_of
 
@@ -32,11 +31,3 @@ def test_a_sample_reaches_its_answer(user, upload, folder, names, flags, case):
         assert [y for y in page["track"]["data"][0]["y"] if y] == pytest.approx(case["theta_deg"], abs=case["within"])
     elif "or_says" not in case:
         assert page["side-by-side"]["data"][0]["x"] == pytest.approx(case["theta_deg"], abs=case.get("within", 0.6))
-
-
-def test_a_message_gives_its_remedies():
-    sentence, remedies = remedies_in("It may be an offset: give --dc remove. Or see --spacing in the manual, or a--b.")
-    assert (
-        sentence == "It may be an offset: give “DC offset: Remove it”. Or see “Sensor spacing” in the manual, or a--b."
-    )
-    assert remedies == [Remedy("dc", "remove"), Remedy("spacing")]

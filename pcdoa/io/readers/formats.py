@@ -49,7 +49,7 @@ def read_each(sources: Sequence[Source], choices: Choices, budget: Budget) -> di
         except InputError as error:
             if len(kinds) == 1 or isinstance(error, Question):
                 raise
-            raise InputError(f"{printable(name)}: {error}") from None
+            raise InputError(f"{printable(name)}: ", error.message) from None
     return found | read_sigmf(named)
 
 

@@ -4,6 +4,7 @@ Their compiled parsers can crash or spin on a damaged file, which must not take 
 Only the child's own processor time shows that it spins: on a busy machine a good file takes long too.
 """
 
+import json
 import os
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from pathlib import Path
 from pcdoa.io.contents import Budget, Contents, damaged
 from pcdoa.io.packing import File, pack, pack_files, unpack, unpack_files
 from pcdoa.model.checks import InputError
+from pcdoa.model.messages import Message
 
 _WORK_SECONDS = 15
 _WAIT_SECONDS = 60
@@ -51,7 +53,7 @@ def read_isolated(files: Sequence[File]) -> list[Contents]:
     except OSError as error:
         raise BusyError(f"The machine could not start the file's reader: {error.strerror}. Try again.") from None
     if child.returncode == _REFUSED:
-        raise InputError(child.stdout.decode())
+        raise InputError(Message.from_json(json.loads(child.stdout)))
     if child.returncode == _DAMAGED or -child.returncode in _FAULTS or child.returncode >= _WINDOWS_FAULTS:
         raise damaged(".mat or HDF5")
     if child.returncode:
@@ -77,7 +79,7 @@ def _serve(seconds: int) -> None:
         try:
             answers.append((kind, pack(read(data, budget))))
         except InputError as error:
-            sys.stdout.buffer.write(str(error).encode())
+            sys.stdout.buffer.write(json.dumps(error.message.as_json()).encode())
             sys.exit(_REFUSED)
         except Exception as error:
             sys.exit(1 if isinstance(error, MemoryError) else _DAMAGED)

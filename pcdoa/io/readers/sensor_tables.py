@@ -25,7 +25,7 @@ def read_sensors(source: Source) -> str:
         named = [row for row in headers if _names_places(row)] or headers
         return Places.of_columns(named[-1], columns).text
     except InputError as error:
-        raise InputError(f"{printable(source.name)}: {error}") from None
+        raise InputError(f"{printable(source.name)}: ", error.message) from None
 
 
 def lists_sensors(source: Source) -> bool:

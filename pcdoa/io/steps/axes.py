@@ -24,7 +24,7 @@ from pcdoa.io.steps.layouts import is_straight
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.values import Samples, spread_over
 from pcdoa.model.checks import MAX_CHANNELS, MAX_SENSORS, MAX_SUBARRAYS, InputError
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Message, Remarks, Remedy
 
 # Ratios of the power that two orders leave unexplained.
 _BETTER, _ALIKE, _FAR_BETTER = 1.3, 2, 10
@@ -202,7 +202,9 @@ class Clues:
         placed = self.choices.subarray_size or (self.meta and self.meta.stated is not None)
         if "M" not in known and not free:
             if len(self.long_axes) != 1 or not placed or self.samples.real:
-                raise InputError("There is only one channel, and a direction needs two. Give them all, or --axes.")
+                raise InputError(
+                    "There is only one channel, and a direction needs two. Give them all, or ", Remedy("axes"), "."
+                )
             known[self.long_axes[0]] = "M"
         orders = []
         for M in [known.index("M")] if "M" in known else free:
@@ -230,7 +232,9 @@ def name_axes(clues: Clues) -> tuple[Axes, Remarks]:
     """Without the ``meta`` of the clues it gives a first guess, by the shape alone."""
     told, shape, long_axes = None if clues.cells_of_vectors else clues.choices.axes, clues.shape, clues.long_axes
     if not math.prod(shape) or not shape:
-        raise InputError(f"{clues.samples.key} holds no array of samples. Choose another variable with --key.")
+        raise InputError(
+            f"{clues.samples.key} holds no array of samples. Choose another variable with ", Remedy("key"), "."
+        )
     if told and (letters := spread_over(told, shape, "T")) and shape[letters.index("M")] > 1:
         axes = Axes(shape, letters, Rank.TOLD)
         if len(long_axes) == 2 and clues.cut(axes):  # the rows of a long array are its snapshots
@@ -244,17 +248,40 @@ def name_axes(clues: Clues) -> tuple[Axes, Remarks]:
     timed = first.size("T") >= max(_USUAL_SIZE // 2, _LONGER * first.size("M"))
     if clues.samples.stack and len(long_axes) > 2 and "?" in clues.samples.letters[1:] and not timed:
         swapped = replace(first, letters=first.letters.translate(str.maketrans("KT", "TK")))
-        asked = f"Are the {shape[0]} stacked arrays subarrays, or snapshots? Or choose one with --key."
+        asked = Message(
+            f"Are the {shape[0]} stacked arrays subarrays, or snapshots? Or choose one with ", Remedy("key"), "."
+        )
         return _asking(asked, [first, swapped, *hinted[1:]]), ()
     if len(orders) > 1 and clues.meta:
         return _judged(clues, orders, hinted)
     if labelled or (len(orders) == 1 and clues.meta and clues.meta.stated is not None):
         first = replace(first, rank=Rank.STATED)
-    if caveats := [Caveat(text) for text in saved_texts(clues.saved, "warnings") if text.startswith(_TAKEN)]:
-        return replace(first, rank=Rank.GUESSED), tuple(caveats)  # saving a guess does not make it a fact
+    if caveats := _saved_doubts(clues, first):
+        return replace(first, rank=Rank.GUESSED), caveats  # saving a guess does not make it a fact
     if len(long_axes) == 3 and first.short != "TMK" and "K" in first.short and not (labelled or clues.samples.stack):
-        return first, (Caveat(f"{_TAKEN} {first.text}. Confirm that with --axes {first.short}."),)
+        return first, (_unconfirmed(first),)
     return first, (f"{_TAKEN} {first.text}.",) * (len(long_axes) > 1)
+
+
+def _unconfirmed(order: Axes) -> Caveat:
+    return Caveat(f"{_TAKEN} {order.text}. Confirm that with ", Remedy("axes", order.short), ".")
+
+
+def _rivalled(order: Axes, alike: bool) -> Caveat:
+    """For an order beside which another is possible, and may fit ``alike``."""
+    return Caveat(f"{_TAKEN} {order.text}. {_rival_text(alike)}, so confirm the axis order: ", Remedy("axes"), ".")
+
+
+def _rival_text(alike: bool) -> str:
+    return f"Another order {'fits as well' if alike else 'could be meant'} and gives other angles"
+
+
+def _saved_doubts(clues: Clues, order: Axes) -> Remarks:
+    """The warnings about the axes among a saved file's results, with the remedies that mere text has lost."""
+    worded = (_unconfirmed(order), _rivalled(order, alike=True), _rivalled(order, alike=False))
+    known = {str(caveat): caveat for caveat in worded}
+    saved = [text for text in saved_texts(clues.saved, "warnings") if text.startswith(_TAKEN)]
+    return tuple(known.get(text) or Caveat(text, offers=[Remedy("axes")]) for text in saved)
 
 
 def _asking(text: str, orders: list[Axes]) -> Axes:
@@ -293,7 +320,7 @@ def _judged(clues: Clues, orders: list[Axes], hinted: list[Axes]) -> tuple[Axes,
     with_eta = clues.meta and clues.meta.eta is not None
     as_documented = clues.named_x and (with_eta or first.short == "TMK" or (either and first.letters == "TMT"))
     as_dated = clues.dated and first.sensors != clues.longest and not clues.described
-    rival = f"Another order {'fits as well' if alike else 'could be meant'} and gives other angles"
     if (undecided or n == 3) and not (as_documented or as_dated or clues.cells_of_vectors):
-        return first, (Caveat(f"{taken} {rival}, so confirm the axis order: --axes."),)
-    return replace(first, rank=Rank.STATED if clues.named_x else Rank.GUESSED), (taken + f" {rival}." * alike,)
+        return first, (_rivalled(first, alike),)
+    note = f"{taken} {_rival_text(alike)}." if alike else taken
+    return replace(first, rank=Rank.STATED if clues.named_x else Rank.GUESSED), (note,)

@@ -14,7 +14,7 @@ from pcdoa.io.names import correction_of, label_of, natural, parse_name
 from pcdoa.io.saving import KEPT
 from pcdoa.io.steps.values import Values, mapped, spread_over, values_of
 from pcdoa.model.checks import InputError
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Remarks, Remedy
 
 _PARTNERS = {"real": "imag", "magnitude": "phase"}
 _LETTERS = {"sensor": "M", "subarray": "K", "snapshot": "T", "row": "T"}
@@ -96,7 +96,7 @@ def choose_correction(contents: Contents, choices: Choices, samples: Chosen | No
     by_file = name not in contents.variables and any(one.partition(".")[0] == label for one in contents.variables)
     found = _choose(contents, label if by_file else name, "calibration" if choices.calibration else "reference")[0]
     if samples and found.names & samples.names:
-        raise InputError(f"{found.key} is the samples, or among them. Name the samples alone with --key.")
+        raise InputError(f"{found.key} is the samples, or among them. Name the samples alone with ", Remedy("key"), ".")
     return found
 
 
@@ -152,7 +152,9 @@ def stacked(parts: Sequence[Values], key: str) -> Values:
     if len(set(map(len, shapes))) > 1 or (2 * np.min(shapes, axis=0) < np.max(shapes, axis=0)).sum() > 1:
         shown = " and ".join(map(str, list(dict.fromkeys(shapes))[:3]))
         raise InputError(
-            f"The arrays in {printable(key)} do not stack: their shapes are {shown}. Choose one with --key."
+            f"The arrays in {printable(key)} do not stack: their shapes are {shown}. Choose one with ",
+            Remedy("key"),
+            ".",
         )
     shared = tuple(map(slice, np.min(shapes, axis=0)))
     return mapped(lambda *each: np.stack([one[shared] for one in each]), parts, shift=1)
@@ -208,10 +210,9 @@ def _candidates(variables: Mapping[str, Variable]) -> dict[str, Names]:
 
 
 def _unasked(contents: Contents, found: Options) -> tuple[str, Remarks]:
-    skipped = [note for note in contents.notes if note.endswith("was skipped.")]
-    if not found or (lost := [note for note in skipped if note.startswith("X ")]):
+    if not found or "X" in contents.skipped:
         held = ", ".join(list(contents.variables)[:8]) or "no arrays of numbers"
-        reasons = " ".join(lost if found else skipped[:3])
+        reasons = contents.skipped["X"] if found else " ".join(list(contents.skipped.values())[:3])
         raise InputError(f"The file has no samples: it holds {held}. Save the complex data as X. {reasons}".strip())
     plain = [key for key in found if not correction_of(key)] or list(found)
     keys = [key for key in plain if key == "X"] or [key for key in plain if parse_name(key).stem == "x"] or plain
@@ -259,5 +260,5 @@ def _letters(texts: Mapping[str, str], name: str, shape: tuple[int, ...]) -> tup
     with_pairs = letters + "?" * (shape[-1:] == (2,))  # a last axis of I and Q need not be named
     if letters.count("M") < 2 and (fitted := spread_over(letters, shape, "?") or spread_over(with_pairs, shape, "?")):
         return fitted, ()
-    ignored = f"The file names the axes “{printable(text)}”, which does not fit the shape {shape}. See --axes."
-    return "?" * len(shape), (Caveat(ignored),) * ("M" in letters)
+    ignored = f"The file names the axes “{printable(text)}”, which does not fit the shape {shape}."
+    return "?" * len(shape), (Caveat(ignored, " See ", Remedy("axes"), "."),) * ("M" in letters)

@@ -8,7 +8,7 @@ from pcdoa.io.names import Rank
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Remarks, Remedy
 from pcdoa.model.shapes import SAME_PLACE
 
 _MOST_POINTS = 300_000
@@ -37,8 +37,12 @@ def frame_remarks(points: Array, frame: Array) -> Remarks:
     ahead, side = (", ".join(f"{value:.3g}" for value in one.round(3) + 0.0) for one in frame[:2])
     said = f"The coordinates lie along ({ahead}), towards which angles are positive. Broadside is ({side})."
     backwards = (points[-1] - points[0]) @ frame[0] < 0 and np.abs(frame[0]).max() < shapes.ALIGNED
-    text = "That direction is from the last sensor to the first. For the other, --sign minus mirrors the angles."
-    return (said,) * bool((np.ptp(points, axis=0) > 0).sum() > 1) + (Caveat(text),) * bool(backwards)
+    caveat = Caveat(
+        "That direction is from the last sensor to the first. For the other, ",
+        Remedy("sign", "minus"),
+        " mirrors the angles.",
+    )
+    return (said,) * bool((np.ptp(points, axis=0) > 0).sum() > 1) + (caveat,) * bool(backwards)
 
 
 def _points(given: Array | None, shape: tuple[int, ...], role: str) -> Array | None:

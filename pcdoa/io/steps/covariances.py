@@ -10,7 +10,7 @@ from pcdoa.io.names import parse_name
 from pcdoa.io.steps.values import Samples
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Remarks, Remedy
 
 _COUNTS = ("snapshots", "nsnapshots", "numsnapshots")
 _ROUNDING = 1e-4  # of the largest value
@@ -38,7 +38,8 @@ def from_covariance(samples: Samples, others: Mapping[str, Array], choices: Choi
     elif not (square and matrix.dtype.kind == "c" and _is_hermitian(matrix)):
         return samples, ()
     elif name is None:
-        return samples, (Caveat(f"{key} looks like a covariance. If it is one, give its number of --snapshots."),)
+        caveat = Caveat(f"{key} looks like a covariance. If it is one, give its number of ", Remedy("snapshots"), ".")
+        return samples, (caveat,)
     if not (name or choices.snapshots):
         raise Question("The error bars of a covariance need a count. How many snapshots went into it?", "snapshots")
     count = choices.snapshots or checks.whole(others[str(name)].item(), str(name), 1, 10**15)

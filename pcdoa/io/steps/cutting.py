@@ -12,7 +12,7 @@ from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.units import size_caveats
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Remarks, Remedy
 from pcdoa.model.shapes import SAME_PLACE
 
 CUT_XI_STD = 0.05  # wavelengths: positions that come with every sensor's are good, but not perfect
@@ -26,8 +26,13 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
     size = choices.subarray_size
     if K > 1 and (choices.starts or size not in (None, M)):
         raise InputError(
-            f"The samples are {K} subarrays of {M} sensors already, and cannot be cut. "
-            "Leave out --subarray-size and --starts, or say with --axes which axis is one long array."
+            f"The samples are {K} subarrays of {M} sensors already, and cannot be cut. Leave out ",
+            Remedy("subarray_size"),
+            " and ",
+            Remedy("starts"),
+            ", or say with ",
+            Remedy("axes"),
+            " which axis is one long array.",
         )
     if meta.groups is not None and meta.groups.any():
         layout, remarks = _grouped(M, K, meta), Remarks()
@@ -35,7 +40,8 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
         layout, remarks = _matrix(M, K, meta) if K > 1 else _one_array(M, timed, meta, choices)
     checks.check_size(1, *layout.members.shape)
     if meta.stated is None and meta.spacing is None:
-        remarks += (Caveat("The file gives no sensor spacing, so half a wavelength was assumed. See --spacing."),)
+        assumed = "The file gives no sensor spacing, so half a wavelength was assumed."
+        remarks += (Caveat(assumed, " See ", Remedy("spacing"), "."),)
     elif meta.stated is not None and meta.stated.size == len(layout.members) - 1:
         remarks += ("The sensor positions lack the first sensor's, so a zero was put in front.",)
     layout, more = _placed(layout, meta, choices)

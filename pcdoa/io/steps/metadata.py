@@ -14,7 +14,7 @@ from pcdoa.io.steps.units import LIGHT, WIDEST_SPACING, Scale, scale_of, step_of
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import GAIN, HEADING, SENSOR
-from pcdoa.model.messages import Remarks
+from pcdoa.model.messages import Message, Remarks, Remedy
 from pcdoa.model.units import unit_of
 
 _HIGHEST_SOUND = 2e7  # Hz
@@ -127,7 +127,11 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
             used |= {role: fact} if (fact := facts.chosen(role, fits)) else {}
     if (count := used.get("n_sources")) and count.rank is Rank.LOOSE:
         # In a script's workspace, L is as often a number of snapshots as one of sources.
-        taken = f"{count.name} = {count.number:g} was taken as the number of sources. --sources 0 counts them instead."
+        taken = Message(
+            f"{count.name} = {count.number:g} was taken as the number of sources. ",
+            Remedy("sources", "0"),
+            " counts them instead.",
+        )
         if count.number in shape:
             del used["n_sources"]
         more += (taken,) * ("n_sources" in used)

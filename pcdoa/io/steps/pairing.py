@@ -12,7 +12,7 @@ from pcdoa.io.precedence import Timing
 from pcdoa.io.steps.choosing import Chosen
 from pcdoa.io.steps.values import Samples, Values, head, mapped
 from pcdoa.model.checks import MAX_SENSORS, MAX_SUBARRAYS, Array, InputError
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Remarks, Remedy
 
 _SHORTEST_SERIES = 32
 _LONGEST_LINE = 2048  # sensors, in one snapshot of I and Q that is not cut by a setting
@@ -76,7 +76,11 @@ def _is_series(samples: Samples, choices: Choices, timing: Timing) -> bool:
 def _no_phase(key: str) -> InputError:
     return InputError(
         f"The data has no phase: {key} holds real numbers only. Save complex samples, or both I and Q. "
-        "If they are samples over time, give --parts none and --sample-rate."
+        "If they are samples over time, give ",
+        Remedy("parts", "none"),
+        " and ",
+        Remedy("sample_rate"),
+        ".",
     )
 
 
@@ -103,10 +107,15 @@ def _paired(samples: Samples, choices: Choices, timing: Timing, placed: bool) ->
             )
         kind, taken = "real-imag", f"The pairs of values in {key} were taken as real and imaginary parts (I and Q)."
         audible = max(sizes) > MAX_SENSORS and 2 * (timing.frequency or np.inf) < (timing.rate or 0)
-        remarks = (Caveat(f"{taken} If they are two channels, give --parts none.") if audible else taken,)
+        doubted = Caveat(taken, " If they are two channels, give ", Remedy("parts", "none"), ".")
+        remarks = (doubted if audible else taken,)
     values: Values = samples.values
     if not isinstance(values, np.ndarray) and axis == values.axis:
-        raise InputError("One real channel does not pair up here. Give a complex sample type, such as --raw ci16_le.")
+        raise InputError(
+            "One real channel does not pair up here. Give a complex sample type, such as ",
+            Remedy("raw", "ci16_le"),
+            ".",
+        )
     join, more = _joiner(kind, *_halves(seen, axis, kind), ("", ""), choices)
     letters = samples.letters
     values = mapped(lambda array: join(*_halves(array, axis, kind)), [values])
@@ -146,8 +155,8 @@ def _centred(samples: Samples) -> tuple[Samples, Remarks]:
     if not (parts.size and parts.min() >= 0 and parts.max() > 16 and (parts == parts.round()).all()):
         return samples, ()
     if (middle := _mid_scale(seen)) is None:
-        caveat = "No I or Q value is negative. If they carry an offset, it will show as a source at 0°; see --dc."
-        return samples, (Caveat(caveat),)
+        caveat = "No I or Q value is negative. If they carry an offset, it will show as a source at 0°"
+        return samples, (Caveat(caveat, "; see ", Remedy("dc"), "."),)
     remark = f"The values look like unsigned counts, so the mid-scale offset of {middle:g} was taken off."
     values = mapped(lambda array: array - complex(middle, middle), [samples.values])
     return replace(samples, values=values, counts=True), (remark if "T" in samples.letters else Caveat(remark),)

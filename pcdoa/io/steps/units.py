@@ -11,7 +11,7 @@ from pcdoa.io.names import METRES, Rank
 from pcdoa.io.precedence import Fact, Facts, is_positive
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.geometry import Geometry
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Message, Remarks, Remedy
 from pcdoa.model.units import unit_of
 
 LIGHT = 299_792_458.0
@@ -82,7 +82,9 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
         return Scale(size * METRES.get(unit or "m", 1), 1 / size, used={"wavelength": wavelength}), (note,)
     carrier = None if choices.frequency else facts.chosen("frequency", is_positive)
     if not (hertz := carrier.positive if carrier else choices.frequency):
-        idle = Caveat("A speed was given without --frequency, so lengths were taken to be in wavelengths.")
+        idle = Caveat(
+            "A speed was given without ", Remedy("frequency"), ", so lengths were taken to be in wavelengths."
+        )
         return Scale(), (idle,) if choices.speed and not unit_of(choices.spacing) else ()
     pace = None if choices.speed else facts.chosen("speed", is_positive)
     speed = pace.positive if pace else choices.speed or LIGHT
@@ -94,7 +96,11 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
         either = _NARROW <= step * scale.plain <= _WIDE
         nearer = abs(np.log(step / HALF)) < abs(np.log(step * scale.plain / HALF)) - 1e-3
         if step >= _NARROW and nearer and (not either or np.isclose(step, round(step, 2))):
-            text = f"{sensors.name} was taken in wavelengths. If it is in metres, give --frequency {hertz:g}."
+            text = Message(
+                f"{sensors.name} was taken in wavelengths. If it is in metres, give ",
+                Remedy("frequency", f"{hertz:g}"),
+                ".",
+            )
             return Scale(scale.wavelength_m), (Caveat(text) if either else text,)
     note = (
         f"{hertz:g} Hz at {'the speed of light' if speed == LIGHT else f'{speed:g} m/s'} is a wavelength of "
@@ -102,7 +108,9 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
     )
     if choices.spacing is None or choices.frequency or unit_of(choices.spacing):
         return scale, (note,)
-    note += " The spacing that you gave is in wavelengths; with --frequency it would be in metres."
+    note = Message(
+        note, " The spacing that you gave is in wavelengths; with ", Remedy("frequency"), " it would be in metres."
+    )
     return scale, (Caveat(note) if choices.spacing < 2 * _NARROW else note,)
 
 
@@ -111,12 +119,16 @@ def unit_caveats(name: str, step: float, wavelengths: float) -> Remarks:
     half = abs(step - HALF) < 1e-6 and abs(wavelengths - step) > 0.01 * HALF
     if not (half or (2 * _NARROW <= step <= _WIDE < wavelengths)):
         return ()
-    text = (
+    text = Message(
         f"{name} steps by {step:g}, which was taken as a length of {wavelengths:.3g} wavelengths. If it is in "
-        f"wavelengths already, give --spacing {step:g} without --frequency."
+        "wavelengths already, give ",
+        Remedy("spacing", f"{step:g}"),
+        " without ",
+        Remedy("frequency"),
+        ".",
     )
     if wavelengths > _ABSURD:
-        raise Question(f"{text} What is the spacing?", "spacing")
+        raise Question(Message(text, " What is the spacing?"), "spacing")
     return (Caveat(text),)
 
 
@@ -127,9 +139,8 @@ def size_caveats(geometry: Geometry, may_be_sound: bool, coordinates: bool) -> R
     what = f"The sensors would {'be' if geometry.straight else 'all be'} only {pitch:.2g} wavelengths apart."
     if pitch < _NARROW / 2 and (pitch or len(points) > 1):
         if may_be_sound:
-            raise Question(
-                f"How fast is the wave? At light's speed {what[0].lower()}{what[1:]} Or check the --spacing.", "speed"
-            )
+            asked = f"How fast is the wave? At light's speed {what[0].lower()}{what[1:]}"
+            raise Question(Message(asked, " Or check the ", Remedy("spacing"), "."), "speed")
         if coordinates and not geometry.straight:
             raise InputError(f"{what} Check that the coordinates are metres, not degrees, and the frequency and speed.")
         raise Question(

@@ -41,7 +41,7 @@ class Contents:
     skipped: Mapping[str, str] = field(default_factory=dict)
 
 
-class Budget:
+class Allowance:
     """Adds up what headers claim, and refuses the files once that passes a limit."""
 
     def __init__(self) -> None:

@@ -11,7 +11,17 @@ from typing import Any
 import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import FILES, MAX_FILE_BYTES, PLACE, SENSORS, Budget, Collector, Contents, check_bytes, printable
+from pcdoa.io.contents import (
+    FILES,
+    MAX_FILE_BYTES,
+    PLACE,
+    SENSORS,
+    Allowance,
+    Collector,
+    Contents,
+    check_bytes,
+    printable,
+)
 from pcdoa.io.names import label_of, natural
 from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
@@ -101,9 +111,9 @@ def _sources(paths: Sequence[Path]) -> list[Source]:
 def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
     if not sources:
         raise InputError("No file was given. Choose one.")
-    budget, files = Budget(), list[Source]()
+    allowance, files = Allowance(), list[Source]()
     for source in sources:
-        inner = unpacked(source, budget)
+        inner = unpacked(source, allowance)
         folder = f"{label_of(source.name)}/" if len(sources) > 1 and inner[0] is not source else ""
         files += [replace(one, name=folder + one.name) for one in inner]
         check_count(len(files))
@@ -116,7 +126,7 @@ def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
 
 
 def _read(files: Sequence[Source], choices: Choices) -> Contents:
-    found = read_each(files, choices, Budget())
+    found = read_each(files, choices, Allowance())
     if len(found) == 1:
         return restored(next(iter(found.values())))
     names = sorted(found, key=lambda name: natural(found[name].texts.get(PLACE, name)))

@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 from dataclasses import replace
 
-from pcdoa.io.contents import MAX_FILE_BYTES, MAX_FILES, MAX_UNPACKED_BYTES, Budget, check_bytes
+from pcdoa.io.contents import MAX_FILE_BYTES, MAX_FILES, MAX_UNPACKED_BYTES, Allowance, check_bytes
 from pcdoa.io.readers.guard import as_damage
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
@@ -25,13 +25,13 @@ _NO_DATA = re.compile(
 )
 
 
-def unpacked(source: Source, budget: Budget, depth: int = 0) -> list[Source]:
+def unpacked(source: Source, allowance: Allowance, depth: int = 0) -> list[Source]:
     """The files in an archive, or else the file itself."""
     head = source.read(0, 512)
     if head.startswith(ZIP):
-        members = _zip_members(source, budget)
+        members = _zip_members(source, allowance)
     elif head.startswith((_GZIP, _XZ)):
-        members = [_inflated(source, budget)]
+        members = [_inflated(source, allowance)]
     else:
         members = _tar_members(source) if head[257:262] == b"ustar" else None
     if members is None:
@@ -40,7 +40,7 @@ def unpacked(source: Source, budget: Budget, depth: int = 0) -> list[Source]:
         raise InputError(f"Archives are nested deeper than the limit of {_DEEPEST}. Unpack them first.")
     files: list[Source] = []
     for member in members:
-        files += unpacked(member, budget, depth + 1)
+        files += unpacked(member, allowance, depth + 1)
         check_count(len(files))
     if not files:
         raise InputError("The archive holds no files of data. Add the recording to it.")
@@ -58,7 +58,7 @@ def check_codec(member: zipfile.ZipInfo) -> None:
         raise InputError("This zip is encrypted, or uses a compression other than deflate. Unpack it first.")
 
 
-def _zip_members(source: Source, budget: Budget) -> list[Source] | None:
+def _zip_members(source: Source, allowance: Allowance) -> list[Source] | None:
     """None for an .npz, which has a reader of its own."""
     with as_damage(".npz or zip"), zipfile.ZipFile(io.BytesIO(_counted(source, _ZIP_ENTRY))) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
@@ -70,12 +70,12 @@ def _zip_members(source: Source, budget: Budget) -> list[Source] | None:
         check_count(len(members))
         for member in members:
             check_codec(member)
-        _claim(sum(member.file_size for member in members), budget)
+        _claim(sum(member.file_size for member in members), allowance)
         return [Source.of(one.filename, archive.open(one).read(one.file_size + 1)) for one in members]
 
 
-def _inflated(source: Source, budget: Budget) -> Source:
-    packed, room = _counted(source, _GZIP), MAX_UNPACKED_BYTES - budget.bytes
+def _inflated(source: Source, allowance: Allowance) -> Source:
+    packed, room = _counted(source, _GZIP), MAX_UNPACKED_BYTES - allowance.bytes
     with as_damage("compressed"):
         if packed.startswith(_GZIP):
             data = gzip.GzipFile(fileobj=io.BytesIO(packed)).read(room + 1)
@@ -86,7 +86,7 @@ def _inflated(source: Source, budget: Budget) -> Source:
                 raise EOFError
     if len(data) > room:
         raise InputError(f"Unpacked, the file passes the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. Unpack it first.")
-    _claim(len(data), budget)
+    _claim(len(data), allowance)
     return Source.of(re.sub(r"\.(gz|xz)$", "", source.name), data)
 
 
@@ -98,12 +98,12 @@ def _counted(source: Source, mark: bytes) -> bytes:
     return data
 
 
-def _claim(size: int, budget: Budget) -> None:
-    budget.bytes += size
-    check_bytes(budget.bytes, MAX_UNPACKED_BYTES, "Unpacked, the file")
+def _claim(size: int, allowance: Allowance) -> None:
+    allowance.bytes += size
+    check_bytes(allowance.bytes, MAX_UNPACKED_BYTES, "Unpacked, the file")
 
 
-class _Headers(io.RawIOBase):
+class _TarHeaders(io.RawIOBase):
     """A source as a file from which tarfile may read headers, but nothing large that a header claims."""
 
     def __init__(self, source: Source):
@@ -128,7 +128,7 @@ class _Headers(io.RawIOBase):
 
 def _tar_members(source: Source) -> list[Source]:
     members = []
-    with as_damage("SigMF or tar"), tarfile.open(fileobj=_Headers(source), mode="r:") as archive:
+    with as_damage("SigMF or tar"), tarfile.open(fileobj=_TarHeaders(source), mode="r:") as archive:
         for count, member in enumerate(archive):
             check_count(count // 2)  # a folder may stand beside each file
             if member.isfile() and not member.issparse() and not _NO_DATA.search(member.name):

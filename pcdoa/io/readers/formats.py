@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from pcdoa.io.choices import RAW_TYPES, Choices, Question
-from pcdoa.io.contents import MAX_FILE_BYTES, MAX_TEXT_BYTES, Budget, Contents, check_bytes, damaged, printable
+from pcdoa.io.contents import MAX_FILE_BYTES, MAX_TEXT_BYTES, Allowance, Contents, check_bytes, damaged, printable
 from pcdoa.io.readers.archives import ZIP
 from pcdoa.io.readers.encodings import decoded
 from pcdoa.io.readers.isolated import read_isolated
@@ -30,7 +30,7 @@ _UNREAD = {
 }
 
 
-def read_each(sources: Sequence[Source], choices: Choices, budget: Budget) -> dict[str, Contents]:
+def read_each(sources: Sequence[Source], choices: Choices, allowance: Allowance) -> dict[str, Contents]:
     """The contents of each recording under its file's name. A SigMF pair is one recording."""
     named = {source.name: source for source in sources}
     paired = {members(source)[0] for source in sources if source.name.endswith(META) and source.size}
@@ -45,7 +45,7 @@ def read_each(sources: Sequence[Source], choices: Choices, budget: Budget) -> di
     for name, kind in kinds.items():
         try:
             if kind not in (*_ISOLATED, "sigmf"):
-                found[name] = _read(named[name], kind, choices, budget)
+                found[name] = _read(named[name], kind, choices, allowance)
         except InputError as error:
             if len(kinds) == 1 or isinstance(error, Question):
                 raise
@@ -84,19 +84,19 @@ def _kind(source: Source, choices: Choices) -> str:
     return "text"
 
 
-def _read(source: Source, kind: str, choices: Choices, budget: Budget) -> Contents:
+def _read(source: Source, kind: str, choices: Choices, allowance: Allowance) -> Contents:
     if kind == "wav":
         return read_wav(source)
     if kind == "raw":
         return read_raw(source, str(choices.raw), choices.channels)
     if kind != "text":
-        return (read_npz if kind == "npz" else read_npy)(source.read(), budget)
+        return (read_npz if kind == "npz" else read_npy)(source.read(), allowance)
     if (found := decoded(source.read())) is None:
         raise _unknown()
     text, encoding = found
     if OPENING.match(text[:_HEAD_BYTES]):
-        return read_octave(text, budget)
-    if _JSON.match(text[:_HEAD_BYTES]) and (document := read_json(text, budget)):
+        return read_octave(text, allowance)
+    if _JSON.match(text[:_HEAD_BYTES]) and (document := read_json(text, allowance)):
         return document
     try:
         return read_text(text, encoding, choices.decimal)

@@ -7,7 +7,7 @@ from contextlib import suppress
 import h5py
 import numpy as np
 
-from pcdoa.io.contents import Budget, Collector, Contents
+from pcdoa.io.contents import Allowance, Collector, Contents
 from pcdoa.model.checks import Array
 
 _PLAIN_CLASSES = re.compile(rb"char|double|single|u?int\d+|cell|struct|")
@@ -16,17 +16,17 @@ _MOST_ATTRIBUTES = 2000
 _MOST_LETTERS = 1000
 
 
-def read_hdf5(data: bytes, budget: Budget) -> Contents:
+def read_hdf5(data: bytes, allowance: Allowance) -> Contents:
     matlab = data.startswith(b"MATLAB")
     found = Collector("MATLAB v7.3 .mat" if matlab else "HDF5")
     with h5py.File(io.BytesIO(data), "r") as file:
-        _Walk(found, matlab, budget).group(file, "")
+        _Walk(found, matlab, allowance).group(file, "")
     return found.contents()
 
 
 class _Walk:
-    def __init__(self, found: Collector, matlab: bool, budget: Budget):
-        self.found, self.matlab, self.budget, self.attributes_left = found, matlab, budget, _MOST_ATTRIBUTES
+    def __init__(self, found: Collector, matlab: bool, allowance: Allowance):
+        self.found, self.matlab, self.allowance, self.attributes_left = found, matlab, allowance, _MOST_ATTRIBUTES
 
     def group(self, group: h5py.Group, prefix: str) -> None:
         for key in group:
@@ -44,7 +44,7 @@ class _Walk:
         if "MATLAB_sparse" in item.attrs or not _PLAIN_CLASSES.fullmatch(kind):
             self.found.skip(name, "is not a plain array")
         elif isinstance(item, h5py.Group):
-            self.budget.claim(name, (), 0)
+            self.allowance.claim(name, (), 0)
             self.group(item, name + ".")
         elif not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
             return
@@ -55,7 +55,7 @@ class _Walk:
 
     def dataset(self, item: h5py.Dataset, name: str, is_text: bool) -> None:
         room = np.maximum(item.shape, item.chunks or item.shape).tolist()
-        self.budget.claim(name, room, max(item.dtype.itemsize, 8 * bool(item.dtype.names)))
+        self.allowance.claim(name, room, max(item.dtype.itemsize, 8 * bool(item.dtype.names)))
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference:  # a cell array or an array of structs
             for index, reference in enumerate(np.ravel(item[()]), start=1):
                 self.item(item.file[reference], name if item.size == 1 else f"{name}({index})")

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from pcdoa.io.contents import Budget, Contents, damaged
+from pcdoa.io.contents import Allowance, Contents, damaged
 from pcdoa.io.packing import File, pack, pack_files, unpack, unpack_files
 from pcdoa.model.checks import InputError
 from pcdoa.model.messages import Message
@@ -62,7 +62,7 @@ def read_isolated(files: Sequence[File]) -> list[Contents]:
 
 
 def _serve(seconds: int) -> None:
-    files, budget = unpack_files(sys.stdin.buffer.read()), Budget()
+    files, allowance = unpack_files(sys.stdin.buffer.read()), Allowance()
     if sys.platform != "win32":
         import resource
 
@@ -77,7 +77,7 @@ def _serve(seconds: int) -> None:
         else:
             from pcdoa.io.readers.hdf5_files import read_hdf5 as read
         try:
-            answers.append((kind, pack(read(data, budget))))
+            answers.append((kind, pack(read(data, allowance))))
         except InputError as error:
             sys.stdout.buffer.write(json.dumps(error.message.as_json()).encode())
             sys.exit(_REFUSED)

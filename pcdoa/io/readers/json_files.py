@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.io.contents import Budget, Collector, Contents, only_results
+from pcdoa.io.contents import Allowance, Collector, Contents, only_results
 from pcdoa.io.readers.guard import as_damage
 from pcdoa.model.checks import Array, InputError
 
 _PAIRS = (("re", "im"), ("real", "imag"), ("i", "q"))
 
 
-def read_json(text: str, budget: Budget) -> Contents | None:
+def read_json(text: str, allowance: Allowance) -> Contents | None:
     """None where more follows the JSON, which is then a table's title or its first row."""
     found = Collector("JSON")
     with as_damage("JSON"):
@@ -26,7 +26,7 @@ def read_json(text: str, budget: Budget) -> Contents | None:
             raise only_results()
         if isinstance(document, dict) and isinstance(document.get("global"), dict) and "captures" in document:
             raise InputError("This is SigMF metadata. Name it .sigmf-meta, and give its .sigmf-data along with it.")
-        _flatten("", document, found, budget)
+        _flatten("", document, found, allowance)
     return found.contents()
 
 
@@ -37,21 +37,21 @@ def _as_complex(members: dict[str, Any]) -> Any:
     return members
 
 
-def _flatten(name: str, value: Any, found: Collector, budget: Budget) -> None:
+def _flatten(name: str, value: Any, found: Collector, allowance: Allowance) -> None:
     array = None if isinstance(value, dict) else _as_array(value)
-    budget.claim(name, () if array is None else array.shape, 8)
+    allowance.claim(name, () if array is None else array.shape, 8)
     if array is not None:
         found.add(name or "array", array)
     elif isinstance(value, dict):
         for key, member in value.items():
-            _flatten(f"{name}.{key}" if name else key, member, found, budget)
+            _flatten(f"{name}.{key}" if name else key, member, found, allowance)
     elif isinstance(value, str):
         found.add(name, np.array(value[:1000]))
     elif isinstance(value, list) and all(isinstance(item, str) for item in value):
         found.add(name, np.array(" ".join(value)[:1000]))
     elif isinstance(value, list):
         for index, item in enumerate(value, start=1):
-            _flatten(f"{name or 'array'}({index})", item, found, budget)
+            _flatten(f"{name or 'array'}({index})", item, found, allowance)
 
 
 def _as_array(value: Any) -> Array | None:

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from pcdoa.io.contents import MAX_UNPACKED_BYTES, Budget, Collector, Contents, check_bytes
+from pcdoa.io.contents import MAX_UNPACKED_BYTES, Allowance, Collector, Contents, check_bytes
 
 _MATRIX, _COMPRESSED = 14, 15
 _SPARSE, _OPAQUE = 5, 17
 _COMPLEX = 0x800
 
 
-def read_mat5(data: bytes, budget: Budget) -> Contents:
-    _Headers("<" if data[126:128] == b"IM" else ">", budget).walk(memoryview(data)[128:])
+def read_mat5(data: bytes, allowance: Allowance) -> Contents:
+    _MatHeaders("<" if data[126:128] == b"IM" else ">", allowance).walk(memoryview(data)[128:])
     found = Collector("MATLAB .mat")
     for name, value in loadmat(io.BytesIO(data)).items():
         if not name.startswith("__"):
@@ -40,11 +40,11 @@ def _flatten(name: str, value: Any, found: Collector) -> None:
                 _flatten(f"{place}.{field}", item[field], found)
 
 
-class _Headers:
-    """Claims every array's size from the budget, at any depth."""
+class _MatHeaders:
+    """Claims every array's size from the allowance, at any depth."""
 
-    def __init__(self, order: str, budget: Budget):
-        self.order, self.budget, self.unpacked = order, budget, 0
+    def __init__(self, order: str, allowance: Allowance):
+        self.order, self.allowance, self.unpacked = order, allowance, 0
 
     def walk(self, data: memoryview) -> None:
         while len(data):
@@ -60,7 +60,7 @@ class _Headers:
                     lengths = np.frombuffer(shape[:128], self.order + "u4").tolist()
                     if marks & 0xFF == _SPARSE:  # it takes the room of what is stored, whatever its shape
                         lengths = [len(body) // 8]
-                    self.budget.claim(bytes(name[:80]).decode("latin-1"), lengths, 16 if marks & _COMPLEX else 8)
+                    self.allowance.claim(bytes(name[:80]).decode("latin-1"), lengths, 16 if marks & _COMPLEX else 8)
                 self.walk(body)
 
     def element(self, data: memoryview) -> tuple[int, memoryview, memoryview]:

@@ -6,38 +6,38 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from pcdoa.io.contents import Budget, Collector, Contents
+from pcdoa.io.contents import Allowance, Collector, Contents
 from pcdoa.io.readers.archives import check_codec
 from pcdoa.io.readers.guard import as_damage
 
 NPY_NAME = "array"
 
 
-def read_npy(data: bytes, budget: Budget) -> Contents:
+def read_npy(data: bytes, allowance: Allowance) -> Contents:
     found = Collector("NumPy .npy")
     with as_damage(".npy"):
-        _read_array(io.BytesIO(data), NPY_NAME, found, budget)
+        _read_array(io.BytesIO(data), NPY_NAME, found, allowance)
     return found.contents()
 
 
-def read_npz(data: bytes, budget: Budget) -> Contents:
+def read_npz(data: bytes, allowance: Allowance) -> Contents:
     found = Collector("NumPy .npz")
     with as_damage(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.infolist():
             if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX/"):
                 check_codec(member)
                 with archive.open(member) as stream:
-                    _read_array(stream, member.filename.removesuffix(".npy"), found, budget)
+                    _read_array(stream, member.filename.removesuffix(".npy"), found, allowance)
     return found.contents()
 
 
-def _read_array(stream: IO[bytes], name: str, found: Collector, budget: Budget) -> None:
+def _read_array(stream: IO[bytes], name: str, found: Collector, allowance: Allowance) -> None:
     major, _ = npy.read_magic(stream)
     if int.from_bytes(stream.read(2 if major == 1 else 4), "little") > 10_000:
         raise ValueError("oversized header")
     stream.seek(npy.MAGIC_LEN)
     shape, _, dtype = npy.read_array_header_1_0(stream) if major == 1 else npy.read_array_header_2_0(stream)
-    budget.claim(name, () if dtype.hasobject else shape, max(dtype.itemsize, 8 * bool(dtype.names)))
+    allowance.claim(name, () if dtype.hasobject else shape, max(dtype.itemsize, 8 * bool(dtype.names)))
     if dtype.hasobject:
         found.skip(name, "is a Python object, which is never unpickled")
         return

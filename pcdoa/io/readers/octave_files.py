@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.io.contents import Budget, Collector, Contents
+from pcdoa.io.contents import Allowance, Collector, Contents
 from pcdoa.io.readers.guard import as_damage
 from pcdoa.model.checks import Array
 
@@ -32,11 +32,11 @@ class _Entry(NamedTuple):
         return ((int(self.facts["rows"]), int(self.facts["columns"])) if "rows" in self.facts else ()), self.body
 
 
-def read_octave(text: str, budget: Budget) -> Contents:
+def read_octave(text: str, allowance: Allowance) -> Contents:
     found, entries = Collector("Octave text"), _entries(text)
     with as_damage("Octave"):
         for entry in entries:
-            _flatten(entry.name, entry, entries, found, budget)
+            _flatten(entry.name, entry, entries, found, allowance)
     return found.contents()
 
 
@@ -48,25 +48,25 @@ def _entries(text: str) -> Iterator[_Entry]:
 
 
 def _flatten(
-    name: str, entry: _Entry, rest: Iterator[_Entry], found: Collector, budget: Budget, leaf: str = ""
+    name: str, entry: _Entry, rest: Iterator[_Entry], found: Collector, allowance: Allowance, leaf: str = ""
 ) -> None:
     """A container's members are the entries that follow it. ``leaf`` is the field that a struct array's cell holds."""
-    budget.claim(name, (), 0)
+    allowance.claim(name, (), 0)
     if entry.kind == "cell":
         count = math.prod(entry.shape_and_text()[0])
         for index in range(1, count + 1):
-            _flatten((name if count == 1 else f"{name}({index})") + leaf, next(rest), rest, found, budget)
+            _flatten((name if count == 1 else f"{name}({index})") + leaf, next(rest), rest, found, allowance)
     elif entry.kind in ("struct", "class"):
         for field in (next(rest) for _ in range(int(entry.facts["length"]))):
-            _flatten(name, field, rest, found, budget, f".{field.name}")
+            _flatten(name, field, rest, found, allowance, f".{field.name}")
     elif entry.kind in ("scalar struct", "function handle"):
         for field in (next(rest) for _ in range(int(entry.facts.get("length", 0)))):
             kept = found if entry.kind == "scalar struct" else Collector("")
-            _flatten(f"{name}.{field.name}", field, rest, kept, budget)
+            _flatten(f"{name}.{field.name}", field, rest, kept, allowance)
     elif entry.kind in ("range", "double_range"):
         first, last, step = map(float, entry.body.split()[:3])
         count = max(math.floor((last - first) / step + 1e-9) + 1, 0)
-        budget.claim(name, (count,), 8)
+        allowance.claim(name, (count,), 8)
         found.add(name, first + step * np.arange(count))
     elif _NUMERIC.fullmatch(entry.kind):
         found.add(name, _numbers(entry))

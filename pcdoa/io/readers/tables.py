@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from pcdoa.io.contents import Budget, Collector, printable
+from pcdoa.io.contents import Allowance, Collector, printable
 from pcdoa.io.names import SECONDS, natural, parse_name
 from pcdoa.model.checks import Array, InputError, check_size
 
@@ -156,7 +156,7 @@ def _order(found: Collector, labels: list[Array], axes: list[str], lines: Array)
     shape = tuple(len(values) for values, _ in coded)
     if axes[-2:] == ["sensor", "subarray"]:
         check_size(1, *shape[-2:])
-    Budget().claim("table", shape, 16)
+    Allowance().claim("table", shape, 16)
     places = np.ravel_multi_index([code for _, code in coded], shape)
     counts = np.bincount(places, minlength=math.prod(shape))
     if axes == ["subarray"] and counts.min() == counts.max():  # sensors in the order of their rows

@@ -1,4 +1,5 @@
 import os
+from collections.abc import Sized
 from pathlib import Path
 
 import pytest
@@ -7,22 +8,36 @@ import pytest
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
+def missing(reason):
+    """Skip a test, except in CI, where all that the tests need must be there."""
+    (pytest.fail if os.environ.get("REQUIRE_ALL_TOOLS") else pytest.skip)(reason)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Cases that are listed from ../shared vanish with it, and pytest would then skip their test even in CI."""
+    for mark in item.iter_markers("parametrize"):
+        cases = mark.kwargs.get("argvalues", mark.args[-1] if mark.args else None)
+        if isinstance(cases, Sized) and len(cases) == 0:
+            missing("this test has no cases: the sample files in ../shared are not here")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of sample files beside the checkout."""
     folder = Path(__file__).resolve().parents[1] / "shared"
     if not (folder / "uploads").is_dir():
-        pytest.skip("the sample files in ../shared are not here")
+        missing("the sample files in ../shared are not here")
     return folder
 
 
 @pytest.fixture(scope="session")
 def require():
-    """Skip for want of a tool, except in CI, where every tool must be there."""
+    """``require(present, what)`` gives a test up for want of a tool."""
 
     def check(present, what):
         if not present:
-            (pytest.fail if os.environ.get("REQUIRE_ALL_TOOLS") else pytest.skip)(f"{what} is not installed")
+            missing(f"{what} is not installed")
 
     return check
 

@@ -97,14 +97,26 @@ def test_a_general_optimiser_cannot_improve_on_ml():
     assert best.x[:2] == pytest.approx(found.theta_deg, abs=0.05 * found.std_deg.min())
 
 
+def in_two_orders(method, settings):
+    data, order = simulate(Scene(**settings, xi_std=np.linspace(0.5, 1, 10))), np.random.default_rng(1).permutation(10)
+    known = positions_of(data)
+    shuffled = known | {"xi": data.xi[order], "xi_std": np.array(known["xi_std"])[order]}
+    return estimate(data.X, data.eta, 2, method, **known), estimate(data.X[..., order], data.eta, 2, method, **shuffled)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("method", ["ml", "aided"])
+def test_rounding_leaves_the_bars_of_a_nearly_singular_fit_seven_digits(method, seed):
+    """With free clocks and learned errors, the normal equations span some twenty orders of magnitude."""
+    first, second = in_two_orders(method, DRONES | {"seed": seed})
+    for name in ("std_deg", "gap_std_deg", "errors"):
+        assert getattr(second, name) == pytest.approx(getattr(first, name), rel=1e-7)
+
+
 @pytest.mark.parametrize("settings", [DRONES, {"range": 13500, "gain_std_db": 2}, {"snapshots": 20, "snr_db": 10}])
 @pytest.mark.parametrize("method", ["ml", "aided"])
 def test_reordering_the_subarrays_changes_no_estimate_or_error_bar(method, settings):
-    data, order = simulate(Scene(**settings, xi_std=np.linspace(0.5, 1, 10))), np.random.default_rng(1).permutation(10)
-    known = positions_of(data)
-    first = estimate(data.X, data.eta, 2, method, **known)
-    shuffled = known | {"xi": data.xi[order], "xi_std": np.array(known["xi_std"])[order]}
-    second = estimate(data.X[..., order], data.eta, 2, method, **shuffled)
+    first, second = in_two_orders(method, settings)
     assert second.theta_deg == pytest.approx(first.theta_deg, abs=1e-3 * first.std_deg.min())
     for name in ("std_deg", "gap_std_deg", "power_db", "range", "range_std", "errors"):
         assert getattr(second, name) == pytest.approx(getattr(first, name), rel=1e-4)

@@ -14,6 +14,7 @@ import numpy as np
 
 from pcdoa.estimators.likelihood.candidates import Candidates
 from pcdoa.estimators.likelihood.jacobian import CURVATURE, Linearised, Unknowns, linearise
+from pcdoa.estimators.likelihood.matrices import inverse
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.estimators.likelihood.posterior import Posterior
 from pcdoa.model.checks import Array
@@ -131,16 +132,16 @@ def learn_spreads(
     return at, cost
 
 
-def without_prior(mean: Array, covariance: Array, precision: Array, counts: Array) -> tuple[Array, Array]:
+def without_prior(mean: Array, covariance: Array, resolution: Array, counts: Array) -> tuple[Array, Array]:
     """s and q (N, n) of independent combinations of groups of unknowns (N, groups, size), of which some count."""
     counts = counts[:, None, np.arange(mean.shape[2]) % counts.shape[1]]
     if mean.shape[2] == 1:
-        s, q = (1 / covariance[..., 0] - precision) * counts, mean / covariance[..., 0] * counts
+        s, q = resolution[..., 0] / covariance[..., 0] * counts, mean / covariance[..., 0] * counts
     else:
         # What does not count is integrated out, which leaves its rows and columns of the covariance aside.
         both, eye = counts[..., None] & counts[..., None, :], np.eye(mean.shape[2])
-        information = np.linalg.inv(np.where(both, covariance, eye))
-        s, axes = np.linalg.eigh((information - precision[..., None] * eye) * both)
+        information = inverse(np.where(both, covariance, eye))
+        s, axes = np.linalg.eigh((resolution * both) @ information)
         q = (axes.mT @ information @ (mean * counts)[..., None])[..., 0]
     s, q = s.reshape(len(s), -1), q.reshape(len(s), -1)
     informed = s > 1e-7 * np.abs(s).max(axis=1, keepdims=True)

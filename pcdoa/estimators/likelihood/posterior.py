@@ -5,11 +5,21 @@ parameters do not couple, so a Schur complement makes all of this cost O(K), as 
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.estimators.likelihood.candidates import COLUMNS, COMMON, Candidates
 from pcdoa.estimators.likelihood.jacobian import Linearised, Unknowns
+from pcdoa.estimators.likelihood.matrices import (
+    block_diagonal,
+    diagonal,
+    inverse,
+    log_determinant,
+    set_diagonal,
+    solve,
+    with_diagonal,
+)
 from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, GAIN
@@ -22,12 +32,22 @@ _COUPLED = 12  # so few nuisance parameters are strongly coupled through the sha
 _ROUNDING = 1e-13  # of a diagonal: what is left under it after a Schur complement means nothing
 
 
-def _diagonal(matrices: Array) -> Array:
-    return matrices.diagonal(0, -2, -1)
+class Marginal(NamedTuple):
+    """The posterior of groups of n unknowns, with all the others integrated out.
 
+    Attributes
+    ----------
+    mean : (N, groups, n)
+    covariance : (N, groups, n, n)
+        C = (S + P)⁻¹, for the data's information S and the prior's precision P.
+    resolution : (N, groups, n, n)
+        S·C, the share of each unknown that the data decides. It equals I − P·C, but is never computed so: for an
+        absent error P is ``_PINNED`` times S, and that difference would be mostly rounding.
+    """
 
-def _add_to_diagonal(matrices: Array, values: Array) -> None:
-    np.einsum("...ii->...i", matrices)[:] += values
+    mean: Array
+    covariance: Array
+    resolution: Array
 
 
 class Posterior:
@@ -53,19 +73,21 @@ class Posterior:
 
         rows, variance = linear.rows * weight[:, None, None, None], at.variance[:, None, unknowns.columns]
         self._block, self._coupling = rows[..., :O], rows[..., O:]
-        information = _diagonal(self._block)
+        information = diagonal(self._block)
         self.precision = _precision(variance, information)
         self._nuisance = at.nuisance[..., unknowns.columns]
         self._coupling[..., -1] -= self.precision * self._nuisance
         # Damping any other unknown here would stiffen the shallow valley in which it trades off against u.
         self._free = np.isinf(variance) & (unknowns.columns >= COMMON)
         slack = information * (_ROUNDING + self._free * self._damping[:, None, None])
-        _add_to_diagonal(self._block, self.precision + slack + 1e-9)
-        self._inverse = np.linalg.inv(self._block)
-        self._solved = self._inverse @ self._coupling
+        self._information = information + slack + 1e-9
+        set_diagonal(self._block, self._information + self.precision)
+        # Errors of place and clock turn a phase alike, so a block is nearly singular. The Schur complement below is a
+        # small difference, which a product with the block's inverse would leave with few correct digits.
+        self._solved = solve(self._block, self._coupling)
 
         shared = linear.shared * weight[:, None, None]
-        information = _diagonal(shared)[:, :-1]
+        information = diagonal(shared)[:, :-1]
         self.shared_precision = np.full(information.shape, _AMPLITUDE)
         self.shared_precision[:, :L] = 2 * np.pi / (model.field[1] - model.field[0]) ** 2
         if unknowns.curved:
@@ -77,17 +99,22 @@ class Posterior:
             self.shared_precision[:, tilts] = _precision(at.raised[:, None] * width**2 * _CIRCLE, information[:, tilts])
         if pull is not None:
             shared[:, -1 - 2 * at.s[0].size : -1, -1] -= pull.reshape(N, -1).view(float)
-        _add_to_diagonal(shared[:, :-1, :-1], self.shared_precision + _ROUNDING * information)
+        slack = _ROUNDING * information
         flat = N, rows.shape[1] * O, shared.shape[-1]
         shared -= self._coupling.reshape(flat).mT @ self._solved.reshape(flat)
         self._reduced, self._gradient = shared[:, :-1, :-1], shared[:, :-1, -1]
+        self._shared_information = diagonal(self._reduced) + slack
+        set_diagonal(self._reduced, self._shared_information + self.shared_precision)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return inverse(self._block)
 
     @cached_property
     def step(self) -> tuple[Array, Array]:
         """Towards the mode: in the shared unknowns (N, G), and in the nuisance parameters (N, K, O)."""
-        damped = self._reduced.copy()
-        _add_to_diagonal(damped, _diagonal(damped) * self._damping[:, None])
-        shared = np.linalg.solve(damped, self._gradient[..., None])
+        damped = with_diagonal(self._reduced, diagonal(self._reduced) * (1 + self._damping[:, None]))
+        shared = solve(damped, self._gradient[..., None])
         alone = self._solved[..., -1] / (1 + self._damping[:, None, None])
         return shared[..., 0], alone - (self._solved[..., :-1] @ shared[:, None])[..., 0]
 
@@ -114,7 +141,7 @@ class Posterior:
     @cached_property
     def covariance(self) -> Array:
         """Of the shared unknowns (N, G, G)."""
-        return np.linalg.inv(self._reduced)
+        return inverse(self._reduced)
 
     @property
     def sky(self) -> Array:
@@ -125,27 +152,33 @@ class Posterior:
         places = np.r_[:L, self._unknowns.tilts(L)]
         return self.covariance[:, places[:, None], places]
 
-    def curvatures(self) -> tuple[Array, Array, Array]:
-        """The mean, covariance and prior precision of the sources' curvatures, as one group."""
+    def curvatures(self) -> Marginal:
+        """Of the sources' curvatures, as one group."""
         place = slice(self._at.u.shape[1], 2 * self._at.u.shape[1])
         mean = self._at.curvature + self.step[0][:, place]
-        return mean[:, None], self.covariance[:, None, place, place], self.shared_precision[:, None, place]
+        information = with_diagonal(self._reduced, self._shared_information)
+        resolution = information[:, place] @ self.covariance[:, :, place]
+        return Marginal(mean[:, None], self.covariance[:, None, place, place], resolution[:, None])
 
-    def errors(self, columns: slice) -> tuple[Array, Array, Array]:
-        """The same for some nuisance parameters: a group for each subarray, or one group if they are few."""
+    def errors(self, columns: slice) -> Marginal:
+        """Of some nuisance parameters: a group for each subarray, or one group if they are few."""
         places = self._places(columns)
         mean, precision = (self._nuisance + self.step[1])[..., places], self.precision[..., places]
         alone, follow = self._inverse[..., places[:, None], places], self._solved[:, :, places, :-1]
+        information = with_diagonal(self._block, self._information)
+        resolved = information[:, :, places] @ self._inverse[..., places]
         N, K, n = mean.shape
         if K * min(n, 2) <= _COUPLED:
-            alone = (alone[:, :, :, None] * np.eye(K)[:, None, :, None]).reshape(N, 1, K * n, K * n)
+            alone = block_diagonal(alone)
+            resolved = block_diagonal(resolved)
             mean, precision = mean.reshape(N, 1, -1), precision.reshape(N, 1, -1)
             follow = follow.reshape(N, 1, K * n, -1)
-        return mean, alone + follow @ self.covariance[:, None] @ follow.mT, precision
+        through_shared = follow @ self.covariance[:, None] @ follow.mT
+        return Marginal(mean, alone + through_shared, resolved - precision[..., None] * through_shared)
 
     def conditional_variance(self, columns: slice) -> Array:
         """(N, K, n), of some nuisance parameters, with the shared unknowns held."""
-        return _diagonal(self._inverse)[..., self._places(columns)]
+        return diagonal(self._inverse)[..., self._places(columns)]
 
     def _places(self, columns: slice) -> Array:
         return np.searchsorted(self._unknowns.columns, np.arange(self._at.nuisance.shape[2])[columns])
@@ -153,21 +186,22 @@ class Posterior:
     @property
     def dof(self) -> Array:
         """The complex degrees of freedom that the fit leaves. An unknown counts as far as the data decides it."""
-        shared = (1 - self.shared_precision * _diagonal(self.covariance)).sum(axis=1)
+        shared = (1 - self.shared_precision * diagonal(self.covariance)).sum(axis=1)
         follow = self._solved[..., :-1]
-        variance = _diagonal(self._inverse) + np.vecdot(follow @ self.covariance[:, None], follow)
+        variance = diagonal(self._inverse) + np.vecdot(follow @ self.covariance[:, None], follow)
         used = (1 - self.precision * variance).sum(axis=(1, 2)) + shared
         return np.maximum(self._model.samples + self._model.noise_dof[self._at.trial] - used / 2, 0.5)
 
     @property
     def laplace_penalty(self) -> Array:
         """Minus the logarithm of the share of the prior's volume that the data leaves."""
-        block, height = self._block.copy(), self.precision + _CIRCLE * (self.precision == 0)
-        _add_to_diagonal(block, _CIRCLE * self._free)  # a faint source's phase cannot spread past the circle
-        volume = (np.linalg.slogdet(block)[1] - np.log(height).sum(axis=-1)).sum(axis=1)
+        height = self.precision + _CIRCLE * (self.precision == 0)
+        # A faint source's phase cannot spread past the circle.
+        block = with_diagonal(self._block, diagonal(self._block) + _CIRCLE * self._free)
+        volume = (log_determinant(block) - np.log(height).sum(axis=-1)).sum(axis=1)
         free_clock = (self.precision == 0) & ~self._free
-        volume += (free_clock * np.log1p(_CIRCLE / _diagonal(block))).sum(axis=(1, 2))
-        volume += np.linalg.slogdet(self._reduced)[1] - np.log(self.shared_precision).sum(axis=1)
+        volume += (free_clock * np.log1p(_CIRCLE / diagonal(block))).sum(axis=(1, 2))
+        volume += log_determinant(self._reduced) - np.log(self.shared_precision).sum(axis=1)
         return (volume + (self._lattice_allowance() if self._model.geometry.straight else 0)) / 2
 
     def _lattice_allowance(self) -> Array:

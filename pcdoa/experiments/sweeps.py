@@ -27,11 +27,50 @@ _WATCH_SECONDS = 1
 
 @dataclass(frozen=True)
 class Sweep:
-    """Monte Carlo curves over one parameter. Each array is (methods, values).
+    """What ``sweep`` returns: Monte Carlo curves over one parameter, with a row for each method.
 
-    Errors are ‖θ̂ − θ‖ over all sources, in degrees. ``rmse_low_deg`` and ``rmse_high_deg`` are a 95% band.
-    The ``gap_`` fields are the same for the gaps between neighbours, which an error common to all sources spares.
-    A method that cannot take a scene has NaN there, and ``notes`` says why.
+    A trial's error is ‖θ̂ − θ‖ over all the sources, in degrees. No trial is dropped: a source that was not found takes
+    the nearest estimate that was. A method that cannot take a scene has NaN there.
+
+    Attributes
+    ----------
+    scene : Scene
+        The scene that was varied.
+    parameter : str
+        The URL key of the parameter, such as ``"snr"``.
+    values : (V,) ndarray
+        Its values, in its own unit.
+    methods : tuple of str
+        The methods, in the order of the rows.
+    trials : int
+        At each value.
+    rmse_deg : (methods, V) ndarray
+        The root mean square of the error.
+    rmse_low_deg, rmse_high_deg : (methods, V) ndarray
+        A 95% band about it. It cannot know of outliers that are rarer than one in ``trials``.
+    median_deg : (methods, V) ndarray
+        The median of the error.
+    resolved : (methods, V) ndarray
+        The share of trials in which every estimate is nearer to its source than half the smallest separation.
+    bounds_deg : mapping of str to (V,) ndarray
+        Under each ``kind`` of ``crb``, the bound to set beside ``rmse_deg``.
+    notes : tuple of str
+        Why a method could not take a scene.
+    gap_rmse_deg, gap_rmse_low_deg, gap_rmse_high_deg, gap_median_deg : (methods, V) ndarray
+        The same for the gaps between neighbours, which an error common to all the sources spares.
+    gap_bounds_deg : mapping of str to (V,) ndarray
+        The bounds to set beside ``gap_rmse_deg``.
+    partial : bool
+        Whether the run was stopped. The points that it did not finish are then NaN.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> curves = pcdoa.sweep(pcdoa.Scene(sep_deg=13), "snr_db", [20, 30, 40], ["bss-nls", "music"], trials=20)
+    >>> curves.parameter, curves.rmse_deg.shape
+    ('snr', (2, 3))
+    >>> list(curves.bounds_deg)
+    ['calibrated', 'hybrid', 'position', 'phase', 'noncoherent']
     """
 
     scene: Scene
@@ -51,7 +90,7 @@ class Sweep:
     gap_rmse_high_deg: Array
     gap_median_deg: Array
     gap_bounds_deg: Mapping[str, Array]
-    partial: bool = False  # the run was stopped, and the points that it did not finish are NaN
+    partial: bool = False
 
 
 def sweep(
@@ -66,10 +105,54 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Vary one parameter of a scene, named by its URL key (``snr``) or its field (``snr_db``).
+    """Measure the methods' errors over simulated trials, as one parameter of a scene varies.
 
-    Every method sees the same trials. ``workers`` local processes (None: all cores) or the Dask cluster at
-    ``scheduler`` give the same numbers. ``progress`` is called with the tasks done and their total.
+    Every method sees the same trials, and is told the number of sources and the spreads of the array's errors. The
+    numbers do not depend on ``workers`` or ``scheduler``.
+
+    Parameters
+    ----------
+    scene : Scene
+        With one source or more. Its ``seed`` fixes the trials.
+    parameter : str
+        A numeric field of the scene other than ``seed`` and ``elevation_deg``, such as ``"snr_db"``, ``"sep_deg"`` or
+        ``"D"``, or its URL key, such as ``"snr"``. ``"D"`` stretches positions that are given outright.
+    values : (V,) array_like
+        The parameter's values, in the unit that ``Scene`` has for it.
+    methods : sequence of str, optional
+        Any that ``estimate`` takes. There are also ``"ml-untold"``, which must learn the errors' spreads,
+        ``"ml-unaligned"``, which leaves drift in the data, ``"beamforming-true"``, with the exact positions, and
+        ``"beamforming-noncoherent"``, with none.
+    trials : int, optional
+        At each value.
+    grid_deg : (G,) array_like, optional
+        Confines every method's search to these directions, in degrees.
+    workers : int or None, optional
+        How many local processes to use. None is one for each core. With several, a script must call this under
+        ``if __name__ == "__main__":``.
+    scheduler : str, optional
+        The address of a Dask cluster to run on instead.
+    progress : callable, optional
+        Called as ``progress(done, total)`` after each task.
+
+    Returns
+    -------
+    Sweep
+        ``rmse_deg``, ``median_deg``, ``resolved`` and others, each (methods, V), and the Cramér–Rao ``bounds_deg``.
+
+    Raises
+    ------
+    InputError
+        If the parameter or a method is unknown, a value makes no scene, or no method can take any of the scenes.
+
+    Examples
+    --------
+    The paper's method parts its close pair at 50 dB, and MUSIC does not.
+
+    >>> import pcdoa
+    >>> curves = pcdoa.sweep(pcdoa.Scene(), "snr_db", [50], ["bss-nls", "music"], trials=20)
+    >>> print(curves.resolved[:, 0] > 0.5)
+    [ True False]
     """
     plan = plan_of(scene, parameter, values, methods, trials, grid_deg)
     with open_workers(workers, scheduler) as opened:

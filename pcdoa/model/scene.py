@@ -38,22 +38,94 @@ _REALS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """What to simulate. The defaults are the paper's close scene at 30 dB.
+    """What to simulate: an array, its errors, and the sources. The defaults are the paper's close scene at 30 dB.
 
-    K subarrays of M sensors, spaced by d, span an aperture D (wavelengths) in the given ``layout``.
-    ``n_sources`` sources start at ``first_deg`` and step by ``sep_deg``. The first has modulus 1, and
-    every second one has ``power_ratio`` times its power. ``snr_db`` is 1/σ² per sensor; ``inf`` means no
-    noise. The sources stand ``range`` wavelengths from the array's centre: one number, or one for each. Their
-    phases change from snapshot to snapshot, together if they are ``coherent``.
+    All arguments are keywords. Lengths are in wavelengths, and directions are in degrees from +y (broadside) towards
+    +x. A scene is frozen, and ``dataclasses.replace`` gives a changed one. Each error is a standard deviation.
 
-    The array's errors are standard deviations. The assumed positions miss the true ones by ``xi_std`` along
-    the axis and ``across_std`` across it: one number, or one for each subarray. Every subarray has an error of
-    clock, gain and heading (``phase_std_deg``, ``gain_std_db``, ``heading_std_deg``), and every sensor one of
-    its own (``sensor_std_deg``). Each subarray's frequency is off by ``drift``, in cycles a snapshot.
+    Parameters
+    ----------
+    K : int
+        The number of subarrays.
+    M : int
+        The number of sensors in each, M̄.
+    D : float
+        The aperture over which the subarrays stand.
+    d : float
+        The spacing of the sensors within a subarray.
+    layout : {"equidistant", "equidistant-k", "random"}
+        The subarrays step by D/(K − 1), or by D/K, or are drawn between one at 0 and one at D.
+    n_sources : int
+        The number of sources, L, from 0 to 8.
+    first_deg : float
+        The first source's direction.
+    sep_deg : float
+        The step from one source to the next.
+    power_ratio : float
+        The first source has modulus 1, and every second one has this times its power.
+    snr_db : float
+        10·log₁₀(1/σ²), which is the SNR at one sensor of a source of modulus 1. ``inf`` is no noise.
+    snapshots : int
+        The number of samples in time, T. The sources' phases change from one to the next.
+    range : float or sequence of L floats
+        The sources' distances from the array's centre. ``inf`` gives plane waves.
+    coherent : bool
+        Whether the sources' phases change together, as those of a signal and its echo do.
+    xi_std : float or sequence of K floats
+        How far the assumed positions miss the true ones along the axis, or in each coordinate if ``xi`` has several.
+    across_std : float or sequence of K floats
+        How far the subarrays stand off the axis, towards broadside.
+    phase_std_deg : float
+        The error of each subarray's clock, in degrees. 180 or more is no shared clock.
+    gain_std_db : float
+        The error of each subarray's gain, in dB.
+    heading_std_deg : float
+        How far each subarray is turned about its own centre, in degrees.
+    sensor_std_deg : float
+        The error of each sensor's phase, in degrees. Its gain has an error of as many nepers as that is radians.
+    seed : int
+        Fixes the noise, the errors and a random layout.
+    theta_deg : sequence of L floats, optional
+        The directions outright, in place of ``n_sources``, ``first_deg`` and ``sep_deg``. Unless all the sensors make
+        one line, the sources may stand all round.
+    s : sequence of L complex, optional
+        The amplitudes outright, in place of ``n_sources`` and ``power_ratio``.
+    eta : (M̄,), (M̄, 2 or 3) or (K, M̄, 2 or 3) array_like, optional
+        The sensors' positions within a subarray outright, in place of ``M`` and ``d``. A list of K gives subarrays of
+        different sizes.
+    xi : (K,) or (K, 2 or 3) array_like, optional
+        The subarrays' true positions outright, in place of ``K``, ``D`` and ``layout``.
+    elevation_deg : float or sequence of L floats
+        The sources' elevations, in degrees.
+    drift : float
+        The error of each subarray's frequency, in cycles a snapshot.
 
-    ``theta_deg``, ``s``, ``eta`` and ``xi`` give directions, amplitudes, sensor positions and subarray
-    positions outright, in place of those rules. The last two take every shape that ``estimate`` does, and unless they
-    make one line, the sources may stand all round. Their ``elevation_deg`` is one number, or one for each.
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the values contradict each other.
+
+    See Also
+    --------
+    simulate, sweep, budget
+
+    Examples
+    --------
+    The default sources are closer than one subarray's beam, and further apart than the whole aperture's λ/D.
+
+    >>> import pcdoa
+    >>> scene = pcdoa.Scene()
+    >>> print(scene.directions_deg)
+    [1.2 1.4]
+    >>> whole, one = scene.resolutions_deg
+    >>> print(f"{whole:.2f}° {one:.0f}°")
+    0.13° 13°
+
+    Three subarrays of four sensors, at given places:
+
+    >>> scene = pcdoa.Scene(eta=[0, 0.5, 1, 1.5], xi=[0, 20, 70], theta_deg=[-10, 5, 30], snapshots=50)
+    >>> scene.K, scene.M, scene.n_sources
+    (3, 4, 3)
     """
 
     K: int = 10
@@ -138,6 +210,7 @@ class Scene:
 
     @property
     def directions_deg(self) -> Array:
+        """(L,): the sources' directions in degrees, in the order of ``amplitudes``."""
         if self.theta_deg is not None:
             theta = np.array(self.theta_deg)
         else:
@@ -146,10 +219,12 @@ class Scene:
 
     @property
     def elevations_deg(self) -> Array:
+        """(L,): the sources' elevations in degrees, in the same order."""
         return np.broadcast_to(self.elevation_deg, self.n_sources)
 
     @property
     def amplitudes(self) -> Array:
+        """(L,), complex: the sources' amplitudes in the first snapshot."""
         if self.s is not None:
             return np.array(self.s)
         l = np.arange(self.n_sources)
@@ -157,6 +232,7 @@ class Scene:
 
     @property
     def ranges(self) -> Array:
+        """(L,): the sources' distances from the array's centre, in wavelengths."""
         return np.broadcast_to(self.range, self.n_sources)
 
     @property
@@ -166,31 +242,31 @@ class Scene:
 
     @property
     def sensor_positions(self) -> Array:
-        """As ``estimate`` takes them. A subarray that is smaller than the others has rows of NaN."""
+        """``eta`` in wavelengths, as ``estimate`` takes it. A subarray that is smaller than others has rows of NaN."""
         if self.eta is None:
             return self.d * np.arange(self.M)
         return sensor_points(self.eta) if len(set(map(np.shape, self.eta))) > 1 else np.array(self.eta)
 
     @property
     def span(self) -> float:
-        """The greatest width of the subarrays' positions."""
+        """The greatest width of the subarrays' positions, in wavelengths."""
         return float(shapes.extent(np.pad(self.offsets.reshape(self.K, -1), ((0, 0), (0, 2)))[:, :3]))
 
     @property
     def resolutions_deg(self) -> tuple[float, float]:
-        """λ/D of the whole array, and the beamwidth of one subarray, at the first source."""
+        """λ/D of the whole array, and the beamwidth of one subarray, in degrees at the first source."""
         theta = float(self.directions_deg[0])
         beam, span = self.geometry.beam_deg(theta), self.D if self.xi is None else self.span
         return resolution_deg(span, theta * self.geometry.straight) if self.K > 1 else beam, beam
 
     @cached_property
     def geometry(self) -> Geometry:
-        """With the true positions."""
+        """The array with its true positions, in the library's internal form."""
         return geometry_of(self.sensor_positions, self.offsets, size=(self.M, self.K))
 
     @property
     def offsets(self) -> Array:
-        """The true subarray positions. A random layout depends on the seed alone, not on the trial."""
+        """(K,) or (K, 2 or 3): the true ``xi``, in wavelengths. A random layout depends on the seed, not the trial."""
         if self.xi is not None:
             return np.array(self.xi)
         return layout_offsets(self.layout, self.K, self.D, self.seed)

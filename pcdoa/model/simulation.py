@@ -30,12 +30,35 @@ _DRAWS = (
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated data. From ``simulate_many``, all the arrays but ``eta`` gain a trial axis.
+    """What ``simulate`` and ``simulate_many`` return: the data, and the truth behind it.
 
-    ``X`` is (M̄, K), or (T, M̄, K) for several snapshots. ``xi`` holds the assumed subarray positions,
-    errors included; the true ones are ``scene.offsets``. ``errors`` holds what was drawn for each kind of
-    error, under its keyword and in its unit: (K,), or for the sensors (K, M̄) as gain + j·phase. Positions that have
-    coordinates have an error in each.
+    From ``simulate_many``, ``X``, ``xi``, ``phase_errors_deg`` and each of ``errors`` gain a leading axis of trials.
+
+    Attributes
+    ----------
+    scene : Scene
+        What was simulated.
+    X : (M̄, K) complex ndarray, or (T, M̄, K) for several snapshots
+        The samples, with a column for each subarray.
+    eta : (M̄,) ndarray, or coordinates as the scene has them
+        The sensors' positions within a subarray, in wavelengths.
+    xi : (K,) or (K, 2 or 3) ndarray
+        The assumed subarray positions in wavelengths, errors included. The true ones are ``scene.offsets``.
+    phase_errors_deg : (K,) ndarray
+        The error of each subarray's clock, in degrees.
+    errors : mapping of str to ndarray
+        What was drawn for each kind of error, under its keyword and in its unit. Each is (K,), but positions that have
+        coordinates have an error in each, and the sensors' are (K, M̄), as gain + j·phase.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pcdoa
+    >>> data = pcdoa.simulate(pcdoa.Scene(K=4, M=6, snapshots=20, xi_std=0.5))
+    >>> data.X.shape
+    (20, 6, 4)
+    >>> np.allclose(data.xi, data.scene.offsets + data.errors["xi_std"])
+    True
     """
 
     scene: Scene
@@ -47,17 +70,47 @@ class Simulation:
 
     @property
     def theta_deg(self) -> Array:
-        """The true directions, ascending."""
+        """(L,): the true directions in degrees, ascending, as an ``Estimate`` has them."""
         return np.sort(self.scene.directions_deg)
 
     @property
     def elevation_deg(self) -> Array:
-        """The true elevations, in the same order."""
+        """(L,): the true elevations in degrees, in the same order."""
         return self.scene.elevations_deg[np.argsort(self.scene.directions_deg, kind="stable")]
 
 
 def simulate(scene: Scene) -> Simulation:
-    """Draw one trial. It is the first trial of ``simulate_many``."""
+    """Draw one trial of a scene. It is the first trial of ``simulate_many``.
+
+    Sensor m of subarray k receives x_mk = g_k·exp(jψ_k)·(1 + e_mk)·Σ_l s_l·wave_lmk + n_mk, where g is the subarray's
+    gain, ψ its clock, e the sensor's own error, and n white complex Gaussian noise of variance σ². For a far source and
+    a line of subarrays, wave_lmk = exp(+j2π(ξ_k + η_m) sin θ_l).
+
+    Parameters
+    ----------
+    scene : Scene
+        The array, its errors and the sources. The same scene, with its ``seed``, gives the same data.
+
+    Returns
+    -------
+    Simulation
+        The samples ``X``, (M̄, K) or (T, M̄, K). Beside them are ``eta`` and the rough ``xi`` in wavelengths, as
+        ``estimate`` takes them, and the true ``theta_deg``.
+
+    Raises
+    ------
+    InputError
+        If ``scene`` is not a ``Scene``.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> data = pcdoa.simulate(pcdoa.Scene(theta_deg=[-20, 15], snr_db=40))
+    >>> data.X.shape
+    (10, 10)
+    >>> print(pcdoa.estimate(data.X, data.eta, 2).theta_deg.round())
+    [-20.  15.]
+    """
     return trials_of(simulate_many(scene, 1), 0)
 
 
@@ -72,10 +125,40 @@ def trials_of(batch: Simulation, trials: int | slice) -> Simulation:
 
 
 def simulate_many(scene: Scene, trials: int, *, stream: tuple[int, ...] = ()) -> Simulation:
-    """Draw trials with fresh noise and fresh errors of the array. ``stream`` names an independent draw.
+    """Draw trials of a scene, each with fresh noise and fresh errors of the array. See ``simulate`` for the model.
 
-    Each kind of randomness has its own generator and is scaled after the draw, so changing one
-    setting leaves the other draws as they were.
+    Each kind of randomness has its own generator and is scaled after the draw, so changing one setting leaves the other
+    draws as they were.
+
+    Parameters
+    ----------
+    scene : Scene
+        The array, its errors and the sources.
+    trials : int
+        How many to draw.
+    stream : tuple of int, optional
+        Names a draw that is independent of the others with the same seed. The integers are not negative.
+
+    Returns
+    -------
+    Simulation
+        With a leading axis of trials, as ``estimate_many`` takes it: ``X`` is (trials, M̄, K) or (trials, T, M̄, K), and
+        ``xi`` is (trials, K) for a line.
+
+    Raises
+    ------
+    InputError
+        If the trials would hold more than 200 million samples. ``sweep`` runs any number in blocks.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> data = pcdoa.simulate_many(pcdoa.Scene(M=8, theta_deg=[-20, 15]), 25)
+    >>> data.X.shape, data.xi.shape
+    ((25, 8, 10), (25, 10))
+    >>> found = pcdoa.estimate_many(data.X, data.eta, 2, "music")
+    >>> print(found.theta_deg.mean(axis=0).round())
+    [-20.  15.]
     """
     checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     trials = checks.whole(trials, "trials", 1, 10**8)

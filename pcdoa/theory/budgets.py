@@ -2,24 +2,43 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.errors import CLOCK, ERRORS, FREE_PHASE_DEG
+from pcdoa.model.errors import CLOCK, ERRORS, FREE_PHASE_DEG, ErrorKind
 from pcdoa.model.scene import Scene
 from pcdoa.theory.bounds import Bounds, Sources, check_kind
 
 NOISE = "noise"
+_HALF_THE_NOISE_DB = 20 * np.log10(2)
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The bound on a bearing and on a gap between neighbours, in degrees, as a root mean square over the sources.
+    """What ``budget`` returns: a scene's bounds, and what halving each of its errors would gain.
 
-    ``halved`` has both again for each error that the scene has, under its keyword, with that error halved. The noise
-    is among them, as four times the snapshots halve it. A free clock is not halved but shared.
+    Attributes
+    ----------
+    std_deg : float
+        The bound on a bearing, in degrees, as a root mean square over the sources.
+    gap_std_deg : float
+        The same on a gap between neighbours. It is NaN for a single source.
+    halved : mapping of str to (float, float)
+        Both again for each error that the scene has, under its keyword, with that error halved. ``"noise"`` is among
+        them, as four times the snapshots halve it. A free clock is not halved but shared.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> costs = pcdoa.budget(pcdoa.Scene(xi_std=1, gain_std_db=1))
+    >>> list(costs.halved)
+    ['noise', 'xi_std', 'gain_std_db']
+    >>> std_deg, gap_std_deg = costs.halved["xi_std"]
+    >>> print(f"{std_deg / costs.std_deg:.1f}")
+    0.8
     """
 
     std_deg: float
@@ -27,44 +46,108 @@ class Budget:
     halved: Mapping[str, tuple[float, float]]
 
     def limit(self, gap: bool = False) -> str:
-        """The error whose halving gains most."""
+        """The error whose halving gains most.
+
+        Parameters
+        ----------
+        gap : bool, optional
+            Judge by the bound on a gap, in place of that on a bearing.
+
+        Returns
+        -------
+        name : str
+            A key of ``halved``.
+
+        Examples
+        --------
+        >>> import pcdoa
+        >>> pcdoa.budget(pcdoa.Scene(xi_std=1)).limit()
+        'xi_std'
+        >>> pcdoa.budget(pcdoa.Scene(xi_std=0.001)).limit(gap=True)
+        'noise'
+        """
         return min(self.halved, key=lambda name: self.halved[name][gap])
 
 
 def budget(scene: Scene, kind: str = "hybrid") -> Budget:
-    """By a ``kind`` of ``crb``. With several snapshots, signals that are not ``coherent`` are taken as orthogonal."""
+    """An error budget: the bound on a scene's bearings, and which of its errors is most worth reducing.
+
+    It takes the Cramér–Rao bound of the scene as it is, and again with each error halved in turn. Nothing is simulated.
+
+    Parameters
+    ----------
+    scene : Scene
+        With one source or more. With as many snapshots as sources or more, signals that are not ``coherent`` are taken
+        as orthogonal.
+    kind : {"hybrid", "calibrated", "position", "phase", "noncoherent"}, optional
+        What is unknown, as for ``crb``. The default has rough positions, like the method ``aided``.
+
+    Returns
+    -------
+    Budget
+        The bounds ``std_deg`` and ``gap_std_deg`` in degrees, and in ``halved`` both again for each error.
+
+    Raises
+    ------
+    InputError
+        If the scene has no source, or there is no such kind.
+
+    Examples
+    --------
+    With positions that are known to a wavelength, a better survey helps more than a longer recording.
+
+    >>> import pcdoa
+    >>> costs = pcdoa.budget(pcdoa.Scene(xi_std=1))
+    >>> print(f"{costs.std_deg:.3f}° limited by {costs.limit()}")
+    0.002° limited by xi_std
+    """
     checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     if not scene.n_sources:
         raise InputError("A budget needs a source.")
     check_kind(kind)
-    spreads, halved = scene.spreads, {NOISE: scene.spreads}
-    for error in ERRORS:
-        if np.any(spread := spreads[error.name]):
-            half = 0 if error is CLOCK and spread >= FREE_PHASE_DEG else error.checked(np.divide(spread, 2), scene.K)
-            halved[error.name] = spreads | {error.name: half}
-    snr_db = [scene.snr_db + 20 * np.log10(2) * (name == NOISE) for name in (None, *halved)]
-    whole, *each = _typical(
-        Bounds.of(_sources(scene), scene.geometry, kind, [spreads, *halved.values()], snr_db)
-    ).tolist()
-    return Budget(whole[0], whole[1], {name: (std, gap) for name, (std, gap) in zip(halved, each, strict=True)})
+
+    # The cases are the scene as it is, then with half the noise, then with half of each error that it has.
+    errors = [error for error in ERRORS if np.any(scene.spreads[error.name])]
+    spreads = [scene.spreads, scene.spreads]
+    spreads += [scene.spreads | {error.name: _half(error, scene)} for error in errors]
+    snr_db = [scene.snr_db, scene.snr_db + _HALF_THE_NOISE_DB] + [scene.snr_db] * len(errors)
+    bounds = Bounds.of(_sources(scene), scene.geometry, kind, spreads, snr_db)
+
+    (std_deg, gap_std_deg), *each = _typical(bounds).tolist()
+    names = [NOISE, *(error.name for error in errors)]
+    halved = {name: (std, gap) for name, (std, gap) in zip(names, each, strict=True)}
+    return Budget(std_deg, gap_std_deg, halved)
+
+
+def _half(error: ErrorKind, scene: Scene) -> Any:
+    """Half the scene's spread of an error. A free clock becomes a shared one."""
+    spread = scene.spreads[error.name]
+    if error is CLOCK and spread >= FREE_PHASE_DEG:
+        return 0
+    return error.checked(np.divide(spread, 2), scene.K)
 
 
 def stretched_bounds(scene: Scene, factors: Array) -> Array:
-    """(B, 2): the ``hybrid`` bound on a bearing and on a gap, with the subarrays' places times each factor."""
-    geometry, B = replace(scene.geometry, centres=factors[:, None, None] * scene.geometry.centres), len(factors)
+    """The ``hybrid`` bound (B, 2) on a bearing and on a gap, in degrees, with the places times each factor (B,)."""
+    B = len(factors)
+    geometry = replace(scene.geometry, centres=factors[:, None, None] * scene.geometry.centres)
     return _typical(Bounds.of(_sources(scene), geometry, "hybrid", [scene.spreads] * B, [scene.snr_db] * B))
 
 
 def _sources(scene: Scene) -> Sources:
-    L, T = scene.n_sources, scene.snapshots
-    signals = np.ones((1, L)) * np.sqrt(T) if scene.coherent or T < L else np.eye(L) * np.sqrt(T)
+    """With the energy of all the snapshots in as few as give the same information."""
+    L = scene.n_sources
+    T = scene.snapshots
+    one_signal = scene.coherent or T < L
+    signals = (np.ones((1, L)) if one_signal else np.eye(L)) * np.sqrt(T)
     raised = scene.elevations_deg if np.any(scene.elevation_deg) else None
     return Sources(scene.directions_deg, signals * scene.amplitudes, scene.ranges, raised)
 
 
 def _typical(bounds: Bounds) -> Array:
     """(B, 2): root mean squares over the bearings and over the gaps, which one source does not have."""
-    bearings, gaps = bounds.on_bearings(), bounds.on_gaps()
-    return np.sqrt(
-        np.column_stack([np.mean(one**2, axis=1) for one in (bearings, gaps if gaps.size else bearings * np.nan)])
-    )
+    bearings = bounds.on_bearings()
+    gaps = bounds.on_gaps()
+    if not gaps.size:
+        gaps = np.full(bearings.shape, np.nan)
+    return np.sqrt(np.column_stack([np.mean(bearings**2, axis=1), np.mean(gaps**2, axis=1)]))

@@ -14,10 +14,23 @@ from pcdoa.model.checks import Array
 from pcdoa.model.manifold import without_sensor_errors
 
 _SINGULAR = 1e-11  # share of a column that must survive the projections for it to carry information
+_LEAST_NOISE = 1e-60  # stands for none, so that the priors keep a weight
 
 
 class Information(NamedTuple):
-    """A square ``root`` (B, n, n) of it, whose columns began at size ``scale`` (B, n) and fall into ``groups``."""
+    """What the data tells of the n unknowns that the subarrays share.
+
+    Attributes
+    ----------
+    root : (B, n, n)
+        The information is (2/σ²)·rootᵀ·root.
+    scale : (B, n)
+        The size of each column of J before anything was projected out of it.
+    groups : mapping
+        The indices of the columns, under the name of each group of unknowns.
+    noise : (B,)
+        σ².
+    """
 
     root: Array
     scale: Array
@@ -26,80 +39,123 @@ class Information(NamedTuple):
 
     def least_std(self, wanted: str, without: str = "") -> Array:
         """The bound (B, n) on each unknown of a group. All the others are unknown too, except one group ``without``."""
-        places, unknown = (
-            self.groups[wanted],
-            np.concatenate([one for name, one in self.groups.items() if name != without]),
-        )
+        places = self.groups[wanted]
+        unknown = np.concatenate([group for name, group in self.groups.items() if name != without])
         others = np.array([unknown[unknown != place] for place in places])
         nuisance = self.root[..., others].swapaxes(1, 2)
         rest = _project_out(self.root.mT[:, places, :, None], nuisance, self.scale[:, others])
         size = np.linalg.norm(rest, axis=(2, 3))
         informed = size > _SINGULAR * self.scale[:, places]
-        return np.where(informed, np.sqrt(self.noise[:, None] / 2) / np.where(informed, size, 1), np.inf)
+        std = np.sqrt(self.noise[:, None] / 2) / np.where(informed, size, 1)
+        return np.where(informed, std, np.inf)
 
 
 @dataclass
 class Columns:
-    """Derivatives of the data Σ_l s_tl · waves_lkm, on the axes (B, unknown, K, T, M̄)."""
+    """Makes the columns of J, the derivatives of the data Σ_l s_tl · waves_lkm, on the axes (B, unknown, K, T, M̄).
+
+    Attributes
+    ----------
+    waves : (B, L, K, M̄)
+        What each sensor makes of each source of amplitude 1.
+    s : (B or 1, T, L)
+        The sources' amplitudes.
+    """
 
     waves: Array
     s: Array
 
     def __post_init__(self) -> None:
-        if self.s.shape[1] > self.s.shape[2]:
-            self.s = np.asarray(np.linalg.qr(self.s, mode="r"))  # the information depends on s only through sᴴs
+        _, T, L = self.s.shape
+        if T > L:  # the information depends on s only through sᴴs
+            self.s = np.asarray(np.linalg.qr(self.s, mode="r"))
 
     def each(self, log_slope: Any) -> Array:
-        """For an unknown of each source, given the derivative of its wave's logarithm."""
+        """L columns, for an unknown of each source, given the derivative of its wave's logarithm."""
         return (self.waves * log_slope)[..., None, :] * self.s.mT[:, :, None, :, None]
 
     def together(self, log_slope: Any) -> Array:
-        """For one unknown that acts on all the sources."""
+        """One column, for an unknown that acts on all the sources."""
         return self.each(log_slope).sum(axis=1, keepdims=True)
 
     def amplitudes(self) -> Array:
-        (B, _, K, M), T = self.waves.shape, self.s.shape[1]
+        """2·L·T columns, for the real and then the imaginary parts of s."""
+        B, _, K, M = self.waves.shape
+        T = self.s.shape[1]
         columns = (self.waves[:, :, None, :, None] * np.eye(T)[:, None, :, None]).reshape(B, -1, K, T, M)
         return np.concatenate([columns, 1j * columns], axis=1)
 
     def freed(self, kind: str) -> list[tuple[Array, Any]]:
-        """What a blind kind leaves entirely free in each subarray."""
+        """What a blind kind of bound leaves entirely free in each subarray, as ``information`` takes its ``own``."""
         if kind == "noncoherent":
             return [(self.amplitudes(), math.inf)]
-        return [(self.each(1j), math.inf)] if kind == "phase" else []
+        if kind == "phase":
+            return [(self.each(1j), math.inf)]
+        return []
 
     def information(
         self, shared: Mapping[str, Array], own: Sequence[tuple[Array, Any]], noise: Array, sensor_std: Any = 0.0
     ) -> Information:
-        """On the amplitudes and the ``shared`` unknowns. The subarrays' ``own`` have their priors' spreads (B, K)."""
-        (B, _, K, M), T, shared = self.waves.shape, self.s.shape[1], {"s": self.amplitudes(), **shared}
-        sigma = np.sqrt(np.maximum(noise, 1e-60) / 2)
+        """The information on the amplitudes and on further unknowns that the subarrays share.
 
-        def rows(parts: Sequence[Array]) -> Array:
+        Parameters
+        ----------
+        shared
+            The columns of each group of those unknowns, under its name.
+        own
+            For the unknowns of which each subarray has its own: their columns, and their prior's standard deviation,
+            one number or (B, K). Infinity is no prior.
+        noise : (B,)
+            σ².
+        sensor_std : float or (B,)
+            Of each sensor's phase in radians, and of its gain in nepers.
+        """
+        B, _, K, M = self.waves.shape
+        T = self.s.shape[1]
+        groups = {"s": self.amplitudes(), **shared}
+        sigma = np.sqrt(np.maximum(noise, _LEAST_NOISE) / 2)  # of a real or an imaginary part
+
+        def real_rows(parts: Sequence[Array]) -> Array:
+            """(B, K, 2·T·M̄, unknowns), whitened against the sensors' errors."""
             columns = np.concatenate(parts, axis=1)
             if np.any(sensor_std):
-                columns = without_sensor_errors(self.together(1)[:, 0], (sensor_std / sigma) ** 2, columns)
+                signal = self.together(1)[:, 0]
+                columns = without_sensor_errors(signal, (sensor_std / sigma) ** 2, columns)
             columns = np.moveaxis(columns, 1, -1).reshape(B, K, T * M, -1)
             return np.concatenate([columns.real, columns.imag], axis=-2)
 
-        common = rows(list(shared.values()))
+        common = real_rows(list(groups.values()))
         scale = np.linalg.norm(common, axis=(1, 2))
-        if own := [(columns, std) for columns, std in own if np.any(std)]:
-            spreads = np.stack([np.full((B, K), std) for columns, std in own for _ in range(columns.shape[1])], axis=-1)
-            # In units of its spread, an unknown that is exact in some subarray is no special case.
-            free = np.isinf(spreads)
-            prior = sigma[:, None, None, None] * (~free[..., None] * np.eye(free.shape[-1]))
-            nuisance = rows([columns for columns, _ in own]) * np.where(free, 1, spreads)[:, :, None]
-            nuisance = np.concatenate([nuisance, prior], axis=-2)
-            common = np.concatenate([common, np.zeros((*prior.shape[:3], common.shape[-1]))], axis=-2)
-            common = _project_out(common, nuisance, np.linalg.norm(nuisance, axis=-2))
+        present = [(columns, std) for columns, std in own if np.any(std)]
+        if present:
+            spreads = [np.full((B, K), std) for columns, std in present for _ in range(columns.shape[1])]
+            nuisance = real_rows([columns for columns, _ in present])
+            common = _without_nuisance(common, nuisance, np.stack(spreads, axis=-1), sigma)
         root = np.asarray(np.linalg.qr(common.reshape(B, -1, common.shape[-1]), mode="r"))
-        places = np.split(np.arange(root.shape[-1]), np.cumsum([one.shape[1] for one in shared.values()])[:-1])
-        return Information(root, scale, dict(zip(shared, places, strict=True)), noise)
+        ends = np.cumsum([columns.shape[1] for columns in groups.values()])
+        places = np.split(np.arange(root.shape[-1]), ends[:-1])
+        return Information(root, scale, dict(zip(groups, places, strict=True)), noise)
+
+
+def _without_nuisance(common: Array, nuisance: Array, spreads: Array, sigma: Array) -> Array:
+    """What each subarray's own unknowns leave of the shared ones' columns. Each prior is a further row.
+
+    ``common`` is (B, K, rows, n) and ``nuisance`` (B, K, rows, O), whose priors have the ``spreads`` (B, K, O).
+    ``sigma`` (B,) is the noise in a row. The result is (B, K, rows + O, n).
+    """
+    free = np.isinf(spreads)
+    # In units of its spread, an unknown that is exact in some subarray is no special case.
+    nuisance = nuisance * np.where(free, 1, spreads)[:, :, None]
+    prior = sigma[:, None, None, None] * (~free[..., None] * np.eye(free.shape[-1]))
+    nuisance = np.concatenate([nuisance, prior], axis=-2)
+    no_prior = np.zeros((*prior.shape[:3], common.shape[-1]))
+    common = np.concatenate([common, no_prior], axis=-2)
+    return _project_out(common, nuisance, np.linalg.norm(nuisance, axis=-2))
 
 
 def _project_out(J: Array, nuisance: Array, scale: Array) -> Array:
     """What is left of J's columns outside the span of ``nuisance``, whose columns began at size ``scale``."""
-    basis, values, _ = np.linalg.svd(nuisance / np.where(scale > 0, scale, 1)[..., None, :], False)
+    normalised = nuisance / np.where(scale > 0, scale, 1)[..., None, :]
+    basis, values, _ = np.linalg.svd(normalised, full_matrices=False)
     basis = basis * (values > _SINGULAR)[..., None, :]
     return J - basis @ (basis.mT @ J)

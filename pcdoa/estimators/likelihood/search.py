@@ -23,26 +23,43 @@ from pcdoa.estimators.likelihood.prediction import predictable
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import CLOCK, FADING, GAIN
 
+# The rounds for starts with free phases, by the number of sources.
 _LONE = (Round(steps=4, keep=2, margin=10),)
-_PAIR = Round(steps=2, keep=3), Round(steps=3, keep=3, margin=10)
-_CROWD = Round(4, keep=10), Round(5, keep=6), Round(8, keep=4, margin=100), Round(12, keep=3, margin=30)
+_PAIR = (Round(steps=2, keep=3), Round(steps=3, keep=3, margin=10))
+_CROWD = (
+    Round(steps=4, keep=10),
+    Round(steps=5, keep=6),
+    Round(steps=8, keep=4, margin=100),
+    Round(steps=12, keep=3, margin=30),
+)
 # A scan's own rounds learn nothing, as errors would take up the sources that are still missing.
 _SCANNED_FEW = (Round(steps=2, keep=2, margin=30, kinds=()),)
-_SCANNED_CROWD = Round(steps=2, keep=6, kinds=()), Round(steps=4, keep=3, kinds=())
+_SCANNED_CROWD = (Round(steps=2, keep=6, kinds=()), Round(steps=4, keep=3, kinds=()))
+# The rounds for starts whose phases follow the positions.
 _FIXED = (
-    Round(2, keep=6, margin=100, kinds=tuple(k for k in USUAL if k is not CURVATURE)),
-    Round(3, keep=5, margin=20, everyone=False),
+    Round(steps=2, keep=6, margin=100, kinds=tuple(kind for kind in USUAL if kind is not CURVATURE)),
+    Round(steps=3, keep=5, margin=20, everyone=False),
 )
 # Large gain errors bend the way down, and the right start can still look worst after two steps.
-_FIXED_PATIENTLY = _FIXED[0]._replace(steps=8), _FIXED[1]
-_PARENTS, _LOBE_PARENTS = (2, 10), (2, 6)  # how many candidates lead to further starts, and within what log-odds
+_FIXED_PATIENTLY = (_FIXED[0]._replace(steps=8), _FIXED[1])
+# The last rounds, in which every kind of error is open to the data.
+_OPENING = Round(steps=4, keep=4, margin=8, kinds=EVERY)
+_SETTLING = Round(steps=15, keep=4, margin=5, kinds=EVERY)
+
+# How many candidates go on, and within what log-odds of the best.
+_PARENTS = (2, 10)  # to further starts
+_LOBE_PARENTS = (2, 6)  # to starts on other lobes
+_FINALISTS = (6, 30)  # to the last rounds
+
 _SHARP = 6  # standard deviations between sources, from which the blind fit has surely found the right ones
 _LONE_GAP = 0.1  # in u: what stands for the gap of a lone source
-_SETTLING = Round(steps=4, keep=4, margin=8, kinds=EVERY), Round(steps=15, keep=4, margin=5, kinds=EVERY)
 _AT_REST = 0.05  # in log-posterior: a descent that gains less had its spreads learned at the mode
-_FINALISTS = 6, 30  # how many enter those rounds, and within what log-odds
-_RESTARTS, _RESTART_POINTS = 3, 8
-_STUCK = 1.4  # times the noise that the eigenvalues show
+_STUCK = 1.4  # times the noise that the eigenvalues show, from which a crowd starts again
+_RESTARTS = 3  # how often it may
+_RESTART_POINTS = 8  # from how many scattered points each time
+_CROWD_LOBES = 5  # that a scan tries for a third source or a later one
+_RESCANS = 2  # how often each source of a crowd is sought again beside the others
+_AT_THE_EDGE = 1e-9  # in u: a source so near the end of the field was stopped by it
 _LOST_CLOCK = 0.5  # radians squared: a learned spread from which phases wrap, and the clock is as good as free
 
 
@@ -53,46 +70,61 @@ class Order(NamedTuple):
     found: Candidates
 
     def of_trials(self, kept: Array) -> "Order":
-        """For the trials that a mask keeps, numbered anew."""
+        """For the trials that a mask (B,) keeps, numbered anew."""
+        numbers = kept.cumsum() - 1
         parts = (part.take(kept[part.trial]) for part in self)
-        return Order(*(part._replace(trial=kept.cumsum()[part.trial] - 1) for part in parts))
+        return Order(*(part._replace(trial=numbers[part.trial]) for part in parts))
 
 
 def blind_order(model: Model, fewer: Order | None) -> Order:
-    """The fits with free phases and one source more, which is enough to serve as the next one's parent."""
+    """The fits with free phases and one source more than ``fewer``. They can serve as the next order's parent."""
     parent = model.empty if fewer is None else best(fewer.blind)
     L = parent.u.shape[1] + 1
     rounds = {1: _LONE, 2: _PAIR}.get(L, _CROWD)
     found = after_rounds(model, blind_starts(model, parent), rounds)
     if len(model.searches) > 1:
-        found = joined(found, after_rounds(model, model.with_amplitudes(other_tilts(model, best(found))), rounds))
-    if model.geometry.straight and (np.abs(found.u) > max(np.abs(model.field)) - 1e-9).any():
+        starts = model.with_amplitudes(other_tilts(model, best(found)))
+        found = joined(found, after_rounds(model, starts, rounds))
+    at_the_edge = np.abs(found.u) > max(np.abs(model.field)) - _AT_THE_EDGE
+    if model.geometry.straight and at_the_edge.any():
         found = joined(found, after_rounds(model, over_the_edge(model, found), rounds))
-    for attempt in range(_RESTARTS if L > 2 and model.eigenvalues.dof(L) else 0):
-        top = best(found)  # a crowd that leaves clearly more than the noise starts again, from scattered points
-        if not (stuck := top.noise > _STUCK * model.eigenvalues.noise(L)).any():
-            break
-        more = after_rounds(model, by_scattering(model, top.take(stuck), _RESTART_POINTS, attempt), _CROWD)
-        found = best(joined(found, more), _CROWD[-1].keep, _CROWD[-1].margin)
+    if L > 2 and model.eigenvalues.dof(L):
+        found = _restarted(model, found)
     return Order(found, found)
+
+
+def _restarted(model: Model, found: Candidates) -> Candidates:
+    """A crowd that leaves clearly more than the noise starts again, from scattered points."""
+    noise = model.eigenvalues.noise(found.u.shape[1])
+    for attempt in range(_RESTARTS):
+        top = best(found)
+        stuck = top.noise > _STUCK * noise
+        if not stuck.any():
+            break
+        starts = by_scattering(model, top.take(stuck), _RESTART_POINTS, attempt)
+        more = after_rounds(model, starts, _CROWD)
+        found = best(joined(found, more), _CROWD[-1].keep, _CROWD[-1].margin)
+    return found
 
 
 def completed(model: Model, order: Order, fewer: Order | None, trials: Array | None = None) -> Order:
     """The fits with the positions, if there are any, and with every kind of error open to the data.
 
-    A mask can confine that work to some ``trials``.
+    ``fewer`` is the order before this one. A mask (B,) can confine that work to some ``trials``.
     """
     chosen = np.ones(len(order.blind.u), bool) if trials is None else trials[order.blind.trial]
     if not chosen.any():
         return order
     found = order.blind.take(chosen)
     if model.positioned:
-        found = best(_against_the_survey(model, joined(_aided(model, found, fewer), found)), *_FINALISTS)
-    found = _settled(model, found, np.ones(len(found.u), bool), _SETTLING[0])
+        found = joined(_aided(model, found, fewer), found)
+        found = best(_against_the_survey(model, found), *_FINALISTS)
+    found = _settled(model, found, np.ones(len(found.u), bool), _OPENING)
     clock = found.variance_of(CLOCK)
     lost = np.isfinite(clock) & (clock > model.place_variances[-1] + _LOST_CLOCK)
     found = found.with_variance(COLUMNS[CLOCK], np.inf, lost)
-    found = _settled(model, found, in_doubt(found) | lost | (found.gained > _AT_REST), _SETTLING[1])
+    unsettled = in_doubt(found) | lost | (found.gained > _AT_REST)
+    found = _settled(model, found, unsettled, _SETTLING)
     found = joined(found, order.blind.take(~chosen))
     return Order(order.blind if model.positioned else found, found)
 
@@ -100,33 +132,49 @@ def completed(model: Model, order: Order, fewer: Order | None, trials: Array | N
 def _settled(model: Model, at: Candidates, rows: Array, one: Round) -> Candidates:
     """After a round for those in a mask, in which their phases are judged with the array's errors as learned."""
     if rows.any():
-        moved = improve(model, repick_phases(model, at.take(rows), as_drawn=False), one.steps, one.kinds)
+        starts = repick_phases(model, at.take(rows), as_drawn=False)
+        moved = improve(model, starts, one.steps, one.kinds)
         at = at.with_rows(rows, _against_the_survey(model, moved))
     return best(at, one.keep, one.margin)
 
 
 def _aided(model: Model, blind: Candidates, fewer: Order | None) -> Candidates:
-    """The fits that follow the positions. A further kind of start is tried only where it may help."""
-    top, L, leaders = best(blind), blind.u.shape[1], best(blind, *_PARENTS)
-    blind_cost, blind_std, sharp = np.zeros((3, len(model.Y)))
-    blind_cost[top.trial], blind_std[top.trial] = top.cost, top.std.max(axis=1)
-    sharp[top.trial] = _SHARP * top.std.max(axis=1) < np.diff(np.sort(top.u, axis=1)).min(axis=1, initial=_LONE_GAP)
+    """The fits that follow the positions, from the ``blind`` ones. Further starts are tried where they may help."""
+    B = len(model.Y)
+    L = blind.u.shape[1]
+    top = best(blind)
+    widest_std = top.std.max(axis=1)
+    least_gap = np.diff(np.sort(top.u, axis=1)).min(axis=1, initial=_LONE_GAP)
+    blind_cost = assigned(np.zeros(B), top.trial, top.cost)
+    blind_std = assigned(np.zeros(B), top.trial, widest_std)
+    sharp = assigned(np.zeros(B, bool), top.trial, _SHARP * widest_std < least_gap)
+
+    leaders = best(blind, *_PARENTS)
     if not model.geometry.collinear:  # the positions may show a tilt or a side that the subarrays cannot
         leaders = joined(leaders, other_tilts(model, top))
         leaders = leaders.take(np.isin(leaders.raised, model.problem.elevations))
         leaders = joined(leaders, mirror_images(model, leaders))
-    found = resolve_ambiguities(model, leaders, keep=3)
-    quick, rounds = sharp[found.trial] > 0, _FIXED if model.stated[GAIN] == 0 else _FIXED_PATIENTLY
-    rough, found = found.take(~quick), after_rounds(model, found.take(quick), rounds)
-    if (trials := assigned(_unconvinced(model, best(found), blind_cost), rough.trial, True)).any():
-        beats = blind.take(slice(0)) if fewer is None else by_beats(model, best(fewer.blind).take(trials), count=3)
-        starts = joined(rough, resolve_ambiguities(model, beats, keep=1), _scanned(model, trials, L, fewer))
-        found, free = joined(found, after_rounds(model, starts, rounds)), joined(leaders, beats)
+    resolved = resolve_ambiguities(model, leaders, keep=3)
+    rounds = _FIXED if model.stated[GAIN] == 0 else _FIXED_PATIENTLY
+    found = after_rounds(model, resolved.take(sharp[resolved.trial]), rounds)
+
+    # The starts from a blind fit that is not sharp compete with those from a pair's beat and from scans.
+    rough = resolved.take(~sharp[resolved.trial])
+    doubtful = assigned(_unconvinced(model, best(found), blind_cost), rough.trial, True)
+    if doubtful.any():
+        beats = blind.take(slice(0)) if fewer is None else by_beats(model, best(fewer.blind).take(doubtful), count=3)
+        starts = joined(rough, resolve_ambiguities(model, beats, keep=1), _scanned(model, doubtful, L, fewer))
+        found = joined(found, after_rounds(model, starts, rounds))
         # Where the shared clock still gains little or needs loosening, it may be no good at all.
-        free = free.take(_unconvinced(model, best(found), blind_cost)[free.trial] & predictable(model, free)[0])
-        found = joined(found, after_rounds(model, resolve_ambiguities(model, free, keep=1, clock=False), _FIXED))
-    top = best(found, *_LOBE_PARENTS)
-    return joined(found, after_rounds(model, on_other_lobes(model, top, blind_std[top.trial]), _FIXED))
+        free = joined(leaders, beats)
+        clock_serves, _ = predictable(model, free)
+        suspect = _unconvinced(model, best(found), blind_cost)[free.trial] & clock_serves
+        starts = resolve_ambiguities(model, free.take(suspect), keep=1, clock=False)
+        found = joined(found, after_rounds(model, starts, _FIXED))
+
+    parents = best(found, *_LOBE_PARENTS)
+    starts = on_other_lobes(model, parents, blind_std[parents.trial])
+    return joined(found, after_rounds(model, starts, _FIXED))
 
 
 def _unconvinced(model: Model, top: Candidates, blind_cost: Array) -> Array:
@@ -138,21 +186,31 @@ def _unconvinced(model: Model, top: Candidates, blind_cost: Array) -> Array:
 
 
 def _scanned(model: Model, trials: Array, L: int, fewer: Order | None) -> Candidates:
-    """L sources of a plain array, each from a scan of what those before it leave."""
+    """L sources of a plain array, each from a scan of what those before it leave, in the ``trials`` of a mask (B,)."""
     found = model.empty.take(trials).with_variance(PLACE, model.place_variances)
     for count in range(1, L + 1):
         parents = found if count == 1 else as_drawn(model, best(found, *_PARENTS))
         if count == L and fewer is not None:
-            learned = fewer.found.take(trials[fewer.found.trial] & ~fewer.found.free.all(axis=1))
+            follows_positions = ~fewer.found.free.all(axis=1)
+            learned = fewer.found.take(trials[fewer.found.trial] & follows_positions)
             parents = joined(parents, _plain(model, best(learned)))
-        lobes, rounds = (count + 1, _SCANNED_FEW) if count < 3 else (5, _SCANNED_CROWD)
-        found = after_rounds(model, by_scanning(model, parents, lobes), rounds)
-    for _ in range(2 if L > 2 else 0):  # with the others in place a scan is cleaner, and may prefer another lobe
-        top = best(found, 2)
-        others = joined(*(top.with_sources(np.tile(np.delete(np.arange(L), l), (len(top.u), 1))) for l in range(L)))
-        more = after_rounds(model, by_scanning(model, as_drawn(model, others), count=3), _SCANNED_CROWD)
-        found = best(joined(found, more), 3)
+        if count < 3:
+            found = after_rounds(model, by_scanning(model, parents, count + 1), _SCANNED_FEW)
+        else:
+            found = after_rounds(model, by_scanning(model, parents, _CROWD_LOBES), _SCANNED_CROWD)
+    for _ in range(_RESCANS if L > 2 else 0):
+        found = _rescanned(model, found)
     return found
+
+
+def _rescanned(model: Model, found: Candidates) -> Candidates:
+    """With each source sought again. With the others in place a scan is cleaner, and may prefer another lobe."""
+    top = best(found, 2)
+    N, L = top.u.shape
+    all_but_one = (np.tile(np.delete(np.arange(L), l), (N, 1)) for l in range(L))
+    parents = as_drawn(model, joined(*map(top.with_sources, all_but_one)))
+    more = after_rounds(model, by_scanning(model, parents, count=3), _SCANNED_CROWD)
+    return best(joined(found, more), 3)
 
 
 def _plain(model: Model, at: Candidates) -> Candidates:
@@ -167,5 +225,7 @@ def _against_the_survey(model: Model, at: Candidates) -> Candidates:
     if not model.positioned:
         return at
     clock, sources = predictable(model, at)
-    denied = np.sum([clock & np.isinf(at.variance_of(CLOCK)), (sources & at.free).any(axis=1)], axis=0)
+    denies_clock = clock & np.isinf(at.variance_of(CLOCK))
+    denies_positions = (sources & at.free).any(axis=1)
+    denied = np.sum([denies_clock, denies_positions], axis=0)
     return at._replace(cost=at.cost - np.log(MISSTATED) * denied)

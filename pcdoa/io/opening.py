@@ -11,7 +11,17 @@ from typing import Any
 import numpy as np
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import FILES, MAX_FILE_BYTES, PLACE, SENSORS, Budget, Collector, Contents, check_bytes, printable
+from pcdoa.io.contents import (
+    FILES,
+    MAX_FILE_BYTES,
+    PLACE,
+    SENSORS,
+    Allowance,
+    Collector,
+    Contents,
+    check_bytes,
+    printable,
+)
 from pcdoa.io.names import label_of, natural
 from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
@@ -22,6 +32,7 @@ from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members
 from pcdoa.io.saving import restored
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
+from pcdoa.model.messages import Message
 
 
 def open_files(files: Sequence[File], choices: Choices) -> Contents:
@@ -100,9 +111,9 @@ def _sources(paths: Sequence[Path]) -> list[Source]:
 def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
     if not sources:
         raise InputError("No file was given. Choose one.")
-    budget, files = Budget(), list[Source]()
+    allowance, files = Allowance(), list[Source]()
     for source in sources:
-        inner = unpacked(source, budget)
+        inner = unpacked(source, allowance)
         folder = f"{label_of(source.name)}/" if len(sources) > 1 and inner[0] is not source else ""
         files += [replace(one, name=folder + one.name) for one in inner]
         check_count(len(files))
@@ -115,7 +126,7 @@ def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
 
 
 def _read(files: Sequence[Source], choices: Choices) -> Contents:
-    found = read_each(files, choices, Budget())
+    found = read_each(files, choices, Allowance())
     if len(found) == 1:
         return restored(next(iter(found.values())))
     names = sorted(found, key=lambda name: natural(found[name].texts.get(PLACE, name)))
@@ -137,7 +148,8 @@ def _merged(parts: Mapping[str, Contents], format: str) -> Contents:
             merged.add(_within(label, name), variable)
         merged.texts |= {_within(label, name): text for name, text in part.texts.items()}
         merged.notes += [note for note in part.notes if note not in merged.notes]
-        merged.warnings += [f"{label}: {warning}" if label else warning for warning in part.warnings]
+        merged.warnings += [Message(f"{label}: ", warning) if label else warning for warning in part.warnings]
+        merged.skipped |= part.skipped
     return merged.contents()
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pcdoa.conditioning.receivers import each_conditioned
 from pcdoa.diagnosis.describing import bearings_of, described
 from pcdoa.diagnosis.result import Estimate
+from pcdoa.estimators.band_model import in_band_model, is_wide
 from pcdoa.estimators.common.fits import merged
 from pcdoa.estimators.common.running import run_method
 from pcdoa.estimators.contract import Fit, Method, Problem
@@ -156,7 +157,12 @@ def _estimate(
 
     def fitted(data: Measurement) -> Fit:
         problem = posed(data)
-        fit = run_method(method, problem) if L or method.models_errors else _counted(model, method, problem)
+        narrow = cache(partial(run_method, method, in_band_model(problem, False)))
+        problem = in_band_model(problem, is_wide(problem, narrow if method.models_errors else None))
+        if L or method.models_errors:
+            fit = run_method(method, problem) if problem.bins else narrow()
+        else:
+            fit = _counted(model, method, problem)
         return replace(fit, flags={**fit.flags, **{key: np.ones(len(data.X), bool) for key in data.findings}})
 
     parts = each_conditioned(measurement)

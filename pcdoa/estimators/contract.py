@@ -170,7 +170,7 @@ class Method:
     models_errors: bool = False  # it fits the model of an imperfect array, and can count the sources on it
     takes: Literal["lines", "alike", "any"] = "lines"
     blind: bool = False  # it has no use for the positions
-    wide: Callable[[Problem], Fit | None] | None = None  # for a problem with bins. None leaves it to ``run``
+    wide: Callable[[Problem], Fit] | None = None  # for one trial with wide bins. Without it, ``run`` takes them as one
 
     def given(self, problem: Problem) -> Problem:
         """As much of a problem as the method can use."""

@@ -16,6 +16,14 @@ from pcdoa.model.geometry import Geometry
 
 TWIN = 0.99  # the squared correlation of two directions' responses, from which they are aliases
 _MOST_ALIASES = 8  # on either side
+# In u: what 1% of error in the spacing or the frequency makes of a whole period.
+_ALIAS_MARGIN = 0.02
+# Beams by which a band must move a line's alias, as a standard deviation over its bins, to tell it from its source.
+_SETTLES = 0.03
+# The distance between unit vectors from which a twin is no longer its source.
+_ELSEWHERE = 0.2
+# In u or radians: a direction as near as this to the end of the search has been stopped there.
+_AT_THE_EDGE = 1e-4
 
 
 class Images(NamedTuple):
@@ -43,6 +51,38 @@ def images_of(fit: Fit, problem: Problem) -> Images:
     order = np.argsort(np.isnan(bearings), axis=-1, kind="stable")[..., : np.isfinite(bearings).sum(-1).max(initial=0)]
     bearings, elevations = (np.take_along_axis(one, order, -1) for one in (bearings, elevations + 0 * bearings))
     return Images(bearings, elevations, np.asarray((np.isfinite(others[0] + fit.u[..., None])).any(axis=(1, 2))))
+
+
+def field_over_a_band(geometry: Geometry, ratios: Array) -> tuple[float, float]:
+    """The range of u that a line should search, given bins at these frequency ``ratios`` (F,).
+
+    An alias moves with the frequency. Where the band moves it far enough, all of the field is free of aliases.
+    """
+    settled = geometry.field[1] == 1 or ratios.std() * geometry.length * geometry.period > _SETTLES
+    return (-1.0, 1.0) if settled else geometry.field
+
+
+def field_flags(fit: Fit, problem: Problem) -> dict[str, Array]:
+    """The trials (B,) with a source at the ``edge`` of the search; and on a line, those open to an alias.
+
+    Over a wide band the aliases that stand are listed by ``images_of``, and need no flag here.
+    """
+    geometry, field = problem.geometry, problem.field
+    if not geometry.straight:
+        has_ends = np.ptp(field) < 2 * np.pi - 1e-3
+        at_an_end = np.abs(wrapped(fit.u[..., None] - field)) < _AT_THE_EDGE
+        return {"edge": np.asarray(at_an_end.any(axis=(1, 2)) & has_ends)}
+    if fit.ratios is not None and problem.grid_u is None:
+        field = field_over_a_band(geometry, fit.ratios)
+    flags = {"edge": np.asarray((np.abs(fit.u[..., None] - field) < _AT_THE_EDGE).any(axis=(1, 2)))}
+    if fit.ratios is not None:
+        return flags
+    std = np.zeros(fit.u.shape) if fit.std_u is None else np.nan_to_num(fit.std_u, posinf=1)
+    ambiguous = geometry.field[1] < 1
+    nearly_visible = np.abs(geometry.alias(fit.u)) < 1 + np.clip(4 * std, _ALIAS_MARGIN, 0.3)
+    flags["ambiguous"] = np.full(len(fit.u), ambiguous)
+    flags["alias"] = np.asarray(nearly_visible.any(axis=1) & (not ambiguous))
+    return flags
 
 
 def _in_every_bin(geometry: Geometry, ratios: Array, own: tuple[Array, Array], others: tuple[Array, Array]) -> Array:

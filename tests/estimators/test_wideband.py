@@ -11,8 +11,20 @@ from benchmarks.wide import ARRAYS, LINE, RING, heard
 from pcdoa import analyse
 from pcdoa.conditioning.bins import binned
 from pcdoa.estimators.contract import Problem
-from pcdoa.estimators.wideband.model import Sources, model_of
+from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
+from pcdoa.estimators.wideband.tying import PositionPrior
+from pcdoa.estimators.wideband.wavefield import (
+    DELAY,
+    FADING,
+    GAIN,
+    HEADING,
+    PHASE,
+    SENSOR_DELAY,
+    SENSOR_GAIN,
+    SENSOR_PHASE,
+    Wavefield,
+)
 from pcdoa.model.arrays import geometry_of
 from pcdoa.model.bins import Bins
 from pcdoa.model.charts import wrapped
@@ -26,34 +38,72 @@ def recorded(array, theta_deg, seed=0, **more):
     return heard(np.random.default_rng(seed), array, theta_deg, **{"seconds": 0.4} | more)
 
 
-def model_with(at, K, noise, rng):
+def model_with(field, K, noise, rng, centres=None, **stated):
     """Bins that follow the model exactly, with 6 snapshots each."""
-    ratios, geometry = np.linspace(0.4, 1.6, 12), geometry_of(ring(6, 0.4), size=(6, K)).for_trials(1)
-    bins = Bins(np.ones((12, 6, 6, K), complex), ratios, np.full(12, 6.0), np.zeros(12), 0.1, True)
-    problem = Problem(np.ones((1, 1, 6, K)), geometry, len(at.u), checked_spreads(K, {}), bins=bins)
-    signals, hiss = (rng.normal(size=(12, *shape, 6, 2)) @ [1, 1j] for shape in ((1, len(at.u)), (K, 6)))
-    X = model_of(problem).waves(at) @ signals + noise * hiss
-    return model_of(replace(problem, bins=bins._replace(X=X.transpose(0, 3, 2, 1))))
+    geometry = geometry_of(ring(6, 0.4), centres, size=(6, K)).for_trials(1)
+    bins = Bins(np.ones((12, 6, 6, K), complex), np.linspace(0.4, 1.6, 12), np.full(12, 6.0), np.zeros(12), 0.1, True)
+    problem = Problem(np.ones((1, 1, 6, K)), geometry, field.count, checked_spreads(K, stated), bins=bins)
+    signals, hiss = (rng.normal(size=(12, *shape, 6, 2)) @ [1, 1j] for shape in ((1, field.count), (K, 6)))
+    X = WideModel.of(problem).waves(field) @ signals + noise * hiss
+    return WideModel.of(replace(problem, bins=bins._replace(X=X.transpose(0, 3, 2, 1))))
 
 
-@pytest.mark.parametrize(("joint", "room"), [(False, False), (False, True), (True, False)])
-def test_the_gradient_agrees_with_finite_differences(joint, room):
+def with_errors(field, K, spreads, rng):
+    """With nuisances drawn at these spreads. The phases and the delays have no prior."""
+    widths = {"source": field.count, "sensor": 6, "subarray": 1}
+    values = {kind: spread * rng.normal(size=(K, widths[kind.per])) for kind, spread in spreads.items()}
+    priors = {kind: spread for kind, spread in spreads.items() if kind not in (PHASE, DELAY)}
+    return replace(field, nuisances=values, spreads=priors)
+
+
+WITHIN = {HEADING: 0.03, SENSOR_GAIN: 0.1, SENSOR_PHASE: 0.05, SENSOR_DELAY: 0.02}
+BETWEEN = {PHASE: 0.3, DELAY: 0.3, GAIN: 0.2, FADING: 0.1}
+
+
+def slopes_by_differences(function, model, field, size):
+    steps = 1e-6 * np.eye(size)
+    return (
+        np.array([function(model.stepped(field, one)) - function(model.stepped(field, -one)) for one in steps]) / 2e-6
+    )
+
+
+@pytest.mark.parametrize("room", [False, True])
+@pytest.mark.parametrize("spreads", [{}, WITHIN, BETWEEN, BETWEEN | WITHIN], ids=["none", "within", "between", "all"])
+def test_the_gradient_agrees_with_finite_differences(spreads, room):
     rng = np.random.default_rng(1)
-    links = 0.3 * rng.normal(size=(3, 3, 2)) if joint else None
-    at = Sources(np.array([0.5, -2.0]), np.array([0.2, 0.4]), np.zeros(2), raised=True, links=links)
-    model = replace(model_with(at, 3, 0.3, rng), room=room)
-    pull = Projection(model, at).normal[1]
-    costs = [
-        [Projection(model, model.stepped(at, 1e-6 * side * one)).cost for side in (-1, 1)] for one in np.eye(len(pull))
-    ]
-    assert -np.diff(costs)[:, 0] / 2e-6 == pytest.approx(pull, rel=1e-4, abs=1e-4)
+    sources = Wavefield(np.array([0.5, -2.0]), np.array([0.2, 0.4]), np.array([0.02, 0.05]), raised=True, curved=True)
+    field = with_errors(sources, 3, spreads, rng)
+    model = replace(model_with(field, 3, 0.3, rng, centres=[[0, 0], [3, 1], [-1, 4]], xi_std=0), room=room)
+    # With exact places, the prior's weights do not depend on the directions. A step holds them in any case.
+    prior = PositionPrior(model, 4, 0.3, np.zeros((3, 2))) if field.joint else None
+    score = Projection(model, field, prior).normal.of_posterior.score
+    slopes = slopes_by_differences(lambda one: Projection(model, one, prior).objective, model, field, len(score))
+    assert -slopes == pytest.approx(score, rel=1e-4, abs=1e-3)
 
 
-def test_the_error_bars_match_the_scatter_under_the_noise():
-    rng, at = np.random.default_rng(2), Sources(np.array([0.5, 2.0]), np.zeros(2), np.zeros(2))
-    fits = [descended(model_with(at, 1, 1.3, rng), at) for _ in range(200)]
-    bars = np.sqrt(np.median([np.diag(fit.covariances()[0]) for fit in fits], axis=0))
-    assert np.std([fit.at.u for fit in fits], axis=0) == pytest.approx(bars, rel=0.15)
+@pytest.mark.parametrize("spreads", [WITHIN, BETWEEN | WITHIN], ids=["local", "joint"])
+def test_the_hessian_is_the_gradients_slope_where_the_fit_is_exact(spreads):
+    rng = np.random.default_rng(1)
+    field = with_errors(Wavefield.far(np.array([0.5, -2.0])), 2, spreads, rng)
+    model = model_with(field, 2, 0, rng)
+    hessian = Projection(model, field).normal.of_likelihood.hessian
+    slopes = slopes_by_differences(
+        lambda one: Projection(model, one).normal.of_likelihood.score, model, field, len(hessian)
+    )
+    assert -slopes == pytest.approx(hessian, abs=1e-3 * hessian.max())
+
+
+@pytest.mark.parametrize(
+    ("K", "noise", "spreads"),
+    [(1, 1.3, {}), (3, 0.1, WITHIN), (2, 0.5, BETWEEN | {HEADING: 0.01})],
+    ids=["noise", "errors", "joint"],
+)
+def test_the_error_bars_match_the_scatter(K, noise, spreads):
+    rng, sources = np.random.default_rng(2), Wavefield.far(np.array([0.5, 2.0]))
+    fields = [with_errors(sources, K, spreads, rng) for _ in range(150)]
+    fits = [descended(model_with(field, K, noise, rng), field) for field in fields]
+    bars = np.sqrt(np.median([np.diag(fit.normal.covariances.by_model) for fit in fits], axis=0))
+    assert np.std([fit.field.u for fit in fits], axis=0) == pytest.approx(bars, rel=0.15)
 
 
 def test_a_bin_holds_the_cross_spectrum_however_the_blocks_fall():

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,11 @@ from pcdoa.estimators.common.fits import ascending, merged
 from pcdoa.estimators.common.misfit import excess, free_dof, free_energy
 from pcdoa.estimators.common.series import over_snapshots
 from pcdoa.estimators.contract import WIDEST_SKY, Fit, Method, Problem
-from pcdoa.model.charts import wrapped
+from pcdoa.estimators.images import field_flags
 from pcdoa.model.checks import Array, InputError
 
 _BATCH_SAMPLES = 12_000  # keeps a batch's work arrays in cache, and memory flat
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-_ALIAS_MARGIN = 0.02  # in u: what 1% of error in the spacing or the frequency makes of a whole period
 _FALSE_RISE = 0.01  # the chance that level sources are taken for raised ones
 
 # A long search calls this every few milliseconds, so that a server can let more urgent work go first.
@@ -57,32 +55,27 @@ def check_needs(method: Method, problem: Problem) -> None:
 
 
 def run_method(method: Method, problem: Problem) -> Fit:
-    """Estimate unscaled trials, X (B, T, M̄, K). The sources come in ascending order."""
+    """Estimate unscaled trials, X (B, T, M̄, K). The sources come in ascending order.
+
+    A problem whose bins are wide goes to the method's fit of a wide band. ``band_model`` decides whether they are.
+    """
     problem = method.given(problem)
     check_needs(method, problem)
-    run, (B, T, _, _) = partial(_in_batches, method), problem.X.shape
-    if problem.bins and method.wide and (fit := method.wide(problem)):
-        missing = np.asarray(np.isnan(fit.u).any(axis=1))
-        return replace(ascending(fit), flags={**fit.flags, "missing": missing}, ratios=problem.bins.ratios)
-    fit = run(problem) if method.takes_snapshots or T == 1 else over_snapshots(run, problem)
-    flags: dict[str, Any] = {
-        "too_wide": np.full(
-            B, bool(problem.bins and problem.bins.wide and problem.bins.ratios[1:].size) and not method.wide
-        ),
-        "missing": np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0),
-        "few_snapshots": fit.flags.get("few_snapshots", np.full(B, method.needs_snapshots and problem.n_sources > T)),
-    }
-    return replace(fit, flags={**fit.flags, **flags, **_field_flags(fit, problem)})
-
-
-def _field_flags(fit: Fit, problem: Problem) -> dict[str, Any]:
-    geometry, off = problem.geometry, fit.u[..., None] - problem.field
-    if not geometry.straight:
-        return {"edge": (np.abs(wrapped(off)) < 1e-4).any(axis=(1, 2)) & (np.ptp(problem.field) < 2 * np.pi - 1e-3)}
-    std = np.zeros(fit.u.shape) if fit.std_u is None else np.nan_to_num(fit.std_u, posinf=1)
-    ambiguous, near = geometry.field[1] < 1, np.abs(geometry.alias(fit.u)) < 1 + np.clip(4 * std, _ALIAS_MARGIN, 0.3)
-    edge = np.asarray((np.abs(off) < 1e-4).any(axis=(1, 2)))
-    return {"edge": edge, "ambiguous": np.full(len(off), ambiguous), "alias": near.any(axis=1) & (not ambiguous)}
+    B, T, _, _ = problem.X.shape
+    bins = problem.bins if problem.bins and problem.bins.wide else None
+    if bins and method.wide:
+        fit = replace(ascending(method.wide(problem)), ratios=bins.ratios)
+        flags = {}
+    else:
+        run = partial(_in_batches, method)
+        fit = run(problem) if method.takes_snapshots or T == 1 else over_snapshots(run, problem)
+        too_few = np.full(B, method.needs_snapshots and problem.n_sources > T)
+        flags = {
+            "too_wide": np.full(B, bins is not None and len(bins.ratios) > 1),
+            "few_snapshots": fit.flags.get("few_snapshots", too_few),
+        }
+    flags["missing"] = np.asarray(np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0))
+    return replace(fit, flags={**fit.flags, **flags, **field_flags(fit, problem)})
 
 
 def _in_batches(method: Method, problem: Problem) -> Fit:

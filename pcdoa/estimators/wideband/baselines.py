@@ -10,72 +10,86 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.estimators.common.fits import with_tilt
-from pcdoa.estimators.common.sky import Search, cuts
+from pcdoa.estimators.common.sky import Directions, cuts
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.wideband.model import Model, Sources, model_of
+from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection
+from pcdoa.estimators.wideband.wavefield import Wavefield
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import phasor
 
-_CHUNK = 1_000_000  # values at a time
-_MAX_SCAN = 4e8  # bins × sensors × directions
-_RAISED = 0.02  # of what level sources leave: how much less raised ones must
-_NULL = 1e-3  # of a wave's squared norm: the deepest null that counts
+# Maps G sources to every bin's spectrum (F, G).
+BinSpectra = Callable[[Wavefield], Array]
+
+# Values at a time, which bounds the memory.
+_CHUNK = 1_000_000
+# Bins × sensors × directions: a longer scan would take many seconds.
+_MAX_SCAN = 4e8
+# Directions that a scan takes for each wavelength of aperture, with its refinements.
+_DIRECTIONS_A_WAVELENGTH = 50
+_POINTS_A_BEAM = 12
+# Of what level sources leave: how much less raised ones must.
+_RAISED = 0.02
+# Of a wave's squared norm: the deepest null that counts.
+_NULL = 1e-3
 
 
-def music(problem: Problem) -> Fit | None:
-    model = model_of(problem)
-    noise = np.linalg.eigh(model.X @ model.X.conj().mT)[1][..., : -problem.n_sources].conj().mT
+def music(problem: Problem) -> Fit:
+    """Non-coherent MUSIC, for one trial with bins."""
+    model = WideModel.of(problem)
+    noise_subspace = np.linalg.eigh(model.X @ model.X.conj().mT)[1][..., : -problem.n_sources].conj().mT
 
-    def each(at: Sources) -> Array:
-        return 1 / ((np.abs(noise @ model.waves(at)) ** 2).sum(axis=(1, 2)) + _NULL * model.channels)
+    def spectra(sources: Wavefield) -> Array:
+        nulls = (np.abs(noise_subspace @ model.waves(sources)) ** 2).sum(axis=(1, 2))
+        return 1 / (nulls + _NULL * model.channels)
 
-    u, tilt = model.search(problem.elevations[-1]).grid
-    heights = _in_chunks(model, each, u, tilt).max(axis=1, keepdims=True)
-    return _peaks(model, lambda at: each(at) / heights, None)
+    heights = _in_chunks(model, spectra, *model.search(problem.elevations[-1]).grid).max(axis=1, keepdims=True)
+    return _peaks(model, lambda sources: spectra(sources) / heights, None)
 
 
-def beamforming(problem: Problem) -> Fit | None:
-    model = model_of(problem)
-    places, ratios = model.geometry.places, model.bins.ratios[:, None, None]
-    joined = places is not None and model.X.shape[1] > 1
-    if joined and 50 * model.aperture * ratios.max() * model.X[..., 0].size > _MAX_SCAN:
+def beamforming(problem: Problem) -> Fit:
+    """The whole array's beam, or without positions the sum of the subarrays' powers, for one trial with bins."""
+    model = WideModel.of(problem)
+    places = model.geometry.places
+    whole = places is not None and model.subarrays > 1
+    if whole and _DIRECTIONS_A_WAVELENGTH * model.aperture * model.top * model.X[..., 0].size > _MAX_SCAN:
         raise InputError(
             f"An aperture of {model.aperture:,.0f} wavelengths is too long to scan in every bin. Use aided."
         )
 
-    def each(at: Sources) -> Array:
-        beams = model.X.conj().mT @ model.waves(at)
+    def spectra(sources: Wavefield) -> Array:
+        beams = model.X.conj().mT @ model.waves(sources)
         if places is not None:
-            beams = (beams * phasor(2 * np.pi * ratios * (places[0] @ model.units(at).T))[:, :, None]).sum(
-                1, keepdims=True
-            )
+            between = phasor(2 * np.pi * model.bins.ratios[:, None, None] * (places[0] @ model.units(sources).T))
+            beams = (beams * between[:, :, None]).sum(axis=1, keepdims=True)
         return (np.abs(beams) ** 2).sum(axis=(1, 2))
 
-    return _peaks(model, each, model.aperture if joined else None)
+    return _peaks(model, spectra, model.aperture if whole else None)
 
 
-def _in_chunks(model: Model, each: Callable[[Sources], Array], u: Array, tilt: Array | None) -> Array:
-    at = Sources(u.ravel(), 0 * u.ravel() if tilt is None else tilt.ravel(), 0 * u.ravel())
+def _in_chunks(model: WideModel, spectra: BinSpectra, u: Array, tilt: Array | None) -> Array:
+    """(F, G), for G directions."""
+    sources = Wavefield.far(u.ravel(), None if tilt is None else tilt.ravel())
     size = max(_CHUNK // model.X[..., 0].size, 1)
-    return np.concatenate([each(at.take(slice(n, n + size))) for n in range(0, u.size, size)], axis=1)
+    parts = [spectra(sources.take(slice(start, start + size))) for start in range(0, sources.count, size)]
+    return np.concatenate(parts, axis=1)
 
 
-def _peaks(model: Model, each: Callable[[Sources], Array], aperture: float | None) -> Fit | None:
-    """``each`` maps sources to every bin's spectrum (F, L). A whole ``aperture`` is steered level."""
-    if not model.bins.wide:
-        return None
+def _peaks(model: WideModel, spectra: BinSpectra, aperture: float | None) -> Fit:
+    """Those of the sum over the bins. A whole ``aperture`` is steered level."""
 
     def spectrum(u: Array, tilt: Array | None) -> Array:
-        return _in_chunks(model, each, u, tilt).sum(axis=0)[None]
+        return _in_chunks(model, spectra, u, tilt).sum(axis=0)[None]
 
-    def left(u: Array, tilt: Array | None) -> float:
-        found = np.isfinite(u[0])
-        at = Sources(u[0], 0 * u[0] if tilt is None else tilt[0], 0 * u[0]).take(found)
-        return model.mean(np.log(Projection(model, at).left))
+    def peaks(raised: bool) -> Directions:
+        search = replace(model.search(raised), aperture=aperture, per_beam=_POINTS_A_BEAM)
+        return search.peaks(spectrum, model.problem.n_sources)
+
+    def log_left(u: Array, tilt: Array | None) -> float:
+        sources = Wavefield.far(u[0], None if tilt is None else tilt[0]).take(np.isfinite(u[0]))
+        return model.mean(np.log(Projection(model, sources).left))
 
     tried = (False,) if aperture or model.geometry.straight else model.problem.elevations
-    searches: list[Search] = [replace(model.search(raised), aperture=aperture, per_beam=12) for raised in tried]
-    found = [search.peaks(spectrum, model.problem.n_sources) for search in searches]
-    u, tilt = found[-1] if left(*found[-1]) < left(*found[0]) - _RAISED else found[0]
+    found = [peaks(raised) for raised in tried]
+    u, tilt = found[-1] if log_left(*found[-1]) < log_left(*found[0]) - _RAISED else found[0]
     return with_tilt(Fit(u, spectrum=cuts(spectrum, tilt)), model.geometry.chart, tilt)

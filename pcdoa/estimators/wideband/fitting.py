@@ -2,84 +2,115 @@
 
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.wideband.joint import is_needed, joint_fit, may_hide_another, smears
-from pcdoa.estimators.wideband.local import Order, Standing, is_a_copy, orders_of
-from pcdoa.estimators.wideband.model import Model, model_of
+from pcdoa.estimators.wideband.joint import (
+    MOST_JOINED,
+    is_needed,
+    joint_fits,
+    log_odds_of_another,
+    may_hide_another,
+    shares_signals,
+)
+from pcdoa.estimators.wideband.learning import with_learned_errors
+from pcdoa.estimators.wideband.local import MOST_COUNTED, LocalFit, Support, count_of, counted_fits, local_fits
+from pcdoa.estimators.wideband.mimicry import has_a_copy
+from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
-from pcdoa.estimators.wideband.pruning import freed, pruned
+from pcdoa.estimators.wideband.pruning import far_unless_curved, freed, level_unless_raised
 from pcdoa.estimators.wideband.reporting import report
-from pcdoa.estimators.wideband.tying import Tied, tied
-
-_MOST_COUNTED, _PATIENCE = 6, 3
-_FOCUSED = 3  # standard deviations of what noise gains
-_SPARE = 3  # sensors
-_MOST_JOINED = 64  # subarrays: their links are solved for together
+from pcdoa.estimators.wideband.tying import tied
+from pcdoa.model.checks import Array
 
 
-def fit_wide(problem: Problem) -> Fit | None:
-    """None where the band turns out to be narrow for the array."""
-    model, (_, T, _, K), given = model_of(problem), problem.X.shape, problem.n_sources
-    if not model.bins.wide and Eigenvalues.of(problem.X.reshape(1, T, -1)).rank(2 * _MOST_COUNTED)[0] < 2:
-        return None
-    orders = list(islice(orders_of(model), given)) if given else _counted(model)
-    clear = max((L for L, order in enumerate(orders, 1) if order.standing >= Standing.FAINT), default=0)
-    if not (given or any(order.standing for order in orders)):
-        none = np.zeros((1, 0))
-        return Fit(none, std_u=none, power=none, flags={"no_source": np.ones(1, bool)}) if model.bins.wide else None
+class Found(NamedTuple):
+    """What a search ends with.
 
-    local, standing = orders[(given or clear or 1) - 1]
-    if model.bins.wide and _is_focused(orders[0].fit):
-        return None
-    flags = {"left_out": not given and any(one.standing is Standing.TRACE for one in orders[max(clear, 1) :][:1])}
-    joint, parent = None, orders[max(clear, 1) - 1].fit
-    alone = len(model.bins.ratios) == 1  # conditioning has found that the subarrays share nothing
-    if 1 < K <= _MOST_JOINED and not alone:
-        joint = joint_fit(parent, given, orders[-1].fit.at.take(slice(len(parent.at.u), given)))
-    if not model.bins.wide and (joint is None or not smears(joint)):
-        return None
-    if joint is not None and len(joint.at.u) > len(parent.at.u):
-        needed = is_needed(joint, descended(joint.model, joint.at.take(slice(-1))), parent)
-        standing, flags = Standing.CLEAR if needed else Standing.ABSENT, {}
-    if joint is not None and not given and not local.model.room and may_hide_another(joint, parent):
-        flags["left_out"] = True
-    flags |= {"unsupported": standing < Standing.FAINT, "faint": standing is Standing.FAINT}
-    flags["aperture_unused"] = joint is None and K > 1 and not alone
-    flags["one_emitter"] = len(local.at.u) > 1 and is_a_copy(local, 1)
-    best = tied(joint) if joint is not None and problem.geometry.centres is not None else Tied(joint or local, None)
-    fit = report(best._replace(fit=pruned(freed(best.fit, best.survey), best.survey)))
-    return replace(fit, flags={**fit.flags, **{key: np.full(1, raised) for key, raised in flags.items()}})
-
-
-def _is_focused(first: Projection) -> bool:
-    """Whether one frequency fits all the bins better than their own, as in a simulation of a narrow band."""
-    model, ratios = first.model, first.model.bins.ratios
-    flat = replace(model, bins=model.bins._replace(ratios=0 * ratios + model.mean(ratios)))
-    return descended(flat, first.at, steps=3).cost < first.cost - _FOCUSED * np.sqrt(model.bins.counts.sum())
-
-
-def _counted(model: Model) -> list[Order]:
-    """Among several equal sources the first few stand out little, and the rest seem to be a room. So that goes on.
-
-    A room has no end of echoes. What leaves white noise alone, with sensors to spare, was the last of such sources.
+    Attributes:
+        fit: Of the sources, or None if there is none.
+        log_odds: For the first, the second and each further source that was tried, against one fewer.
+        flags: What there is to say of the count, by the keys of ``FINDINGS``.
     """
-    orders: list[Order] = []
-    for order in islice(orders_of(model), _MOST_COUNTED):
-        if order.standing is Standing.ABSENT and orders and _may_be_last(orders[-1]):
-            orders[-1] = orders[-1]._replace(standing=Standing.FAINT)
-        orders.append(order)
-        patience = _PATIENCE if order.fit.model.room else 1
-        if [one.standing < Standing.FAINT for one in orders[-patience:]] == [True] * patience and not _may_be_last(
-            order
-        ):
-            break
-    return orders
+
+    fit: Projection | None
+    log_odds: list[float]
+    flags: dict[str, bool]
 
 
-def _may_be_last(order: Order) -> bool:
-    spare = order.fit.rest.shape[2] - len(order.fit.at.u)
-    return order.standing is Standing.ECHO and not order.fit.model.room and spare >= _SPARE
+def fit_wide(problem: Problem) -> Fit:
+    """Fit the bins of one trial. An ``n_sources`` of 0 counts the sources too."""
+    best, log_odds, flags = search(WideModel.of(problem), problem.n_sources)
+    if best is None:
+        none = np.zeros((1, 0))
+        fit = Fit(none, std_u=none, power=none, curvature=none, curvature_std=none)
+    else:
+        fit = report(*_refined(best))
+    raised = {key: np.full(1, value) | fit.flags.get(key, False) for key, value in flags.items()}
+    evidence = None if problem.n_sources else _count_evidence(log_odds, fit.u.shape[1])[None]
+    return replace(fit, flags={**fit.flags, **raised}, count_evidence=evidence)
+
+
+def search(model: WideModel, given: int) -> Found:
+    """For a ``given`` number of sources, or if that is 0 for as many as there are. The positions are not used yet."""
+    fits = list(islice(local_fits(model), given)) if given else counted_fits(model)
+    if not given and all(one.support is Support.ABSENT for one in fits):
+        return Found(None, [one.log_odds for one in fits], {"no_source": True})
+
+    # The sources that the subarrays tell apart. Any others are close to those, and only a joint fit can find them.
+    apart = max(count_of(fits), 1)
+    chosen = fits[(given or apart) - 1]
+    trace_follows = not given and len(fits) > apart and fits[apart].support is Support.TRACE
+    flags = _count_flags(chosen.support) | {
+        "left_out": trace_follows,
+        "one_emitter": chosen.fit.field.count > 1 and has_a_copy(chosen.fit),
+    }
+    found = Found(chosen.fit, [one.log_odds for one in fits], flags)
+    # A single bin is how conditioning says that the subarrays share nothing.
+    if model.subarrays == 1 or len(model.bins.ratios) == 1:
+        return found
+    joint = _joined(found, fits, apart, given) if model.subarrays <= MOST_JOINED else None
+    return joint or found._replace(flags=flags | {"aperture_unused": True})
+
+
+def _joined(found: Found, fits: list[LocalFit], apart: int, given: int) -> Found | None:
+    """What the local fits have ``found``, after a joint search; or None if the subarrays do not share their signals."""
+    local = fits[apart - 1].fit
+    *fewer, best = joint_fits(local, given, spare=fits[-1].fit.field.take(slice(apart, given)))
+    if not shares_signals(best, local):
+        return None
+    flags = dict(found.flags)
+    if fewer:
+        needed = is_needed(best, descended(best.model, best.field.without_last()), local)
+        flags |= _count_flags(Support.CLEAR if needed else Support.ABSENT) | {"left_out": False}
+    if not given and not local.model.room and may_hide_another(best, local):
+        flags["left_out"] = True
+    log_odds = [*found.log_odds[:apart], *(log_odds_of_another(one, local) for one in (*fewer, best))]
+    return Found(best, log_odds, flags)
+
+
+def _count_flags(support: Support) -> dict[str, bool]:
+    return {"unsupported": support < Support.FAINT, "faint": support is Support.FAINT}
+
+
+def _refined(fit: Projection) -> tuple[Projection, bool]:
+    """With the positions, and with just the coordinates that the data shows; and whether its side is settled."""
+    settled = False
+    if fit.field.joint:
+        fit = with_learned_errors(fit)
+        if fit.model.geometry.centres is not None:
+            fit, settled = tied(fit)
+    return level_unless_raised(far_unless_curved(freed(fit))), settled
+
+
+def _count_evidence(log_odds: list[float], count: int) -> Array:
+    """For 0, 1, 2... sources, less that of the ``count``.
+
+    As in the narrow fit, it is NaN for a number that was not tried, or that fits better and was ruled out otherwise.
+    """
+    evidence = np.full(max(MOST_COUNTED, len(log_odds)) + 1, np.nan)
+    evidence[: len(log_odds) + 1] = np.cumsum([0, *log_odds])
+    evidence -= evidence[count]
+    return np.where(evidence > 0, np.nan, evidence)

@@ -1,113 +1,116 @@
 """The model: in every bin, waves from the same directions with signals of their own, in noise of its own level.
 
-In the local model each subarray has signals of its own too. In the ``joint`` one they hear the same, each source with a
-gain, a phase and a delay at each. The signals and the noise levels are eliminated, which leaves the cost
-Σ dof·log(residual) over the bins (Doron, Weiss and Messer, "Maximum-likelihood direction finding of wide-band sources",
-1993). Lengths and delays are in the geometry's wavelengths.
+At the frequency ratio r, sensor m of subarray k receives
+
+    x = c_km(r) · Σ_l exp(j2π r p_km·n_l) · h_kl(r) · s_l + noise,
+
+where p is the sensor's place about the middle of its turned subarray, and n points to the source. The sensor's own
+error is c = exp(gain + j·phase + j2π r·delay). In the joint model the subarrays share the signals s, and
+h = exp(gain + fading + j·phase + j2π (r − r̄)·delay). In the local one each has signals of its own, and h = 1.
+
+The signals and the noise levels are eliminated, which leaves the cost Σ dof·log(residual) over the bins (Doron, Weiss
+and Messer, "Maximum-likelihood direction finding of wide-band sources", 1993).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.estimators.common.sky import Search
 from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.images import field_over_a_band
+from pcdoa.estimators.wideband.wavefield import (
+    DELAY,
+    FADING,
+    GAIN,
+    HEADING,
+    PHASE,
+    SENSOR_DELAY,
+    SENSOR_GAIN,
+    SENSOR_PHASE,
+    Nuisance,
+    Wavefield,
+)
 from pcdoa.model.bins import Bins
-from pcdoa.model.charts import stacked, wrapped
+from pcdoa.model.charts import ZERO, stacked, wrapped
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.manifold import Manifold
 
-GAIN, PHASE, DELAY = range(3)
-_UNDER_FLAT = -0.2  # as in the narrow band's fit
-_NOISE_FLOOR = 1e-7  # of a bin's energy
-_SETTLES = 0.03  # beams
-_DIFFUSE = 3.0  # times the white noise
+# The least tilt on a flat array, as in the narrow fit. Under zero it stands for a wave that is too slow.
+_UNDER_FLAT = -0.2
+# Of a bin's energy. It keeps the logarithm of a residual finite where there is no noise.
+_NOISE_FLOOR = 1e-7
+# A room's diffuse field, over its white noise.
+_DIFFUSE = 3.0
+# Wavelengths at the top of the band. A shorter array cannot tell a range from its own errors.
+_SHORTEST_FOR_RANGE = 2
+# Of a line's grid, for each beam at the top of the band.
+_POINTS_A_BEAM = 6
 
 
-class Sources(NamedTuple):
-    """``u``, ``tilt`` and ``curvature`` are (L,). The last two are unknowns only if ``raised`` and ``curved``.
+@dataclass(frozen=True, eq=False)
+class WideModel:
+    """One trial's F bins of R rows each, and the waves that could explain them.
 
-    ``links`` (K, 3, L) has each source's gain, phase and delay at each subarray, in a joint fit.
+    The noise is white. In a ``room`` there is a diffuse field beside it, and echoes bias even the cleanest bin.
     """
-
-    u: Array = np.zeros(0)
-    tilt: Array = np.zeros(0)
-    curvature: Array = np.zeros(0)
-    raised: bool = False
-    curved: bool = False
-    links: Array | None = None
-
-    @property
-    def shared(self) -> list[str]:
-        """The kinds of unknown that all the subarrays share, in their order."""
-        return ["u", *["tilt"] * self.raised, *["curvature"] * self.curved]
-
-    def take(self, which: Array | list[int] | slice) -> "Sources":
-        links = None if self.links is None else self.links[..., which]
-        return self._replace(u=self.u[which], tilt=self.tilt[which], curvature=self.curvature[which], links=links)
-
-    def joined(self, other: "Sources") -> "Sources":
-        links = other.links if self.links is None or other.links is None else np.c_[self.links, other.links]
-        u, tilt, curvature = (np.r_[a, b] for a, b in zip(self[:3], other[:3], strict=True))
-        return Sources(u, tilt, curvature, other.raised, other.curved, links)
-
-
-@dataclass(frozen=True)
-class Model:
-    """The noise is white. In a ``room`` there is a diffuse field beside it, and echoes bias even the cleanest bin."""
 
     problem: Problem
     bins: Bins
     room: bool = False
 
+    @classmethod
+    def of(cls, problem: Problem) -> "WideModel":
+        """For a problem with bins. A line is searched as far as the band settles its aliases."""
+        bins, geometry = problem.bins, problem.geometry
+        assert bins is not None
+        if geometry.straight and problem.grid_u is None:
+            beams = 2 * max(geometry.length * bins.ratios.max(), 1)
+            grid = np.linspace(*field_over_a_band(geometry, bins.ratios), int(_POINTS_A_BEAM * beams) | 1)
+            problem = replace(problem, grid_u=grid)
+        return cls(problem, bins)
+
     @cached_property
     def geometry(self) -> Geometry:
         return self.problem.geometry.centred
 
-    @cached_property
-    def whitener(self) -> tuple[Array | None, Array]:
-        """(F, K or 1, M̄, M̄), and the log-determinant (F,) of the noise's covariance."""
-        ratios, geometry = self.bins.ratios, self.geometry
-        if not self.room:
-            return None, np.zeros(len(ratios))
-        apart = np.linalg.norm(geometry.offsets[:, :, None] - geometry.offsets[:, None], axis=-1)
-        coherence = np.sinc(2 * ratios[:, None, None, None] * apart) * geometry.mask[..., None] * geometry.mask[:, None]
-        root = np.linalg.cholesky(np.eye(apart.shape[-1]) + _DIFFUSE * coherence)
-        volume = 2 * np.log(np.einsum("fkmm->fkm", root)).sum(axis=-1).mean(axis=-1) * self.bins.X.shape[-1]
-        return np.linalg.inv(root), volume
+    @property
+    def subarrays(self) -> int:
+        return self.bins.X.shape[-1]
 
-    def whitened(self, columns: Array) -> Array:
-        return columns if self.whitener[0] is None else self.whitener[0].astype(columns.dtype) @ columns
+    @property
+    def sensors(self) -> int:
+        """In the largest subarray."""
+        return self.bins.X.shape[-2]
 
     @cached_property
-    def X(self) -> Array:
-        """(F, K, M̄, R), whitened. Before that, each bin has an energy of 1."""
-        return self.whitened(self.bins.X.transpose(0, 3, 2, 1) / np.sqrt(self.energies)[:, None, None, None])
-
-    @cached_property
-    def energies(self) -> Array:
-        return (np.abs(self.bins.X) ** 2).sum(axis=(1, 2, 3)) + self.bins.rest + 1e-300
-
-    @cached_property
-    def floor(self) -> Array:
-        """(F,): what no fit can explain."""
-        return self.bins.rest / self.energies + _NOISE_FLOOR
-
-    @cached_property
-    def totals(self) -> Array:
-        return (np.abs(self.X) ** 2).sum(axis=(1, 2, 3)) + self.floor
-
-    def mean(self, values: Array) -> float:
-        """Over the bins (F,), by what each is worth."""
-        return float(np.average(values, weights=self.bins.counts))
+    def channels(self) -> int:
+        """The sensors in use, in all the subarrays."""
+        return int(np.broadcast_to(self.geometry.counts, self.subarrays).sum())
 
     @cached_property
     def middle(self) -> float:
+        """The frequency ratio r̄ in the middle of the band."""
         return float(self.bins.ratios.mean())
+
+    @cached_property
+    def top(self) -> float:
+        """The highest frequency ratio."""
+        return float(self.bins.ratios.max())
+
+    @cached_property
+    def detuning(self) -> Array:
+        """(F,): r − r̄."""
+        return self.bins.ratios - self.middle
+
+    @property
+    def length(self) -> float:
+        """Of a subarray, in wavelengths at the middle of the band. Its beam is 1/length wide."""
+        return self.geometry.length * self.middle
 
     @property
     def aperture(self) -> float:
@@ -115,79 +118,164 @@ class Model:
 
     @property
     def may_be_near(self) -> bool:
-        """Subarrays at unknown places cannot tell a range from their headings, nor a small array from its gains."""
-        able = (
-            self.geometry.centres is not None or self.X.shape[1] == 1
-        ) and self.aperture * self.bins.ratios.max() > 2
-        return bool(able) if self.problem.near is None else self.problem.near
+        """Whether a curvature may be fitted. Subarrays at unknown places cannot tell one from their headings."""
+        if self.problem.near is not None:
+            return self.problem.near
+        placed = self.geometry.centres is not None or self.subarrays == 1
+        return placed and self.aperture * self.top > _SHORTEST_FOR_RANGE
 
     @cached_property
-    def channels(self) -> int:
-        return int(np.broadcast_to(self.geometry.counts, self.X.shape[1]).sum())
+    def whitener(self) -> Array | None:
+        """(F, K or 1, M̄, M̄): the inverse root of the noise's covariance, or None for white noise."""
+        if not self.room:
+            return None
+        offsets, mask = self.geometry.offsets, self.geometry.mask
+        distances = np.linalg.norm(offsets[:, :, None] - offsets[:, None], axis=-1)
+        coherence = np.sinc(2 * self.bins.ratios[:, None, None, None] * distances) * mask[..., None] * mask[:, None]
+        return np.linalg.inv(np.linalg.cholesky(np.eye(self.sensors) + _DIFFUSE * coherence))
+
+    @cached_property
+    def noise_volume(self) -> Array:
+        """(F,): the log-determinant of the noise's covariance, at a level of 1."""
+        if self.whitener is None:
+            return np.zeros(len(self.bins.ratios))
+        each = -2 * np.log(np.einsum("fkmm->fkm", self.whitener)).sum(axis=-1)
+        return each.mean(axis=-1) * self.subarrays
+
+    def whitened(self, columns: Array) -> Array:
+        """For columns (F, K or 1, M̄, C)."""
+        return columns if self.whitener is None else self.whitener.astype(columns.dtype) @ columns
+
+    @cached_property
+    def X(self) -> Array:
+        """(F, K, M̄, R), whitened. Before that, each bin has an energy of 1."""
+        rows = np.ascontiguousarray(self.bins.X.transpose(0, 3, 2, 1))
+        return self.whitened(rows / np.sqrt(self._energies)[:, None, None, None])
+
+    @cached_property
+    def _energies(self) -> Array:
+        return (np.abs(self.bins.X) ** 2).sum(axis=(1, 2, 3)) + self.bins.rest + 1e-300
+
+    @cached_property
+    def floor(self) -> Array:
+        """(F,): the energy that no fit can explain."""
+        return self.bins.rest / self._energies + _NOISE_FLOOR
+
+    @cached_property
+    def totals(self) -> Array:
+        """(F,): the whitened energy."""
+        return (np.abs(self.X) ** 2).sum(axis=(1, 2, 3)) + self.floor
+
+    def mean(self, values: Array) -> float:
+        """Over the bins (F,), by the snapshots that each is worth."""
+        return float(self.bins.counts @ values / self.bins.counts.sum())
 
     def dof(self, L: int, joint: bool = False) -> Array:
-        """(F,), complex, that L sources leave."""
-        used = L if joint else np.minimum(np.broadcast_to(self.geometry.counts, self.X.shape[1]), L).sum()
+        """(F,): the complex degrees of freedom that the signals of L sources leave."""
+        counts = self.geometry.counts
+        used = L if joint else np.minimum(counts, L).sum() * self.subarrays // len(counts)
         return self.bins.counts * (self.channels - used)
 
     def search(self, raised: bool) -> Search:
-        return Search(self.problem, raised, per_beam=5, ratio=float(self.bins.ratios.max()))
+        return Search(self.problem, raised, per_beam=5, ratio=self.top)
 
-    def manifold(self, at: Sources) -> Manifold:
-        return self.geometry.manifold(at.u[None], at.curvature[None], at.tilt[None] if at.tilt.any() else None)
+    def with_spreads(self, field: Wavefield, spreads: Mapping[Nuisance, float]) -> Wavefield:
+        """With these priors. A nuisance that is new starts at zero, and one with a spread of zero is dropped."""
+        widths = {"source": field.count, "sensor": self.sensors, "subarray": 1}
+        zeros = {kind: np.zeros((self.subarrays, widths[kind.per])) for kind in spreads if kind not in field.nuisances}
+        field = replace(field.with_values(zeros), spreads={**field.spreads, **spreads})
+        return field.without(*(kind for kind, spread in spreads.items() if not spread))
 
-    def waves(self, at: Sources, precision: type = float) -> Array:
-        """(F, K or 1, M̄, L), not whitened. Without links, each has phase zero in the middle of each subarray."""
-        geometry, ratios = self.geometry, self.bins.ratios[:, None, None, None]
-        if at.curvature.any():
-            manifold = self.manifold(at)
-            path, size = manifold.advance()[0], np.abs(manifold.values(np.zeros((1, 1, 1))))[0]
-            path, size = np.moveaxis(path - path.mean(axis=-1, keepdims=True), 0, -1), np.moveaxis(size, 0, -1)
-        else:
-            path, size = geometry.offsets @ self.units(at).T, geometry.mask[..., None]
-        waves = phasor((2 * np.pi * ratios).astype(precision) * path.astype(precision)) * size.astype(precision)
-        if at.links is None:
-            return waves
-        gain, phase, delay = at.links.swapaxes(0, 1)[:, :, None]
-        return waves * (np.exp(gain) * phasor(phase + 2 * np.pi * (ratios - self.middle) * delay))
+    def units(self, field: Wavefield) -> Array:
+        """(L, 3): towards the sources."""
+        return stacked(self.geometry.chart.unit(field.u, field.tilt))
 
-    def log_slopes(self, at: Sources) -> list[Array]:
-        """Of the waves, for each kind of shared unknown and then for each kind of link."""
-        manifold, ratios, slopes = self.manifold(at), self.bins.ratios[:, None, None, None], []
-        for name in at.shared:
-            slope = np.moveaxis(slope_of(manifold, name), 0, -1)
+    def manifold(self, field: Wavefield, within: bool = False) -> Manifold:
+        """At a frequency ratio of 1. Where only the paths ``within`` the subarrays matter, it may omit their places."""
+        placeless = within and not field.curved and not field.curvature.any()
+        return (self.geometry.blind if placeless else self.geometry).manifold(
+            field.u[None],
+            field.curvature[None],
+            field.tilt[None] if field.tilt.any() else None,
+            heading=field.nuisances[HEADING].T if HEADING in field.nuisances else ZERO,
+            chart=self.geometry.chart,
+        )
+
+    def waves(self, field: Wavefield, precision: type = float, ratios: Array | None = None) -> Array:
+        """Each source's response (F, K or 1, M̄, L) at each sensor, not whitened.
+
+        It is in floats of this ``precision``, at the bins' frequencies or else at these ``ratios`` (F,).
+        """
+        ratios = self.bins.ratios if ratios is None else ratios
+        nuisances = field.nuisances
+        paths, sizes = self._paths_and_sizes(field)
+        if SENSOR_DELAY in nuisances:
+            paths = paths + nuisances[SENSOR_DELAY][..., None]
+        if SENSOR_GAIN in nuisances:
+            sizes = sizes * np.exp(nuisances[SENSOR_GAIN][..., None])
+        turns: Array = (2 * np.pi * ratios[:, None, None, None]).astype(precision) * paths.astype(precision)
+        if SENSOR_PHASE in nuisances:
+            turns = turns + nuisances[SENSOR_PHASE][..., None].astype(precision)
+        waves = phasor(turns) * sizes.astype(precision)
+        return waves * self._between_subarrays(field, ratios)[:, :, None] if field.joint else waves
+
+    def _paths_and_sizes(self, field: Wavefield) -> tuple[Array, Array]:
+        """(K or 1, M̄, L or 1): how far each wave leads the middle of its subarray at each sensor, and its modulus."""
+        sizes = self.geometry.mask[..., None]
+        if not field.count or not (field.curvature.any() or HEADING in field.nuisances):
+            return self.geometry.offsets @ self.units(field).T, sizes
+        manifold = self.manifold(field, within=True)
+        if field.curvature.any():
+            sizes = np.abs(manifold.values(np.zeros((1, 1, 1))))[0].transpose(1, 2, 0)
+        paths = manifold.advance()[0].transpose(1, 2, 0)
+        return paths - paths.mean(axis=1, keepdims=True), sizes
+
+    def _between_subarrays(self, field: Wavefield, ratios: Array) -> Array:
+        """h (F, K, L). A subarray that conditioning has weighed down has that gain too."""
+        known = 0 if self.problem.gains is None else self.problem.gains[:, None]
+        gains = known + field.nuisances.get(GAIN, ZERO) + field.nuisances.get(FADING, ZERO)
+        turns = 2 * np.pi * (ratios - self.middle)[:, None, None] * field.nuisances.get(DELAY, ZERO)
+        return np.exp(gains) * phasor(field.nuisances[PHASE] + turns)
+
+    def log_slopes(self, field: Wavefield) -> list[Array]:
+        """The derivatives (F, K or 1, M̄, L) of the waves' logarithm: by each coordinate, then by any heading."""
+        manifold = self.manifold(field, within=True)
+        ratios = self.bins.ratios[:, None, None, None]
+        slopes = []
+        for name in [*field.coordinates, *["heading"] * (HEADING in field.nuisances)]:
+            slope = slope_of(manifold, name).transpose(1, 2, 0)
             slopes.append(slope.real + 1j * ratios * (slope.imag - slope.imag.mean(axis=1, keepdims=True)))
-        return slopes + [np.ones(1), np.full(1, 1j), 2j * np.pi * (ratios - self.middle)] * (at.links is not None)
+        return slopes
 
-    def units(self, at: Sources) -> Array:
-        return stacked(self.geometry.chart.unit(at.u, at.tilt))
+    def stepped(self, field: Wavefield, step: Array) -> Wavefield:
+        """After a step in the vector of unknowns, with the directions kept within their chart."""
+        steps = dict(zip(field.coordinates, step[: field.shared].reshape(-1, field.count), strict=True))
+        u, tilt = self._within_the_chart(field.u + steps["u"], field.tilt + steps.get("tilt", 0))
+        return replace(
+            field,
+            u=u,
+            tilt=tilt,
+            curvature=field.curvature + steps.get("curvature", 0),
+            nuisances={kind: values + step[field.places_of(kind)] for kind, values in field.nuisances.items()},
+        )
 
-    def stepped(self, at: Sources, step: Array) -> Sources:
-        L, chart = len(at.u), self.geometry.chart
-        parts = step[: L * len(at.shared)].reshape(-1, L)
-        at = at._replace(**{name: getattr(at, name) + part for name, part in zip(at.shared, parts, strict=True)})
-        if at.links is not None:
-            at = at._replace(links=at.links + step[parts.size :].reshape(at.links.shape))
-        u, tilt = at.u, at.tilt
+    def _within_the_chart(self, u: Array, tilt: Array) -> tuple[Array, Array]:
+        chart = self.geometry.chart
         if chart.flat:
-            past = (tilt > 1) & (not chart.straight)  # over the zenith
-            u, tilt = u + np.pi * past, np.clip(np.where(past, 2 - tilt, tilt), _UNDER_FLAT, 2 - _UNDER_FLAT)
+            over_the_zenith = (tilt > 1) & (not chart.straight)
+            u = u + np.pi * over_the_zenith
+            tilt = np.clip(np.where(over_the_zenith, 2 - tilt, tilt), _UNDER_FLAT, 2 - _UNDER_FLAT)
         elif not chart.straight:
-            u, tilt = chart.of(self.units(at))
-        return at._replace(u=np.clip(u, *self.problem.field) if chart.straight else wrapped(u), tilt=tilt)
-
-
-def model_of(problem: Problem) -> Model:
-    """A band that changes the subarrays' beams enough settles their aliases, so all of a line's field is searched."""
-    bins, geometry = problem.bins, problem.geometry
-    assert bins is not None
-    if geometry.straight and problem.grid_u is None:
-        settles = bins.ratios.std() * geometry.length * geometry.period > _SETTLES or geometry.field[1] == 1
-        limit, points = 1.0 if settles else geometry.field[1], int(12 * max(geometry.length * bins.ratios.max(), 1))
-        problem = replace(problem, grid_u=np.linspace(-limit, limit, points | 1))
-    return Model(problem, bins)
+            u, tilt = chart.of(stacked(chart.unit(u, tilt)))
+        return np.clip(u, *self.problem.field) if chart.straight else wrapped(u), tilt
 
 
 def slope_of(manifold: Manifold, name: str) -> Array:
-    """(L, K, M̄), for a kind of shared unknown."""
-    return {"u": manifold.by_direction, "tilt": manifold.by_tilt, "curvature": manifold.by_curvature}[name]()[0]
+    """(L, K or 1, M̄): the derivative of the waves' logarithm by a coordinate, or by the heading."""
+    derivatives = {
+        "u": manifold.by_direction,
+        "tilt": manifold.by_tilt,
+        "curvature": manifold.by_curvature,
+        "heading": manifold.by_heading,
+    }
+    return derivatives[name]()[0]

@@ -1,44 +1,67 @@
 """A fit's error bars, and whether they leave room for a range or an elevation."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pcdoa.estimators.common.algebra import deviations
-from pcdoa.estimators.wideband.projection import Prior, Projection, bounded, descended
+from pcdoa.estimators.wideband.normal import bounded
+from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.model.checks import Array
 
-_CURVED, _RAISED = 4, 3  # standard deviations
-_ROOM = 1.5  # times the bars: the scatter between bins misses the part of an echo's bias that they share
-_FLATTENING = 0.3  # of the share that a room leaves: how much its echoes shorten a wave's delays, as a rise does
+# Standard deviations from which a wavefront is curved.
+_CURVED = 4
+# Standard deviations from which a source is raised.
+_RAISED = 3
+# Times the bars in a room: the scatter between bins misses the part of an echo's bias that they all share.
+_ROOM = 1.5
+# Of the share that a room leaves: how much its echoes shorten a wave's delays, as a rise of the source does.
+_FLATTENING = 0.3
 
 
-def covariance_of(fit: Projection, prior: Prior | None = None) -> Array:
-    """Of the shared unknowns. Each direction of doubt is as wide as in the widest of the fit's ``covariances``."""
-    widest, *others = fit.covariances(prior)
+def covariance_of(fit: Projection) -> Array:
+    """Of the shared unknowns. Each direction of doubt is as wide as in the widest of the fit's ``Covariances``."""
+    widest, *others = fit.normal.covariances
     for other in others:
         widest = bounded(other, widest, 1, np.inf)
     if not fit.model.room:
         return widest
-    bias = _FLATTENING * fit.model.mean(fit.left / fit.model.totals) * (prior is None)
-    return _ROOM**2 * widest + np.diag(np.repeat([bias**2 * (name == "tilt") for name in fit.at.shared], len(fit.at.u)))
+    tilt_bias = _FLATTENING * fit.share_left if fit.prior is None else 0.0
+    biases = [tilt_bias if name == "tilt" else 0.0 for name in fit.field.coordinates]
+    return _ROOM**2 * widest + np.diag(np.repeat(biases, fit.field.count) ** 2)
 
 
-def freed(fit: Projection, prior: Prior | None = None, tilt: bool = True) -> Projection:
+def _deviations(fit: Projection, coordinate: str) -> Array:
+    """(L,): the error bars of one coordinate."""
+    variances = np.abs(np.diag(covariance_of(fit))).reshape(-1, fit.field.count)
+    return np.sqrt(variances[fit.field.coordinates.index(coordinate)])
+
+
+def freed(fit: Projection, tilt: bool = True) -> Projection:
     """With a curvature, and a ``tilt``, wherever the problem allows one and this fit could show it."""
-    model = fit.model
-    raised = tilt and model.problem.elevations[-1] and (prior is not None or not model.geometry.straight)
-    return descended(model, fit.at._replace(curved=model.may_be_near, raised=fit.at.raised or raised), prior=prior)
+    model, field = fit.model, fit.field
+    shows_tilt = fit.prior is not None or not model.geometry.straight
+    raised = field.raised or (tilt and shows_tilt and model.problem.elevations[-1])
+    if (model.may_be_near, raised) == (field.curved, field.raised):
+        return fit
+    return descended(model, replace(field, curved=model.may_be_near, raised=raised), fit.prior)
 
 
-def pruned(fit: Projection, prior: Prior | None = None, tilt: bool = True) -> Projection:
-    """Without a curvature, or a ``tilt``, that the data does not show and the user did not ask for."""
-    problem, L = fit.model.problem, len(fit.at.u)
-    if fit.at.curved and not problem.near:
-        std = deviations(covariance_of(fit, prior)[None])[0, -L:]
-        if (fit.at.curvature < _CURVED * std).all():
-            fit = descended(fit.model, fit.at._replace(curvature=0 * std, curved=False), prior=prior)
-    if tilt and fit.at.raised and False in problem.elevations:
-        std, chart = deviations(covariance_of(fit, prior)[None])[0, L : 2 * L], fit.model.geometry.chart
-        level = chart.coordinate(np.pi * np.round(chart.angle(fit.at.tilt) / np.pi))  # ahead, or behind a line
-        if (np.abs(fit.at.tilt - level) < _RAISED * std).all():
-            fit = descended(fit.model, fit.at._replace(tilt=level, raised=False), prior=prior)
-    return fit
+def far_unless_curved(fit: Projection) -> Projection:
+    """Without the curvatures, if the data shows none and the user did not ask for them."""
+    field = fit.field
+    if not field.curved or fit.model.problem.near:
+        return fit
+    if (field.curvature >= _CURVED * _deviations(fit, "curvature")).any():
+        return fit
+    return descended(fit.model, replace(field, curvature=np.zeros(field.count), curved=False), fit.prior)
+
+
+def level_unless_raised(fit: Projection) -> Projection:
+    """The same for the tilts."""
+    field, chart = fit.field, fit.model.geometry.chart
+    if not field.raised or False not in fit.model.problem.elevations:
+        return fit
+    level = chart.coordinate(np.pi * np.round(chart.angle(field.tilt) / np.pi))  # ahead, or behind a line
+    if (np.abs(field.tilt - level) >= _RAISED * _deviations(fit, "tilt")).any():
+        return fit
+    return descended(fit.model, replace(field, tilt=level, raised=False), fit.prior)

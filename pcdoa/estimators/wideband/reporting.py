@@ -5,93 +5,139 @@ from functools import partial
 
 import numpy as np
 
-from pcdoa.estimators.common.algebra import deviations
-from pcdoa.estimators.common.local import on_the_sky
+from pcdoa.estimators.common.algebra import with_residual
+from pcdoa.estimators.common.reporting import Located, first_amplitudes, reported
 from pcdoa.estimators.contract import Fit
-from pcdoa.estimators.wideband import model as links
-from pcdoa.estimators.wideband.local import gains
-from pcdoa.estimators.wideband.model import Sources
+from pcdoa.estimators.wideband.learning import allowing_for_errors, stated_spread
+from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection
 from pcdoa.estimators.wideband.pruning import covariance_of
-from pcdoa.estimators.wideband.tying import Tied
-from pcdoa.model.charts import stacked
+from pcdoa.estimators.wideband.scanning import scanned
+from pcdoa.estimators.wideband.tying import PositionPrior
+from pcdoa.estimators.wideband.wavefield import (
+    FADING,
+    GAIN,
+    HEADING,
+    OF_SENSORS,
+    SENSOR_DELAY,
+    SENSOR_GAIN,
+    SENSOR_PHASE,
+    Wavefield,
+)
+from pcdoa.model import errors
 from pcdoa.model.checks import Array
-from pcdoa.model.errors import ALONG, CLOCK, FREE_PHASE_DEG, GAIN, HEADING, SENSOR, natural_spread
+from pcdoa.model.directions import phasor
 
-_EXPLAINED = 0.5  # of the power: the least that a fit in a room must explain to be vouched for
-_ANYWHERE = 0.15  # a standard deviation against a subarray's beam
-_LARGE_SENSORS, _SLOW, _DIFFERENT = 15.0, 0.05, 4  # degrees; of the wave's speed; standard deviations
+# Of the power: the least that a fit in a room must explain to be vouched for.
+_EXPLAINED = 0.5
+# Of a subarray's beam: the error bar from which the next lobe is within reach.
+_NEXT_LOBE = 0.15
 
 
-def report(best: Tied) -> Fit:
-    fit, survey = best.fit, best.survey
-    model, at, L, spreads = fit.model, fit.at, len(fit.at.u), fit.model.problem.spreads
-    chart, K, covariance = model.geometry.chart, fit.rest.shape[1], covariance_of(fit, survey)
-    stated = {kind: natural_spread(kind, spreads[kind.name] or 0) for kind in (HEADING, SENSOR)}
-    # An error of a sensor is noise that all the bins share, and the subarrays' mean heading turns every source.
-    shared = 2 * stated[SENSOR] ** 2 * (fit.weights * model.totals) @ fit.powers.sum(axis=1) / model.channels
-    covariance = covariance + shared * fit.covariances(survey)[0]
-    turn = np.sqrt(1 - at.u**2) if chart.straight else np.ones(L)
-    covariance[:L, :L] += (survey is None) * stated[HEADING] ** 2 / K * np.outer(turn, turn)
-    std, errors = deviations(covariance[None])[0], _errors(best)
-    across = np.linalg.norm(stacked(chart.by_u(at.u, at.tilt)), axis=-1) ** (not chart.straight)
-    u, tilt = at.u, at.tilt
-    if model.geometry.face is not None and not best.settled:
-        u, tilt = chart.reflected(u, tilt, model.geometry.face, only_behind=True)
-    positioned = model.geometry.centres is not None and at.links is not None
-    flags = {
+def report(fit: Projection, settled: bool) -> Fit:
+    """For one trial. It is ``settled`` if the positions tell the sources from their mirror images."""
+    model, field, geometry = fit.model, fit.field, fit.model.geometry
+    u, tilt = field.u, field.tilt
+    if geometry.face is not None and not settled:
+        u, tilt = geometry.chart.reflected(u, tilt, geometry.face, only_behind=True)
+    located = Located(u[None], tilt[None], field.curvature[None], np.full(1, field.raised), _covariance(fit)[None])
+    spreads = {name: np.full(1, spread) for name, spread in _spreads(fit).items()}
+    positioned = geometry.centres is not None and field.joint
+    common = reported(model.problem, located, spreads, model.length, positioned)
+    flags = _position_flags(fit) if positioned else {}
+    flags |= {
         "echoes": model.room,
-        "poor_fit": model.room and model.mean(1 - fit.left / model.totals) < _EXPLAINED,
-        "runner_up": (std[:L] * across * model.geometry.length * model.middle > _ANYWHERE).any(),
-        "large_errors": errors[SENSOR.name] > max(_LARGE_SENSORS, spreads[SENSOR.name] or 0),
-        "too_slow": at.raised and chart.flat and (at.tilt < -_SLOW - _DIFFERENT * std[L : 2 * L]).any(),
-        "positions_contradicted": positioned
-        and (survey is None or (survey.looser > 1 and spreads[ALONG.name] is not None)),
-        "clock_contradicted": survey is not None and survey.clock > natural_spread(CLOCK, spreads[CLOCK.name] or 0),
-        "xi_std_assumed": positioned and spreads[ALONG.name] is None,
+        "poor_fit": model.room and 1 - fit.share_left < _EXPLAINED,
+        "runner_up": bool((located.bars_in_beams(geometry.chart, model.length) > _NEXT_LOBE).any()),
     }
-    found = Fit(
-        u[None],
-        std_u=std[None, :L],
-        flags={key: np.full(1, raised) for key, raised in flags.items()},
-        spectrum=partial(_spectrum, fit),
-        covariance_u=covariance[None, :L, :L],
-        power=(model.bins.counts @ fit.powers)[None],
-        curvature=np.maximum(at.curvature, 0)[None],
-        curvature_std=std[None, -L:] * at.curved,
-        errors={name: np.full(1, spread) for name, spread in errors.items()},
-        tilt=chart.angle(tilt)[None] if tilt.any() or at.raised else None,
-        settled=np.full((1, L), best.settled),
+    found = replace(
+        common,
+        flags={**common.flags, **{key: np.full(1, raised) for key, raised in flags.items()}},
+        spectrum=partial(_spectrum, model, field),
+        power=(model.bins.counts @ fit.powers / model.bins.counts.sum())[None],
+        left=np.full(1, model.mean(fit.left / model.totals * model.dof(0) / fit.dof)),
+        settled=np.full((1, field.count), settled),
     )
-    if not at.raised:
-        return found
-    joint = on_the_sky(chart, tilt[None], covariance[None, : 2 * L, : 2 * L])
-    return replace(found, raised=np.ones(1, bool), covariance_sky=joint)
+    # Subarrays with signals of their own have no phases against each other.
+    return _with_first_snapshot(found, fit) if field.joint or model.subarrays == 1 else found
 
 
-def _errors(best: Tied) -> dict[str, float]:
-    """Each spread in its own unit. The sensors' is the part of the residual that follows the signal in every bin."""
-    fit, spreads = best.fit, best.fit.model.problem.spreads
-    signal, weights = fit.model.X - fit.rest, fit.weights[:, None, None]
-    strength = (weights * np.vecdot(signal, signal).real).sum(axis=0) + 1e-300
-    excess = (
-        np.abs((weights * np.vecdot(signal, fit.rest)).sum(axis=0)) ** 2 / strength
-    ).sum() - 2 * fit.model.channels
-    errors = {SENSOR.name: np.sqrt(max(excess, 0) / strength.sum() / 2) / SENSOR.natural}
-    if fit.at.links is not None:
-        errors[GAIN.name] = fit.at.links[:, links.GAIN].mean(axis=1).std() / GAIN.natural
-    errors |= {kind.name: spreads[kind.name] for kind in (GAIN, HEADING, SENSOR) if spreads[kind.name]}
-    if best.survey is not None:
-        errors[ALONG.name] = np.sqrt(np.mean(best.survey.along**2))
-        errors[CLOCK.name] = min(best.survey.clock / CLOCK.natural, FREE_PHASE_DEG)
-    return errors
+def _covariance(fit: Projection) -> Array:
+    """(3L, 3L), of u, the curvatures and the tilts. A coordinate that was held has zeros."""
+    model, field, L = fit.model, fit.field, fit.field.count
+    doubtful = allowing_for_errors(fit)
+    covariance = covariance_of(doubtful)
+    if (stated := stated_spread(model, SENSOR_PHASE)) and SENSOR_PHASE not in field.nuisances:
+        # The sensors are too many to fit. Their errors are a noise that all the bins share.
+        signal_to_noise = (fit.weights * model.totals) @ fit.powers.sum(axis=1) / model.channels
+        covariance = covariance + 2 * stated**2 * signal_to_noise * doubtful.normal.covariances.by_model
+    runs = [("u", "curvature", "tilt").index(name) for name in field.coordinates]
+    places = (L * np.array(runs)[:, None] + np.arange(L)).ravel()
+    whole = np.zeros((3 * L, 3 * L))
+    whole[places[:, None], places] = covariance
+    return whole
 
 
-def _spectrum(fit: Projection, at: Array) -> Array:
-    """What each source would explain in the subarrays' own beams, over what is left, as it moves round."""
-    local, curves = fit.at._replace(links=None), []
-    for l in range(len(local.u)):
-        others = Projection(fit.model, local.take(np.delete(np.arange(len(local.u)), l)))
-        gain = others.dof @ gains(others, Sources(at, 0 * at + local.tilt[l], 0 * at + local.curvature[l]))
-        curves.append(np.expm1(gain / others.dof.sum()) / np.expm1(gain.max() / others.dof.sum()))
+def _spreads(fit: Projection) -> dict[str, float]:
+    """Of the array's errors, each in its own unit. One that was stated stands."""
+    model, spreads = fit.model, fit.field.spreads
+    natural = {errors.HEADING: spreads.get(HEADING, 0.0), errors.SENSOR: _sensor_spread(fit)}
+    if fit.field.joint:
+        natural |= {errors.GAIN: spreads.get(GAIN, 0.0), errors.FADING: spreads.get(FADING, 0.0)}
+    found = {kind.name: spread / kind.natural for kind, spread in natural.items()}
+    for kind in (errors.GAIN, errors.HEADING, errors.SENSOR):
+        if (stated := model.problem.spreads[kind.name]) is not None:
+            found[kind.name] = stated
+    if isinstance(fit.prior, PositionPrior):
+        found[errors.ALONG.name] = np.sqrt(np.mean(fit.prior.place_spread**2))
+        found[errors.CLOCK.name] = min(fit.prior.clock_spread / errors.CLOCK.natural, errors.FREE_PHASE_DEG)
+    return found
+
+
+def _sensor_spread(fit: Projection) -> float:
+    """In radians or nepers, as a root mean square over gain and phase.
+
+    That is of the fitted errors, and of the part of the residual that still follows each sensor's signal in every bin.
+    """
+    model = fit.model
+    signal = model.X - fit.residual
+    weights = fit.weights[:, None, None]
+    strengths = (weights * np.vecdot(signal, signal).real).sum(axis=0) + 1e-300
+    following = np.abs((weights * np.vecdot(signal, fit.residual)).sum(axis=0)) ** 2 / strengths
+    unfitted = max(following.sum() - 2 * model.channels, 0) / strengths.sum()
+    gain, phase, delay = (fit.field.spreads.get(kind, 0.0) for kind in (SENSOR_GAIN, SENSOR_PHASE, SENSOR_DELAY))
+    fitted = gain**2 + phase**2 + (2 * np.pi * model.middle * delay) ** 2
+    return float(np.sqrt((fitted + unfitted) / 2))
+
+
+def _position_flags(fit: Projection) -> dict[str, bool]:
+    prior, stated = fit.prior, fit.model.problem.spreads
+    if not isinstance(prior, PositionPrior):
+        return {"positions_contradicted": True}
+    stated_clock = errors.natural_spread(errors.CLOCK, stated[errors.CLOCK.name] or 0)
+    return {
+        "positions_contradicted": prior.loosening > 1 and stated[errors.ALONG.name] is not None,
+        "clock_contradicted": bool(prior.clock_spread > stated_clock),
+    }
+
+
+def _with_first_snapshot(found: Fit, fit: Projection) -> Fit:
+    """With the phases at the geometry's own frequency, and the amplitudes and the residual of the first row of X."""
+    model, field = fit.model, fit.field
+    waves = model.waves(field, ratios=np.ones(1))[0].transpose(2, 0, 1)
+    plane_waves = model.waves(field.local().without(*OF_SENSORS), ratios=np.ones(1))[0].transpose(2, 0, 1)
+    at_middles = phasor(np.angle(np.vecdot(plane_waves, waves)))
+    phases = at_middles * phasor(-2 * np.pi * model.units(field) @ model.problem.geometry.middles.T)
+    amplitudes, levels = first_amplitudes(model.problem, waves[None], model.channels)
+    return with_residual(replace(found, amplitudes=amplitudes * levels, phases=phases[None]), model.problem)
+
+
+def _spectrum(model: WideModel, field: Wavefield, u: Array) -> Array:
+    """(1, L, G): what each source would explain in the subarrays' own beams, over what is left, if it stood at u."""
+    curves = []
+    for source in range(field.count):
+        others = Projection(model, field.local().take(np.delete(np.arange(field.count), source)))
+        moved = Wavefield(u, np.full(len(u), field.tilt[source]), np.full(len(u), field.curvature[source]))
+        gains = others.dof @ scanned(others, moved) / others.dof.sum()
+        curves.append(np.expm1(gains) / np.expm1(gains.max()))
     return np.array(curves)[None]

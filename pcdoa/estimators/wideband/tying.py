@@ -2,132 +2,164 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pcdoa.estimators.wideband.model import DELAY, PHASE, Model, Sources, slope_of
-from pcdoa.estimators.wideband.projection import Prior, Projection, descended
+from pcdoa.estimators.wideband.model import WideModel, slope_of
+from pcdoa.estimators.wideband.projection import Penalty, Projection, descended
 from pcdoa.estimators.wideband.pruning import freed
+from pcdoa.estimators.wideband.wavefield import DELAY, PHASE, Nuisance, Wavefield
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, natural_spread, place_spreads
 
+# The chance that true positions and clocks are taken to be contradicted.
 _FALSE_ALARM = 1e-4
-_LOOSER = (1, 4, 16, 64)  # times the positions' spread
-_FREE = 1e3  # the spread of a free clock, in wavelengths of delay and in radians
-_LEAST_DELAY, _LEAST_PHASE = 0.002, 0.02  # what no model holds better than
-_UNWRAPPED = 0.7  # radians, as a root mean square, within which the phases follow the delays
-_DECIDED = 8  # log-odds between a fit and its mirror image
+# Times the positions' spread, as it is loosened in turn.
+_LOOSENINGS = (1, 4, 16, 64)
+# The spread of a free clock, in wavelengths of delay and in radians.
+_FREE = 1e3
+# What no model holds better than: wavelengths of delay, and radians.
+_LEAST_DELAY = 0.002
+_LEAST_PHASE = 0.02
+# Radians, as a root mean square, within which the phases follow the delays. Their whole cycles are then known.
+_UNWRAPPED = 0.7
+# Log-odds by which the side of a mirror that is preferred starts ahead.
+_PREFERRED = 8
 
 
-@dataclass(frozen=True)
-class Survey:
-    """The positions' spread is ``looser`` times the stated one, and the ``clock``'s is in radians.
+@dataclass(frozen=True, eq=False)
+class PositionPrior:
+    """That each delay follows its subarray's place, and that each phase follows its delay.
 
-    Once the phases are tied too, ``cycles`` (K, L) is what they differ from the delays by.
+    Attributes:
+        loosening: The positions' spread over the stated one.
+        clock_spread: In radians. An infinite one frees the delays of the receivers too.
+        cycles: (K, L), the whole cycles, in radians, by which the phases differ from those of the delays. Without
+            them the phases are free.
     """
 
-    model: Model
-    looser: float
-    clock: float
+    model: WideModel
+    loosening: float
+    clock_spread: float
     cycles: Array | None = None
 
     @property
-    def along(self) -> Array:
+    def place_spread(self) -> Array:
+        """In wavelengths: one value, or one for each subarray."""
         stated = self.model.problem.spreads[ALONG.name]
-        return self.looser * np.asarray(ALONG.typical if stated is None else stated, float)
+        return self.loosening * np.asarray(ALONG.typical if stated is None else stated, float)
 
-    def misses(self, at: Sources) -> tuple[Array, Array]:
-        """The delays (K, L) less those of the positions, and the phases less those of the delays."""
-        assert at.links is not None
-        advance = np.broadcast_to(self.model.manifold(at).advance()[0].mean(axis=-1).T, at.links[:, DELAY].shape)
-        return at.links[:, DELAY] - advance, at.links[:, PHASE] - 2 * np.pi * self.model.middle * at.links[:, DELAY]
+    def delay_misses(self, field: Wavefield) -> Array:
+        """(K, L): the delays less those of the positions."""
+        return field.nuisances[DELAY] - self.model.manifold(field).advance()[0].mean(axis=-1).T
 
-    def __call__(self, at: Sources) -> tuple[float, Array, Array]:
-        """As a ``Prior``."""
-        model, (delays, phases), manifold = self.model, self.misses(at), self.model.manifold(at)
-        (K, L), eye = delays.shape, np.eye(len(at.u))
-        spreads = place_spreads(self.along, model.problem.spreads[ACROSS.name] or 0, model.geometry.surveyed)
-        moves = np.stack([np.broadcast_to(one, K) for one in spreads], axis=-1)[:, None] * model.units(at)
-        covariance = np.zeros((K, 2 * L, 2 * L))
-        covariance[:, :L, :L] = moves @ moves.mT + _FREE**2 * np.isinf(self.clock) + _LEAST_DELAY**2 * eye
-        covariance[:, L:, L:] = min(self.clock, _FREE) ** 2 + _LEAST_PHASE**2 * eye
-        precision = np.linalg.inv(covariance)
-        if self.cycles is None:
-            precision[:, L:, L:] = 0
+    def phase_misses(self, field: Wavefield) -> Array:
+        """(K, L): the phases less those of the delays."""
+        return field.nuisances[PHASE] - 2 * np.pi * self.model.middle * field.nuisances[DELAY]
 
-        by_shared = [-slope_of(manifold, name).imag.mean(axis=-1).T / (2 * np.pi) for name in at.shared]
-        shared = np.concatenate([one[..., None] * np.r_[eye, 0 * eye].T for one in by_shared], axis=1).mT
-        own = np.kron([[0, 0, 1], [0, 1, -2 * np.pi * model.middle]], eye)
-        J = np.concatenate([shared, np.kron(np.eye(K), own).reshape(K, 2 * L, -1)], axis=-1)
-        miss = np.c_[delays, phases - (0 if self.cycles is None else self.cycles)]
-        pulled = np.vecdot(precision, miss[:, None])
-        flat = J.reshape(2 * K * L, -1)
-        return float((pulled * miss).sum() / 2), pulled.ravel() @ flat, flat.T @ (precision @ J).reshape(flat.shape)
+    def __call__(self, field: Wavefield) -> Penalty:
+        cycles = 0 if self.cycles is None else self.cycles
+        misses = np.concatenate([self.delay_misses(field), self.phase_misses(field) - cycles], axis=1)
+        precision = self._precision(field)
+        jacobian = self._jacobian(field)
+        weighted = np.vecdot(precision, misses[:, None])
+        rows = jacobian.reshape(misses.size, -1)
+        hessian = rows.T @ (precision @ jacobian).reshape(rows.shape)
+        return Penalty(float((weighted * misses).sum() / 2), weighted.ravel() @ rows, hessian)
+
+    def _precision(self, field: Wavefield) -> Array:
+        """(K, 2L, 2L), of the misses. A subarray's error of place or of clock is the same for all the sources."""
+        model, K, L = self.model, self.model.subarrays, field.count
+        spreads = place_spreads(self.place_spread, model.problem.spreads[ACROSS.name] or 0, model.geometry.surveyed)
+        moves = np.stack([np.broadcast_to(one, K) for one in spreads], axis=-1)[:, None] * model.units(field)
+        receiver_delay = _FREE if np.isinf(self.clock_spread) else 0
+        precision = np.zeros((K, 2 * L, 2 * L))
+        precision[:, :L, :L] = np.linalg.inv(moves @ moves.mT + receiver_delay**2 + _LEAST_DELAY**2 * np.eye(L))
+        if self.cycles is not None:
+            precision[:, L:, L:] = np.linalg.inv(min(self.clock_spread, _FREE) ** 2 + _LEAST_PHASE**2 * np.eye(L))
+        return precision
+
+    def _jacobian(self, field: Wavefield) -> Array:
+        """(K, 2L, n), of the misses."""
+        K, L = self.model.subarrays, field.count
+        manifold = self.model.manifold(field)
+        jacobian = np.zeros((K, 2 * L, field.shared + sum(values.size for values in field.nuisances.values())))
+        subarrays, sources = np.arange(K)[:, None], np.arange(L)
+        for run, name in enumerate(field.coordinates):
+            advance = slope_of(manifold, name).imag.mean(axis=-1).T / (2 * np.pi)
+            jacobian[subarrays, sources, run * L + sources] = -advance
+        jacobian[subarrays, sources, field.places_of(DELAY)] = 1
+        jacobian[subarrays, L + sources, field.places_of(PHASE)] = 1
+        jacobian[subarrays, L + sources, field.places_of(DELAY)] = -2 * np.pi * self.model.middle
+        return jacobian
 
 
-class Tied(NamedTuple):
-    fit: Projection
-    survey: Survey | None
-    settled: bool = False
+def tied(fit: Projection) -> tuple[Projection, bool]:
+    """A joint fit under the tightest ``PositionPrior`` that it does not contradict, or under none.
 
-
-def tied(fit: Projection) -> Tied:
-    """The fit under the tightest survey that it does not contradict, on the side of any mirror that suits it."""
-    model, geometry, stated = (
-        fit.model,
-        fit.model.geometry,
-        natural_spread(CLOCK, fit.model.problem.spreads[CLOCK.name] or 0),
-    )
+    It is on the side of any mirror that suits it. The second result says whether the positions have settled that side.
+    """
     fit = freed(fit)
-    own, by_bins = (np.diag(one)[: len(fit.at.u)] for one in fit.covariances()[:2])
-    misfit, sides = max(float(np.median(by_bins / own)), 1), [fit.at]
-    if geometry.face is not None and geometry.mirror is not geometry.face:
-        u, tilt = geometry.chart.reflected(fit.at.u, fit.at.tilt, geometry.face)
-        sides.append(fit.at._replace(u=u, tilt=tilt))
+    model, field = fit.model, fit.field
+    covariances = fit.normal.covariances
+    dispersion = max(float(np.median((np.diag(covariances.by_bins) / np.diag(covariances.by_model))[: field.count])), 1)
+    allowed = special.chdtri(2 * model.subarrays * field.count, _FALSE_ALARM) / 2
 
-    def rise(after: Projection, prior: Prior) -> float:
-        return (after.cost + after.penalty(None) - fit.cost - fit.penalty(None)) / misfit + prior(after.at)[0]
+    def rise(under_prior: Projection) -> float:
+        """Of the objective, over that of the free fit."""
+        of_prior = under_prior.objective - under_prior.penalised_cost
+        return (under_prior.penalised_cost - fit.penalised_cost) / dispersion + of_prior
 
-    allowed = special.chdtri(2 * fit.rest.shape[1] * len(fit.at.u), _FALSE_ALARM) / 2
-    for survey in _surveys(model, float(stated)):
-        each = [_with_delays(survey, side) for side in sides]
-        rises = [rise(one, survey) + _DECIDED * side for side, one in enumerate(each)]
-        if min(rises) < allowed + _DECIDED * (side := int(np.argmin(rises))):
-            settled = len(each) > 1 and bool(side or rises[1] - rises[0] > 2 * _DECIDED)
-            if (closer := _with_phases(survey, each[side].at)) and rise(*closer) < allowed:
-                return Tied(*closer, settled)
-            return Tied(each[side], survey, settled)
-    return Tied(fit, None)
+    sides = _sides(fit)
+    for prior in _priors(model):
+        each = [_with_delays(prior, side) for side in sides]
+        rises = [rise(one) for one in each]
+        side = int(np.argmin(rises + _PREFERRED * np.arange(len(sides))))
+        if rises[side] < allowed:
+            settled = len(sides) > 1 and abs(rises[1] - rises[0]) > _PREFERRED
+            closer = _with_phases(prior, each[side].field)
+            return closer if closer is not None and rise(closer) < allowed else each[side], settled
+    return fit, False
 
 
-def _surveys(model: Model, clock: float) -> Iterator[Survey]:
-    """What was stated gives way last, and the clock before the positions."""
-    clocks = dict.fromkeys((clock, np.inf))
+def _sides(fit: Projection) -> list[Wavefield]:
+    """The sources, and their mirror images too if the subarrays cannot tell those from them and the positions can."""
+    geometry, field = fit.model.geometry, fit.field
+    if geometry.face is None or geometry.mirror is geometry.face:
+        return [field]
+    u, tilt = geometry.chart.reflected(field.u, field.tilt, geometry.face)
+    return [field, replace(field, u=u, tilt=tilt)]
+
+
+def _priors(model: WideModel) -> Iterator[PositionPrior]:
+    """From tight to loose. What was stated gives way last, and the clock before the positions."""
+    stated = float(natural_spread(CLOCK, model.problem.spreads[CLOCK.name] or 0))
+    clocks = dict.fromkeys((stated, np.inf))
     if model.problem.spreads[ALONG.name] is None:
-        return (Survey(model, looser, one) for one in clocks for looser in _LOOSER)
-    return (Survey(model, looser, one) for looser in _LOOSER for one in clocks)
+        return (PositionPrior(model, loosening, clock) for clock in clocks for loosening in _LOOSENINGS)
+    return (PositionPrior(model, loosening, clock) for loosening in _LOOSENINGS for clock in clocks)
 
 
-def _shifted(at: Sources, kind: int, by: Array) -> Sources:
-    """What a source's links share over the subarrays is its signal's, and free."""
-    return at._replace(links=np.asarray(at.links) + (np.arange(3) == kind)[:, None] * by)
+def _less(field: Wavefield, kind: Nuisance, common: Array) -> Wavefield:
+    """Without a phase or a delay (L,) that is ``common`` to the subarrays. That belongs to the signal, and is free."""
+    return field.with_values({kind: field.nuisances[kind] - common})
 
 
-def _with_delays(survey: Survey, at: Sources) -> Projection:
-    start = descended(survey.model, _shifted(at, DELAY, -survey.misses(at)[0].mean(axis=0)), prior=survey)
-    return freed(start, survey) if survey.model.geometry.straight else start
+def _with_delays(prior: PositionPrior, field: Wavefield) -> Projection:
+    fit = descended(prior.model, _less(field, DELAY, prior.delay_misses(field).mean(axis=0)), prior)
+    return freed(fit) if prior.model.geometry.straight else fit
 
 
-def _with_phases(survey: Survey, at: Sources) -> tuple[Projection, Survey] | None:
-    phases = survey.misses(at)[1]
-    clock = phases[:, :1] * (survey.clock > _UNWRAPPED)
-    own = np.angle(phasor(phases - clock).sum(axis=0))
-    left = wrapped(phases - clock - own)
+def _with_phases(prior: PositionPrior, field: Wavefield) -> Projection | None:
+    """With the phases tied too, or None if they do not follow the delays closely enough to count their cycles."""
+    misses = prior.phase_misses(field)
+    clocks = misses[:, :1] * (prior.clock_spread > _UNWRAPPED)
+    of_signals = np.angle(phasor(misses - clocks).sum(axis=0))
+    left = wrapped(misses - clocks - of_signals)
     if np.sqrt((left**2).mean()) > _UNWRAPPED:
         return None
-    survey = replace(survey, cycles=phases - own - left - wrapped(clock))
-    return descended(survey.model, _shifted(at, PHASE, -own), prior=survey), survey
+    prior = replace(prior, cycles=misses - of_signals - left - wrapped(clocks))
+    return descended(prior.model, _less(field, PHASE, of_signals), prior)

@@ -1,0 +1,114 @@
+"""What the narrow and the wide fit both report: from the sources and their covariance to a ``Fit`` with its flags."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcdoa.estimators.common.algebra import deviations, solve_ridged
+from pcdoa.estimators.common.local import on_the_sky
+from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.model.charts import Chart, stacked
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import ALONG, FADING, GAIN, HEADING, SENSOR
+
+# Standard deviations from which a wavefront is curved, and has a range.
+_CURVED = 3
+# Standard deviations from which a coordinate has a value that no real wave could give it.
+_IMPOSSIBLE = 4
+# Of the wave's speed: how far a stated speed may be too high before that is worth a warning.
+_SLOW = 0.05
+# Of a subarray's beam: a source with such an error bar could be anywhere.
+_ANYWHERE = 0.3
+# Spreads that no calibrated array has, in their own units.
+_LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}
+
+
+class Located(NamedTuple):
+    """L sources in each of B trials, in the geometry's chart.
+
+    Attributes:
+        u, tilt, curvature: (B, L).
+        raised: (B,), the trials in which the tilts were fitted.
+        covariance: (B, 2L, 2L) of u and then the curvatures, or (B, 3L, 3L) with the tilts last.
+        own_curvature_std: (B, L), the curvatures' error bars before any rival solutions widened the covariance.
+    """
+
+    u: Array
+    tilt: Array
+    curvature: Array
+    raised: Array
+    covariance: Array
+    own_curvature_std: Array | None = None
+
+    def bars_in_beams(self, chart: Chart, length: float) -> Array:
+        """(B, L): the error bars of u, in the beams of a subarray that is ``length`` wavelengths long."""
+        std_u = deviations(self.covariance)[:, : self.u.shape[1]]
+        if chart.straight:
+            return std_u * length
+        return std_u * np.linalg.norm(stacked(chart.by_u(self.u, self.tilt)), axis=-1) * length
+
+
+def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], length: float, positioned: bool) -> Fit:
+    """The directions and ranges with their error bars, and the flags that follow from those and from the spreads.
+
+    Args:
+        problem: What was fitted, with what the user stated.
+        located: The sources.
+        spreads: The array's errors (B,) by name, each in its own unit.
+        length: Of a subarray, in wavelengths at the signal's frequency.
+        positioned: Whether the fit had the subarrays' positions.
+    """
+    chart = problem.geometry.centred.chart
+    B, L = located.u.shape
+    std = deviations(located.covariance)
+    curvature_std = std[:, L : 2 * L]
+    own_std = curvature_std if located.own_curvature_std is None else located.own_curvature_std
+    curvature_sigmas = located.curvature / np.maximum(own_std, 1e-300)
+    flags = {
+        "unsupported": np.asarray((located.bars_in_beams(chart, length) > _ANYWHERE).any(axis=1)),
+        "converging": np.asarray((curvature_sigmas < -_IMPOSSIBLE).any(axis=1)),
+        "large_errors": _has_large_errors(problem, spreads),
+    }
+    if positioned:
+        flags["xi_std_assumed"] = np.full(B, problem.spreads[ALONG.name] is None)
+
+    tilted: dict[str, Any] = {}
+    if located.tilt.any() or located.raised.any():
+        tilted["tilt"] = chart.angle(located.tilt)
+    if located.raised.any():
+        sky = np.r_[:L, 2 * L : 3 * L]
+        tilted["raised"] = located.raised
+        tilted["covariance_sky"] = on_the_sky(chart, located.tilt, located.covariance[:, sky[:, None], sky])
+        flags["too_slow"] = chart.flat & (located.tilt < -_SLOW - _IMPOSSIBLE * std[:, -L:]).any(axis=1)
+    return Fit(
+        located.u,
+        std_u=std[:, :L],
+        flags=flags,
+        covariance_u=located.covariance[:, :L, :L],
+        curvature=np.where(curvature_sigmas > (0 if problem.near else _CURVED), located.curvature, 0.0),
+        curvature_std=curvature_std,
+        errors=spreads,
+        **tilted,
+    )
+
+
+def _has_large_errors(problem: Problem, spreads: Mapping[str, Array]) -> Array:
+    """(B,): whether a spread is larger than a calibrated array has, and than the user stated."""
+    large = [
+        spreads[kind.name] > max(most, problem.spreads.get(kind.name) or 0)
+        for kind, most in _LARGE.items()
+        if kind.name in spreads
+    ]
+    return np.asarray(np.any(large, axis=0))
+
+
+def first_amplitudes(problem: Problem, waves: Array, channels: int) -> tuple[Array, Array]:
+    """The least-squares amplitudes (B, L) of the sources' responses (B, L, K, M̄) in the first snapshot.
+
+    The second result (B, L) is each response's mean modulus over the ``channels`` in use.
+    """
+    waves = waves.reshape(*waves.shape[:2], -1)
+    first_snapshot = problem.X[:, 0].mT.reshape(len(waves), -1, 1)
+    amplitudes = solve_ridged(waves.conj() @ waves.mT, waves.conj() @ first_snapshot)[..., 0]
+    return amplitudes, np.abs(waves).sum(axis=-1) / channels

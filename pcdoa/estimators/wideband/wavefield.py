@@ -1,0 +1,144 @@
+"""The unknowns of a fit over a wide band: where the sources are, and what each subarray does to their waves.
+
+Lengths and delays are in the geometry's wavelengths, angles in radians and gains in nepers.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pcdoa.model.checks import Array
+
+
+class Nuisance(NamedTuple):
+    """A kind of unknown that every subarray has of its own.
+
+    A subarray has one value of it ``per`` source, per sensor, or for itself as a whole.
+    """
+
+    name: str
+    per: Literal["source", "sensor", "subarray"]
+
+
+# How each source reaches each subarray, where the subarrays share their signals.
+PHASE = Nuisance("phase", "source")  # in the middle of the band
+DELAY = Nuisance("delay", "source")  # turns that phase across the band; a positive one is a lead
+FADING = Nuisance("fading", "source")
+GAIN = Nuisance("gain", "subarray")
+BETWEEN_SUBARRAYS = (PHASE, DELAY, FADING, GAIN)
+
+# The errors within a subarray. They are the same in every bin, and for every source.
+HEADING = Nuisance("heading", "subarray")
+SENSOR_GAIN = Nuisance("sensor gain", "sensor")
+SENSOR_PHASE = Nuisance("sensor phase", "sensor")
+SENSOR_DELAY = Nuisance("sensor delay", "sensor")  # a phase in proportion to the frequency
+OF_SENSORS = (SENSOR_GAIN, SENSOR_PHASE, SENSOR_DELAY)
+
+
+@dataclass(frozen=True, eq=False)
+class Wavefield:
+    """L sources as K subarrays of M̄ sensors receive them.
+
+    Attributes:
+        u, tilt: (L,), the directions in the geometry's chart.
+        curvature: (L,), one over each range.
+        raised, curved: Whether the tilts and the curvatures are unknowns. Otherwise they are held.
+        nuisances: The values (K, L), (K, M̄) or (K, 1) of each kind that is an unknown. The others are zero.
+        spreads: The standard deviation of the Gaussian prior of each of those kinds. One without it is free.
+    """
+
+    u: Array = field(default_factory=lambda: np.zeros(0))
+    tilt: Array = field(default_factory=lambda: np.zeros(0))
+    curvature: Array = field(default_factory=lambda: np.zeros(0))
+    raised: bool = False
+    curved: bool = False
+    nuisances: Mapping[Nuisance, Array] = field(default_factory=dict)
+    spreads: Mapping[Nuisance, float] = field(default_factory=dict)
+
+    @classmethod
+    def far(cls, u: Array, tilt: Array | None = None) -> "Wavefield":
+        """Plane waves from these directions (L,), at a perfect array."""
+        zeros = np.zeros(len(u))
+        return cls(u, zeros if tilt is None else tilt, zeros)
+
+    @property
+    def count(self) -> int:
+        """Of the sources."""
+        return len(self.u)
+
+    @property
+    def joint(self) -> bool:
+        """Whether the subarrays share their signals."""
+        return PHASE in self.nuisances
+
+    @property
+    def coordinates(self) -> list[str]:
+        """The names of each source's unknown coordinates."""
+        return ["u", *["tilt"] * self.raised, *["curvature"] * self.curved]
+
+    @property
+    def shared(self) -> int:
+        """How many unknowns the subarrays share.
+
+        A vector of unknowns starts with these, each of the ``coordinates`` for all the sources. Then come the
+        ``nuisances`` of one subarray after another.
+        """
+        return self.count * len(self.coordinates)
+
+    def places_of(self, kind: Nuisance) -> Array:
+        """Where the values (K, n) of a kind stand in the vector of unknowns."""
+        widths = [values.shape[1] for values in self.nuisances.values()]
+        first = self.shared + sum(widths[: list(self.nuisances).index(kind)])
+        K, width = self.nuisances[kind].shape
+        return first + sum(widths) * np.arange(K)[:, None] + np.arange(width)
+
+    def take(self, sources: Array | list[int] | slice) -> "Wavefield":
+        """Only these sources."""
+        nuisances = {
+            kind: values[:, sources] if kind.per == "source" else values for kind, values in self.nuisances.items()
+        }
+        return replace(
+            self, u=self.u[sources], tilt=self.tilt[sources], curvature=self.curvature[sources], nuisances=nuisances
+        )
+
+    def without_last(self) -> "Wavefield":
+        return self.take(slice(-1))
+
+    def joined(self, other: "Wavefield") -> "Wavefield":
+        """With the sources of another after its own. The array's errors stay its own."""
+        nuisances = dict(self.nuisances)
+        for kind, values in self.nuisances.items():
+            if kind.per == "source":
+                added = other.nuisances.get(kind, np.zeros((len(values), other.count)))
+                nuisances[kind] = np.concatenate([values, added], axis=1)
+        return Wavefield(
+            np.concatenate([self.u, other.u]),
+            np.concatenate([self.tilt, other.tilt]),
+            np.concatenate([self.curvature, other.curvature]),
+            other.raised,
+            other.curved,
+            nuisances,
+            self.spreads,
+        )
+
+    def with_values(self, values: Mapping[Nuisance, Array]) -> "Wavefield":
+        """With these values of some nuisances, which become unknowns if they were not."""
+        return replace(self, nuisances={**self.nuisances, **values})
+
+    def without(self, *kinds: Nuisance) -> "Wavefield":
+        """With these nuisances held at zero."""
+        return replace(
+            self,
+            nuisances={kind: values for kind, values in self.nuisances.items() if kind not in kinds},
+            spreads={kind: spread for kind, spread in self.spreads.items() if kind not in kinds},
+        )
+
+    def local(self) -> "Wavefield":
+        """The same sources, where each subarray has signals of its own."""
+        return self.without(*BETWEEN_SUBARRAYS)
+
+    def receiving(self, other: "Wavefield") -> "Wavefield":
+        """The sources of another in place of its own, for the local model."""
+        return self.local().take(slice(0)).joined(other)

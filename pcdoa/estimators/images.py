@@ -1,9 +1,13 @@
-"""What a geometry cannot tell apart: each source's mirror image and its aliases, and the notes that say so."""
+"""What a geometry cannot tell apart: each source's mirror image and its aliases, and the notes that say so.
+
+The narrow and the wide fit both ask here where to search, which rivals are mere images, and what to warn of.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from pcdoa.estimators.common.algebra import directions_of, summed_power
 from pcdoa.estimators.common.sky import Search
@@ -14,7 +18,7 @@ from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.geometry import Geometry
 
-TWIN = 0.99  # the squared correlation of two directions' responses, from which they are aliases
+_TWIN = 0.99  # the squared correlation of two directions' responses, from which they are aliases
 _MOST_ALIASES = 8  # on either side
 # In u: what 1% of error in the spacing or the frequency makes of a whole period.
 _ALIAS_MARGIN = 0.02
@@ -85,6 +89,36 @@ def field_flags(fit: Fit, problem: Problem) -> dict[str, Array]:
     return flags
 
 
+def positions_tell_sides(geometry: Geometry) -> bool:
+    """Whether the subarrays have a mirror that the whole array has not."""
+    return geometry.mirror is not geometry.face
+
+
+def paired(geometry: Geometry, waves: Array, units: Array, leader: Array) -> tuple[Array, Array]:
+    """Pairs the sources of N rival solutions with those of each one's leader.
+
+    Args:
+        geometry: The array.
+        waves: (N, L, K or 1, M̄), each source's plane wave within the subarrays.
+        units: (N, L, 3), towards the sources.
+        leader: (N,), the solution that each is compared with.
+
+    Returns:
+        The order (N, L) that puts a solution's sources beside its leader's, and which of them (N, L) are then a mirror
+        image or an alias of their partners.
+    """
+    products = np.einsum("nikm,njkm->nijk", waves[leader].conj(), waves)
+    alike = _are_alike(geometry, np.abs(products) ** 2)
+    distance = np.linalg.norm(units[leader, :, None] - units[:, None], axis=-1)
+    order = np.array([optimize.linear_sum_assignment(one)[1] for one in distance**2 / 4 - alike])
+    return order, np.take_along_axis(alike & (distance > _ELSEWHERE), order[..., None], 2)[..., 0]
+
+
+def _are_alike(geometry: Geometry, beams: Array) -> Array:
+    """Whether two directions give the same data, from the squared products (..., K or 1) of their plane waves."""
+    return (beams / geometry.counts).sum(axis=-1) / geometry.counts.sum() > _TWIN
+
+
 def _in_every_bin(geometry: Geometry, ratios: Array, own: tuple[Array, Array], others: tuple[Array, Array]) -> Array:
     """Which aliases (B, L, A) a wide band leaves standing."""
     shifts = stacked(geometry.chart.unit(*others)) - stacked(geometry.chart.unit(*own))[:, :, None]
@@ -93,7 +127,7 @@ def _in_every_bin(geometry: Geometry, ratios: Array, own: tuple[Array, Array], o
         np.abs((phasor(2 * np.pi * ratio * paths) * geometry.mask).sum(axis=-1)) ** 2
         for ratio in ratios[:: len(ratios) // 32 + 1]
     ]
-    return np.mean(beams, axis=0) @ (1 / geometry.counts) > TWIN * geometry.counts.sum()
+    return _are_alike(geometry, np.mean(beams, axis=0))
 
 
 def _line_aliases(geometry: Geometry, u: Array, tilt: Array) -> tuple[Array, Array]:
@@ -115,7 +149,7 @@ def _round_aliases(problem: Problem, fit: Fit, u: Array, tilt: Array) -> tuple[A
     at, up = Search(replace(problem, grid_u=None), raised).peaks(beam, _MOST_ALIASES, rounds=2)
     own = geometry.seen(u.reshape(-1, 1), tilt.reshape(-1, 1))
     other = np.linalg.norm(geometry.seen(at, up) - own, axis=-1) * geometry.length > 0.5
-    at = np.where(other & (beam(at, up) > TWIN), at, np.nan)
+    at = np.where(other & (beam(at, up) > _TWIN), at, np.nan)
     return at.reshape(*u.shape, -1), (0 * at if up is None else up).reshape(*u.shape, -1)
 
 

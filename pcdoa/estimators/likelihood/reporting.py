@@ -1,14 +1,14 @@
 """From the final candidates to a ``Fit``: error bars, the array's errors, and findings."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pcdoa.estimators.common.algebra import deviations, solve_ridged
-from pcdoa.estimators.common.local import on_the_sky
+from pcdoa.estimators.common.algebra import deviations
 from pcdoa.estimators.common.misfit import FALSE_ALARM
+from pcdoa.estimators.common.reporting import Located, first_amplitudes, reported
 from pcdoa.estimators.common.sky import Directions
 from pcdoa.estimators.common.spectra import profiles
 from pcdoa.estimators.contract import Fit
@@ -29,39 +29,34 @@ from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, FREE_PHASE_DEG, GAI
 
 _ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow for
 _CHANCES = np.array([[FALSE_ALARM], [0.1]])  # that noise shows a pattern: for a warning, and for wider bars
-_RIVAL, _RUNNER_UP = 1 / 100, 1 / 40  # odds from which another solution widens the bars, and raises a warning
-# Standard deviations: from which a solution is another one, a wavefront is curved, and a gap's error is skewed.
-_DIFFERENT, _CURVED, _SKEW = 4, 3, 1.5
-_ANYWHERE, _UNCERTAIN = 0.3, 0.15  # a standard deviation against a subarray's beam, and against its gap
-_SLOW = 0.05  # of the wave's speed
-_LEAST_DOF, _PLAIN_STEPS = 4, 10
+_RIVAL = 1 / 100  # odds from which another solution widens the bars
+_RUNNER_UP = 1 / 40  # odds from which it raises a warning
+_DIFFERENT = 4  # standard deviations from which a solution is another one
+_SKEW = 1.5  # standard deviations within which a gap's error is skewed
+_UNCERTAIN = 0.15  # of a gap: the standard deviation from which it is in doubt
+_LEAST_DOF = 4  # with fewer, the noise's level is a guess
+_PLAIN_STEPS = 10
 _UNEQUAL = (GAIN.typical * GAIN.natural) ** 2
 _RAISED = 1.001  # times a stated spread, past rounding
 _SLIGHT = np.radians(12) ** 2  # a learned phase error under this is reported, but contradicts nothing
-_LARGE = {GAIN: 6.0, HEADING: 5.0, SENSOR: 15.0, FADING: 2.0}  # in their own units
 
 
 def report(model: Model, order: Order) -> Fit:
+    """The best candidate of each trial, with error bars that allow for its rivals."""
     found, settled = without_twins(model, _unbiased(model, _rivals(model, order)))
-    top, L, chart = best(found), found.u.shape[1], model.geometry.chart
-    first, (misfit, hint) = np.searchsorted(found.trial, top.trial), checking.unexplained(model, top, _CHANCES)
+    top = best(found)
+    L = top.u.shape[1]
+    first = np.searchsorted(found.trial, top.trial)
+    misfit, hint = checking.unexplained(model, top, _CHANCES)
     noise, each = _covariances(model, found, hint[found.trial])
     covariance, runner_up = _with_rivals(found, each, first)
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
-    std, errors = deviations(covariance), _errors(model, top, noise[first])
-    bend = top.curvature / np.maximum(deviations(each[first])[:, L : 2 * L], 1e-300)
-    phases = checking.subarray_phases(model, top)
-    waves = model.response(top).reshape(len(top.u), L, -1)
-    first_snapshot = model.problem.X[:, 0].mT.reshape(len(top.u), -1, 1)
-    amplitudes = solve_ridged(waves.conj() @ waves.mT, waves.conj() @ first_snapshot)[..., 0]
-    level = np.abs(waves).sum(axis=-1) / model.channels
-    across = np.linalg.norm(stacked(chart.by_u(*top.directions)), axis=-1) ** (not chart.straight)
-    large = [errors[kind.name] > max(most, model.problem.spreads.get(kind.name) or 0) for kind, most in _LARGE.items()]
+    located = Located(top.u, top.tilt, top.curvature, top.raised, covariance, deviations(each[first])[:, L : 2 * L])
+    common = reported(model.problem, located, _errors(model, top, noise[first]), model.length, model.positioned)
     flags = _position_flags(model, top) | {
         "poor_fit": misfit > 0,
         "widened": misfit > 0,
         "runner_up": runner_up,
-        "unsupported": np.asarray((std[:, :L] * across * model.length > _ANYWHERE).any(axis=1)),
         "faint": checking.mimicked(model, top, strictly=True),
         "tapered": checking.tapered(model, top),
         "gain_sensitive": _gain_sensitive(model, top, covariance[:, :L, :L]),
@@ -69,30 +64,18 @@ def report(model: Model, order: Order) -> Fit:
         "unchecked": (top.dof < _LEAST_DOF) & model.scarce,
         "saturated": checking.saturated(model, top),
         "one_emitter": checking.echoing(model, top),
-        "converging": np.asarray((bend < -_DIFFERENT).any(axis=1)),
-        "large_errors": np.any(large, axis=0),
     }
-    tilted: dict[str, Any] = {"tilt": chart.angle(top.tilt)} if top.tilt.any() else {}
-    if top.raised.any():
-        sky = np.r_[:L, 2 * L : covariance.shape[1]]
-        joint = on_the_sky(chart, top.tilt, covariance[:, sky[:, None], sky])
-        tilted = {"tilt": chart.angle(top.tilt), "raised": top.raised, "covariance_sky": joint}
-        flags["too_slow"] = chart.flat & (top.tilt < -_SLOW - _DIFFERENT * std[:, -L:]).any(axis=1)
-    return Fit(
-        top.u,
-        amplitudes * level,
-        phases * phasor(-2 * np.pi * model.units(top) @ model.problem.geometry.middles.T),
-        std[:, :L],
-        flags,
-        partial(_spectrum, model, top, noise[first]),
-        covariance_u=covariance[:, :L, :L],
-        power=top.power * level**2,
-        curvature=np.where(bend > (0 if model.problem.near else _CURVED), top.curvature, 0.0),
-        curvature_std=std[:, L : 2 * L],
-        errors=errors,
+    amplitudes, levels = first_amplitudes(model.problem, model.response(top), model.channels)
+    to_origins = phasor(-2 * np.pi * model.units(top) @ model.problem.geometry.middles.T)
+    return replace(
+        common,
+        amplitudes=amplitudes * levels,
+        phases=checking.subarray_phases(model, top) * to_origins,
+        flags={**common.flags, **flags},
+        spectrum=partial(_spectrum, model, top, noise[first]),
+        power=top.power * levels**2,
         left=model.power_left(top) * model.samples / (top.dof - model.noise_dof).clip(0.5),
         settled=settled,
-        **tilted,
     )
 
 
@@ -207,7 +190,6 @@ def _position_flags(model: Model, top: Candidates) -> dict[str, Array]:
         "clock_contradicted": loosened & ~contradicted,
         "positions_contradicted": contradicted,
         "positions_unused": ~sources.any(axis=1) & ~top.curvature.any(axis=1),
-        "xi_std_assumed": np.full(len(clock), model.stated[ALONG] is None),
     }
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from pcdoa.estimators.images import positions_tell_sides
 from pcdoa.estimators.wideband.model import WideModel, slope_of
 from pcdoa.estimators.wideband.projection import Penalty, Projection, descended
 from pcdoa.estimators.wideband.pruning import freed
@@ -128,7 +129,7 @@ def tied(fit: Projection) -> tuple[Projection, bool]:
 def _sides(fit: Projection) -> list[Wavefield]:
     """The sources, and their mirror images too if the subarrays cannot tell those from them and the positions can."""
     geometry, field = fit.model.geometry, fit.field
-    if geometry.face is None or geometry.mirror is geometry.face:
+    if geometry.face is None or not positions_tell_sides(geometry):
         return [field]
     u, tilt = geometry.chart.reflected(field.u, field.tilt, geometry.face)
     return [field, replace(field, u=u, tilt=tilt)]

@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.grid import cells
 from benchmarks.recordings import random_case
 from pcdoa import InputError, Scene, analyse, estimate, simulate
-from pcdoa.conditioning.receivers import conditioned, each_conditioned
 from pcdoa.io import Choices, open_files
 from pcdoa.io.interpreting import interpret
+from pcdoa.model.capture import Capture
 from pcdoa.model.charts import wrapped
-from pcdoa.model.measurement import measure
+from pcdoa.model.measurement import Stated
 from pcdoa.model.shapes import ring
+from pcdoa.pipeline import condition
 
 SCENE = {"K": 8, "M": 6, "first_deg": 20, "sep_deg": 0.3, "snapshots": 200, "phase_std_deg": 180, "layout": "random"}
 
@@ -140,8 +141,8 @@ def shared(trials=30):
 def healthy_trial(name, settings, seed):
     data = simulate(Scene(**settings | {"seed": seed}))
     X = data.X if data.X.ndim == 3 else data.X[None]
-    measured, start = measure(X[None], data.eta, xi=data.xi, many=True), time.process_time()
-    found = [key for _, one in each_conditioned(measured) for key in one.findings]
+    capture, start = Capture.of(X, Stated.checked(X.shape[1:], data.eta, xi=data.xi)), time.process_time()
+    found = [finding.key for finding in condition(capture).measurement.findings]
     seconds, start = time.process_time() - start, time.process_time()
     if seed < 2:
         estimate(X, data.eta, data.scene.n_sources)
@@ -155,7 +156,7 @@ def recording_trial(seed):
         measured = interpret(open_files(case.files, choices), choices).measurement
     except InputError:
         return []
-    return list(conditioned(measured).findings)
+    return [finding.key for finding in measured.findings if finding.key != "reading"]
 
 
 def healthy(trials=20):

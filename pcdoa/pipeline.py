@@ -143,12 +143,15 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
     narrow = replace(measurement, bins=None)
     narrow_fit = cache(partial(fitted, stacked([narrow]), request))
     method = request.method_for(measurement)
-    may_be_wide = measurement.bins.wide or method.models_errors
-    if may_be_wide and is_wide(method.given(problem_of(stacked([measurement]), request)), narrow_fit):
+    if is_wide(problem_of(stacked([measurement]), request), narrow_fit if method.models_errors else None):
         return replace(measurement, bins=measurement.bins._replace(wide=True)), None
     return narrow, narrow_fit() if narrow_fit.cache_info().currsize else None
 
 
 def _locally(measurement: Measurement) -> Measurement:
     """For the local fit, which is the wide band's."""
-    return measurement if measurement.bins and measurement.bins.wide else replace(measurement, bins=in_one_bin(measurement))
+    return (
+        measurement
+        if measurement.bins and measurement.bins.wide
+        else replace(measurement, bins=in_one_bin(measurement))
+    )

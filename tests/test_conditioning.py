@@ -12,8 +12,8 @@ from benchmarks.receivers import FAULTS, SCENE, moving, noise, out_of_step
 from benchmarks.speech import RATE
 from benchmarks.wide import RING, heard
 from pcdoa import InputError, Scene, analyse, estimate, estimate_many, simulate, simulate_many
-from pcdoa.conditioning import alignment
-from pcdoa.conditioning.matching import shifted
+from pcdoa.conditioning import alignment, following
+from pcdoa.conditioning.delaying import shifted
 from pcdoa.model.findings import RECEIVERS
 
 ETA = np.arange(6) / 2
@@ -52,6 +52,7 @@ def test_delays_and_offsets_are_reported_in_seconds_and_hertz():
 
 def test_a_long_series_is_followed_stretch_by_stretch(monkeypatch):
     monkeypatch.setattr(alignment, "STRETCH", 256)
+    monkeypatch.setattr(following, "STRETCH", 256)
     X = simulate(Scene(**SCENE | {"snapshots": 1000}, snr_db=10, drift=0.01)).X
     found = estimate(X, ETA, None)
     assert found.theta_deg == pytest.approx([20, 20.3], abs=0.06) and list(found.flags) == ["aligned"]

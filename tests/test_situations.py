@@ -10,17 +10,19 @@ import pytest
 from benchmarks import measured
 from benchmarks.jobs import commanded
 
+FOLDERS = ("situations/reading", "situations/arrays", "situations/receivers", "cases/seams")
+# Without the samples, one case for each folder skips, or fails in CI.
 CASES = [
-    pytest.param(listing.parent, case, id=name)
-    for kind in ("reading", "arrays", "receivers")
-    for listing in Path(measured.SHARED, "situations", kind).glob("expected.json")
-    for name, case in json.loads(listing.read_text("utf-8")).items()
+    pytest.param(folder, case, id=name)
+    for folder in FOLDERS
+    for listing in [Path(measured.SHARED, folder, "expected.json")]
+    for name, case in (json.loads(listing.read_text("utf-8")) if listing.exists() else {folder: None}).items()
 ]
 
 
 @pytest.mark.parametrize(("folder", "case"), CASES)
-def test_a_situation_has_its_outcome(monkeypatch, folder, case):
-    monkeypatch.chdir(folder)
+def test_a_situation_has_its_outcome(shared, monkeypatch, folder, case):
+    monkeypatch.chdir(shared / folder)
     result = commanded(*case["files"], *case["flags"])
     asked = isinstance(result, str)
     said = result if asked else " ".join(result["warnings"])
@@ -30,7 +32,9 @@ def test_a_situation_has_its_outcome(monkeypatch, folder, case):
         assert asked or result["verdict_level"] != "good"
     elif "elevation_deg" in case:
         assert result["elevation_deg"] == pytest.approx(case["elevation_deg"], abs=case["within"])
-    assert re.search(case.get("says", ""), said)
+    assert re.search(case.get("says", ""), said) and not re.search(case.get("never_says", r"\0"), said)
+    for window in result["track"]["theta_deg"] if case.get("every_window") else ():
+        assert sorted(window) == pytest.approx(case["theta_deg"], abs=case["within"])
 
 
 def test_a_tetrahedron_as_six_subarrays_with_free_phases(shared):

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from pcdoa.cli.following import follow, standard_input
 from pcdoa.cli.output import check_writable, progress_bar, save, say
-from pcdoa.io.pipes import PIPE_NAME, read_all
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.wording import alternatives_text, angles_text, learned_text, sources_text, track_lines
 from pcdoa.io.analysis import Analysis, analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
-from pcdoa.io.export import EXPORTS, analysis_json, exported
+from pcdoa.io.export import EXPORTS, analysis_json
 from pcdoa.io.interpreting import interpret
 from pcdoa.io.opening import companions, local_choices, open_files, open_paths
+from pcdoa.io.pipes import PIPE_NAME, read_all
 from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.model.checks import InputError
 
@@ -25,7 +25,9 @@ _STANDARD_INPUT = Path("-")
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="one file, one for each receiver, or - for standard input")
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="one file, one for each receiver, or - for standard input"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object; from a pipe, one for each window")
     parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json or .npz")
     # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
@@ -49,7 +51,9 @@ def run(options: Namespace) -> None:
     if piped and given.window:
         follow(given, options.json, options.output)
         return
-    contents = open_files([(PIPE_NAME, read_all(standard_input()))], given) if piped else open_paths(options.files, given)
+    contents = (
+        open_files([(PIPE_NAME, read_all(standard_input()))], given) if piped else open_paths(options.files, given)
+    )
     choices = with_saved(contents, given)
     name = PIPE_NAME if piped else ", ".join(path.name for path in options.files)
     size = sum(path.stat().st_size for path in set(inputs))

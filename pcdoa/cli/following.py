@@ -42,7 +42,9 @@ def follow(choices: Choices, as_json: bool, output: Path | None) -> None:
         say(f"Warning: {warning}", sys.stderr)
     table = TrackTable(pipe.start_s)
     try:
-        for sighting in pipeline.estimate_windows(reading.conditioned, request, size, partial(pipe.more, capture.series)):
+        for sighting in pipeline.estimate_windows(
+            reading.conditioned, request, size, partial(pipe.more, capture.series)
+        ):
             sighting = sighting._replace(time_s=pipe.start_s + sighting.time_s)
             if output:
                 table.add(sighting)

@@ -110,8 +110,8 @@ def clocks_of(X: Array, subspaces: Subspaces, forced: bool, wide: bool) -> Clock
 
 def followed_anew(clocks: Clocks, X: Array, subspaces: Subspaces, times: Array, sources: int) -> Clocks:
     """With the phases of so many ``sources`` in snapshots (T, M̄, K) at these ``times``, whose shifts are out."""
-    weights = _weights(subspaces) * clocks.weights.any(axis=(1, 2))[:, None, None]
-    beams = _beams(X, weights)[:, weights.any(axis=(1, 2))]
+    weights = _weights(subspaces) * clocks.weights.any(axis=(1, 2), keepdims=True)
+    beams = _beams(X, weights)[:, np.asarray(weights.any(axis=(1, 2)))]
     stretch = _loudest(beams, np.zeros(1))
     sources = max(min(sources, beams[0].size - weights.shape[-1]), 1)
     return replace(clocks, weights=weights, wander=followed_well(beams[stretch], sources), times=times[stretch])
@@ -186,7 +186,8 @@ def _misfit(beams: Array, sources: int, left: float) -> tuple[float, float]:
 def _accepted(before: Array, after: Array, plain: bool) -> Wander | None:
     """The phases for the fewest sources that leave only noise, unless as few do so in the beams as they came.
 
-    The beams (T, K, r) are those ``before`` and ``after`` their shifts were taken out. A ``plain`` match needs no proof.
+    The beams (T, K, r) are those ``before`` and ``after`` their shifts were taken out.
+    A ``plain`` match needs no proof.
     """
     T, K, r = before.shape
     fallback = wander = None

@@ -25,10 +25,10 @@ Follow = Callable[[Array, Array], Array]
 
 
 class Snapshots(NamedTuple):
-    """``rows`` (T, channels), which may stand for a higher ``count``, and where their ``signal`` lies, if it is timed."""
+    """``rows`` (T, channels), which may be ``standing_for`` more, and where a timed ``signal`` lies."""
 
     rows: Array
-    count: int | None
+    standing_for: int | None
     signal: Signal | None
     remarks: Remarks
 

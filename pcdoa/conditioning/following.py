@@ -19,7 +19,9 @@ def followed_snapshots(clocks: Clocks, members: Array, rows: Array, times: Array
     if len(rows) < FEWEST:
         return rows
     stretches = np.array_split(np.arange(len(rows)), -(-len(rows) // STRETCH))
-    return np.concatenate([_followed(clocks, members, rows[stretch], times[stretch], smoothed) for stretch in stretches])
+    return np.concatenate(
+        [_followed(clocks, members, rows[stretch], times[stretch], smoothed) for stretch in stretches]
+    )
 
 
 def _followed(clocks: Clocks, members: Array, rows: Array, times: Array, smoothed: bool) -> Array:

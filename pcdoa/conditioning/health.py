@@ -52,7 +52,9 @@ def faulty_channels_in_bins(bins: Bins, mask: Array) -> tuple[Array, Array]:
     deaf = _deaf(covariances[strongest], bins.counts[strongest], 2 * float(bins.counts[strongest].mean()), mask)
 
     parts = int(np.clip(bins.counts.sum() / (3 * M), 1, min(_PARTS, len(bins.counts))))
-    pooled = np.add.reduceat(covariances * bins.counts[:, None, None, None], np.arange(parts) * len(covariances) // parts)
+    pooled = np.add.reduceat(
+        covariances * bins.counts[:, None, None, None], np.arange(parts) * len(covariances) // parts
+    )
     own = np.ma.masked_array(unexplained(pooled, 1e-7 * np.einsum("fkmm->fk", pooled).real + 1e-300))
     own[:, ~mask.T] = np.ma.masked
     # Against the upper median, as the ends of a line are harder to predict than its middle.

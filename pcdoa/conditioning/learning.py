@@ -59,7 +59,9 @@ def _is_wide(measurement: Measurement) -> bool:
     return measurement.bins is not None and measurement.bins.wide
 
 
-def _leaving_out(receivers: Receivers, measurement: Measurement, key: str, places: Array, detail: str = "") -> Receivers:
+def _leaving_out(
+    receivers: Receivers, measurement: Measurement, key: str, places: Array, detail: str = ""
+) -> Receivers:
     """With a fault at ``places`` that are shaped like the measurement, unless too few channels would be left."""
     places = places & measurement.mask
     kept = (measurement.mask & ~places).sum(axis=0)

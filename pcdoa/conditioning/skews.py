@@ -35,12 +35,13 @@ _FINER = 16  # lags to a snapshot
 class Skew(NamedTuple):
     """Each channel's delay (N,) in snapshots, and the ``sources`` that then explain the data.
 
-    The signal's ``centre`` is in cycles a snapshot.
+    The signal's ``centre`` is in cycles a snapshot. The repair is ``complete`` if no further component stands out.
     """
 
     delays: Array
     sources: int
     centre: float
+    complete: bool
 
 
 class _Spectra(NamedTuple):
@@ -93,7 +94,7 @@ def skew_of(rows: Array) -> Skew | None:
         noise_after, rank_after = _rank(repaired)
         floor = min(floor, floor * noise_after / noise)
         if _left(repaired, sources) - floor < _CURED * (before - floor):
-            found = Skew(delays, sources, spectra.centre)
+            found = Skew(delays, sources, spectra.centre, rank_after <= sources)
         if rank_after <= sources:
             break
     return found if found and _pays_throughout(spectra, found.delays) else None
@@ -102,7 +103,8 @@ def skew_of(rows: Array) -> Skew | None:
 def lags_of(X: Array, subspaces: Subspaces, mask: Array, crossing: float) -> Array:
     """(M̄, K), in snapshots: where a channel matches its subarray's others far better at a lag that no wave explains.
 
-    ``X`` is (T, M̄, K), with the channels of the ``mask`` in use. A wave is ``crossing`` a subarray for so many snapshots.
+    ``X`` is (T, M̄, K), with the channels of the ``mask`` in use.
+    A wave is ``crossing`` a subarray for so many snapshots.
     """
     M = len(mask)
     power = np.einsum("kmm->km", subspaces.covariances).real + 1e-300
@@ -149,13 +151,13 @@ def _left(rows: Array, sources: int) -> float:
 def _signal_power(values: Array) -> Array:
     """(T,): what each frequency holds over the noise."""
     powers, modes = descending_eigh(values.conj().T @ values / len(values))
-    noise, rank = noise_and_rank(powers, len(powers), len(values))
-    rank = max(int(rank), 1)
+    noise, standing = noise_and_rank(powers, len(powers), len(values))
+    rank = max(int(standing), 1)
     return np.maximum((np.abs(values @ modes[:, :rank]) ** 2).sum(axis=1) - (rank + 1) * noise, 0) + 1e-300
 
 
 def _step(values: Array, omegas: Array, sources: int) -> tuple[Array, float]:
-    """A Gauss–Newton step in the delays, with the sources' signals projected out, and the energy that it should gain."""
+    """A Gauss–Newton step in the delays, with the sources' signals projected out, and the energy it should gain."""
     N = values.shape[1]
     modes = descending_eigh(values.conj().T @ values)[1][:, :sources]
     signals = values @ modes
@@ -163,7 +165,7 @@ def _step(values: Array, omegas: Array, sources: int) -> tuple[Array, float]:
     slopes = 1j * omegas[:, None] * signals
     slopes -= signals @ np.linalg.lstsq(signals, slopes)[0]  # the signatures may move too
     slopes = slopes @ modes.conj().T
-    gradient = np.vecdot(slopes, rest, axis=0).real
+    gradient = np.vecdot(slopes.T, rest.T).real
     hessian = ((slopes.conj().T @ slopes) * (np.eye(N) - modes @ modes.conj().T).T).real
     step = -np.linalg.solve(hessian + (1e-4 * np.trace(hessian) / N + 1e-300) * np.eye(N), gradient)
     return step - step.mean(), float(-step @ gradient)

@@ -40,7 +40,7 @@ class Signal(NamedTuple):
     carrier: float | None
 
     def smears(self, aperture: float) -> bool:
-        """Whether an ``aperture``, in the carrier's wavelengths, changes so much over it that one source looks like two."""
+        """Whether an ``aperture``, in the carrier's wavelengths, changes enough over it to split a source."""
         return bool(self.carrier and aperture * self.spread > _WIDE_SMEAR * abs(self.carrier))
 
 

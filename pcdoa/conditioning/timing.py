@@ -93,13 +93,15 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 def check_skews_across(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     """All the channels together, which shows smaller skews, and what alignment has left between the subarrays."""
     band = excerpt.baseband(receivers)
-    subarrays = band.mask.any(axis=0)
+    subarrays = np.asarray(band.mask.any(axis=0))
     if subarrays.sum() < 2 or "separate" in receivers.faults or _overlap(excerpt.capture):
         return receivers
     if len(band.X) < skews.FEWEST or _smears(excerpt, receivers, whole=True):
         return receivers
     if not (skew := skews.skew_of(band.X[:, band.mask])):
         return receivers
+    if not (skew.complete or receivers.clocks or np.ptp(skew.delays) * band.step < 2 * _LAG):
+        return receivers  # the delays may be the waves' own, which differ from source to source
     delays = np.zeros(band.mask.shape)
     delays[band.mask] = skew.delays
     centres = np.full(len(subarrays), skew.centre)
@@ -127,7 +129,9 @@ def with_delays_named(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     own = np.abs(delays - usual).filled(0)
     lagging = own > _LAG
     receivers = receivers.with_fault("lagged", lagging, f"by up to {own.max():.0f} samples")
-    spread = np.ma.ptp(np.ma.masked_array(delays - usual * bool(receivers.clocks), lagging))
+    # Between subarrays at unknown distances, a delay may be the wave's own.
+    within = receivers.clocks is not None or geometry.centres is None
+    spread = np.ma.ptp(np.ma.masked_array(delays - usual * within, lagging))
     if spread <= max(_LONGER * _crossing(capture, float(geometry.aperture)), _SLIGHT):
         return receivers
     return receivers.with_fault("skewed", detail=f"They span {spread:.2g} of a sample.")

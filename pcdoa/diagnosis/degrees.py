@@ -1,20 +1,13 @@
 """From a ``Fit``, in its chart and at unit power, to the arrays of an ``Estimate``."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.common.algebra import deviations
-from pcdoa.estimators.common.fits import ascending
 from pcdoa.estimators.common.spectra import display_grid
-from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.images import images_of, notes_of
+from pcdoa.estimators.contract import Fit
 from pcdoa.model.charts import Chart, stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import to_deg, to_u
-from pcdoa.model.findings import FINDINGS, warnings_of
 from pcdoa.theory.bounds import std_to_deg
 
 

@@ -54,7 +54,8 @@ def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) 
         own = fit if len(measurements) == 1 else _alone(fit, trial, problem.n_sources)
         count = own.u.shape[1]
         listed = np.isfinite(images.bearings[trial]).sum(axis=-1).max(initial=0)
-        own_images = Images(*(part[[trial], :count, :listed] for part in images[:2]), images.alias[[trial]])
+        bearings, elevations = (part[[trial], :count, :listed] for part in images[:2])
+        own_images = Images(bearings, elevations, images.alias[[trial]])
         found = _described(own, own_images, problem.take(np.array([trial])), measurement, request, 0)
         answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0)))
     return answers

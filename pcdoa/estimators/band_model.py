@@ -47,11 +47,6 @@ def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
     return narrow is not None and _delays_win(problem, narrow)
 
 
-def in_band_model(problem: Problem, wide: bool) -> Problem:
-    """The problem as a method should get it: with its bins if the band is ``wide``, and otherwise without."""
-    return replace(problem, bins=problem.bins._replace(wide=True) if wide and problem.bins else None)
-
-
 def _one_frequency_wins(problem: Problem) -> bool:
     """Whether the samples ignore their stated width, as those of a narrow-band simulation do.
 

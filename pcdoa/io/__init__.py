@@ -14,6 +14,7 @@ A page needs only the names here::
 the field that settles it.
 """
 
+from pcdoa.conditioning.spectrum import Spectrum
 from pcdoa.io.analysis import Analysis, analyse, whole_beam
 from pcdoa.io.choices import AXIS_NAMES, READ_SETTINGS, Choices, Question
 from pcdoa.io.contents import MAX_FILE_BYTES, Contents, printable
@@ -25,7 +26,6 @@ from pcdoa.io.packing import pack, pack_files, unpack, unpack_files
 from pcdoa.io.readers.isolated import BusyError
 from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.io.steps.axes import Axes
-from pcdoa.conditioning.spectrum import Spectrum
 from pcdoa.io.steps.sensors import Sensors
 
 __all__ = [

@@ -96,7 +96,9 @@ def analyse(
     allowance = _Allowance(budget, reading)
     request = Request(reading.n_sources, choices.method or "auto")
     if choices.window:
-        return Analysis(contents, choices, reading, *_tracked(reading, request, choices.window, allowance, progress), {})
+        return Analysis(
+            contents, choices, reading, *_tracked(reading, request, choices.window, allowance, progress), {}
+        )
     main = _whole(reading, request, allowance)
     if track := saved_track(contents):
         main = with_fields(main, track=track, notes=(_SAVED_TRACK, *main.notes), series_deg=None)

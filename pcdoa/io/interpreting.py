@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa import pipeline
+from pcdoa.conditioning.screening import LONG_SERIES, REMOVE_DC, dc_caveats
+from pcdoa.conditioning.spectrum import Spectrum, spectrum_of
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
@@ -17,29 +20,25 @@ from pcdoa.io.precedence import Facts, MisfitError, is_positive
 from pcdoa.io.saving import saved_results, saved_texts, with_kept
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import band_of
-from pcdoa.io.steps.capturing import capture_of, numbering_of
 from pcdoa.io.steps.calibrating import unused_caveats
+from pcdoa.io.steps.capturing import capture_of, numbering_of
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
 from pcdoa.io.steps.coordinates import with_points
+from pcdoa.io.steps.correcting import Setup, by_calibration, by_reference
 from pcdoa.io.steps.covariances import counted_by, from_covariance
 from pcdoa.io.steps.cutting import lay_out
-from pcdoa.io.steps.correcting import Setup, by_calibration, by_reference
 from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
-from pcdoa import pipeline
-from pcdoa.conditioning.screening import LONG_SERIES, REMOVE_DC, dc_caveats
-from pcdoa.conditioning.spectrum import Spectrum, spectrum_of
-from pcdoa.model.capture import Band
-from pcdoa.model.findings import Finding
-from pcdoa.model.messages import Message, Remedy
 from pcdoa.io.steps.sensors import Sensors, sensors_of
 from pcdoa.io.steps.series import during, picked, series_of
 from pcdoa.io.steps.units import IN_METRES, with_the_bands_frequency
 from pcdoa.io.steps.values import Samples
+from pcdoa.model.capture import Band
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.findings import Finding
 from pcdoa.model.measurement import Measurement
-from pcdoa.model.messages import Caveat, Remarks
+from pcdoa.model.messages import Caveat, Message, Remarks, Remedy
 from pcdoa.model.series import Progress
 
 _UNUSED = "Not used: "
@@ -146,7 +145,9 @@ def survey(contents: Contents, choices: Choices) -> Survey:
     )
 
 
-def _steps(contents: Contents, choices: Choices, progress: Progress | None, only_excerpt: bool) -> Iterator[dict[str, Any]]:
+def _steps(
+    contents: Contents, choices: Choices, progress: Progress | None, only_excerpt: bool
+) -> Iterator[dict[str, Any]]:
     """Yields what is known after each step that a reader would want to see, and the reading last."""
     said: list[str] = [*contents.notes, *map(Caveat, contents.warnings)]
 
@@ -209,10 +210,10 @@ def _steps(contents: Contents, choices: Choices, progress: Progress | None, only
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
     said += _unused(contents, others, used, layout, series.channels, choices)
-    if series.length * series.runs == 1 and series.K >= LONG_SERIES and not (told or choices.dc):
-        if layout.centres is None:  # the subarrays may be snapshots
-            cure = Message(Remedy("axes"), " with a T, and ", REMOVE_DC)
-            said += dc_caveats(series.read(0, 1).reshape(series.K, series.M) * 1.0, cure)
+    may_be_snapshots = series.length * series.runs == 1 and series.K >= LONG_SERIES and layout.centres is None
+    if may_be_snapshots and not (told or choices.dc):
+        cure = Message(Remedy("axes"), " with a T, and ", REMOVE_DC)
+        said += dc_caveats(series.read(0, 1).reshape(series.K, series.M), cure)
     caveats = [Finding.of_reading(remark) for remark in said if isinstance(remark, Caveat)]
     capture = replace(capture, findings=(*caveats, *capture.findings))
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa import pipeline
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.io import analysis
 from pcdoa.io.choices import Choices
@@ -17,7 +18,6 @@ from pcdoa.io.opening import local_choices, open_paths, open_variables
 from pcdoa.io.saving import with_saved
 from pcdoa.model.arrays import arguments_of
 from pcdoa.model.checks import Array, InputError, instance
-from pcdoa import pipeline
 
 Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Array
 

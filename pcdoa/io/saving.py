@@ -14,8 +14,8 @@ from pcdoa.io.streams import Stream
 from pcdoa.model import checks
 from pcdoa.model.arrays import arguments_of
 from pcdoa.model.bins import Bins
-from pcdoa.model.checks import Array, InputError
 from pcdoa.model.capture import Capture
+from pcdoa.model.checks import Array, InputError
 from pcdoa.model.findings import FINDINGS, READING, Finding
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.messages import Message

@@ -1,6 +1,6 @@
 """Where the road starts: samples as they were recorded, and all that is known of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 

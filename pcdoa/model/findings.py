@@ -274,7 +274,7 @@ class Finding:
 
     @classmethod
     def of(cls, key: str, detail: str = "", sentence: str | None = None) -> "Finding":
-        """The kind of finding with this ``key``, in its usual ``sentence`` or another, and with a ``detail`` after it."""
+        """The kind of finding with this ``key``, in its usual ``sentence`` or another, followed by a ``detail``."""
         kind = FINDINGS[key]
         text = f"{sentence or kind.sentence} {detail}".strip()
         return cls(key, Message(text, offers=[kind.remedy] if kind.remedy else []))
@@ -297,7 +297,7 @@ class Finding:
 
     @property
     def severity(self) -> Severity:
-        """0 if the angles and their bars stand, 1 if they need care, 2 if they have no bars, 3 if they are of no use."""
+        """0 if the angles and their bars stand, 1 if they need care, 2 if they have no bars, 3 if they are useless."""
         return Severity.CARE if self.key == READING else FINDINGS[self.key].severity
 
     @property

@@ -169,7 +169,7 @@ def measure(X: Array, stated: Stated, numbering: Numbering, lost: Array | None =
 
 
 def _channels_in_use(level: Array, built: Array, numbering: Numbering) -> tuple[Array, list[Finding]]:
-    """Which of the channels (M̄, K) that were ``built`` are heard at their peak ``level``, and what to say of the rest."""
+    """Which of the channels (M̄, K) that were ``built`` are heard at their peak ``level``, and the others' findings."""
     M, K = built.shape
     rows = _are_heard(level.max(axis=1)) | ~built.any(axis=1)
     columns = _are_heard(level.max(axis=0)) | ~built.any(axis=0)

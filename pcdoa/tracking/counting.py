@@ -118,7 +118,8 @@ def is_still(X: Array) -> bool:
     early, late = (half.conj().T @ half - len(half) * floor for half in halves)
     levels = (np.abs(signals) ** 2).sum(axis=1)
     chance = np.sqrt((levels**2).sum()) / levels.sum()
-    return bool(np.abs(early - late).max() / T < max(_CHANGE, _SIGMAS * chance))
+    shares = np.sqrt(1 - noise / powers[:rank])  # of signal in each component
+    return bool((np.abs(early - late) / T < np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)).all())
 
 
 def _batch_of(window: Window) -> object:

@@ -49,9 +49,8 @@ class TrackTable:
         assert typical.answer is not None
         found = typical.answer.in_full()
         with_a_source = sum(self._tally[count] for count in heard)
-        note = (
-            f"The angles are those at {typical.time_s:.6g} s. Of {len(self._times)} windows, {with_a_source} have a source."
-        )
+        note = f"The angles are those at {typical.time_s:.6g} s. "
+        note += f"Of {len(self._times)} windows, {with_a_source} have a source."
         found = with_fields(found, track=self._table(), notes=(note, *found.notes), series_deg=None)
         return Answer(typical.answer.measurement, found)
 

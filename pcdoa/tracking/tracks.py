@@ -106,7 +106,11 @@ class Tracker:
 
         # Where two that cross have merged into one bearing, it is neither's. Both keep it, with a bar that spans them.
         for number, track in enumerate(self._tracks):
-            if number not in assigned and track.is_established(window, 1) and apart[number].min() < 2 * abs(turns[number]):
+            if (
+                number not in assigned
+                and track.is_established(window, 1)
+                and apart[number].min() < 2 * abs(turns[number])
+            ):
                 source = int(apart[number].argmin())
                 doubt = apart[number, source] + abs(turns[number]) / 2
                 shared = points[source]._replace(std_deg=float(np.hypot(std[source], doubt)))
@@ -125,5 +129,7 @@ def apart_deg(some: Array, others: Array) -> Array:
 
 def _points_of(found: Estimate) -> list[Point]:
     unknown = np.full(len(found.theta_deg), np.nan)
-    columns = (unknown if values is None else values for values in (found.theta_deg, found.std_deg, found.elevation_deg))
+    columns = (
+        unknown if values is None else values for values in (found.theta_deg, found.std_deg, found.elevation_deg)
+    )
     return [Point(*map(float, values)) for values in zip(*columns, strict=True) if np.isfinite(values[0])]

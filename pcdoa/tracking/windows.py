@@ -16,7 +16,8 @@ MOST_TOGETHER = 50  # windows that are fitted as one batch
 _BATCH_VALUES = 2**19  # in those
 _SHARED = 0.25  # of a window: what all the receivers must have recorded
 
-# Waits for further samples, and gives the series with them, or None at its end. It may forget those before the given one.
+# Waits for further samples, and gives the series with them, or None at its end.
+# It may forget the samples before the one that it is given.
 More = Callable[[int], Series | None]
 Span = tuple[int, int]
 

@@ -7,7 +7,6 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.conditioning.receivers import MENDED
-from pcdoa.pipeline import Conditioned
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.wording import (
     alternatives_text,
@@ -19,13 +18,13 @@ from pcdoa.diagnosis.wording import (
     strength_text,
     with_bar,
 )
-from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, Sensors, is_simulated, whole_beam
+from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, is_simulated, whole_beam
 from pcdoa.io.choices import ROLES
 from pcdoa.io.names import Rank
 from pcdoa.io.remedies import for_the_page
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import ERRORS
-from pcdoa.model.measurement import Measurement
+from pcdoa.pipeline import Conditioned
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure
 from pcdoa.plots.spectra import CIRCLE, FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
@@ -131,13 +130,17 @@ def _health(conditioned: Conditioned) -> list[Component]:
     measured = conditioned.measurement
     numbering = conditioned.capture.numbering
     mended = conditioned.receivers.places(*MENDED)
-    states = np.where(measured.geometry.used.T, np.where(False if mended is None else mended, "mended", "healthy"), "left out")
+    states = np.where(
+        measured.geometry.used.T, np.where(False if mended is None else mended, "mended", "healthy"), "left out"
+    )
     states = np.where(conditioned.capture.members < 0, "", states).T
     marks = {"healthy": "●", "mended": "◐", "left out": "✕"}
     groups = [
         html.Span(
             [
-                html.Span(marks[one], className=one, title=f"Subarray {k + 1}, sensor {numbering.sensors[m, k] + 1}: {one}")
+                html.Span(
+                    marks[one], className=one, title=f"Subarray {k + 1}, sensor {numbering.sensors[m, k] + 1}: {one}"
+                )
                 for m, one in enumerate(row)
                 if one
             ]

@@ -23,7 +23,7 @@ def numbering_of(layout: Layout, channels: Array, group_size: int, groups: int) 
     """
     M, K = layout.members.shape
     numbers = np.where(layout.members < 0, -1, channels[layout.members])
-    if K == groups:
+    if groups == K:
         return Numbering(numbers, np.where(numbers < 0, -1, numbers % group_size))
     return Numbering(numbers, numbers if K == 1 else Numbering.plain(M, K).sensors)
 
@@ -38,7 +38,11 @@ def capture_of(
     band: Band | None,
     choices: Choices,
 ) -> Capture:
-    told: dict[str, Any] = meta.spreads | {"xi_std": layout.xi_std, "near": choices.near, "elevation": choices.elevation}
+    told: dict[str, Any] = meta.spreads | {
+        "xi_std": layout.xi_std,
+        "near": choices.near,
+        "elevation": choices.elevation,
+    }
     return Capture(
         series=series,
         members=layout.members,

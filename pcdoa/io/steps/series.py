@@ -1,18 +1,15 @@
 """Samples with named axes, as a series that is read in blocks, and the parts of it that the user asks for."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from pcdoa.io.choices import Question
 from pcdoa.io.steps.values import Blocks, Values, whole
-from pcdoa.model import checks
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.messages import Caveat, Remarks
-from pcdoa.model.series import BLOCK_VALUES, Progress, Series
+from pcdoa.model.series import Series
 
 _SHORTEST_WINDOW = 16  # samples
 _MOST_WINDOWS = 100_000

@@ -22,6 +22,7 @@ from pcdoa.conditioning.splitting import in_one_bin
 from pcdoa.diagnosis.describing import Answer, answers_of, described_trials
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.band_model import is_wide
+from pcdoa.estimators.common.stillness import is_still
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.requests import Request, fitted, problem_of, stacked
 from pcdoa.model.capture import Capture
@@ -29,7 +30,7 @@ from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement, Stated, measure
 from pcdoa.model.numbering import Numbering
 from pcdoa.model.series import Progress
-from pcdoa.tracking.counting import Counter, is_still
+from pcdoa.tracking.counting import Counter
 from pcdoa.tracking.tracks import Sighting, Tracker
 from pcdoa.tracking.windows import More, windows_of
 

@@ -108,15 +108,6 @@ def clocks_of(X: Array, subspaces: Subspaces, forced: bool, wide: bool) -> Clock
     return None if idle.joined.all() else idle
 
 
-def followed_anew(clocks: Clocks, X: Array, subspaces: Subspaces, times: Array, sources: int) -> Clocks:
-    """With the phases of so many ``sources`` in snapshots (T, M̄, K) at these ``times``, whose shifts are out."""
-    weights = _weights(subspaces) * clocks.weights.any(axis=(1, 2), keepdims=True)
-    beams = _beams(X, weights)[:, np.asarray(weights.any(axis=(1, 2)))]
-    stretch = _loudest(beams, np.zeros(1))
-    sources = max(min(sources, beams[0].size - weights.shape[-1]), 1)
-    return replace(clocks, weights=weights, wander=followed_well(beams[stretch], sources), times=times[stretch])
-
-
 def leaves_only_noise(beams: Array, sources: int) -> bool:
     """Whether so many ``sources`` explain beams (T, K, r) over noise of 1."""
     excess, scatter = _misfit(beams, sources, signatures_of(beams, sources)[1])

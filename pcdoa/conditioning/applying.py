@@ -8,7 +8,8 @@ import numpy as np
 
 from pcdoa.conditioning import levels
 from pcdoa.conditioning.bands import snapshots_of
-from pcdoa.conditioning.delaying import MARGIN, Shifts, undone
+from pcdoa.conditioning.delaying import END, MARGIN, Shifts, undone
+from pcdoa.conditioning.focusing import focused
 from pcdoa.conditioning.following import followed_snapshots
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import Despiker
@@ -81,9 +82,7 @@ def measured(
     if receivers.turns is not None:
         capture = replace(capture, factors=capture.factors * capture.signed(capture.by_channel(receivers.turns, 1)))
     capture = replace(capture, series=series)
-    clocks = receivers.clocks
-    follow = partial(followed_snapshots, clocks, capture.members) if clocks and clocks.wander else None
-    rows, count, signal, remarks = snapshots_of(capture, follow, progress)
+    rows, count, signal, remarks = snapshots_of(capture, partial(_steadied, capture, receivers), progress)
     rows = capture.signed(rows[rows.any(axis=1)] if despiker.struck else rows) * capture.factors
 
     ratio = _frequency_ratio(capture, signal, tuning)
@@ -154,7 +153,7 @@ def in_step(capture: Capture, receivers: Receivers) -> Series:
 def shared_span(capture: Capture, receivers: Receivers, span: tuple[int, int] | None = None) -> tuple[int, int]:
     """The samples of a ``span``, or of all the capture, that every channel has once the channels are in step."""
     start, stop = span or (0, capture.series.length)
-    before, after = reach(capture, receivers, (start, stop), margin=0)
+    before, after = reach(capture, receivers, (start, stop), margin=END)
     start = max(start, before)
     return start, max(min(stop, capture.series.length - after), start)
 
@@ -167,6 +166,14 @@ def reach(capture: Capture, receivers: Receivers, span: tuple[int, int], margin:
         before += int(np.ceil(max(-least, 0))) + margin
         after += int(np.ceil(max(most, 0))) + margin
     return before, after
+
+
+def _steadied(capture: Capture, receivers: Receivers, rows: Array, times: Array) -> Array:
+    """Snapshots (T, channels) at these times, with the subarrays' phases followed and the sources focused."""
+    clocks, focus = receivers.clocks, receivers.focus
+    if clocks and clocks.wander:
+        return followed_snapshots(clocks, focus, capture.members, rows, times)
+    return focused(rows, focus) if focus else rows
 
 
 def _shifts(capture: Capture, receivers: Receivers) -> list[Shifts]:

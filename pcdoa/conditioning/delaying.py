@@ -11,6 +11,7 @@ from pcdoa.model.directions import phasor
 from pcdoa.model.series import Series
 
 MARGIN = 256  # samples to each side, from which a value between two is interpolated
+END = 4  # samples at either end of a recording, which cannot be interpolated well
 _SLIP = 0.02  # samples by which a growing delay may be off before it is renewed
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 16, 2**20  # samples between such renewals
 
@@ -45,7 +46,7 @@ def shifted(values: Array, delay: float) -> Array:
 
 
 def undone(series: Series, shifts: Shifts) -> Series:
-    """The series with those shifts taken out. It keeps its length, and has zeros where a channel has no samples."""
+    """The series with those shifts taken out. It keeps its length, but means nothing where a channel has no samples."""
     kinds, kind_of = np.unique(np.transpose(shifts), axis=0, return_inverse=True)
     steady = _SLIP / (np.abs(shifts.drifts).max() + 1e-12)
     chunk = int(np.clip(steady, _SHORTEST_CHUNK, _LONGEST_CHUNK))
@@ -55,6 +56,7 @@ def undone(series: Series, shifts: Shifts) -> Series:
         least, most = shifts.span(series.first + start, series.first + stop)
         low = start + int(least) - MARGIN - 2
         source = series.padded(low, stop + int(most) + MARGIN + 2)
+        _mirror_ends(source, -low, series.length - low)
         block = np.empty((stop - start, *source.shape[1:]), source.dtype)
         for kind, (delay, drift, offset) in enumerate(kinds):
             channels = np.flatnonzero(kind_of == kind)
@@ -70,3 +72,13 @@ def undone(series: Series, shifts: Shifts) -> Series:
         return block
 
     return replace(series, read=read)
+
+
+def _mirror_ends(padded: Array, start: int, stop: int) -> None:
+    """Continue the samples from ``start`` to ``stop`` by their fading mirror image, as a step would ring."""
+    for inside, outside in (
+        (padded[max(start, 0) :], padded[: max(start, 0)][::-1]),
+        (padded[:stop][::-1], padded[stop:]),
+    ):
+        length = min(len(inside), len(outside), MARGIN // 4)
+        outside[:length] = inside[:length] * np.cos(np.linspace(0, np.pi / 2, length))[:, None, None] ** 2

@@ -64,7 +64,9 @@ class Excerpt:
 
     def measured(self, receivers: Receivers) -> Applied:
         """As ``applying.measured``."""
-        if self._measured is None or not _alike(self._measured[0], receivers, "delays", "clocks", "turns", "despiked"):
+        if self._measured is None or not _alike(
+            self._measured[0], receivers, "delays", "clocks", "turns", "focus", "despiked"
+        ):
             self._measured = self._subspaces = None  # so that two are never held at once
             self._measured = receivers, applying.measured(self.capture, receivers)
         return self._measured[1]
@@ -125,7 +127,7 @@ def _baseband(capture: Capture, receivers: Receivers) -> Baseband:
         rows = fft.ifft(fft.ifftshift(spectra, axes=0), axis=0) / step
     times = series.first + step * np.arange(len(rows))
     if receivers.clocks and receivers.clocks.wander:
-        rows = followed_snapshots(receivers.clocks, capture.members, rows, times, smoothed=False)
+        rows = followed_snapshots(receivers.clocks, None, capture.members, rows, times, smoothed=False)
     scale = float(np.abs(rows[:: len(rows) // 4096 + 1]).max()) or 1.0
     X = capture.cut(rows) / scale
     mask = np.asarray(X.any(axis=0))

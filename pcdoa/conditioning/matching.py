@@ -20,7 +20,7 @@ _CANDIDATES, _COMPONENTS, _PADDING = 4, 3, 4
 _LINES, _BLUR = 20, 1.0  # in bins of a spectrum
 _ALIKE, _CLOSER = 0.5, 1.05  # a correlation of two spectra, and a ratio of two such
 _LONGEST = 0.4  # of the series
-_WEAK = 0.02  # of the strongest component's power
+_WEAK = 0.001  # of the strongest component's power
 
 
 class Matches(NamedTuple):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.conditioning.alignment import Clocks
+from pcdoa.conditioning.focusing import Focus
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding
 from pcdoa.model.numbering import Numbering, subarrays_text
@@ -53,6 +54,8 @@ class Receivers:
         (M̄, K): the factors, of modulus 1, that keep each channel's phase as its delay is taken out.
     clocks
         The subarrays' own delays, offsets and phases, where they are out of step.
+    focus
+        How the sources' steering drifts over the band, where that would split them.
     levels
         (M̄, K): the noise's power in each channel, where that is uneven.
     gains
@@ -67,6 +70,7 @@ class Receivers:
     delays: Array | None = None
     turns: Array | None = None
     clocks: Clocks | None = None
+    focus: Focus | None = None
     levels: Array | None = None
     gains: Array | None = None
     shared_noise: float = 0.0
@@ -91,7 +95,7 @@ class Receivers:
     @property
     def mends(self) -> bool:
         """Whether applying this changes anything but spikes."""
-        return bool(self.faults) or self.delays is not None
+        return bool(self.faults) or self.delays is not None or self.focus is not None
 
     @property
     def local(self) -> bool:

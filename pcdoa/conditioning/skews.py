@@ -33,18 +33,13 @@ _FINER = 16  # lags to a snapshot
 
 
 class Skew(NamedTuple):
-    """Each channel's delay (N,) in snapshots, and the ``sources`` that then explain the data.
-
-    The signal's ``centre`` is in cycles a snapshot. The repair is ``complete`` if no further component stands out.
-    """
+    """Each channel's delay (N,) in snapshots, and the signal's ``centre`` in cycles a snapshot."""
 
     delays: Array
-    sources: int
     centre: float
-    complete: bool
 
 
-class _Spectra(NamedTuple):
+class Spectra(NamedTuple):
     """The transforms (T, N) of some channels, and each row's frequency from the signal's ``centre``, in radians."""
 
     values: Array
@@ -52,7 +47,7 @@ class _Spectra(NamedTuple):
     centre: float
 
     @classmethod
-    def of(cls, rows: Array) -> "_Spectra":
+    def of(cls, rows: Array) -> "Spectra":
         rows = loudest(rows).copy()
         fade = np.sin(np.linspace(0, np.pi / 2, min(_FADE, len(rows) // _FADE) + 2)[1:-1, None]) ** 2
         rows[: len(fade)] *= fade
@@ -78,10 +73,10 @@ def loudest(rows: Array) -> Array:
 def skew_of(rows: Array) -> Skew | None:
     """The delays, of up to about a snapshot, that lower the rank of snapshots (T, N); or None. Their mean is zero."""
     T, N = rows.shape
-    if T < FEWEST or not 2 <= N <= MOST_CHANNELS or _rank(loudest(rows))[1] < 2:
+    if T < FEWEST or not 2 <= N <= MOST_CHANNELS or rank_of(loudest(rows))[1] < 2:
         return None
-    spectra = _Spectra.of(rows)
-    noise, rank = _rank(spectra.values)
+    spectra = Spectra.of(rows)
+    noise, rank = rank_of(spectra.values)
     found = None
     delays = np.zeros(N)
     for sources in range(1, min(rank - 1, _MOST_SOURCES) + 1):
@@ -91,13 +86,13 @@ def skew_of(rows: Array) -> Skew | None:
             continue
         delays = _descended(spectra, delays, sources)
         repaired = spectra.advanced(delays)
-        noise_after, rank_after = _rank(repaired)
+        noise_after, rank_after = rank_of(repaired)
         floor = min(floor, floor * noise_after / noise)
         if _left(repaired, sources) - floor < _CURED * (before - floor):
-            found = Skew(delays, sources, spectra.centre, rank_after <= sources)
+            found = Skew(delays, spectra.centre)
         if rank_after <= sources:
             break
-    return found if found and _pays_throughout(spectra, found.delays) else None
+    return found if found and pays_throughout(spectra.values, spectra.advanced(found.delays)) else None
 
 
 def lags_of(X: Array, subspaces: Subspaces, mask: Array, crossing: float) -> Array:
@@ -120,7 +115,8 @@ def lags_of(X: Array, subspaces: Subspaces, mask: Array, crossing: float) -> Arr
         if match > max(_LAGGING * best[k, m], _BY_CHANCE * chance) and abs(lag) > 1.5 * crossing + 0.5:
             lags[m, k] = lag
     for k in np.flatnonzero(lags.any(axis=0)):
-        lags[:, k] *= _pays_throughout(_Spectra.of(X[:, mask[:, k], k]), lags[mask[:, k], k])
+        spectra = Spectra.of(X[:, mask[:, k], k])
+        lags[:, k] *= pays_throughout(spectra.values, spectra.advanced(lags[mask[:, k], k]))
     return lags
 
 
@@ -133,8 +129,8 @@ def _best_lag(pair: Array) -> tuple[float, float, float]:
     return float(fft.fftfreq(len(match), 1 / (2 * T))[match.argmax()]), float(match.max()), 2 * float(match.mean())
 
 
-def _rank(rows: Array) -> tuple[float, int]:
-    """And before it, the noise's power."""
+def rank_of(rows: Array) -> tuple[float, int]:
+    """The noise's power in rows (T, N), and their rank."""
     noise, rank = noise_and_rank(_eigenvalues(rows) / len(rows), rows.shape[1], len(rows))
     return float(noise), int(rank)
 
@@ -171,7 +167,7 @@ def _step(values: Array, omegas: Array, sources: int) -> tuple[Array, float]:
     return step - step.mean(), float(-step @ gradient)
 
 
-def _descended(spectra: _Spectra, delays: Array, sources: int) -> Array:
+def _descended(spectra: Spectra, delays: Array, sources: int) -> Array:
     """The delays that leave the least beside so many ``sources``, from a start."""
     spread = np.sqrt(np.average(spectra.omegas**2, weights=_signal_power(spectra.values))) + 1e-9
     values = spectra.advanced(delays)
@@ -188,14 +184,15 @@ def _descended(spectra: _Spectra, delays: Array, sources: int) -> Array:
     return delays
 
 
-def _pays_throughout(spectra: _Spectra, delays: Array) -> bool:
-    """Whether the delays also lower what the sources leave within parts of the spectrum, and not only in one."""
-    repaired = spectra.advanced(delays)
-    noise, rank = _rank(repaired)
+def pays_throughout(values: Array, repaired: Array) -> bool:
+    """Whether a repair of transforms (T, N) lowers what the sources leave within parts of the spectrum, and not only
+    in one.
+    """
+    noise, rank = rank_of(repaired)
     share = np.cumsum(_signal_power(repaired))
     edges = np.searchsorted(share, share[-1] * np.arange(1, _PARTS) / _PARTS)
     gains = []
-    for before, after in zip(np.split(spectra.values, edges), np.split(repaired, edges), strict=True):
-        sources = int(np.clip(_rank(after)[1], 1, max(rank, 1))) if len(after) > 2 else len(after)
+    for before, after in zip(np.split(values, edges), np.split(repaired, edges), strict=True):
+        sources = int(np.clip(rank_of(after)[1], 1, max(rank, 1))) if len(after) > 2 else len(after)
         gains.append((_left(before, sources) - _left(after, sources)) / noise)
     return bool(sum(gains) - max(gains) > _DECIDED)

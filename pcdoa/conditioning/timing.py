@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.conditioning import skews
-from pcdoa.conditioning.alignment import Clocks, clocks_of, followed_anew, is_motion
+from pcdoa.conditioning.alignment import Clocks, clocks_of, is_motion
 from pcdoa.conditioning.excerpt import Baseband, Excerpt
+from pcdoa.conditioning.focusing import focus_of, focused
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST, clipped
+from pcdoa.conditioning.subspaces import Subspaces
 from pcdoa.conditioning.wiring import plane_wave_share
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array
@@ -47,7 +49,7 @@ def check_lags(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     return _with_delays(receivers, lags.round()) if lags.round().any() else receivers
 
 
-def check_skews_within(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+def check_skews(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     """Each subarray by itself, which no clock can disturb."""
     band = excerpt.baseband(receivers)
     if len(band.X) < skews.FEWEST or not (band.subspaces.rank > 1).any() or _smears(excerpt, receivers, whole=False):
@@ -69,7 +71,7 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         return receivers
     wide = real and 1 / band.step > _WIDE * band.middle
     clocks = clocks_of(band.X, band.subspaces, bool(capture.align), wide)
-    if clocks is None:
+    if clocks is None or (not capture.align and _needs_only_focus(band, wide)):
         return receivers
     if not clocks.joined.all():
         subarrays = band.mask.any(axis=0).sum()
@@ -87,34 +89,17 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     else:
         path = _LONGER * _crossing(capture, float(geometry.aperture))
     steady = not clocks.offsets.any() and (clocks.wander is None or real)
-    return receivers if steady and np.ptp(clocks.delays) <= path else _aligned(capture, receivers, clocks)
+    if steady and np.ptp(clocks.delays) <= path:
+        return receivers
+    return replace(receivers, clocks=clocks).with_fault("aligned", detail=clocks.text(capture.rate))
 
 
-def check_skews_across(excerpt: Excerpt, receivers: Receivers) -> Receivers:
-    """All the channels together, which shows smaller skews, and what alignment has left between the subarrays."""
+def check_focus(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    """All the channels together, which shows the waves' own small delays, and what alignment has left."""
     band = excerpt.baseband(receivers)
-    subarrays = np.asarray(band.mask.any(axis=0))
-    if subarrays.sum() < 2 or "separate" in receivers.faults or _overlap(excerpt.capture):
+    if "separate" in receivers.faults or _smears(excerpt, receivers, whole=True):
         return receivers
-    if len(band.X) < skews.FEWEST or _smears(excerpt, receivers, whole=True):
-        return receivers
-    if not (skew := skews.skew_of(band.X[:, band.mask])):
-        return receivers
-    if not (skew.complete or receivers.clocks or np.ptp(skew.delays) * band.step < 2 * _LAG):
-        return receivers  # the delays may be the waves' own, which differ from source to source
-    delays = np.zeros(band.mask.shape)
-    delays[band.mask] = skew.delays
-    centres = np.full(len(subarrays), skew.centre)
-    if not (clocks := receivers.clocks):
-        return _deskewed(excerpt, receivers, band, delays, centres)
-    shared = delays.sum(axis=0) / band.mask.sum(axis=0).clip(1)
-    steady = replace(clocks, delays=clocks.delays + shared * band.step, wander=None)
-    receivers = _deskewed(excerpt, replace(receivers, clocks=steady), band, (delays - shared) * band.mask, centres)
-    if clocks.wander:
-        band = excerpt.baseband(receivers)
-        steady = followed_anew(steady, band.X, band.subspaces, band.times, skew.sources)
-        steady = replace(steady, weights=steady.weights / band.scale)
-    return _aligned(excerpt.capture, receivers, steady)
+    return replace(receivers, focus=focus_of(band.X[:, band.mask]))
 
 
 def with_delays_named(excerpt: Excerpt, receivers: Receivers) -> Receivers:
@@ -122,23 +107,25 @@ def with_delays_named(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     if receivers.delays is None:
         return receivers
     capture = excerpt.capture
-    geometry = capture.stated.geometry
     used = excerpt.measured(receivers).measurement.geometry.used.T
     delays = np.ma.masked_array(receivers.delays, ~used)
     usual = np.ma.median(delays, axis=0) if len(used) > 2 else delays[0]
     own = np.abs(delays - usual).filled(0)
     lagging = own > _LAG
     receivers = receivers.with_fault("lagged", lagging, f"by up to {own.max():.0f} samples")
-    # Between subarrays at unknown distances, a delay may be the wave's own.
-    within = receivers.clocks is not None or geometry.centres is None
-    spread = np.ma.ptp(np.ma.masked_array(delays - usual * within, lagging))
-    if spread <= max(_LONGER * _crossing(capture, float(geometry.aperture)), _SLIGHT):
+    spread = np.ma.ptp(np.ma.masked_array(delays - usual, lagging))
+    if spread <= max(_LONGER * _crossing(capture, capture.stated.geometry.length), _SLIGHT):
         return receivers
     return receivers.with_fault("skewed", detail=f"They span {spread:.2g} of a sample.")
 
 
-def _aligned(capture: Capture, receivers: Receivers, clocks: Clocks) -> Receivers:
-    return replace(receivers, clocks=clocks).with_fault("aligned", detail=clocks.text(capture.rate))
+def _needs_only_focus(band: Baseband, wide: bool) -> bool:
+    """Whether the subarrays are in step but for a fraction of a snapshot. Their clock can then stay shared."""
+    if wide or not (focus := focus_of(band.X[:, band.mask])):
+        return False
+    X = band.X.copy()
+    X[:, band.mask] = focused(X[:, band.mask], focus)
+    return clocks_of(X, Subspaces.of(X, band.mask), False, wide) is None
 
 
 def _in_samples(clocks: Clocks, band: Baseband, real: bool) -> Clocks:
@@ -170,8 +157,7 @@ def _deskewed(excerpt: Excerpt, receivers: Receivers, band: Baseband, delays: Ar
     """
     capture = excerpt.capture
     delays = delays * band.step
-    offsets = 0 if receivers.clocks is None or capture.series.real else receivers.clocks.offsets
-    kept = phasor(-2 * np.pi * (band.zero + centres / band.step + offsets) * delays)
+    kept = phasor(-2 * np.pi * (band.zero + centres / band.step) * delays)
     receivers = _with_delays(receivers, delays)
     turns = np.ones(delays.shape, complex) if receivers.turns is None else receivers.turns
     after = excerpt.baseband(receivers).subspaces

@@ -9,21 +9,17 @@ from itertools import groupby
 
 import numpy as np
 
-from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.estimators.common.stillness import is_still
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding, in_order
 from pcdoa.model.measurement import Measurement
-from pcdoa.theory.rank import noise_and_rank
 from pcdoa.tracking.tracks import Tracker, apart_deg, is_heard
 from pcdoa.tracking.windows import Span, Window
 
 _CLOSE = 0.4  # of a subarray's beam: sources within it may be one that moves
 _MIDDLE = 1 / 8  # of a window: the part in which a source hardly moves
-_CHANGE = 0.3  # how far the components' correlations may differ between the halves of a still scene
-_SIGMAS = 4  # and by how many standard deviations of chance
-_MOST_CHANNELS = 512
 _OF_EACH_SOURCE = (
     "theta_deg",
     "amplitudes",
@@ -97,29 +93,6 @@ class Counter:
         if (middle := window.middle(_MIDDLE)) is None:
             return len(theta)
         return min(len(theta), max(len(self.answer([middle], None)[0].estimate.theta_deg), chains))
-
-
-def is_still(X: Array) -> bool:
-    """Whether the components of snapshots (T, M̄, K) are mixed alike in both halves of the time in which they sound.
-
-    A source that moves makes a further component, which follows it with one sign at first and with the other at last.
-    """
-    rows = X.reshape(len(X), -1)
-    rows = rows[:, rows.any(axis=0)][:, :_MOST_CHANNELS] / np.abs(rows).max()
-    T, N = rows.shape
-    powers, modes = descending_eigh(rows.conj().T @ rows / T)
-    noise, rank = noise_and_rank(powers, N, T)
-    if rank < 2:
-        return True
-    signals = rows @ modes[:, :rank] / np.sqrt(powers[:rank])
-    energy = np.cumsum(np.abs(signals[:, 0]) ** 2 - noise / powers[0])
-    halves = np.split(signals, [np.clip(np.argmax(energy > energy[-1] / 2), 1, T - 1)])
-    floor = np.diag(noise / powers[:rank])
-    early, late = (half.conj().T @ half - len(half) * floor for half in halves)
-    levels = (np.abs(signals) ** 2).sum(axis=1)
-    chance = np.sqrt((levels**2).sum()) / levels.sum()
-    shares = np.sqrt(1 - noise / powers[:rank])  # of signal in each component
-    return bool((np.abs(early - late) / T < np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)).all())
 
 
 def _batch_of(window: Window) -> object:

@@ -12,6 +12,7 @@ from pcdoa.estimators.common.algebra import as_columns, with_residual
 from pcdoa.estimators.common.fits import ascending, merged
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.series import over_snapshots
+from pcdoa.estimators.common.stillness import is_still
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.likelihood.model import CLOSE
 from pcdoa.model.checks import Array
@@ -78,18 +79,39 @@ def _spread_out(problem: Problem, count: int) -> Array:
 
 
 def _sources_if_changing(problem: Problem, eigen: Eigenvalues, fit: Fit, trial: int, still: Still) -> int:
-    """How many sources the snapshots of one trial show singly, or 0 if the still scene stands."""
-    probes, counted = _spread_out(problem, _PROBES), np.isfinite(fit.u[trial]).sum()
+    """How many sources the snapshots of one trial show singly, or 0 if the still scene stands.
+
+    The moving scene must beat the still one on the same snapshots, since those of a burst are stronger than the rest.
+    """
+    probes = _spread_out(problem, _PROBES)
+    counted = np.isfinite(fit.u[trial]).sum()
     if len(probes) < min(_FEWEST_PROBES, problem.X.shape[1]) or fit.left is None:
         return 0
     # Gains do not change. Learned afresh in each snapshot, they would take up a close pair's beat.
     spreads = {**problem.spreads, GAIN.name: min(float(fit.errors[GAIN.name][trial]), _WIDEST_GAINS)}
-    singly = replace(problem, spreads=spreads).singly(probes)
-    each = still(singly)
+    each = still(replace(problem, spreads=spreads).singly(probes))
     if each.left is None:
         return 0
-    L, left = int(np.median(np.isfinite(each.u).sum(axis=1))), np.median(np.nan_to_num(each.left, nan=1))
+    L = int(np.median(np.isfinite(each.u).sum(axis=1)))
+    # All in powers for each degree of freedom, against the mean power of the whole.
+    power = (np.abs(problem.X[0]) ** 2).mean(axis=(1, 2))
+    singly = np.median(np.nan_to_num(each.left, nan=1) * power[probes]) / power.mean()
     total = eigen.values.sum() / (eigen.m * eigen.n)
-    together = fit.left[trial] if counted <= L else eigen.noise(L)[0] / total
-    floor = eigen.noise(counted + 1)[0] / total if eigen.dof(counted + 1) else left
-    return L if together - left > max((_FAR_LESS - 1) * left, _FAR_LESS * (left - floor)) else 0
+    floor = eigen.noise(counted + 1)[0] / total if eigen.dof(counted + 1) else singly
+    if eigen.m < _ENOUGH * max(L, 1):  # so few snapshots span what they like, so the fit itself must answer
+        together = fit.left[trial] if counted <= L else eigen.noise(L)[0] / total
+    else:  # errors of the array hold still too, and so lie in the leading components
+        together = _left_by_components(problem.X[0], probes, max(L, 1)) / power.mean()
+        if counted > L and is_still(problem.X[0]) and eigen.rank(counted + 1)[0] <= counted:
+            return 0
+    return L if together - singly > max((_FAR_LESS - 1) * singly, _FAR_LESS * (singly - floor)) else 0
+
+
+def _left_by_components(X: Array, probes: Array, count: int) -> float:
+    """The usual power for each channel that the leading components of snapshots (T, M̄, K) leave of some of them."""
+    rows = X.reshape(len(X), -1)
+    gram = rows @ rows.conj().T if len(rows) < rows.shape[1] else rows.conj().T @ rows
+    leading = np.linalg.eigh(gram)[1][:, -count:]
+    basis = np.linalg.qr(rows.conj().T @ leading)[0] if len(rows) < rows.shape[1] else leading
+    rest = rows[probes] - rows[probes] @ basis @ basis.conj().T
+    return float(np.median((np.abs(rest) ** 2).mean(axis=1))) * rows.shape[1] / max(rows.shape[1] - count, 1)

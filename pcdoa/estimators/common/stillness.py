@@ -1,0 +1,34 @@
+"""Whether a scene holds still, as far as its principal components tell."""
+
+import numpy as np
+
+from pcdoa.conditioning.subspaces import descending_eigh
+from pcdoa.model.checks import Array
+from pcdoa.theory.rank import noise_and_rank
+
+_CHANGE = 0.3  # how far the components' correlations may differ between the halves of a still scene
+_SIGMAS = 4  # and by how many standard deviations of chance
+_MOST_CHANNELS = 512
+
+
+def is_still(X: Array) -> bool:
+    """Whether the components of snapshots (T, M̄, K) are mixed alike in both halves of the time in which they sound.
+
+    A source that moves makes a further component, which follows it with one sign at first and with the other at last.
+    """
+    rows = X.reshape(len(X), -1)
+    rows = rows[:, rows.any(axis=0)][:, :_MOST_CHANNELS] / np.abs(rows).max()
+    T, N = rows.shape
+    powers, modes = descending_eigh(rows.conj().T @ rows / T)
+    noise, rank = noise_and_rank(powers, N, T)
+    if rank < 2:
+        return True
+    signals = rows @ modes[:, :rank] / np.sqrt(powers[:rank])
+    energy = np.cumsum(np.abs(signals[:, 0]) ** 2 - noise / powers[0])
+    halves = np.split(signals, [np.clip(np.argmax(energy > energy[-1] / 2), 1, T - 1)])
+    floor = np.diag(noise / powers[:rank])
+    early, late = (half.conj().T @ half - len(half) * floor for half in halves)
+    levels = (np.abs(signals) ** 2).sum(axis=1)
+    chance = np.sqrt((levels**2).sum()) / levels.sum()
+    shares = np.sqrt(1 - noise / powers[:rank])  # of signal in each component
+    return bool((np.abs(early - late) / T < np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)).all())

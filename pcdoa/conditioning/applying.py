@@ -75,7 +75,7 @@ def measured(
     tuning: Tuning | None = None,
     progress: Progress | None = None,
 ) -> Applied:
-    """The first half of ``applied``: the samples put in step, as snapshots and bins of the channels that are kept."""
+    """The first half of ``applied``: the channels that are kept, in step and rightly wired, as snapshots and bins."""
     despiker = Despiker(capture.members)
     series = despiker.of(capture.series) if receivers.despiked else capture.series
     series = in_step(replace(capture, series=series), receivers).part(*shared_span(capture, receivers, span))
@@ -110,17 +110,13 @@ def measured(
     findings = (*capture.findings, *caveats, *measurement.findings, *despiker.findings(capture.numbering))
     measurement = replace(measurement, findings=findings, snapshots=capture.snapshots or count, bins=bins)
     notes = tuple(remark for remark in remarks if not isinstance(remark, Caveat))
-    return Applied(measurement, notes, signal, ratio, rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1].copy())
+    return Applied(
+        _rewired(measurement, receivers), notes, signal, ratio, rows[:: len(rows) // _DRAWN_SNAPSHOTS + 1].copy()
+    )
 
 
 def mended(measurement: Measurement, capture: Capture, receivers: Receivers) -> Measurement:
-    """The second half of ``applied``: with the wiring put right, the noise made even, and the faults named."""
-    if (inverted := receivers.places("inverted")) is not None:
-        signs = np.where(measurement.in_use(inverted), -1, 1)
-        measurement = measurement.changed(lambda X: X * signs)
-    if (backwards := receivers.places("reversed")) is not None:
-        backwards = measurement.in_use(backwards) & measurement.mask.all(axis=0)
-        measurement = measurement.changed(lambda X: np.where(backwards, X[..., ::-1, :], X))
+    """The second half of ``applied``: with the noise made even, and the faults named."""
     if receivers.levels is not None:
         roots = np.sqrt(measurement.in_use(receivers.levels))
         measurement = measurement.changed(lambda X: X / roots)
@@ -166,6 +162,16 @@ def reach(capture: Capture, receivers: Receivers, span: tuple[int, int], margin:
         before += int(np.ceil(max(-least, 0))) + margin
         after += int(np.ceil(max(most, 0))) + margin
     return before, after
+
+
+def _rewired(measurement: Measurement, receivers: Receivers) -> Measurement:
+    if (inverted := receivers.places("inverted")) is not None:
+        signs = np.where(measurement.in_use(inverted), -1, 1)
+        measurement = measurement.changed(lambda X: X * signs)
+    if (backwards := receivers.places("reversed")) is not None:
+        backwards = measurement.in_use(backwards) & measurement.mask.all(axis=0)
+        measurement = measurement.changed(lambda X: np.where(backwards, X[..., ::-1, :], X))
+    return measurement
 
 
 def _steadied(capture: Capture, receivers: Receivers, rows: Array, times: Array) -> Array:

@@ -91,7 +91,7 @@ def _in_band(capture: Capture, band: Band, mend: Mend, progress: Progress | None
             slow = fft.ifft(fft.ifftshift(within_the_aperture(values, slopes), axes=0), axis=0) * (len(bins) / size)
             slow = slow[: kept(len(block))]
             times = series.first + size * (number + np.arange(len(slow)) / len(bins))
-            # Back to where the band's alias lies, so that a constant stays one.
+            # It is mended about the band's middle, and then moved back so that a DC offset stays constant.
             turns = phasor(2 * np.pi * bins[len(bins) // 2] * np.arange(len(slow)) / len(bins))
             yield mend(slow.reshape(-1, series.channels), times) * np.repeat(turns, series.runs)[:, None]
 

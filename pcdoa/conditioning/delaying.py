@@ -12,6 +12,7 @@ from pcdoa.model.series import Series
 
 MARGIN = 256  # samples to each side, from which a value between two is interpolated
 END = 4  # samples at either end of a recording, which cannot be interpolated well
+_RIM = 0.04  # cycles a sample
 _SLIP = 0.02  # samples by which a growing delay may be off before it is renewed
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 16, 2**20  # samples between such renewals
 
@@ -31,14 +32,20 @@ class Shifts(NamedTuple):
         return float(ends.min()), float(ends.max())
 
 
-def shifted(values: Array, delay: float) -> Array:
-    """What comes ``delay`` samples later along the first axis, with zeros past the ends."""
+def shifted(values: Array, delay: float, faded: bool = False) -> Array:
+    """What comes ``delay`` samples later along the first axis, with zeros past the ends.
+
+    Near half the sample rate, a value between two samples depends on ever so many. That rim can be ``faded`` out.
+    """
     whole = round(delay)
     length = len(values)
-    if delay != whole:
-        size = fft.next_fast_len(length + 64)
-        turns = phasor(2 * np.pi * fft.fftfreq(size) * (delay - whole)).reshape(-1, *[1] * (values.ndim - 1))
-        moved = fft.ifft(fft.fft(values, size, axis=0) * turns, axis=0)[:length]
+    if delay != whole or faded:
+        frequencies = fft.fftfreq(fft.next_fast_len(length + 64))
+        response = phasor(2 * np.pi * frequencies * (delay - whole))
+        if faded:
+            response *= np.sin(np.pi / 2 * np.minimum((0.5 - np.abs(frequencies)) / _RIM, 1)) ** 2
+        spectra = fft.fft(values, len(frequencies), axis=0)
+        moved = fft.ifft(spectra * response.reshape(-1, *[1] * (values.ndim - 1)), axis=0)[:length]
         values = moved if np.iscomplexobj(values) else moved.real
     result = np.roll(values, -whole, axis=0)
     result[slice(length - whole, None) if whole > 0 else slice(-whole)] = 0
@@ -48,6 +55,7 @@ def shifted(values: Array, delay: float) -> Array:
 def undone(series: Series, shifts: Shifts) -> Series:
     """The series with those shifts taken out. It keeps its length, but means nothing where a channel has no samples."""
     kinds, kind_of = np.unique(np.transpose(shifts), axis=0, return_inverse=True)
+    between = bool((shifts.delays % 1).any() or shifts.drifts.any())
     steady = _SLIP / (np.abs(shifts.drifts).max() + 1e-12)
     chunk = int(np.clip(steady, _SHORTEST_CHUNK, _LONGEST_CHUNK))
 
@@ -68,7 +76,7 @@ def undone(series: Series, shifts: Shifts) -> Series:
                 part = source[times[0] - low : times[-1] + 1 - low][..., channels]
                 if offset:
                     part *= phasor(-2 * np.pi * offset * (series.first + times))[:, None, None]
-                block[begin - start : end - start, :, channels] = shifted(part, late - whole)[MARGIN:-MARGIN]
+                block[begin - start : end - start, :, channels] = shifted(part, late - whole, between)[MARGIN:-MARGIN]
         return block
 
     return replace(series, read=read)

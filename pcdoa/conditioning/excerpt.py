@@ -9,7 +9,7 @@ from scipy import fft
 from pcdoa.conditioning import applying
 from pcdoa.conditioning.applying import Applied
 from pcdoa.conditioning.following import followed_snapshots
-from pcdoa.conditioning.receivers import Receivers
+from pcdoa.conditioning.receivers import LEFT_OUT, Receivers
 from pcdoa.conditioning.samples import FEWEST, Despiker
 from pcdoa.conditioning.subspaces import Subspaces
 from pcdoa.model.capture import Capture
@@ -19,6 +19,7 @@ from pcdoa.model.series import Series
 EXCERPT_VALUES = 2**20
 _PROBES = 64  # places at which a longer recording's level is looked at
 _PROBE_VALUES = 2**14
+_SHAPE_A_MEASUREMENT = (*LEFT_OUT, "inverted", "reversed"), "delays", "clocks", "turns", "focus", "despiked"
 
 
 class Baseband(NamedTuple):
@@ -64,9 +65,7 @@ class Excerpt:
 
     def measured(self, receivers: Receivers) -> Applied:
         """As ``applying.measured``."""
-        if self._measured is None or not _alike(
-            self._measured[0], receivers, "delays", "clocks", "turns", "focus", "despiked"
-        ):
+        if self._measured is None or not _alike(self._measured[0], receivers, *_SHAPE_A_MEASUREMENT):
             self._measured = self._subspaces = None  # so that two are never held at once
             self._measured = receivers, applying.measured(self.capture, receivers)
         return self._measured[1]
@@ -80,7 +79,7 @@ class Excerpt:
 
     def baseband(self, receivers: Receivers) -> Baseband:
         """With all that is known so far undone in time."""
-        if self._baseband is None or not _alike(self._baseband[0], receivers, "delays", "clocks"):
+        if self._baseband is None or not _alike(self._baseband[0], receivers, LEFT_OUT, "delays", "clocks"):
             self._baseband = None
             self._baseband = receivers, _baseband(self.capture, receivers)
         return self._baseband[1]
@@ -91,10 +90,10 @@ def unit_peak(X: Array) -> Array:
     return X / max(np.abs(X.real).max(), np.abs(X.imag).max())
 
 
-def _alike(one: Receivers, other: Receivers, *names: str) -> bool:
-    """Whether two leave out the same channels, and share these fields."""
-    same = all(getattr(one, name) is getattr(other, name) for name in names)
-    return same and np.array_equal(np.asarray(one.lost), np.asarray(other.lost))
+def _alike(one: Receivers, other: Receivers, faults: tuple[str, ...], *fields: str) -> bool:
+    """Whether two have these ``faults`` in the same places, and share these ``fields``."""
+    same = all(getattr(one, name) is getattr(other, name) for name in fields)
+    return same and np.array_equal(np.asarray(one.places(*faults)), np.asarray(other.places(*faults)))
 
 
 def _loudest_start(series: Series, length: int) -> int:

@@ -23,10 +23,11 @@ _WORTH = 3.0  # times what noise would give a further power
 
 
 class Focus(NamedTuple):
-    """The drift of so many ``sources`` is a polynomial of that ``order`` in frequency."""
+    """The drift of so many ``sources`` is a polynomial of that ``order`` about a ``centre``, in cycles a snapshot."""
 
     sources: int
     order: int
+    centre: float
 
 
 def focus_of(rows: Array) -> Focus | None:
@@ -45,12 +46,13 @@ def focus_of(rows: Array) -> Focus | None:
         next_component = (powers[sources] / noise - len(values)) / (sources * N)
         if energies[0] > max(_EXPLAINED * next_component, _WORTH):
             order = 1 + int(np.flatnonzero(energies > _WORTH).max())
-            return Focus(sources, order) if pays_throughout(values, values - basis @ drift) else None
+            pays = pays_throughout(values, values - basis @ drift)
+            return Focus(sources, order, spectra.centre) if pays else None
     return None
 
 
 def focused(rows: Array, focus: Focus) -> Array:
-    """Snapshots (T, N), in their order in time and with their band about frequency 0, without that drift.
+    """Snapshots (T, N), in their order in time, without that drift.
 
     At either end the neighbours that would tell the drift are missing, so those snapshots keep only the sources.
     """
@@ -60,12 +62,12 @@ def focused(rows: Array, focus: Focus) -> Array:
     modes = descending_eigh(rows.conj().T @ rows)[1][:, : focus.sources]
     signals = rows @ modes
     spectra = fft.fft(np.r_[signals, signals[::-1]], axis=0)  # mirrored, so that the ends meet without a step
-    frequencies = fft.fftfreq(2 * T)[:, None]
-    drifts = [fft.ifft(spectra * frequencies**power, axis=0)[:T] for power in range(1, focus.order + 1)]
+    frequencies = fft.fftfreq(2 * T)[:, None] - focus.centre
+    drifts = np.hstack([fft.ifft(spectra * frequencies**power, axis=0)[:T] for power in range(1, focus.order + 1)])
     inner = slice(_END, -_END)
-    basis = np.linalg.qr(np.hstack([signals, *drifts])[inner])[0][:, focus.sources :]
-    result = signals @ modes.conj().T
-    result[inner] = rows[inner] - basis @ (basis.conj().T @ rows[inner])
+    terms = np.linalg.lstsq(np.c_[signals, drifts][inner], rows[inner])[0]
+    result = signals @ terms[: focus.sources]
+    result[inner] = rows[inner] - drifts[inner] @ terms[focus.sources :]
     return result * rows.any(axis=1, keepdims=True)
 
 

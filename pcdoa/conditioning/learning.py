@@ -78,8 +78,8 @@ def _check_channels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         deaf, noisy = health.faulty_channels(excerpt.subspaces(receivers), measurement.mask, _count(measurement))
     else:
         return receivers
-    receivers = _leaving_out(receivers, measurement, "deaf_channel", deaf)
-    return _leaving_out(receivers, measurement, "noisy_channel", noisy & ~deaf)
+    receivers = _leaving_out(receivers, measurement, "deaf_channel", deaf & ~noisy)
+    return _leaving_out(receivers, measurement, "noisy_channel", noisy)
 
 
 def _check_wiring(excerpt: Excerpt, receivers: Receivers) -> Receivers:
@@ -106,10 +106,8 @@ def _check_subarrays(excerpt: Excerpt, receivers: Receivers) -> Receivers:
             found["jammed"] = health.jammed_subarrays(unit_peak(X), subspaces, _count(measurement))
     elif measurement.geometry.alike:
         found["odd_subarray"], found["silent_subarray"] = (one[0] for one in health.odd_subarrays(X[None]))
-    miswired = receivers.places("inverted", "reversed")
-    explained = False if miswired is None else measurement.in_use(miswired).any(axis=0)
     for key, subarrays in found.items():
-        receivers = _leaving_out(receivers, measurement, key, subarrays & ~np.asarray(explained))
+        receivers = _leaving_out(receivers, measurement, key, subarrays)
     return receivers
 
 

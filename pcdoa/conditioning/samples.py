@@ -72,7 +72,9 @@ def spikes_in(block: Array, members: Array) -> Array:
         beside = around[:, [_REACH - 1, _REACH + 1]].max(axis=1)
         own = level[t, k]
         lone = (own > _OVER_NEIGHBOURS * beside) & (own > _OVER_SURROUNDINGS * np.quantile(around, 0.75, axis=1))
-        local = own > _OVER_SURROUNDINGS * np.maximum(np.median(level[t], axis=1), np.median(around, axis=1))
+        # A burst reaches a late subarray last, and goes on to one side.
+        lasting = np.median([around[:, :_REACH], around[:, -_REACH:]], axis=-1).max(axis=0)
+        local = own > _OVER_SURROUNDINGS * np.maximum(np.median(level[t], axis=1), lasting)
         found[t, k] = lone | (local & (power.shape[1] > 2) & is_complex)
     return found
 

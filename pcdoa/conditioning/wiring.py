@@ -1,5 +1,6 @@
 """An inverted channel and a reversed subarray, which fit a plane wave once they are mended."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _BINS = 24  # of a wide band
 _WEAKEST = 0.02  # of the strongest component: a weaker one may be made of the array's errors
 _FEWEST = 4  # sensors: with three, an inverted one is a wave from elsewhere
 _FITS = 0.9  # the share of a plane wave that lies in what a subarray hears
+_LEEWAY = 0.05  # more than that, from which a subarray is not doubted
 _FAR_LESS = 8  # times less must be left of it, in a narrow band
 _BETTER = 1.25  # times more of it must fit, over a wide band
 _AGREED = 0.8  # the share that the subarrays' consensus explains
@@ -91,13 +93,51 @@ def _wiring(bases: Array, weights: Array, ratios: Array, geometry: Geometry, las
         left = 1 - shares[:, agreed.argmax()]
         found.reversed[:] = (left > _ASTRAY + 1 - agreed.max()) & (1 - backwards < left / 4) & mask.all(axis=1)
     judged = lasting or (K > 2 and np.median(own) > _FITS)
-    for k in np.flatnonzero(~found.reversed & (own < _FITS + 0.05) & (sizes >= _FEWEST) & judged):
-        each_sensor = bases[:, k, :, :, None].conj() * waves[:, min(k, waves.shape[1] - 1), :, None]
-        mended = fits(beams[:, k, None] - 2 * each_sensor).max(axis=1) / sizes[k]
-        best = mended.max()
-        sure = best > _BETTER * own[k] if F > 1 else best > _FITS and _FAR_LESS * (1 - best) < 1 - own[k]
-        found.inverted[mended.argmax(), k] = sure
+    for k in np.flatnonzero(~found.reversed & (sizes >= _FEWEST) & judged):
+        own_waves = waves[:, min(k, waves.shape[1] - 1)]
+        if F == 1:
+            misfit = partial(_misfit_of_all, waves=own_waves[0])
+            if (plain := misfit(bases[0, k][None])[0]) < 1 - _FITS - _LEEWAY:
+                continue
+            mended = misfit(bases[0, k] * (1 - 2 * np.eye(M, dtype=np.float32))[..., None])
+            sure = (mended < 1 - _FITS) & (_FAR_LESS * mended < plain) & mask[k]
+        elif own[k] < _FITS + _LEEWAY:
+            mended = 1 - fits(_each_inverted(bases[:, k], own_waves)).max(axis=1) / sizes[k]
+            sure = (1 - mended > _BETTER * own[k]) & mask[k]
+        else:
+            continue
+        if sure.sum() > 1 and K > 1:  # on a short line, another channel and another direction can fit as well
+            elsewhere = np.median(np.delete(shares, k, axis=0), axis=0)
+            mended = -(fits(_each_inverted(bases[:, k], own_waves)) / sizes[k] + elsewhere).max(axis=1)
+        found.inverted[np.where(sure, mended, np.inf).argmin(), k] = sure.any()
     return found
+
+
+def _each_inverted(bases: Array, waves: Array) -> Array:
+    """(F, M̄, r, G): the waves (F, M̄, G) in a subarray's bases (F, M̄, r), with each of its channels inverted in turn."""
+    each_sensor = bases[..., None].conj() * waves[:, :, None]
+    return each_sensor.sum(axis=1, keepdims=True) - 2 * each_sensor
+
+
+def _misfit_of_all(bases: Array, waves: Array) -> Array:
+    """(H,): the worst share outside each of some bases (H, M̄, r), of the r waves (M̄, G) that fit it best in turn.
+
+    Each is judged by what it adds to those before it (Mosher and Leahy, "Source localization using recursively applied
+    and projected (RAP) MUSIC", 1999).
+    """
+    waves = np.broadcast_to(waves, (len(bases), *waves.shape))
+    least = 1e-3 * (np.abs(waves) ** 2).sum(axis=1)
+    worst = np.zeros(len(bases))
+    rows = np.arange(len(bases))
+    for _ in range(np.count_nonzero(bases[0].any(axis=0))):
+        shares = (np.abs(bases.conj().mT @ waves) ** 2).sum(axis=1) / np.maximum(
+            (np.abs(waves) ** 2).sum(axis=1), least
+        )
+        worst = np.maximum(worst, 1 - shares.max(axis=1))
+        taken = waves[rows, :, shares.argmax(axis=1), None]
+        taken = taken / np.linalg.norm(taken, axis=1, keepdims=True)
+        waves = waves - taken @ (taken.conj().mT @ waves)
+    return worst
 
 
 def _directions(geometry: Geometry, ratio: float) -> Array:

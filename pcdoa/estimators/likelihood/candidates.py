@@ -19,9 +19,11 @@ PLACE = slice(0, 4)  # the errors that only turn a subarray's phases: of its thr
 Index = Array | slice | int
 EVERY_ROW = slice(None)
 
-# Two candidates are one solution within so many standard deviations, such a share of each gap, and such log-odds.
-_SAME_SIGMAS, _SAME_GAP, _SAME_ODDS = 0.3, 0.1, 2.0
-_SAME_TILT = 0.3
+# Two candidates are one solution if they are within all of these.
+_SAME_SIGMAS = 0.3  # standard deviations of each direction
+_SAME_GAP = 0.1  # of each gap, which may be far better known than the directions
+_SAME_ODDS = 2.0  # in log-evidence, past which their phases or errors differ
+_SAME_TILT = 0.3  # in the chart's tilt: enough to keep a source from its mirror image
 
 
 def assigned(array: Array, index: Any, values: ArrayLike) -> Array:
@@ -34,9 +36,9 @@ def assigned(array: Array, index: Any, values: ArrayLike) -> Array:
 class Candidates(NamedTuple):
     """N explanations of the data, each of one ``trial``, with L sources, R components and K subarrays."""
 
-    trial: Array
-    u: Array  # (N, L)
-    curvature: Array  # (N, L)
+    trial: Array  # (N,), as are all that have no other shape
+    u: Array  # (N, L): sin θ for straight subarrays, and else the bearing in radians
+    curvature: Array  # (N, L): 1/range, with the range in wavelengths
     s: Array  # (N, L, R), complex
     nuisance: Array  # (N, K, O): each subarray's errors, in wavelengths, radians and nepers
     variance: Array  # (N, O), of their priors. Zero is absent, and infinity is a free phase
@@ -51,6 +53,7 @@ class Candidates(NamedTuple):
     gained: Array  # in log-posterior, by the last descent
 
     def take(self, rows: Array | np.bool | slice) -> "Candidates":
+        """Those in some rows, by their indices, a mask or a slice."""
         rows = np.arange(len(self.trial))[rows]  # indices are far quicker than a mask
         return Candidates(*[part.take(rows, 0) for part in self])
 
@@ -61,7 +64,7 @@ class Candidates(NamedTuple):
         return Candidates(*(assigned(part, rows, new) for part, new in zip(self, others, strict=True)))
 
     def error(self, kind: ErrorKind) -> Array:
-        """(N, K)."""
+        """(N, K): each subarray's error of one kind."""
         return self.nuisance[..., COLUMNS[kind].start]
 
     def variance_of(self, kind: ErrorKind) -> Array:
@@ -81,12 +84,16 @@ class Candidates(NamedTuple):
 
     @property
     def directions(self) -> tuple[Array, Array | None]:
-        return self.u, self.tilt if np.count_nonzero(self.tilt) else None
+        """u and the tilts (N, L), or None for tilts that are all zero, which is quicker."""
+        tilt = self.tilt if np.count_nonzero(self.tilt) else None
+        return self.u, tilt
 
     def with_nuisance(self, columns: Index, values: ArrayLike, rows: Index = EVERY_ROW) -> "Candidates":
+        """With new ``values`` (rows, K, columns) for some nuisance parameters."""
         return self._replace(nuisance=assigned(self.nuisance, np.s_[rows, :, columns], values))
 
     def with_variance(self, columns: Index, values: ArrayLike, rows: Index = EVERY_ROW) -> "Candidates":
+        """With new ``values`` (rows, columns) for the variances of some nuisance parameters."""
         return self._replace(variance=assigned(self.variance, np.s_[rows, columns], values))
 
     def with_error(self, kind: ErrorKind, values: ArrayLike, variance: ArrayLike) -> "Candidates":
@@ -98,14 +105,17 @@ class Candidates(NamedTuple):
         return self.with_nuisance(PHASES, phases).with_variance(PHASES, np.inf)
 
     def without(self, *kinds: ErrorKind) -> "Candidates":
+        """With these kinds of error absent."""
         columns = np.concatenate([np.arange(self.variance.shape[1])[COLUMNS[kind]] for kind in kinds])
         return self.with_nuisance(columns, 0).with_variance(columns, 0)
 
     def with_sources(self, sources: Array) -> "Candidates":
         """The sources with these indices (N, L′). An index may repeat, to split a source."""
-        rows = np.arange(len(sources))[:, None]
-        pairs = (COMMON + 2 * sources[..., None] + [0, 1]).reshape(len(sources), 2 * sources.shape[1])
-        columns = np.concatenate([np.broadcast_to(np.arange(COMMON), (len(sources), COMMON)), pairs], axis=1)
+        N, L = sources.shape
+        rows = np.arange(N)[:, None]
+        common = np.broadcast_to(np.arange(COMMON), (N, COMMON))
+        own = (COMMON + 2 * sources[..., None] + [0, 1]).reshape(N, 2 * L)
+        columns = np.concatenate([common, own], axis=1)
         return self._replace(
             **{name: getattr(self, name)[rows, sources] for name in ("u", "curvature", "s", "std", "tilt")},
             nuisance=np.take_along_axis(self.nuisance, columns[:, None], 2),
@@ -113,18 +123,25 @@ class Candidates(NamedTuple):
         )
 
     def with_another(self, u: Array, tilt: Array | None = None) -> "Candidates":
-        """A further source at u (N,), still without an amplitude, whose phases follow the positions."""
+        """A further source at u and ``tilt`` (N,), still without an amplitude, whose phases follow the positions."""
 
         def padded(part: Array, axis: int, count: int = 1) -> Array:
-            return np.concatenate([part, np.zeros((*part.shape[:axis], count, *part.shape[axis + 1 :]))], axis)
+            zeros = np.zeros((*part.shape[:axis], count, *part.shape[axis + 1 :]))
+            return np.concatenate([part, zeros], axis)
 
-        more = {name: padded(getattr(self, name), 1) for name in ("curvature", "s", "std")}
-        nuisance, variance = padded(self.nuisance, 2, 2), padded(self.variance, 1, 2)
-        u, tilt = np.column_stack([self.u, u]), np.column_stack([self.tilt, 0 * u if tilt is None else tilt])
-        return self._replace(u=u, tilt=tilt, nuisance=nuisance, variance=variance, **more)
+        return self._replace(
+            u=np.column_stack([self.u, u]),
+            tilt=np.column_stack([self.tilt, 0 * u if tilt is None else tilt]),
+            curvature=padded(self.curvature, axis=1),
+            s=padded(self.s, axis=1),
+            std=padded(self.std, axis=1),
+            nuisance=padded(self.nuisance, axis=2, count=2),
+            variance=padded(self.variance, axis=1, count=2),
+        )
 
 
 def joined(*groups: Candidates) -> Candidates:
+    """All the candidates of several groups, which have the same number of sources unless they are empty."""
     filled = [one for one in groups if len(one.trial)] or groups[:1]
     return filled[0] if len(filled) == 1 else Candidates(*map(np.concatenate, zip(*filled, strict=True)))
 
@@ -140,21 +157,31 @@ def best(found: Candidates, count: int = 1, margin: float = np.inf) -> Candidate
     if len(found.trial) < 2:
         return found
     order, place = ranks(found.trial, found.cost)
-    kept = found.cost[order] <= found.cost[order[np.arange(len(order)) - place]] + margin
-    order, place = order[kept], place[kept]
+    leaders = order[np.arange(len(order)) - place]
+    within = found.cost[order] <= found.cost[leaders] + margin
+    order = order[within]
+    place = place[within]
     if count > 1 and place.any():
         order = order[~_repeats(found.u[order], found.tilt[order], found.std[order], found.cost[order], place)]
-        place = ranks(found.trial[order], found.cost[order])[1]
+        _, place = ranks(found.trial[order], found.cost[order])
     return found.take(order[place < count])
 
 
 def _repeats(u: Array, tilt: Array, std: Array, cost: Array, place: Array) -> Array:
-    """Which rows are, by their directions and cost, the same solution as a cheaper row of their trial."""
-    order = np.arange(len(u))[:, None], np.argsort(u, axis=1)
-    u, tilt, reach = u[order], tilt[order], _SAME_SIGMAS * std[order]
-    earlier = np.arange(len(u))[:, None] - np.minimum(np.arange(1, place.max(initial=0) + 1), place[:, None])
-    shift = u[:, None] - u[earlier]
-    same = (np.abs(shift) <= reach[earlier]).all(axis=-1) & (cost[:, None] - cost[earlier] < _SAME_ODDS)
-    same &= (np.abs(np.diff(shift)) <= _SAME_GAP * np.diff(u)[:, None]).all(axis=-1)
-    same &= (np.abs(tilt[:, None] - tilt[earlier]) < _SAME_TILT).all(axis=-1)
-    return same.any(axis=1) & (place > 0)
+    """(N,): which rows are, by their directions and cost, the same solution as a cheaper row of their trial.
+
+    The rows are by trial and cost, and ``place`` is each one's within its trial.
+    """
+    rows = np.arange(len(u))[:, None]
+    ascending = rows, np.argsort(u, axis=1)
+    u = u[ascending]
+    tilt = tilt[ascending]
+    reach = _SAME_SIGMAS * std[ascending]
+    # For each row, all the cheaper ones of its trial. The cheapest fills up the list.
+    cheaper = rows - np.minimum(np.arange(1, place.max(initial=0) + 1), place[:, None])
+    shift = u[:, None] - u[cheaper]
+    same_directions = (np.abs(shift) <= reach[cheaper]).all(axis=-1)
+    same_gaps = (np.abs(np.diff(shift)) <= _SAME_GAP * np.diff(u)[:, None]).all(axis=-1)
+    same_tilts = (np.abs(tilt[:, None] - tilt[cheaper]) < _SAME_TILT).all(axis=-1)
+    same_cost = cost[:, None] - cost[cheaper] < _SAME_ODDS
+    return (same_directions & same_gaps & same_tilts & same_cost).any(axis=1) & (place > 0)

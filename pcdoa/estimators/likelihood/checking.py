@@ -15,10 +15,13 @@ _JITTER = 0.003  # of the strongest source's power: what the errors of followed 
 _FAINT = 0.03  # of the other sources' power: what sensors that are off by 7° scatter
 _COPY = 0.1  # the same, for an error that repeats in every subarray
 _DROWNED = 3  # times what the fit leaves, under which a source is no more than that
-_SOME_COHERENCE, _HIGH_COHERENCE, _SAME_PHASES = 0.5, 0.8, 0.9  # of two sources' phases over the subarrays
-_IN_STEP = 0.8  # the squared coherence of their signals over time
-_SPARE = 5
-_ONE_BEAT = 1.2  # lobes of the whole array
+# Coherences of two sources' phases over the subarrays.
+_SOME_COHERENCE = 0.5  # from which their free phases beat less than once
+_HIGH_COHERENCE = 0.8  # from which they are hard to tell apart
+_SAME_PHASES = 0.9  # from which one may be a copy of the other
+_IN_STEP = 0.8  # the squared coherence of their signals over time, from which they are one signal
+_SPARE = 5  # real numbers that a fit must leave, or it could match a wrong calibration too
+_ONE_BEAT = 1.2  # lobes of the whole array, within which a pair looks like one uneven source
 _DISTINCT = 0.2  # of a steering vector's norm: what a pattern must add to the others to count
 
 
@@ -28,28 +31,37 @@ def unexplained(model: Model, top: Candidates, chance: Array | float = FALSE_ALA
     F-tests look beside the sources, in the strongest other direction, and at whatever the subarrays have in common.
     Several chances (n, 1) of a false alarm give a row each.
     """
-    (_, K, R, M), geometry, signal = model.Y.shape, model.geometry, model.signal(top)
-    rest = without_sensor_errors(signal, top.sensor_ratio, (model.Y[top.trial] - signal)[:, None])[:, 0]
-    energy = (np.abs(rest) ** 2).sum(axis=(1, 2, 3)) + model.noise(top, -model.noise_energy[top.trial]) * model.samples
-    dof, columns = top.dof - model.noise_dof[top.trial], model.columns(rest)
+    _, K, R, M = model.Y.shape
+    signal = model.signal(top)
+    residual = model.Y[top.trial] - signal
+    residual = without_sensor_errors(signal, top.sensor_ratio, residual[:, None])[:, 0]
+    noise_floor = model.noise(top, -model.noise_energy[top.trial])  # so that a pattern of mere rounding is none
+    energy = (np.abs(residual) ** 2).sum(axis=(1, 2, 3)) + noise_floor * model.samples
+    dof = top.dof - model.noise_dof[top.trial]
 
-    b, levers = geometry.responses(*top.directions), geometry.levers(*top.directions)
-    slopes = b * levers / np.sqrt((levers**2).mean(axis=(-3, -2), keepdims=True) + 1e-30)
-    basis, sizes, _ = np.linalg.svd(np.concatenate([b, slopes], axis=-1), False)
-    used = sizes > _DISTINCT * np.sqrt(M)
-    beside = (np.abs(basis.conj().mT @ columns) ** 2 * used[..., None]).sum(axis=(1, 2, 3))
-    beam = model.searches[-1].values(model.beams(rest)).max(axis=1) / M
-    patterns = (
-        (beside, model.samples - used.sum(axis=(1, 2)) * columns.shape[-1]),
-        (beam, dof - K * R - np.sqrt(K * R) * np.log(M) * (1 + (not geometry.straight))),
-        (
-            Eigenvalues.of(rest.reshape(-1, K * R, M)).values[:, 0],
-            dof - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2),
-        ),
-    )
+    # Each pattern's energy, and the degrees of freedom that remain once the best such pattern is chosen.
+    beside = _beside_the_sources(model, top, residual)
+    in_a_beam = model.searches[-1].values(model.beams(residual)).max(axis=1) / M
+    searched_angles = 1 if model.geometry.straight else 2
+    beam_dof = dof - K * R - np.sqrt(K * R) * np.log(M) * searched_angles
+    in_common = Eigenvalues.of(residual.reshape(-1, K * R, M)).values[:, 0]
+    common_dof = dof - (np.sqrt(M) + np.sqrt(K * R)) ** 2 + M * (K * R > 2)
+    patterns = (beside, (in_a_beam, beam_dof), (in_common, common_dof))
     # The fit's own unknowns can leave a pattern next to no freedom, which would blow its power up.
     tests = [excess(energy, dof, energy - found, np.minimum(left, dof - 0.5), chance) for found, left in patterns]
     return np.max(tests, axis=0)
+
+
+def _beside_the_sources(model: Model, top: Candidates, residual: Array) -> tuple[Array, Array]:
+    """The energy (N,) along the sources' steering vectors and their slopes, and the degrees of freedom outside them."""
+    columns = model.columns(residual)
+    b = model.geometry.responses(*top.directions)
+    levers = model.geometry.levers(*top.directions)
+    slopes = b * levers / np.sqrt((levers**2).mean(axis=(-3, -2), keepdims=True) + 1e-30)
+    basis, sizes, _ = np.linalg.svd(np.concatenate([b, slopes], axis=-1), full_matrices=False)
+    used = sizes > _DISTINCT * np.sqrt(model.Y.shape[-1])
+    energy = (np.abs(basis.conj().mT @ columns) ** 2 * used[..., None]).sum(axis=(1, 2, 3))
+    return energy, model.samples - used.sum(axis=(1, 2)) * columns.shape[-1]
 
 
 def subarray_phases(model: Model, top: Candidates) -> Array:
@@ -64,11 +76,15 @@ def mimicked(model: Model, top: Candidates, strictly: bool = False) -> Array:
     the error is the same in each subarray, and the source has its parent's phases. ``strictly`` also holds the
     subarrays' learned errors against it. Alignment makes such sources too, which have no signal of their own.
     """
-    (_, K, R, _), L = model.Y.shape, top.u.shape[1]
-    jittered = (top.power.min(axis=1) < _JITTER * top.power.max(axis=1)) & model.problem.aligned & (L > R)
+    _, K, R, _ = model.Y.shape
+    L = top.u.shape[1]
+    power = top.power
+    jittered = (power.min(axis=1) < _JITTER * power.max(axis=1)) & model.problem.aligned & (L > R)
     if model.stated[SENSOR] == 0:
         return jittered
-    power, left = top.power, model.power_left(top) + strictly * (top.variance_of(GAIN) + top.variance_of(FADING))
+    left = model.power_left(top)
+    if strictly:
+        left = left + (top.variance_of(GAIN) + top.variance_of(FADING))
     share = power[:, :, None] / power[:, None]  # of a spurious source, against a parent
     copied = (coherences(model, top) > _SAME_PHASES) & (K >= FEW_SUBARRAYS) & (share < _COPY) & ~close(model, top)
     drowned = (share < _FAINT) & (power < _DROWNED * left[:, None])[..., None]
@@ -82,7 +98,8 @@ def tapered(model: Model, top: Candidates) -> Array:
     """
     if model.stated[GAIN] == 0:
         return np.zeros(len(top.u), bool)
-    slow = model.apart(top) * model.aperture[top.trial, None, None] < _ONE_BEAT / (1 if model.positioned else 2)
+    lobes_apart = model.apart(top) * model.aperture[top.trial, None, None]
+    slow = lobes_apart < (_ONE_BEAT if model.positioned else _ONE_BEAT / 2)
     if not model.positioned and model.Y.shape[1] > 1:
         slow &= coherences(model, top) > _SOME_COHERENCE
     return np.asarray((slow & in_step(top)).any(axis=(1, 2)))
@@ -102,8 +119,10 @@ def echoing(model: Model, top: Candidates) -> Array:
 
 def saturated(model: Model, top: Candidates) -> Array:
     """(N,): whether sources with one signal leave so few real numbers that they could fit a wrong calibration."""
-    most = in_step(top).sum(axis=2).max(axis=1) + 1
-    return (most > 1) & (2 * model.channels - (3 + top.raised) * most < _SPARE) & (model.stated[SENSOR] != 0)
+    arrivals = in_step(top).sum(axis=2).max(axis=1) + 1  # the most that share one signal
+    unknowns = (3 + top.raised) * arrivals  # each has a complex amplitude, a direction and perhaps a tilt
+    spare = 2 * model.channels - unknowns
+    return (arrivals > 1) & (spare < _SPARE) & (model.stated[SENSOR] != 0)
 
 
 def hard_to_part(model: Model, top: Candidates) -> Array:
@@ -112,6 +131,7 @@ def hard_to_part(model: Model, top: Candidates) -> Array:
 
 
 def coherent(model: Model, top: Candidates) -> Array:
+    """(N,): whether two sources that are ``hard_to_part`` have much the same phases over the subarrays too."""
     return np.asarray((hard_to_part(model, top) & (coherences(model, top) > _HIGH_COHERENCE)).any(axis=(1, 2)))
 
 

@@ -10,21 +10,41 @@ from pcdoa.model.charts import stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor, scan_steering
 
-_MOST_POINTS = 2048  # on either side
+_FEWEST_POINTS = 4  # on either side, so that a peak can be interpolated
+_MOST_POINTS = 2048  # on either side, to bound the work
 _CHUNK = 50_000  # values at a time, to stay in the processor's cache
 _ENDFIRE = 0.01  # cos²θ, under which a curvature no longer shows
 
 
 def scans(model: Model, trial: Array, reach: Array, per_lobe: int = 3) -> Iterator[tuple[Array, Array]]:
-    """Groups of rows, each with an even grid of offsets in u out to their ``reach`` (N,) on both sides."""
+    """Groups of rows that can share a scan.
+
+    Parameters
+    ----------
+    trial : (N,)
+        Of each row.
+    reach : (N,)
+        How far each row's scan must go to either side, in u.
+    per_lobe
+        The points in one lobe of the whole array.
+
+    Yields
+    ------
+    rows
+        Their indices.
+    offsets : (G,)
+        An even grid in u, about zero.
+    """
+    K = model.Y.shape[1]
     # Both are rounded up, so that most rows share one scan, whatever else is in the batch.
-    aperture = 2 ** (np.ceil(2 * np.log2(np.maximum(model.aperture[trial], 1))) / 2)
-    half = np.minimum(2 ** np.ceil(np.log2(np.maximum(reach * aperture * per_lobe, 4))), _MOST_POINTS)
-    for length, points in sorted(set(zip(aperture.tolist(), half.tolist(), strict=True))):
-        same = np.flatnonzero((aperture == length) & (half == points))
-        size = max(int(_CHUNK / (model.Y.shape[1] * points)), 1)
-        for start in range(0, len(same), size):
-            yield same[start : start + size], np.arange(-points, points + 1) / (length * per_lobe)
+    apertures = 2 ** (np.ceil(2 * np.log2(np.maximum(model.aperture[trial], 1))) / 2)
+    needed = np.maximum(reach * apertures * per_lobe, _FEWEST_POINTS)
+    half_lengths = np.minimum(2 ** np.ceil(np.log2(needed)), _MOST_POINTS)
+    for aperture, points in sorted(set(zip(apertures.tolist(), half_lengths.tolist(), strict=True))):
+        rows = np.flatnonzero((apertures == aperture) & (half_lengths == points))
+        size = max(int(_CHUNK / (K * points)), 1)
+        for start in range(0, len(rows), size):
+            yield rows[start : start + size], np.arange(-points, points + 1) / (aperture * per_lobe)
 
 
 def between_subarrays(model: Model, trial: Array, u: Array, tilt: Array, offsets: Array) -> Array:
@@ -43,7 +63,10 @@ def within_subarrays(model: Model, u: Array, tilt: Array, offsets: Array) -> Arr
 
 
 def _shifts(model: Model, u: Array, tilt: Array, offsets: Array) -> Array:
-    start, end = (stacked(model.geometry.chart.unit(u[:, None] + one, tilt[:, None])) for one in (0, offsets))
+    """(N, 3, G): how the unit vectors towards sources (N,) change as they move in u by the offsets."""
+    chart = model.geometry.chart
+    start = stacked(chart.unit(u[:, None], tilt[:, None]))
+    end = stacked(chart.unit(u[:, None] + offsets, tilt[:, None]))
     return (end - start).mT
 
 

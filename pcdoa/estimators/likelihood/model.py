@@ -37,15 +37,27 @@ from pcdoa.model.geometry import Geometry
 from pcdoa.model.manifold import Manifold
 
 CLOSE = 0.5  # of a subarray's beam: sources within it are one to the subarray
-_PLENTY = 16  # snapshots
-_NOISE_FLOOR = 1e-12  # of the data's power
+_PLENTY = 16  # snapshots, from which they show the noise by themselves
+_NOISE_FLOOR = 1e-12  # of the data's power: what data without noise is taken to have
+_FLOOR_FACTORS = (10, 1e8)  # the least and the most times that, as the aperture grows beside a subarray
 _START_RIDGE = 1e-4  # keeps the amplitudes of a start finite where two of its sources coincide
 _UNDER_FLAT = -0.2  # a flat array's tilt may pass the horizon by this, so that noise can err to both sides
 
 
 @dataclass(frozen=True)
 class Model:
-    """Components Y (B, K, R, M̄) at unit power, and the energy and degrees of freedom (B,) of the noise subspace."""
+    """The data of B trials, and all that follows from a candidate: its waves, its signal and its residual.
+
+    N is the number of candidates, with L sources each. There are K subarrays of M̄ sensors, and R components.
+
+    Attributes
+    ----------
+    problem
+    Y : (B, K, R, M̄), complex
+        The snapshots' principal components, at unit power.
+    noise_energy, noise_dof : (B,)
+        The energy of the noise subspace that they leave, and its complex degrees of freedom.
+    """
 
     problem: Problem
     Y: Array
@@ -54,16 +66,17 @@ class Model:
 
     @cached_property
     def geometry(self) -> Geometry:
+        """With each subarray's origin in its middle, and those about the array's centre."""
         return self.problem.geometry.centred
 
     @property
     def length(self) -> float:
-        """Of a subarray, whose beam is 1/length wide in u."""
+        """Of a subarray, in wavelengths. Its beam is 1/length wide in u."""
         return self.geometry.length
 
     @cached_property
     def aperture(self) -> Array:
-        """(B,): the whole array's lobes are 1/aperture wide."""
+        """(B,), in wavelengths. The whole array's lobes are 1/aperture wide in u."""
         return np.broadcast_to(self.geometry.aperture, len(self.Y))
 
     @cached_property
@@ -73,11 +86,12 @@ class Model:
 
     @cached_property
     def channels(self) -> int:
+        """How many sensors are in use."""
         return int(np.broadcast_to(self.geometry.counts, self.Y.shape[1]).sum())
 
     @property
     def samples(self) -> int:
-        """In the components."""
+        """How many complex values the components hold."""
         return self.channels * self.Y.shape[2]
 
     @property
@@ -88,29 +102,34 @@ class Model:
     @cached_property
     def searches(self) -> list[Search]:
         """Over the directions that the subarrays can tell by themselves, level or raised."""
-        return [Search(self.problem, one) for one in ((False,) if self.geometry.straight else self.problem.elevations)]
+        elevations = (False,) if self.geometry.straight else self.problem.elevations
+        return [Search(self.problem, raised) for raised in elevations]
 
     @cached_property
     def field(self) -> tuple[float, float]:
+        """The least and the greatest u that a source may have."""
         return self.problem.field
 
     @property
     def positioned(self) -> bool:
+        """Whether there are several subarrays, with positions."""
         return self.geometry.centres is not None and self.Y.shape[1] > 1
 
     @cached_property
     def stated(self) -> dict[ErrorKind, float | None]:
-        """The variance of each kind that the user stated: the largest, where subarrays have their own."""
-        given = {kind: self.problem.spreads[kind.name] for kind in ERRORS}
-        return {k: None if one is None else float(np.max(natural_spread(k, one))) ** 2 for k, one in given.items()}
+        """Each kind's stated variance in natural units, or None. It is the largest, where subarrays have their own."""
+        variances: dict[ErrorKind, float | None] = {}
+        for kind in ERRORS:
+            spread = self.problem.spreads[kind.name]
+            variances[kind] = None if spread is None else float(np.max(natural_spread(kind, spread))) ** 2
+        return variances
 
     @cached_property
     def place_variances(self) -> Array:
-        """Of the three coordinates and of the clock, as stated or else as first assumed."""
+        """(4,): of the three coordinates and of the clock, as stated or else as first assumed."""
         along = ALONG.typical**2 if self.stated[ALONG] is None else self.stated[ALONG]
-        return np.array(
-            [*place_spreads(along, self.stated[ACROSS] or 0, self.geometry.surveyed), self.stated[CLOCK] or 0]
-        )
+        coordinates = place_spreads(along, self.stated[ACROSS] or 0, self.geometry.surveyed)
+        return np.array([*coordinates, self.stated[CLOCK] or 0])
 
     @cached_property
     def eigenvalues(self) -> Eigenvalues:
@@ -149,24 +168,33 @@ class Model:
     def _cut(self) -> Array:
         """(B, 1): the bearing opposite to where the circle is cut open. No source is near the cut."""
         grid = self.problem.grid()
-        return grid[self.beams(self.Y)(grid, None).argmin(axis=1), None] + np.pi
+        quietest = self.beams(self.Y)(grid, None).argmin(axis=1)
+        return grid[quietest, None] + np.pi
 
     def confined(self, trial: Array, u: Array, tilt: Array) -> tuple[Array, Array]:
-        """Directions (N, L) within the field, and on the preferred side of an array that has a mirror."""
-        geometry, chart = self.geometry, self.geometry.chart
+        """u and tilt (N, L) within the field, and on the preferred side of an array that has a mirror."""
+        chart = self.geometry.chart
         if chart.flat and np.count_nonzero(tilt):
-            past = (tilt > 1) & (not chart.straight)  # over the zenith
-            u, tilt = u + np.pi * past, np.clip(np.where(past, 2 - tilt, tilt), _UNDER_FLAT, 2 - _UNDER_FLAT)
+            over_the_zenith = (tilt > 1) & (not chart.straight)
+            u = u + np.pi * over_the_zenith
+            tilt = np.clip(np.where(over_the_zenith, 2 - tilt, tilt), _UNDER_FLAT, 2 - _UNDER_FLAT)
         elif not chart.flat:
-            u, tilt = (u, wrapped(tilt)) if chart.straight else chart.of(stacked(chart.unit(u, tilt)))
-            if geometry.mirror is not None:
-                u, tilt = chart.reflected(u, tilt, geometry.mirror, only_behind=True)
+            if chart.straight:
+                tilt = wrapped(tilt)
+            else:
+                u, tilt = chart.of(stacked(chart.unit(u, tilt)))
+            if self.geometry.mirror is not None:
+                u, tilt = chart.reflected(u, tilt, self.geometry.mirror, only_behind=True)
+        has_grid = self.problem.grid_u is not None
         if not chart.straight:
-            middle = self._cut[trial] if self.problem.grid_u is None else np.mean(self.field)
+            middle = np.mean(self.field) if has_grid else self._cut[trial]
             u = middle + wrapped(u - middle)
-        return u.clip(*self.field) if chart.straight or self.problem.grid_u is not None else u, tilt
+        if chart.straight or has_grid:
+            u = u.clip(*self.field)
+        return u, tilt
 
     def moved(self, at: Candidates, u: Array, tilt: Array | None = None) -> Candidates:
+        """The candidates at new directions (N, L), which are ``confined``."""
         u, tilt = self.confined(at.trial, u, at.tilt if tilt is None else tilt)
         return at._replace(u=u, tilt=tilt)
 
@@ -184,51 +212,72 @@ class Model:
         return np.moveaxis(self.geometry.responses(*at.directions), -1, 1)
 
     def take(self, trials: Array) -> "Model":
+        """For some of the trials, by their indices or a mask."""
         return Model(self.problem.take(trials), self.Y[trials], self.noise_energy[trials], self.noise_dof[trials])
 
     @cached_property
     def empty(self) -> Candidates:
         """For each trial, the explanation with no source, and with the errors that matter without positions."""
         B, K, R, _ = self.Y.shape
-        variance, none = np.zeros((B, COMMON)), np.zeros((B, 0))
+        variance = np.zeros((B, COMMON))
         for kind in (GAIN, HEADING):
             variance[:, COLUMNS[kind]] = self.stated[kind] or 0
         dof = self.samples + self.noise_dof
-        cost = dof * (np.log((self.channels + self.noise_energy) / dof) + 1)
-        raised = np.full(B, self.searches[0].raised)
-        s, nuisance, zero = np.zeros((B, 0, R), complex), np.zeros((B, K, COMMON)), np.zeros(B)
+        noise = (self.channels + self.noise_energy) / dof
+        no_sources = np.zeros((B, 0))
         return Candidates(
-            np.arange(B), none, none, s, nuisance, variance, zero, zero, np.ones(B), dof, cost, none, none, raised, zero
+            trial=np.arange(B),
+            u=no_sources,
+            curvature=no_sources,
+            s=np.zeros((B, 0, R), complex),
+            nuisance=np.zeros((B, K, COMMON)),
+            variance=variance,
+            curvature_variance=np.zeros(B),
+            sensor_ratio=np.zeros(B),
+            noise=np.ones(B),
+            dof=dof,
+            cost=dof * (np.log(noise) + 1),
+            std=no_sources,
+            tilt=no_sources,
+            raised=np.full(B, self.searches[0].raised),
+            gained=np.zeros(B),
         )
 
     def manifold(self, at: Candidates) -> Manifold:
+        """The candidates' waves, at subarrays that are moved and turned by their errors."""
         used = np.asarray(at.nuisance.any(axis=(0, 1)))
         moves = tuple(
             share * at.error(kind) if used[COLUMNS[kind].start] else ZERO for kind, share in self.shares.items()
         )
         heading = at.error(HEADING) if used[COLUMNS[HEADING].start] else ZERO
+        u, tilt = at.directions
         return self.geometry.manifold(
-            at.u, at.curvature, at.directions[1], moves=moves, heading=heading, local=at.free, trials=at.trial
+            u, at.curvature, tilt, moves=moves, heading=heading, local=at.free, trials=at.trial
         )
 
     def response(self, at: Candidates, manifold: Manifold | None = None) -> Array:
-        """(N, L, K, M̄): what each sensor makes of each source of amplitude 1."""
-        gain, fading, phase, clock = (at.nuisance[..., COLUMNS[kind]] for kind in (GAIN, FADING, WAVEFRONT, CLOCK))
-        phase = phase + clock * ~at.free[:, None]  # a free phase needs no clock
-        gain = gain if self.problem.gains is None else gain + self.problem.gains[:, None]
-        return (manifold or self.manifold(at)).values((gain + fading + 1j * phase).mT)
+        """(N, L, K, M̄): what each sensor makes of each source of amplitude 1. The ``manifold`` is ``at``'s, if known."""
+        gain = at.nuisance[..., COLUMNS[GAIN]]
+        if self.problem.gains is not None:
+            gain = gain + self.problem.gains[:, None]
+        clock = at.nuisance[..., COLUMNS[CLOCK]] * ~at.free[:, None]  # a free phase needs no clock
+        phase = at.nuisance[..., COLUMNS[WAVEFRONT]] + clock
+        log_gain = gain + at.nuisance[..., COLUMNS[FADING]] + 1j * phase
+        return (manifold or self.manifold(at)).values(log_gain.mT)
 
     def signal(self, at: Candidates) -> Array:
         """The fitted components (N, K, R, M̄)."""
         return at.s.mT[:, None] @ self.response(at).swapaxes(1, 2)
 
     def residual(self, at: Candidates) -> Array:
+        """(N, K, R, M̄): the components less the fitted signal."""
         return self.Y[at.trial] - self.signal(at)
 
     def alone(self, at: Candidates) -> Array:
         """(N, L, K, M̄): the data less all the other sources, along each source's own signal."""
         size = np.sqrt(at.power)[..., None]
-        return np.einsum("nlr,nkrm->nlkm", at.s.conj() / size, self.residual(at)) + self.response(at) * size[..., None]
+        residual = np.einsum("nlr,nkrm->nlkm", at.s.conj() / size, self.residual(at))
+        return residual + self.response(at) * size[..., None]
 
     def power_left(self, at: Candidates) -> Array:
         """(N,): the residual's power at one sensor, over all the components."""
@@ -236,16 +285,19 @@ class Model:
 
     def with_amplitudes(self, at: Candidates) -> Candidates:
         """The same candidates with the amplitudes that fit best."""
-        (N, L), (_, K, R, M) = at.u.shape, self.Y.shape
+        N, L = at.u.shape
+        _, K, R, M = self.Y.shape
         waves = self.response(at).reshape(N, L, K * M)
         Y = np.moveaxis(self.Y[at.trial], 2, -1).reshape(N, K * M, R)
-        return at._replace(s=solve_ridged(waves.conj() @ waves.mT + _START_RIDGE * np.eye(L), waves.conj() @ Y))
+        gram = waves.conj() @ waves.mT + _START_RIDGE * np.eye(L)
+        return at._replace(s=solve_ridged(gram, waves.conj() @ Y))
 
     def noise(self, at: Candidates, energy: Array) -> Array:
-        """The noise variance, given the ``energy`` that the candidates leave."""
+        """The noise variance (..., N), given the ``energy`` (..., N) that the candidates leave."""
         return (energy + self.noise_energy[at.trial]) / at.dof + self._noise_floor[at.trial]
 
     @cached_property
     def _noise_floor(self) -> Array:
         """Under it, what the subarrays alone tell of a direction would be lost in rounding beside the aperture."""
-        return _NOISE_FLOOR * np.minimum(10 + (self.aperture / self.length) ** 2, 1e8)
+        least, most = _FLOOR_FACTORS
+        return _NOISE_FLOOR * np.minimum(least + (self.aperture / self.length) ** 2, most)

@@ -230,8 +230,9 @@ class Posterior:
         follow = self._solved[:, :, places, :-1]  # how they move with the shared unknowns
         # The covariance and the resolution with the shared unknowns held.
         covariance = self._inverse[..., places[:, None], places]
-        information = with_diagonal(self._block, self._information)
-        resolution = information[:, :, places] @ self._inverse[..., places]
+        information = self._block[:, :, places]
+        information[:, :, np.arange(len(places)), places] = self._information[..., places]
+        resolution = information @ self._inverse[..., places]
 
         N, K, n = mean.shape
         if K * min(n, 2) <= _COUPLED:

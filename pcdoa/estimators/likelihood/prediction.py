@@ -14,7 +14,7 @@ from pcdoa.estimators.likelihood.model import Model
 from pcdoa.model.checks import Array
 
 # Variances of a phase, in radians squared.
-WRAPS = 1.0
+WRAPS = 1.0  # from this a phase may have wrapped
 SURE = 0.6  # under this the positions fix a phase even if it is poorly measured, so leaving it free contradicts them
 _MEASURED = 1e-2  # usual for one that was measured
 _FREE_CLOCK = 1e4  # stands for infinity
@@ -44,6 +44,7 @@ class Filter(NamedTuple):
 
 
 def _finite_variances(model: Model) -> Array:
+    """(4,): of x, y, z and the clock."""
     return np.minimum(model.place_variances, _LARGEST)
 
 
@@ -60,7 +61,7 @@ def prior_variance(model: Model, units: Array) -> Array:
 
 
 def variances(model: Model, units: Array) -> tuple[Array, Array]:
-    """``prior_variance``, and the least variance of each source's phase given that of one of the others."""
+    """``prior_variance``, and the least variance (N, L) of each source's phase given that of one of the others."""
     gradients = phase_gradient(model, units[:, :, None]).swapaxes(1, 2)
     covariance = (gradients * _finite_variances(model)) @ gradients.mT
     own = covariance.diagonal(0, -2, -1)
@@ -68,7 +69,8 @@ def variances(model: Model, units: Array) -> tuple[Array, Array]:
     # A phase that may have wrapped says as little of the subarray's place as one with a free clock.
     clock = _FREE_CLOCK * (prior >= WRAPS)[:, None, :, None]
     given = own[:, :, None] + clock - (covariance + clock) ** 2 / (own[..., None] + clock + _MEASURED)
-    return prior, given.mean(axis=1).min(axis=1, initial=np.inf, where=~np.eye(units.shape[1], dtype=bool))
+    others = ~np.eye(units.shape[1], dtype=bool)
+    return prior, given.mean(axis=1).min(axis=1, initial=np.inf, where=others)
 
 
 def predictable(model: Model, at: Candidates) -> tuple[Array, Array]:

@@ -13,7 +13,10 @@ from pcdoa.model.errors import FADING, GAIN
 
 _USUAL_RATIO = 0.35  # of a pair's moduli, where unequal gains hide it
 _DEEPEST_NULL = 0.05  # of a beat's power: a start believes none deeper
-_OVER, _UNDER = 1.02, 0.95  # the beat's ends against the levels that were seen, since few subarrays miss both
+# A beat's ends against the levels that were seen, since a few subarrays miss both.
+_OVER = 1.02
+_UNDER = 0.95
+_MOST_GAIN = 1  # nepers: a start believes no larger error
 
 
 class Isolated(NamedTuple):
@@ -33,24 +36,30 @@ class Isolated(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, parent: Candidates) -> "Isolated":
-        (N, L), geometry = parent.u.shape, model.geometry
+        """With a row for each source of each ``parent``."""
+        N, L = parent.u.shape
+        geometry = model.geometry
         levers = np.moveaxis(geometry.levers(*parent.directions), -1, -3)
         leverage = (levers**2).sum(axis=-1).mean(axis=-1)[..., None] + np.full((N, L, 1), 1e-12)
+        # With the source's own wave taken out, a subarray is left with a value and a slope.
         turn = parent.nuisance[..., PHASES].mT[..., None] - np.angle(model.response(parent))
         alone = model.alone(parent) * phasor(turn)
-        value, slope = alone.sum(axis=-1) / geometry.counts, np.vecdot(levers, alone) / leverage
+        value = alone.sum(axis=-1) / geometry.counts
+        slope = np.vecdot(levers, alone) / leverage
+        beat = slope * value.conj() / (2j * np.pi)
         left = np.abs(alone - value[..., None] * geometry.mask - slope[..., None] * levers) ** 2
-        sources = [[*range(l), *range(l + 1, L), l, l] for l in range(L)]
-        pair = parent.take(np.repeat(np.arange(N), L)).with_sources(np.tile(sources, (N, 1)))
-        beat, noise = (
-            slope * value.conj() / (2j * np.pi),
-            left.sum(axis=3).mean(axis=2) / max(geometry.counts.mean() - 2, 1),
-        )
-        return cls(
-            pair, value.reshape(N * L, -1), beat.reshape(N * L, -1), noise.reshape(-1, 1), leverage.reshape(-1, 1)
-        )
+        noise = left.sum(axis=3).mean(axis=2) / max(geometry.counts.mean() - 2, 1)
+
+        doubled_last = [[*range(l), *range(l + 1, L), l, l] for l in range(L)]
+        pair = parent.take(np.repeat(np.arange(N), L)).with_sources(np.tile(doubled_last, (N, 1)))
+        return cls(pair, *(part.reshape(N * L, -1) for part in (value, beat, noise, leverage)))
+
+    def take(self, rows: Array) -> "Isolated":
+        """Those with these indices."""
+        return Isolated(self.pair.take(rows), *(part[rows] for part in self[1:]))
 
     def on_both_sides(self, model: Model, gap: Array, ratio: Array, unequal: bool) -> list[Candidates]:
+        """The starts of ``_split``, and those with the second source on the other side."""
         return [self._split(model, gap, ratio, unequal), self._split(model, -gap, ratio.conj(), unequal)]
 
     def _split(self, model: Model, gap: Array, ratio: Array, unequal: bool) -> Candidates:
@@ -58,13 +67,18 @@ class Isolated(NamedTuple):
 
         The fit with one source fewer took the pair's beat for gains. With ``unequal``, they keep what it leaves.
         """
-        u, phases, power = self.pair.u.copy(), self.pair.nuisance[..., PHASES].copy(), np.abs(1 + ratio) ** 2 + 1e-30
+        power = np.abs(1 + ratio) ** 2 + 1e-30
+        # The pair as a whole stays where the one source was.
         share = (ratio * (1 + ratio).conj()).real.sum(axis=1, keepdims=True) / power.sum(axis=1, keepdims=True)
+        u = self.pair.u.copy()
         u[:, -2:] += gap * ([0, 1] - share)
+        phases = self.pair.nuisance[..., PHASES].copy()
         phases[..., -2] = np.angle(self.value * (1 + ratio).conj())
         phases[..., -1] = phases[..., -2] + np.angle(ratio)
-        gain, stated = np.log((np.abs(self.value) ** 2 + 1e-30) / (power + _DEEPEST_NULL)) / 2, model.stated[GAIN]
-        gain = np.clip(gain - gain.mean(axis=1, keepdims=True), -1, 1) * (unequal and stated != 0)
+
+        stated = model.stated[GAIN]
+        gain = np.log((np.abs(self.value) ** 2 + 1e-30) / (power + _DEEPEST_NULL)) / 2
+        gain = np.clip(gain - gain.mean(axis=1, keepdims=True), -_MOST_GAIN, _MOST_GAIN) * (unequal and stated != 0)
         at = self.pair.without(FADING).with_error(GAIN, gain, gain.var(axis=1) if stated is None else stated)
         return model.moved(at, u).freed(phases)
 
@@ -76,19 +90,36 @@ def by_splitting(model: Model, parent: Candidates) -> list[Candidates]:
     gives their relative phase up to a sign. The amplitude's slope gives that sign, and the gap. Where gains
     may differ, the magnitudes may mislead, and a second pair of starts goes by the slopes alone.
     """
-    one, widest = Isolated.of(model, parent), CLOSE / model.length
-    size = np.abs(one.value)
-    top, bottom = _OVER * size.max(axis=1, keepdims=True) + 1e-9, _UNDER * size.min(axis=1, keepdims=True)
-    strong, weak = (top + bottom) / 2, (top - bottom) / 2
-    angle = np.arccos(np.clip((size**2 - strong**2 - weak**2) / (2 * strong * weak), -1, 1))
-    swing = strong * weak * np.sin(angle)
-    gap = (np.abs(one.beat.imag) * swing).sum(axis=1, keepdims=True) / ((swing**2).sum(axis=1, keepdims=True) + 1e-30)
-    ratio = weak / strong * phasor(np.copysign(angle, one.beat.imag))
-    starts = one.on_both_sides(model, np.minimum(gap, widest), ratio, False)
+    isolated = Isolated.of(model, parent)
+    widest = CLOSE / model.length
+    gap, ratio = _by_magnitudes(isolated)
+    starts = isolated.on_both_sides(model, np.minimum(gap, widest), ratio, unequal=False)
     if model.stated[GAIN] != 0 or model.Y.shape[1] < FEW_SUBARRAYS:
-        power = (size**2).mean(axis=1, keepdims=True) + 1e-30
-        gap = np.sqrt(2 * (one.beat.imag**2).mean(axis=1, keepdims=True)) / power / _USUAL_RATIO
-        level = np.clip((size**2 / power - 1) / (2 * _USUAL_RATIO), -1, 1)
-        ratio = _USUAL_RATIO * phasor(np.angle(level * gap * _USUAL_RATIO + 1j * one.beat.imag / power))
-        starts += one.on_both_sides(model, np.minimum(gap, widest), ratio, True)
+        gap, ratio = _by_slopes(isolated)
+        starts += isolated.on_both_sides(model, np.minimum(gap, widest), ratio, unequal=True)
     return starts
+
+
+def _by_magnitudes(isolated: Isolated) -> tuple[Array, Array]:
+    """A pair's gap (N, 1) in u and the ratio (N, K) of its complex amplitudes, if the gains are equal."""
+    size = np.abs(isolated.value)
+    slope = isolated.beat.imag
+    top = _OVER * size.max(axis=1, keepdims=True) + 1e-9
+    bottom = _UNDER * size.min(axis=1, keepdims=True)
+    strong = (top + bottom) / 2
+    weak = (top - bottom) / 2
+    angle = np.arccos(np.clip((size**2 - strong**2 - weak**2) / (2 * strong * weak), -1, 1))
+    swing = strong * weak * np.sin(angle)  # the slope that a gap of 1 would give
+    gap = (np.abs(slope) * swing).sum(axis=1, keepdims=True) / ((swing**2).sum(axis=1, keepdims=True) + 1e-30)
+    return gap, weak / strong * phasor(np.copysign(angle, slope))
+
+
+def _by_slopes(isolated: Isolated) -> tuple[Array, Array]:
+    """The same for a pair whose moduli have the usual ratio."""
+    size = np.abs(isolated.value)
+    slope = isolated.beat.imag
+    power = (size**2).mean(axis=1, keepdims=True) + 1e-30
+    gap = np.sqrt(2 * (slope**2).mean(axis=1, keepdims=True)) / power / _USUAL_RATIO
+    cosine = np.clip((size**2 / power - 1) / (2 * _USUAL_RATIO), -1, 1)
+    angle = np.angle(cosine * gap * _USUAL_RATIO + 1j * slope / power)
+    return gap, _USUAL_RATIO * phasor(angle)

@@ -256,7 +256,7 @@ class Model:
         )
 
     def response(self, at: Candidates, manifold: Manifold | None = None) -> Array:
-        """(N, L, K, M̄): what each sensor makes of each source of amplitude 1. The ``manifold`` is ``at``'s, if known."""
+        """(N, L, K, M̄): what each sensor makes of each source of amplitude 1. A given ``manifold`` saves work."""
         gain = at.nuisance[..., COLUMNS[GAIN]]
         if self.problem.gains is not None:
             gain = gain + self.problem.gains[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 from pcdoa.estimators.likelihood.aided_starts import as_drawn, by_beats, by_scanning, on_other_lobes
 from pcdoa.estimators.likelihood.ambiguities import resolve_ambiguities
 from pcdoa.estimators.likelihood.blind_starts import (
+    AT_THE_EDGE,
     blind_starts,
     by_scattering,
     mirror_images,
@@ -59,7 +60,6 @@ _RESTARTS = 3  # how often it may
 _RESTART_POINTS = 8  # from how many scattered points each time
 _CROWD_LOBES = 5  # that a scan tries for a third source or a later one
 _RESCANS = 2  # how often each source of a crowd is sought again beside the others
-_AT_THE_EDGE = 1e-9  # in u: a source so near the end of the field was stopped by it
 _LOST_CLOCK = 0.5  # radians squared: a learned spread from which phases wrap, and the clock is as good as free
 
 
@@ -85,7 +85,7 @@ def blind_order(model: Model, fewer: Order | None) -> Order:
     if len(model.searches) > 1:
         starts = model.with_amplitudes(other_tilts(model, best(found)))
         found = joined(found, after_rounds(model, starts, rounds))
-    at_the_edge = np.abs(found.u) > max(np.abs(model.field)) - _AT_THE_EDGE
+    at_the_edge = np.abs(found.u) > max(np.abs(model.field)) - AT_THE_EDGE
     if model.geometry.straight and at_the_edge.any():
         found = joined(found, after_rounds(model, over_the_edge(model, found), rounds))
     if L > 2 and model.eigenvalues.dof(L):

@@ -12,16 +12,20 @@ from pcdoa.estimators.common.peaks import peak_indices
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.checks import Array, InputError
 
-_MAX_COBRAS_SUBARRAYS = 64
-_LOOSE_GAP = 1e-4
+_MAX_COBRAS_SUBARRAYS = 64  # with several snapshots, as a Newton step costs their cube
+_LOOSE_GAP = 1e-4  # a relative duality gap, a hundred times the solver's aim, from which it has not converged
+_LEAST_NOISE = 1e-4  # of the data's modulus: σ for data without noise, where the penalty must not vanish
+_GUESSED_NOISE = 0.1  # the same where the data cannot show it: −20 dB
+_GRID_POINTS = 1200  # in a unit of u, as far as the next allows
+_PER_BEAM = (8, 128)  # the fewest and the most points in a subarray's beam
 
 
 def group_sparse(problem: Problem) -> Fit:
     """Minimise ½‖AQ − X‖² + μ Σ_g ‖row g of Q‖, with μ just above the level of ‖a_gᴴ·noise‖."""
     _, T, M, K = problem.X.shape
-    return _fit(
-        problem, compress(as_columns(problem.X, problem.geometry)[:, 0])[:, :, None], np.sqrt(M) * (np.sqrt(K * T) + 2)
-    )
+    columns = compress(as_columns(problem.X, problem.geometry)[:, 0])
+    weight = np.sqrt(M) * (np.sqrt(K * T) + 2)
+    return _fit(problem, columns[:, :, None], weight)
 
 
 def cobras(problem: Problem) -> Fit:
@@ -34,25 +38,46 @@ def cobras(problem: Problem) -> Fit:
         raise InputError(
             f"COBRAS takes at most {_MAX_COBRAS_SUBARRAYS} subarrays with several snapshots. Use group-sparse."
         )
-    return _fit(problem, compress(problem.X.reshape(B, T, M * K).mT).reshape(B, M, K, -1), weight)
+    snapshots = compress(problem.X.reshape(B, T, M * K).mT)
+    return _fit(problem, snapshots.reshape(B, M, K, -1), weight)
 
 
 def _noise_std(X: Array, L: int) -> Array:
-    """σ from what a rank-L model leaves of columns X (B, M̄, N); a guess of −20 dB where it leaves nothing."""
+    """σ (B,), from what a model of rank L leaves of columns X (B, M̄, N), or a guess where it leaves nothing."""
     eigen = Eigenvalues.of(X)
-    return np.maximum(np.sqrt(eigen.noise(L)), 1e-4) if eigen.dof(L) else np.full(len(X), 0.1)
+    if not eigen.dof(L):
+        return np.full(len(X), _GUESSED_NOISE)
+    return np.maximum(np.sqrt(eigen.noise(L)), _LEAST_NOISE)
 
 
 def _fit(problem: Problem, Y: Array, weight: float) -> Fit:
-    grid = problem.grid(per_beam=int(np.clip(1200 / problem.geometry.length, 8, 128)))
-    A = problem.geometry.response(grid)
-    sizes, gaps = np.zeros((len(Y), len(grid))), np.zeros(len(Y))
-    for b, sigma in enumerate(_noise_std(as_columns(problem.X, problem.geometry)[:, 0], problem.n_sources)):
-        solution = solve(A, Y[b], sigma * weight)
-        sizes[b, solution.support] = np.linalg.norm(solution.blocks, axis=(1, 2))
-        gaps[b] = solution.relative_gap
+    """Solve each trial's data Y (B, M̄, K or 1, N) on a grid, with a penalty of σ times the ``weight``."""
+    geometry = problem.geometry
+    L = problem.n_sources
+    columns = as_columns(problem.X, geometry)
+    grid = problem.grid(per_beam=int(np.clip(_GRID_POINTS / geometry.length, *_PER_BEAM)))
+    dictionary = geometry.response(grid)
+    sizes = np.zeros((len(Y), len(grid)))
+    gaps = np.zeros(len(Y))
+    for trial, sigma in enumerate(_noise_std(columns[:, 0], L)):
+        solution = solve(dictionary, Y[trial], sigma * weight)
+        sizes[trial, solution.support] = np.linalg.norm(solution.blocks, axis=(1, 2))
+        gaps[trial] = solution.relative_gap
 
-    # A source between two grid points is shared by them: rank and place it by both.
+    u = _peaks(sizes, grid, L, between_points=problem.grid_u is None)
+    flags = subspace_flags(columns, geometry, u)
+    if Y.shape[2] > 1:  # blocks see a source in the whole array's covariance
+        flags |= snapshot_flags(problem.X, L)
+    flags["unconverged"] = gaps > _LOOSE_GAP
+    return Fit(u, flags=flags, spectrum=lambda _: sizes[:, None] ** 2, spectrum_u=grid)
+
+
+def _peaks(sizes: Array, grid: Array, L: int, between_points: bool) -> Array:
+    """u (B, L) at the largest peaks of the blocks' ``sizes`` (B, G), or NaN where there are too few.
+
+    A source between two grid points is shared by them, so both rank it, and place it if it may be ``between_points``.
+    """
+
     def with_neighbours(values: Array) -> Array:
         padded = np.pad(values, [(0, 0), (1, 1)])
         return padded[:, :-2] + values + padded[:, 2:]
@@ -60,16 +85,7 @@ def _fit(problem: Problem, Y: Array, weight: float) -> Fit:
     padded = np.pad(sizes, [(0, 0), (1, 1)])
     is_peak = (sizes > padded[:, :-2]) & (sizes >= padded[:, 2:])
     mass = with_neighbours(sizes)
-    best, found = peak_indices(np.where(is_peak, mass, -np.inf), problem.n_sources)
+    largest, found = peak_indices(np.where(is_peak, mass, -np.inf), L)
     centres = with_neighbours(sizes * grid) / np.where(mass > 0, mass, 1)
-    u = np.take_along_axis(centres, best, 1) if problem.grid_u is None else grid[best]
-    u = np.where(found, u, np.nan)
-    flags = subspace_flags(as_columns(problem.X, problem.geometry), problem.geometry, u)
-    if Y.shape[2] > 1:  # blocks see a source in the whole array's covariance
-        flags |= snapshot_flags(problem.X, problem.n_sources)
-    return Fit(
-        u,
-        flags=flags | {"unconverged": gaps > _LOOSE_GAP},
-        spectrum=lambda _: sizes[:, None] ** 2,
-        spectrum_u=grid,
-    )
+    u = np.take_along_axis(centres, largest, 1) if between_points else grid[largest]
+    return np.where(found, u, np.nan)

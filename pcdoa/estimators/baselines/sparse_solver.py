@@ -14,8 +14,18 @@ from scipy.optimize import nnls
 
 from pcdoa.model.checks import Array
 
-_MAX_ROUNDS = 300
-_NEW_ATOMS = 4
+_MAX_ROUNDS = 300  # to bound the work where rounding keeps the gap from closing
+_NEW_ATOMS = 4  # in a round: more would mostly be dropped again
+_ROUNDING = 1e-14  # of the cost: a step that loses less has lost nothing
+_VANISHED = 1e-6  # of the largest singular value at a grid point, under which an atom is dropped
+# The step in the weights.
+_RIDGE = 1e-10  # of the Hessian's diagonal, as neighbouring atoms are nearly the same
+_HALVINGS = 30  # of a step that fails, before it is given up
+# The step in the directions.
+_FIRST_DAMPING = 1e-3  # also after a step that was given up
+_LEAST_DAMPING = 1e-9  # each atom's phase is free, so the Hessian alone is singular
+_DAMPING_FACTOR = 8  # up after a failure, and down after a success
+_ATTEMPTS = 20  # at a step, before it is given up
 
 
 @dataclass(frozen=True)
@@ -30,25 +40,51 @@ class Solution:
 
 @dataclass(frozen=True)
 class _Atoms:
-    """Atoms with unit ``directions`` (n, K) and ``weights``, and Z = (λI + WWᴴ)⁻¹Y with its cost."""
+    """A point of the search: n atoms w_i = a_g ⊗ f_i, which are the columns of W, and what follows from them.
+
+    Attributes
+    ----------
+    index : (n,)
+        Each one's grid point g.
+    directions : (n, K)
+        f_i, at unit norm.
+    weights : (n,)
+        ‖f_i‖².
+    unit : (M·K, n)
+        The atoms at a weight of 1.
+    core : (n, n)
+        Such that (λI + WWᴴ)⁻¹ = (I − unit·core·unitᴴ)/λ.
+    Z : (M·K, T)
+        (λI + WWᴴ)⁻¹Y, which is the residual over λ.
+    cost
+        The objective over λ/2.
+    """
 
     index: Array
     directions: Array
     weights: Array
     unit: Array
-    core: Array  # (λI + WWᴴ)⁻¹ = (I − unit·core·unitᴴ)/λ
+    core: Array
     Z: Array
     cost: float
 
 
 class _Problem:
+    """The dictionary A (M, G), the data Y with a row for each of M·K channels, and the ``penalty`` λ."""
+
     def __init__(self, A: Array, Y: Array, penalty: float):
-        self.A, self.penalty = A, penalty
+        self.A = A
+        self.penalty = penalty
         self.M, self.K, self.T = Y.shape
         self.Y = Y.reshape(-1, self.T)
 
+    def unit_atoms(self, index: Array, directions: Array) -> Array:
+        """(M·K, n): a_g ⊗ f, for grid points (n,) and ``directions`` (n, K)."""
+        return (self.A[:, None, index] * directions.T).reshape(len(self.Y), -1)
+
     def atoms(self, index: Array, directions: Array, weights: Array) -> _Atoms:
-        unit = (self.A[:, None, index] * directions.T).reshape(len(self.Y), -1)
+        """With the best blocks for them."""
+        unit = self.unit_atoms(index, directions)
         root = np.sqrt(weights)
         W = unit * root
         core = root[:, None] * np.linalg.inv(W.conj().T @ W + self.penalty * np.eye(len(root))) * root
@@ -67,11 +103,16 @@ def solve(A: Array, Y: Array, penalty: float, tolerance: float = 1e-6) -> Soluti
     problem = _Problem(A, Y, penalty)
     adjoint = np.ascontiguousarray(A.conj().T)
     atoms = problem.atoms(np.zeros(0, int), np.zeros((0, problem.K), complex), np.zeros(0))
-    damping = 1e-3
+    damping = _FIRST_DAMPING
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
         dual = (adjoint @ atoms.Z.reshape(problem.M, -1)).reshape(-1, problem.K, problem.T)
-        gram = (dual.view(float) ** 2).sum(axis=-1) if problem.K == 1 else dual @ dual.conj().mT
-        level = gram[:, 0] if problem.K == 1 else np.linalg.eigvalsh(gram)[:, -1]
+        # Each grid point's level is the squared spectral norm of its block of the dual, which must be 1 at most.
+        if problem.K == 1:
+            gram = (dual.view(float) ** 2).sum(axis=-1)
+            level = gram[:, 0]
+        else:
+            gram = dual @ dual.conj().mT
+            level = np.linalg.eigvalsh(gram)[:, -1]
         # Z, shrunk until no block's spectral norm is over 1, is feasible for the dual.
         shrink = 1 / np.sqrt(max(level.max(), 1))
         bound = 2 * shrink * np.vdot(problem.Y, atoms.Z).real - penalty * shrink**2 * _energy(atoms.Z)
@@ -98,33 +139,37 @@ def _entrants(atoms: _Atoms, level: Array, gram: Array) -> tuple[Array, Array]:
     rising = np.concatenate([[True], level[1:] > level[:-1], [False]])
     peaks = np.flatnonzero(rising[:-1] & ~rising[1:] & (level > 1))
     peaks = peaks[np.argsort(-level[peaks])[:_NEW_ATOMS]]
-    if gram.ndim == 2:
+    if gram.ndim == 2:  # with K = 1, a grid point has one atom at most
         peaks = peaks[(peaks[:, None] != atoms.index).all(axis=1)]
         return peaks, np.ones((len(peaks), 1))
-    return peaks, np.linalg.eigh(gram[peaks])[1][..., -1]
+    _, vectors = np.linalg.eigh(gram[peaks])
+    return peaks, vectors[..., -1]
 
 
 def _step_weights(problem: _Problem, atoms: _Atoms, index: Array, directions: Array) -> _Atoms:
+    """One Newton step in the weights, which stay at zero or more, with new atoms at ``index`` and ``directions``."""
     weights = np.concatenate([atoms.weights, np.zeros(len(index))])
-    index, directions = np.concatenate([atoms.index, index]), np.concatenate([atoms.directions, directions])
-    unit = (problem.A[:, None, index] * directions.T).reshape(len(problem.Y), -1)
+    index = np.concatenate([atoms.index, index])
+    directions = np.concatenate([atoms.directions, directions])
+    unit = problem.unit_atoms(index, directions)
     match = unit.conj().T @ atoms.Z
     overlap = match.conj() @ match.T
     level = np.maximum(overlap.diagonal().real, 1e-12)
     # This scaling makes the step exact for a lone atom, and tends to plain Newton at the optimum.
     scale = np.sqrt((np.sqrt(level) + 1) / level)
     hessian = scale[:, None] * (problem.inverse_between(atoms, unit, unit) * overlap).real * scale
-    hessian.flat[:: len(index) + 1] *= 1 + 1e-10
+    hessian.flat[:: len(index) + 1] *= 1 + _RIDGE
     try:
         lower = np.linalg.cholesky(hessian)
     except LinAlgError:
         lower = np.diag(np.sqrt(np.abs(hessian).sum(axis=1) + 1e-300))
     target = lower.T @ weights + solve_triangular(lower, level - 1, lower=True, check_finite=False)
-    step = nnls(lower.T, target, maxiter=30 * len(index))[0] - weights
-    for _ in range(30):
+    aim, _ = nnls(lower.T, target, maxiter=30 * len(index))
+    step = aim - weights
+    for _ in range(_HALVINGS):
         kept = weights + step > 0
         trial = problem.atoms(index[kept], directions[kept], (weights + step)[kept])
-        if trial.cost <= atoms.cost * (1 + 1e-14):
+        if trial.cost <= atoms.cost * (1 + _ROUNDING):
             return trial
         step /= 2
     return atoms
@@ -132,11 +177,14 @@ def _step_weights(problem: _Problem, atoms: _Atoms, index: Array, directions: Ar
 
 def _merged(problem: _Problem, atoms: _Atoms) -> _Atoms:
     """Make the atoms of each grid point orthogonal, and drop those that vanish."""
-    index, directions, weights = [], [], []
+    index: list[int] = []
+    directions: list[Array] = []
+    weights: list[float] = []
     for g in np.unique(atoms.index):
         here = atoms.index == g
-        _, values, rows = np.linalg.svd(atoms.directions[here] * np.sqrt(atoms.weights[here, None]), False)
-        kept = values > 1e-6 * values[0]
+        factors = atoms.directions[here] * np.sqrt(atoms.weights[here, None])
+        _, values, rows = np.linalg.svd(factors, full_matrices=False)
+        kept = values > _VANISHED * values[0]
         index += [g] * kept.sum()
         directions += list(rows[kept])
         weights += list(values[kept] ** 2)
@@ -144,35 +192,47 @@ def _merged(problem: _Problem, atoms: _Atoms) -> _Atoms:
 
 
 def _step_directions(problem: _Problem, atoms: _Atoms, damping: float) -> tuple[_Atoms, float]:
-    """One damped Newton step in the factors f_i, on the exact Hessian."""
+    """One damped Newton step in the factors f_i, and the damping for the next."""
     n, K = atoms.directions.shape
-    factors, W = atoms.directions * np.sqrt(atoms.weights[:, None]), atoms.unit * np.sqrt(atoms.weights)
-    V = np.kron(problem.A[:, atoms.index], np.eye(K))
-    VZ, U = V.conj().T @ atoms.Z, W.conj().T @ atoms.Z
-    atom = np.repeat(np.arange(n), K)
-    pairs = np.ix_(atom, atom)
-    pull = (VZ @ U.conj().T)[:, atom]
-    gradient = factors.ravel() - pull.diagonal()
-    hermitian = (
-        problem.inverse_between(atoms, V, V) * (U @ U.conj().T).T[pairs]
-        + (VZ @ VZ.conj().T) * (problem.inverse_between(atoms, W, W).T - np.eye(n))[pairs]
-        + np.eye(n * K)
-    )
-    symmetric = problem.inverse_between(atoms, V, W)[:, atom] * pull.T
-    symmetric = symmetric + symmetric.T
-    plus, minus = hermitian + symmetric, hermitian - symmetric
-    hessian = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
-    for _ in range(20):
+    factors = atoms.directions * np.sqrt(atoms.weights[:, None])
+    gradient, hessian = _derivatives(problem, atoms, factors)
+    for _ in range(_ATTEMPTS):
         try:
-            factor = cho_factor(hessian + damping * np.eye(len(hessian)), check_finite=False)
+            cholesky = cho_factor(hessian + damping * np.eye(len(hessian)), check_finite=False)
         except LinAlgError:
-            damping *= 8
+            damping *= _DAMPING_FACTOR
             continue
-        step = cho_solve(factor, -np.concatenate([gradient.real, gradient.imag]), check_finite=False)
+        step = cho_solve(cholesky, -gradient, check_finite=False)
         moved = factors + (step[: n * K] + 1j * step[n * K :]).reshape(n, K)
         size = np.linalg.norm(moved, axis=1)
         trial = problem.atoms(atoms.index, moved / size[:, None], size**2)
-        if trial.cost <= atoms.cost * (1 + 1e-14):
-            return trial, max(damping / 8, 1e-9)
-        damping *= 8
-    return atoms, 1e-3
+        if trial.cost <= atoms.cost * (1 + _ROUNDING):
+            return trial, max(damping / _DAMPING_FACTOR, _LEAST_DAMPING)
+        damping *= _DAMPING_FACTOR
+    return atoms, _FIRST_DAMPING
+
+
+def _derivatives(problem: _Problem, atoms: _Atoms, factors: Array) -> tuple[Array, Array]:
+    """Half the cost's gradient (2nK,) and exact Hessian, in the ``factors``' real and then imaginary parts."""
+    n, K = factors.shape
+    W = atoms.unit * np.sqrt(atoms.weights)
+    V = np.kron(problem.A[:, atoms.index], np.eye(K))  # the atoms' derivatives by each entry of their factors
+    VZ = V.conj().T @ atoms.Z
+    WZ = W.conj().T @ atoms.Z
+    atom_of = np.repeat(np.arange(n), K)
+    pairs = np.ix_(atom_of, atom_of)
+    cross = (VZ @ WZ.conj().T)[:, atom_of]
+    gradient = factors.ravel() - cross.diagonal()
+
+    # A complex Hessian has a Hermitian part and a symmetric one.
+    hermitian = (
+        problem.inverse_between(atoms, V, V) * (WZ @ WZ.conj().T).T[pairs]
+        + (VZ @ VZ.conj().T) * (problem.inverse_between(atoms, W, W).T - np.eye(n))[pairs]
+        + np.eye(n * K)
+    )
+    symmetric = problem.inverse_between(atoms, V, W)[:, atom_of] * cross.T
+    symmetric = symmetric + symmetric.T
+    plus = hermitian + symmetric
+    minus = hermitian - symmetric
+    hessian = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
+    return np.concatenate([gradient.real, gradient.imag]), hessian

@@ -14,9 +14,11 @@ from pcdoa.estimators.paper.jade import jade
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import Geometry
 
-_MAX_STEPS = 100
-_SMALL_STEP = 1e-10
-_UNEVEN = 0.3  # what a coherence of about 0.7 leaves
+_MAX_STEPS = 100  # far more than a fit needs, unless its sources coincide
+_SMALL_STEP = 1e-10  # in u: far under any error bar
+_LONGEST_STEP = 0.25  # of a subarray's beam, as a longer one could leave the main lobe
+_ROUNDING = 1e-14  # of the explained energy: a step that loses less has lost nothing
+_UNEVEN = 0.3  # of a row's mean modulus: the spread that a coherence of about 0.7 leaves
 
 
 def unit_modulus(S: Array) -> Array:
@@ -26,45 +28,67 @@ def unit_modulus(S: Array) -> Array:
 
 
 def recover_phases(X: Array, L: int) -> Array:
-    """Φ̂ (B, L, K): the phases of JADE's rows."""
+    """Φ̂ (B, L, K), as modulus 1: the phases of the L rows that JADE separates from X (B, M̄, K)."""
     return unit_modulus(jade(X, L))
 
 
 def bss_mf(problem: Problem) -> Fit:
-    """u_l = argmax |Σ_k x_kᴴ b(u) φ̂_lk|, one search for each source."""
-    rows, geometry = jade(problem.X, problem.n_sources), problem.geometry
+    """u_l = argmax |Σ_k x_kᴴ b(u) φ̂_lk|, one search for each source. The problem's X is (B, M̄, K)."""
+    geometry = problem.geometry
+    rows = jade(problem.X, problem.n_sources)
     phases, Y, (u, tilt) = _matched_filter(problem, rows)
     amplitudes = np.vecdot(geometry.response(u, tilt).mT, Y.mT) / problem.X[0].size
-    flags, spectrum = _flags(problem, u, tilt, rows), partial(beams, Y, geometry, tilt=tilt)
-    return with_tilt(Fit(u, amplitudes, phases, flags=flags, spectrum=spectrum), geometry.chart, tilt)
+    spectrum = partial(beams, Y, geometry, tilt=tilt)
+    fit = Fit(u, amplitudes, phases, flags=_flags(problem, u, tilt, rows), spectrum=spectrum)
+    return with_tilt(fit, geometry.chart, tilt)
 
 
 def bss_nls(problem: Problem) -> Fit:
-    """Minimise Σ_k ‖x_k − B(u) Φ̂_k s‖² from the matched filter's answer.
+    """Minimise Σ_k ‖x_k − B(u) Φ̂_k s‖² from the matched filter's answer. The problem's X is (B, M̄, K).
 
     The cost is linear in s, so s is solved exactly and the directions take Gauss–Newton steps.
     """
-    rows, geometry, L = jade(problem.X, problem.n_sources), problem.geometry, problem.n_sources
+    geometry = problem.geometry
+    L = problem.n_sources
+    rows = jade(problem.X, L)
     phases, Y, (u, tilt) = _matched_filter(problem, rows)
-    overlap, at = phases.conj() @ phases.mT, u if tilt is None else np.c_[u, tilt]
-    field = problem.field if geometry.straight or problem.grid_u is not None else (-np.inf, np.inf)
-    low, high = np.repeat([field, geometry.chart.tilts], L, axis=0)[: at.shape[1]].T
-    gain, s, step = _gauss_newton(Y, overlap, geometry, at)
-    active = np.arange(len(u))
-    for _ in range(_MAX_STEPS):
-        trial = np.clip(at[active] + step, low, high)
-        moving = np.abs(trial - at[active]).max(axis=1) > _SMALL_STEP
-        active, trial, step = active[moving], trial[moving], step[moving]
-        if not len(active):
-            break
-        new_gain, new_s, new_step = _gauss_newton(Y[active], overlap[active], geometry, trial)
-        better = new_gain >= gain[active] * (1 - 1e-14)
-        kept = active[better]
-        at[kept], s[kept], gain[kept] = trial[better], new_s[better], new_gain[better]
-        step = np.where(better[:, None], new_step, step / 2)
-    u, tilt = at[:, :L], None if tilt is None else at[:, L:]
+    at, s = _descend(problem, Y, phases, u if tilt is None else np.c_[u, tilt])
+    u = at[:, :L]
+    tilt = None if tilt is None else at[:, L:]
     spectrum = partial(source_profiles, problem.X, geometry, u, tilt, s, phases)
-    return with_tilt(Fit(u, s, phases, flags=_flags(problem, u, tilt, rows), spectrum=spectrum), geometry.chart, tilt)
+    fit = Fit(u, s, phases, flags=_flags(problem, u, tilt, rows), spectrum=spectrum)
+    return with_tilt(fit, geometry.chart, tilt)
+
+
+def _descend(problem: Problem, Y: Array, phases: Array, at: Array) -> tuple[Array, Array]:
+    """The directions ``at`` (B, L or 2L), which are u and then any tilts, moved to their minimum; and s (B, L).
+
+    A step that fails is halved.
+    """
+    geometry = problem.geometry
+    overlap = phases.conj() @ phases.mT
+    confined = geometry.straight or problem.grid_u is not None
+    field = problem.field if confined else (-np.inf, np.inf)
+    limits = np.repeat([field, geometry.chart.tilts], problem.n_sources, axis=0)
+    low, high = limits[: at.shape[1]].T
+
+    explained, s, step = _gauss_newton(Y, overlap, geometry, at)
+    active = np.arange(len(at))
+    for _ in range(_MAX_STEPS):
+        tried = np.clip(at[active] + step, low, high)
+        moving = np.abs(tried - at[active]).max(axis=1) > _SMALL_STEP
+        if not moving.any():
+            break
+        active = active[moving]
+        tried = tried[moving]
+        new_explained, new_s, new_step = _gauss_newton(Y[active], overlap[active], geometry, tried)
+        better = new_explained >= explained[active] * (1 - _ROUNDING)
+        improved = active[better]
+        at[improved] = tried[better]
+        s[improved] = new_s[better]
+        explained[improved] = new_explained[better]
+        step = np.where(better[:, None], new_step, step[moving] / 2)
+    return at, s
 
 
 def _matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Directions]:
@@ -78,10 +102,13 @@ def _matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Direct
         return np.abs(sums[:, 0] @ b if u.ndim == 1 else (sums @ b)[:, 0])
 
     u, tilt = Search(problem, bool(problem.elevation)).peaks(beam, 1)
-    return phases, Y, (u.reshape(len(Y), -1), None if tilt is None else tilt.reshape(len(Y), -1))
+    u = u.reshape(len(Y), -1)
+    tilt = None if tilt is None else tilt.reshape(len(Y), -1)
+    return phases, Y, (u, tilt)
 
 
 def _flags(problem: Problem, u: Array, tilt: Array | None, rows: Array) -> dict[str, Array]:
+    """The findings (B,) on directions (B, L), and on the ``rows`` (B, L, K) that JADE gave."""
     flags = subspace_flags(problem.X[:, None], problem.geometry, u, tilt)
     # Whitening makes any rows orthogonal, so coherence shows only as rows of uneven modulus.
     size = np.abs(rows)
@@ -90,21 +117,44 @@ def _flags(problem: Problem, u: Array, tilt: Array | None, rows: Array) -> dict[
 
 
 def _gauss_newton(Y: Array, overlap: Array, geometry: Geometry, at: Array) -> tuple[Array, Array, Array]:
-    """The energy that the best s explains, that s, and the step with s projected out. ``at`` is u, then any tilts."""
-    L, n = Y.shape[2], at.shape[1] // Y.shape[2]
-    u, tilt = at[:, :L], at[:, L:] if n > 1 else None
+    """The fit at some directions, and the step from there with s projected out.
+
+    Parameters
+    ----------
+    Y : (B, M̄, L)
+        The coherent sums X Φ̂ᴴ.
+    overlap : (B, L, L)
+        Φ̂* Φ̂ᵀ.
+    at : (B, L or 2L)
+        u, and then any tilts.
+
+    Returns
+    -------
+    explained : (B,)
+        The energy that the best s explains.
+    s : (B, L)
+    step : (B, L or 2L)
+    """
+    L = Y.shape[2]
+    angles = at.shape[1] // L  # for each source
+    u = at[:, :L]
+    tilt = at[:, L:] if angles > 1 else None
     b = geometry.response(u, tilt)
-    slopes = [2j * np.pi * geometry.levers(u, tilt, by_tilt)[..., 0, :, :] * b for by_tilt in (False, True)[:n]]
-    both = np.concatenate([b, *slopes], axis=-1)
-    gram = (both.conj().mT @ both) * np.tile(overlap, (1, n + 1, n + 1))
-    match = np.einsum("bml,bml->bl", both.conj(), np.tile(Y, n + 1))[..., None]
+    slopes = [2j * np.pi * geometry.levers(u, tilt, by_tilt)[..., 0, :, :] * b for by_tilt in (False, True)[:angles]]
+
+    # The products of the L waves, and then of their slopes, with each other and with the data.
+    basis = np.concatenate([b, *slopes], axis=-1)
+    gram = (basis.conj().mT @ basis) * np.tile(overlap, (1, angles + 1, angles + 1))
+    match = np.einsum("bml,bml->bl", basis.conj(), np.tile(Y, angles + 1))[..., None]
     cross = gram[:, L:, :L]
     solved = solve_ridged(gram[:, :L, :L], np.concatenate([match[:, :L], gram[:, :L, L:]], axis=-1))
     s = solved[..., :1]
-    each = np.tile(s, (n, 1))
-    slope = (each.conj() * (match[:, L:] - cross @ s)).real
-    curvature = (each.conj() * (gram[:, L:, L:] - cross @ solved[..., 1:]) * each.mT).real
-    reach = 0.25 / geometry.length  # a longer step could leave the main lobe
-    step = solve_ridged(curvature, slope)[..., 0]
+    explained = (match[:, :L].conj() * s).real.sum(axis=(1, 2))
+
+    each_s = np.tile(s, (angles, 1))
+    gradient = (each_s.conj() * (match[:, L:] - cross @ s)).real
+    hessian = (each_s.conj() * (gram[:, L:, L:] - cross @ solved[..., 1:]) * each_s.mT).real
+    step = solve_ridged(hessian, gradient)[..., 0]
+    reach = _LONGEST_STEP / geometry.length
     step *= reach / np.maximum(np.abs(step).max(axis=1, keepdims=True), reach)
-    return (match[:, :L].conj() * s).real.sum(axis=(1, 2)), s[..., 0], step
+    return explained, s[..., 0], step

@@ -7,8 +7,9 @@ import numpy as np
 from pcdoa.model.checks import Array
 from pcdoa.theory.orthogonality import covariance, cumulants
 
-_MAX_SWEEPS = 100
-_SMALL_ROTATION = 1e-9
+_MAX_SWEEPS = 100  # far more than it needs, unless the sources cannot be separated
+_SMALL_ROTATION = 1e-9  # the sine of an angle: a sweep with none larger has converged
+_LEAST_POWER = 1e-14  # of the largest eigenvalue, so that data of lower rank stays finite
 
 
 def jade(X: Array, L: int) -> Array:
@@ -18,14 +19,15 @@ def jade(X: Array, L: int) -> Array:
 
 
 def whiten(X: Array, L: int) -> Array:
-    """Z = (Λ − σ²)^(−1/2) Uᴴ X on the L leading eigenvectors; σ² is the mean of the other eigenvalues."""
+    """Z (B, L, K) = (Λ − σ²)^(−1/2) Uᴴ X, on the L leading eigenvectors. σ² is the mean of the other eigenvalues."""
     values, vectors = np.linalg.eigh(covariance(X))
     power = values[:, -L:] - values[:, :-L].mean(axis=1, keepdims=True)
-    power = np.maximum(power, 1e-14 * values[:, -1:] + 1e-300)  # data of lower rank must stay finite
+    power = np.maximum(power, _LEAST_POWER * values[:, -1:] + 1e-300)
     return vectors[:, :, -L:].conj().mT @ X / np.sqrt(power)[..., None]
 
 
 def _eigenmatrices(Z: Array) -> Array:
+    """(B, L, L, L): the L largest eigenmatrices of the cumulants of rows Z (B, L, K), each times its eigenvalue."""
     B, L, _ = Z.shape
     values, vectors = np.linalg.eigh(cumulants(Z).swapaxes(-1, -2).reshape(B, L * L, L * L))
     # The matrix is indefinite: rows of constant modulus have negative kurtosis.
@@ -47,19 +49,26 @@ def joint_diagonaliser(matrices: Array) -> Array:
             V[active] = V[active] @ G
             largest = np.maximum(largest, np.abs(G[:, n, m]))
         turning = largest > _SMALL_ROTATION
-        active, A = active[turning], A[turning]
+        active = active[turning]
+        A = A[turning]
         if not len(active):
             break
     return V
 
 
 def _givens(A: Array, m: int, n: int) -> Array:
-    mm, mn, nm, nn = A[..., m, m], A[..., m, n], A[..., n, m], A[..., n, n]
-    O = np.stack([mm - nn, mn + nm, 1j * (nm - mn)], axis=-1)
-    x, y, z = np.linalg.eigh((O.conj().mT @ O).real)[1][..., -1].T
+    """The rotation (B, L, L) in the plane of axes m and n that best diagonalises the matrices A (B, N, L, L)."""
+    difference = A[..., m, m] - A[..., n, n]
+    upper = A[..., m, n]
+    lower = A[..., n, m]
+    O = np.stack([difference, upper + lower, 1j * (lower - upper)], axis=-1)
+    _, vectors = np.linalg.eigh((O.conj().mT @ O).real)
+    x, y, z = vectors[..., -1].T
     alpha = np.sqrt((1 + np.abs(x)) / 2)
     beta = np.where(x < 0, -1, 1) * (y - 1j * z) / (2 * alpha)
     G = np.tile(np.eye(A.shape[-1], dtype=complex), (len(A), 1, 1))
-    # The paper prints a minus on the second diagonal entry, which would not be unitary.
-    G[:, m, m], G[:, n, n], G[:, n, m], G[:, m, n] = alpha, alpha, beta, -beta.conj()
+    G[:, m, m] = alpha
+    G[:, n, n] = alpha  # the paper prints a minus here, which would not be unitary
+    G[:, n, m] = beta
+    G[:, m, n] = -beta.conj()
     return G

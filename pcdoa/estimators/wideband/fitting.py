@@ -20,7 +20,7 @@ from pcdoa.estimators.wideband.local import MOST_COUNTED, LocalFit, Support, cou
 from pcdoa.estimators.wideband.mimicry import has_a_copy
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
-from pcdoa.estimators.wideband.pruning import far_unless_curved, freed, level_unless_raised
+from pcdoa.estimators.wideband.pruning import polished
 from pcdoa.estimators.wideband.reporting import report
 from pcdoa.estimators.wideband.tying import tied
 from pcdoa.model.checks import Array
@@ -102,7 +102,7 @@ def _refined(fit: Projection) -> tuple[Projection, bool]:
         fit = with_learned_errors(fit)
         if fit.model.geometry.centres is not None:
             fit, settled = tied(fit)
-    return level_unless_raised(far_unless_curved(freed(fit))), settled
+    return polished(fit), settled
 
 
 def _count_evidence(log_odds: list[float], count: int) -> Array:

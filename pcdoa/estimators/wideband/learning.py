@@ -6,6 +6,7 @@ for sparse Bayesian models", 2003). As in the narrow fit, that curve is weighed 
 about typical. The fit uses the median, and the error bars a higher quantile.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ _SETTLED = 1.5
 _MOST_ROUNDS = 3
 # The errors of more sensors than this are not fitted: the work grows as its cube, and they average away.
 MOST_CHANNELS = 200
+# Errors of the sensors are believed if they explain this many times what they leave of the misfit.
+_BLAME = 4
+# Times the noise that is expected in that misfit, as the snapshots of each bin are only estimated.
+_NOISE_MARGIN = 1.3
 # Nepers: the spread of a source's level between subarrays, until it is learned.
 _LOOSE_FADING = 0.3
 
@@ -54,13 +59,14 @@ class Belief(NamedTuple):
 
 
 _DB = errors.GAIN.natural
+# Errors of the sensors must show at long odds, as the scatter between sensors covers slight ones in the error bars.
 _BELIEFS = {
     GAIN: Belief(0.45, errors.GAIN.typical * _DB, errors.GAIN.limit * _DB),
     FADING: Belief(0.1, errors.FADING.typical * _DB, errors.GAIN.limit * _DB),
     HEADING: Belief(0.3, np.radians(errors.HEADING.typical), np.radians(10)),
-    SENSOR_GAIN: Belief(0.1, 0.7 * _DB, 4 * _DB),
-    SENSOR_PHASE: Belief(0.05, np.radians(errors.SENSOR.typical), np.radians(30)),
-    SENSOR_DELAY: Belief(0.1, np.radians(8), np.radians(30)),
+    SENSOR_GAIN: Belief(1e-3, 0.7 * _DB, 4 * _DB),
+    SENSOR_PHASE: Belief(1e-3, np.radians(errors.SENSOR.typical), np.radians(30)),
+    SENSOR_DELAY: Belief(1e-3, np.radians(8), np.radians(30)),
 }
 _STATED_AS = {GAIN: errors.GAIN, HEADING: errors.HEADING, SENSOR_GAIN: errors.SENSOR, SENSOR_PHASE: errors.SENSOR}
 
@@ -102,7 +108,7 @@ def _learnable(model: WideModel, field: Wavefield) -> list[Nuisance]:
 def with_learned_errors(fit: Projection) -> Projection:
     """The fit under the likeliest spreads of the errors that were not stated."""
     for _ in range(_MOST_ROUNDS):
-        spreads = _spreads(fit, 0.5)
+        spreads = {kind: chances.quantile(0.5) for kind, chances in _learned(fit).items()}
         before = [fit.field.spreads.get(kind, 0.0) for kind in spreads]
         if all(max(pair) <= _SETTLED * min(pair) for pair in zip(before, spreads.values(), strict=True)):
             break
@@ -112,57 +118,143 @@ def with_learned_errors(fit: Projection) -> Projection:
 
 def allowing_for_errors(fit: Projection) -> Projection:
     """For its error bars: the same fit, under spreads as large as the data allows."""
-    spreads = {kind: max(spread, fit.field.spreads.get(kind, 0)) for kind, spread in _spreads(fit, _ALLOWED).items()}
-    if not any(spreads.values()):
-        return fit
-    return Projection(fit.model, fit.model.with_spreads(fit.field, spreads), fit.prior)
+    allowed = {kind: chances.quantile(_ALLOWED) for kind, chances in _learned(fit).items()}
+    larger = {kind: spread for kind, spread in allowed.items() if spread > fit.field.spreads.get(kind, 0)}
+    return Projection(fit.model, fit.model.with_spreads(fit.field, larger), fit.prior) if larger else fit
 
 
-def _spreads(fit: Projection, level: float) -> dict[Nuisance, float]:
-    """The quantile at this ``level`` of each learnable kind's spread, given the medians of the others."""
-    model = fit.model
-    kinds = _learnable(model, fit.field)
+class _Chances(NamedTuple):
+    """The ``chances`` of some ``spreads`` given the data, with zero first; and the evidence over that of zero."""
+
+    spreads: Array
+    chances: Array
+    log_evidence: float
+
+    def quantile(self, level: float) -> float:
+        if self.chances[0] >= level:
+            return 0.0
+        below = self.chances.cumsum()[1:] - self.chances[1:] / 2
+        return float(np.exp(np.interp(level, below, np.log(self.spreads[1:]))))
+
+
+_ABSENT = _Chances(np.zeros(1), np.ones(1), 0.0)
+
+
+def _learned(fit: Projection) -> dict[Nuisance, _Chances]:
+    """What the data says of each learnable kind's spread, given the medians of the others."""
+    kinds = _learnable(fit.model, fit.field)
     if not kinds:
         return {}
-    probe = Projection(model, model.with_spreads(fit.field, dict.fromkeys(kinds, 1.0)), fit.prior)
-    likelihood, places = _likelihood_of(probe, kinds)
-    medians = dict.fromkeys(kinds, 0.0)
-
-    def weighed(kind: Nuisance) -> _Spreads:
-        others = {other: median for other, median in medians.items() if median and other is not kind}
-        return _weighed(model, kind, _given(likelihood, places, kind, others))
-
-    if fit.field.count == 1 and FADING in kinds:  # one source's fading is the subarray's gain
-        kinds.remove(FADING)
-    # Kinds may explain the same thing, so the one that does it best goes first.
-    posteriors = {kind: weighed(kind) for kind in kinds}
-    if any(posterior.quantile(0.5) for posterior in posteriors.values()):
-        for kind in 2 * sorted(kinds, key=lambda kind: -posteriors[kind].log_evidence):
-            posteriors[kind] = weighed(kind)
-            medians[kind] = posteriors[kind].quantile(0.5)
-    return medians | {kind: posterior.quantile(level) for kind, posterior in posteriors.items()}
+    likelihood = _ErrorLikelihood(fit, kinds)
+    # One source's fading is the subarray's gain.
+    candidates = [kind for kind in kinds if kind is not FADING or fit.field.count > 1]
+    found = likelihood.chances_of(candidates)
+    if any(found[kind].quantile(0.5) for kind in OF_SENSORS if kind in found):
+        without_sensors = likelihood.chances_of([kind for kind in candidates if kind not in OF_SENSORS])
+        if not _sensors_are_to_blame(fit, likelihood, _medians(found), _medians(without_sensors)):
+            found = without_sensors
+    return dict.fromkeys(kinds, _ABSENT) | found
 
 
-def _likelihood_of(probe: Projection, kinds: list[Nuisance]) -> tuple[Quadratic, dict[Nuisance, Array]]:
-    """About zero for the errors of these kinds, with all other unknowns integrated out; and each kind's places."""
-    field, normal = probe.field, probe.normal
-    dispersion = _dispersion(probe)
-    hessian = normal.of_likelihood.hessian / dispersion + np.diag(normal.weak_precisions)
-    score = normal.of_likelihood.score / dispersion
-    if probe.penalty is not None:
-        hessian = hessian + probe.penalty.hessian
-        score = score - probe.penalty.gradient
-    values = np.zeros(len(score))
-    precisions = np.zeros(len(score))
-    for kind, spread in field.spreads.items():
-        values[field.places_of(kind)] = field.nuisances[kind]
-        precisions[field.places_of(kind)] = 0 if kind in kinds else spread**-2
-    about_zero = Quadratic(hessian + np.diag(precisions), score + hessian @ values)
-    each = [field.places_of(kind).ravel() for kind in kinds]
-    learned = np.concatenate(each)
-    places = np.split(np.arange(len(learned)), np.cumsum([len(one) for one in each[:-1]]).astype(int))
-    others = np.delete(np.arange(len(score)), learned)
-    return _marginal(about_zero, learned, others, 0.0), dict(zip(kinds, places, strict=True))
+def _medians(found: dict[Nuisance, _Chances]) -> dict[Nuisance, float]:
+    """Of the kinds that are present."""
+    return {kind: median for kind, chances in found.items() if (median := chances.quantile(0.5))}
+
+
+class _ErrorLikelihood:
+    """The log-likelihood of the errors of some ``kinds`` about a fit, with all other unknowns integrated out.
+
+    It is a quadratic about zero, divided by the ``dispersion``. ``at_present`` is its value for the fit's errors.
+    """
+
+    def __init__(self, fit: Projection, kinds: list[Nuisance]):
+        self._model = fit.model
+        field = fit.model.with_spreads(fit.field, dict.fromkeys(kinds, 1.0))
+        probe = Projection(fit.model, field, fit.prior)
+        self.dispersion = _dispersion(probe)
+        hessian = probe.normal.of_likelihood.hessian / self.dispersion + np.diag(probe.normal.weak_precisions)
+        score = probe.normal.of_likelihood.score / self.dispersion
+        if probe.penalty is not None:
+            hessian = hessian + probe.penalty.hessian
+            score = score - probe.penalty.gradient
+        values = np.zeros(len(score))
+        precisions = np.zeros(len(score))
+        for kind, spread in field.spreads.items():
+            values[field.places_of(kind)] = field.nuisances[kind]
+            precisions[field.places_of(kind)] = 0 if kind in kinds else spread**-2
+        about_zero = Quadratic(hessian + np.diag(precisions), score + hessian @ values)
+
+        learned = np.sort(np.concatenate([field.places_of(kind).ravel() for kind in kinds]))
+        self._places = {kind: np.searchsorted(learned, field.places_of(kind).ravel()) for kind in kinds}
+        self._quadratic = _marginal(about_zero, learned, np.delete(np.arange(len(score)), learned), 0.0)
+        present = values[learned]
+        self.at_present = float((self._quadratic.score - self._quadratic.hessian @ present / 2) @ present)
+
+    def chances_of(self, kinds: list[Nuisance]) -> dict[Nuisance, _Chances]:
+        """If only these kinds may be present. They may explain the same thing, so the one that does it best leads."""
+        found = {kind: self._weighed(kind, {}) for kind in kinds}
+        if not _medians(found):
+            return found
+        leader, *rest = sorted(kinds, key=lambda kind: -found[kind].log_evidence)
+        found = {leader: found[leader]}
+        given: dict[Nuisance, dict[Nuisance, float]] = {leader: {}}
+        for kind in [*rest, leader, *rest]:
+            others = {other: median for other, median in _medians(found).items() if other is not kind}
+            if kind not in given or given[kind].keys() != others.keys():
+                given[kind] = others
+                found[kind] = self._weighed(kind, others)
+        return found
+
+    def at_best(self, spreads: dict[Nuisance, float]) -> float:
+        """Its value for the likeliest errors under these spreads."""
+        places, precisions = self._places_and_precisions(spreads)
+        hessian, score = self._quadratic.hessian[places[:, None], places], self._quadratic.score[places]
+        best = np.linalg.solve(hessian + np.diag(precisions), score)
+        return float((score - hessian @ best / 2) @ best)
+
+    def _places_and_precisions(self, spreads: dict[Nuisance, float]) -> tuple[Array, Array]:
+        places = [self._places[kind] for kind in spreads]
+        precisions = [np.full(len(self._places[kind]), spread**-2) for kind, spread in spreads.items()]
+        return np.concatenate([np.zeros(0, int), *places]), np.concatenate([np.zeros(0), *precisions])
+
+    def _weighed(self, kind: Nuisance, others: dict[Nuisance, float]) -> _Chances:
+        """One kind, where the ``others`` have these spreads and the rest are absent."""
+        hessian, score = _marginal(self._quadratic, self._places[kind], *self._places_and_precisions(others))
+        spreads, prior = _prior(_BELIEFS[kind])
+        if kind is SENSOR_DELAY:
+            spreads = spreads / (2 * np.pi * self._model.middle)
+        information, axes = np.linalg.eigh(hessian)
+        variances = spreads[:, None] ** 2
+        growth = 1 + variances * np.maximum(information, 0)
+        log_likelihood = ((score @ axes) ** 2 * variances / growth - np.log(growth)).sum(axis=1) / 2
+        peak = log_likelihood.max()
+        chances = prior * np.exp(log_likelihood - peak)
+        return _Chances(spreads, chances / chances.sum(), float(peak + np.log(chances.sum())))
+
+
+@cache
+def _prior(belief: Belief) -> tuple[Array, Array]:
+    """Spreads from zero to the largest, and the chance of each."""
+    spreads = belief.largest * _STEPS
+    slab = np.exp(-((np.log(spreads / belief.typical) / _LOG_WIDTH) ** 2) / 2)
+    return np.r_[0, spreads], np.r_[1 - belief.chance, belief.chance * slab / slab.sum()]
+
+
+def _sensors_are_to_blame(
+    fit: Projection, likelihood: _ErrorLikelihood, with_them: dict[Nuisance, float], without: dict[Nuisance, float]
+) -> bool:
+    """Whether errors of the sensors explain most of the misfit that carries the sources' own signals.
+
+    Echoes and missed sources make such a misfit too. Errors that were fitted to a part of it would bend the directions.
+    """
+    rows = np.linalg.qr(fit.signals.conj().mT)[0]
+    misfit = fit.weights @ (np.abs(fit.residual @ rows) ** 2).sum(axis=(1, 2, 3))
+    cells = 2 * fit.model.bins.counts  # they overlap by half
+    of_noise = np.minimum(rows.shape[-1] / cells, 1) @ (fit.weights * fit.left)
+    best = likelihood.at_best(with_them)
+    explained = (best - likelihood.at_best(without)) * likelihood.dispersion
+    left = misfit - (best - likelihood.at_present) * likelihood.dispersion
+    return bool(explained > _BLAME * (left - _NOISE_MARGIN * of_noise))
 
 
 def _dispersion(probe: Projection) -> float:
@@ -171,8 +263,7 @@ def _dispersion(probe: Projection) -> float:
     An error of the array is the same in every bin. Echoes and missed sources are not, and must not pass for one.
     """
     weights = probe.weights[:, None, None]
-    of_sensors = any(kind in probe.field.nuisances for kind in OF_SENSORS)
-    if not of_sensors:
+    if not probe.field.has_sensor_errors:
         zeros = np.zeros((probe.model.subarrays, probe.model.sensors))
         probe = Projection(probe.model, probe.field.with_values({SENSOR_GAIN: zeros}))
     sensors = slice(-probe.model.sensors, None)
@@ -190,42 +281,3 @@ def _marginal(whole: Quadratic, kept: Array, dropped: Array, precisions: Array |
     coupling = hessian[dropped[:, None], kept]
     followers = np.linalg.solve(hessian[dropped[:, None], dropped] + precisions * np.eye(len(dropped)), coupling)
     return Quadratic(own.hessian - coupling.T @ followers, own.score - score[dropped] @ followers)
-
-
-def _given(
-    likelihood: Quadratic, places: dict[Nuisance, Array], kind: Nuisance, others: dict[Nuisance, float]
-) -> Quadratic:
-    """In one kind's errors, where the ``others`` have these spreads and the rest are absent."""
-    dropped = np.concatenate([np.zeros(0, int), *(places[other] for other in others)])
-    precisions = np.repeat([spread**-2 for spread in others.values()], [len(places[other]) for other in others] or 0)
-    return _marginal(likelihood, places[kind], dropped, precisions)
-
-
-class _Spreads(NamedTuple):
-    """The ``chances`` of some ``spreads`` given the data, with zero first; and the evidence over that of zero."""
-
-    spreads: Array
-    chances: Array
-    log_evidence: float
-
-    def quantile(self, level: float) -> float:
-        if self.chances[0] >= level:
-            return 0.0
-        below = self.chances.cumsum()[1:] - self.chances[1:] / 2
-        return float(np.exp(np.interp(level, below, np.log(self.spreads[1:]))))
-
-
-def _weighed(model: WideModel, kind: Nuisance, likelihood: Quadratic) -> _Spreads:
-    belief = _BELIEFS[kind]
-    spreads = belief.largest * _STEPS
-    slab = np.exp(-((np.log(spreads / belief.typical) / _LOG_WIDTH) ** 2) / 2)
-    prior = np.concatenate([[1 - belief.chance], belief.chance * slab / slab.sum()])
-    spreads = np.concatenate([[0], spreads / (2 * np.pi * model.middle if kind is SENSOR_DELAY else 1)])
-
-    information, axes = np.linalg.eigh(likelihood.hessian)
-    variances = spreads[:, None] ** 2
-    growth = 1 + variances * np.maximum(information, 0)
-    log_likelihood = ((likelihood.score @ axes) ** 2 * variances / growth - np.log(growth)).sum(axis=1) / 2
-    peak = log_likelihood.max()
-    chances = prior * np.exp(log_likelihood - peak)
-    return _Spreads(spreads, chances / chances.sum(), float(peak + np.log(chances.sum())))

@@ -12,7 +12,7 @@ from pcdoa.estimators.wideband.learning import with_learned_errors, without_sour
 from pcdoa.estimators.wideband.mimicry import close_pairs, has_a_copy, leak, sources_coincide
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
-from pcdoa.estimators.wideband.pruning import far_unless_curved, freed
+from pcdoa.estimators.wideband.pruning import curved_if_it_helps, far_unless_curved
 from pcdoa.estimators.wideband.scanning import grid_of, scanned, with_another
 from pcdoa.model.checks import MAX_SOURCES, Array
 
@@ -66,15 +66,19 @@ def local_fits(model: WideModel) -> Iterator[LocalFit]:
     fit = Projection(model, without_sources(model))
     room_seen = False
     for _ in range(min(model.sensors - 1, MAX_SOURCES)):
-        fit, usual_gain = with_another(fit, grid)
+        fewer = fit
+        fit, usual_gain = with_another(fewer, grid)
+        log_odds = _log_odds(fit, _contrast(fit, fewer, usual_gain))
+        if log_odds < 0 and fewer.field.count:  # it tells nothing new of the errors or of the noise
+            yield LocalFit(fit, Support.ABSENT, log_odds)
+            continue
+        scanned_in = fit.model
         focused = fit.field.curved
-        fit = with_learned_errors(freed(fit, tilt=False))
-        if not focused:
-            fit = far_unless_curved(fit)
-        other = Projection(models[not fit.model.room], fit.field)
-        if _restricted_cost(other) < _restricted_cost(fit):
-            usual_gain = np.median(scanned(Projection(other.model, fit.field.without_last()), grid), axis=1)
-            fit = descended(other.model, other.field)
+        # Errors can pass for a room and a room for errors, so the noise is chosen both before and after them.
+        fit = with_learned_errors(curved_if_it_helps(_in_the_best_noise(fit, models)))
+        fit = _in_the_best_noise(fit if focused else far_unless_curved(fit), models)
+        if fit.model is not scanned_in:
+            usual_gain = np.median(scanned(Projection(fit.model, fit.field.without_last()), grid), axis=1)
         room_seen |= fit.model.room
         yield _judged(fit, usual_gain, room_seen)
 
@@ -104,6 +108,12 @@ def _may_end_a_crowd(one: LocalFit) -> bool:
     return one.support is Support.ECHO and not one.fit.model.room and spare >= _SPARE
 
 
+def _in_the_best_noise(fit: Projection, models: dict[bool, WideModel]) -> Projection:
+    """In a room or in the open. The ``models`` are by whether they are of a room."""
+    other = Projection(models[not fit.model.room], fit.field)
+    return fit if _restricted_cost(fit) <= _restricted_cost(other) else descended(other.model, other.field)
+
+
 def _restricted_cost(fit: Projection) -> float:
     """Minus the restricted log-likelihood. It allows for the fitted signals, and so compares kinds of noise."""
     model = fit.model
@@ -122,17 +132,26 @@ def _judged(fit: Projection, usual_gain: Array, room_seen: bool) -> LocalFit:
     model, L = fit.model, fit.field.count
     rest = fit.field.without_last()
     fewer = descended(model, rest, steps=3) if L > 1 else Projection(model, rest)
-    taken_of_noise = fewer.left * (1 - fit.dof / fewer.dof)
-    usual_gain = np.maximum(usual_gain, -np.log1p(-taken_of_noise / fewer.energy))
-    contrast = np.log(fewer.energy / fit.energy) - usual_gain
-    needed = _SIGMAS * np.sqrt(model.bins.counts.sum() * model.subarrays) + _MARGIN
-    log_odds = float(fit.dof @ contrast - needed)
+    contrast = _contrast(fit, fewer, usual_gain)
+    log_odds = _log_odds(fit, contrast)
     support = Support.ABSENT if log_odds < 0 else _support(fit, fewer, contrast, room_seen)
     return LocalFit(fit, support, log_odds)
 
 
+def _contrast(fit: Projection, fewer: Projection, usual_gain: Array) -> Array:
+    """(F,): what the last source gains for each degree of freedom, beyond a usual direction and beyond noise."""
+    taken_of_noise = fewer.left * (1 - fit.dof / fewer.dof)
+    return np.log(fewer.energy / fit.energy) - np.maximum(usual_gain, -np.log1p(-taken_of_noise / fewer.energy))
+
+
+def _log_odds(fit: Projection, contrast: Array) -> float:
+    """The last source's gain in log-likelihood, less all that noise could give it."""
+    by_chance = _SIGMAS * np.sqrt(fit.model.bins.counts.sum() * fit.model.subarrays) + _MARGIN
+    return float(fit.dof @ contrast - by_chance)
+
+
 def _support(fit: Projection, fewer: Projection, contrast: Array, room_seen: bool) -> Support:
-    """For a last source that is more than noise. ``contrast`` (F,) is its gain beyond a usual direction's."""
+    """For a last source that is more than noise."""
     model, first = fit.model, fit.field.count == 1
     if not first:
         leaks = _CLOSE_LEAKS if close_pairs(fit).any() else _LEAKS

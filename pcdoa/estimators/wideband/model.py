@@ -122,7 +122,12 @@ class WideModel:
         if self.problem.near is not None:
             return self.problem.near
         placed = self.geometry.centres is not None or self.subarrays == 1
-        return placed and self.aperture * self.top > _SHORTEST_FOR_RANGE
+        return placed and (self.gives_range or not self.room)
+
+    @property
+    def gives_range(self) -> bool:
+        """Whether a fitted curvature is a range. On a short array it shows in the levels, as unequal gains do."""
+        return bool(self.problem.near) or self.aperture * self.top > _SHORTEST_FOR_RANGE
 
     @cached_property
     def whitener(self) -> Array | None:

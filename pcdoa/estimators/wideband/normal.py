@@ -16,7 +16,6 @@ from pcdoa.estimators.wideband.wavefield import (
     FADING,
     GAIN,
     HEADING,
-    OF_SENSORS,
     PHASE,
     SENSOR_DELAY,
     SENSOR_GAIN,
@@ -72,7 +71,6 @@ class NormalEquations:
         self._residual = fit.residual
         self._weights = 2 * fit.weights
         self._noise_weights = 2 * fit.model.bins.counts * (fit.left - fit.model.floor) / fit.energy
-        self._has_sensors = any(kind in fit.field.nuisances for kind in OF_SENSORS)
 
     @cached_property
     def _columns(self) -> Array:
@@ -80,7 +78,7 @@ class NormalEquations:
         runs = [self._waves * slope for slope in self._model.log_slopes(self._field)]
         if self._field.joint:
             runs.append(self._waves)
-        if self._has_sensors:
+        if self._field.has_sensor_errors:
             runs.append(np.eye(self._model.sensors))
         leading = np.broadcast_shapes(*(run.shape[:-1] for run in runs))
         columns = np.concatenate([np.broadcast_to(run, (*leading, run.shape[-1])) for run in runs], axis=-1)
@@ -89,7 +87,7 @@ class NormalEquations:
     def _carried_of(self, signals: Array) -> Array:
         """(F, K or 1, Q, C): what each column carries of the sources' signals (F, K or 1, L, C)."""
         runs = len(self._field.coordinates) + (HEADING in self._field.nuisances) + self._field.joint
-        if not self._has_sensors:
+        if not self._field.has_sensor_errors:
             return np.concatenate([signals] * runs, axis=2)
         received = self._waves @ signals
         signals = np.broadcast_to(signals, (*received.shape[:2], *signals.shape[2:]))
@@ -105,7 +103,7 @@ class NormalEquations:
         field, Q = self._field, self._columns.shape[-1]
         every = np.eye(Q)
         of_headings = every[:, field.shared : field.shared + field.count]
-        end_of_waves = Q - self._model.sensors * self._has_sensors
+        end_of_waves = Q - self._model.sensors * self._field.has_sensor_errors
         of_waves = every[:, end_of_waves - field.count : end_of_waves]
         of_sensors = every[:, end_of_waves:]
         turn = 2j * np.pi

@@ -14,8 +14,10 @@ from pcdoa.estimators.wideband.normal import NormalEquations
 from pcdoa.estimators.wideband.wavefield import Wavefield
 from pcdoa.model.checks import Array
 
-# A step's gain in log-likelihood at which a descent stops: that of a tenth of a standard deviation.
-_CONVERGED = 5e-3
+# A descent stops when a step would gain less log-likelihood than this. For an answer, that of a tenth of a standard
+# deviation; in a search, that of a whole one, or a source that is only noise would wander on.
+FINE = 5e-3
+ROUGH = 0.5
 # Of a beam at the top of the band. A longer step could leave the main lobe.
 _LONGEST_STEP = 0.3
 # The parts of a step that are tried in turn.
@@ -124,8 +126,10 @@ class Projection:
         return NormalEquations(self)
 
 
-def descended(model: WideModel, field: Wavefield, prior: Prior | None = None, steps: int = 12) -> Projection:
-    """The nearest minimum of the objective from a ``field``, or as far as so many ``steps`` lead towards it."""
+def descended(
+    model: WideModel, field: Wavefield, prior: Prior | None = None, steps: int = 12, tolerance: float = ROUGH
+) -> Projection:
+    """The nearest minimum of the objective from a ``field``, to a ``tolerance`` or as far as so many ``steps`` lead."""
     best = Projection(model, field, prior)
     longest = _LONGEST_STEP / max(model.geometry.length * model.top, 1)
     directions = slice(field.count * (1 + field.raised))
@@ -133,7 +137,7 @@ def descended(model: WideModel, field: Wavefield, prior: Prior | None = None, st
         between_rounds.get()()
         hessian, score = best.normal.of_posterior
         step = np.linalg.solve(hessian, score)
-        if step @ score / 2 < _CONVERGED:
+        if step @ score / 2 < tolerance:
             break
         step *= longest / max(np.abs(step[directions]).max(), longest)
         tried = (Projection(model, model.stepped(best.field, part * step), prior) for part in _SHORTENINGS)

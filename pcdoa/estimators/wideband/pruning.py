@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.estimators.wideband.normal import bounded
-from pcdoa.estimators.wideband.projection import Projection, descended
+from pcdoa.estimators.wideband.projection import FINE, Projection, descended
 from pcdoa.model.checks import Array
 
 # Standard deviations from which a wavefront is curved.
@@ -43,7 +43,22 @@ def freed(fit: Projection, tilt: bool = True) -> Projection:
     raised = field.raised or (tilt and shows_tilt and model.problem.elevations[-1])
     if (model.may_be_near, raised) == (field.curved, field.raised):
         return fit
-    return descended(model, replace(field, curved=model.may_be_near, raised=raised), fit.prior)
+    curvature = field.curvature * model.may_be_near
+    return descended(model, replace(field, curvature=curvature, curved=model.may_be_near, raised=raised), fit.prior)
+
+
+def curved_if_it_helps(fit: Projection) -> Projection:
+    """With curvatures, unless they could not gain as much as a curved wavefront must."""
+    if fit.field.curved or not fit.model.may_be_near or fit.model.problem.near:
+        return freed(fit, tilt=False)
+    hessian, score = Projection(fit.model, replace(fit.field, curved=True)).normal.of_posterior
+    return freed(fit, tilt=False) if np.linalg.solve(hessian, score) @ score > _CURVED**2 else fit
+
+
+def polished(fit: Projection) -> Projection:
+    """At its minimum, with just the coordinates that the data shows."""
+    fit = level_unless_raised(far_unless_curved(freed(fit)))
+    return descended(fit.model, fit.field, fit.prior, tolerance=FINE)
 
 
 def far_unless_curved(fit: Projection) -> Projection:

@@ -40,7 +40,8 @@ def report(fit: Projection, settled: bool) -> Fit:
     u, tilt = field.u, field.tilt
     if geometry.face is not None and not settled:
         u, tilt = geometry.chart.reflected(u, tilt, geometry.face, only_behind=True)
-    located = Located(u[None], tilt[None], field.curvature[None], np.full(1, field.raised), _covariance(fit)[None])
+    curvature = field.curvature * model.gives_range
+    located = Located(u[None], tilt[None], curvature[None], np.full(1, field.raised), _covariance(fit)[None])
     spreads = {name: np.full(1, spread) for name, spread in _spreads(fit).items()}
     positioned = geometry.centres is not None and field.joint
     common = reported(model.problem, located, spreads, model.length, positioned)
@@ -65,6 +66,10 @@ def report(fit: Projection, settled: bool) -> Fit:
 def _covariance(fit: Projection) -> Array:
     """(3L, 3L), of u, the curvatures and the tilts. A coordinate that was held has zeros."""
     model, field, L = fit.model, fit.field, fit.field.count
+    if field.has_sensor_errors and not field.raised and model.problem.elevations[-1] and not model.geometry.straight:
+        # Level sources would calibrate the sensors, but those errors can hide that they are not level.
+        field = replace(field, raised=True)
+        fit = Projection(model, field, fit.prior)
     doubtful = allowing_for_errors(fit)
     covariance = covariance_of(doubtful)
     if (stated := stated_spread(model, SENSOR_PHASE)) and SENSOR_PHASE not in field.nuisances:

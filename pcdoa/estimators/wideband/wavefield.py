@@ -74,6 +74,10 @@ class Wavefield:
         return PHASE in self.nuisances
 
     @property
+    def has_sensor_errors(self) -> bool:
+        return any(kind in self.nuisances for kind in OF_SENSORS)
+
+    @property
     def coordinates(self) -> list[str]:
         """The names of each source's unknown coordinates."""
         return ["u", *["tilt"] * self.raised, *["curvature"] * self.curved]

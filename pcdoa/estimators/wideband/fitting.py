@@ -9,6 +9,7 @@ import numpy as np
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.wideband.joint import (
     MOST_JOINED,
+    allowing_for_the_unshared,
     is_needed,
     joint_fits,
     log_odds_of_another,
@@ -88,7 +89,7 @@ def _joined(found: Found, fits: list[LocalFit], apart: int, given: int) -> Found
     if not given and not local.model.room and may_hide_another(best, local):
         flags["left_out"] = True
     log_odds = [*found.log_odds[:apart], *(log_odds_of_another(one, local) for one in (*fewer, best))]
-    return Found(best, log_odds, flags)
+    return Found(allowing_for_the_unshared(best, local), log_odds, flags)
 
 
 def _count_flags(support: Support) -> dict[str, bool]:

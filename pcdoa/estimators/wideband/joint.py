@@ -1,5 +1,7 @@
 """The joint fit: the subarrays hear the same signals, each source with delays of its own. Those part close sources."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pcdoa.estimators.wideband.learning import with_gains
@@ -73,6 +75,23 @@ def shares_signals(fit: Projection, local: Projection) -> bool:
 def _left_in_the_beams(fit: Projection, local: Projection) -> float:
     """The share of the data that lies in the local fit's beams, is no noise, and is left by a joint fit."""
     return local.model.mean((fit.left - local.left * fit.dof / local.dof) / local.model.totals)
+
+
+def allowing_for_the_unshared(fit: Projection, local: Projection) -> Projection:
+    """A joint fit in the open, with what it leaves in the local fit's beams as further noise in those beams.
+
+    A frame holds other moments of a sound at a subarray that hears it late. So at a high SNR the subarrays share less
+    than all of a signal, and the rest would bend the directions.
+    """
+    model, K = local.model, local.model.subarrays
+    share = _left_in_the_beams(fit, local) / (1 - local.share_left) * K / (K - 1)
+    signal = model.X - local.residual
+    noise = local.left * model.bins.counts / local.dof
+    unshared = share * (signal @ signal.conj().mT) / noise[:, None, None, None]
+    over_the_noise = model.mean(np.einsum("fkmm->f", unshared).real) / (K * local.field.count)
+    if model.room or over_the_noise < 1:
+        return fit
+    return descended(replace(model, unshared=unshared), fit.field)
 
 
 def log_odds_of_another(fit: Projection, local: Projection) -> float:

@@ -68,6 +68,8 @@ _BELIEFS = {
     SENSOR_PHASE: Belief(1e-3, np.radians(errors.SENSOR.typical), np.radians(30)),
     SENSOR_DELAY: Belief(1e-3, np.radians(8), np.radians(30)),
 }
+# A sensor that has one kind of error may well have another.
+_CHANCE_WITH_OTHERS = 0.4
 _STATED_AS = {GAIN: errors.GAIN, HEADING: errors.HEADING, SENSOR_GAIN: errors.SENSOR, SENSOR_PHASE: errors.SENSOR}
 
 
@@ -114,6 +116,12 @@ def with_learned_errors(fit: Projection) -> Projection:
             break
         fit = descended(fit.model, fit.model.with_spreads(fit.field, spreads), fit.prior)
     return fit
+
+
+def without_learned_errors(fit: Projection) -> Projection:
+    """The fit with only the errors that were stated."""
+    field = fit.field.without(*_learnable(fit.model, fit.field))
+    return fit if len(field.nuisances) == len(fit.field.nuisances) else descended(fit.model, field, fit.prior)
 
 
 def allowing_for_errors(fit: Projection) -> Projection:
@@ -220,7 +228,10 @@ class _ErrorLikelihood:
     def _weighed(self, kind: Nuisance, others: dict[Nuisance, float]) -> _Chances:
         """One kind, where the ``others`` have these spreads and the rest are absent."""
         hessian, score = _marginal(self._quadratic, self._places[kind], *self._places_and_precisions(others))
-        spreads, prior = _prior(_BELIEFS[kind])
+        belief = _BELIEFS[kind]
+        if kind in OF_SENSORS and any(other in OF_SENSORS for other in others):
+            belief = belief._replace(chance=_CHANCE_WITH_OTHERS)
+        spreads, prior = _prior(belief)
         if kind is SENSOR_DELAY:
             spreads = spreads / (2 * np.pi * self._model.middle)
         information, axes = np.linalg.eigh(hessian)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.estimators.wideband.learning import with_learned_errors, without_sources
+from pcdoa.estimators.wideband.learning import with_learned_errors, without_learned_errors, without_sources
 from pcdoa.estimators.wideband.mimicry import close_pairs, has_a_copy, leak, sources_coincide
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
@@ -66,18 +66,20 @@ def local_fits(model: WideModel) -> Iterator[LocalFit]:
     fit = Projection(model, without_sources(model))
     room_seen = False
     for _ in range(min(model.sensors - 1, MAX_SOURCES)):
-        fewer = fit
+        # What seems a room may be sources that are still missing, and so may the errors that were learned in it.
+        fewer = without_learned_errors(fit) if fit.model.room else fit
         fit, usual_gain = with_another(fewer, grid)
-        log_odds = _log_odds(fit, _contrast(fit, fewer, usual_gain))
-        if log_odds < 0 and fewer.field.count:  # it tells nothing new of the errors or of the noise
-            yield LocalFit(fit, Support.ABSENT, log_odds)
-            continue
-        scanned_in = fit.model
         focused = fit.field.curved
         # Errors can pass for a room and a room for errors, so the noise is chosen both before and after them.
-        fit = with_learned_errors(curved_if_it_helps(_in_the_best_noise(fit, models)))
+        fit = _in_the_best_noise(fit, models)
+        if fewer.field.count and fit.model is fewer.model:
+            log_odds = _log_odds(fit, _contrast(fit, fewer, usual_gain))
+            if log_odds < 0:  # it can tell nothing new of the errors
+                yield LocalFit(fit, Support.ABSENT, log_odds)
+                continue
+        fit = with_learned_errors(curved_if_it_helps(fit))
         fit = _in_the_best_noise(fit if focused else far_unless_curved(fit), models)
-        if fit.model is not scanned_in:
+        if fit.model is not fewer.model:
             usual_gain = np.median(scanned(Projection(fit.model, fit.field.without_last()), grid), axis=1)
         room_seen |= fit.model.room
         yield _judged(fit, usual_gain, room_seen)

@@ -57,11 +57,14 @@ class WideModel:
     """One trial's F bins of R rows each, and the waves that could explain them.
 
     The noise is white. In a ``room`` there is a diffuse field beside it, and echoes bias even the cleanest bin.
+    ``unshared`` (F, K, M̄, M̄) is the covariance, over that of the white noise, of any part of the signals that the
+    subarrays do not share. To a joint fit that is noise too.
     """
 
     problem: Problem
     bins: Bins
     room: bool = False
+    unshared: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "WideModel":
@@ -132,6 +135,8 @@ class WideModel:
     @cached_property
     def whitener(self) -> Array | None:
         """(F, K or 1, M̄, M̄): the inverse root of the noise's covariance, or None for white noise."""
+        if self.unshared is not None:
+            return np.linalg.inv(np.linalg.cholesky(np.eye(self.sensors) + self.unshared))
         if not self.room:
             return None
         offsets, mask = self.geometry.offsets, self.geometry.mask
@@ -144,7 +149,7 @@ class WideModel:
         """(F,): the log-determinant of the noise's covariance, at a level of 1."""
         if self.whitener is None:
             return np.zeros(len(self.bins.ratios))
-        each = -2 * np.log(np.einsum("fkmm->fkm", self.whitener)).sum(axis=-1)
+        each = -2 * np.log(np.einsum("fkmm->fkm", self.whitener).real).sum(axis=-1)
         return each.mean(axis=-1) * self.subarrays
 
     def whitened(self, columns: Array) -> Array:

@@ -66,7 +66,9 @@ def far_unless_curved(fit: Projection) -> Projection:
     field = fit.field
     if not field.curved or fit.model.problem.near:
         return fit
-    if (field.curvature >= _CURVED * _deviations(fit, "curvature")).any():
+    # On a short array whose sensors differ, a curvature is just one more pattern of their gains.
+    telling = fit.model.gives_range or not field.has_sensor_errors
+    if telling and (field.curvature >= _CURVED * _deviations(fit, "curvature")).any():
         return fit
     return descended(fit.model, replace(field, curvature=np.zeros(field.count), curved=False), fit.prior)
 

@@ -46,6 +46,9 @@ def report(fit: Projection, settled: bool) -> Fit:
     positioned = geometry.centres is not None and field.joint
     common = reported(model.problem, located, spreads, model.length, positioned)
     flags = _position_flags(fit) if positioned else {}
+    if model.unshared is not None:  # its weights would distort the powers
+        model = replace(model, unshared=None)
+        fit = Projection(model, field)
     flags |= {
         "echoes": model.room,
         "poor_fit": model.room and 1 - fit.share_left < _EXPLAINED,

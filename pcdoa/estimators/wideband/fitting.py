@@ -9,6 +9,7 @@ import numpy as np
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.wideband.joint import (
     MOST_JOINED,
+    allowing_for_the_unshared,
     is_needed,
     joint_fits,
     log_odds_of_another,
@@ -20,7 +21,7 @@ from pcdoa.estimators.wideband.local import MOST_COUNTED, LocalFit, Support, cou
 from pcdoa.estimators.wideband.mimicry import has_a_copy
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
-from pcdoa.estimators.wideband.pruning import far_unless_curved, freed, level_unless_raised
+from pcdoa.estimators.wideband.pruning import polished
 from pcdoa.estimators.wideband.reporting import report
 from pcdoa.estimators.wideband.tying import tied
 from pcdoa.model.checks import Array
@@ -88,7 +89,7 @@ def _joined(found: Found, fits: list[LocalFit], apart: int, given: int) -> Found
     if not given and not local.model.room and may_hide_another(best, local):
         flags["left_out"] = True
     log_odds = [*found.log_odds[:apart], *(log_odds_of_another(one, local) for one in (*fewer, best))]
-    return Found(best, log_odds, flags)
+    return Found(allowing_for_the_unshared(best, local), log_odds, flags)
 
 
 def _count_flags(support: Support) -> dict[str, bool]:
@@ -102,7 +103,7 @@ def _refined(fit: Projection) -> tuple[Projection, bool]:
         fit = with_learned_errors(fit)
         if fit.model.geometry.centres is not None:
             fit, settled = tied(fit)
-    return level_unless_raised(far_unless_curved(freed(fit))), settled
+    return polished(fit), settled
 
 
 def _count_evidence(log_odds: list[float], count: int) -> Array:

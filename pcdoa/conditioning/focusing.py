@@ -46,7 +46,7 @@ def focus_of(rows: Array) -> Focus | None:
         next_component = (powers[sources] / noise - len(values)) / (sources * N)
         if energies[0] > max(_EXPLAINED * next_component, _WORTH):
             order = 1 + int(np.flatnonzero(energies > _WORTH).max())
-            pays = pays_throughout(values, values - basis @ drift)
+            pays = pays_throughout(values, values - basis[:, :sources] @ drift[:sources])
             return Focus(sources, order, spectra.centre) if pays else None
     return None
 

@@ -26,7 +26,8 @@ _LONGEST_STEP = 0.5  # radians, at the signal's spread in frequency
 _PROMISING = 0.05  # of the energy that the sources leave over the noise: what a first step must expect to gain
 _CURED = 0.25  # of that energy: what a repair may leave
 _PARTS = 4  # of the spectrum, each with as much signal
-_DECIDED = 5.0  # log-odds, in all the parts but the best
+_FEWEST_BINS = 6  # in each
+_DECIDED = 4.0  # log-odds, in the half of them that gain least
 _LAGGING = 2.0  # times the squared coherence without a lag
 _BY_CHANCE = 25  # times the squared coherence of noise
 _FINER = 16  # lags to a snapshot
@@ -185,14 +186,16 @@ def _descended(spectra: Spectra, delays: Array, sources: int) -> Array:
 
 
 def pays_throughout(values: Array, repaired: Array) -> bool:
-    """Whether a repair of transforms (T, N) lowers what the sources leave within parts of the spectrum, and not only
-    in one.
+    """Whether a repair of transforms (T, N) lowers what the sources leave within even the least helped parts of the
+    signal's spectrum. Tones have no such parts.
     """
     noise, rank = rank_of(repaired)
     share = np.cumsum(_signal_power(repaired))
     edges = np.searchsorted(share, share[-1] * np.arange(1, _PARTS) / _PARTS)
+    if np.diff([0, *edges, len(values)]).min() < _FEWEST_BINS:
+        return False
     gains = []
     for before, after in zip(np.split(values, edges), np.split(repaired, edges), strict=True):
-        sources = int(np.clip(rank_of(after)[1], 1, max(rank, 1))) if len(after) > 2 else len(after)
+        sources = int(np.clip(rank_of(after)[1], 1, max(rank, 1)))
         gains.append((_left(before, sources) - _left(after, sources)) / noise)
-    return bool(sum(gains) - max(gains) > _DECIDED)
+    return bool(sum(sorted(gains)[: _PARTS // 2]) > _DECIDED)

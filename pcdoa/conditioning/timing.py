@@ -23,6 +23,7 @@ _GLANCE = 4096  # samples
 _WIDE = 0.2  # of the carrier: a band over which no phase is followed
 _ROOM_S = 0.012  # what sound takes between recorders in one room, and what the bins of a band allow for
 _LONGER = 1.2  # times a wave's crossing of the array, which a delay must pass to be a fault
+_FAR_LONGER = 2  # the same for a skew, which a narrow band tells only roughly
 _FEWEST_WITNESSES = 4  # subarrays
 _NO_OFFSET = 0.1  # cycles over the excerpt
 _LAG = 0.9  # samples from the rest of its subarray, from which a skewed channel lags
@@ -54,10 +55,12 @@ def check_skews(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     band = excerpt.baseband(receivers)
     if len(band.X) < skews.FEWEST or not (band.subspaces.rank > 1).any() or _smears(excerpt, receivers, whole=False):
         return receivers
+    crossing = _crossing(excerpt.capture, excerpt.capture.stated.geometry.length)
     delays = np.zeros(band.mask.shape)
     centres = np.zeros(band.mask.shape[1])
     for k in np.flatnonzero(band.subspaces.rank > 1):
-        if skew := skews.skew_of(band.X[:, band.mask[:, k], k]):
+        skew = skews.skew_of(band.X[:, band.mask[:, k], k])
+        if skew and np.ptp(skew.delays) * band.step > _FAR_LONGER * crossing:  # or else focusing will do
             delays[band.mask[:, k], k] = skew.delays
             centres[k] = skew.centre
     return _deskewed(excerpt, receivers, band, delays, centres) if delays.any() else receivers
@@ -106,7 +109,6 @@ def with_delays_named(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     """A few channels that are far out lag, and otherwise the channels are skewed."""
     if receivers.delays is None:
         return receivers
-    capture = excerpt.capture
     used = excerpt.measured(receivers).measurement.geometry.used.T
     delays = np.ma.masked_array(receivers.delays, ~used)
     usual = np.ma.median(delays, axis=0) if len(used) > 2 else delays[0]
@@ -114,7 +116,7 @@ def with_delays_named(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     lagging = own > _LAG
     receivers = receivers.with_fault("lagged", lagging, f"by up to {own.max():.0f} samples")
     spread = np.ma.ptp(np.ma.masked_array(delays - usual, lagging))
-    if spread <= max(_LONGER * _crossing(capture, capture.stated.geometry.length), _SLIGHT):
+    if spread <= _SLIGHT:
         return receivers
     return receivers.with_fault("skewed", detail=f"They span {spread:.2g} of a sample.")
 

@@ -184,8 +184,11 @@ def test_nothing_writes_into_a_candidate(monkeypatch, method):
             part.flags.writeable = False
         return tuple.__new__(cls, parts)
 
+    def made(cls, *parts, **named):
+        return read_only(cls, [*parts, *(named[name] for name in cls._fields[len(parts) :])])
+
     for kind in (Candidates, Linearised):
-        monkeypatch.setattr(kind, "__new__", lambda cls, *parts: read_only(cls, parts))
+        monkeypatch.setattr(kind, "__new__", made)
         monkeypatch.setattr(kind, "_make", classmethod(read_only))
     for scene in (Scene(**DRONES), Scene(n_sources=3, sep_deg=0.5, snr_db=40), Scene(range=900, sep_deg=2, xi_std=0.1)):
         assert Trials(scene, method, 2).median < 1

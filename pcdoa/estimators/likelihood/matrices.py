@@ -10,6 +10,8 @@ import numpy as np
 
 from pcdoa.model.checks import Array
 
+_ILL_CONDITIONED = 1e3  # a variance inflation factor, from which a product with the inverse loses too many digits
+
 
 def solve(matrices: Array, right: Array) -> Array:
     """A⁻¹B, for A (..., n, n) and B (..., n, m)."""
@@ -18,9 +20,21 @@ def solve(matrices: Array, right: Array) -> Array:
 
 
 def inverse(matrices: Array) -> Array:
-    """A⁻¹ (..., n, n). For a product with it, ``solve`` is far more accurate."""
+    """A⁻¹ (..., n, n)."""
     scales = _row_scales(matrices)
     return np.linalg.inv(matrices / scales) / scales.mT
+
+
+def solve_by_inverse(matrices: Array, inverses: Array, right: Array) -> Array:
+    """A⁻¹B as accurately as ``solve`` gives it, but more quickly where A⁻¹ is at hand.
+
+    The plain product errs by A's condition number in every direction. A step of iterative refinement cures that.
+    """
+    solved = inverses @ right
+    inflation = diagonal(matrices) * diagonal(inverses)
+    if (inflation > _ILL_CONDITIONED).any():
+        solved += inverses @ (right - matrices @ solved)
+    return solved
 
 
 def log_determinant(matrices: Array) -> Array:

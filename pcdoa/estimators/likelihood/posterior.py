@@ -18,6 +18,7 @@ from pcdoa.estimators.likelihood.matrices import (
     log_determinant,
     set_diagonal,
     solve,
+    solve_by_inverse,
     with_diagonal,
 )
 from pcdoa.estimators.likelihood.model import Model
@@ -117,9 +118,10 @@ class Posterior:
         slack = information * (_ROUNDING + self._free * self._damping[:, None, None])
         self._information = information + slack + _LEAST_INFORMATION
         set_diagonal(self._block, self._information + self.precision)
-        # Errors of place and clock turn a phase alike, so a block is nearly singular. The Schur complement is a small
-        # difference, which a product with the block's inverse would leave with few correct digits.
-        self._solved = solve(self._block, self._coupling)
+        self._inverse = inverse(self._block)  # the nuisance parameters' covariance, with the shared unknowns held
+        # Errors of place and clock turn a phase alike, so a block may be nearly singular. The Schur complement is a
+        # small difference, and needs every digit of this.
+        self._solved = solve_by_inverse(self._block, self._inverse, self._coupling)
 
     def _reduce(self, shared: Array, extra_gradient: Array | None) -> None:
         """Add the shared unknowns' priors, and eliminate the nuisance parameters by a Schur complement."""
@@ -159,11 +161,6 @@ class Posterior:
     def _amplitudes(self) -> slice:
         """Where the real and imaginary parts of s stand among the shared unknowns."""
         return slice(-2 * self._at.s[0].size, None)
-
-    @cached_property
-    def _inverse(self) -> Array:
-        """(N, K, O, O): the covariance of each subarray's nuisance parameters, with the shared unknowns held."""
-        return inverse(self._block)
 
     @cached_property
     def step(self) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from pcdoa.estimators.wideband.learning import with_learned_errors, without_learned_errors, without_sources
 from pcdoa.estimators.wideband.mimicry import close_pairs, has_a_copy, leak, sources_coincide
 from pcdoa.estimators.wideband.model import WideModel
-from pcdoa.estimators.wideband.projection import Projection, descended
+from pcdoa.estimators.wideband.projection import ECHOES, Projection, descended
 from pcdoa.estimators.wideband.pruning import curved_if_it_helps, far_unless_curved
 from pcdoa.estimators.wideband.scanning import grid_of, scanned, with_another
 from pcdoa.model.checks import MAX_SOURCES, Array
@@ -65,9 +65,10 @@ def local_fits(model: WideModel) -> Iterator[LocalFit]:
     grid = grid_of(model, model.problem.elevations[-1] and not model.geometry.straight)
     fit = Projection(model, without_sources(model))
     room_seen = False
+    latest = None
     for _ in range(min(model.sensors - 1, MAX_SOURCES)):
         # What seems a room may be sources that are still missing, and so may the errors that were learned in it.
-        fewer = without_learned_errors(fit) if fit.model.room else fit
+        fewer = without_learned_errors(fit) if fit.model.room and fit.share_left > ECHOES else fit
         fit, usual_gain = with_another(fewer, grid)
         focused = fit.field.curved
         # Errors can pass for a room and a room for errors, so the noise is chosen both before and after them.
@@ -75,14 +76,16 @@ def local_fits(model: WideModel) -> Iterator[LocalFit]:
         if fewer.field.count and fit.model is fewer.model:
             log_odds = _log_odds(fit, _contrast(fit, fewer, usual_gain))
             if log_odds < 0:  # it can tell nothing new of the errors
-                yield LocalFit(fit, Support.ABSENT, log_odds)
+                latest = LocalFit(fit, Support.ABSENT, log_odds)
+                yield latest
                 continue
         fit = with_learned_errors(curved_if_it_helps(fit))
         fit = _in_the_best_noise(fit if focused else far_unless_curved(fit), models)
         if fit.model is not fewer.model:
             usual_gain = np.median(scanned(Projection(fit.model, fit.field.without_last()), grid), axis=1)
         room_seen |= fit.model.room
-        yield _judged(fit, usual_gain, room_seen)
+        latest = _judged(fit, usual_gain, room_seen, latest is None or latest.counts)
+        yield latest
 
 
 def counted_fits(model: WideModel) -> list[LocalFit]:
@@ -125,18 +128,18 @@ def _restricted_cost(fit: Projection) -> float:
     return float(fit.dof @ np.log(fit.left) + model.bins.counts @ volume)
 
 
-def _judged(fit: Projection, usual_gain: Array, room_seen: bool) -> LocalFit:
+def _judged(fit: Projection, usual_gain: Array, room_seen: bool, unbroken: bool) -> LocalFit:
     """The last source against a fit without it, which may use errors of the array as large as this one needs.
 
     ``usual_gain`` (F,) is what a usual direction gains in each bin. With many sources too little is left to show a
-    room, so it counts whether a fit with fewer has shown one.
+    room, so it counts whether a fit with fewer has shown one, and whether the count is ``unbroken`` so far.
     """
     model, L = fit.model, fit.field.count
     rest = fit.field.without_last()
-    fewer = descended(model, rest, steps=3) if L > 1 else Projection(model, rest)
+    fewer = descended(model, rest) if L > 1 else Projection(model, rest)
     contrast = _contrast(fit, fewer, usual_gain)
     log_odds = _log_odds(fit, contrast)
-    support = Support.ABSENT if log_odds < 0 else _support(fit, fewer, contrast, room_seen)
+    support = Support.ABSENT if log_odds < 0 else _support(fit, fewer, contrast, room_seen, unbroken)
     return LocalFit(fit, support, log_odds)
 
 
@@ -152,7 +155,7 @@ def _log_odds(fit: Projection, contrast: Array) -> float:
     return float(fit.dof @ contrast - by_chance)
 
 
-def _support(fit: Projection, fewer: Projection, contrast: Array, room_seen: bool) -> Support:
+def _support(fit: Projection, fewer: Projection, contrast: Array, room_seen: bool, unbroken: bool) -> Support:
     """For a last source that is more than noise."""
     model, first = fit.model, fit.field.count == 1
     if not first:
@@ -163,7 +166,8 @@ def _support(fit: Projection, fewer: Projection, contrast: Array, room_seen: boo
             return Support.TRACE
     of_white_noise = max(np.log(fewer.dof.sum() / fit.dof.sum()), _LEAST_CONTRAST)
     in_a_room = Support(Support.ECHO + int(np.searchsorted(_CONTRASTS, model.mean(contrast) / of_white_noise)))
-    if model.room or (room_seen and in_a_room is Support.ECHO):
+    room_may_hide = not unbroken and model.sensors - fit.field.count < _SPARE
+    if model.room or (room_seen and (in_a_room is Support.ECHO or room_may_hide)):
         return in_a_room
     # In the open, all that is more than noise counts.
     clear_from = Support.CLEAR if room_seen else Support.FAINT

@@ -23,7 +23,7 @@ _LONGEST_STEP = 0.3
 # The parts of a step that are tried in turn.
 _SHORTENINGS = (1, 1 / 3, 1 / 9, 1 / 27)
 # Of a bin's energy: what counts as left in a room, however well the bin fits.
-_ECHO = 0.05
+ECHOES = 0.05
 # Of the waves' squared norms. It keeps two sources that coincide from stopping the fit.
 _RIDGE = 1e-10
 
@@ -71,7 +71,7 @@ class Projection:
         self.residual = model.X - self.basis @ self.along_basis
         parts = self.residual.view(float).reshape(len(self.residual), -1)
         self.left = np.vecdot(parts, parts) + model.floor
-        self.energy = self.left + _ECHO * model.room * model.totals
+        self.energy = self.left + ECHOES * model.room * model.totals
         self.dof = model.dof(field.count, field.joint)
         self.cost = float(self.dof @ np.log(self.energy))
 

@@ -1,4 +1,7 @@
-"""Whether a band is narrow or wide for an array. This is the one place that decides it."""
+"""Whether a band is narrow or wide for an array. This is the one place that decides it.
+
+Both models are judged on the same data, the bins. The narrow one has the same waves in every bin.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +22,7 @@ from pcdoa.estimators.wideband.local import MOST_COUNTED, count_of, counted_fits
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.scanning import grid_of, with_another
+from pcdoa.estimators.wideband.tying import contradictions, tied
 from pcdoa.estimators.wideband.wavefield import DELAY, PHASE, Wavefield
 from pcdoa.model.errors import HEADING, SENSOR
 
@@ -26,12 +30,15 @@ from pcdoa.model.errors import HEADING, SENSOR
 _SIGMAS = 3
 # Times the log-likelihood that chance gives free delays. The bins' counts of snapshots are only estimates.
 _SAFETY = 2
+# Wavelengths by which a subarray's length varies over the band, as a standard deviation. Under this its own beam
+# cannot show the band's width.
+_NARROW_SUBARRAY = 0.06
 
 
 def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
     """Whether one trial's bins need the wide model. Its ``n_sources`` has no say.
 
-    Where the geometry says that the band is wide, it is, unless one frequency explains all the bins better. Where the
+    Where the geometry says that the band is wide, it is, unless the samples ignore their stated width. Where the
     subarrays stand at unknown distances, it is narrow, unless delays between them explain the bins better.
 
     Args:
@@ -39,12 +46,26 @@ def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
         narrow: Gives the fit of ``ml`` or ``aided`` to the same problem without its bins. It is called only if it is
             needed. None stands for a method that cannot fit delays.
     """
-    bins = problem.bins
-    if bins is None:
+    bins, geometry = problem.bins, problem.geometry
+    if bins is None or len(bins.ratios) == 1:
+        return bins is not None and bins.wide
+    if problem.elevation:  # a search of the sky may yet be refused as too long
+        problem = replace(problem, elevation=None)
+    if not 1 < problem.X.shape[-1] <= MOST_JOINED:
+        narrow = None  # there are no delays to fit
+    if not bins.wide:
+        if narrow is None or not _has_extra_components(problem):
+            return False
+        own = _own_search(problem)
+        return own is not None and _delays_win(problem, narrow, own)
+    if _one_frequency_wins(problem):
         return False
-    if bins.wide:
-        return len(bins.ratios) == 1 or not _one_frequency_wins(problem)
-    return narrow is not None and _delays_win(problem, narrow)
+    if narrow and geometry.centres is not None and geometry.length * bins.ratios.std() < _NARROW_SUBARRAY:
+        # Only the delays between the subarrays can show the width. If they belie the positions, those cannot decide.
+        own = _own_search(problem)
+        if own is not None and any(contradictions(tied(own)[0]).values()):
+            return _delays_win(problem, narrow, own)
+    return True
 
 
 def in_band_model(problem: Problem, wide: bool) -> Problem:
@@ -53,7 +74,7 @@ def in_band_model(problem: Problem, wide: bool) -> Problem:
 
 
 def _one_frequency_wins(problem: Problem) -> bool:
-    """Whether the samples ignore their stated width, as those of a narrow-band simulation do.
+    """Whether the subarrays' own beams ignore the band's width, as in a simulation of a narrow band.
 
     The array is taken as perfect, since errors of its sensors would let either model pass for the other.
     """
@@ -63,62 +84,71 @@ def _one_frequency_wins(problem: Problem) -> bool:
     flat = replace(wide, bins=wide.bins._replace(ratios=one_frequency))
     margin = _SIGMAS * np.sqrt(wide.bins.counts.sum())
 
-    def lead_of_flat(fit: Projection) -> float:
-        """In log-likelihood over a wide fit, from the same sources and in the same noise."""
-        return fit.cost - descended(replace(flat, room=fit.model.room), fit.field).cost
+    def lead_over(fit: Projection, *further_starts: Wavefield) -> float:
+        """Of one frequency over a wide fit, in log-likelihood and in the same kind of noise."""
+        model = replace(flat, room=fit.model.room)
+        return fit.cost - min(descended(model, start).cost for start in (fit.field, *further_starts))
 
     # Nearly every wide band shows itself with its first source, which spares the rest of the search.
     grid = grid_of(wide, problem.elevations[-1] and not problem.geometry.straight)
-    if lead_of_flat(with_another(Projection(wide, Wavefield()), grid)[0]) < margin:
+    if lead_over(with_another(Projection(wide, Wavefield()), grid)[0]) < margin:
         return False
-    wide_fits, flat_fits = counted_fits(wide), counted_fits(flat)
-    wide_count, flat_count = max(count_of(wide_fits), 1), max(count_of(flat_fits), 1)
+    wide_fits = counted_fits(wide)
+    wide_count = max(count_of(wide_fits), 1)
+    flat_fits = list(islice(local_fits(flat), wide_count))
+    flat_count = max(count_of(flat_fits), 1)
 
     def lead_at(count: int) -> float:
-        fit = wide_fits[count - 1].fit
-        own = (
-            flat_fits[count - 1].fit if count <= len(flat_fits) else next(islice(local_fits(flat), count - 1, None)).fit
-        )
-        return max(lead_of_flat(fit), fit.cost - descended(replace(flat, room=fit.model.room), own.field).cost)
+        return lead_over(wide_fits[count - 1].fit, flat_fits[count - 1].fit.field)
 
-    # With sources that it does not need, the wide model can draw level.
-    return lead_at(min(wide_count, flat_count)) > margin and lead_at(wide_count) > -margin
+    # With sources that one frequency does not need, the wide model can draw level.
+    return lead_at(flat_count) > margin and lead_at(wide_count) > -margin
 
 
-def _delays_win(problem: Problem, narrow: Callable[[], Fit]) -> bool:
-    """Whether the sources reach the subarrays at times that differ enough to show across the band."""
-    _, T, _, K = problem.X.shape
-    components = Eigenvalues.of(problem.X.reshape(1, T, -1)).rank(2 * MOST_COUNTED)[0]
-    if K > MOST_JOINED or components <= _heard_by_a_subarray(problem):
-        return False  # delays would spread each source over further components
-    if problem.n_sources in (0, components):
-        narrow_fit = narrow()
-    else:
-        narrow_fit = run_method(METHODS["ml"], replace(problem, n_sources=0, bins=None))
+def _components(problem: Problem) -> int:
+    """How many stand out from the noise in the whole array."""
+    return int(Eigenvalues.of(problem.X.reshape(*problem.X.shape[:2], -1)).rank(2 * MOST_COUNTED)[0])
 
+
+def _has_extra_components(problem: Problem) -> bool:
+    """Whether the whole array hears more components than any one subarray does, as it would of delayed sources."""
+    subarrays = problem.X[0].transpose(2, 1, 0)
+    return bool(_components(problem) > Eigenvalues.of(subarrays).rank(subarrays.shape[1] - 1).max())
+
+
+def _own_search(problem: Problem) -> Projection | None:
+    """The joint fit that the wide model would answer with if it counted, or None if it has none."""
+    fit = search(WideModel.of(problem), 0).fit
+    return fit if fit is not None and fit.field.joint else None
+
+
+def _delays_win(problem: Problem, narrow: Callable[[], Fit], own: Projection) -> bool:
+    """Whether delays between the subarrays explain the bins significantly better than phases alone.
+
+    The narrow fit is the start of both. The wide model's ``own`` solution is a further start of both.
+    """
     model = WideModel.of(problem)
-    without_delays, with_delays = [], []
-    if (start := _start_from(model, narrow_fit)).count:
-        without_delays.append(descended(model, start.without(DELAY)))
-        with_delays.append(descended(model, without_delays[0].field.with_values({DELAY: start.nuisances[DELAY]})))
-    own = search(model, 0).fit
-    if own is None or not own.field.joint:
-        return False
-    with_delays.append(descended(model, own.field))
-    without_delays.append(descended(model, own.field.without(DELAY)))
+    with_delays = [descended(model, own.field)]
+    without_delays = [descended(model, own.field.without(DELAY))]
+    start = _start_from(model, _counted(problem, narrow))
+    if start.count:
+        phases_alone = descended(model, start.without(DELAY))
+        without_delays.append(phases_alone)
+        with_delays.append(descended(model, phases_alone.field.with_values({DELAY: start.nuisances[DELAY]})))
 
-    narrow_cost = min(map(_cost_of_independent_signals, without_delays))
-    best = min(with_delays, key=_cost_of_independent_signals)
-    by_chance = special.chdtri((K - 1) * best.field.count, FALSE_ALARM) / 2
-    # It is the wide fit's own search that would answer, so that must not lose to the narrow fit either.
-    keeps_up = _cost_of_independent_signals(with_delays[-1]) < narrow_cost
-    return keeps_up and narrow_cost - _cost_of_independent_signals(best) > _SAFETY * by_chance
+    narrow_cost = min(_cost_of_independent_signals(fit) for fit in without_delays)
+    leads = [narrow_cost - _cost_of_independent_signals(fit) for fit in with_delays]
+    delays = (model.subarrays - 1) * with_delays[int(np.argmax(leads))].field.count
+    by_chance = special.chdtri(delays, FALSE_ALARM) / 2
+    # It is the wide model's own search that would answer, so that must not lose to the narrow fit either.
+    return bool(max(leads) > _SAFETY * by_chance and leads[0] > 0)
 
 
-def _heard_by_a_subarray(problem: Problem) -> int:
-    """The most components that stand out from the noise in any one subarray."""
-    each = problem.X[0].transpose(2, 1, 0)
-    return int(Eigenvalues.of(each).rank(each.shape[1] - 1).max())
+def _counted(problem: Problem, narrow: Callable[[], Fit]) -> Fit:
+    """The narrow fit, with as many sources as it needs. A count that was given may be too low for it."""
+    if problem.n_sources in (0, _components(problem)):
+        return narrow()
+    return run_method(METHODS["ml"], replace(problem, n_sources=0, bins=None))
 
 
 def _start_from(model: WideModel, narrow: Fit) -> Wavefield:
@@ -142,9 +172,10 @@ def _cost_of_independent_signals(fit: Projection) -> float:
     """
     counts = fit.model.bins.counts
     noise = fit.left / fit.dof
-    signals, inverse_root = fit.signals[:, 0], fit.inverse_root[:, 0]
+    signals = fit.signals[:, 0]
+    inverse_root = fit.inverse_root[:, 0]
+    # All that follows is in units of the noise, and in the orthonormal basis of the waves.
     powers = np.vecdot(signals, signals).real / (counts * noise)[:, None] - np.vecdot(inverse_root, inverse_root).real
-    # In the orthonormal basis of the waves, and in units of the noise.
     root = np.linalg.inv(inverse_root)
     expected = (root * np.maximum(powers, 0)[:, None]) @ root.conj().mT + np.eye(fit.field.count)
     along = fit.along_basis[:, 0]

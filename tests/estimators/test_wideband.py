@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.speech import RATE, talker
-from benchmarks.wide import ARRAYS, LINE, RING, heard
+from benchmarks.speech import RATE, in_the_open, talker, towards
+from benchmarks.wide import ARRAYS, LINE, RING, heard, hiss
 from pcdoa import analyse
 from pcdoa.conditioning.bins import binned
+from pcdoa.estimators.common.running import run_method
 from pcdoa.estimators.contract import Problem
+from pcdoa.estimators.registry import METHODS
+from pcdoa.estimators.wideband.fitting import search
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.tying import PositionPrior
@@ -43,8 +46,8 @@ def model_with(field, K, noise, rng, centres=None, **stated):
     geometry = geometry_of(ring(6, 0.4), centres, size=(6, K)).for_trials(1)
     bins = Bins(np.ones((12, 6, 6, K), complex), np.linspace(0.4, 1.6, 12), np.full(12, 6.0), np.zeros(12), 0.1, True)
     problem = Problem(np.ones((1, 1, 6, K)), geometry, field.count, checked_spreads(K, stated), bins=bins)
-    signals, hiss = (rng.normal(size=(12, *shape, 6, 2)) @ [1, 1j] for shape in ((1, field.count), (K, 6)))
-    X = WideModel.of(problem).waves(field) @ signals + noise * hiss
+    signals, white = (rng.normal(size=(12, *shape, 6, 2)) @ [1, 1j] for shape in ((1, field.count), (K, 6)))
+    X = WideModel.of(problem).waves(field) @ signals + noise * white
     return WideModel.of(replace(problem, bins=bins._replace(X=X.transpose(0, 3, 2, 1))))
 
 
@@ -172,3 +175,77 @@ def test_a_part_of_the_time():
     (first, settings), (second, _) = recorded(ONE_RING, [-30]), recorded(ONE_RING, [110])
     found = analyse(np.r_[first, second], **settings, time=(len(first) / RATE, 9))
     assert found.theta_deg == pytest.approx([110], abs=0.5)
+
+
+def through_imperfect_sensors(X, gain_db, skew, seed=5):
+    """With a spread of gains, and each channel up to ``skew`` samples early or late."""
+    rng = np.random.default_rng(seed)
+    lateness = np.fft.rfftfreq(len(X))[:, None, None] * rng.uniform(-skew, skew, X.shape[1:])
+    responses = 10 ** (gain_db * rng.normal(size=X.shape[1:]) / 20) * np.exp(-2j * np.pi * lateness)
+    return np.fft.irfft(np.fft.rfft(X, axis=0) * responses, axis=0)
+
+
+@pytest.mark.parametrize(("gain_db", "skew"), [(1, 0), (0, 0.5), (1, 0.5)])
+@pytest.mark.parametrize("theta_deg", [[40], [-20, 25]])
+@pytest.mark.parametrize("sensors", [RING, LINE], ids=["ring", "line"])
+def test_errors_of_the_sensors_make_no_source_and_are_in_the_bars(sensors, theta_deg, gain_db, skew):
+    X, settings = recorded((sensors, 1, None), theta_deg, snr_db=25, seconds=0.25)
+    found = analyse(through_imperfect_sensors(X, gain_db, skew), **settings)
+    assert len(found.theta_deg) == len(theta_deg) and "left_out" not in found.flags
+    assert (np.abs(found.theta_deg - theta_deg) < 3.5 * found.std_deg).all() and found.std_deg.max() < (
+        20 if skew else 1
+    )
+    assert found.errors["sensor_std_deg"] > 2 and "sensor_std_deg" in found.learned
+
+
+def turned_rings(turns_deg, theta_deg):
+    """Three rings at 30 dB, each turned against its drawing."""
+    rng = np.random.default_rng(6)
+    points = (np.exp(1j * np.radians(turns_deg))[:, None] * (RING @ [1, 1j]) + np.c_[[0, 0.3, 0.2j]]).ravel()
+    X = in_the_open([hiss(rng, 0.3)], towards([theta_deg]), np.c_[points.real, points.imag], 30, rng)
+    return X.reshape(len(X), 3, -1), recorded(ONE_RING, [])[1]
+
+
+def test_headings_are_learned_or_taken_as_stated():
+    X, settings = turned_rings([2.5, -2, 1], 60)
+    learned = analyse(X, **settings)
+    assert len(learned.theta_deg) == 1 and abs(learned.theta_deg[0] - 60) < 2 * learned.std_deg[0]
+    assert 1 < learned.errors["heading_std_deg"] < 4 and "heading_std_deg" in learned.learned
+    stated = analyse(X, **settings, heading_std_deg=5)
+    assert stated.errors["heading_std_deg"] == 5 and "heading_std_deg" not in stated.learned
+    assert stated.std_deg == pytest.approx([5 / np.sqrt(3)], rel=0.05)
+    assert analyse(X, **settings, heading_std_deg=0, sources=1).errors["heading_std_deg"] == 0
+
+
+def test_the_gains_are_learned_or_taken_as_stated():
+    X, settings = turned_rings([0, 0, 0], 60)
+    X = X * 10 ** (np.c_[[2, 0, -2]] / 20)
+    assert analyse(X, **settings).errors["gain_std_db"] == pytest.approx(2, rel=0.4)
+    assert analyse(X, **settings, gain_std_db=3).errors["gain_std_db"] == 3
+
+
+@pytest.mark.parametrize(("stated_db", "kept"), [(6, 1), (0.001, 0)])
+def test_the_stated_spread_is_the_prior_of_the_gains(stated_db, kept):
+    rng = np.random.default_rng(8)
+    gains = np.c_[[0.2, 0, -0.2]]
+    field = Wavefield.far(np.array([0.5])).with_values({PHASE: 0 * gains, DELAY: 0 * gains, GAIN: gains})
+    fit = search(model_with(field, 3, 0.1, rng, gain_std_db=stated_db), 1).fit
+    assert fit.field.nuisances[GAIN] == pytest.approx(kept * gains, abs=0.03)
+
+
+def test_a_wide_fit_returns_what_a_narrow_one_does():
+    rng, xi, u = np.random.default_rng(7), np.array([0, 7.3, 19.1]), np.sin(np.radians([-20, 35]))
+    places, ratios = 0.4 * np.arange(5)[:, None] + xi, np.linspace(0.8, 1.3, 40)
+    signals = np.array([1, 0.5]) * (rng.normal(size=(40, 8, 1, 1, 2, 2)) @ [1, 1j])
+    rows = (signals * np.exp(2j * np.pi * ratios[:, None, None, None, None] * places[..., None] * u)).sum(axis=-1)
+    rows += 0.02 * rng.normal(size=(*rows.shape, 2)) @ [1, 1j]
+    first = np.exp(2j * np.pi * places[..., None] * u) @ [300j, 100]
+    bins = Bins(rows, ratios, np.full(40, 8.0), np.zeros(40), 0.0125, True)
+    problem = Problem(first[None, None], geometry_of(places[:, 0], size=(5, 3)), 0, bins=bins)
+    fit = run_method(METHODS["ml"], problem)
+    assert fit.u[0] == pytest.approx(u, abs=1e-3)
+    assert fit.amplitudes[0, :, None] * fit.phases[0] == pytest.approx(
+        np.c_[[300j, 100]] * np.exp(2j * np.pi * np.outer(u, xi)), abs=3
+    )
+    assert np.abs(fit.residual).max() < 3 and fit.power[0] == pytest.approx([0.8, 0.2], abs=0.05)
+    assert np.nanargmax(fit.count_evidence[0]) == 2 and fit.count_evidence[0, 1] < -100

@@ -18,7 +18,7 @@ from pcdoa.estimators.wideband.joint import (
 )
 from pcdoa.estimators.wideband.learning import with_learned_errors
 from pcdoa.estimators.wideband.local import MOST_COUNTED, LocalFit, Support, count_of, counted_fits, local_fits
-from pcdoa.estimators.wideband.mimicry import has_a_copy
+from pcdoa.estimators.wideband.mimicry import close_pairs, has_a_copy
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.pruning import polished
@@ -82,6 +82,11 @@ def _joined(found: Found, fits: list[LocalFit], apart: int, given: int) -> Found
     *fewer, best = joint_fits(local, given, spare=fits[-1].fit.field.take(slice(apart, given)))
     if not shares_signals(best, local):
         return None
+    merged = not fewer and close_pairs(best).sum() > close_pairs(local).sum()
+    if merged and not given and fits[apart - 1].support is Support.FAINT:
+        # The faint source has left its own direction for another's, so it was no more than a trace.
+        without_it = found._replace(flags=found.flags | _count_flags(fits[apart - 2].support) | {"left_out": True})
+        return _joined(without_it, fits, apart - 1, given)
     flags = dict(found.flags)
     if fewer:
         needed = is_needed(best, descended(best.model, best.field.without_last()), local)

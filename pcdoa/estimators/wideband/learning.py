@@ -37,8 +37,10 @@ _STEPS = np.exp(np.linspace(-7.5, 0, 31))
 # A spread that changes by less than this factor has settled.
 _SETTLED = 1.5
 _MOST_ROUNDS = 3
-# The errors of more sensors than this are not fitted: the work grows as its cube, and they average away.
-MOST_CHANNELS = 200
+# Errors of one kind that are learned together. The work grows as its cube, and so many average away.
+_MOST_LEARNED = 200
+# Products of two sensors of a subarray, over all the bins, up to which their errors are fitted. It bounds the memory.
+_MOST_PRODUCTS = 2_000_000
 # Errors of the sensors are believed if they explain this many times what they leave of the misfit.
 _BLAME = 4
 # Times the noise that is expected in that misfit, as the snapshots of each bin are only estimated.
@@ -82,8 +84,13 @@ def stated_spread(model: WideModel, kind: Nuisance) -> float | None:
 
 def without_sources(model: WideModel) -> Wavefield:
     """Where a local fit starts: with the errors that were stated of the subarrays' insides."""
-    kinds = [HEADING, *(OF_SENSORS if model.channels <= MOST_CHANNELS else ())]
+    kinds = [HEADING, *(OF_SENSORS if _has_few_sensors(model) else ())]
     return model.with_spreads(Wavefield(), {kind: stated_spread(model, kind) or 0.0 for kind in kinds})
+
+
+def _has_few_sensors(model: WideModel) -> bool:
+    products = len(model.bins.ratios) * model.subarrays * model.sensors**2
+    return model.subarrays * model.sensors <= _MOST_LEARNED and products <= _MOST_PRODUCTS
 
 
 def with_gains(model: WideModel, field: Wavefield) -> Wavefield:
@@ -95,11 +102,11 @@ def with_gains(model: WideModel, field: Wavefield) -> Wavefield:
 def _learnable(model: WideModel, field: Wavefield) -> list[Nuisance]:
     """Only by staying the same over a band do the sensors' errors differ from a further source with the same signal."""
     unstated = {kind: stated_spread(model, kind) is None for kind in _BELIEFS}
-    sensors = len(model.bins.ratios) > 1 and model.channels <= MOST_CHANNELS
+    sensors = len(model.bins.ratios) > 1 and _has_few_sensors(model)
     open_to = {
         GAIN: field.joint and unstated[GAIN],
         FADING: field.joint and unstated[GAIN],
-        HEADING: model.subarrays > 1 and unstated[HEADING],
+        HEADING: 1 < model.subarrays <= _MOST_LEARNED and unstated[HEADING],
         SENSOR_GAIN: sensors and unstated[SENSOR_GAIN],
         SENSOR_PHASE: sensors and unstated[SENSOR_PHASE],
         SENSOR_DELAY: sensors and stated_spread(model, SENSOR_PHASE) != 0,
@@ -179,7 +186,7 @@ class _ErrorLikelihood:
         self._model = fit.model
         field = fit.model.with_spreads(fit.field, dict.fromkeys(kinds, 1.0))
         probe = Projection(fit.model, field, fit.prior)
-        self.dispersion = _dispersion(probe)
+        self.dispersion = _dispersion(fit)
         hessian = probe.normal.of_likelihood.hessian / self.dispersion + np.diag(probe.normal.weak_precisions)
         score = probe.normal.of_likelihood.score / self.dispersion
         if probe.penalty is not None:
@@ -268,19 +275,14 @@ def _sensors_are_to_blame(
     return bool(explained > _BLAME * (left - _NOISE_MARGIN * of_noise))
 
 
-def _dispersion(probe: Projection) -> float:
-    """How many times more the scores scatter from bin to bin than noise would make them.
+def _dispersion(fit: Projection) -> float:
+    """How many times more the sensors' scores scatter from bin to bin than noise would make them.
 
     An error of the array is the same in every bin. Echoes and missed sources are not, and must not pass for one.
     """
-    weights = probe.weights[:, None, None]
-    if not probe.field.has_sensor_errors:
-        zeros = np.zeros((probe.model.subarrays, probe.model.sensors))
-        probe = Projection(probe.model, probe.field.with_values({SENSOR_GAIN: zeros}))
-    sensors = slice(-probe.model.sensors, None)
-    seen = (np.abs(weights * probe.normal.column_scores[..., sensors]) ** 2).sum()
-    expected = (weights * probe.normal.column_information[..., sensors]).sum()
-    return max(float(seen / (expected + 1e-300)), 1.0)
+    scores, strengths = fit.sensor_scores
+    leverages = (np.abs(fit.basis) ** 2).sum(axis=-1)
+    return max(float((np.abs(scores) ** 2).sum() / ((strengths * (1 - leverages)).sum() + 1e-300)), 1.0)
 
 
 def _marginal(whole: Quadratic, kept: Array, dropped: Array, precisions: Array | float) -> Quadratic:

@@ -173,24 +173,16 @@ class NormalEquations:
         return np.concatenate([each[..., :shared].sum(axis=-2), nuisances], axis=-1)
 
     @cached_property
-    def column_scores(self) -> Array:
+    def _column_scores(self) -> Array:
         """(F, K, Q): how far the residual follows each column with what it carries."""
         return np.vecdot(self._carried, self._columns.conj().mT @ self._residual)
-
-    @property
-    def column_information(self) -> Array:
-        """(F, K, Q): the variance of those scores under noise of a unit level."""
-        products = np.einsum("fkqq->fkq", self._products).real
-        if self._field.joint:
-            products = products - (np.abs(self._along_basis) ** 2).sum(axis=2)
-        return products * np.vecdot(self._carried, self._carried).real
 
     @cached_property
     def of_likelihood(self) -> Quadratic:
         hessian = self._within_subarrays(self._carried, self._weights)
         if self._field.joint:
             hessian = hessian - self._taken_by_shared_signals()
-        scores = (self._moments(self.column_scores, self._weights, 2) @ self._factors.conj()).real.sum(axis=0)
+        scores = (self._moments(self._column_scores, self._weights, 2) @ self._factors.conj()).real.sum(axis=0)
         return Quadratic(hessian, self._gathered(scores))
 
     @cached_property

@@ -106,6 +106,16 @@ class Projection:
         return self.model.mean(self.left / self.model.totals)
 
     @cached_property
+    def sensor_scores(self) -> tuple[Array, Array]:
+        """How far each sensor's residual follows its fitted signal in each bin, and that signal's energy.
+
+        Both are (F, K, M̄) and in units of the noise, so that noise alone gives the first about the second's variance.
+        """
+        signal = self.model.X - self.residual
+        weights = self.weights[:, None, None]
+        return weights * np.vecdot(signal, self.residual), weights * np.vecdot(signal, signal).real
+
+    @cached_property
     def penalty(self) -> Penalty | None:
         """Of the ``prior``."""
         return None if self.prior is None else self.prior(self.field)

@@ -13,7 +13,7 @@ from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection
 from pcdoa.estimators.wideband.pruning import covariance_of
 from pcdoa.estimators.wideband.scanning import scanned
-from pcdoa.estimators.wideband.tying import PositionPrior
+from pcdoa.estimators.wideband.tying import PositionPrior, contradictions
 from pcdoa.estimators.wideband.wavefield import (
     FADING,
     GAIN,
@@ -45,7 +45,7 @@ def report(fit: Projection, settled: bool) -> Fit:
     spreads = {name: np.full(1, spread) for name, spread in _spreads(fit).items()}
     positioned = geometry.centres is not None and field.joint
     common = reported(model.problem, located, spreads, model.length, positioned)
-    flags = _position_flags(fit) if positioned else {}
+    flags = contradictions(fit) if positioned else {}
     if model.unshared is not None:  # its weights would distort the powers
         model = replace(model, unshared=None)
         fit = Projection(model, field)
@@ -108,25 +108,12 @@ def _sensor_spread(fit: Projection) -> float:
     That is of the fitted errors, and of the part of the residual that still follows each sensor's signal in every bin.
     """
     model = fit.model
-    signal = model.X - fit.residual
-    weights = fit.weights[:, None, None]
-    strengths = (weights * np.vecdot(signal, signal).real).sum(axis=0) + 1e-300
-    following = np.abs((weights * np.vecdot(signal, fit.residual)).sum(axis=0)) ** 2 / strengths
-    unfitted = max(following.sum() - 2 * model.channels, 0) / strengths.sum()
+    scores, strengths = (one.sum(axis=0) for one in fit.sensor_scores)
+    following = np.abs(scores) ** 2 / (strengths + 1e-300)
+    unfitted = max(following.sum() - 2 * model.channels, 0) / (strengths.sum() + 1e-300)
     gain, phase, delay = (fit.field.spreads.get(kind, 0.0) for kind in (SENSOR_GAIN, SENSOR_PHASE, SENSOR_DELAY))
     fitted = gain**2 + phase**2 + (2 * np.pi * model.middle * delay) ** 2
     return float(np.sqrt((fitted + unfitted) / 2))
-
-
-def _position_flags(fit: Projection) -> dict[str, bool]:
-    prior, stated = fit.prior, fit.model.problem.spreads
-    if not isinstance(prior, PositionPrior):
-        return {"positions_contradicted": True}
-    stated_clock = errors.natural_spread(errors.CLOCK, stated[errors.CLOCK.name] or 0)
-    return {
-        "positions_contradicted": prior.loosening > 1 and stated[errors.ALONG.name] is not None,
-        "clock_contradicted": bool(prior.clock_spread > stated_clock),
-    }
 
 
 def _with_first_snapshot(found: Fit, fit: Projection) -> Fit:

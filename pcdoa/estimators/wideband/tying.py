@@ -126,6 +126,22 @@ def tied(fit: Projection) -> tuple[Projection, bool]:
     return fit, False
 
 
+def contradictions(fit: Projection) -> dict[str, bool]:
+    """What a ``tied`` fit had to give up of the statements, by the keys of ``FINDINGS``."""
+    prior, stated = fit.prior, fit.model.problem.spreads
+    if not isinstance(prior, PositionPrior):
+        return {"positions_contradicted": True}
+    return {
+        "positions_contradicted": prior.loosening > 1 and stated[ALONG.name] is not None,
+        "clock_contradicted": prior.clock_spread > _stated_clock(fit.model),
+    }
+
+
+def _stated_clock(model: WideModel) -> float:
+    """In radians."""
+    return float(natural_spread(CLOCK, model.problem.spreads[CLOCK.name] or 0))
+
+
 def _sides(fit: Projection) -> list[Wavefield]:
     """The sources, and their mirror images too if the subarrays cannot tell those from them and the positions can."""
     geometry, field = fit.model.geometry, fit.field
@@ -137,8 +153,7 @@ def _sides(fit: Projection) -> list[Wavefield]:
 
 def _priors(model: WideModel) -> Iterator[PositionPrior]:
     """From tight to loose. What was stated gives way last, and the clock before the positions."""
-    stated = float(natural_spread(CLOCK, model.problem.spreads[CLOCK.name] or 0))
-    clocks = dict.fromkeys((stated, np.inf))
+    clocks = dict.fromkeys((_stated_clock(model), np.inf))
     if model.problem.spreads[ALONG.name] is None:
         return (PositionPrior(model, loosening, clock) for clock in clocks for loosening in _LOOSENINGS)
     return (PositionPrior(model, loosening, clock) for loosening in _LOOSENINGS for clock in clocks)

@@ -16,6 +16,7 @@ STRETCH = 8192  # snapshots whose phases are followed together
 _MOST_BEAMS = 3  # of one subarray
 _MOST_SOURCES = 4
 _PLAIN_RANK = 3  # components over all the subarrays that raise no suspicion
+_WEAKEST = 1e-4  # of the strongest component
 _OWN = 0.85  # one subarray's share of a component, from which the others do not hear it
 _TREND = 0.25  # a component's share that is another one's trend over time
 # Shares of the misfit: what following the phases must explain, and what it may leave.
@@ -101,7 +102,12 @@ def clocks_of(X: Array, subspaces: Subspaces, forced: bool, wide: bool) -> Clock
     if not wide:
         stretch = _loudest(beams, found.delays)
         after = np.stack([undone(beams[:, k], found.delays[k], found.offsets[k]) for k in np.flatnonzero(joined)], 1)
-        if wander := _accepted(beams[stretch][:, joined], after[stretch], plain):
+        before = beams[stretch][:, joined]
+        wander = _accepted(before, after[stretch], plain)
+        # Transmitters on their own channels can match each other at an offset, but that spares no component.
+        if wander and _components(before)[0].size <= min(wander.signatures.shape[-1], before[0].size - 1):
+            return None if idle.joined.all() else idle
+        if wander:
             return replace(moved, wander=wander, times=np.arange(T, dtype=float)[stretch])
     if plain:
         return moved
@@ -141,18 +147,25 @@ def _beams(X: Array, weights: Array) -> Array:
     return (X.transpose(2, 0, 1) @ weights).swapaxes(0, 1)
 
 
+def _components(beams: Array) -> tuple[Array, Array]:
+    """The powers (R,) and the vectors (K·r, R) of the components that stand over noise of 1 in beams (T, K, r)."""
+    rows = beams.reshape(len(beams), -1)
+    values, vectors = descending_eigh(rows.T @ rows.conj() / len(rows))
+    standing = values > np.maximum(edge(len(values), len(rows)), _WEAKEST * values[0])
+    return values[standing], vectors[:, standing]
+
+
 def _is_suspect(beams: Array) -> bool:
     """A quick look. In step, a few components serve all the subarrays alike, and hold still."""
     T, K, r = beams.shape
-    rows = beams.reshape(T, -1)
-    values, vectors = descending_eigh(rows.T @ rows.conj() / T)
-    rank = int((values > np.maximum(edge(K * r, T), 1e-4 * values[0])).sum())
+    values, vectors = _components(beams)
+    rank = len(values)
     if rank <= 1:
         return False
-    shares = (np.abs(vectors[:, :rank]) ** 2).reshape(K, r, rank).sum(axis=2)
+    shares = (np.abs(vectors) ** 2).reshape(K, r, rank).sum(axis=2)
     if rank > max(r, _PLAIN_RANK) or shares.max() > _OWN:
         return True
-    signals = rows @ vectors[:, :rank].conj() / np.sqrt(T * values[:rank])
+    signals = beams.reshape(T, -1) @ vectors.conj() / np.sqrt(T * values)
     trends = signals.conj().T @ (signals * np.linspace(-np.sqrt(3), np.sqrt(3), T)[:, None])
     return bool((np.abs(np.triu(trends, 1)) ** 2).max() > _TREND + 6 / T)
 

@@ -4,22 +4,24 @@ So a window's own count is checked both ways: against its middle, and against th
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
 
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.result import Estimate, with_fields
-from pcdoa.estimators.common.stillness import is_still
+from pcdoa.estimators.common.stillness import is_still, rank_of
 from pcdoa.model.checks import Array
-from pcdoa.model.findings import Finding, in_order
+from pcdoa.model.errors import FADING, GAIN, SENSOR
+from pcdoa.model.findings import Finding, Severity, in_order
 from pcdoa.model.measurement import Measurement
 from pcdoa.tracking.tracks import Tracker, apart_deg, is_heard
 from pcdoa.tracking.windows import Span, Window
 
 _CLOSE = 0.4  # of a subarray's beam: sources within it may be one that moves
 _MIDDLE = 1 / 8  # of a window: the part in which a source hardly moves
+_OF_THE_COUNT = {"unsupported", "faint", "poor_fit", "missing", "weak"}
 _OF_EACH_SOURCE = (
     "theta_deg",
     "amplitudes",
@@ -34,7 +36,7 @@ _OF_EACH_SOURCE = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Counter:
     """Answers windows, in their order.
 
@@ -55,6 +57,7 @@ class Counter:
     tracker: Tracker
     still_scene: Callable[[], Estimate | None]
     span: Span
+    _counted: dict[int, Estimate] = field(default_factory=dict)  # the first window with each number of components
 
     def answers(self, windows: Sequence[Window]) -> Iterator[tuple[Window, Answer | None]]:
         for _, group in groupby(windows, _batch_of):
@@ -63,9 +66,34 @@ class Counter:
             if not measurements:
                 yield from ((window, None) for window in alike)
                 continue
-            for window, first in zip(alike, self.answer(measurements, self.given), strict=True):
+            for window, first in zip(alike, self._first_answers(measurements), strict=True):
                 counted = not self.given and len(first.estimate.theta_deg)
                 yield window, self._checked(window, first) if counted else first
+
+    def _first_answers(self, measurements: list[Measurement]) -> list[Answer]:
+        """Most of a count's work is to rule out one source more. Windows like a counted one are spared that."""
+        if self.given or measurements[0].bins is not None:
+            return self.answer(measurements, self.given)
+        ranks = np.array([rank_of(measurement.X) for measurement in measurements])
+        answers: dict[int, Answer] = {}
+
+        def fit(indices: Sequence[int], count: int | None) -> dict[int, Answer]:
+            return (
+                dict(zip(indices, self.answer([measurements[n] for n in indices], count), strict=True))
+                if indices
+                else {}
+            )
+
+        for rank in np.unique(ranks[ranks > 0]).tolist():
+            indices = np.flatnonzero(ranks == rank).tolist()
+            if rank not in self._counted:
+                answers |= fit([first := indices.pop(0)], None)
+                self._counted[rank] = answers[first].estimate
+            counted = self._counted[rank]
+            if len(counted.theta_deg) == rank:
+                answers |= {n: one for n, one in fit(indices, rank).items() if _is_as_sound(one.estimate, counted)}
+        answers |= fit([n for n in range(len(measurements)) if n not in answers], None)
+        return [answers[n] for n in range(len(measurements))]
 
     def _checked(self, window: Window, first: Answer) -> Answer:
         theta = first.estimate.theta_deg
@@ -93,6 +121,17 @@ class Counter:
         if (middle := window.middle(_MIDDLE)) is None:
             return len(theta)
         return min(len(theta), max(len(self.answer([middle], None)[0].estimate.theta_deg), chains))
+
+
+def _is_as_sound(found: Estimate, counted: Estimate) -> bool:
+    """Whether a fit shows no sign of a source more or fewer: a doubt, or errors of the array that the count lacked."""
+    doubts = {finding.key for finding in found.findings if finding.severity > Severity.HARMLESS}
+    if doubts - {finding.key for finding in counted.findings} or doubts & _OF_THE_COUNT:
+        return False
+    spreads = (
+        (found.errors.get(kind.name, 0), counted.errors.get(kind.name, 0), kind) for kind in (SENSOR, GAIN, FADING)
+    )
+    return all(spread <= 2 * usual + kind.typical for spread, usual, kind in spreads)
 
 
 def _batch_of(window: Window) -> object:

@@ -16,8 +16,7 @@ def is_still(X: Array) -> bool:
 
     A source that moves makes a further component, which follows it with one sign at first and with the other at last.
     """
-    rows = X.reshape(len(X), -1)
-    rows = rows[:, rows.any(axis=0)][:, :_MOST_CHANNELS] / np.abs(rows).max()
+    rows = _rows(X)
     T, N = rows.shape
     powers, modes = descending_eigh(rows.conj().T @ rows / T)
     noise, rank = noise_and_rank(powers, N, T)
@@ -32,3 +31,16 @@ def is_still(X: Array) -> bool:
     chance = np.sqrt((levels**2).sum()) / levels.sum()
     shares = np.sqrt(1 - noise / powers[:rank])  # of signal in each component
     return bool((np.abs(early - late) / T < np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)).all())
+
+
+def rank_of(X: Array) -> int:
+    """How many components of snapshots (T, M̄, K) stand out from the noise."""
+    rows = _rows(X)
+    T, N = rows.shape
+    return int(noise_and_rank(np.linalg.eigvalsh(rows.conj().T @ rows / T)[::-1], N, T)[1])
+
+
+def _rows(X: Array) -> Array:
+    """(T, channels in use), with a peak of 1."""
+    rows = X.reshape(len(X), -1)
+    return rows[:, rows.any(axis=0)][:, :_MOST_CHANNELS] / np.abs(rows).max()

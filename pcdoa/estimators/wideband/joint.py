@@ -7,7 +7,7 @@ import numpy as np
 from pcdoa.estimators.wideband.learning import with_gains
 from pcdoa.estimators.wideband.mimicry import has_a_copy, leak
 from pcdoa.estimators.wideband.model import WideModel
-from pcdoa.estimators.wideband.projection import Projection, descended
+from pcdoa.estimators.wideband.projection import Projection, best_descended, descended
 from pcdoa.estimators.wideband.wavefield import DELAY, PHASE, Wavefield
 from pcdoa.model.checks import MAX_SOURCES, Array
 from pcdoa.model.directions import phasor, steering
@@ -156,9 +156,9 @@ def _split(fit: Projection, source: int) -> Projection:
     sides = np.eye(doubled.count)[-1] - np.eye(doubled.count)[source]
     moves = np.outer(pattern * np.sqrt(model.subarrays), sides)
 
-    def parted(half_gap: float) -> Projection:
+    def parted(half_gap: float) -> Wavefield:
         delays = doubled.nuisances[DELAY] + half_gap * moves
         phases = doubled.nuisances[PHASE] + 2 * np.pi * model.middle * half_gap * moves
-        return descended(model, doubled.with_values({PHASE: phases, DELAY: delays}), steps=3)
+        return doubled.with_values({PHASE: phases, DELAY: delays})
 
-    return descended(model, min(map(parted, _HALF_GAPS), key=lambda one: one.cost).field, steps=_STEPS)
+    return best_descended(model, [parted(half_gap) for half_gap in _HALF_GAPS], _STEPS)

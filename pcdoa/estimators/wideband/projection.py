@@ -22,6 +22,8 @@ ROUGH = 0.5
 _LONGEST_STEP = 0.3
 # The parts of a step that are tried in turn.
 _SHORTENINGS = (1, 1 / 3, 1 / 9, 1 / 27)
+# After these steps, the start that leads nearly always ends best.
+_TRIAL_STEPS = 3
 # Of a bin's energy: what counts as left in a room, however well the bin fits.
 ECHOES = 0.05
 # Of the waves' squared norms. It keeps two sources that coincide from stopping the fit.
@@ -156,3 +158,11 @@ def descended(
             break
         best = better
     return best
+
+
+def best_descended(model: WideModel, starts: list[Wavefield], steps: int = 12) -> Projection:
+    """The descent from whichever of the ``starts`` leads after a few steps."""
+    if len(starts) > 1:
+        trials = [descended(model, start, steps=_TRIAL_STEPS) for start in starts]
+        starts = [min(trials, key=lambda one: one.objective).field]
+    return descended(model, starts[0], steps=steps)

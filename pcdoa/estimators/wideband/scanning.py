@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.estimators.wideband.model import WideModel
-from pcdoa.estimators.wideband.projection import Projection, descended
+from pcdoa.estimators.wideband.projection import Projection, best_descended
 from pcdoa.estimators.wideband.wavefield import Wavefield
 from pcdoa.model.checks import Array
 
@@ -70,12 +70,12 @@ def with_another(fit: Projection, grid: Wavefield) -> tuple[Projection, Array]:
 
     heights = fit.dof @ scans[focus]
     seen = model.geometry.seen(grid.u, grid.tilt)
-    fits = []
+    starts = []
     for _ in range(_PEAKS if field.count > 1 else 1):
         peak = int(heights.argmax())
-        fits.append(descended(model, field.joined(grid.take([peak]))))
+        starts.append(field.joined(grid.take([peak])))
         heights[np.linalg.norm(seen - seen[peak], axis=-1) * model.length < _PEAK_WIDTH] = 0
-    return min(fits, key=lambda one: one.objective), np.median(scans[focus], axis=1)
+    return best_descended(model, starts), np.median(scans[focus], axis=1)
 
 
 def _focuses(fit: Projection) -> list[float]:

@@ -20,7 +20,7 @@ class Mixture:
     """``analyse(variables, **settings)`` should find ``theta_deg``.
 
     ``factors`` says what was drawn. ``faulty`` has the channel that each fault struck, as the file counts them.
-    ``sounding`` is the start and the end of the signal, in seconds.
+    ``sounding`` is the start and the end of the signal in seconds, and ``occupied`` its band in cycles a sample.
     """
 
     variables: dict
@@ -29,6 +29,7 @@ class Mixture:
     factors: dict
     faulty: dict = field(default_factory=dict)
     sounding: tuple = (0.0, np.inf)
+    occupied: tuple = (-0.5, 0.5)
 
 
 def mixture(seed, **fixed):
@@ -75,7 +76,7 @@ def mixture(seed, **fixed):
     if "pick" in twists:
         variables["X"], settings["pick"], faulty = _picked(rng, variables["X"], faulty, M)
     sounding = (first_s + start / rate, first_s + stop / rate)
-    return Mixture(variables, told | settings, np.sort(theta_deg), factors, faulty, sounding)
+    return Mixture(variables, told | settings, np.sort(theta_deg), factors, faulty, sounding, tuple(occupied))
 
 
 def _factors(rng, fixed):

@@ -68,6 +68,8 @@ if __name__ == "__main__":
             print(seed, outcomes, random_file(seed).about)
     for build in (*RELEASES, "now", *(f"saved by {release}" for release in RELEASES)):
         print(build, dict(Counter(outcomes[build] for outcomes in found.values() if build in outcomes)))
+    last = [seed for seed, one in found.items() if one[RELEASES[-1]] == "right" and one["now"] != "right"]
+    print(f"Lost since {RELEASES[-1]}: {last}")
     promised = [one for one in found.values() if "right" in map(one.get, RELEASES)]
     print(
         f"A release read {len(promised)} files rightly, and {sum(map(bool, map(broken, promised)))} of them are lost."

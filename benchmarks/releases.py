@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASES = ("e0a0399", "af2b44b")
+RELEASES = ("e0a0399", "af2b44b", "b9c3bd0")
 
 
 def in_history(commit):

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from pcdoa import Scene, estimate, simulate
+from benchmarks.receivers import FAULTS, moving, noise
+from benchmarks.wide import heard
+from pcdoa import Scene, analyse, estimate, simulate
 from pcdoa.estimators.baselines import sparse_solver
 from pcdoa.model.findings import FINDINGS, Severity
 
@@ -12,6 +14,8 @@ SEED = 0
 CASES = {}
 # The further findings that the same cause may raise. Any other would be a wrong diagnosis.
 BESIDE = {}
+# The channels that a fault of the receivers must be laid at.
+CHANNELS = {}
 LEVELS = {Severity.HARMLESS: "good", Severity.CARE: "fair", Severity.ROUGH: "fair", Severity.GRAVE: "bad"}
 
 LINE = np.arange(10) / 2
@@ -19,12 +23,14 @@ RING = 0.6 * np.c_[np.sin(np.arange(8) * np.pi / 4), np.cos(np.arange(8) * np.pi
 PANEL = np.array([(x, 0, z) for x in range(4) for z in range(4)]) / 2
 
 
-def case(*beside):
+def case(*beside, channels=()):
     """Enters a function in the table, under its own name."""
 
     def enter(make):
-        CASES[make.__name__] = make
-        BESIDE[make.__name__] = set(beside)
+        key = make.__name__.rstrip("_")
+        CASES[key] = make
+        BESIDE[key] = set(beside)
+        CHANNELS[key] = tuple(channels)
         return make
 
     return enter
@@ -225,12 +231,201 @@ def unconverged(cause=True):
         return blind(2, "group-sparse", sep_deg=20)
 
 
+THIRD_SUBARRAY = range(12, 18)
+MICROPHONES = 0.046 * RING / 0.6
+
+
+def received(cause, fault, K=8, **settings):
+    """One source at subarrays of six, with a ``fault`` of the snapshots (T, 6, K) that it changes in place."""
+    X = simulated(**{"K": K, "M": 6, "theta_deg": (20,), "snapshots": 300, "snr_db": 20} | settings).X
+    if cause:
+        fault(X if X.ndim == 3 else X[None], np.random.default_rng(SEED))
+    return estimate(X, np.arange(6) / 2, None)
+
+
+def in_the_third(name):
+    def fault(X, rng):
+        X[..., 2] = FAULTS[name](rng, X[..., 2].copy(), 0.1)
+
+    return fault
+
+
+def delayed(X, delays):
+    """In place, by so many samples, which broadcast with one snapshot."""
+    turns = np.exp(-2j * np.pi * np.fft.fftfreq(len(X))[:, None, None] * delays)
+    X[:] = np.fft.ifft(np.fft.fft(X, axis=0) * turns, axis=0)
+
+
+@case(channels=[14])
+def dead(cause=True):
+    return received(cause, lambda X, _: X[:, 2, 2].fill(0))
+
+
+@case()
+def aligned(cause=True):
+    return received(cause, lambda X, rng: delayed(X, rng.integers(0, 20, 8)))
+
+
+@case()
+def separate(cause=True):
+    return received(cause, lambda X, rng: np.multiply(X, noise(rng, len(X), 1, 8), out=X), snr_db=0)
+
+
+@case(channels=THIRD_SUBARRAY)
+def stranger(cause=True):
+    return received(cause, lambda X, rng: rng.shuffle(X[..., 2]))
+
+
+@case(channels=[14])
+def lagged(cause=True):
+    return received(cause, lambda X, _: delayed(X[:, 2:3, 2:3], 5))
+
+
+@case()
+def skewed(cause=True):
+    return received(cause, lambda X, rng: delayed(X, rng.uniform(-0.4, 0.4, (6, 8))))
+
+
+@case(channels=THIRD_SUBARRAY)
+def spikes(cause=True):
+    return received(cause, in_the_third("spikes"))
+
+
+def clip(X):
+    for part in (X.real, X.imag):
+        part[:] = part.clip(-0.6, 0.6)
+
+
+@case(channels=[14])
+def clipped(cause=True):
+    return received(cause, lambda X, _: clip(X[:, 2, 2]))
+
+
+@case("faint", "left_out", "poor_fit", "widened", channels=range(6))
+def overloaded(cause=True):
+    return received(cause, lambda X, _: clip(X), K=1, theta_deg=(0,))
+
+
+@case(channels=[14])
+def deaf_channel(cause=True):
+    return received(cause, in_the_third("dead channel"))
+
+
+@case(channels=[14])
+def noisy_channel(cause=True):
+    return received(cause, in_the_third("noisy channel"))
+
+
+@case(channels=[14])
+def inverted(cause=True):
+    return received(cause, in_the_third("inverted channel"))
+
+
+@case(channels=THIRD_SUBARRAY)
+def reversed_(cause=True):
+    return received(cause, in_the_third("reversed subarray"))
+
+
+@case(channels=THIRD_SUBARRAY)
+def silent_subarray(cause=True):
+    return received(cause, in_the_third("silent subarray"))
+
+
+@case(channels=THIRD_SUBARRAY)
+def noisy_subarray(cause=True):
+    return received(cause, in_the_third("subarray 26 dB noisier"))
+
+
+@case(channels=THIRD_SUBARRAY)
+def jammed(cause=True):
+    return received(cause, in_the_third("jammed subarray"))
+
+
+@case(channels=THIRD_SUBARRAY)
+def odd_subarray(cause=True):
+    return received(cause, lambda X, rng: np.copyto(X[..., 2], noise(rng, 1, 6)), snapshots=1, snr_db=30)
+
+
+@case()
+def weighed(cause=True):
+    return received(cause, in_the_third("subarray 8 dB noisier"))
+
+
+def on_a_long_line(sources, levels):
+    """Sources at these sines, each 20 dB under noise whose amplitudes have these ``levels`` at 48 sensors."""
+    rng = np.random.default_rng(SEED)
+    waves = np.exp(1j * np.pi * np.outer(sources, np.arange(48)))
+    X = (0.1 * noise(rng, 8000, len(sources)) @ waves + noise(rng, 8000, 48)) * levels
+    return estimate(X[..., None], np.arange(48) / 2, 1, "beamforming")
+
+
+@case()
+def levelled(cause=True):
+    return on_a_long_line([0.3], 1 + 0.15 * cause * np.cos(np.arange(48) ** 2))
+
+
+@case("poor_fit")
+def diffuse(cause=True):
+    return on_a_long_line(np.linspace(-0.9, 0.9, 20) ** 3 if cause else [0.3], 1)
+
+
+@case()
+def shared_noise(cause=True):
+    root = np.linalg.cholesky(0.6 ** np.abs(np.arange(6)[:, None] - np.arange(6)))
+    return received(cause, lambda X, rng: np.add(X, 0.3 * root @ noise(rng, *X.shape), out=X), snr_db=40)
+
+
+def sound(array=(MICROPHONES, 1, None), seed=SEED):
+    return heard(np.random.default_rng(seed), array, [40], seconds=0.3)
+
+
+@case("poor_fit", "withheld", "varying")
+def too_wide(cause=True):
+    X, settings = sound((0.04 * np.c_[np.arange(8), np.zeros(8)], 1, None))
+    return analyse(X, **settings | {"band": (300, 3800) if cause else (1950, 2050)}, method="root-rare", sources=1)
+
+
+@case()
+def echoes(cause=True):
+    X, settings = sound()
+    everywhere = np.linspace(-180, 180, 40, endpoint=False)
+    diffuse = heard(np.random.default_rng(1), (MICROPHONES, 1, None), everywhere, seconds=0.3)[0]
+    return analyse(X + cause * 0.5 * X.std() / diffuse.std() * diffuse, **settings)
+
+
+@case("separate")
+def aperture_unused(cause=True):
+    takes = [sound(seed=seed) for seed in range(3)]
+    rng = np.random.default_rng(SEED)
+    X = np.concatenate([takes[cause * n][0] for n in range(3)], axis=1)
+    return analyse(X + 0.1 * X.std() * rng.normal(size=X.shape), **takes[0][1])
+
+
+@case()
+def varying(cause=True):
+    return analyse(moving(SEED, [20], [30 * cause], seconds=1, snr_db=25)[0])
+
+
+@case("left_out", "poor_fit", "widened")
+def unresolved(cause=True):
+    """Two sources that 8,000 snapshots part, and 100 do not."""
+    rng = np.random.default_rng(SEED)
+    waves = np.exp(1j * np.pi * np.outer(np.sin(np.radians([10, 12])), np.arange(6)))
+    file = {"X": noise(rng, 8000, 2) @ waves + 0.35 * noise(rng, 8000, 6), "d": 0.5, "axes": "TM", "sample_rate": 1}
+    return analyse(file, window=100 if cause else 8000)
+
+
+def test_every_finding_has_a_case():
+    assert set(CASES) == set(FINDINGS)
+
+
 @pytest.mark.parametrize("key", CASES)
 def test_a_finding_is_raised_by_its_cause(key):
     found, finding = CASES[key](), FINDINGS[key]
     assert found.flags[key] and set(found.flags) <= {key} | BESIDE[key]
-    (warning,) = [text for text in found.warnings if text.startswith(finding.sentence)]
-    assert finding.remedy is None or finding.remedy in warning.remedies
+    (raised,) = [one for one in found.findings if one.key == key]
+    assert raised.text in found.warnings and (raised.text.startswith(finding.sentence) or key == "dead")
+    assert raised.channels == CHANNELS[key] and (finding.remedy is None or finding.remedy in raised.remedies)
     # A harmless finding leaves the verdict to what comes with it.
     severity = finding.severity or max(FINDINGS[other].severity for other in found.flags)
     assert found.verdict.level == LEVELS[severity]

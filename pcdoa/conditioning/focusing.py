@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from pcdoa.conditioning.skews import FEWEST, MOST_CHANNELS, Spectra, loudest, pays_throughout, rank_of
+from pcdoa.conditioning.skews import FEWEST, MOST_CHANNELS, Spectra, loudest, pays_throughout
 from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.model.checks import MAX_SENSORS, MAX_SOURCES, Array
-from pcdoa.theory.rank import noise_and_rank
+from pcdoa.theory.rank import noise_and_rank, noise_and_rank_of
 
 _BINS_A_SOURCE = 6
 _MOST_SOURCES = 4
@@ -33,11 +33,11 @@ class Focus(NamedTuple):
 def focus_of(rows: Array) -> Focus | None:
     """What lowers the rank of snapshots (T, N), if anything does. No geometry bounds it, so it must pay throughout."""
     T, N = rows.shape
-    if T < FEWEST or N > MOST_CHANNELS or rank_of(loudest(rows))[1] < 2:
+    if T < FEWEST or N > MOST_CHANNELS or noise_and_rank_of(loudest(rows))[1] < 2:
         return None
     spectra = Spectra.of(rows)
     values = spectra.values
-    noise, rank = rank_of(values)
+    noise, rank = noise_and_rank_of(values)
     powers, modes = descending_eigh(values.conj().T @ values)
     for sources in range(1, min(rank - 1, _MOST_SOURCES) + 1):
         basis, drift, _ = _drift(values, spectra.omegas, values @ modes[:, :sources], _HIGHEST_POWER)

@@ -48,13 +48,13 @@ def faulty_channels_in_bins(bins: Bins, mask: Array) -> tuple[Array, Array]:
     rest = (bins.rest / mask.sum())[:, None, None, None] * np.eye(M)
     covariances = columns @ columns.conj().mT + rest * mask.T[..., None]
     covariances /= np.einsum("fkmm->f", covariances).real[:, None, None, None] + 1e-300
-    strongest = np.argsort(-bins.counts)[np.linspace(0, len(bins.counts) / 2, _PARTS).astype(int)]
-    deaf = _deaf(covariances[strongest], bins.counts[strongest], 2 * float(bins.counts[strongest].mean()), mask)
-
+    # Neighbouring bins are pooled, since among a few snapshots any channel is predicted by chance.
     parts = int(np.clip(bins.counts.sum() / (3 * M), 1, min(_PARTS, len(bins.counts))))
-    pooled = np.add.reduceat(
-        covariances * bins.counts[:, None, None, None], np.arange(parts) * len(covariances) // parts
-    )
+    starts = np.arange(parts) * len(covariances) // parts
+    pooled = np.add.reduceat(covariances * bins.counts[:, None, None, None], starts)
+    counts = np.add.reduceat(bins.counts, starts)
+    deaf = _deaf(pooled, counts, 2 * float(counts.mean()), mask)
+
     own = np.ma.masked_array(unexplained(pooled, 1e-7 * np.einsum("fkmm->fk", pooled).real + 1e-300))
     own[:, ~mask.T] = np.ma.masked
     # Against the upper median, as the ends of a line are harder to predict than its middle.

@@ -14,7 +14,7 @@ from scipy import fft
 from pcdoa.conditioning.subspaces import Subspaces, descending_eigh
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
-from pcdoa.theory.rank import noise_and_rank
+from pcdoa.theory.rank import noise_and_rank, noise_and_rank_of
 
 FEWEST = 64  # snapshots
 MOST_CHANNELS = 512
@@ -74,10 +74,10 @@ def loudest(rows: Array) -> Array:
 def skew_of(rows: Array) -> Skew | None:
     """The delays, of up to about a snapshot, that lower the rank of snapshots (T, N); or None. Their mean is zero."""
     T, N = rows.shape
-    if T < FEWEST or not 2 <= N <= MOST_CHANNELS or rank_of(loudest(rows))[1] < 2:
+    if T < FEWEST or not 2 <= N <= MOST_CHANNELS or noise_and_rank_of(loudest(rows))[1] < 2:
         return None
     spectra = Spectra.of(rows)
-    noise, rank = rank_of(spectra.values)
+    noise, rank = noise_and_rank_of(spectra.values)
     found = None
     delays = np.zeros(N)
     for sources in range(1, min(rank - 1, _MOST_SOURCES) + 1):
@@ -87,7 +87,7 @@ def skew_of(rows: Array) -> Skew | None:
             continue
         delays = _descended(spectra, delays, sources)
         repaired = spectra.advanced(delays)
-        noise_after, rank_after = rank_of(repaired)
+        noise_after, rank_after = noise_and_rank_of(repaired)
         floor = min(floor, floor * noise_after / noise)
         if _left(repaired, sources) - floor < _CURED * (before - floor):
             found = Skew(delays, spectra.centre)
@@ -130,19 +130,9 @@ def _best_lag(pair: Array) -> tuple[float, float, float]:
     return float(fft.fftfreq(len(match), 1 / (2 * T))[match.argmax()]), float(match.max()), 2 * float(match.mean())
 
 
-def rank_of(rows: Array) -> tuple[float, int]:
-    """The noise's power in rows (T, N), and their rank."""
-    noise, rank = noise_and_rank(_eigenvalues(rows) / len(rows), rows.shape[1], len(rows))
-    return float(noise), int(rank)
-
-
-def _eigenvalues(rows: Array) -> Array:
-    return np.linalg.eigvalsh(rows.conj().T @ rows)[::-1]
-
-
 def _left(rows: Array, sources: int) -> float:
     """The energy past the leading components."""
-    return float(_eigenvalues(rows)[sources:].sum())
+    return float(np.linalg.eigvalsh(rows.conj().T @ rows)[::-1][sources:].sum())
 
 
 def _signal_power(values: Array) -> Array:
@@ -189,13 +179,13 @@ def pays_throughout(values: Array, repaired: Array) -> bool:
     """Whether a repair of transforms (T, N) lowers what the sources leave within even the least helped parts of the
     signal's spectrum. Tones have no such parts.
     """
-    noise, rank = rank_of(repaired)
+    noise, rank = noise_and_rank_of(repaired)
     share = np.cumsum(_signal_power(repaired))
     edges = np.searchsorted(share, share[-1] * np.arange(1, _PARTS) / _PARTS)
     if np.diff([0, *edges, len(values)]).min() < _FEWEST_BINS:
         return False
     gains = []
     for before, after in zip(np.split(values, edges), np.split(repaired, edges), strict=True):
-        sources = int(np.clip(rank_of(after)[1], 1, max(rank, 1)))
+        sources = int(np.clip(noise_and_rank_of(after)[1], 1, max(rank, 1)))
         gains.append((_left(before, sources) - _left(after, sources)) / noise)
     return bool(sum(sorted(gains)[: _PARTS // 2]) > _DECIDED)

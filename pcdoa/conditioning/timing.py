@@ -25,7 +25,7 @@ _ROOM_S = 0.012  # what sound takes between recorders in one room, and what the 
 _LONGER = 1.2  # times a wave's crossing of the array, which a delay must pass to be a fault
 _FAR_LONGER = 2  # the same for a skew, which a narrow band tells only roughly
 _FEWEST_WITNESSES = 4  # subarrays
-_NO_OFFSET = 0.1  # cycles over the excerpt
+_NO_OFFSET = 0.1  # cycles, over the time in which the signal sounds
 _LAG = 0.9  # samples from the rest of its subarray, from which a skewed channel lags
 _SLIGHT = 0.05  # samples: a skew that is taken out without a word
 
@@ -133,7 +133,7 @@ def _needs_only_focus(band: Baseband, wide: bool) -> bool:
 def _in_samples(clocks: Clocks, band: Baseband, real: bool) -> Clocks:
     """From the baseband's own time and scale to the recording's."""
     offsets = clocks.offsets / band.step
-    if real and np.ptp(clocks.offsets) * len(band.X) <= _NO_OFFSET:
+    if real and np.ptp(clocks.offsets) * _duration(band.X) <= _NO_OFFSET:
         offsets = 0 * offsets
     clocks = replace(
         clocks,
@@ -145,6 +145,12 @@ def _in_samples(clocks: Clocks, band: Baseband, real: bool) -> Clocks:
     )
     # A delay that grows was found as it is in the middle of the excerpt.
     return replace(clocks, delays=clocks.delays - clocks.shifts.drifts * band.times.mean())
+
+
+def _duration(X: Array) -> float:
+    """Of a steady signal that is as spread over time as the snapshots' power is."""
+    power = (np.abs(X) ** 2).sum(axis=(1, 2))
+    return float(np.sqrt(12 * np.cov(np.arange(len(X)), aweights=power, bias=True)))
 
 
 def _with_delays(receivers: Receivers, delays: Array) -> Receivers:

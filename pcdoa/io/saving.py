@@ -65,11 +65,9 @@ def measured_contents(contents: Contents, measurement: Measurement, notes: tuple
     if sum(one.nbytes for one in variables.values()) > 0.9 * MAX_FILE_BYTES:
         variables |= {name: one.astype(np.complex64) for name, one in variables.items() if one.dtype.kind == "c"}
     texts = {name: text for name, text in contents.texts.items() if name == SCENE}
-    mended = [finding for finding in measurement.findings if finding.key != READING]
-    texts[_FINDINGS] = json.dumps([[one.key, one.text, one.channels, one.subarrays] for one in mended])
-    caveats = tuple(finding.text for finding in measurement.findings if finding.key == READING)
+    texts[_FINDINGS] = json.dumps([vars(one) | {"text": one.text.as_json()} for one in measurement.findings])
     note = "The recording was too long to save, so this file holds the snapshots that were made of it."
-    return Contents(contents.format, variables, texts, (*notes, note), caveats)
+    return Contents(contents.format, variables, texts, (*notes, note))
 
 
 def with_kept(capture: Capture, contents: Contents) -> Capture:
@@ -92,12 +90,23 @@ def with_kept(capture: Capture, contents: Contents) -> Capture:
 def _kept_findings(contents: Contents) -> tuple[Finding, ...]:
     try:
         return tuple(
-            Finding(key, Message(str(text)), tuple(map(int, channels)), tuple(map(int, subarrays)))
-            for key, text, channels, subarrays in json.loads(contents.texts.get(_FINDINGS, "[]"))
-            if key in FINDINGS
+            Finding(
+                one["key"] if one["key"] in FINDINGS else READING,  # a later release may know more kinds
+                _kept_message(one["text"]),
+                tuple(map(int, one["channels"])),
+                tuple(map(int, one["subarrays"])),
+            )
+            for one in json.loads(contents.texts.get(_FINDINGS, "[]"))
         )
-    except (TypeError, ValueError, OverflowError, RecursionError):
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
         raise damaged(".npz") from None
+
+
+def _kept_message(stored: Any) -> Message:
+    """With its remedies, if they are settings that there are."""
+    message = Message.from_json(stored)
+    known = all(remedy.setting in vars(Choices()) and isinstance(remedy.value, str) for remedy in message.remedies)
+    return message if known else Message(str(message))
 
 
 def saved_track(contents: Contents) -> dict[str, Array] | None:

@@ -58,6 +58,13 @@ def noise_and_rank(values: Array, sizes: ArrayLike, count: float) -> tuple[Array
     return np.take_along_axis(noise, rank[..., None], -1)[..., 0], rank
 
 
+def noise_and_rank_of(rows: Array) -> tuple[float, int]:
+    """``noise_and_rank`` for snapshots (T, N)."""
+    T, N = rows.shape
+    noise, rank = noise_and_rank(np.linalg.eigvalsh(rows.conj().T @ rows / T)[::-1], N, T)
+    return float(noise), int(rank)
+
+
 def edge(size: Array | int, count: float) -> Array:
     """What the largest eigenvalue of ``size`` channels over ``count`` snapshots hardly passes, in noise of power 1."""
     root = 1 + np.sqrt(size / count)

@@ -9,8 +9,8 @@ from scipy import special
 from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.model.checks import Array
 from pcdoa.model.geometry import Geometry
+from pcdoa.theory.rank import FALSE_ALARM, stands_out
 
-FALSE_ALARM = 1e-4
 _ROUNDING = 1e-13  # of the data's energy
 NEGLIGIBLE = 3e-3  # of the data's energy
 
@@ -51,12 +51,9 @@ class Eigenvalues(NamedTuple):
 
     def stands_out(self, rank: int) -> Array:
         """Whether eigenvalue number ``rank`` (from 1) is over the edge that noise alone would reach."""
-        dof = self.dof(rank)
-        if not dof:
+        if not self.dof(rank):
             return np.zeros(len(self.values), bool)
-        edge = self.groups * (np.sqrt(self.m - rank + 1) + np.sqrt(self.n - rank + 1)) ** 2
-        highest_noise = self.noise(rank) * dof / special.gammaincinv(dof, FALSE_ALARM)
-        return self.values[:, rank - 1] > edge * highest_noise
+        return stands_out(self.values[:, rank - 1], self.noise(rank), rank, self.m, self.n, self.groups)
 
     def rank(self, most: int) -> Array:
         """The last of the first ``most`` eigenvalues that stands out."""

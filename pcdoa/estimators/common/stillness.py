@@ -4,7 +4,7 @@ import numpy as np
 
 from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.model.checks import Array
-from pcdoa.theory.rank import noise_and_rank
+from pcdoa.theory.rank import noise_and_rank, noise_and_rank_of
 
 _CHANGE = 0.3  # how far the components' correlations may differ between the halves of a still scene
 _SIGMAS = 4  # and by how many standard deviations of chance
@@ -35,9 +35,7 @@ def is_still(X: Array) -> bool:
 
 def rank_of(X: Array) -> int:
     """How many components of snapshots (T, M̄, K) stand out from the noise."""
-    rows = _rows(X)
-    T, N = rows.shape
-    return int(noise_and_rank(np.linalg.eigvalsh(rows.conj().T @ rows / T)[::-1], N, T)[1])
+    return noise_and_rank_of(_rows(X))[1]
 
 
 def _rows(X: Array) -> Array:

@@ -8,7 +8,7 @@ from pcdoa.io.choices import Choices, Question
 from pcdoa.io.precedence import MisfitError
 from pcdoa.io.steps.coordinates import frame_remarks
 from pcdoa.io.steps.layouts import Layout, is_straight, straightened
-from pcdoa.io.steps.metadata import Metadata
+from pcdoa.io.steps.metadata import Metadata, stand_together
 from pcdoa.io.steps.units import size_caveats
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
@@ -115,8 +115,8 @@ def _grouped(M: int, K: int, meta: Metadata) -> Layout:
     layout = _from_places(np.where(np.isfinite(points[rows, 0]), rows, -1), points)
     members = layout.members if len(points) == M * K else np.where(rows < 0, -1, np.arange(M * K).reshape(K, M).T)
     own = np.where(members.T[..., None] < 0, np.nan, points[rows.T])
-    apart = min(np.ptp(one, axis=0).max() for one in (own[:, 0], np.nanmean(own, axis=1))) > SAME_PLACE
-    return replace(layout, members=members, points=None) if apart and meta.role != "eta" else Layout(members, own)
+    placed = meta.role != "eta" and not meta.unplaced and not stand_together(points, meta.groups)
+    return replace(layout, members=members, points=None) if placed else Layout(members, own)
 
 
 def _alike(members: Array, eta: Array, meta: Metadata) -> Layout:

@@ -36,7 +36,8 @@ class Metadata:
 
     Where one of those or ``xi`` came as coordinates, ``points`` has them, and the field has their places along the
     first row of the ``frame``. ``groups`` has each stated sensor's subarray. Where the lengths were ``in_metres``,
-    they change with the frequency. ``used`` has the file's variable for each role.
+    they change with the frequency. ``used`` has the file's variable for each role. The subarrays are
+    ``unplaced`` if they all stood about one point before any channel was picked.
     """
 
     eta: Array | None
@@ -53,6 +54,7 @@ class Metadata:
     groups: Array | None = None
     points: Mapping[str, Array] = field(default_factory=dict)
     frame: Array = field(default_factory=lambda: np.eye(3))
+    unplaced: bool = False
 
     @property
     def stated(self) -> Array | None:
@@ -93,7 +95,9 @@ class Metadata:
             return self
         points = {role: one[kept] if role == self.role else one for role, one in self.points.items()}
         groups = None if self.groups is None else np.unique(self.groups[kept], return_inverse=True)[1]
-        return replace(self, points=points, groups=groups, **{self.role: self.stated[kept]})  # type: ignore[arg-type]
+        unplaced = self.groups is not None and stand_together(self.placed(self.role, self.stated), self.groups)
+        stated: dict[str, Any] = {self.role: self.stated[kept]}
+        return replace(self, points=points, groups=groups, unplaced=unplaced, **stated)
 
     def eta_for(self, M: int) -> Array | None:
         """Sensor positions for subarrays of M, or None where the file's have another size."""
@@ -102,6 +106,14 @@ class Metadata:
         if self.stated.shape == (M - 1,) and self.counted_from_zero:
             return np.r_[0, self.stated]
         return self.stated if self.stated.shape == (M,) else None
+
+
+def stand_together(points: Array, groups: Array) -> bool:
+    """Whether the subarrays of sensors at ``points`` (N, 3), in these ``groups`` (N,), share a start or a middle."""
+    each = [points[groups == group] for group in np.unique(groups)]
+    firsts = [own[0] for own in each]
+    middles = [np.nanmean(own, axis=0) for own in each]
+    return not min(np.ptp(firsts, axis=0).max(), np.ptp(middles, axis=0).max()) > shapes.SAME_PLACE
 
 
 def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_metres: bool) -> tuple[Metadata, Remarks]:

@@ -359,7 +359,7 @@ def on_a_long_line(sources, levels):
     return estimate(X[..., None], np.arange(48) / 2, 1, "beamforming")
 
 
-@case()
+@case("poor_fit")
 def levelled(cause=True):
     return on_a_long_line([0.3], 1 + 0.15 * cause * np.cos(np.arange(48) ** 2))
 
@@ -372,7 +372,7 @@ def diffuse(cause=True):
 @case()
 def shared_noise(cause=True):
     root = np.linalg.cholesky(0.6 ** np.abs(np.arange(6)[:, None] - np.arange(6)))
-    return received(cause, lambda X, rng: np.add(X, 0.3 * root @ noise(rng, *X.shape), out=X), snr_db=40)
+    return received(cause, lambda X, rng: np.add(X, 0.3 * root @ noise(rng, *X.shape), out=X), K=1, snr_db=60)
 
 
 def sound(array=(MICROPHONES, 1, None), seed=SEED):

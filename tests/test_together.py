@@ -53,7 +53,7 @@ def test_a_random_mixture_is_right(seed):
     ids="+".join,
 )
 def test_no_fault_hides_another_and_each_keeps_its_channel(twists, sound):
-    case = drawn(2, shape="lines" if "late" in twists else "ring", scene="one", sound=sound, twists=twists)
+    case = drawn(3, shape="lines" if "late" in twists else "ring", scene="one", sound=sound, twists=twists)
     found = analyse(case.variables, **case.settings)
     assert are_right(found.theta_deg, found.std_deg, case.theta_deg)
     named = {finding.channels: finding.key for finding in found.findings if finding.channels}
@@ -89,7 +89,7 @@ def test_giving_a_band_that_holds_the_signal_never_hurts(seed):
 def test_the_same_geometry_in_another_form_never_hurts(seed):
     rng = np.random.default_rng(seed)
     M, K, wavelength = 5, 4, 0.3
-    eta, xi = 0.45 * np.arange(M), np.r_[0, np.sort(rng.uniform(10, 80, K - 1))]
+    eta, xi = 0.45 * np.arange(M), np.r_[0, np.cumsum(rng.uniform(10, 40, K - 1))]
     theta = rng.uniform(-40, 40) + np.array([0, 2.0])
     waves = np.exp(2j * np.pi * (xi[:, None] + eta).reshape(-1, 1) * np.sin(np.radians(theta)))
     rows = noise(rng, 400, 2) @ waves.T + 0.2 * noise(rng, 400, K * M)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pcdoa.conditioning.delaying import Shifts
 from pcdoa.conditioning.matching import Matches, matched, undone
+from pcdoa.conditioning.skews import skew_of
 from pcdoa.conditioning.subspaces import Subspaces, descending_eigh
 from pcdoa.conditioning.wander import Wander, followed_well, signatures_of
 from pcdoa.model.checks import Array
@@ -101,14 +102,14 @@ def clocks_of(X: Array, subspaces: Subspaces, forced: bool, wide: bool) -> Clock
     plain = bool(((found.gains > _PLAIN_GAIN) & (found.shares > _PLAIN_SHARE / (1 + 3 * wide))).any())
     if not wide:
         stretch = _loudest(beams, found.delays)
-        after = np.stack([undone(beams[:, k], found.delays[k], found.offsets[k]) for k in np.flatnonzero(joined)], 1)
-        before = beams[stretch][:, joined]
-        wander = _accepted(before, after[stretch], plain)
+        delays, wander = _refined(beams[:, joined], found.delays[joined], found.offsets[joined], stretch, plain)
+        found.delays[joined] = delays
         # Transmitters on their own channels can match each other at an offset, but that spares no component.
-        if wander and _components(before)[0].size <= min(wander.signatures.shape[-1], before[0].size - 1):
+        before = beams[stretch][:, joined]
+        if wander and len(_components(before)[0]) <= min(wander.signatures.shape[-1], before[0].size - 1):
             return None if idle.joined.all() else idle
         if wander:
-            return replace(moved, wander=wander, times=np.arange(T, dtype=float)[stretch])
+            return replace(moved, delays=found.delays, wander=wander, times=np.arange(T, dtype=float)[stretch])
     if plain:
         return moved
     return None if idle.joined.all() else idle
@@ -185,6 +186,28 @@ def _misfit(beams: Array, sources: int, left: float) -> tuple[float, float]:
     """By how much the energy that some sources have ``left`` passes the noise's, and by how much it may by chance."""
     dof = (len(beams) - sources) * (beams[0].size - sources)
     return left - dof, _SIGMAS * np.sqrt(dof) + 0.1 * dof
+
+
+def _refined(beams: Array, delays: Array, offsets: Array, stretch: slice, plain: bool) -> tuple[Array, Wander | None]:
+    """The delays (K,) of beams (T, K, r) made exact, and the phases that are then left in a ``stretch``, if accepted.
+
+    A match with a close pair is often a snapshot out, which would pass for a further source.
+    """
+
+    def moved_by(delays: Array) -> Array:
+        return np.stack([undone(*each) for each in zip(beams.swapaxes(0, 1), delays, offsets, strict=True)], 1)[stretch]
+
+    def lateness(steady: Array) -> Array | None:
+        skew = skew_of(steady.reshape(len(steady), -1), together=steady.shape[-1])
+        return None if skew is None else skew.delays[:: steady.shape[-1]]
+
+    # Phases that are followed for a source too many are rough, so they are used only if the offsets alone will not do.
+    after = moved_by(delays)
+    if (left := lateness(after)) is None:
+        wander = _accepted(beams[stretch], after, plain)
+        if wander is None or (left := lateness(after * phasor(-wander.phases)[..., None])) is None:
+            return delays, wander
+    return delays + left, _accepted(beams[stretch], moved_by(delays + left), plain)
 
 
 def _accepted(before: Array, after: Array, plain: bool) -> Wander | None:

@@ -9,7 +9,7 @@ import numpy as np
 from pcdoa.conditioning import levels
 from pcdoa.conditioning.bands import snapshots_of
 from pcdoa.conditioning.delaying import END, MARGIN, Shifts, undone
-from pcdoa.conditioning.focusing import focused
+from pcdoa.conditioning.focusing import focused, without_residue
 from pcdoa.conditioning.following import followed_snapshots
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import Despiker
@@ -178,8 +178,10 @@ def _steadied(capture: Capture, receivers: Receivers, rows: Array, times: Array)
     """Snapshots (T, channels) at these times, with the subarrays' phases followed and the sources focused."""
     clocks, focus = receivers.clocks, receivers.focus
     if clocks and clocks.wander:
-        return followed_snapshots(clocks, focus, capture.members, rows, times)
-    return focused(rows, focus) if focus else rows
+        rows = followed_snapshots(clocks, focus, capture.members, rows, times)
+    elif focus:
+        rows = focused(rows, focus)
+    return without_residue(rows) if clocks or focus or receivers.delays is not None else rows
 
 
 def _shifts(capture: Capture, receivers: Receivers) -> list[Shifts]:

@@ -19,6 +19,8 @@ _MOST_SOURCES = 4
 _HIGHEST_POWER = 3
 _END = 4  # snapshots
 _EXPLAINED = 0.5  # of the next component: what a drift must hold
+_BARELY = 2.0  # times what noise reaches
+_FAINT = 0.01  # of the strongest component
 _WORTH = 3.0  # times what noise would give a further power
 
 
@@ -44,10 +46,9 @@ def focus_of(rows: Array) -> Focus | None:
         # What each power explains, and the next component, against what noise would give a power.
         energies = (np.abs(drift) ** 2).reshape(_HIGHEST_POWER, -1).sum(axis=1) / noise / (sources * N)
         next_component = (powers[sources] / noise - len(values)) / (sources * N)
-        if energies[0] > max(_EXPLAINED * next_component, _WORTH):
-            order = 1 + int(np.flatnonzero(energies > _WORTH).max())
-            pays = pays_throughout(values, values - basis[:, :sources] @ drift[:sources])
-            return Focus(sources, order, spectra.centre) if pays else None
+        explains = energies[0] > max(_EXPLAINED * next_component, _WORTH)
+        if explains and pays_throughout(values, values - basis[:, :sources] @ drift[:sources], sources):
+            return Focus(sources, 1 + int(np.flatnonzero(energies > _WORTH).max()), spectra.centre)
     return None
 
 
@@ -107,3 +108,20 @@ def _drift(values: Array, offsets: Array, signals: Array, order: int) -> tuple[A
     L = signals.shape[1]
     basis, triangle = np.linalg.qr(np.hstack([offsets[:, None] ** power * signals for power in range(order + 1)]))
     return basis[:, L:], basis[:, L:].conj().T @ values, triangle[L:, L:]
+
+
+def without_residue(rows: Array) -> Array:
+    """Snapshots (T, N) without the components that barely stand out, and are far under the strongest.
+
+    Every repair in time leaves such, since its delays and phases are only estimates, and each would count as a source.
+    """
+    heard = rows.any(axis=0)
+    if len(rows) < FEWEST or not 2 < heard.sum() <= MOST_CHANNELS or not np.isfinite(rows).all():
+        return rows
+    powers, modes = descending_eigh(rows.conj().T @ rows / len(rows))
+    noise, rank = noise_and_rank(powers, heard.sum(), len(rows))
+    highest_noise = noise * (1 + np.sqrt(heard.sum() / len(rows))) ** 2
+    slight = (
+        (np.arange(len(powers)) < rank) & (powers < _BARELY * highest_noise) & (powers - noise < _FAINT * powers[0])
+    )
+    return rows - rows @ (modes[:, slight] * (1 - np.sqrt(noise / powers[slight]))) @ modes[:, slight].conj().T * heard

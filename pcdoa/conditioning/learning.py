@@ -122,6 +122,7 @@ def _check_levels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         receivers = _weighed(receivers, measurement, subspaces, each)
     elif ((each := levels.channel_levels(subspaces, mask, count)) != 1).any():
         receivers = replace(receivers, levels=measurement.as_built(each, 1)).with_fault("levelled")
+        subspaces = Subspaces.of(unit_peak(measurement.X) / np.sqrt(each), mask, count)
     elif correlation := levels.shared_noise(subspaces, measurement.geometry, count):
         detail = f"The correlation is about {correlation:.1f}."
         return replace(receivers, shared_noise=correlation).with_fault("shared_noise", detail=detail)

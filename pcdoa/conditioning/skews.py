@@ -28,15 +28,17 @@ _CURED = 0.25  # of that energy: what a repair may leave
 _PARTS = 4  # of the spectrum, each with as much signal
 _FEWEST_BINS = 6  # in each
 _DECIDED = 4.0  # log-odds, in the half of them that gain least
+_EVEN = 0.02  # of the gain in all the parts: what that half must have
 _LAGGING = 2.0  # times the squared coherence without a lag
 _BY_CHANCE = 25  # times the squared coherence of noise
 _FINER = 16  # lags to a snapshot
 
 
 class Skew(NamedTuple):
-    """Each channel's delay (N,) in snapshots, and the signal's ``centre`` in cycles a snapshot."""
+    """Each channel's delay (N,) in snapshots, the ``sources`` left, and their ``centre`` in cycles a snapshot."""
 
     delays: Array
+    sources: int
     centre: float
 
 
@@ -71,8 +73,11 @@ def loudest(rows: Array) -> Array:
     return rows[start : start + _LONGEST]
 
 
-def skew_of(rows: Array) -> Skew | None:
-    """The delays, of up to about a snapshot, that lower the rank of snapshots (T, N); or None. Their mean is zero."""
+def skew_of(rows: Array, together: int = 1) -> Skew | None:
+    """The small delays that lower the rank of snapshots (T, N), or None. Their mean is zero.
+
+    So many channels in a row may have one delay ``together``.
+    """
     T, N = rows.shape
     if T < FEWEST or not 2 <= N <= MOST_CHANNELS or noise_and_rank_of(loudest(rows))[1] < 2:
         return None
@@ -83,17 +88,19 @@ def skew_of(rows: Array) -> Skew | None:
     for sources in range(1, min(rank - 1, _MOST_SOURCES) + 1):
         before = _left(spectra.values, sources)
         floor = noise * (len(spectra.values) - sources) * (N - sources)
-        if not delays.any() and _step(spectra.values, spectra.omegas, sources)[1] < _PROMISING * (before - floor):
+        if not delays.any() and _step(spectra.values, spectra.omegas, sources, together)[1] < _PROMISING * (
+            before - floor
+        ):
             continue
-        delays = _descended(spectra, delays, sources)
+        delays = _descended(spectra, delays, sources, together)
         repaired = spectra.advanced(delays)
         noise_after, rank_after = noise_and_rank_of(repaired)
         floor = min(floor, floor * noise_after / noise)
         if _left(repaired, sources) - floor < _CURED * (before - floor):
-            found = Skew(delays, spectra.centre)
+            found = Skew(delays, sources, spectra.centre)
         if rank_after <= sources:
             break
-    return found if found and pays_throughout(spectra.values, spectra.advanced(found.delays)) else None
+    return found if found and pays_throughout(spectra.values, spectra.advanced(found.delays), found.sources) else None
 
 
 def lags_of(X: Array, subspaces: Subspaces, mask: Array, crossing: float) -> Array:
@@ -143,7 +150,7 @@ def _signal_power(values: Array) -> Array:
     return np.maximum((np.abs(values @ modes[:, :rank]) ** 2).sum(axis=1) - (rank + 1) * noise, 0) + 1e-300
 
 
-def _step(values: Array, omegas: Array, sources: int) -> tuple[Array, float]:
+def _step(values: Array, omegas: Array, sources: int, together: int) -> tuple[Array, float]:
     """A Gauss–Newton step in the delays, with the sources' signals projected out, and the energy it should gain."""
     N = values.shape[1]
     modes = descending_eigh(values.conj().T @ values)[1][:, :sources]
@@ -154,17 +161,20 @@ def _step(values: Array, omegas: Array, sources: int) -> tuple[Array, float]:
     slopes = slopes @ modes.conj().T
     gradient = np.vecdot(slopes.T, rest.T).real
     hessian = ((slopes.conj().T @ slopes) * (np.eye(N) - modes @ modes.conj().T).T).real
-    step = -np.linalg.solve(hessian + (1e-4 * np.trace(hessian) / N + 1e-300) * np.eye(N), gradient)
+    groups = np.repeat(np.eye(N // together), together, axis=0)
+    hessian = groups.T @ hessian @ groups
+    ridge = (1e-4 * hessian.diagonal().mean() + 1e-300) * np.eye(len(hessian))
+    step = -groups @ np.linalg.solve(hessian + ridge, gradient @ groups)
     return step - step.mean(), float(-step @ gradient)
 
 
-def _descended(spectra: Spectra, delays: Array, sources: int) -> Array:
+def _descended(spectra: Spectra, delays: Array, sources: int, together: int) -> Array:
     """The delays that leave the least beside so many ``sources``, from a start."""
     spread = np.sqrt(np.average(spectra.omegas**2, weights=_signal_power(spectra.values))) + 1e-9
     values = spectra.advanced(delays)
     left = _left(values, sources)
     for _ in range(_STEPS):
-        step, gain = _step(values, spectra.omegas, sources)
+        step, gain = _step(values, spectra.omegas, sources, together)
         if gain < 0.1 * left / values.size:  # a tenth of the noise's power
             break
         step *= min(_LONGEST_STEP / (spread * np.abs(step).max()), 1)
@@ -175,9 +185,9 @@ def _descended(spectra: Spectra, delays: Array, sources: int) -> Array:
     return delays
 
 
-def pays_throughout(values: Array, repaired: Array) -> bool:
-    """Whether a repair of transforms (T, N) lowers what the sources leave within even the least helped parts of the
-    signal's spectrum. Tones have no such parts.
+def pays_throughout(values: Array, repaired: Array, most: int = _MOST_SOURCES) -> bool:
+    """Whether a repair of transforms (T, N) lowers what the sources, at ``most`` so many, leave within even the least
+    helped parts of the signal's spectrum. Tones have no such parts.
     """
     noise, rank = noise_and_rank_of(repaired)
     share = np.cumsum(_signal_power(repaired))
@@ -186,6 +196,6 @@ def pays_throughout(values: Array, repaired: Array) -> bool:
         return False
     gains = []
     for before, after in zip(np.split(values, edges), np.split(repaired, edges), strict=True):
-        sources = int(np.clip(noise_and_rank_of(after)[1], 1, max(rank, 1)))
+        sources = int(np.clip(noise_and_rank_of(after)[1], 1, max(min(rank, most), 1)))
         gains.append((_left(before, sources) - _left(after, sources)) / noise)
-    return bool(sum(sorted(gains)[: _PARTS // 2]) > _DECIDED)
+    return bool(sum(sorted(gains)[: _PARTS // 2]) > max(_DECIDED, _EVEN * sum(gains)))

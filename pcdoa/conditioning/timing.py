@@ -82,7 +82,10 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
             return receivers.with_fault("separate")
         if subarrays < _FEWEST_WITNESSES:  # two may well miss what a close pair makes at the third
             return receivers
-        receivers = receivers.with_fault("stranger", band.mask & ~clocks.joined)
+        # One that hears more than the others do has the shared signal under a stronger one.
+        jammed = band.subspaces.rank > np.median(band.subspaces.rank[clocks.joined])
+        receivers = receivers.with_fault("jammed", band.mask & ~clocks.joined & jammed)
+        receivers = receivers.with_fault("stranger", band.mask & ~clocks.joined & ~jammed)
     if not capture.align and is_motion(clocks, capture.stated.geometry.centres):
         return receivers
     clocks = _in_samples(clocks, band, real)

@@ -1,5 +1,6 @@
 """An inverted channel and a reversed subarray, which fit a plane wave once they are mended."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from pcdoa.model.geometry import Geometry
 
 _PER_BEAM = 16  # level directions
 _RAISED_PER_BEAM = 5
+_FINER = 4  # times as many in each dimension, for a second look
 _MOST_RAISED = 3.0  # wavelengths: the longest subarray whose sky is searched
 _MOST_VALUES = 3e6
 _BINS = 24  # of a wide band
@@ -20,6 +22,7 @@ _WEAKEST = 0.02  # of the strongest component: a weaker one may be made of the a
 _FEWEST = 4  # sensors: with three, an inverted one is a wave from elsewhere
 _FITS = 0.9  # the share of a plane wave that lies in what a subarray hears
 _LEEWAY = 0.05  # more than that, from which a subarray is not doubted
+_SLIGHT = 0.005  # the least share of a lone source's wave that may be missing for a reason
 _FAR_LESS = 8  # times less must be left of it, in a narrow band
 _BETTER = 1.25  # times more of it must fit, over a wide band
 _AGREED = 0.8  # the share that the subarrays' consensus explains
@@ -93,14 +96,11 @@ def _wiring(bases: Array, weights: Array, ratios: Array, geometry: Geometry, las
         left = 1 - shares[:, agreed.argmax()]
         found.reversed[:] = (left > _ASTRAY + 1 - agreed.max()) & (1 - backwards < left / 4) & mask.all(axis=1)
     judged = lasting or (K > 2 and np.median(own) > _FITS)
-    for k in np.flatnonzero(~found.reversed & (sizes >= _FEWEST) & judged):
+    for k in np.flatnonzero(~found.reversed & (sizes >= _FEWEST) & judged).tolist():
         own_waves = waves[:, min(k, waves.shape[1] - 1)]
         if F == 1:
-            misfit = partial(_misfit_of_all, waves=own_waves[0])
-            if (plain := misfit(bases[0, k][None])[0]) < 1 - _FITS - _LEEWAY:
-                continue
-            mended = misfit(bases[0, k] * (1 - 2 * np.eye(M, dtype=np.float32))[..., None])
-            sure = (mended < 1 - _FITS) & (_FAR_LESS * mended < plain) & mask[k]
+            mended, sure = _narrow_verdicts(bases[0, k], own_waves[0], partial(_fine_waves, geometry, k))
+            sure &= mask[k]
         elif own[k] < _FITS + _LEEWAY:
             mended = 1 - fits(_each_inverted(bases[:, k], own_waves)).max(axis=1) / sizes[k]
             sure = (1 - mended > _BETTER * own[k]) & mask[k]
@@ -111,6 +111,28 @@ def _wiring(bases: Array, weights: Array, ratios: Array, geometry: Geometry, las
             mended = -(fits(_each_inverted(bases[:, k], own_waves)) / sizes[k] + elsewhere).max(axis=1)
         found.inverted[np.where(sure, mended, np.inf).argmin(), k] = sure.any()
     return found
+
+
+def _narrow_verdicts(basis: Array, waves: Array, fine_waves: Callable[[], Array]) -> tuple[Array, Array]:
+    """(M̄,): the misfit of one subarray's basis (M̄, r) with each channel inverted, and whether that is plainly better.
+
+    On a small ring, one source and an inverted channel can look much like a raised source. So a lone source's misfit
+    counts even where it is slight, unless ``fine_waves`` show that the grid of ``waves`` (M̄, G) has made it.
+    """
+    M = len(basis)
+    lone = np.count_nonzero(basis.any(axis=0)) == 1
+    least = _SLIGHT if lone else 1 - _FITS - _LEEWAY
+    if (plain := _misfit_of_all(basis[None], waves)[0]) < least:
+        return np.ones(M), np.zeros(M, bool)
+    mended = _misfit_of_all(basis * (1 - 2 * np.eye(M, dtype=np.float32))[..., None], waves)
+    if _FAR_LESS * mended.min() < plain:
+        plain = min(plain, _misfit_of_all(basis[None], fine_waves())[0])
+    return mended, (mended < 1 - _FITS) & (_FAR_LESS * mended < plain) & (plain > least)
+
+
+def _fine_waves(geometry: Geometry, k: int) -> Array:
+    own = min(k, len(geometry.offsets) - 1)
+    return phasor(2 * np.pi * geometry.offsets[own] @ _directions(geometry, 1, _FINER).T) * geometry.mask[own, :, None]
 
 
 def _each_inverted(bases: Array, waves: Array) -> Array:
@@ -140,13 +162,13 @@ def _misfit_of_all(bases: Array, waves: Array) -> Array:
     return worst
 
 
-def _directions(geometry: Geometry, ratio: float) -> Array:
+def _directions(geometry: Geometry, ratio: float, finer: int = 1) -> Array:
     """Unit vectors (G, 3) for a geometry at ``ratio`` times its frequency: level, and for a small array raised too."""
     length = max(geometry.length * ratio, 1)
     if geometry.straight:
-        return np.linspace(-1, 1, int(2 * _PER_BEAM * length) + 1)[:, None] * [1, 0, 0]
-    level = np.arange(0, 2 * np.pi, 1 / (_PER_BEAM * length))
-    count = int(4 * np.pi * (_RAISED_PER_BEAM * length) ** 2) * (length <= _MOST_RAISED)
+        return np.linspace(-1, 1, int(2 * finer * _PER_BEAM * length) + 1)[:, None] * [1, 0, 0]
+    level = np.arange(0, 2 * np.pi, 1 / (finer * _PER_BEAM * length))
+    count = int(4 * np.pi * (finer * _RAISED_PER_BEAM * length) ** 2) * (length <= _MOST_RAISED)
     flat = geometry.face is not None and geometry.face[2] > 0.9
     heights = np.linspace(-1, 1, count)[count // 2 * flat :]
     bearings = np.r_[level, np.arange(len(heights)) * np.pi * (3 - np.sqrt(5))]  # a spiral that covers the sphere

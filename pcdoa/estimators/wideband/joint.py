@@ -8,7 +8,7 @@ from pcdoa.estimators.wideband.learning import with_gains
 from pcdoa.estimators.wideband.mimicry import has_a_copy, leak
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, best_descended, descended
-from pcdoa.estimators.wideband.wavefield import DELAY, PHASE, Wavefield
+from pcdoa.estimators.wideband.wavefield import DELAY, PHASE, Nuisance, Wavefield
 from pcdoa.model.checks import MAX_SOURCES, Array
 from pcdoa.model.directions import phasor, steering
 
@@ -20,6 +20,8 @@ _RIDGE = 0.05
 _HALF_GAPS = 0.03, 0.08, 0.2
 # Delays that are tried within one lobe of a cross-correlation.
 _DELAYS_A_LOBE = 4
+# Cycles in the middle of the band: the differences that are tried between the delays of two sources in one beam.
+_DIFFERENCES = np.linspace(-6, 6, 241)
 _STEPS = 20
 # The most that a joint fit may leave of what it would if the subarrays shared no signal.
 _COHERENT = 0.5
@@ -124,8 +126,34 @@ def _with_another(fit: Projection, local: Projection, directions: Wavefield, sou
     beams = np.linalg.solve(ridged, waves.conj().mT @ fit.residual)[:, :, source]
     levels = (np.abs(beams) ** 2).sum(axis=(1, 2)) + local.left / model.sensors
     phases, delays = _lined_up(model, beams * np.sqrt(model.bins.counts / levels)[:, None, None])
-    added = directions.take([source]).with_values({PHASE: phases[:, None], DELAY: delays[:, None]})
-    return descended(model, fit.field.joined(added), steps=_STEPS)
+    added = directions.take([source])
+    starts = [fit.field.joined(added.with_values({PHASE: phases[:, None], DELAY: delays[:, None]}))]
+    seen = model.geometry.seen
+    beams_away = np.linalg.norm(seen(fit.field.u, fit.field.tilt) - seen(added.u, added.tilt), axis=-1) * model.length
+    if (beams_away < 1).any():
+        starts.append(fit.field.joined(added.with_values(_beside(fit, int(beams_away.argmin())))))
+    return best_descended(model, starts, _STEPS)
+
+
+def _beside(fit: Projection, neighbour: int) -> dict[Nuisance, Array]:
+    """The phases and delays (K, 1) of a further source in the beam of a fitted ``neighbour``.
+
+    The fit has taken a part of that source for the neighbour, so the residual correlates at the neighbour's delays too.
+    But once the beams are lined up on the neighbour, it adds only to the real part of their cross-spectra. The
+    imaginary part is the other source's, and goes as sin(2π r Δ) with the difference Δ of their delays.
+    """
+    model = fit.model
+    waves = model.whitened(fit.waves)[..., neighbour, None]
+    beams = (waves.conj() * (fit.residual + waves * fit.signals[:, :, None, neighbour])).sum(axis=2)
+    energies = np.vecdot(beams, beams).real
+    reference = int(energies.sum(axis=0).argmax())
+    weights = model.bins.counts / (energies.sum(axis=1) + fit.left)
+    quadrature = weights[:, None] * np.vecdot(beams[:, reference, None], beams).imag
+    tried = _DIFFERENCES / model.middle
+    matches = quadrature.T @ np.sin(2 * np.pi * np.outer(model.bins.ratios, tried))
+    differences = np.where(np.arange(model.subarrays) == reference, 0, tried[matches.argmax(axis=1)])[:, None]
+    own = fit.field.take([neighbour]).nuisances
+    return {PHASE: own[PHASE] + 2 * np.pi * model.middle * differences, DELAY: own[DELAY] + differences}
 
 
 def _lined_up(model: WideModel, beams: Array) -> tuple[Array, Array]:

@@ -46,6 +46,7 @@ def joint_fits(local: Projection, count: int, spare: Wavefield) -> list[Projecti
     fit = Projection(model, joint_start(model, local.field.take(slice(0))))
     for source in np.argsort(-model.bins.counts @ local.powers):
         fit = _with_another(fit, local, local.field, source)
+    fit = _reseated(fit, local)
     fits = [fit]
     directions = local.field.joined(spare) if spare.count else local.field
     most = count or min(model.subarrays * local.field.count - 1, MAX_SOURCES)
@@ -55,7 +56,7 @@ def joint_fits(local: Projection, count: int, spare: Wavefield) -> list[Projecti
         more = min([*added, *split], key=lambda one: one.cost)
         if not count and not is_needed(more, fit, local):
             break
-        fit = more
+        fit = _reseated(more, local)
         fits.append(fit)
     return fits
 
@@ -128,11 +129,35 @@ def _with_another(fit: Projection, local: Projection, directions: Wavefield, sou
     phases, delays = _lined_up(model, beams * np.sqrt(model.bins.counts / levels)[:, None, None])
     added = directions.take([source])
     starts = [fit.field.joined(added.with_values({PHASE: phases[:, None], DELAY: delays[:, None]}))]
-    seen = model.geometry.seen
-    beams_away = np.linalg.norm(seen(fit.field.u, fit.field.tilt) - seen(added.u, added.tilt), axis=-1) * model.length
+    beams_away = _beams_apart(model, added, fit.field)[0]
     if (beams_away < 1).any():
         starts.append(fit.field.joined(added.with_values(_beside(fit, int(beams_away.argmin())))))
     return best_descended(model, starts, _STEPS)
+
+
+def _beams_apart(model: WideModel, some: Wavefield, others: Wavefield) -> Array:
+    """(some, others): the distances between sources, in a subarray's beams."""
+    seen = model.geometry.seen
+    return np.linalg.norm(seen(some.u, some.tilt)[:, None] - seen(others.u, others.tilt), axis=-1) * model.length
+
+
+def _reseated(fit: Projection, local: Projection) -> Projection:
+    """With each source that shares a beam started anew beside its neighbour, if the fit leaves much in the beams.
+
+    Fitted alone, the first of two equal sources takes the delays of one here and of the other there.
+    """
+    model, L = fit.model, fit.field.count
+    distances = _beams_apart(model, fit.field, fit.field) + np.diag(np.full(L, np.inf))
+    for source in np.flatnonzero(distances.min(axis=1) < 1):
+        if log_odds_of_another(fit, local) < 0:
+            break
+        others = np.delete(np.arange(L), source)
+        rest = Projection(model, fit.field.take(others))
+        moved = fit.field.take([source]).with_values(_beside(rest, int(distances[source, others].argmin())))
+        in_order = np.argsort(np.append(others, source))
+        again = descended(model, rest.field.joined(moved).take(in_order), steps=_STEPS)
+        fit = min(fit, again, key=lambda one: one.objective)
+    return fit
 
 
 def _beside(fit: Projection, neighbour: int) -> dict[Nuisance, Array]:

@@ -23,9 +23,16 @@ _QUIET = 0.01  # of the first frame's peak power
 _FARTHEST_TONE = 8  # bins
 _OVER_THE_EDGE = 1.5  # times the reach of the largest eigenvalue of noise, which no bin should pass by chance
 _SURE = 0.85  # of a bin's power: one component that holds this is no noise, however few the cells
-_FEWEST_BINS, _USUAL_BINS, _APART_BINS, _MOST_BINS = 6, 128, 512, 1024
-_CELLS_A_BIN, _FEWEST_CELLS = 6, 2
-_DELAYS_A_FRAME, _FEWEST_DELAYS = 16, 4  # how many times the longest delay a frame should last, and must
+_FEWEST_BINS = 6
+_USUAL_BINS = 128
+_APART_BINS = 512  # for subarrays at unknown distances
+_MOST_BINS = 1024
+# How many cells a bin should have, and must.
+_CELLS_A_BIN = 6
+_FEWEST_CELLS = 2
+# How many times the longest delay a frame should last, and must.
+_DELAYS_A_FRAME = 16
+_FEWEST_DELAYS = 4
 _LARGEST_FRAME = 2**21  # values
 
 
@@ -39,11 +46,12 @@ class Spectra(NamedTuple):
 
 
 def frame_for(length: int, width: int, share: float, delay: float, apart: bool) -> int:
-    """The instants in a frame, or 0 if there can be too few bins, for a band that is a ``share`` of the sample rate.
+    """The samples in a frame, or 0 if there can be too few bins, for a band that is a ``share`` of the sample rate.
 
-    A wave takes ``delay`` instants across the array, or longer if its subarrays stand at unknown distances ``apart``.
+    A wave takes ``delay`` samples across the array, or longer if its subarrays stand at unknown distances ``apart``.
     """
-    cells, needed = length * share, delay * share
+    cells = length * share
+    needed = delay * share  # bins that would just hold that delay
     wanted = max(_APART_BINS if apart else min(np.sqrt(2 * max(cells, 0)), _USUAL_BINS), _DELAYS_A_FRAME * needed)
     most = max(cells / _CELLS_A_BIN, min(_FEWEST_DELAYS * needed, cells / _FEWEST_CELLS))
     bins = min(wanted, most, _MOST_BINS, share * _LARGEST_FRAME / width)
@@ -51,8 +59,9 @@ def frame_for(length: int, width: int, share: float, delay: float, apart: bool) 
 
 
 def binned(blocks: Iterable[Array], frame: int, bins: Array) -> Spectra:
-    """For blocks (instants, runs, channels), and the indices of neighbouring ``bins`` of a ``frame``."""
-    rows, past, sums = None, None, np.zeros((4, len(bins)))
+    """For blocks (samples, runs, channels), and the indices of neighbouring ``bins`` of a ``frame``."""
+    rows = past = None
+    sums = np.zeros((4, len(bins)))
     for plain in _frames(blocks, frame, np.arange(bins[0] - 1, bins[-1] + 2)):
         below, above = plain[:, :-2], plain[:, 2:]
         cells = plain[:, 1:-1] / 2 - (below + above) / 4  # a Hann window
@@ -73,10 +82,12 @@ def binned(blocks: Iterable[Array], frame: int, bins: Array) -> Spectra:
 
 def spread_of(spectra: Spectra) -> float:
     """The standard deviation, in bins, of what stands out from the noise in each; of them all if nothing does."""
-    N, counts = spectra.rows.shape[-1], spectra.counts
+    N = spectra.rows.shape[-1]
+    counts = spectra.counts
     values = np.linalg.svd(spectra.rows, compute_uv=False) ** 2
     share = values[:, 0] / (values.sum(axis=1) + spectra.rest + 1e-300)
-    weights = counts * np.maximum(share - np.minimum((N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, _SURE), 0)
+    by_chance = np.minimum((N**-0.5 + _OVER_THE_EDGE * counts**-0.5) ** 2, _SURE)
+    weights = counts * np.maximum(share - by_chance, 0)
     weights = weights if weights.any() else counts
     mean = np.average(spectra.centres, weights=weights)
     return float(np.sqrt(np.average((spectra.centres - mean) ** 2, weights=weights)))
@@ -84,11 +95,13 @@ def spread_of(spectra: Spectra) -> float:
 
 def _frames(blocks: Iterable[Array], frame: int, bins: Array) -> Iterator[Array]:
     """The transforms (frames, bins, runs, channels) of frames that overlap by half, without a window."""
-    kept, hop = None, frame // 2
+    kept = None
+    hop = frame // 2
     for block in blocks:
         if kept is None:  # a pulse at the very start gets a frame of its own, unless that would make a step
             level = (np.abs(block[:frame]) ** 2).sum(axis=(1, 2))
-            kept = np.zeros((hop * (level[: max(frame // 32, 4)].mean() < _QUIET * level.max()), *block.shape[1:]))
+            starts_quietly = level[: max(frame // 32, 4)].mean() < _QUIET * level.max()
+            kept = np.zeros((hop if starts_quietly else 0, *block.shape[1:]))
         kept = np.concatenate([kept, block])
         if len(kept) >= frame:
             frames = sliding_window_view(kept, frame, axis=0)[::hop]
@@ -120,5 +133,6 @@ def _leading(rows: Array) -> Array:
     if min(N, _ROWS) >= R:
         return rows
     values, vectors = np.linalg.eigh(rows.mT @ rows.conj() if N <= R else rows @ rows.conj().mT)
-    values, vectors = np.maximum(values[:, -_ROWS:, None], 0), vectors[..., -_ROWS:].mT
+    values = np.maximum(values[:, -_ROWS:, None], 0)
+    vectors = vectors[..., -_ROWS:].mT
     return np.sqrt(values) * vectors if N <= R else vectors.conj() @ rows

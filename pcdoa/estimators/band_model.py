@@ -46,7 +46,8 @@ def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
         narrow: Gives the fit of ``ml`` or ``aided`` to the same problem without its bins. It is called only if it is
             needed. None stands for a method that cannot fit delays.
     """
-    bins, geometry = problem.bins, problem.geometry
+    bins = problem.bins
+    geometry = problem.geometry
     if bins is None or len(bins.ratios) == 1:
         return bins is not None and bins.wide
     if problem.elevation:  # a search of the sky may yet be refused as too long

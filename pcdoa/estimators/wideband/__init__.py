@@ -1,1 +1,6 @@
-"""The fits over a wide band, in which all the frequency bins share the directions."""
+"""The fits over a wide band, in which all the frequency bins share the directions.
+
+``wavefield`` has the unknowns, and ``model`` the waves that they make. ``projection`` fits the signals and descends, by
+the derivatives in ``normal``. ``fitting`` runs the search: the ``local`` fit, which uses ``scanning``, ``learning`` and
+``mimicry``; the ``joint`` one; ``tying`` to the positions; ``pruning``; and ``reporting``.
+"""

@@ -86,7 +86,8 @@ def allowing_for_the_unshared(fit: Projection, local: Projection) -> Projection:
     A frame holds other moments of a sound at a subarray that hears it late. So at a high SNR the subarrays share less
     than all of a signal, and the rest would bend the directions.
     """
-    model, K = local.model, local.model.subarrays
+    model = local.model
+    K = local.model.subarrays
     share = _left_in_the_beams(fit, local) / (1 - local.share_left) * K / (K - 1)
     signal = model.X - local.residual
     noise = local.left * model.bins.counts / local.dof
@@ -146,9 +147,10 @@ def _reseated(fit: Projection, local: Projection) -> Projection:
 
     Fitted alone, the first of two equal sources takes the delays of one here and of the other there.
     """
-    model, L = fit.model, fit.field.count
+    model = fit.model
+    L = fit.field.count
     distances = _beams_apart(model, fit.field, fit.field) + np.diag(np.full(L, np.inf))
-    for source in np.flatnonzero(distances.min(axis=1) < 1):
+    for source in np.flatnonzero(distances.min(axis=1) < 1).tolist():
         if log_odds_of_another(fit, local) < 0:
             break
         others = np.delete(np.arange(L), source)

@@ -223,7 +223,8 @@ class _ErrorLikelihood:
     def at_best(self, spreads: dict[Nuisance, float]) -> float:
         """Its value for the likeliest errors under these spreads."""
         places, precisions = self._places_and_precisions(spreads)
-        hessian, score = self._quadratic.hessian[places[:, None], places], self._quadratic.score[places]
+        hessian = self._quadratic.hessian[places[:, None], places]
+        score = self._quadratic.score[places]
         best = np.linalg.solve(hessian + np.diag(precisions), score)
         return float((score - hessian @ best / 2) @ best)
 

@@ -134,7 +134,8 @@ def _judged(fit: Projection, usual_gain: Array, room_seen: bool, unbroken: bool)
     ``usual_gain`` (F,) is what a usual direction gains in each bin. With many sources too little is left to show a
     room, so it counts whether a fit with fewer has shown one, and whether the count is ``unbroken`` so far.
     """
-    model, L = fit.model, fit.field.count
+    model = fit.model
+    L = fit.field.count
     rest = fit.field.without_last()
     fewer = descended(model, rest) if L > 1 else Projection(model, rest)
     contrast = _contrast(fit, fewer, usual_gain)
@@ -157,7 +158,8 @@ def _log_odds(fit: Projection, contrast: Array) -> float:
 
 def _support(fit: Projection, fewer: Projection, contrast: Array, room_seen: bool, unbroken: bool) -> Support:
     """For a last source that is more than noise."""
-    model, first = fit.model, fit.field.count == 1
+    model = fit.model
+    first = fit.field.count == 1
     if not first:
         leaks = _CLOSE_LEAKS if close_pairs(fit).any() else _LEAKS
         if fewer.share_left - fit.share_left < leaks * leak(fit):

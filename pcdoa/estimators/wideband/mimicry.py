@@ -18,7 +18,8 @@ _APART = 4
 
 def leak(fit: Projection) -> float:
     """The largest share of a source that strays from its wave, since that wave changes across each bin."""
-    model, field = fit.model, fit.field
+    model = fit.model
+    field = fit.field
     paths = model.geometry.offsets @ model.units(field).T
     variances = (paths**2).mean(axis=(0, 1))
     if DELAY in field.nuisances:

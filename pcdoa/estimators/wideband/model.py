@@ -69,7 +69,8 @@ class WideModel:
     @classmethod
     def of(cls, problem: Problem) -> "WideModel":
         """For a problem with bins. A line is searched as far as the band settles its aliases."""
-        bins, geometry = problem.bins, problem.geometry
+        bins = problem.bins
+        geometry = problem.geometry
         assert bins is not None
         if geometry.straight and problem.grid_u is None:
             beams = 2 * max(geometry.length * bins.ratios.max(), 1)
@@ -139,7 +140,8 @@ class WideModel:
             return np.linalg.inv(np.linalg.cholesky(np.eye(self.sensors) + self.unshared))
         if not self.room:
             return None
-        offsets, mask = self.geometry.offsets, self.geometry.mask
+        offsets = self.geometry.offsets
+        mask = self.geometry.mask
         distances = np.linalg.norm(offsets[:, :, None] - offsets[:, None], axis=-1)
         coherence = np.sinc(2 * self.bins.ratios[:, None, None, None] * distances) * mask[..., None] * mask[:, None]
         return np.linalg.inv(np.linalg.cholesky(np.eye(self.sensors) + _DIFFUSE * coherence))

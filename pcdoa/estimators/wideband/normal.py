@@ -100,7 +100,8 @@ class NormalEquations:
     @cached_property
     def _factors(self) -> Array:
         """(2, Q, P): the a and the b of each column for each unknown."""
-        field, Q = self._field, self._columns.shape[-1]
+        field = self._field
+        Q = self._columns.shape[-1]
         every = np.eye(Q)
         of_headings = every[:, field.shared : field.shared + field.count]
         end_of_waves = Q - self._model.sensors * self._field.has_sensor_errors
@@ -138,7 +139,8 @@ class NormalEquations:
 
     def _within_subarrays(self, carried: Array, weights: Array) -> Array:
         """The part (n, n) of the Hessian that joins no two subarrays' nuisances."""
-        K, shared = self._model.subarrays, self._field.shared
+        K = self._model.subarrays
+        shared = self._field.shared
         moments = self._moments(self._products * (carried.conj() @ carried.mT), weights, 3)
         a, b = self._factors
         blocks = (a.conj().T @ (moments[0] @ a + moments[1] @ b) + b.conj().T @ (moments[1] @ a + moments[2] @ b)).real
@@ -237,7 +239,8 @@ class NormalEquations:
 
     @cached_property
     def covariances(self) -> Covariances:
-        model, shared = self._model, self._field.shared
+        model = self._model
+        shared = self._field.shared
         hessian = self.of_posterior.hessian
         response = np.linalg.solve(hessian, np.eye(len(hessian), shared)).T
         shifts = self._shifts(response)
@@ -255,7 +258,8 @@ class NormalEquations:
 
         ``response`` (shared, n) is their part of the Hessian's inverse.
         """
-        K, shared = self._model.subarrays, self._field.shared
+        K = self._model.subarrays
+        shared = self._field.shared
         to_shared = np.broadcast_to(response[:, None, :shared], (shared, K, shared))
         each = np.concatenate([to_shared, response[:, shared:].reshape(shared, K, -1)], axis=-1)
         constant, sloping = each @ self._factors.mT[:, None]

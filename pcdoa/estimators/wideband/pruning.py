@@ -38,7 +38,8 @@ def _deviations(fit: Projection, coordinate: str) -> Array:
 
 def freed(fit: Projection, tilt: bool = True) -> Projection:
     """With a curvature, and a ``tilt``, wherever the problem allows one and this fit could show it."""
-    model, field = fit.model, fit.field
+    model = fit.model
+    field = fit.field
     shows_tilt = fit.prior is not None or not model.geometry.straight
     raised = field.raised or (tilt and shows_tilt and model.problem.elevations[-1])
     if (model.may_be_near, raised) == (field.curved, field.raised):
@@ -75,7 +76,8 @@ def far_unless_curved(fit: Projection) -> Projection:
 
 def level_unless_raised(fit: Projection) -> Projection:
     """The same for the tilts."""
-    field, chart = fit.field, fit.model.geometry.chart
+    field = fit.field
+    chart = fit.model.geometry.chart
     if not field.raised or False not in fit.model.problem.elevations:
         return fit
     level = chart.coordinate(np.pi * np.round(chart.angle(field.tilt) / np.pi))  # ahead, or behind a line

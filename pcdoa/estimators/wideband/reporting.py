@@ -36,8 +36,11 @@ _NEXT_LOBE = 0.15
 
 def report(fit: Projection, settled: bool) -> Fit:
     """For one trial. It is ``settled`` if the positions tell the sources from their mirror images."""
-    model, field, geometry = fit.model, fit.field, fit.model.geometry
-    u, tilt = field.u, field.tilt
+    model = fit.model
+    field = fit.field
+    geometry = fit.model.geometry
+    u = field.u
+    tilt = field.tilt
     if geometry.face is not None and not settled:
         u, tilt = geometry.chart.reflected(u, tilt, geometry.face, only_behind=True)
     curvature = field.curvature * model.gives_range
@@ -68,7 +71,9 @@ def report(fit: Projection, settled: bool) -> Fit:
 
 def _covariance(fit: Projection) -> Array:
     """(3L, 3L), of u, the curvatures and the tilts. A coordinate that was held has zeros."""
-    model, field, L = fit.model, fit.field, fit.field.count
+    model = fit.model
+    field = fit.field
+    L = fit.field.count
     if field.has_sensor_errors and not field.raised and model.problem.elevations[-1] and not model.geometry.straight:
         # Level sources would calibrate the sensors, but those errors can hide that they are not level.
         field = replace(field, raised=True)
@@ -88,7 +93,8 @@ def _covariance(fit: Projection) -> Array:
 
 def _spreads(fit: Projection) -> dict[str, float]:
     """Of the array's errors, each in its own unit. One that was stated stands."""
-    model, spreads = fit.model, fit.field.spreads
+    model = fit.model
+    spreads = fit.field.spreads
     natural = {errors.HEADING: spreads.get(HEADING, 0.0), errors.SENSOR: _sensor_spread(fit)}
     if fit.field.joint:
         natural |= {errors.GAIN: spreads.get(GAIN, 0.0), errors.FADING: spreads.get(FADING, 0.0)}
@@ -118,7 +124,8 @@ def _sensor_spread(fit: Projection) -> float:
 
 def _with_first_snapshot(found: Fit, fit: Projection) -> Fit:
     """With the phases at the geometry's own frequency, and the amplitudes and the residual of the first row of X."""
-    model, field = fit.model, fit.field
+    model = fit.model
+    field = fit.field
     waves = model.waves(field, ratios=np.ones(1))[0].transpose(2, 0, 1)
     plane_waves = model.waves(field.local().without(*OF_SENSORS), ratios=np.ones(1))[0].transpose(2, 0, 1)
     at_middles = phasor(np.angle(np.vecdot(plane_waves, waves)))

@@ -36,7 +36,8 @@ def scanned(fit: Projection, candidates: Wavefield) -> Array:
 
     That is minus the logarithm of the share of the bin's residual that it would leave, beside the fit's own sources.
     """
-    model, L = fit.model, fit.field.count
+    model = fit.model
+    L = fit.field.count
     residual = np.asarray(np.linalg.qr(fit.residual.conj().mT, mode="r")) / np.sqrt(fit.energy)[:, None, None, None]
     residual = residual.astype(np.complex64)
     basis = fit.basis.conj().mT.astype(np.complex64)
@@ -62,7 +63,8 @@ def with_another(fit: Projection, grid: Wavefield) -> tuple[Projection, Array]:
 
     That source is as near as the first, unless it is the first and stands out better when it is focused.
     """
-    model, field = fit.model, fit.field
+    model = fit.model
+    field = fit.field
     scans = {focus: scanned(fit, replace(grid, curvature=grid.curvature + focus)) for focus in _focuses(fit)}
     focus = max(scans, key=lambda one: (fit.dof @ scans[one]).max())
     curved = model.may_be_near and (bool(focus) or field.curved)

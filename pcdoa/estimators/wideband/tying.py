@@ -73,7 +73,9 @@ class PositionPrior:
 
     def _precision(self, field: Wavefield) -> Array:
         """(K, 2L, 2L), of the misses. A subarray's error of place or of clock is the same for all the sources."""
-        model, K, L = self.model, self.model.subarrays, field.count
+        model = self.model
+        K = self.model.subarrays
+        L = field.count
         spreads = place_spreads(self.place_spread, model.problem.spreads[ACROSS.name] or 0, model.geometry.surveyed)
         moves = np.stack([np.broadcast_to(one, K) for one in spreads], axis=-1)[:, None] * model.units(field)
         receiver_delay = _FREE if np.isinf(self.clock_spread) else 0
@@ -85,10 +87,12 @@ class PositionPrior:
 
     def _jacobian(self, field: Wavefield) -> Array:
         """(K, 2L, n), of the misses."""
-        K, L = self.model.subarrays, field.count
+        K = self.model.subarrays
+        L = field.count
         manifold = self.model.manifold(field)
         jacobian = np.zeros((K, 2 * L, field.shared + sum(values.size for values in field.nuisances.values())))
-        subarrays, sources = np.arange(K)[:, None], np.arange(L)
+        subarrays = np.arange(K)[:, None]
+        sources = np.arange(L)
         for run, name in enumerate(field.coordinates):
             advance = slope_of(manifold, name).imag.mean(axis=-1).T / (2 * np.pi)
             jacobian[subarrays, sources, run * L + sources] = -advance
@@ -104,7 +108,8 @@ def tied(fit: Projection) -> tuple[Projection, bool]:
     It is on the side of any mirror that suits it. The second result says whether the positions have settled that side.
     """
     fit = freed(fit)
-    model, field = fit.model, fit.field
+    model = fit.model
+    field = fit.field
     covariances = fit.normal.covariances
     dispersion = max(float(np.median((np.diag(covariances.by_bins) / np.diag(covariances.by_model))[: field.count])), 1)
     allowed = special.chdtri(2 * model.subarrays * field.count, _FALSE_ALARM) / 2
@@ -128,7 +133,8 @@ def tied(fit: Projection) -> tuple[Projection, bool]:
 
 def contradictions(fit: Projection) -> dict[str, bool]:
     """What a ``tied`` fit had to give up of the statements, by the keys of ``FINDINGS``."""
-    prior, stated = fit.prior, fit.model.problem.spreads
+    prior = fit.prior
+    stated = fit.model.problem.spreads
     if not isinstance(prior, PositionPrior):
         return {"positions_contradicted": True}
     return {
@@ -144,7 +150,8 @@ def _stated_clock(model: WideModel) -> float:
 
 def _sides(fit: Projection) -> list[Wavefield]:
     """The sources, and their mirror images too if the subarrays cannot tell those from them and the positions can."""
-    geometry, field = fit.model.geometry, fit.field
+    geometry = fit.model.geometry
+    field = fit.field
     if geometry.face is None or not positions_tell_sides(geometry):
         return [field]
     u, tilt = geometry.chart.reflected(field.u, field.tilt, geometry.face)

@@ -77,6 +77,15 @@ class Excerpt:
             self._subspaces = Subspaces.of(unit_peak(measurement.X), measurement.mask, measurement.snapshots)
         return self._subspaces
 
+    def is_smeared(self, receivers: Receivers, whole: bool) -> bool:
+        """Whether the waves' own delays matter to a check, across the ``whole`` array or within a subarray."""
+        if not (self.capture.rate or self.capture.bins):
+            return False
+        measurement, _, signal, *_ = self.measured(receivers)
+        if signal is None:
+            return bool(measurement.bins and measurement.bins.wide)
+        return signal.smears(float(measurement.geometry.aperture) if whole else measurement.geometry.length)
+
     def baseband(self, receivers: Receivers) -> Baseband:
         """With all that is known so far undone in time."""
         if self._baseband is None or not _alike(self._baseband[0], receivers, LEFT_OUT, "delays", "clocks"):

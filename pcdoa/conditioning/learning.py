@@ -55,10 +55,6 @@ def _count(measurement: Measurement) -> int:
     return measurement.snapshots or len(measurement.X)
 
 
-def _is_wide(measurement: Measurement) -> bool:
-    return measurement.bins is not None and measurement.bins.wide
-
-
 def _leaving_out(
     receivers: Receivers, measurement: Measurement, key: str, places: Array, detail: str = ""
 ) -> Receivers:
@@ -72,7 +68,7 @@ def _leaving_out(
 
 def _check_channels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     measurement = excerpt.measured(receivers).measurement
-    if measurement.bins and _is_wide(measurement):
+    if measurement.bins and excerpt.is_smeared(receivers, whole=False):
         deaf, noisy = health.faulty_channels_in_bins(measurement.bins, measurement.mask)
     elif len(measurement.X) >= FEWEST:
         deaf, noisy = health.faulty_channels(excerpt.subspaces(receivers), measurement.mask, _count(measurement))
@@ -85,7 +81,7 @@ def _check_channels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 def _check_wiring(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     measurement = excerpt.measured(receivers).measurement
     lasting = len(measurement.X) >= FEWEST
-    if measurement.bins and _is_wide(measurement):
+    if measurement.bins and excerpt.is_smeared(receivers, whole=False):
         found = wiring.wiring_in_bins(measurement.bins, measurement.geometry, lasting)
     else:
         found = wiring.wiring_of(excerpt.subspaces(receivers), measurement.geometry, lasting)
@@ -97,7 +93,7 @@ def _check_subarrays(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     measurement = excerpt.measured(receivers).measurement
     X = measurement.X
     found = {}
-    if _is_wide(measurement):
+    if excerpt.is_smeared(receivers, whole=True):
         return receivers
     if len(X) >= FEWEST:
         subspaces = excerpt.subspaces(receivers)
@@ -113,7 +109,7 @@ def _check_subarrays(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 
 def _check_levels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     measurement = excerpt.measured(receivers).measurement
-    if len(measurement.X) < FEWEST or _is_wide(measurement):
+    if len(measurement.X) < FEWEST or excerpt.is_smeared(receivers, whole=True):
         return receivers
     subspaces = excerpt.subspaces(receivers)
     mask = measurement.mask

@@ -53,7 +53,7 @@ def check_lags(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 def check_skews(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     """Each subarray by itself, which no clock can disturb."""
     band = excerpt.baseband(receivers)
-    if len(band.X) < skews.FEWEST or not (band.subspaces.rank > 1).any() or _smears(excerpt, receivers, whole=False):
+    if len(band.X) < skews.FEWEST or not (band.subspaces.rank > 1).any() or excerpt.is_smeared(receivers, whole=False):
         return receivers
     crossing = _crossing(excerpt.capture, excerpt.capture.stated.geometry.length)
     delays = np.zeros(band.mask.shape)
@@ -103,7 +103,7 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 def check_focus(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     """All the channels together, which shows the waves' own small delays, and what alignment has left."""
     band = excerpt.baseband(receivers)
-    if "separate" in receivers.faults or _smears(excerpt, receivers, whole=True):
+    if "separate" in receivers.faults or excerpt.is_smeared(receivers, whole=True):
         return receivers
     return replace(receivers, focus=focus_of(band.X[:, band.mask]))
 
@@ -184,16 +184,6 @@ def _deskewed(excerpt: Excerpt, receivers: Receivers, band: Baseband, delays: Ar
 def _crossing(capture: Capture, wavelengths: float) -> float:
     """The samples in which a wave travels so far, or 0 if that is unknown."""
     return wavelengths * capture.rate / capture.hertz if capture.rate and capture.hertz else 0.0
-
-
-def _smears(excerpt: Excerpt, receivers: Receivers, whole: bool) -> bool:
-    """Whether the waves' own delays matter, across the ``whole`` array or a subarray. They are then no skew."""
-    geometry = excerpt.capture.stated.geometry
-    if not excerpt.capture.rate:
-        return False
-    made = excerpt.measured(receivers)
-    aperture = float(geometry.aperture) if whole else geometry.length
-    return bool(made.signal and made.signal.smears(aperture * made.ratio))
 
 
 def _overlap(capture: Capture) -> bool:

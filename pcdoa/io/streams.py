@@ -66,9 +66,9 @@ class Source:
 
 @dataclass(frozen=True)
 class Stream:
-    """Interleaved channels, (instants, channels). ``number`` is NumPy's code of one real number, or "<i3".
+    """Interleaved channels, (samples, channels). ``number`` is NumPy's code of one real number, or "<i3".
 
-    Each of the ``turns`` is an instant, and the phase in radians by which the samples from there on are turned.
+    Each of the ``turns`` is a sample's number, and the phase in radians by which the samples from there on are turned.
     The stream may be of ``only`` one of the channels.
     """
 
@@ -115,6 +115,6 @@ class Stream:
         values = values.reshape(count, self.channels)[:, slice(None) if self.only is None else [self.only]]
         if not self.turns:
             return values
-        instants, phases = np.transpose(self.turns)
+        starts, phases = np.transpose(self.turns)
         factors = np.exp(1j * phases).astype(values.dtype)
-        return values * factors[np.searchsorted(instants, np.arange(start, start + count), side="right") - 1, None]
+        return values * factors[np.searchsorted(starts, np.arange(start, start + count), side="right") - 1, None]

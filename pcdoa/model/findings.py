@@ -50,7 +50,7 @@ RECEIVERS = {
         "The channels sample a little early or late, which would double each source. Those delays were taken out.",
         Remedy("align", "no"),
     ),
-    "spikes": Kind(Severity.HARMLESS, "Instants with a spike were left out."),
+    "spikes": Kind(Severity.HARMLESS, "Samples with a spike were left out."),
     "clipped": Kind(Severity.HARMLESS, "A channel is clipped, and is left out."),
     "overloaded": Kind(Severity.CARE, "Many channels are clipped, which can make false sources."),
     "deaf_channel": Kind(Severity.HARMLESS, "A channel gives only noise, and is left out."),

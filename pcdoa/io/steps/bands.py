@@ -19,7 +19,7 @@ def band_of(series: Series, choices: Choices, timing: Timing, aperture: float) -
         return None
     if series.length < SHORTEST_SERIES:
         what = "Real samples have no phase unless they are" if series.real else "A band needs"
-        raise Question(f"{what} a time series of {SHORTEST_SERIES} instants or more. Which axis is time?", "axes")
+        raise Question(f"{what} a time series of {SHORTEST_SERIES} samples or more. Which axis is time?", "axes")
     if rate is None:
         hint = Message(" If they are pairs of I and Q instead, give ", Remedy("parts"), ".") if series.real else ""
         asked = Message("The samples were taken as a time series.", hint, " What is their sample rate in Hz?")

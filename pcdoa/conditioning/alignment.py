@@ -27,6 +27,7 @@ _SIGMAS = 6  # standard deviations of the noise's energy
 # A match that speaks for itself: so many times better than before, and explaining such a share.
 _PLAIN_GAIN = 3
 _PLAIN_SHARE = 0.35
+_OFFSET_GAIN = 0.03  # of what the shared signals leave: what offsets must explain over a wide band
 _MOVING = 0.95  # of the phases' variance: what follows the positions is a source's motion
 
 
@@ -100,7 +101,14 @@ def clocks_of(X: Array, subspaces: Subspaces, forced: bool, wide: bool) -> Clock
         return idle
     moved = replace(idle, delays=found.delays, offsets=found.offsets, weights=weights * joined[:, None, None])
     plain = bool(((found.gains > _PLAIN_GAIN) & (found.shares > _PLAIN_SHARE / (1 + 3 * wide))).any())
-    if not wide:
+    if wide:
+        # Sounds that come and go can match a little better at an offset by chance.
+        left, left_without = (
+            signatures_of(_moved(beams[:, joined], found.delays[joined], offsets), weights.shape[-1])[1]
+            for offsets in (found.offsets[joined], np.zeros(joined.sum()))
+        )
+        moved = moved if left < (1 - _OFFSET_GAIN) * left_without else replace(moved, offsets=np.zeros(K))
+    else:
         stretch = _loudest(beams, found.delays)
         delays, wander = _refined(beams[:, joined], found.delays[joined], found.offsets[joined], stretch, plain)
         found.delays[joined] = delays
@@ -188,26 +196,28 @@ def _misfit(beams: Array, sources: int, left: float) -> tuple[float, float]:
     return left - dof, _SIGMAS * np.sqrt(dof) + 0.1 * dof
 
 
+def _moved(beams: Array, delays: Array, offsets: Array) -> Array:
+    """Beams (T, K, r) without each subarray's delay and offset."""
+    return np.stack([undone(*each) for each in zip(beams.swapaxes(0, 1), delays, offsets, strict=True)], axis=1)
+
+
 def _refined(beams: Array, delays: Array, offsets: Array, stretch: slice, plain: bool) -> tuple[Array, Wander | None]:
     """The delays (K,) of beams (T, K, r) made exact, and the phases that are then left in a ``stretch``, if accepted.
 
     A match with a close pair is often a snapshot out, which would pass for a further source.
     """
 
-    def moved_by(delays: Array) -> Array:
-        return np.stack([undone(*each) for each in zip(beams.swapaxes(0, 1), delays, offsets, strict=True)], 1)[stretch]
-
     def lateness(steady: Array) -> Array | None:
         skew = skew_of(steady.reshape(len(steady), -1), together=steady.shape[-1])
         return None if skew is None else skew.delays[:: steady.shape[-1]]
 
     # Phases that are followed for a source too many are rough, so they are used only if the offsets alone will not do.
-    after = moved_by(delays)
+    after = _moved(beams, delays, offsets)[stretch]
     if (left := lateness(after)) is None:
         wander = _accepted(beams[stretch], after, plain)
         if wander is None or (left := lateness(after * phasor(-wander.phases)[..., None])) is None:
             return delays, wander
-    return delays + left, _accepted(beams[stretch], moved_by(delays + left), plain)
+    return delays + left, _accepted(beams[stretch], _moved(beams, delays + left, offsets)[stretch], plain)
 
 
 def _accepted(before: Array, after: Array, plain: bool) -> Wander | None:

@@ -9,6 +9,7 @@ from pcdoa.theory.rank import edge
 
 _HEARD = 0.05  # a squared coherence, under which the channels differ by more than their health
 _ALONE = 0.2  # of the usual squared coherence
+_UNPREDICTED = 0.6  # of a channel's power
 _SURE = 36  # times the squared coherence of noise, from which the usual one is known
 _NOISIER = 12  # times the usual noise
 _PARTS = 24  # of a wide band
@@ -38,7 +39,9 @@ def faulty_channels(subspaces: Subspaces, mask: Array, count: float) -> tuple[Ar
     # With no sensor to spare, sources alone can make one channel unlike the rest.
     spare = (rank + 2 <= sizes) & (count > 3 * sizes)
     noisy = (own > _NOISIER * subspaces.noise * sizes / np.maximum(sizes - rank, 1)) & spare & mask
-    return _deaf(subspaces.covariances[None], np.ones(1), count, mask), noisy
+    # Two equal sources can cancel in a channel's coherence with each of the others, but not with all together.
+    unpredicted = own > _UNPREDICTED * np.einsum("kmm->mk", subspaces.covariances).real * (1 - sizes / count)
+    return _deaf(subspaces.covariances[None], np.ones(1), count, mask) & unpredicted, noisy
 
 
 def faulty_channels_in_bins(bins: Bins, mask: Array) -> tuple[Array, Array]:

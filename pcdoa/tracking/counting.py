@@ -22,6 +22,7 @@ from pcdoa.tracking.windows import Span, Window
 _CLOSE = 0.4  # of a subarray's beam: sources within it may be one that moves
 _MIDDLE = 1 / 8  # of a window: the part in which a source hardly moves
 _OF_THE_COUNT = {"unsupported", "faint", "poor_fit", "missing", "weak"}
+_MISFITS = {"varying", "poor_fit", "large_errors"}
 _OF_EACH_SOURCE = (
     "theta_deg",
     "amplitudes",
@@ -99,7 +100,7 @@ class Counter:
         theta = first.estimate.theta_deg
         reach = _CLOSE * self.tracker.beam_deg
         still = self.still_scene() if self.span[0] <= window.span[0] and window.span[1] <= self.span[1] else None
-        still = still if still is not None and is_heard(still) else None
+        still = still if still is not None and is_heard(still) and not _MISFITS & set(still.flags) else None
         expected = self.tracker.expected(window.number) if still is None else still.theta_deg
         count = len(theta)
         if count > max(len(expected), 1) or (still is None and count > 1):

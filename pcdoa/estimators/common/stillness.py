@@ -6,13 +6,14 @@ from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.model.checks import Array
 from pcdoa.theory.rank import noise_and_rank, noise_and_rank_of
 
-_CHANGE = 0.3  # how far the components' correlations may differ between the halves of a still scene
+_PARTS = 4  # two sources that cross are alike in both halves
+_CHANGE = 0.45  # how far the components' correlations may stray in a part of a still scene
 _SIGMAS = 4  # and by how many standard deviations of chance
 _MOST_CHANNELS = 512
 
 
 def is_still(X: Array) -> bool:
-    """Whether the components of snapshots (T, M̄, K) are mixed alike in both halves of the time in which they sound.
+    """Whether the components of snapshots (T, M̄, K) are mixed alike in each quarter of the time in which they sound.
 
     A source that moves makes a further component, which follows it with one sign at first and with the other at last.
     """
@@ -24,13 +25,14 @@ def is_still(X: Array) -> bool:
         return True
     signals = rows @ modes[:, :rank] / np.sqrt(powers[:rank])
     energy = np.cumsum(np.abs(signals[:, 0]) ** 2 - noise / powers[0])
-    halves = np.split(signals, [np.clip(np.argmax(energy > energy[-1] / 2), 1, T - 1)])
+    edges = np.searchsorted(np.maximum.accumulate(energy), energy[-1] * np.arange(1, _PARTS) / _PARTS)
     floor = np.diag(noise / powers[:rank])
-    early, late = (half.conj().T @ half - len(half) * floor for half in halves)
+    parts = np.array([part.conj().T @ part - len(part) * floor for part in np.split(signals, edges)]) * _PARTS / T
     levels = (np.abs(signals) ** 2).sum(axis=1)
-    chance = np.sqrt((levels**2).sum()) / levels.sum()
+    chance = np.sqrt((_PARTS - 1) * (levels**2).sum()) / levels.sum()
     shares = np.sqrt(1 - noise / powers[:rank])  # of signal in each component
-    return bool((np.abs(early - late) / T < np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)).all())
+    allowed = np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)
+    return bool((np.abs(parts - parts.mean(axis=0)) < allowed).all())
 
 
 def rank_of(X: Array) -> int:

@@ -27,7 +27,7 @@ _SIGMAS = 6  # standard deviations of the noise's energy
 # A match that speaks for itself: so many times better than before, and explaining such a share.
 _PLAIN_GAIN = 3
 _PLAIN_SHARE = 0.35
-_OFFSET_GAIN = 0.03  # of what the shared signals leave: what offsets must explain over a wide band
+_OFFSET_GAIN = 0.003  # of the strongest component: about what a tenth of a cycle costs it over a wide band
 _MOVING = 0.95  # of the phases' variance: what follows the positions is a source's motion
 
 
@@ -103,11 +103,11 @@ def clocks_of(X: Array, subspaces: Subspaces, forced: bool, wide: bool) -> Clock
     plain = bool(((found.gains > _PLAIN_GAIN) & (found.shares > _PLAIN_SHARE / (1 + 3 * wide))).any())
     if wide:
         # Sounds that come and go can match a little better at an offset by chance.
-        left, left_without = (
-            signatures_of(_moved(beams[:, joined], found.delays[joined], offsets), weights.shape[-1])[1]
+        shared, without = (
+            _components(_moved(beams[:, joined], found.delays[joined], offsets))[0][:1].sum()
             for offsets in (found.offsets[joined], np.zeros(joined.sum()))
         )
-        moved = moved if left < (1 - _OFFSET_GAIN) * left_without else replace(moved, offsets=np.zeros(K))
+        moved = moved if shared > (1 + _OFFSET_GAIN) * without else replace(moved, offsets=np.zeros(K))
     else:
         stretch = _loudest(beams, found.delays)
         delays, wander = _refined(beams[:, joined], found.delays[joined], found.offsets[joined], stretch, plain)

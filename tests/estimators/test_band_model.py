@@ -46,12 +46,14 @@ def test_a_count_that_is_too_low_does_not_make_a_pair_wide():
     assert timed(variables, 0.01, sources=1).theta_deg == pytest.approx(plain.theta_deg, abs=1e-6)
 
 
-def test_one_source_that_delays_smear_is_one():
-    variables = received([35], 0.4)
-    assert len(analyse(variables, align=False).theta_deg) > 1
-    found = timed(variables, 0.4)
+@pytest.mark.parametrize(("smear", "splits"), [(0.4, False), (4, True)])
+def test_one_source_that_delays_smear_is_one(smear, splits):
+    """Slight delays are focused even without a sample rate."""
+    variables = received([35], smear)
+    assert (len(analyse(variables, align=False).theta_deg) > 1) == splits
+    found = timed(variables, smear)
     assert found.theta_deg == pytest.approx([35], abs=0.1) and found.verdict.level == "good"
-    assert timed(variables, 0.4, sources=2).verdict.level == "bad"
+    assert timed(variables, smear, sources=2).verdict.level == "bad"
 
 
 def test_a_close_pair_with_delays_is_a_pair():

@@ -19,10 +19,10 @@ from pcdoa.conditioning.learning import learn
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.conditioning.splitting import in_one_bin
+from pcdoa.conditioning.stillness import is_still
 from pcdoa.diagnosis.describing import Answer, answers_of, described_trials
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.band_model import is_wide
-from pcdoa.estimators.common.stillness import is_still
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.requests import Request, fitted, problem_of, stacked
 from pcdoa.model.capture import Capture
@@ -151,8 +151,6 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
 
 def _locally(measurement: Measurement) -> Measurement:
     """For the local fit, which is the wide band's."""
-    return (
-        measurement
-        if measurement.bins and measurement.bins.wide
-        else replace(measurement, bins=in_one_bin(measurement))
-    )
+    if measurement.bins and measurement.bins.wide:
+        return measurement
+    return replace(measurement, bins=in_one_bin(measurement))

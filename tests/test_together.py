@@ -247,3 +247,19 @@ def test_work_that_outruns_its_guess_is_stopped(monkeypatch):
     monkeypatch.setattr("time.thread_time", lambda: next(seconds))
     with pytest.raises(InputError, match="more work than this server takes on"):
         analyse_opened(contents, choices, reading, budget=25_000)
+
+
+def test_a_moving_source_is_neither_a_pair_nor_noise_that_neighbours_share():
+    rng, times = np.random.default_rng(0), np.arange(4000) / 4000
+    waves = np.exp(1j * np.pi * np.outer(np.sin(np.radians(-20 + 80 * times)), np.arange(6)))
+    file = {"X": noise(rng, 4000, 1) * waves + 0.03 * noise(rng, 4000, 6), "d": 0.5, "axes": "TM", "sample_rate": 4000}
+    found = analyse(file, window=0.05)
+    assert "shared_noise" not in found.flags
+    assert found.track["theta_deg"] == pytest.approx(-20 + 80 * found.track["time_s"][:, None], abs=0.5)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_a_timed_recording_may_have_any_scale(scale):
+    case = drawn(0, shape="lines", placed=False, scene="one", timed=True, twists=("windows",))
+    found = analyse(case.variables | {"X": scale * case.variables["X"]}, **case.settings)
+    assert found.theta_deg == pytest.approx(case.theta_deg, abs=0.3)

@@ -38,17 +38,26 @@ def focus_of(rows: Array) -> Focus | None:
     if T < FEWEST or N > MOST_CHANNELS or noise_and_rank_of(loudest(rows))[1] < 2:
         return None
     spectra = Spectra.of(rows)
-    values = spectra.values
+    found = drifting_sources(spectra.values, spectra.omegas)
+    return found and Focus(*found, spectra.centre)
+
+
+def drifting_sources(values: Array, offsets: Array) -> tuple[int, int] | None:
+    """The fewest sources whose drift makes a further component of rows (T, N), and the order of that drift; or None.
+
+    The rows stand at ascending ``offsets`` (T,), in frequency or in time.
+    """
+    N = values.shape[1]
     noise, rank = noise_and_rank_of(values)
     powers, modes = descending_eigh(values.conj().T @ values)
     for sources in range(1, min(rank - 1, _MOST_SOURCES) + 1):
-        basis, drift, _ = _drift(values, spectra.omegas, values @ modes[:, :sources], _HIGHEST_POWER)
+        basis, drift, _ = _drift(values, offsets, values @ modes[:, :sources], _HIGHEST_POWER)
         # What each power explains, and the next component, against what noise would give a power.
         energies = (np.abs(drift) ** 2).reshape(_HIGHEST_POWER, -1).sum(axis=1) / noise / (sources * N)
         next_component = (powers[sources] / noise - len(values)) / (sources * N)
         explains = energies[0] > max(_EXPLAINED * next_component, _WORTH)
         if explains and pays_throughout(values, values - basis[:, :sources] @ drift[:sources], sources):
-            return Focus(sources, 1 + int(np.flatnonzero(energies > _WORTH).max()), spectra.centre)
+            return sources, 1 + int(np.flatnonzero(energies > _WORTH).max())
     return None
 
 

@@ -9,15 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.conditioning import health, levels, timing, wiring
+from pcdoa.conditioning.applying import shared_span
 from pcdoa.conditioning.excerpt import Excerpt, unit_peak
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
+from pcdoa.conditioning.stillness import is_still
 from pcdoa.conditioning.subspaces import Subspaces
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.numbering import subarrays_text
 
 _TOO_NOISY = 10.0  # times the usual noise, from which a subarray adds too little to be weighed in
+_STRETCHES = 64  # a moving source is taken to hold still for one of so many
+_SNAPSHOTS_A_SENSOR = 10  # in such a stretch, at the least
 _LARGEST = 1e150  # a value whose square still is one
 
 
@@ -44,7 +48,10 @@ def learn(excerpt: Excerpt) -> Receivers:
     receivers = Receivers()
     try:
         for check, wanted in checks:
-            receivers = check(excerpt, receivers) if wanted else receivers
+            found = check(excerpt, receivers) if wanted else receivers
+            start, stop = shared_span(capture, found)
+            if stop - start >= min(FEWEST // 2, capture.series.length):  # or its delays would leave nothing
+                receivers = found
     except InputError:
         if excerpt.is_whole:
             raise
@@ -119,16 +126,27 @@ def _check_levels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     elif ((each := levels.channel_levels(subspaces, mask, count)) != 1).any():
         receivers = replace(receivers, levels=measurement.as_built(each, 1)).with_fault("levelled")
         subspaces = Subspaces.of(unit_peak(measurement.X) / np.sqrt(each), mask, count)
-    elif correlation := levels.shared_noise(subspaces, measurement.geometry, count):
+    elif correlation := _shared_noise(measurement, subspaces):
         detail = f"The correlation is about {correlation:.1f}."
         return replace(receivers, shared_noise=correlation).with_fault("shared_noise", detail=detail)
     return receivers.with_fault("diffuse") if levels.is_diffuse(subspaces) else receivers
 
 
+def _shared_noise(measurement: Measurement, subspaces: Subspaces) -> float:
+    """A source that moves is smeared over its neighbours as such noise is, but not within a short stretch."""
+    X = measurement.X
+    correlation = levels.shared_noise(subspaces, measurement.geometry, _count(measurement))
+    if not correlation or is_still(X):
+        return correlation
+    length = max(len(X) // _STRETCHES, _SNAPSHOTS_A_SENSOR * X.shape[1])
+    stretch = unit_peak(X[max(len(X) - length, 0) // 2 :][:length])
+    return levels.shared_noise(Subspaces.of(stretch, measurement.mask), measurement.geometry, len(stretch))
+
+
 def _weighed(receivers: Receivers, measurement: Measurement, subspaces: Subspaces, each: Array) -> Receivers:
     """For subarrays whose noise is ``each`` (K,) times the usual."""
     # A subarray whose signal is as much stronger has only a higher gain.
-    stronger = np.log(subspaces.power / np.median(subspaces.power) + 1e-9)
+    stronger = np.log(subspaces.power / (np.median(subspaces.power) + 1e-300) + 1e-9)
     louder = np.abs(stronger - np.log(each)) < np.abs(stronger)
     ones = np.ones(measurement.mask.shape)
     gains = np.zeros(len(measurement.geometry.used))

@@ -78,14 +78,15 @@ def with_white_noise(measurement: Measurement, correlation: float) -> Array:
     T = len(measurement.X)
     count = measurement.snapshots or T
     root = np.linalg.cholesky(correlation ** _steps(measurement.geometry))
-    white = np.linalg.solve(root, measurement.X.transpose(2, 1, 0))
+    scale = np.abs(measurement.X).max()
+    white = np.linalg.solve(root, measurement.X.transpose(2, 1, 0) / scale)
     rows = white.reshape(-1, T)
     left, values, right = np.linalg.svd(rows, full_matrices=False)
     powers = np.pad(values**2, (0, len(rows) - len(values))) / T
     noise = noise_and_rank(powers, len(rows), count)[0]
     rank = int((powers > edge(len(rows), count) * noise).sum())
     signal = (left[:, :rank] * values[:rank] @ right[:rank]).reshape(white.shape)
-    return (root @ signal + np.linalg.norm(root, 2, axis=(1, 2)).max() * (white - signal)).transpose(2, 1, 0)
+    return scale * (root @ signal + np.linalg.norm(root, 2, axis=(1, 2)).max() * (white - signal)).transpose(2, 1, 0)
 
 
 def _steps(geometry: Geometry) -> Array:

@@ -71,10 +71,11 @@ def split(
     indices = np.arange(-(frame // 2), frame // 2)
     indices = indices[(low <= indices * rate / frame) & (indices * rate / frame <= high)]
     channels = measurement.in_use(capture.members)[measurement.mask]
+    scale = np.abs(measurement.X).max()  # so that no square overflows
 
     def blocks() -> Iterator[Array]:
         for block in series.blocks(max(BLOCK_VALUES // series.width, _FRAMES_A_BLOCK * frame), progress):
-            block = np.nan_to_num(block[..., channels], copy=False, posinf=0, neginf=0)
+            block = np.nan_to_num(block[..., channels], copy=False, posinf=0, neginf=0) / scale
             yield block - block.mean(axis=0) if capture.centred or series.real else block
 
     spectra = binned(blocks(), frame, indices)

@@ -12,7 +12,7 @@ from scipy import special
 
 from pcdoa.estimators.common.algebra import directions_of
 from pcdoa.estimators.common.misfit import FALSE_ALARM, Eigenvalues
-from pcdoa.estimators.common.running import run_method
+from pcdoa.estimators.common.running import run_method, unit_power
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.registry import METHODS
 from pcdoa.estimators.wideband.fitting import search
@@ -50,6 +50,7 @@ def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
     geometry = problem.geometry
     if bins is None or len(bins.ratios) == 1:
         return bins is not None and bins.wide
+    problem, _ = unit_power(problem)
     if problem.elevation:  # a search of the sky may yet be refused as too long
         problem = replace(problem, elevation=None)
     if not 1 < problem.X.shape[-1] <= MOST_JOINED:

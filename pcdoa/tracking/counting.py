@@ -9,9 +9,9 @@ from itertools import groupby
 
 import numpy as np
 
+from pcdoa.conditioning.stillness import is_still, moving_sources, rank_of
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.result import Estimate, with_fields
-from pcdoa.estimators.common.stillness import is_still, rank_of
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import FADING, GAIN, SENSOR
 from pcdoa.model.findings import Finding, Severity, in_order
@@ -115,10 +115,12 @@ class Counter:
         return first if count == len(theta) else self.answer([first.measurement], count)[0]
 
     def _without_motion(self, window: Window, theta: Array, reach: float) -> int:
-        """The count, with a chain of close bearings as one source unless the window's middle shows more."""
+        """The count, with a chain of close bearings as one source unless more move or the middle shows more."""
         chains = max(int((np.diff(theta, append=theta[0] + 360) > reach).sum()), 1)
         if chains == len(theta) or window.measurement is None or is_still(window.measurement.X):
             return len(theta)
+        if window.measurement.bins is None and (moving := moving_sources(window.measurement.X)):
+            return min(len(theta), max(moving, chains))
         if (middle := window.middle(_MIDDLE)) is None:
             return len(theta)
         return min(len(theta), max(len(self.answer([middle], None)[0].estimate.theta_deg), chains))

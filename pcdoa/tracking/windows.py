@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from pcdoa.conditioning.applying import reach, shared_span
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
@@ -81,6 +83,7 @@ def _middle(
     start, stop = span
     cut = (stop - start - max(int(share * (stop - start)), FEWEST)) // 2
     try:
-        return measure(capture, (start + cut, stop - cut))
+        with np.errstate(all="ignore"):  # what overflows becomes infinite, and is left out
+            return measure(capture, (start + cut, stop - cut))
     except InputError:  # the recording as a whole could be measured, so this part has nothing in it
         return None

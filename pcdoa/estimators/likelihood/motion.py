@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pcdoa.conditioning.stillness import is_still
 from pcdoa.estimators.common.algebra import as_columns, with_residual
 from pcdoa.estimators.common.fits import ascending, merged
 from pcdoa.estimators.common.misfit import Eigenvalues
 from pcdoa.estimators.common.series import over_snapshots
-from pcdoa.estimators.common.stillness import is_still
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.estimators.likelihood.model import CLOSE
 from pcdoa.model.checks import Array

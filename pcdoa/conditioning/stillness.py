@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pcdoa.conditioning.focusing import drifting_sources
 from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.model.checks import Array
 from pcdoa.theory.rank import noise_and_rank, noise_and_rank_of
@@ -33,6 +34,12 @@ def is_still(X: Array) -> bool:
     shares = np.sqrt(1 - noise / powers[:rank])  # of signal in each component
     allowed = np.maximum(_CHANGE * np.outer(shares, shares), _SIGMAS * chance)
     return bool((np.abs(parts - parts.mean(axis=0)) < allowed).all())
+
+
+def moving_sources(X: Array) -> int | None:
+    """How many sources there are in snapshots (T, M̄, K), if their steady motion makes the further components."""
+    found = drifting_sources(_rows(X), np.linspace(-1, 1, len(X)))
+    return found and found[0]
 
 
 def rank_of(X: Array) -> int:

@@ -1,9 +1,7 @@
-"""Receivers out of step, faulty and healthy, all simulated. [clocks|faults|shared|healthy|tracks|length]..."""
+"""Receivers out of step, faulty and healthy, all simulated. [clocks|faults|shared|healthy|tracks]..."""
 
 import sys
-import tempfile
 import time
-import tracemalloc
 from multiprocessing import Pool
 
 import numpy as np
@@ -198,22 +196,6 @@ def tracks(trials=20):
         print(f"{name}: within three bars in {np.mean(within):.1%} of windows; as many tracks in {np.mean(count):.0%}")
 
 
-def track_cost(seconds):
-    """Seconds and peak bytes for a raw file of that length."""
-    file = moving(0, [20], [1], seconds)[0]
-    with tempfile.NamedTemporaryFile(suffix=".cfile") as raw:
-        file["X"].astype("c8").tofile(raw.name)
-        tracemalloc.start()
-        start, known = time.process_time(), {"raw": "cf32_le", "channels": 6, "sample_rate": 5000, "frequency": 3e8}
-        analyse(raw.name, sensors="ring:6:0.45", window=1, **known)
-        return time.process_time() - start, tracemalloc.get_traced_memory()[1]
-
-
-def length():
-    short, long = each(track_cost, [(20,), (200,)])
-    print(f"Ten times the length: {long[0] / short[0]:.1f} times, and {short[1] / 1e6:.0f} to {long[1] / 1e6:.0f} MB")
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("clocks", "faults", "shared", "healthy", "tracks", "length"):
+    for part in sys.argv[1:] or ("clocks", "faults", "shared", "healthy", "tracks"):
         globals()[part]()

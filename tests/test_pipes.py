@@ -138,7 +138,9 @@ def test_ten_times_the_length_takes_no_more_memory(piped):
 def test_a_window_is_printed_while_the_pipe_is_open_and_it_ends_cleanly(tmp_path, ending, status):
     command = [sys.executable, "-m", "pcdoa", "estimate", "-", "--json", "-o", tmp_path / "a.csv"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([*command, *flags(window=0.1, **RING)], cwd=ROOT, bufsize=0, **pipes) as process:
+    # A shell's background job ignores Ctrl+C, and so would its children.
+    hearing = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen([*command, *flags(window=0.1, **RING)], cwd=ROOT, bufsize=0, **pipes, **hearing) as process:
         data = passing(2.2)
         process.stdin.write(data[: 10_500 * 48])
         assert [json.loads(process.stdout.readline())["time_s"] for _ in range(21)][-1] == pytest.approx(2.05)

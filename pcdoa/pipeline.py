@@ -84,7 +84,8 @@ def estimate_windows(
     whole, fit = _in_its_model(conditioned, request)
     receivers = conditioned.receivers
     decided = conditioned.measurement.bins is not None and not receivers.local
-    tuning = Tuning(whole.bins is not None if decided else None, conditioned.whole.ratio)
+    wide = whole.bins is not None
+    tuning = Tuning(wide if decided else None, conditioned.whole.ratio)
 
     def measure_span(capture: Capture, span: tuple[int, int]) -> Measurement:
         measurement = applying.applied(capture, receivers, span, tuning).measurement.as_part_of(whole)
@@ -146,7 +147,8 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
     method = request.method_for(measurement)
     if is_wide(problem_of(stacked([measurement]), request), narrow_fit if method.models_errors else None):
         return replace(measurement, bins=measurement.bins._replace(wide=True)), None
-    return narrow, narrow_fit() if narrow_fit.cache_info().currsize else None
+    already_fitted = narrow_fit.cache_info().currsize > 0
+    return narrow, (narrow_fit() if already_fitted else None)
 
 
 def _locally(measurement: Measurement) -> Measurement:

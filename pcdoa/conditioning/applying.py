@@ -53,18 +53,14 @@ class Applied(NamedTuple):
 
 
 def applied(
-    capture: Capture,
-    receivers: Receivers,
-    span: tuple[int, int] | None = None,
-    tuning: Tuning | None = None,
-    progress: Progress | None = None,
+    capture: Capture, receivers: Receivers, span: tuple[int, int] | None = None, tuning: Tuning | None = None
 ) -> Applied:
     """The measurement of a capture, or of a ``span`` of its samples, with the receivers' faults undone.
 
-    Without a ``tuning``, its band is also split for subarrays at unknown distances. ``progress`` hears of the values
-    that have been read. Silence raises an ``InputError``.
+    Without a ``tuning``, its band is also split for subarrays at unknown distances.
+    Silence raises an ``InputError``.
     """
-    made = measured(capture, receivers, span, tuning, progress)
+    made = measured(capture, receivers, span, tuning)
     return made._replace(measurement=mended(made.measurement, capture, receivers))
 
 
@@ -75,7 +71,10 @@ def measured(
     tuning: Tuning | None = None,
     progress: Progress | None = None,
 ) -> Applied:
-    """The first half of ``applied``: the channels that are kept, in step and rightly wired, as snapshots and bins."""
+    """The first half of ``applied``: the channels that are kept, in step and rightly wired, as snapshots and bins.
+
+    ``progress`` hears of the values that have been read.
+    """
     despiker = Despiker(capture.members)
     series = despiker.of(capture.series) if receivers.despiked else capture.series
     series = in_step(replace(capture, series=series), receivers).part(*shared_span(capture, receivers, span))

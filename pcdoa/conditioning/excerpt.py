@@ -19,7 +19,10 @@ from pcdoa.model.series import Series
 EXCERPT_VALUES = 2**20
 _PROBES = 64  # places at which a longer recording's level is looked at
 _PROBE_VALUES = 2**14
-_SHAPE_A_MEASUREMENT = (*LEFT_OUT, "inverted", "reversed"), "delays", "clocks", "turns", "focus", "despiked"
+# The faults and the fields of ``Receivers`` on which each view depends. It is made anew when one of them changes.
+_MEASUREMENT_FAULTS = (*LEFT_OUT, "inverted", "reversed")
+_MEASUREMENT_FIELDS = ("delays", "clocks", "turns", "focus", "despiked")
+_BASEBAND_FIELDS = ("delays", "clocks")
 
 
 class Baseband(NamedTuple):
@@ -65,7 +68,7 @@ class Excerpt:
 
     def measured(self, receivers: Receivers) -> Applied:
         """As ``applying.measured``."""
-        if self._measured is None or not _alike(self._measured[0], receivers, *_SHAPE_A_MEASUREMENT):
+        if self._measured is None or not _alike(self._measured[0], receivers, _MEASUREMENT_FAULTS, _MEASUREMENT_FIELDS):
             self._measured = self._subspaces = None  # so that two are never held at once
             self._measured = receivers, applying.measured(self.capture, receivers)
         return self._measured[1]
@@ -88,7 +91,7 @@ class Excerpt:
 
     def baseband(self, receivers: Receivers) -> Baseband:
         """With all that is known so far undone in time."""
-        if self._baseband is None or not _alike(self._baseband[0], receivers, LEFT_OUT, "delays", "clocks"):
+        if self._baseband is None or not _alike(self._baseband[0], receivers, LEFT_OUT, _BASEBAND_FIELDS):
             self._baseband = None
             self._baseband = receivers, _baseband(self.capture, receivers)
         return self._baseband[1]
@@ -99,7 +102,7 @@ def unit_peak(X: Array) -> Array:
     return X / max(np.abs(X.real).max(), np.abs(X.imag).max())
 
 
-def _alike(one: Receivers, other: Receivers, faults: tuple[str, ...], *fields: str) -> bool:
+def _alike(one: Receivers, other: Receivers, faults: tuple[str, ...], fields: tuple[str, ...]) -> bool:
     """Whether two have these ``faults`` in the same places, and share these ``fields``."""
     same = all(getattr(one, name) is getattr(other, name) for name in fields)
     return same and np.array_equal(np.asarray(one.places(*faults)), np.asarray(other.places(*faults)))

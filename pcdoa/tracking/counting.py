@@ -79,16 +79,15 @@ class Counter:
         answers: dict[int, Answer] = {}
 
         def fit(indices: Sequence[int], count: int | None) -> dict[int, Answer]:
-            return (
-                dict(zip(indices, self.answer([measurements[n] for n in indices], count), strict=True))
-                if indices
-                else {}
-            )
+            if not indices:
+                return {}
+            return dict(zip(indices, self.answer([measurements[n] for n in indices], count), strict=True))
 
         for rank in np.unique(ranks[ranks > 0]).tolist():
             indices = np.flatnonzero(ranks == rank).tolist()
             if rank not in self._counted:
-                answers |= fit([first := indices.pop(0)], None)
+                first = indices.pop(0)
+                answers |= fit([first], None)
                 self._counted[rank] = answers[first].estimate
             counted = self._counted[rank]
             if len(counted.theta_deg) == rank:
@@ -99,8 +98,7 @@ class Counter:
     def _checked(self, window: Window, first: Answer) -> Answer:
         theta = first.estimate.theta_deg
         reach = _CLOSE * self.tracker.beam_deg
-        still = self.still_scene() if self.span[0] <= window.span[0] and window.span[1] <= self.span[1] else None
-        still = still if still is not None and is_heard(still) and not _MISFITS & set(still.flags) else None
+        still = self._still_scene_around(window)
         expected = self.tracker.expected(window.number) if still is None else still.theta_deg
         count = len(theta)
         if count > max(len(expected), 1) or (still is None and count > 1):
@@ -113,6 +111,15 @@ class Counter:
             if still is not None:
                 return _shared(first, expected)
         return first if count == len(theta) else self.answer([first.measurement], count)[0]
+
+    def _still_scene_around(self, window: Window) -> Estimate | None:
+        """The estimate of the whole span, if the window lies in it, its scene holds still and its model fits."""
+        if window.span[0] < self.span[0] or window.span[1] > self.span[1]:
+            return None
+        still = self.still_scene()
+        if still is None or not is_heard(still) or _MISFITS & set(still.flags):
+            return None
+        return still
 
     def _without_motion(self, window: Window, theta: Array, reach: float) -> int:
         """The count, with a chain of close bearings as one source unless more move or the middle shows more."""

@@ -1,18 +1,15 @@
 """Plans in metres, and the error budget."""
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pytest
 
 from pcdoa import InputError, Scene, budget, crb
 from pcdoa.experiments.missions import MissionStudy, Tried, advice_for
-from pcdoa.experiments.resolution import ResolutionStudy
-from pcdoa.experiments.streaming import Cell, Table
+from pcdoa.experiments.streaming import Table
 from pcdoa.model.shapes import ring
 from pcdoa.model.units import quantity, quantity_text
-from pcdoa.plots.resolution import map_figure
 from pcdoa.theory.budgets import stretched_bounds
 from pcdoa.web.planning import PLAN, PRESETS, START, advice_text, mission_of
 from pcdoa.web.state import checked
@@ -97,35 +94,3 @@ def test_units_are_read_and_written():
     assert [quantity_text(*one) for one in ((0.02, "m"), (999.9, "m"), (2.4e9, "Hz"))] == ["2 cm", "1 km", "2.4 GHz"]
     with pytest.raises(InputError, match="must be in m, not in 'kg'"):
         quantity("2 kg", "It", "m")
-
-
-def test_a_running_map_draws_only_what_was_computed_and_spends_its_trials_at_the_boundary():
-    study, table = ResolutionStudy.of(Scene(), ("bss-nls", "music"), 40), Table()
-
-    def pretended(piece):
-        hits = piece.scene.sep_deg * piece.scene.D > 30
-        return np.array([1, 0, 0, hits, 0, 0]) * float(piece.stop - piece.start)
-
-    for step, _ in enumerate(study.advance(table, lambda _: True, pretended)):
-        if step % 60 == 0:
-            cells = map_figure(Scene(), study, table)["data"][0]
-            assert np.array_equal(np.isfinite(cells["z"]), cells["customdata"][..., 3] > 0)
-            assert np.isfinite(cells["z"]).all() or not any(cell.method for cell in table.cells)
-    assert table.count(Cell(0, 0, 0)) == 20 and (study.chances(table)[1] == 40).sum(axis=1).min() >= 2
-
-
-def test_a_maps_trials_do_not_depend_on_its_pauses_or_lanes():
-    study = ResolutionStudy.of(Scene(), ("bss-nls",), 100)
-
-    def pretended(piece):
-        chance, count = np.clip(piece.scene.sep_deg * piece.scene.D / 60, 0, 1), piece.stop - piece.start
-        hits = np.random.default_rng([*piece.stream, int(piece.scene.D)]).binomial(count, chance)
-        return np.array([count, 0, 0, hits, 0, 0], float)
-
-    whole, paused = Table(), Table()
-    list(study.advance(whole, lambda _: True, pretended))
-    for lane in (0, 1):
-        while list(islice(study.advance(paused, lambda number, lane=lane: number % 2 == lane, pretended), 23)):
-            pass
-    assert np.array_equal(study.chances(whole), study.chances(paused))
-    assert {20, 100} < set(study.chances(whole)[1].ravel())

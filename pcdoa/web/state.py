@@ -58,6 +58,8 @@ _STAR = "★ marks this project's additions."
 _OPTIONS = (
     PLACES,
     FREQUENCY,
+    Choice(key="picture", label="Picture", options={"details": "Show directions and errors"}, many=True,
+           help="The scene from above, with the assumed positions and the phase that each subarray is off by."),
     Choice(key="methods", label="Methods", options=_METHODS, help=_STAR, default="bss-nls,aided", many=True),
     Choice(key="rivals", label="Methods", options=_METHODS, help=_STAR, default="bss-nls,ml,aided,music", many=True),
     Choice(key="map", label="Method on the map", options=_METHODS, default="bss-nls",

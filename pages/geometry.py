@@ -11,11 +11,12 @@ from scipy.constants import speed_of_light
 from pcdoa.experiments.beams import Beams, beams_over, grating_deg
 from pcdoa.model.simulation import simulate
 from pcdoa.plots.beams import beam_figure
-from pcdoa.plots.scene import length_text, reach_of, scene_figure
+from pcdoa.plots.fleet import length_text, reach_of
 from pcdoa.plots.spectra import FIELD, steady_span
 from pcdoa.web import snippets
 from pcdoa.web.controls import field
 from pcdoa.web.page import Visit, plot
+from pcdoa.web.picture import picture, picture_card
 from pcdoa.web.state import ERROR_KEYS, FREQUENCY, MAIN_KEYS, Values, scene_of
 from pcdoa.web.verdicts import banner, resolutions_text
 from pcdoa.web.views import view
@@ -39,20 +40,21 @@ lobes**.
 To undo the phases, the positions must be known. An error $\delta$ along the axis leaves
 $2\pi\delta\sin\theta/\lambda$: little near broadside, and a lot away from it. An error across the axis leaves
 $2\pi\delta\cos\theta/\lambda$, and a clock error leaves itself. Nearer than the **far-field distance** $2D^2/\lambda$
-the wavefronts are curved, which leaves a phase too. The dials under the subarrays show what is left, and the beam is
-sharp while they point the same way.
+the wavefronts are curved, which leaves a phase too. Switch on **Show directions and errors**, and a dial under each
+subarray shows what is left after steering at the first source. The beam is sharp while the dials point the same way.
 """
 
 
 def layout(**query: Any) -> Component:
+    visit = Visit(__name__, query)
     handles = dcc.RangeSlider(0, 1, value=[0], id="handles", marks=None, updatemode="drag", allow_direct_input=False)
     over = field("", handles, dcc.Store(id="handle-places"), name="Position of subarray #", kind="handles")
     cards = [
-        plot("scene", "The scene, from above", "Drag a platform. Each carries one subarray.", "tall", over=over),
+        picture_card("scene", visit.values, "Each blue platform carries one subarray. Drag one.", "tall", over),
         plot("beam", "What a beam sees", "Violet is steered from the assumed positions.", "tall"),
         plot("beam-field", "The same beams over the whole field", className="wide"),
     ]
-    return Visit(__name__, query).layout(
+    return visit.layout(
         "One subarray sees a blur. Together they are sharp, but only if their positions are known.",
         (*MAIN_KEYS, "pos", "phase", "theta"),
         cards,
@@ -75,7 +77,7 @@ def show(values: Values) -> tuple[Any, ...]:
     data, metres = simulate(scene), gigahertz and speed_of_light / gigahertz / 1e9
     beams = beams_over(data, steady_span(data.theta_deg))
     handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene), "step": 1 if scene.D > 25 else 0.1}
-    return scene_figure(data, metres), beam_figure(beams), verdict(beams, metres), handles
+    return picture(data, values, metres), beam_figure(beams), verdict(beams, metres), handles
 
 
 @callback(Output("beam-field", "figure"), Output("geometry-snippet", "children"), Input("rest", "data"))

@@ -15,13 +15,14 @@ def beam_figure(beams: Beams) -> Figure:
     return power_figure(traces, beams.data.theta_deg, beams.span, -30)
 
 
-def idea_figure(beams: Beams, found: Estimate) -> Figure:
-    """What one subarray sees of close sources, against what the paper's method makes of all of them."""
-    assert found.spectrum is not None and found.spectrum_deg is not None
-    theta, level_db = in_view(found.spectrum_deg, found.spectrum.max(axis=0), beams.span)
-    traces = [
-        line("One subarray", beams.theta_deg, beams.subarray, ORANGE, fill="tozeroy", fillcolor=tint(ORANGE, 0.1)),
-        line("All, positions unknown", theta, 10 ** (level_db / 10), RED, fill="tozeroy", fillcolor=tint(RED, 0.45)),
-        uprights("Truth", beams.data.theta_deg, (0, 1.08)),
-    ]
+def idea_figure(beams: Beams, found: Estimate | None) -> Figure:
+    """What one subarray sees of close sources, against what the paper's method makes of all of them, if it ran."""
+    blur = line("One subarray", beams.theta_deg, beams.subarray, ORANGE, fill="tozeroy", fillcolor=tint(ORANGE, 0.1))
+    traces = [blur]
+    if found is not None:
+        assert found.spectrum is not None and found.spectrum_deg is not None
+        theta, level_db = in_view(found.spectrum_deg, found.spectrum.max(axis=0), beams.span)
+        power = 10 ** (level_db / 10)
+        traces.append(line("Whole fleet", theta, power, RED, fill="tozeroy", fillcolor=tint(RED, 0.45)))
+    traces.append(uprights("Truth", beams.data.theta_deg, (0, 1.08)))
     return figure(traces, axis("Direction θ (°)", beams.span), axis("Relative power", (0, 1.08)))

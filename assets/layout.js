@@ -1,4 +1,5 @@
 // A layout of the reader's own: the handles on the geometry page, and how it follows the other controls.
+// The switch of the picture that they lie on is here too.
 
 const placesIn = (text) => text.split(/[\s,]+/).filter(Boolean).map(Number);
 const spanOf = (places) => +(Math.max(...places) - Math.min(...places)).toFixed(6);
@@ -17,7 +18,20 @@ function layoutConsequences(changes) {
 // The picture lags the hand, so it leads the handles only while the reader does not.
 const inHand = () => byId("handles")?.contains(document.activeElement);
 
+/** Sets the picture's switch. Reset can change its value too, so it also follows the store `rest`. */
+function showSwitch({ picture }) {
+  const state = String(Boolean(picture));
+  if (byId("picture-switch")?.ariaChecked !== state) setProps("picture-switch", { "aria-checked": state });
+}
+
+actions.switchPicture = () => {
+  const changes = { picture: values.picture ? "" : "details" };
+  showSwitch(changes);
+  change(changes);
+};
+
 dash_clientside.layout = {
+  showSwitch,
   drag(handles) {
     if (inHand() && usable(handles)) change({ places: `${handles}` });
   },

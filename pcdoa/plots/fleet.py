@@ -94,7 +94,7 @@ def fleet_figure(scene: Scene, traces: list[Trace], words: Sequence[Words], metr
     lettering = line("Words", places, heights, GREY, **GUIDE)
     lettering |= {"mode": "text", "text": texts, "textposition": sides, "cliponaxis": False}
     unit = "λ" if metres is None else f"λ = {length_text(metres)}"
-    x = axis(f"Position in wavelengths ({unit})", span_of(scene), showgrid=False, fixedrange=True)
+    x = axis(f"Position in wavelengths ({unit})", span_of(scene), showgrid=False, fixedrange=True, tickangle=0)
     y = axis("", (0, 1), visible=False, fixedrange=True)
     drawn = figure([*traces, lettering], x, y, showlegend=False)
     drawn["layout"]["margin"] = {"l": 0, "r": 0, "t": 0, "b": _AXIS_PIXELS, "autoexpand": False}

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.pages
 # Each label that leaves the picture, or whose box meets that of a line, a mark or another label.
 CROSSED = """(plot) => {
   const frame = plot.getBoundingClientRect();
-  const labels = [...plot.querySelectorAll(".textpoint text, .xtick text, .xtitle")].filter((one) => one.textContent);
+  const labels = [...plot.querySelectorAll(".textpoint text, .xtick text, .xtitle")]
+    .filter((one) => one.textContent && one.checkVisibility({ opacityProperty: true }));
   const parts = [...plot.querySelectorAll(".js-line, .js-fill, .point"), ...labels];
   const crossed = (label) => {
     const box = label.getBoundingClientRect();
@@ -80,13 +81,19 @@ def test_no_label_crosses_a_line(new_tab, path, plot, size, projector):
 def test_the_switch_shows_the_details_and_follows_the_reader(tab):
     page = tab.open("/")
     expect(page.locator("#home-scene")).to_contain_text("1.6 λ out of step")
-    page.get_by_label("Show directions and errors").press("Space")
+    switch = page.get_by_role("switch", name="Show directions and errors")
+    switch.press("Space")
     expect(page.locator("#home-scene")).to_contain_text("Assumed position")
     expect(page).to_have_url(re.compile("picture=details"))
     tab.follow("Geometry")
     expect(page.locator("#scene")).to_contain_text("Assumed position")
-    page.get_by_text("Show directions and errors").click()
-    expect(page.locator("#scene")).to_contain_text("1.6 λ out of step")
+    expect(switch).to_be_checked()
+    for switch_off in (switch, page.get_by_role("button", name="Reset")):
+        switch_off.click()
+        expect(page.locator("#scene")).to_contain_text("1.6 λ out of step")
+        expect(switch).not_to_be_checked()
+        switch.click()
+        expect(page.locator("#scene")).to_contain_text("Assumed position")
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ Each stage runs once, and hands on a frozen value.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -26,10 +27,12 @@ from pcdoa.estimators.band_model import is_wide
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.requests import Request, fitted, problem_of, stacked
 from pcdoa.model.capture import Capture
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import Array, InputError
 from pcdoa.model.measurement import Measurement, Stated, measure
 from pcdoa.model.numbering import Numbering
+from pcdoa.model.schedule import Span
 from pcdoa.model.series import Progress
+from pcdoa.tracking import turning
 from pcdoa.tracking.counting import Counter
 from pcdoa.tracking.tracks import Sighting, Tracker
 from pcdoa.tracking.windows import More, windows_of
@@ -39,7 +42,7 @@ from pcdoa.tracking.windows import More, windows_of
 class Conditioned:
     """A ``capture``, what its ``receivers`` did, and the ``whole`` of it, or of its excerpt, with that undone.
 
-    ``span`` has the first sample of that and the one after its last.
+    ``span`` has the first sample of that and the one after its last. Of an array that turns, the whole ends there.
     """
 
     capture: Capture
@@ -54,27 +57,35 @@ class Conditioned:
 
 def condition(capture: Capture, only_excerpt: bool = False, progress: Progress | None = None) -> Conditioned:
     """Learn the receivers and apply that to all the capture. Windows need ``only_excerpt``, however long that is."""
-    excerpt = Excerpt(capture)
+    steady = turning.at_first_heading(capture)
+    excerpt = Excerpt(steady)
     receivers = learn(excerpt)
     if excerpt.is_whole or only_excerpt:
         whole, span = excerpt.measured(receivers), excerpt.span
     else:
         del excerpt  # its memory serves the blocks
-        whole, span = applying.measured(capture, receivers, progress=progress), (0, capture.series.length)
+        whole, span = applying.measured(steady, receivers, progress=progress), (0, steady.series.length)
     measurement = applying.mended(whole.measurement, capture, receivers)
     return Conditioned(capture, receivers, whole._replace(measurement=measurement), span)
 
 
 def in_step(conditioned: Conditioned) -> Applied:
     """All the capture, with only that undone which snapshots could no longer show. ``estimate`` finds the rest."""
-    return applying.applied(conditioned.capture, conditioned.receivers.in_time)
+    return applying.applied(turning.at_first_heading(conditioned.capture), conditioned.receivers.in_time)
 
 
 def estimate_whole(conditioned: Conditioned, request: Request) -> Estimate:
     """One answer for all of a recording."""
     measurement, fit = _in_its_model(conditioned, request)
     (answer,) = answers_of(fit or fitted(stacked([measurement]), request), [measurement], request)
-    return answer.in_full()
+    if conditioned.capture.turns is None:
+        return answer.in_full()
+    later: list[Answer] = []
+    for span in turning.later_spans(conditioned.capture):
+        with suppress(InputError):  # it is silent
+            part = _part_of(conditioned, measurement, conditioned.capture, span)
+            later += answers_of(fitted(stacked([part]), request), [part], request)
+    return turning.over_all_headings(answer.in_full(), later)
 
 
 def estimate_windows(
@@ -82,28 +93,25 @@ def estimate_windows(
 ) -> Iterator[Sighting]:
     """An answer for each window of ``size`` samples, as soon as it is done. A pipe brings ``more`` samples."""
     whole, fit = _in_its_model(conditioned, request)
-    receivers = conditioned.receivers
-    decided = conditioned.measurement.bins is not None and not receivers.local
-    wide = whole.bins is not None
-    tuning = Tuning(wide if decided else None, conditioned.whole.ratio)
 
-    def measure_span(capture: Capture, span: tuple[int, int]) -> Measurement:
-        measurement = applying.applied(capture, receivers, span, tuning).measurement.as_part_of(whole)
-        return _locally(measurement) if receivers.local else measurement
+    @cache
+    def whole_estimate() -> Estimate:
+        own = fit or fitted(stacked([whole]), request)
+        return answers_of(own, [whole], request)[0].estimate
 
     def answer(measurements: Sequence[Measurement], count: int | None) -> list[Answer]:
         asked = request._replace(n_sources=count)
-        return answers_of(fitted(stacked(measurements), asked), measurements, asked)
+        answers = answers_of(fitted(stacked(measurements), asked), measurements, asked)
+        return [turning.turned_back(one, whole_estimate()) if one.measurement.turn_deg else one for one in answers]
 
     @cache
     def still_scene() -> Estimate | None:
-        if not is_still(whole.X):
-            return None
-        return (answers_of(fit, [whole], request) if fit else answer([whole], None))[0].estimate
+        return whole_estimate() if is_still(whole.X) else None
 
     tracker = Tracker(whole.geometry.beam_deg())
     counter = Counter(answer, request.n_sources, tracker, still_scene, conditioned.span)
-    for windows in windows_of(conditioned.capture, receivers, size, measure_span, more):
+    measure_span = partial(_part_of, conditioned, whole)
+    for windows in windows_of(conditioned.capture, conditioned.receivers, size, measure_span, more):
         for window, found in counter.answers(windows):
             yield tracker.take(window, found)
 
@@ -149,6 +157,17 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
         return replace(measurement, bins=measurement.bins._replace(wide=True)), None
     already_fitted = narrow_fit.cache_info().currsize > 0
     return narrow, (narrow_fit() if already_fitted else None)
+
+
+def _part_of(conditioned: Conditioned, whole: Measurement, capture: Capture, span: Span) -> Measurement:
+    """A span of the capture, in the model of the ``whole``. Where the array turns in it, its longest steady part."""
+    receivers = conditioned.receivers
+    decided = conditioned.measurement.bins is not None and not receivers.local
+    tuning = Tuning(whole.bins is not None if decided else None, conditioned.whole.ratio)
+    span, turn_deg = turning.steady_part(capture, span)
+    measurement = applying.applied(capture, receivers, span, tuning).measurement.as_part_of(whole)
+    measurement = replace(measurement, turn_deg=turn_deg)
+    return _locally(measurement) if receivers.local else measurement
 
 
 def _locally(measurement: Measurement) -> Measurement:

@@ -1,5 +1,7 @@
 """Every finding is raised by its cause, with its sentence and its verdict, and not by a like scene without it."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -413,6 +415,16 @@ def unresolved(cause=True):
     waves = np.exp(1j * np.pi * np.outer(np.sin(np.radians([10, 12])), np.arange(6)))
     file = {"X": noise(rng, 8000, 2) @ waves + 0.35 * noise(rng, 8000, 6), "d": 0.5, "axes": "TM", "sample_rate": 1}
     return analyse(file, window=100 if cause else 8000)
+
+
+@case()
+def turned(cause=True):
+    """The array turns by 30°, and says so or states another turn."""
+    rng = np.random.default_rng(SEED)
+    waves = np.exp(1j * np.pi * np.outer(np.sin(np.radians([10, -20])), np.arange(6))).repeat(200, axis=0)
+    captures = {"starts": [0, 200], "frequency": [None, None], "azimuth": [0, 70 if cause else 30]}
+    X = noise(rng, 400, 1) * waves + 0.1 * noise(rng, 400, 6)
+    return analyse({"X": X, "d": 0.5, "axes": "TM", "pcdoa_captures": json.dumps(captures)})
 
 
 def test_every_finding_has_a_case():

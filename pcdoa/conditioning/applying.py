@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.conditioning import levels
+from pcdoa.conditioning import hopping, levels
 from pcdoa.conditioning.bands import snapshots_of
 from pcdoa.conditioning.delaying import END, MARGIN, Shifts, undone
 from pcdoa.conditioning.focusing import focused, without_residue
@@ -15,7 +15,7 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import Despiker
 from pcdoa.conditioning.screening import silenced
 from pcdoa.conditioning.spectrum import Signal
-from pcdoa.conditioning.splitting import split
+from pcdoa.conditioning.splitting import split, unscaled_caveats
 from pcdoa.model import checks
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array
@@ -84,12 +84,13 @@ def measured(
     rows, count, signal, remarks = snapshots_of(capture, partial(_steadied, capture, receivers), progress)
     rows = capture.signed(rows[rows.any(axis=1)] if despiker.struck else rows) * capture.factors
 
-    ratio = _frequency_ratio(capture, signal, tuning)
+    carriers = hopping.by_carrier(capture, rows)
+    ratio = _frequency_ratio(capture, signal, carriers, tuning)
     hertz = capture.hertz and ratio * capture.hertz
     stated = capture.stated
     if ratio != 1:
         stated = stated._replace(geometry=stated.geometry.retuned(ratio))
-        remarks += (f"The signal lies at {hertz:.6g} Hz, which sets the wavelength.",)
+        remarks += (f"The signal lies at {hertz:.6g} Hz, which sets the wavelength.",) if hertz else ()
     checks.check_size(len(rows), *capture.members.shape)
     X = capture.cut(rows)
     if capture.screened:
@@ -99,12 +100,18 @@ def measured(
     measurement = measure(X, stated, capture.numbering, receivers.lost)
 
     bins = capture.bins and capture.bins._replace(X=measurement.in_use(capture.bins.X) * measurement.mask)
-    if signal and not (tuning and tuning.wide is False):
+    if (signal or carriers) and not (tuning and tuning.wide is False):
         unplaced = measurement.X.shape[2] > 1 and measurement.geometry.centres is None
         wide = tuning and tuning.wide
         apart = unplaced and (tuning is None or bool(wide))
-        bins, signal, more = split(capture, measurement, signal, hertz, wide or None, apart, progress)
-        remarks += more
+        if carriers:
+            bins = hopping.bins_of(carriers, measurement, capture.members, ratio, wide, apart)
+            remarks += hopping.caveats(bins)
+            signal = None  # about a carrier that changes, it says nothing of the band's width
+        elif signal:
+            bins, signal, more = split(capture, measurement, signal, hertz, wide or None, apart, progress)
+            remarks += more
+    remarks += unscaled_caveats(capture, signal)
     caveats = [Finding.of_reading(remark) for remark in remarks if isinstance(remark, Caveat)]
     findings = (*capture.findings, *caveats, *measurement.findings, *despiker.findings(capture.numbering))
     measurement = replace(measurement, findings=findings, snapshots=capture.snapshots or count, bins=bins)
@@ -195,10 +202,15 @@ def _shifts(capture: Capture, receivers: Receivers) -> list[Shifts]:
     return stages
 
 
-def _frequency_ratio(capture: Capture, signal: Signal | None, tuning: Tuning | None) -> float:
-    """The signal's frequency over the stated one, where lengths in metres are converted at the signal's."""
-    if not (capture.band and capture.in_metres and capture.frequency and signal and (signal.carrier or 0) > 0):
+def _frequency_ratio(
+    capture: Capture, signal: Signal | None, carriers: hopping.Carriers | None, tuning: Tuning | None
+) -> float:
+    """The signal's frequency over the stated one, where the lengths are converted at the signal's."""
+    if carriers and (capture.in_metres or tuning):
+        ratio = carriers.middle
+    elif capture.band and capture.in_metres and capture.frequency and signal and (signal.carrier or 0) > 0:
+        ratio = float(signal.carrier or 0) / capture.frequency
+    else:
         return 1.0
-    ratio = float(signal.carrier or 0) / capture.frequency
     usual = tuning.ratio if tuning else 1.0
     return ratio if abs(ratio - usual) > _SAME_FREQUENCY else usual

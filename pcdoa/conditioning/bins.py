@@ -72,7 +72,7 @@ def binned(blocks: Iterable[Array], frame: int, bins: Array) -> Spectra:
         parts = weights, weights * power, weights**2 * power, weights * offsets
         sums += [part.sum(axis=(0, 2)) for part in parts]
         new = (cells * np.sqrt(weights)[..., None]).swapaxes(0, 1).reshape(len(bins), -1, cells.shape[-1])
-        rows = _leading(new if rows is None else np.concatenate([rows, new], axis=1))
+        rows = leading(new if rows is None else np.concatenate([rows, new], axis=1))
     assert rows is not None
     weight, energy, noisy, offset = sums + 1e-300
     rest = np.maximum(energy - (np.abs(rows) ** 2).sum(axis=(1, 2)), 0)
@@ -127,7 +127,7 @@ def _weights(power: Array, past: Array | None) -> tuple[Array, Array]:
     return rise / (1 + (rise / _FULL) ** 2) / background, np.array([last, tail])
 
 
-def _leading(rows: Array) -> Array:
+def leading(rows: Array) -> Array:
     """At most ``_ROWS`` rows (F, R, channels) with all but the weakest part of the same covariance."""
     _, R, N = rows.shape
     if min(N, _ROWS) >= R:

@@ -19,6 +19,7 @@ from pcdoa.model.series import Series
 EXCERPT_VALUES = 2**20
 _PROBES = 64  # places at which a longer recording's level is looked at
 _PROBE_VALUES = 2**14
+_STEADY = 256  # samples for which a carrier must last on average, or its hops would pass for faults of the clocks
 # The faults and the fields of ``Receivers`` on which each view depends. It is made anew when one of them changes.
 _MEASUREMENT_FAULTS = (*LEFT_OUT, "inverted", "reversed")
 _MEASUREMENT_FIELDS = ("delays", "clocks", "turns", "focus", "despiked")
@@ -64,6 +65,9 @@ class Excerpt:
     def is_timed(self) -> bool:
         """Whether its samples follow each other in time, and are enough to show it."""
         series = self.capture.series
+        carriers = self.capture.carriers
+        if carriers and series.length < _STEADY * len(carriers.spans(series)):
+            return False
         return series.length >= FEWEST and series.runs == 1 and not self.capture.snapshots
 
     def measured(self, receivers: Receivers) -> Applied:
@@ -82,7 +86,7 @@ class Excerpt:
 
     def is_smeared(self, receivers: Receivers, whole: bool) -> bool:
         """Whether the waves' own delays matter to a check, across the ``whole`` array or within a subarray."""
-        if not (self.capture.rate or self.capture.bins):
+        if not (self.capture.rate or self.capture.bins or self.capture.carriers):
             return False
         measurement, _, signal, *_ = self.measured(receivers)
         if signal is None:

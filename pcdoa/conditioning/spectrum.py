@@ -17,6 +17,13 @@ _DRAWN_BINS = 2048
 _DRAWN_VALUES = 2**21
 _SMOOTHING = 64  # bins to a mean
 _SCATTER = 1.2  # how far over the lower quartile of such means their noise may lie
+# Times the spectrum's floor: where a signal ends, and what its peak must pass.
+_OVER_THE_FLOOR = 2
+_SIGNAL = 4
+_MOST_FILLED = 0.4  # of the spectrum, by signals that leave a floor to be seen
+_MOST_SIGNALS = 6
+_WIDEST_SPIKE = 16  # bins
+_LEVEL_PROBES = 16
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,36 @@ def spectrum_of(series: Series, rate: float | None, band: Band | None) -> Spectr
     shown = frequencies >= (0 if series.real else -np.inf)
     level = 10 * np.log10(np.maximum(power[shown] / max(power.max(), 1e-300), 1e-15))
     return Spectrum(frequencies[shown], level, band, rate is not None)
+
+
+def separate_signals(spectrum: Spectrum) -> list[Band]:
+    """The bands of the strongest signals between which the spectrum falls to its floor, in ascending order.
+
+    A spectrum that is mostly signal, as that of speech is, has none. A spike at 0 Hz is an offset, and no signal.
+    """
+    frequencies = spectrum.frequencies
+    power = np.convolve(np.pad(10 ** (spectrum.power_db / 10), 2, "edge"), np.ones(5) / 5, "valid")
+    floor = np.median(power)
+    edges = np.flatnonzero(np.diff(np.r_[False, power > _OVER_THE_FLOOR * floor, False])).reshape(-1, 2)
+    if np.diff(edges).sum() > _MOST_FILLED * len(power):
+        return []
+    found = []
+    for start, stop in edges.tolist():
+        low, high = frequencies[max(start - 1, 0)], frequencies[min(stop, len(power) - 1)]
+        is_an_offset = abs(frequencies[start + spectrum.power_db[start:stop].argmax()]) < np.diff(frequencies[:2])[0]
+        if power[start:stop].max() > _SIGNAL * floor and not (is_an_offset and stop - start < _WIDEST_SPIKE):
+            found.append((power[start:stop].sum(), float(low), float(high)))
+    return sorted((low, high) for _, low, high in sorted(found)[-_MOST_SIGNALS:])
+
+
+def channel_levels(series: Series) -> Array:
+    """(channels,): the power about each one's mean in dB under the loudest, from all through the recording."""
+    size = min(series.length, max(_DRAWN_VALUES // (_LEVEL_PROBES * series.width), 1), _DRAWN_BINS)
+    starts = np.unique(np.linspace(0, series.length - size, _LEVEL_PROBES).astype(int))
+    rows = np.concatenate([series.padded(start, start + size) for start in starts]).reshape(-1, series.channels)
+    power = (rows / (np.abs(rows).max() or 1)).var(axis=0)
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(power / (power.max() or 1))
 
 
 def signal_of(capture: Capture, rows: Array) -> Signal | None:

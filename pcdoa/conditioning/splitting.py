@@ -15,6 +15,7 @@ from pcdoa.model.messages import Caveat, Remarks, Remedy
 from pcdoa.model.series import BLOCK_VALUES, Progress
 
 HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between a narrow band's middle and its edge
+NARROW_BAND = 0.25  # of its middle: the widest band that has much the same wavelength all over
 _UNKNOWN_CARRIER = 1e5  # times the sample rate: the band is then narrow for a subarray, and delays still show
 _LOWEST = 0.01  # of the signal's frequency
 _FRAMES_A_BLOCK = 8
@@ -100,6 +101,17 @@ def _too_wide(signal: Signal, aperture: float) -> Remarks:
     fitting = 2 * HALF_SMEAR * abs(signal.carrier or 0) / aperture
     text = f"The band is too wide for an aperture of {aperture:.3g} wavelengths, so a source may smear or split. "
     return (Caveat(text, f"Narrow it to about {fitting:.2g} Hz with ", Remedy("band"), "."),)
+
+
+def unscaled_caveats(capture: Capture, signal: Signal | None) -> Remarks:
+    """For lengths in wavelengths, where the signal has many and nobody has said which one is meant."""
+    if signal is None or capture.frequency or not capture.series.real:
+        return ()
+    if signal.spread * np.sqrt(12) < NARROW_BAND * signal.middle:  # the width of an even band with that spread
+        return ()
+    text = f"The band is wide, and lengths in wavelengths were taken as those of its middle, {capture.hertz:.6g} Hz. "
+    cure = "Every angle depends on that, so give the ", Remedy("spacing"), " in metres and the ", Remedy("speed"), "."
+    return (Caveat(text, *cure),)
 
 
 def in_one_bin(measurement: Measurement) -> Bins:

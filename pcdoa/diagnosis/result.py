@@ -8,6 +8,20 @@ from pcdoa.diagnosis.verdict import Verdict, verdict
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding
 
+# The fields of an ``Estimate`` that have a row for each source, beside its error bar.
+OF_EACH_SOURCE = (
+    "theta_deg",
+    "amplitudes",
+    "phase_offsets_deg",
+    "power_db",
+    "range",
+    "range_std",
+    "elevation_deg",
+    "elevation_std_deg",
+    "alternatives_deg",
+    "alternative_elevations_deg",
+)
+
 
 class _OnDemand:
     """A field that may be given as a function, which is called when the field is first read."""

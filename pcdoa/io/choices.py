@@ -73,6 +73,15 @@ def axes_text(letters: str) -> str:
     return " × ".join(AXIS_NAMES[letter] for letter in letters)
 
 
+def sample_type(raw: Any, name: str) -> str:
+    """One of the ``RAW_TYPES``. A single byte may be given an order, and without one the others are little-endian."""
+    typed = str(raw).strip().lower()
+    for spelling in (typed, f"{typed}_le", re.sub(r"(?<=[iu]8)_[lb]e$", "", typed)):
+        if spelling in RAW_TYPES:
+            return spelling
+    raise InputError(f"{name} must be a SigMF sample type, such as cf32_le, ci16_le or cu8, not {str(raw)[:20]!r}.")
+
+
 def _axes(raw: Any, name: str) -> str:
     letters = re.sub(r"[\s,x×]", "", str(raw)).upper()
     if not re.fullmatch("[TK]{0,15}M[TK]{0,15}", letters):
@@ -85,15 +94,26 @@ def _axes(raw: Any, name: str) -> str:
 
 def _span(form: str, unit: str, raw: Any, name: str) -> tuple[float, float]:
     """A unit at the end holds for both."""
-    ends = (
-        re.split(r"\s*[:,;]\s*|\s+(?=[-+.\d])", raw.strip(" []()").replace("−", "-")) if isinstance(raw, str) else raw
-    )
+    ends = _ends(raw) if isinstance(raw, str) else raw
     if not hasattr(ends, "__len__") or len(ends) != 2:
         raise InputError(f"{name} must be {form}.")
     low, high = (quantity(end, name, unit, -1e18, 1e18) for end in _with_last_unit(ends))
     if low >= high:
         raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}.")
     return low, high
+
+
+def _ends(text: str) -> list[str]:
+    """A hyphen parts two ends where it follows a number or its unit. After a space alone, it is a sign."""
+    text = text.strip(" []()").replace("−", "-")
+    hyphen = r"(?<![\d.][eE])(?<=[\w.])-"
+    return re.split(rf"\s*(?:[:,;–—…]|\.{{2,3}}|\s-\s|\sto\s|{hyphen})\s*|\s+(?=[-+.\d])", text)
+
+
+def _rate(raw: Any, name: str) -> float:
+    """Samples a second are hertz."""
+    in_hertz = re.sub(r"(?i)(s|sa|samples?)/s(ec)?\s*$|sps\s*$", "Hz", raw) if isinstance(raw, str) else raw
+    return quantity(in_hertz, name, "Hz", 1e-6, 1e15)
 
 
 def _with_last_unit(items: Sequence[Any]) -> list[Any]:
@@ -119,8 +139,9 @@ def _list(parse: Callable[[Any, str], Any], raw: Any, name: str) -> tuple[Any, .
     return tuple(parse(item, name) for item in _with_last_unit(items))
 
 
-def _typed(label: str, help: str, parse: Callable[[Any, str], Any]) -> Any:
-    return field(default=None, metadata={"label": label, "help": help, "parse": parse})
+def _typed(label: str, help: str, parse: Callable[[Any, str], Any], options: Mapping[str, str] | None = None) -> Any:
+    declared = {"label": label, "help": help, "parse": parse}
+    return field(default=None, metadata=declared | ({"options": options} if options else {}))
 
 
 def _one_of(label: str, help: str, options: Mapping[str, str], many: bool = False) -> Any:
@@ -128,7 +149,7 @@ def _one_of(label: str, help: str, options: Mapping[str, str], many: bool = Fals
         joined = ",".join(map(str, raw)) if many and isinstance(raw, Sequence) and not isinstance(raw, str) else raw
         return Choice(key=name, label=label, options=options, help=help, many=many).parse(joined)
 
-    return field(default=None, metadata={"label": label, "help": help, "parse": parse, "options": options})
+    return _typed(label, help, parse, options)
 
 
 def _real(low: float, high: float) -> Callable[[Any, str], float]:
@@ -161,11 +182,11 @@ class Choices:
     axes: str | None = _typed(
         "Axis order", "A letter for each axis: M sensors, K subarrays, T snapshots. Such as MK, TM or TTMK.", _axes
     )
-    raw: str | None = _one_of("Sample type", "Of a file without a header, as SigMF names it.", RAW_TYPES)
+    raw: str | None = _typed("Sample type", "Of a file without a header, as SigMF names it.", sample_type, RAW_TYPES)
     channels: int | None = _typed(
         "Channels", "How many are interleaved in a file without a header.", _count(1, checks.MAX_CHANNELS)
     )
-    sample_rate: float | None = _typed("Sample rate (Hz)", "Of a time series, in hertz.", _in("Hz", 1e-6, 1e15))
+    sample_rate: float | None = _typed("Sample rate (Hz)", "Of a time series, such as 48 kHz or 1.024 MS/s.", _rate)
     band: tuple[float, float] | None = _typed(
         "Band (Hz)",
         "The part of the spectrum to use, LOW:HIGH, of any width. Real samples default to one round the frequency.",
@@ -206,7 +227,8 @@ class Choices:
     )
     sensors: str | None = _typed(
         "Sensors (m)",
-        "ring:COUNT:RADIUS, from +y and clockwise; or a table with the columns x, y, and perhaps z and subarray.",
+        "ring:COUNT:RADIUS, from +y and clockwise; or a table with the columns x, y, and perhaps z, channel and "
+        "subarray. A ring's first bearing may follow its radius, and a negative count runs anticlockwise.",
         parse_sensors,
     )
     frequency: float | None = _typed("Frequency (Hz)", "The carrier, such as 77e9 or 2.4 GHz.", _in("Hz", 1e-3, 1e18))

@@ -18,6 +18,7 @@ MAX_VALUES = 32_000_000  # in all the variables, where I and Q count separately
 _MOST_WORDS = 32  # in a list of texts that is kept, as one for each axis would be
 
 AXES_SUFFIX = ".axes"  # of the text that names a variable's axes: a word for each, or "?"
+CAPTURES = "pcdoa_captures"  # the text that has the first sample, the tuning and the heading of SigMF's captures
 FILES = "pcdoa_files"  # the text that lists several files' names, one a line
 PLACE = "pcdoa_place"  # the text by which a file sorts among the others, if not by its name
 SENSORS = "pcdoa_sensors"  # the text of a table of sensors that came with the files

@@ -157,11 +157,14 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
 def _analysis_npz(analysis: Analysis, name: str) -> bytes:
     contents, choices = analysis.contents, analysis.choices
     if not fits_a_file(contents):
-        contents = measured_contents(contents, analysis.measurement, analysis.reading.notes)
+        # The snapshots of a window after a turn would give other bearings than the track has.
+        is_turned = bool(analysis.measurement.turn_deg)
+        measurement = analysis.reading.measurement if is_turned else analysis.measurement
+        contents = measured_contents(contents, measurement, analysis.reading.notes)
         kept = {name: getattr(choices, name) for name in ("method", "compare", "near", "elevation")}
         # A window's count may have come from its neighbours.
-        sources = len(analysis.main.theta_deg) if analysis.main.track else analysis.reading.n_sources
-        size = analysis.measurement.X.shape[1]
+        sources = len(analysis.main.theta_deg) if analysis.main.track and not is_turned else analysis.reading.n_sources
+        size = measurement.X.shape[1]
         choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=sources, **kept)
     return save(contents, choices, analysis_json(analysis, name))
 

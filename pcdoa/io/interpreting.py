@@ -21,13 +21,16 @@ from pcdoa.io.saving import saved_results, saved_texts, with_kept
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import band_of
 from pcdoa.io.steps.calibrating import unused_caveats
+from pcdoa.io.steps.captures import Captures, retuned, turns_of, with_tuning
 from pcdoa.io.steps.capturing import capture_of, numbering_of
+from pcdoa.io.steps.carriers import carriers_of, with_carrier_list
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
 from pcdoa.io.steps.coordinates import with_points
 from pcdoa.io.steps.correcting import Setup, by_calibration, by_reference
 from pcdoa.io.steps.covariances import counted_by, from_covariance
 from pcdoa.io.steps.cutting import lay_out
 from pcdoa.io.steps.layouts import Layout
+from pcdoa.io.steps.matching import by_their_numbers
 from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.sensors import Sensors, sensors_of
@@ -169,13 +172,18 @@ def _steps(
     samples = noted(from_covariance(samples, others, choices))
     if samples.snapshots:
         choices, timing = replace(choices, axes="TM", dc="keep", band=None, time=None), timing._replace(rate=None)
-    clues = replace(clues, samples=samples, choices=choices, timing=timing)
+    shape = samples.values.shape
+    captures = Captures.of(contents, chosen.members[0][0])
+    facts = with_tuning(facts, captures, choices) if captures else facts
+    facts, listed = (facts, None) if samples.real else with_carrier_list(facts, choices, shape)
+    timing = timing._replace(frequency=facts.timing(choices).frequency)
+    clues = replace(clues, samples=samples, choices=choices, timing=timing, carriers=listed)
     yield _first_sight(clues)
     if samples.real:
         choices = with_the_bands_frequency(facts, choices)
         timing = facts.timing(choices)
 
-    shape, before = samples.values.shape, len(said)
+    before = len(said)
     in_metres = any(IN_METRES in note for note in saved_texts(saved, "notes"))
     while True:
         meta: Metadata = with_points(noted(read_metadata(facts, choices, shape, in_metres)), shape)
@@ -186,6 +194,12 @@ def _steps(
             raise axes.question
         series, told = series_of(samples.values, axes.letters), axes.rank is Rank.TOLD
         groups = series.M, series.K
+        if numbered := by_their_numbers(choices, *groups):
+            del said[before:]
+            choices = noted(numbered)
+            clues = replace(clues, choices=choices)
+            before = len(said)
+            continue
         meta = meta.picked(choices.pick, *groups)
         series, channels = picked(series, choices.pick)
         try:
@@ -195,14 +209,22 @@ def _steps(
             facts = facts.without(_bystander(error, meta))
             del said[before:]
     series = during(series, choices.time, timing.rate)
+    carriers = turns = None
+    if listed:
+        carriers = noted(carriers_of(listed, shape, axes.letters, meta, choices))
+    elif captures:
+        series, carriers = noted(retuned(series, captures, timing, meta, choices))
+        turns = noted(turns_of(series, captures, layout, meta))
     band = band_of(series, choices, timing, float(layout.geometry.aperture))
     yield {"axes": axes, "band": band}
 
     numbering = numbering_of(layout, channels, *groups)
     capture = with_kept(capture_of(series, samples, layout, numbering, meta, timing, band, choices), contents)
+    capture = replace(capture, carriers=carriers, turns=turns)
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
     used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
     used |= {"format_version", *chosen.names, *[str(counted_by(others))] * bool(samples.snapshots)}
+    used |= {listed.name} if listed else set()
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
         capture = replace(capture, factors=noted(step(correction, Setup(capture, axes, layout, choices))))
@@ -248,7 +270,7 @@ def _bystander(error: MisfitError, meta: Metadata) -> list[str]:
             if fact.rank is Rank.LOOSE or (fact.rank is Rank.USUAL and needless):
                 return fact.name.split(", ")
             break
-    raise error
+    raise error.question or error
 
 
 def _unused_when_saved(saved: Mapping[str, Any]) -> list[str]:

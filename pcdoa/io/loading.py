@@ -22,6 +22,7 @@ from pcdoa.model.checks import Array, InputError, instance
 Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Array
 
 _TOO_WIDE = "The band is too wide for these snapshots, so a source may smear or split. pcdoa.analyse splits it."
+_TURNS = "The array turns, so these are the snapshots at its first heading. pcdoa.analyse uses them all."
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,9 @@ def load(path: Source, **settings: Any) -> Recording:
         elevation=measured.elevation,
         align=reading.conditioned.capture.align,
         snapshots=measured.snapshots,
-        warnings=measured.warnings + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide),
+        warnings=measured.warnings
+        + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide)
+        + (_TURNS,) * bool(reading.conditioned.capture.turns),
         n_sources=reading.n_sources,
         theta_deg=reading.truth_deg,
         notes=reading.assumed + notes + (count,) * bool(measured.snapshots),

@@ -58,11 +58,13 @@ _ROLE_WORDS = {
     ),
     "eta": ("eta η", "sensorpositions sensorposition sensorpos", ""),
     "sample_rate": ("samplerate", "", "fs sr srate " + _each("sample sampling samp", "rate freq frequency")),
-    "wavelength": ("wavelength", "lambda lam lamda wl λ", ""),
+    "wavelength": ("wavelength", "lambda lam lamda wl λ", "wavelengths"),
     "frequency": (
         "frequency",
         "freq fc f0 f carrier carrierfrequency centerfrequency centrefrequency frequenz",
-        "carrierfreq centerfreq centrefreq",
+        "carrierfreq centerfreq centrefreq frequencies freqs carriers "
+        + _each("carrier center centre channel hop", "frequencies freqs")
+        + " channelfrequency channelfreq hopfrequency hopfreq",
     ),
     "speed": ("speed", "c c0 velocity soundspeed speedofsound wavespeed", ""),
     "xi": ("xi ξ", "subarraypositions subarrayposition subarraypos offsets", ""),

@@ -15,7 +15,7 @@ from pcdoa.io.choices import RAW_TYPES, Choices, Question
 from pcdoa.io.contents import MAX_FILE_BYTES, Collector, Contents, damaged
 from pcdoa.io.readers.guard import as_damage
 from pcdoa.io.readers.raw_files import add_stream, typed_stream
-from pcdoa.io.readers.wav_files import stream_of
+from pcdoa.io.readers.wav_files import starts_a_chunk, stream_of
 from pcdoa.io.streams import Source, Stream
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.messages import Remedy
@@ -47,11 +47,12 @@ class Pipe:
     def __init__(self, file: io.BufferedIOBase, choices: Choices):
         self._file = file
         self._pending = b""  # what has been read, and makes no whole sample yet
-        self._left = np.inf  # bytes
+        self._left = np.inf  # bytes, up to the end of the time that is wanted
+        self._claimed = np.inf  # bytes, by a WAV's header
         stream, rate, kind = self._header(choices)
         self._frame_bytes = stream.frame_bytes
         start, end = np.clip(choices.time or (0, np.inf), 0, None) * rate
-        self._left = min(self._left, np.round(end) * self._frame_bytes)
+        self._left = np.round(end) * self._frame_bytes
         skipped = self._skip(round(start))
         window = round(float(choices.window or 0) * rate)
         wanted = max(min(round(_FIRST_SECONDS * rate), EXCERPT_VALUES // stream.channels), window, 1)
@@ -117,7 +118,7 @@ class Pipe:
         while read < _LONGEST_HEADER:
             name, size = struct.unpack("<4sI", self._file.read(8))
             if name == b"data":
-                self._left = size if 0 < size < _ENDLESS else np.inf
+                self._claimed = size if 0 < size < _ENDLESS else np.inf
                 return layout
             body = self._file.read(min(size + size % 2, _LONGEST_HEADER))
             layout = body if name == b"fmt " else layout
@@ -131,12 +132,25 @@ class Pipe:
             skipped += len(data) // self._frame_bytes
         return skipped
 
+    def _next(self, size: int) -> bytes:
+        """About so many bytes, or none at the end. A header's size may have wrapped, so samples past it count."""
+        if self._claimed > 0:
+            block = self._file.read1(int(min(size, self._claimed)))
+            self._claimed -= len(block)
+            return block
+        after = self._file.read(9)
+        if len(after) < 9 or starts_a_chunk(after) or starts_a_chunk(after[1:]):
+            self._left = 0
+            return b""
+        self._claimed = np.inf
+        return after
+
     def _read(self, samples: int, waiting: bool = True) -> bytes:
         """So many whole samples, or fewer at the end. Unless ``waiting`` for them all, those that are there will do."""
         wanted = max(samples, 1) * self._frame_bytes
         data = bytearray(self._pending)
         while len(data) < (wanted if waiting else self._frame_bytes) and self._left > 0:
-            if not (block := self._file.read1(int(min(wanted - len(data), _BLOCK_BYTES, self._left)))):
+            if not (block := self._next(int(min(wanted - len(data), _BLOCK_BYTES, self._left)))):
                 break
             data += block
             self._left -= len(block)

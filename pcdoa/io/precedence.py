@@ -17,15 +17,17 @@ from pcdoa.model.checks import Array, InputError
 from pcdoa.model.messages import Remedy
 
 Option = TypeVar("Option")
+CHANGING = "changing "  # before the role of a carrier or a wavelength whose values differ
 _LISTS = ("eta", "positions", "x", "y", "z", "xi", "xi_std", "across", "across_std", "truth")
 
 
 class MisfitError(InputError):
     """The variables that play these ``roles`` do not fit the samples' shape. Unless stated, they are bystanders."""
 
-    def __init__(self, text: str, *roles: str):
+    def __init__(self, text: str, *roles: str, question: InputError | None = None):
         super().__init__(text)
         self.roles = roles
+        self.question = question  # to ask in its place, if they are no bystanders
 
 
 def narrowed(options: list[Option], clues: Iterable[Callable[[Option], object]]) -> list[Option]:
@@ -67,6 +69,10 @@ class Fact(NamedTuple):
         return checks.number(self.number, self.name, 1e-15, 1e18) * HERTZ.get(self.unit or "hz", 1)
 
 
+def _is_constant(array: Array) -> bool:
+    return bool((array == array.flat[:1]).all())
+
+
 def is_positive(fact: Fact) -> bool:
     return 1e-15 < fact.number < 1e18
 
@@ -88,9 +94,9 @@ class Facts:
         offers: dict[str, list[Fact]] = {}
         for name in sorted(variables, key=precedence)[::-1]:
             parsed, array = parse_name(name), variables[name]
-            real = array.size and not np.iscomplexobj(array)
-            if parsed.role and real and (parsed.role in _LISTS or (array == array.flat[0]).all()):
-                offers.setdefault(parsed.role, []).append(Fact(name, array, parsed.rank, parsed.unit))
+            if parsed.role and array.size and not np.iscomplexobj(array):
+                role = parsed.role if parsed.role in _LISTS or _is_constant(array) else CHANGING + parsed.role
+                offers.setdefault(role, []).append(Fact(name, array, parsed.rank, parsed.unit))
         return cls(offers)
 
     def told(self, roles: str | None, variables: Mapping[str, Array]) -> "Facts":
@@ -109,6 +115,9 @@ class Facts:
         rivals: dict[str, list[Fact]] = (
             {"eta": [], "positions": []} if "spacing" in named else {"wavelength": []} if "frequency" in named else {}
         )
+        for role in ("frequency", "wavelength"):
+            if role in first and not _is_constant(first[role][0].array):
+                first[CHANGING + role] = [first[role].pop()._replace(rank=Rank.TOLD)]
         return Facts({**offers, **rivals, **first})
 
     def without(self, names: Collection[str]) -> "Facts":

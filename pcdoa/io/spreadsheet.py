@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,13 +13,17 @@ from pcdoa.io.saving import FORMAT_VERSION
 from pcdoa.model.parameters import FIELDS, values_of
 from pcdoa.model.scene import Scene
 
+_NUMBERS = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?( |\Z))+")
 _SUFFIXES = dict.fromkeys(("D", "d", "pos", "across", "range"), "_wavelengths")
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe. NaN is an empty cell."""
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, but numbers do not. NaN is blank."""
 
     def cell(value: Any) -> Any:
+        if isinstance(value, str) and _NUMBERS.fullmatch(value):
+            # A spreadsheet would add up -150 -30, but takes it as text after a space.
+            return f" {value}" if value.startswith("-") and " " in value else value
         if isinstance(value, str):
             return (
                 "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value

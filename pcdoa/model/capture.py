@@ -9,6 +9,7 @@ from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding
 from pcdoa.model.measurement import Stated
 from pcdoa.model.numbering import Numbering
+from pcdoa.model.schedule import Schedule
 from pcdoa.model.series import Series
 
 Band = tuple[float, float]  # from and to, in Hz
@@ -38,6 +39,10 @@ class Capture:
         A calibration, with a factor for each channel of the series.
     rate, frequency
         The sample rate and the stated carrier in Hz, where they are known.
+    carriers
+        Each snapshot's carrier over the one for which the geometry is given, where they differ.
+    turns
+        The degrees to add to each sample's bearings for those at the first heading, where the array turns.
     band
         The part of the spectrum to use, in the recording's own frequencies, or None for all of it.
     in_metres
@@ -63,6 +68,8 @@ class Capture:
     factors: Array | float = 1.0
     rate: float | None = None
     frequency: float | None = None
+    carriers: Schedule | None = None
+    turns: Schedule | None = None
     band: Band | None = None
     in_metres: bool = False
     dc: str | None = "keep"

@@ -230,6 +230,12 @@ FINDINGS = RECEIVERS | {
         "bars that span them.",
         Remedy("window"),
     ),
+    "turned": Kind(
+        Severity.CARE,
+        "After the array turns, a source is heard that was not there before. It may be new or moving, or the stated "
+        "heading may be wrong.",
+        Remedy("window"),
+    ),
     "varying": Kind(
         Severity.CARE,
         "The snapshots disagree by more than noise explains, so the sources or the array may be moving. "

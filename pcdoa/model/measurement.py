@@ -78,6 +78,8 @@ class Measurement:
         (K,), in nepers: the known gains of subarrays that were weighed down.
     moving
         Whether the sources are known to move, so that their mean direction is wanted.
+    turn_deg
+        What to add to its bearings for those at the recording's first heading.
     """
 
     X: Array
@@ -91,6 +93,7 @@ class Measurement:
     clocks: Mapping[str, Array] | None = None
     gains: Array | None = None
     moving: bool = False
+    turn_deg: float = 0.0
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -11,30 +11,19 @@ import numpy as np
 
 from pcdoa.conditioning.stillness import is_still, moving_sources, rank_of
 from pcdoa.diagnosis.describing import Answer
-from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.diagnosis.result import OF_EACH_SOURCE, Estimate, with_fields
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import FADING, GAIN, SENSOR
 from pcdoa.model.findings import Finding, Severity, in_order
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.schedule import Span
 from pcdoa.tracking.tracks import Tracker, apart_deg, is_heard
-from pcdoa.tracking.windows import Span, Window
+from pcdoa.tracking.windows import Window
 
 _CLOSE = 0.4  # of a subarray's beam: sources within it may be one that moves
 _MIDDLE = 1 / 8  # of a window: the part in which a source hardly moves
 _OF_THE_COUNT = {"unsupported", "faint", "poor_fit", "missing", "weak"}
 _MISFITS = {"varying", "poor_fit", "large_errors"}
-_OF_EACH_SOURCE = (
-    "theta_deg",
-    "amplitudes",
-    "phase_offsets_deg",
-    "power_db",
-    "range",
-    "range_std",
-    "elevation_deg",
-    "elevation_std_deg",
-    "alternatives_deg",
-    "alternative_elevations_deg",
-)
 
 
 @dataclass
@@ -157,7 +146,7 @@ def _shared(answer: Answer, expected: Array) -> Answer:
     apart = apart_deg(expected, found.theta_deg)
     nearest = np.sort(apart.argmin(axis=1))
     misses = np.array([apart[apart.argmin(axis=1) == source, source].max() for source in nearest])
-    each = {name: values[nearest] for name in _OF_EACH_SOURCE if (values := getattr(found, name)) is not None}
+    each = {name: values[nearest] for name in OF_EACH_SOURCE if (values := getattr(found, name)) is not None}
     findings = in_order([*found.findings, Finding.of("unresolved")])
     shared = with_fields(
         found,

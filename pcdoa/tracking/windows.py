@@ -12,6 +12,7 @@ from pcdoa.conditioning.samples import FEWEST
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import InputError
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.schedule import Span
 from pcdoa.model.series import Series
 
 MOST_TOGETHER = 50  # windows that are fitted as one batch
@@ -21,7 +22,6 @@ _SHARED = 0.25  # of a window: what all the receivers must have recorded
 # Waits for further samples, and gives the series with them, or None at its end.
 # It may forget the samples before the one that it is given.
 More = Callable[[int], Series | None]
-Span = tuple[int, int]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from benchmarks.recordings import npy, npz
 from pcdoa import InputError, Scene
 from pcdoa.io import EXAMPLES, Choices, analyse, exported, is_simulated, pack_files, scene_example, unpack_files
 from pcdoa.io.names import Rank
+from pcdoa.io.spreadsheet import as_csv
 
 
 @pytest.mark.parametrize("example", [*EXAMPLES.values(), scene_example(Scene())], ids=lambda one: one.name)
@@ -87,3 +88,8 @@ def test_settings_survive_as_text():
     choices = Choices(band=(-2e5, 1.5), starts=(0, 9), near=False, frequency=77e9, axes="TTMK", key="rx*", compare="")
     assert Choices.parse(choices.as_text()) == choices
     assert all({"label", "help", "parse"} <= set(field.metadata) for field in fields(Choices))
+
+
+def test_negative_numbers_in_a_table_stay_numbers():
+    cells = ["-150.0200", "-150.02 -30.5", "20 -3", "-1+cmd", "-2 -"]
+    assert as_csv(list("abcde"), [cells]).split("\n")[1] == "-150.0200, -150.02 -30.5,20 -3,'-1+cmd,'-2 -,1"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.recordings import npy, npz, outcome, random_case, wav
-from pcdoa import InputError, estimate
+from pcdoa import InputError, analyse, estimate
 
 SOUND = {"spacing": 0.04, "frequency": 2000, "speed": 343}
 
@@ -139,3 +139,14 @@ def test_one_long_array_finds_a_source_as_near_as_it_is_long():
     X = np.exp(-2j * np.pi * distance) * 9 / distance + 0.05 * noise(32)
     found = estimate(X[:, None], x, 1)
     assert found.theta_deg == pytest.approx([20], abs=0.3) and found.range == pytest.approx([9], rel=0.05)
+
+
+def test_wavelengths_over_a_wide_band_get_a_warning():
+    rng = np.random.default_rng(0)
+    hiss = rng.normal(size=8003)
+    channels = np.stack([hiss[n : n + 8000] for n in range(4)], axis=1) + 0.1 * rng.normal(size=(8000, 4))
+    tone = np.cos(2 * np.pi * (np.arange(8000)[:, None] / 8 + np.arange(4) / 4)) + 0.1 * rng.normal(size=(8000, 4))
+    settings = {"sample_rate": 16_000, "band": "300-3500", "spacing": "0.5 λ"}
+    assert "those of its middle, 1900 Hz" in analyse(channels, **settings).warnings[0]
+    for found in (analyse(channels, **settings, frequency=4000), analyse(tone, **settings)):
+        assert found.theta_deg == pytest.approx([30], abs=0.3) and not found.warnings

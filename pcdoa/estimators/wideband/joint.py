@@ -186,7 +186,10 @@ def _beside(fit: Projection, neighbour: int) -> dict[Nuisance, Array]:
 def _lined_up(model: WideModel, beams: Array) -> tuple[Array, Array]:
     """The phases and delays (K,) that match each subarray's beam (F, K, R) to the sum of the stronger ones."""
     F, K, _ = beams.shape
-    tried = np.arange(-0.5, 0.5, 1 / (_DELAYS_A_LOBE * F)) / model.bins.step
+    # The bins of a hopping carrier stand further apart than they are wide, and perhaps unevenly.
+    step = max(model.bins.step, np.diff(np.sort(model.bins.ratios)).min() if F > 1 else 0)
+    lobes = max(F, round(np.ptp(model.bins.ratios) / step))
+    tried = np.arange(-0.5, 0.5, 1 / (_DELAYS_A_LOBE * lobes)) / step
     tried = tried[np.argsort(np.abs(tried), kind="stable")]  # the shortest wins a tie
     turns = steering(-model.detuning, tried)
     strongest, *others = np.argsort(-(np.abs(beams) ** 2).sum(axis=(0, 2)))

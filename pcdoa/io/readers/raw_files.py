@@ -1,7 +1,7 @@
 """Interleaved samples without a header, in SigMF's types."""
 
-from pcdoa.io.choices import RAW_TYPES, Question
-from pcdoa.io.contents import Collector, Contents, printable
+from pcdoa.io.choices import Question, sample_type
+from pcdoa.io.contents import Collector, Contents
 from pcdoa.io.streams import Source, Stream
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
@@ -16,14 +16,14 @@ def read_raw(source: Source, datatype: str, channels: int | None) -> Contents:
 
 
 def typed_stream(source: Source, datatype: str, channels: int) -> Stream:
-    if datatype not in RAW_TYPES:
-        raise InputError(f"{printable(datatype, 20)} is not a SigMF sample type, such as cf32_le, ci16_le or cu8.")
+    datatype = sample_type(datatype, "core:datatype")
     number, _, order = datatype[1:].partition("_")
     code = f"{'>' if order == 'be' else '<'}{number[0]}{int(number[1:]) // 8}"
     return Stream(source, code, datatype[0] == "c", channels)
 
 
 def add_stream(found: Collector, stream: Stream, name: str = "samples") -> None:
+    """Bytes past the last whole sample get a warning, since they may mean that the layout is another."""
     checks.whole(stream.channels, "The number of channels", 1, checks.MAX_CHANNELS)
     if not stream.size:
         raise InputError("The recording holds no samples. Save it or copy it again.")

@@ -3,7 +3,7 @@
 from pcdoa.io.choices import Question
 from pcdoa.io.contents import printable
 from pcdoa.io.names import parse_name
-from pcdoa.io.placing import Places
+from pcdoa.io.placing import Places, names_a_channel
 from pcdoa.io.readers.encodings import decoded
 from pcdoa.io.readers.text_files import columns_of
 from pcdoa.io.streams import Source
@@ -34,7 +34,8 @@ def lists_sensors(source: Source) -> bool:
         return False
     words = text[0].partition("\n")[0].lower().translate(str.maketrans(',;"', "   ")).split()
     return {"x", "y"} <= set(words) and all(
-        word in "xyz" or parse_name(word).index_of or word == "name" for word in words
+        word in "xyz" or word == "name" or parse_name(word).index_of or names_a_channel(parse_name(word))
+        for word in words
     )
 
 

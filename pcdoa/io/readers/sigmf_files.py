@@ -5,23 +5,32 @@ import posixpath
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pcdoa.io.contents import MAX_TEXT_BYTES, PLACE, SCENE, Collector, Contents, check_bytes, printable
+from pcdoa.io.contents import CAPTURES, MAX_TEXT_BYTES, PLACE, SCENE, Collector, Contents, check_bytes, printable
 from pcdoa.io.readers.guard import as_damage
 from pcdoa.io.readers.raw_files import add_stream, typed_stream
+from pcdoa.io.readers.sigmf_captures import (
+    AZIMUTH,
+    ELEVATION,
+    FREQUENCY,
+    Segment,
+    aligned,
+    at_each,
+    captures_of,
+    count_in,
+)
 from pcdoa.io.streams import Source, Stream
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.schedule import Span
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _GEOMETRY, _INDEX = "spatial:element_geometry", "spatial:channel_index"
 _MOST_CAPTURES = 10_000
-
-Span = tuple[int, int]  # from one sample's index up to another's
+_LEVEL_DEG = 0.5  # by which the aperture may tilt unheeded
 
 
 def members(source: Source) -> list[str]:
@@ -50,16 +59,6 @@ def _parsed(source: Source) -> Any:
     return json.loads(source.read())
 
 
-def _count(section: Mapping[str, Any], key: str) -> int:
-    return checks.whole(section.get(key, 0), key, 0, 2**53)
-
-
-class _Capture(NamedTuple):
-    span: Span
-    byte: int  # where its first sample lies in the file
-    facts: Mapping[str, Any]
-
-
 @dataclass(frozen=True)
 class _Recording:
     """``captures`` are those that can be analysed together, and ``notes`` and ``warnings`` tell of the others."""
@@ -67,7 +66,7 @@ class _Recording:
     name: str
     facts: Mapping[str, Any]
     stream: Stream
-    captures: list[_Capture]
+    captures: list[Segment]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -78,13 +77,13 @@ class _Recording:
         sections = _parsed(meta)
         facts, listed = sections["global"], sections.get("captures") or [{}]
         channels = checks.whole(facts.get("core:num_channels", 1), "core:num_channels", 1, checks.MAX_CHANNELS)
-        data = files[name].part(0, files[name].size - _count(facts, "core:trailing_bytes"))
+        data = files[name].part(0, files[name].size - count_in(facts, "core:trailing_bytes"))
         stream = typed_stream(data, facts["core:datatype"], channels)
         checks.whole(len(listed), "The number of SigMF captures", 1, _MOST_CAPTURES)
-        return cls(meta.name, facts, stream, _captures(listed, _count(facts, "core:offset"), stream))._usable()
+        return cls(meta.name, facts, stream, captures_of(listed, count_in(facts, "core:offset"), stream))._usable()
 
     def _usable(self) -> "_Recording":
-        """Without the calibration, and only up to the first change of frequency or geometry."""
+        """Without the calibration, and only up to the first change of geometry or tilt."""
         captures = [one for one in self.captures if one.facts.get("spatial:calibration") is None]
         notes = ("The captures that are marked as calibration were left out.",) * (
             0 < len(captures) < len(self.captures)
@@ -93,8 +92,10 @@ class _Recording:
         captures = captures or self.captures
         first = captures[0].facts
         for place, one in enumerate(captures):
-            if any(one.facts.get(key, first.get(key)) != first.get(key) for key in ("core:frequency", _GEOMETRY)):
-                warnings += (f"The recording retunes or moves at sample {one.span[0]:,}. The rest was left out.",)
+            tilts = abs(one.facts.get(ELEVATION, 0) - first.get(ELEVATION, 0)) > _LEVEL_DEG
+            if tilts or one.facts.get(_GEOMETRY, first.get(_GEOMETRY)) != first.get(_GEOMETRY):
+                change = "aperture tilts" if tilts else "elements move"
+                warnings += (f"The {change} at sample {one.span[0]:,}. The rest was left out.",)
                 captures = captures[:place]
                 break
         return replace(self, captures=captures, notes=notes, warnings=warnings)
@@ -102,9 +103,7 @@ class _Recording:
     def over(self, spans: Sequence[Span]) -> Stream:
         """The samples of some spans, one after another, each turned back by its capture's phase offset."""
         size, source, parts, turns, length = self.stream.frame_bytes, self.stream.source, [], [], 0
-        starts = [one.span[0] for one in self.captures]
-        for start, stop in spans:
-            capture = self.captures[int(np.searchsorted(starts, start, side="right")) - 1]
+        for (start, stop), capture in zip(spans, at_each(self.captures, spans), strict=True):
             parts.append((capture.byte + (start - capture.span[0]) * size, (stop - start) * size))
             offset = checks.number(capture.facts.get("spatial:phase_offset", 0), "spatial:phase_offset", -1e9, 1e9)
             turns.append((length, -float(np.radians(offset))))
@@ -116,30 +115,14 @@ class _Recording:
             raise InputError("spatial:phase_offset cannot turn real samples. Align the channels, and set it to 0.")
         return replace(self.stream, source=source.joined(parts), turns=tuple(turns) if turned else ())
 
-
-def _captures(listed: Sequence[Mapping[str, Any]], offset: int, stream: Stream) -> list[_Capture]:
-    """Sample indices count from the dataset's ``offset``. A capture lasts until the next, and may follow a header."""
-    listed = sorted(listed, key=lambda one: _count(one, "core:sample_start"))
-    starts = [_count(one, "core:sample_start") for one in listed]
-    starts = starts if starts[0] >= offset else [start + offset for start in starts]  # counted from the file's start
-    captures, headers, frequency = [], 0, dict[str, Any]()
-    for facts, start, stop in zip(listed, starts, [*starts[1:], 2**62], strict=True):
-        headers += _count(facts, "core:header_bytes")
-        byte = headers + (start - offset) * stream.frame_bytes
-        stop = min(stop, start + (stream.source.size - byte) // stream.frame_bytes)
-        frequency = {"core:frequency": facts["core:frequency"]} if "core:frequency" in facts else frequency
-        if stop > start:
-            captures.append(_Capture((start, stop), byte, frequency | dict(facts)))
-    if not captures:
-        raise InputError("The recording holds no samples. Save it or copy it again.")
-    return captures
-
-
-def _shared(first: list[Span], second: list[Span]) -> list[Span]:
-    """The samples that both have."""
-    edges = np.unique([*first, *second])
-    inside = [np.searchsorted(np.ravel(spans), edges[:-1], side="right") % 2 == 1 for spans in (first, second)]
-    return [(int(edges[n]), int(edges[n + 1])) for n in np.flatnonzero(inside[0] & inside[1])]
+    def changes(self, spans: Sequence[Span]) -> dict[str, list[Any]]:
+        """Where each of the spans starts once they are joined, and its tuning and heading, or None."""
+        captures = at_each(self.captures, spans)
+        changes = {"starts": np.cumsum([0, *(stop - start for start, stop in spans[:-1])]).tolist()}
+        for name, key in (("frequency", FREQUENCY), ("azimuth", AZIMUTH)):
+            first = next((one.facts[key] for one in captures if key in one.facts), None)
+            changes[name] = [one.facts.get(key, first) for one in captures]
+        return changes
 
 
 def read_sigmf(files: Mapping[str, Source]) -> dict[str, Contents]:
@@ -170,12 +153,16 @@ def _array(recordings: list[_Recording], geometry: Any, warnings: tuple[str, ...
     if not recordings:
         return {}
     counts = [one.stream.channels for one in recordings]
-    firsts = [_count(one.facts, _INDEX) for one in recordings]
+    firsts = [count_in(one.facts, _INDEX) for one in recordings]
     if len(set(firsts)) < len(firsts):  # no indices, so the collection's order holds
         firsts, geometry = np.r_[0, np.cumsum(counts)[:-1]].tolist(), geometry if whole else None
     order = np.argsort(firsts).tolist()
     points = [_points(recordings[n], geometry, firsts[n]) for n in order]
-    spans = reduce(_shared, ([capture.span for capture in one.captures] for one in recordings))
+    captures, spans, notes = aligned([one.captures for one in recordings])
+    recordings = [replace(one, captures=own) for one, own in zip(recordings, captures, strict=True)]
+    each = [recordings[n].changes(spans) for n in order]
+    # One recording of an array may state the heading for all.
+    heading = next((own["azimuth"] for own in each if None not in own["azimuth"]), each[0]["azimuth"])
     found = {}
     for place, n in enumerate(order):
         recording, one = recordings[n], Collector("SigMF")
@@ -185,7 +172,8 @@ def _array(recordings: list[_Recording], geometry: Any, warnings: tuple[str, ...
         else:  # only like recordings stack, so each channel stands alone
             for channel in range(stream.channels):
                 add_stream(one, replace(stream, only=channel), f"samples({channel + 1})")
-        frequency = recording.captures[0].facts.get("core:frequency")
+        one.texts[CAPTURES] = json.dumps(each[place] | {"azimuth": heading})
+        frequency = each[place]["frequency"][0]
         for key, value in (("sample_rate", recording.facts.get("core:sample_rate")), ("frequency", frequency)):
             if value:
                 one.add(key, np.array(checks.number(value, f"core:{key}")))
@@ -197,7 +185,7 @@ def _array(recordings: list[_Recording], geometry: Any, warnings: tuple[str, ...
             one.texts[SCENE] = json.dumps(scene)
         if len(recordings) > 1:
             one.texts[PLACE] = f"{recordings[0].name} {place}"
-        one.notes += recording.notes
+        one.notes += recording.notes + notes
         one.warnings += recording.warnings + warnings * (place == 0)
         found[recording.name] = one.contents()
     return found

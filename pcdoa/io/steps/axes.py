@@ -18,6 +18,7 @@ from pcdoa.io.choices import AXIS_NAMES, Choices, Question, axes_text
 from pcdoa.io.names import Rank, parse_name
 from pcdoa.io.precedence import Timing, narrowed
 from pcdoa.io.saving import saved_texts
+from pcdoa.io.steps.carriers import CarrierList
 from pcdoa.io.steps.cutting import size_by_gaps, sized
 from pcdoa.io.steps.evidence import fades, misfit
 from pcdoa.io.steps.layouts import is_straight
@@ -77,6 +78,7 @@ class Clues:
     timing: Timing
     meta: Metadata | None
     saved: Mapping[str, Any]
+    carriers: CarrierList | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -152,6 +154,8 @@ class Clues:
         if meta and (xi := meta.xi) is not None:
             rank, counts = Rank.TOLD if choices.xi else meta.used["xi"].rank, {xi.size, xi.size + bool(xi.all())} - {1}
             yield rank, lambda axes: (axes.size("M") // cut if (cut := self.cut(axes)) else axes.size("K")) in counts
+        if meta and (hops := self.carriers) and (hops.sets_the_scale(meta) or hops.ratios.size > _USUAL_SIZE):
+            yield Rank.USUAL, lambda axes: hops.along(axes.shape, axes.letters) is not None
         as_series = (choices.band or choices.sample_rate or choices.dc) and self.longer(self.longest, _LONGER)
         if "T" not in self.samples.letters and (self.samples.real or as_series or self.dated):
             yield Rank.USUAL if self.samples.real or as_series else Rank.LOOSE, lambda a: a.letters[self.longest] == "T"

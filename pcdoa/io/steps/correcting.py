@@ -50,11 +50,11 @@ def by_reference(known: Chosen, setup: Setup) -> tuple[Array, Remarks]:
     series = _like_the_samples(samples, setup)
     if series.length * series.runs > 1:
         band = capture.band or band_of(series, setup.choices, timing, float(setup.layout.geometry.aperture))
-        own = replace(capture, series=series, counts=samples.counts, band=band)
+        own = replace(capture, series=series, counts=samples.counts, band=band, carriers=None)
     elif series.real:
         raise InputError(f"The reference {known.key} is real, so it has no phase. Give complex values.")
     else:
-        own = replace(capture, series=series, band=None, dc="keep")
+        own = replace(capture, series=series, band=None, dc="keep", carriers=None)
     return reference_factors(known.key, *response_of(own, known.key), setup.layout, setup.choices.reference_deg or 0)
 
 

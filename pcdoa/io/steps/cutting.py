@@ -8,11 +8,12 @@ from pcdoa.io.choices import Choices, Question
 from pcdoa.io.precedence import MisfitError
 from pcdoa.io.steps.coordinates import frame_remarks
 from pcdoa.io.steps.layouts import Layout, is_straight, straightened
+from pcdoa.io.steps.matching import which_channels
 from pcdoa.io.steps.metadata import Metadata, stand_together
 from pcdoa.io.steps.units import size_caveats
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.messages import Caveat, Remarks, Remedy
+from pcdoa.model.messages import Caveat, Message, Remarks, Remedy
 from pcdoa.model.shapes import SAME_PLACE
 
 CUT_XI_STD = 0.05  # wavelengths: positions that come with every sensor's are good, but not perfect
@@ -49,7 +50,9 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
     if frame is not None and (role := next((one for one in (meta.role, "xi") if one in meta.points), None)):
         given = meta.placed(role, getattr(meta, role))
         more += frame_remarks(given[np.isfinite(given[:, 0])], frame)
-    layout = replace(layout, surveyed=_surveyed(layout, meta, frame is not None))
+    layout = replace(
+        layout, surveyed=_surveyed(layout, meta, frame is not None), frame=np.eye(3) if frame is None else frame
+    )
     return layout, remarks + more + size_caveats(layout.geometry, meta.may_be_sound, meta.role in meta.points)
 
 
@@ -152,9 +155,9 @@ def _miscounted(M: int, K: int, given: int, size: int | None = None) -> InputErr
     held = f"{M} channels" if K == 1 else f"{M} × {K}"
     each = f", which is {size or M} sensors in a subarray" * (K > 1 or size is not None)
     cure = "Give one for each sensor, or the spacing, or the subarray size to cut rows of a long array."
-    return MisfitError(
-        f"The samples are {held}{each}, but {given} sensor positions are given. {cure}", "eta", "positions"
-    )
+    counted = f"The samples are {held}{each}, but {given} sensor positions are given."
+    question = which_channels(M, given, counted) if 1 < given < M and size is None else None
+    return MisfitError(f"{counted} {cure}", "eta", "positions", question=question)
 
 
 def _one_array(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[Layout, Remarks]:
@@ -167,6 +170,10 @@ def _one_array(N: int, timed: bool, meta: Metadata, choices: Choices) -> tuple[L
         if size is None or (eta := meta.eta_for(size)) is None:
             raise _miscounted(N, 1, stated.size, size)
         members, remarks = _members(N, size, choices)
+        if meta.told and not choices.subarray_size:
+            remarks += (
+                Message("If the sensors are only some of the channels, choose them with ", Remedy("pick"), "."),
+            )
         return _alike(members, eta, meta), remarks
     points = meta.placed(meta.role, positions)
     if size is None and not choices.starts and (cut := _by_places(positions, points, meta.frame)) is not None:

@@ -1,6 +1,6 @@
 """Which channel is which sensor, and where each stands, in the plainest form that the places allow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,8 @@ class Layout:
     """``members`` (M̄, K) holds the channels, and −1 where a smaller subarray has none. Lengths are in wavelengths.
 
     ``sensors`` (K or 1, M̄, 3) stand about the ``centres`` (K, 3), of which the first ``surveyed`` coordinates are
-    good to ``xi_std``. ``points`` (N, 3) has each channel's place, where one array was cut.
+    good to ``xi_std``. ``points`` (N, 3) has each channel's place, where one array was cut. The rows of the
+    ``frame`` are x, y and z in the coordinates that were given.
     """
 
     members: Array
@@ -26,6 +27,7 @@ class Layout:
     points: Array | None = None
     surveyed: int = 1
     xi_std: Array | float | None = None
+    frame: Array = field(default_factory=lambda: np.eye(3))
 
     @property
     def arguments(self) -> dict[str, Any]:

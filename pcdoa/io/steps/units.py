@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcdoa.conditioning.splitting import NARROW_BAND
 from pcdoa.io.choices import Choices, Question
 from pcdoa.io.names import METRES, Rank
 from pcdoa.io.precedence import Fact, Facts, is_positive
@@ -19,7 +20,6 @@ IN_METRES = "Lengths in the file without a unit are in metres."
 HALF = 0.5  # wavelengths: the step that nearly every array is built to
 _NARROW, _WIDE, _ABSURD = 0.1, 1.0, 4.0  # the same for the range of believable steps, and for one that nobody meant
 WIDEST_SPACING = 16.0  # wavelengths, under a name that means nothing else
-_NARROW_BAND = 0.25  # of its middle
 
 
 class Scale(NamedTuple):
@@ -67,7 +67,7 @@ def with_the_bands_frequency(facts: Facts, choices: Choices) -> Choices:
     (low, high), speed = choices.band, choices.speed or (pace and pace.positive)
     step, middle = choices.spacing or (step_of(sensors.values) if sensors else 0), (max(low, 0) + high) / 2
     # Over a narrow band, a step such as 0.5 that makes no sense in metres is in wavelengths.
-    plain = speed and high - low < _NARROW_BAND * middle and _NARROW <= step <= _WIDE < step * middle / speed
+    plain = speed and high - low < NARROW_BAND * middle and _NARROW <= step <= _WIDE < step * middle / speed
     return (
         replace(choices, frequency=middle)
         if middle > 0 and (stated or (speed and step and not plain and not typed))

@@ -67,6 +67,10 @@ function keepAddress() {
 
 const snapshot = () => ({ ...values, pinned: pinned?.values });
 
+/** The latest values that the page could show. */
+let lastShown = null;
+const noteIfShown = () => void (byId("verdict")?.querySelector(".banner:not(.failed)") && !byId("verdict").querySelector("[data-dash-is-loading]") && (lastShown = { ...values }));
+
 function rest() {
   setProps("rest", { data: snapshot() });
   keepAddress();
@@ -85,12 +89,23 @@ function arrive(opened) {
   page = { ...opened };
   values = { ...opened.values };
   pinned = null;
+  lastShown = null;
   clearTimeout(resting);
   showModes();
   keepAddress();
   byId(location.hash.slice(1))?.scrollIntoView();
   setTimeout(restartStudy);
   setTimeout(fillFolds);
+  setTimeout(keepFocus);
+}
+
+// A link that led here has gone with its page, and would leave a keyboard or a screen reader at the very top.
+let arrivals = 0;
+function keepFocus() {
+  const start = /** @type {HTMLElement} */ (document.querySelector("#lesson .question") ?? document.querySelector("main h1"));
+  if (!arrivals++ || !start || document.activeElement.closest("header")) return;
+  start.tabIndex = -1;
+  start.focus({ preventScroll: true });
 }
 
 const showing = ({ kind, key }) => KINDS[kind].show(values[key], page.specs[key]);
@@ -98,6 +113,7 @@ const showing = ({ kind, key }) => KINDS[kind].show(values[key], page.specs[key]
 function apply(changes) {
   const keys = Object.keys(changes).filter((key) => changes[key] !== values[key]);
   if (!keys.length) return false;
+  noteIfShown();
   Object.assign(values, changes);
   Object.assign(page, { bare: false, stated: [...new Set([...page.stated, ...keys])] });
   fadeStudy(keys);
@@ -144,11 +160,17 @@ actions.reset = () => {
   change({ ...page.start });
 };
 
-/** The values and the study's sums whose curves stay as ghosts. */
+actions.undo = () => {
+  stopPlaying();
+  change({ ...(lastShown ?? page.start) });
+};
+
+/** The values whose curves stay as ghosts, and their study. */
 let pinned = null;
 
 actions.pin = (_, button) => {
-  pinned = pinned ? null : { values: { ...values }, tallies: talliesSoFar() };
+  pinned = pinned ? null : { values: { ...values }, job: pinnedJob() };
   button?.setAttribute("aria-pressed", String(!!pinned));
+  if (currentRun()) run.turn = ++turns; // an answer for the last pin must not go to this one
   send();
 };

@@ -47,7 +47,8 @@ def running(command, port, **options):
 def dashboard(cache_dir, workers=2, command=(sys.executable, "-m", "pcdoa"), cwd=ROOT, more=(), **settings):
     port = free_port()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PCDOA_")}
-    environment |= {f"PCDOA_{name}": str(value) for name, value in {"CACHE_DIR": cache_dir, **settings}.items()}
+    settings = {"CACHE_DIR": cache_dir, "WARM": 0} | settings
+    environment |= {f"PCDOA_{name}": str(value) for name, value in settings.items()}
     environment |= dict(more)
     return running([*command, "serve", "--port", str(port), "--workers", str(workers)], port, env=environment, cwd=cwd)
 
@@ -156,6 +157,6 @@ def curves(figure):
 
 def read(verdict):
     """Its level, headline and detail, or None where the page says that it cannot show the setting."""
-    headline, detail = (part["props"]["children"] for part in verdict["props"]["children"])
+    headline, detail = (part["props"]["children"] for part in verdict["props"]["children"][:2])
     assert not re.search(r"\b(nan|inf)\b|fault of its own", f"{headline} {detail}")
     return None if "cannot be shown" in headline else (verdict["props"]["className"].split()[1], headline, detail)

@@ -115,18 +115,18 @@ def show(values: Values) -> tuple[Any, ...]:
 )
 @view
 def show_more(values: Values) -> tuple[Any, ...]:
-    (results, truth, hits, errors), grids, plans = trial(values), GRIDS[values["grid"]], []
+    (results, truth, hits, errors), grids, plan = trial(values), GRIDS[values["grid"]], None
     columns = {
         "Error": {name: f"{error:.2g}°" for name, error in errors.items()},
         "Resolved": {name: "Yes" if name in hits else "No" for name in errors},
     }
     with suppress(InputError):
-        plans = list(study(values).plans)
+        (plan,) = study(values).plans
     return (
         estimates_figure(results, truth, steady_span(truth)),
         power_figure(spectrum_lines(results, FIELD), truth, FIELD, note=grid_note(list(results), grids)),
         results_table(results, columns),
-        snippets.estimation(scene_of(values), list(errors), grids, plans),
+        snippets.estimation(scene_of(values), list(errors), grids, plan, values["metric"]),
     )
 
 

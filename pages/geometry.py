@@ -1,6 +1,5 @@
 """The subarrays, their errors, and what those do to the beam."""
 
-from dataclasses import replace
 from typing import Any
 
 import dash
@@ -8,8 +7,7 @@ from dash import ClientsideFunction, Input, Output, callback, clientside_callbac
 from dash.development.base_component import Component
 from scipy.constants import speed_of_light
 
-from pcdoa.experiments.beams import Beams, beams_over, grating_deg
-from pcdoa.model.simulation import simulate
+from pcdoa.experiments.beams import Beams, beam_patterns, grating_deg, peaks_of
 from pcdoa.plots.beams import beam_figure
 from pcdoa.plots.fleet import length_text, reach_of
 from pcdoa.plots.spectra import FIELD, steady_span
@@ -73,18 +71,19 @@ def layout(**query: Any) -> Component:
 )
 @view
 def show(values: Values) -> tuple[Any, ...]:
-    scene, gigahertz = replace(scene_of(values), snapshots=1), FREQUENCY.meaning(values)
-    data, metres = simulate(scene), gigahertz and speed_of_light / gigahertz / 1e9
-    beams = beams_over(data, steady_span(data.theta_deg))
+    scene = scene_of(values)
+    gigahertz = FREQUENCY.meaning(values)
+    metres = gigahertz and speed_of_light / gigahertz / 1e9
+    beams = beam_patterns(scene, steady_span(scene.directions_deg))
     handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene), "step": 1 if scene.D > 25 else 0.1}
-    return picture(data, values, metres), beam_figure(beams), verdict(beams, metres), handles
+    return picture(beams.data, values, metres), beam_figure(beams), verdict(beams, metres), handles
 
 
 @callback(Output("beam-field", "figure"), Output("geometry-snippet", "children"), Input("rest", "data"))
 @view
 def show_more(values: Values) -> tuple[Any, ...]:
     scene = scene_of(values)
-    return beam_figure(beams_over(simulate(replace(scene, snapshots=1)), FIELD)), snippets.geometry(scene)
+    return beam_figure(beam_patterns(scene, FIELD)), snippets.geometry(scene, steady_span(scene.directions_deg))
 
 
 clientside_callback(ClientsideFunction("layout", "drag"), Input("handles", "value"), prevent_initial_call=True)
@@ -93,7 +92,7 @@ clientside_callback(ClientsideFunction("layout", "follow"), Input("handle-places
 
 def verdict(beams: Beams, metres: float | None) -> Component:
     scene, lost = beams.data.scene, beams.drop_db
-    exact, actual = beams.peaks(beams.exact), beams.peaks(beams.errors)
+    exact, actual = peaks_of(beams, beams.exact), peaks_of(beams, beams.errors)
     if lost > 3 or (exact.resolved and not actual.resolved):
         level, headline = "bad", "The errors have spoiled the whole array's beam."
     elif not (exact.resolved and actual.resolved):
@@ -105,7 +104,7 @@ def verdict(beams: Beams, metres: float | None) -> Component:
     elif scene.n_sources == 1:
         level, headline = "plain", "The whole array's beam peaks at the source."
     else:
-        who = "Even one subarray" if beams.peaks(beams.subarray).resolved else "Only the whole aperture"
+        who = "Even one subarray" if peaks_of(beams, beams.subarray).resolved else "Only the whole aperture"
         level, headline = "good", f"{who} resolves {scene.sep_deg:g}°."
     detail = f"{resolutions_text(scene)} At the sources the errors cost {lost:.1f} dB."
     if grating := grating_deg(scene):

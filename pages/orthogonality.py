@@ -1,14 +1,12 @@
 """Where the sources' rows are orthogonal, and how well JADE recovers them."""
 
-from dataclasses import replace
 from typing import Any
 
 import dash
 from dash import Input, Output, callback
 from dash.development.base_component import Component
 
-from pcdoa.experiments.trial import phase_error_deg, recovered_phases, true_phases
-from pcdoa.model.simulation import simulate
+from pcdoa.experiments.separability import Separability
 from pcdoa.plots import orthogonality as plots
 from pcdoa.plots.style import message_figure
 from pcdoa.theory.orthogonality import coherence
@@ -75,28 +73,29 @@ def layout(**query: Any) -> Component:
 )
 @view
 def show(values: Values) -> tuple[Any, ...]:
-    scene = replace(scene_of(values), snapshots=1)
-    data = simulate(scene)
-    rows, error = true_phases(data), phase_error_deg(data, recovered_phases(data))
+    scene = scene_of(values)
+    rows = Separability(scene)
     detail = (
         f"The separation is {plots.separation_in_cells(scene):.3g}Δ, which is {scene.sep_deg:g}°. "
-        f"JADE's phases are off by {error:.1f}° (RMS)."
+        f"JADE's phases are off by {rows.phase_error_deg:.1f}° (RMS)."
     )
     if scene.n_sources == 1:
         alone = "One source has nothing to be separated from."
         return (
             message_figure(alone),
-            plots.correlation_figure(scene),
+            plots.correlation_figure(rows),
             banner("plain", alone, "The curves add a second."),
         )
-    mu = float(coherence(rows))
+    mu = float(coherence(rows.true_phases))
     level, words = (
         ("good", "nearly orthogonal") if mu < 0.3 else ("fair", "partly alike") if mu < 0.6 else ("bad", "much alike")
     )
-    headline = f"The sources' rows are {words}: {'|R₂₁|' if len(rows) == 2 else 'the worst pair has |R|'} = {mu:.2f}."
+    headline = (
+        f"The sources' rows are {words}: {'|R₂₁|' if scene.n_sources == 2 else 'the worst pair has |R|'} = {mu:.2f}."
+    )
     return (
-        plots.phasors_figure(rows[1] * rows[0].conj()),
-        plots.correlation_figure(scene),
+        plots.phasors_figure(rows),
+        plots.correlation_figure(rows),
         banner(level, headline, detail),
     )
 
@@ -112,11 +111,11 @@ def show(values: Values) -> tuple[Any, ...]:
 @view
 def show_more(values: Values) -> tuple[Any, ...]:
     scene = scene_of(values)
-    data = simulate(replace(scene, snapshots=1))
+    rows = Separability(scene)
     return (
-        plots.phases_figure(data, recovered_phases(data)),
-        plots.eigenvalues_figure(data),
-        plots.proposition_figure(scene),
-        plots.whole_array_figure(scene),
+        plots.phases_figure(rows),
+        plots.eigenvalues_figure(rows),
+        plots.proposition_figure(rows),
+        plots.whole_array_figure(rows),
         snippets.orthogonality(scene),
     )

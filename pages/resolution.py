@@ -4,151 +4,137 @@ import math
 from typing import Any
 
 import dash
-from dash import Input, Output, State, callback, dcc
+from dash import ClientsideFunction, Input, Output, State, callback, clientside_callback, dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.experiments.contenders import UNTOLD
-from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, Limit, ResolutionStudy
-from pcdoa.plots.resolution import limits_figure, map_figure
-from pcdoa.plots.style import label_of
+from pcdoa.experiments.resolution import APERTURES, SEPARATIONS_DEG, ResolutionStudy, bounded_limits
+from pcdoa.plots.resolution import BOUND_NAMES, limits_figure, map_figure
+from pcdoa.plots.style import label_of, message_figure, to_json
 from pcdoa.web import snippets
+from pcdoa.web.controls import button
 from pcdoa.web.page import Visit, plot
+from pcdoa.web.resolving import verdict
 from pcdoa.web.state import ERROR_KEYS, MAIN_KEYS, Values, checked, names_in, query_of, scene_of
-from pcdoa.web.studies import Progress, progress_bar, study_view
-from pcdoa.web.verdicts import banner, resolutions_text
-from pcdoa.web.views import recorded
+from pcdoa.web.studies import Progress, progress_bar, study_view, theory_view
+from pcdoa.web.views import recorded, view
 
-dash.register_page(__name__, name="Resolution", order=4, title="pcdoa: resolution")
+TYPICAL = {"layout": "random", "redraw": "1"}
+dash.register_page(
+    __name__,
+    name="Resolution",
+    order=4,
+    title="pcdoa: resolution",
+    options=TYPICAL | {"rivals": "ml", "untold": "0", "cells": 100},
+)
 
-NOTICEABLE = 1.1  # the ratio of two limits; a smaller one is lost in the trials' own scatter
 THEORY = r"""
-Each cell is a Monte Carlo run. A trial is **resolved** when every estimate is nearer to its source than half the
-separation. A method's **limit** is the smallest separation that half of the trials resolve. It is bracketed by a
-search that starts near $\lambda/(3D)$, narrowed by bisection, and interpolated between two neighbouring cells.
+A trial is **resolved** when every estimate is nearer to its source than half the separation. A method's **limit** is
+the smallest separation that half of the trials resolve. Every cell of the map gets the same draws of the layout, the
+sources' phases and the noise, so neighbours differ only by their aperture and separation.
 
-A **blind** method, which has no positions, uses the aperture only to tell the sources' phases apart, and that works
-from a fraction of $\lambda/D$. The angles themselves then come from the subarrays' own sensors, whose accuracy is set
-by $\bar M$, $K$ and the SNR. So the limit falls with $D$ until it meets a **floor**. The one drawn is twice the
-free-phase Cramér–Rao bound, which no unbiased blind method can improve on by much. Position-aided ★ takes the angles
-from the whole aperture, and goes under it.
+The **Cramér–Rao bound** $\sigma$ gives a limit with no trials. An error that is Gaussian stays under half a separation
+$\delta$ with the chance
 
-Every method is told how large the array's errors are. Blind ML ★ is also run with its **errors not told**, as on a
+$$
+\operatorname{erf}\Bigl(\frac{\delta}{2\sqrt{2}\,\sigma}\Bigr),
+$$
+
+and the grey lines are where that is a half, for the source with the larger $\sigma$. A method that keeps a few trials
+by luck, or is biased, can lie a little under its line.
+
+A **blind** method, which has no positions, uses the aperture only to tell the sources' phases apart. The paper's method
+needs them nearly orthogonal, so its limit follows $\lambda/D$. Blind ML ★ does not, and starts far lower. The angles
+themselves come from the subarrays' own sensors, whose accuracy is set by $\bar M$, $K$ and the SNR. So a blind limit
+falls with $D$ until it meets a **floor**. Position-aided ★ takes the angles from the whole aperture, and goes under it.
+
+With evenly spaced subarrays some larger separations fail too. There the sources' phases differ by whole turns from one
+subarray to the next, so they look alike: a **grating lobe**.
+
+Every method is told how large the array's errors are. Blind ML ★ can also be run with its **errors not told**, as on a
 measured file. It must then learn the subarrays' gains, which can look just like the beat of a close pair.
-
-With evenly spaced subarrays some larger separations fail too, where the sources sit a grating lobe apart. Choose the
-random layout to see the difference.
 """
 
 
 def layout(**query: Any) -> Component:
     cards = [
-        plot("map", "Chance of resolving", "Click a cell to open it. Stray failures are grating lobes.", "tall study"),
-        plot("limits", "Smallest separation resolved", "In half of the trials. An arrow: off the grid.", "tall study"),
+        plot("map", "Chance of resolving", "Click a cell to open its scene.", "tall study", html.Div(id="layouts")),
+        plot("limits", "Smallest separation resolved", "In half of the trials. Grey: by the bounds.", "tall"),
         progress_bar(__name__),
     ]
+    folded = ("layout", "redraw", "places", "pos", "phase", *ERROR_KEYS[2:], "theta", "ratio", "L", "T", "drift", "d")
     return Visit(__name__, query).layout(
         "A longer aperture lowers the smallest separation that can be resolved, until noise sets a floor.",
         (*MAIN_KEYS, "gain", "heading", "map", "rivals"),
         cards,
-        (
-            "pos",
-            "phase",
-            *ERROR_KEYS[2:],
-            "theta",
-            "ratio",
-            "L",
-            "T",
-            "drift",
-            "layout",
-            "places",
-            "d",
-            "seed",
-            "cells",
-        ),
+        (*folded, "seed", "cells", "untold"),
         THEORY,
-        dcc.Location(id="opened-cell", refresh="callback-nav"),
+        html.Div([dcc.Store(id="chosen-cell"), dcc.Location(id="opened-cell", refresh="callback-nav")]),
         snippet=True,
     )
 
 
+def methods_of(values: Values) -> tuple[str, ...]:
+    """The one on the map comes first."""
+    chosen = [values["map"], *names_in(values["rivals"])]
+    if "ml" in chosen and values["untold"] == "1":
+        chosen.append(UNTOLD)
+    return tuple(dict.fromkeys(chosen))
+
+
 def study(values: Values) -> ResolutionStudy:
-    chosen = values["map"], *names_in(values["rivals"])
-    methods = tuple(dict.fromkeys((*chosen, *[UNTOLD] * ("ml" in chosen))))
-    return ResolutionStudy.of(scene_of(values), methods, values["cells"])
+    return ResolutionStudy.of(scene_of(values), methods_of(values), values["cells"])
 
 
 @callback(
-    Output("map", "figure"),
     Output("limits", "figure"),
     Output("resolution-verdict", "children"),
+    Input("live", "data"),
     Input("tallies", "data"),
-    prevent_initial_call=True,
 )
+@theory_view(unstudied=("D", "sep"))
+def show(values: Values, progress: Progress | None) -> tuple[Any, ...]:
+    scene = scene_of(values)
+    bounds = {kind: bounded_limits(scene, kind) for kind in BOUND_NAMES}
+    found = progress.study.found(progress.table) if progress else None
+    figure = recorded(limits_figure(scene, bounds, found), values, trials=values["cells"])
+    return figure, verdict(scene, bounds, found, bool(progress and progress.done))
+
+
+@callback([Output("map", "figure")], Input("tallies", "data"), prevent_initial_call=True)
 @study_view(study)
-def show(progress: Progress) -> tuple[Any, ...]:
-    values, scene, parts = progress.values, scene_of(progress.values), (progress.study, progress.table)
-    figures = (recorded(draw(scene, *parts), values, trials=values["cells"]) for draw in (map_figure, limits_figure))
-    return *figures, verdict(progress)
+def show_map(progress: Progress) -> tuple[Any]:
+    values = progress.values
+    found = progress.study.found(progress.table)
+    if not found.trials.any() and (refusal := found.notes.get(values["map"])):
+        return (message_figure(f"{label_of(values['map'])}: {refusal}"),)
+    return (recorded(map_figure(scene_of(values), found), values, trials=values["cells"]),)
 
 
-@callback(Output("resolution-snippet", "children"), Input("rest", "data"))
-def show_snippet(rest: Values) -> str:
-    return snippets.resolution(study(checked(rest)))
+@callback(Output("layouts", "children"), Output("resolution-snippet", "children"), Input("rest", "data"))
+@view
+def show_more(values: Values) -> tuple[Any, ...]:
+    return layout_switch(values), snippets.resolution(scene_of(values), methods_of(values), values["cells"])
 
 
-@callback(Output("opened-cell", "href"), Input("map", "clickData"), State("live", "data"), prevent_initial_call=True)
+def layout_switch(values: Values) -> list[Component]:
+    """Between typical layouts, which show the law, and the even one, which shows its grating lobes."""
+    choices = {"Random layouts": TYPICAL, "Evenly spaced": {"layout": "equidistant"}}
+    buttons = []
+    for text, changes in choices.items():
+        changes = changes | {"places": ""}
+        pressed = all(values[key] == value for key, value in changes.items())
+        buttons.append(button(text, "set", to_json(changes), **{"aria-pressed": to_json(pressed)}))
+    return buttons
+
+
+clientside_callback(ClientsideFunction("plots", "chooseCell"), Input("map", "clickData"), prevent_initial_call=True)
+
+
+@callback(Output("opened-cell", "href"), Input("chosen-cell", "data"), State("live", "data"), prevent_initial_call=True)
 def open_cell(click: Any, live: Values) -> str:
-    values, found = checked(live), study(checked(live))
+    values = checked(live)
     D = min(APERTURES, key=lambda one: abs(math.log(one / click["xvals"][0])))
-    sep = min(found.separations_deg, key=lambda one: abs(math.log(one / click["yvals"][0])))
-    return dash.get_relative_path("/estimation") + query_of(
-        values | {"D": D, "sep": sep, "methods": ",".join(found.methods)}
-    )
-
-
-def verdict(progress: Progress) -> Component:
-    """What the mapped method's curve shows."""
-    found, name = progress.study, label_of(progress.study.methods[0])
-    known = {D: limit for D, limit in limits_of(progress, found.methods[0]).items() if limit.edge != "over"}
-    detail = f"In your scene {resolutions_text(scene_of(progress.values))}{cost_of_gains(progress)}{progress.left_out}"
-    if not progress.done and len(limits_of(progress, found.methods[0])) < len(CURVE_APERTURES):
-        return banner("plain", "Running the trials…", detail)
-    if not known:
-        headline = f"{name} resolves no separation in half of the trials."
-        return banner("bad", headline, detail)
-    (first_D, first), (last_D, last) = min(known.items()), max(known.items())
-    knee = min(D for D, limit in known.items() if limit.deg < 1.25 * last.deg)
-    level = all(0.7 < limit.deg / last.deg < 1.4 for D, limit in known.items() if knee <= D)
-    ends = f"{words(first)} at {first_D:.0f} λ to {words(last)} at {last_D:.0f} λ"
-    if first.deg < 1.5 * last.deg:
-        headline = f"{name} gains little from the aperture: its limit goes from {ends}."
-    elif knee < last_D and level and not last.edge:
-        headline = f"{name}'s limit falls from {words(first)} to about {last.deg:.2g}°, and flattens from {knee:.0f} λ."
-    else:
-        headline = f"{name}'s limit goes from {ends}."
-    return banner("plain", "So far, " * (not progress.done) + headline, detail)
-
-
-def limits_of(progress: Progress, method: str) -> dict[float, Limit]:
-    """At each aperture where it is known."""
-    found = progress.study
-    limits = (found.limit(progress.table, plan, found.methods.index(method)) for plan in found.curves[0])
-    return {D: limit for D, limit in zip(CURVE_APERTURES, limits, strict=True) if limit}
-
-
-def cost_of_gains(progress: Progress) -> str:
-    """From the two curves of the blind fit, once they are complete."""
-    if not progress.done or "ml" not in progress.study.methods:
-        return ""
-    told, untold = (limits_of(progress, method) for method in ("ml", UNTOLD))
-    if not (both := [D for D in told if D in untold and not told[D].edge]):
-        return ""
-    D = max(both, key=lambda one: untold[one].deg / told[one].deg)
-    rise = f", at worst from {words(told[D])} to {words(untold[D])} at {D:.0f} λ"
-    if untold[D].deg < NOTICEABLE * told[D].deg:
-        rise = f" by under {NOTICEABLE - 1:.0%} at every aperture"
-    return f" Not knowing the gains raises the limit of {label_of('ml')}{rise}."
-
-
-def words(limit: Limit) -> str:
-    return f"{limit.edge} {limit.deg:.2g}°".strip()
+    sep = min(SEPARATIONS_DEG, key=lambda one: abs(math.log(one / click["yvals"][0])))
+    scene = values | {"D": D, "sep": sep, "methods": ",".join(methods_of(values))}
+    return dash.get_relative_path("/estimation") + query_of(scene)

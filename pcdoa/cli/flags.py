@@ -6,7 +6,7 @@ from typing import Any
 from pcdoa.experiments.presets import PAPER_TRIALS
 from pcdoa.io.choices import flag
 from pcdoa.model.errors import ERRORS
-from pcdoa.model.parameters import SCENE_PARAMETERS, Number, scene_from
+from pcdoa.model.parameters import SCENE_PARAMETERS, SWITCHES, Number, scene_from
 from pcdoa.model.scene import Scene
 
 _ALIASES = {"L": "--sources", "T": "--snapshots", "pos": "--xi-std", "phase": "--phase-std", "d": "--spacing"}
@@ -18,7 +18,7 @@ def declare_scene(parser: ArgumentParser) -> None:
     for key, parameter in SCENE_PARAMETERS.items():
         title = parameter.title if isinstance(parameter, Number) else " or ".join(parameter.options)
         flags = [f"--{key}", *([_ALIASES[key]] if key in _ALIASES else [])]
-        alone: dict[str, Any] = {"nargs": "?", "const": "1"} if key == "coherent" else {}
+        alone: dict[str, Any] = {"nargs": "?", "const": "1"} if key in SWITCHES else {}
         group.add_argument(*flags, **alone, metavar="VALUE", help=f"{title}; default {parameter.default}")
 
 

@@ -12,12 +12,17 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument("--port", help="default 8050, or PCDOA_PORT")
     parser.add_argument("--workers", help="processes (default: one for each core up to 8, or PCDOA_WORKERS)")
     parser.add_argument("--warm", action="store_true", help="first compute the lessons and presets into the cache")
+    parser.add_argument(
+        "--no-warm", action="store_true", help="compute nothing while the server is idle (or PCDOA_WARM=0)"
+    )
 
 
 def run(options: Namespace) -> None:
     flags = {
         f"PCDOA_{name.upper()}": value for name in ("host", "port", "workers") if (value := getattr(options, name))
     }
+    if options.no_warm:
+        flags["PCDOA_WARM"] = "0"
     settings = Settings.read(os.environ | flags)
     # Imported here so that the other commands start without Dash.
     from pcdoa.web.serving import serve

@@ -1,11 +1,12 @@
 """The beams of one simulated snapshot, and what can be read off them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pcdoa.experiments.trial import received
-from pcdoa.model.checks import Array
+from pcdoa.model import checks
+from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import phasor, to_deg, to_u
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.scene import Scene
@@ -26,7 +27,28 @@ class Peaks:
 
 @dataclass(frozen=True)
 class Beams:
-    """Powers over ``theta_deg``. One ``subarray`` and the ``exact`` array peak at 1; ``errors`` shares that scale."""
+    """What ``beam_patterns`` returns: the power in a beam as it is steered over a span.
+
+    Attributes
+    ----------
+    data : Simulation
+        The snapshot, with the array's errors.
+    span : (float, float)
+        The first and the last direction, in degrees.
+    theta_deg : (G,) ndarray
+        The directions, in degrees.
+    subarray, exact : (G,) ndarray
+        The power of one subarray, and of the whole array without errors. Each peaks at 1.
+    errors : (G,) ndarray
+        That of the whole array with its errors, steered from the assumed positions, on the scale of ``exact``.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> beams = pcdoa.beam_patterns(pcdoa.Scene(xi_std=0), (1, 2))
+    >>> print(beams.exact.max(), round(beams.drop_db, 6))
+    1.0 0.0
+    """
 
     data: Simulation
     span: tuple[float, float]
@@ -37,20 +59,63 @@ class Beams:
 
     @property
     def drop_db(self) -> float:
-        """How far the errors lower the beam at the sources, on average."""
+        """How far the errors lower the beam at the sources, on average, in dB."""
         exact, actual = (np.interp(self.data.theta_deg, self.theta_deg, one) for one in (self.exact, self.errors))
         return float(max(np.mean(10 * np.log10(exact / actual)), 0))
 
-    def peaks(self, power: Array) -> Peaks:
-        truth = self.data.theta_deg
-        tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
-        reach = np.diff(truth).min() / 2 if len(truth) > 1 else self.data.scene.geometry.beam_deg()
-        own = [tops[np.abs(self.theta_deg[tops] - theta) < reach] for theta in truth]
-        if not all(map(len, own)):
-            return Peaks(False, np.nan, np.nan)
-        best = [near[power[near].argmax()] for near in own]
-        other = power[np.setdiff1d(tops, best)].max(initial=1e-30)
-        return Peaks(True, *(10 * np.log10(other / np.array([power[best].min(), power[best].max()]))))
+    @property
+    def phase_errors_deg(self) -> Array:
+        """(K,): the phase that is left at each subarray after steering at the first source, in degrees."""
+        return np.angle(steering_errors(self.data), deg=True)
+
+
+def peaks_of(beams: Beams, power: Array) -> Peaks:
+    """Of one of the beams' powers."""
+    truth = beams.data.theta_deg
+    tops = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+    reach = np.diff(truth).min() / 2 if len(truth) > 1 else beams.data.scene.geometry.beam_deg()
+    own = [tops[np.abs(beams.theta_deg[tops] - theta) < reach] for theta in truth]
+    if not all(map(len, own)):
+        return Peaks(False, np.nan, np.nan)
+    best = [near[power[near].argmax()] for near in own]
+    other = power[np.setdiff1d(tops, best)].max(initial=1e-30)
+    return Peaks(True, *(10 * np.log10(other / np.array([power[best].min(), power[best].max()]))))
+
+
+def beam_patterns(scene: Scene, span_deg: tuple[float, float] = (-90.0, 90.0)) -> Beams:
+    """What plain beamforming sees in a scene's first snapshot: with one subarray, and with all of them.
+
+    Parameters
+    ----------
+    scene : Scene
+        With a line of subarrays, and one source or more.
+    span_deg : (float, float), optional
+        The first and the last direction, in degrees from −90 to 90.
+
+    Returns
+    -------
+    Beams
+
+    Raises
+    ------
+    InputError
+        If the scene is not such a one, or the span does not run upward.
+
+    Examples
+    --------
+    Positions that are off by twelve wavelengths spoil the whole array's beam.
+
+    >>> import pcdoa
+    >>> pcdoa.beam_patterns(pcdoa.Scene(xi_std=12), (1, 2)).drop_db > 3
+    True
+    """
+    checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
+    if not scene.n_sources or scene.offsets.ndim > 1 or scene.sensor_positions.ndim > 1:
+        raise InputError("Beam patterns need a source, and sensors that all lie along one line.")
+    ends = checks.numbers(span_deg, "span_deg").ravel()
+    if len(ends) != 2 or not -90 <= ends[0] < ends[1] <= 90:
+        raise InputError("span_deg must be two directions that run upward, from −90° to 90°.")
+    return beams_over(simulate(replace(scene, snapshots=1)), (float(ends[0]), float(ends[1])))
 
 
 def beams_over(data: Simulation, span: tuple[float, float]) -> Beams:

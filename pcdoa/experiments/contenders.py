@@ -31,7 +31,7 @@ class Contender:
             return {}
         if self.positions == "true":
             across = data.errors[ACROSS.name] if data.scene.offsets.ndim == 1 else None
-            return {"xi": data.scene.offsets, "across": across, "xi_std": 0.0}
+            return {"xi": data.true_xi, "across": across, "xi_std": 0.0}
         return {"xi": data.xi, "align": self.align, **data.scene.spreads}
 
     def work(self, scene: Scene) -> float:

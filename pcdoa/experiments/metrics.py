@@ -52,17 +52,24 @@ def tally(trial_scores: Array) -> Array:
 
 
 def statistics(tallies: Array) -> dict[str, Array]:
-    """The RMSE of the angles and of the gaps, with 95% bands, and the share resolved. NaN where there are no trials.
+    """The RMSE of the angles and of the gaps, and the share resolved, with 95% bands. NaN where there are no trials.
 
-    A band is the delta method on the logarithm of the mean square. It cannot know of outliers rarer than
-    one in the number of trials.
+    An RMSE's band is the delta method on the logarithm of the mean square. It cannot know of outliers rarer
+    than one in the number of trials.
     """
     n, angles, gaps, hits, angles_squared, gaps_squared = np.moveaxis(tallies, -1, 0)
     n = np.where(n > 0, n, np.nan)
-    found = {"resolved": hits / n}
+    found = dict(zip(("resolved", "resolved_low", "resolved_high"), _wilson(hits / n, n), strict=True))
     for name, total, squared in (("rmse", angles, angles_squared), ("gap_rmse", gaps, gaps_squared)):
         rmse = np.sqrt(total / n)
         relative_variance = np.maximum(n * squared / np.maximum(total**2, 1e-300) - 1, 0) / np.maximum(n - 1, 1)
         factor = np.exp(_Z95 * np.sqrt(np.minimum(relative_variance, 1)) / 2)
         found |= {f"{name}_deg": rmse, f"{name}_low_deg": rmse / factor, f"{name}_high_deg": rmse * factor}
     return found
+
+
+def _wilson(share: Array, trials: Array) -> tuple[Array, Array, Array]:
+    """A share, and the ends of Wilson's 95% interval about it."""
+    weight = _Z95**2 / trials
+    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return share, (share + weight / 2 - half) / (1 + weight), (share + weight / 2 + half) / (1 + weight)

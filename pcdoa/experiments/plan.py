@@ -4,7 +4,7 @@ Noise is seeded by (seed, swept value, block of trials), and a piece is always c
 So every method sees the same data, and no chunking or spread over workers changes a number.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,13 +16,14 @@ from pcdoa.experiments.contenders import find_contender
 from pcdoa.experiments.metrics import scores, tally
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.parameters import FIELDS
+from pcdoa.model.parameters import FIELDS, SWITCHES
 from pcdoa.model.scene import Scene
-from pcdoa.model.simulation import simulate_many, snapshot_amplitudes, trials_of
+from pcdoa.model.simulation import Simulation, joined, simulate_many, snapshot_amplitudes, trials_of
 from pcdoa.theory.bounds import crb
+from pcdoa.theory.limits import bounds_over_trials
 
 BLOCK = 20
-SWEEPABLE = [key for key in FIELDS if key not in ("layout", "seed", "coherent")]
+SWEEPABLE = [key for key in FIELDS if key not in ("layout", "seed", *SWITCHES)]
 _PIECE_WORK = 200  # rough milliseconds. A smaller batch costs the likelihood fits twice as much for each trial.
 _OVERRIDDEN_BY = {
     "theta_deg": ("sep", "theta", "L"),
@@ -45,16 +46,26 @@ class Piece:
 
     def run(self) -> Array | str:
         """The trials' scores, or the reason why the method cannot take this scene."""
-        contender, trials = find_contender(self.contender), slice(self.start, self.stop)
         try:
-            data = trials_of(simulate_many(self.scene, self.stop, stream=self.stream), trials)
+            data = trials_of(simulate_many(self.scene, self.stop, stream=self.stream), slice(self.start, self.stop))
+        except InputError as error:
+            return str(error)
+        found = self.scores([data])
+        return found if isinstance(found, str) else found[0]
+
+    def scores(self, parts: Sequence[Simulation]) -> list[Array] | str:
+        """The scores of each part's trials, which are all fitted at once. The parts differ only in their sources."""
+        contender = find_contender(self.contender)
+        data = joined(parts)
+        try:
             known = contender.knowledge(data)
             found = estimate_many(
                 data.X, data.eta, self.scene.n_sources, contender.method, grid_deg=self.grid_deg, **known
             )
         except InputError as error:
             return str(error)
-        return scores(found.theta_deg, data.theta_deg, data.scene.geometry)
+        each = np.split(found.theta_deg, len(parts))
+        return [scores(theta, part.theta_deg, self.scene.geometry) for theta, part in zip(each, parts, strict=True)]
 
     def tally(self) -> Array | str:
         """Numbers that add up over pieces, the count of trials first."""
@@ -99,10 +110,14 @@ class Plan:
         scene, name = varied(self.scene, self.key, self.values[point]), self.methods[method]
         stream = (*np.array([self.values[point] + 0.0]).view("<u4").tolist(), block)
         trials = min(BLOCK, self.trials - block * BLOCK)
-        work = find_contender(name).work(scene)
-        size = next((size for size in (BLOCK, 10, 5, 2) if size * work <= _PIECE_WORK), 1)
+        size = trials_at_once(find_contender(name).work(scene))
         for start in range(0, trials, size):
             yield Piece(scene, name, self.grids_deg.get(name), stream, start, min(start + size, trials))
+
+
+def trials_at_once(work: float) -> int:
+    """A whole part of a block, for trials that each cost this many milliseconds."""
+    return next((size for size in (BLOCK, 10, 5, 2) if size * work <= _PIECE_WORK), 1)
 
 
 def varied(scene: Scene, key: str, value: float) -> Scene:
@@ -118,6 +133,8 @@ def scene_bound(scene: Scene, kind: str, gaps: bool = False) -> float:
 
     With several snapshots it is taken at one seeded draw of the sources' phases.
     """
+    if scene.redraw:
+        return float(np.linalg.norm(bounds_over_trials(scene, kind, gaps)))
     s = snapshot_amplitudes(scene, 1, np.random.default_rng(scene.seed))[0]
     array = scene.sensor_positions, scene.offsets
     raised = scene.elevation_deg if np.any(scene.elevation_deg) else None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pcdoa.experiments.plan import varied
 from pcdoa.experiments.presets import SNRS_DB
 from pcdoa.model.checks import InputError
 from pcdoa.model.parameters import SCENE_PARAMETERS, Number
@@ -20,7 +21,26 @@ _USUAL = {
 
 
 def swept_values(scene: Scene, key: str, first: float | None = None, last: float | None = None) -> tuple[float, ...]:
-    """Round values from ``first`` to ``last``, on the scale of the parameter's slider. None takes a usual end."""
+    """Round values from ``first`` to ``last``, on the scale of the parameter's slider. None takes a usual end.
+
+    Those that make no scene are left out, such as a first angle that would put the second source past 90°.
+    """
+    values = _round_values(scene, key, first, last)
+    refusals = [_refusal(scene, key, value) for value in values]
+    if all(refusals):
+        raise InputError(refusals[0])
+    return tuple(value for value, refusal in zip(values, refusals, strict=True) if not refusal)
+
+
+def _refusal(scene: Scene, key: str, value: float) -> str:
+    try:
+        varied(scene, key, value)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _round_values(scene: Scene, key: str, first: float | None, last: float | None) -> tuple[float, ...]:
     parameter = SCENE_PARAMETERS[key]
     assert isinstance(parameter, Number)
     usual = _usual(scene, parameter)

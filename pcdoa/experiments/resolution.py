@@ -1,179 +1,368 @@
-"""Resolution against aperture: one method's chance of resolving over a map, and every method's limit."""
+"""Resolution against aperture, by trials: one method's chance of resolving over a map, and every method's limit.
 
-from collections.abc import Iterator
+All the cells share their draws of the layout, the errors and the noise, so neighbours differ only by their aperture and
+separation. The cells of one aperture and one method are a column. What a column tries next depends on that column
+alone, so no pause and no spread over workers changes a number.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import product
-from typing import Literal
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
+from threadpoolctl import threadpool_limits
 
-from pcdoa.experiments.plan import BLOCK, Plan, scene_bound, varied
-from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling
+from pcdoa.experiments.contenders import CONTENDERS, TOO_SLOW
+from pcdoa.experiments.plan import BLOCK, Piece, Plan, trials_at_once, varied
+from pcdoa.experiments.streaming import MOST_TRIAL_WORK, Cell, Mine, Study, Table
+from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.directions import resolution_deg
 from pcdoa.model.scene import Scene
-from pcdoa.model.simulation import without_errors
+from pcdoa.model.simulation import draws_of, simulated, trials_of, without_errors
+from pcdoa.theory.limits import THRESHOLD, check_resolvable, resolution_limit
 
 # Both double in two steps and pass through the paper's scene, so a 1/D law runs along a diagonal.
 APERTURES = tuple(float(f"{450 * 2 ** (k / 2):.6g}") for k in range(-10, 7))
-SEPARATIONS_DEG = tuple(float(f"{0.2 * 2 ** (k / 2):.4g}") for k in range(-10, 13))
+SEPARATIONS_DEG = tuple(float(f"{0.2 * 2 ** (k / 2):.4g}") for k in range(-16, 13))
 CURVE_APERTURES = APERTURES[::2]
-THRESHOLD = 0.5
-_PLAIN = 2  # standard deviations from that threshold: a share further off is plainly on one side
-_START = 0.35  # of λ/D. Far above it a grating lobe could fail a cell and send the search the wrong way.
-_HITS = 3  # the place in a tally
+_UNDER_THE_MAP = 6  # of the separations. Only the search for a limit goes there.
+_BATCH_WORK = 450  # rough milliseconds
+_HITS = 2  # the place in a trial's scores
+_NEAR = 0.15  # a share that is further from 0 and from 1 has the limit within a step or so
+
+
+class Limits(NamedTuple):
+    """The least separation that half of the trials resolve, at each aperture where it is known. All are (A,).
+
+    It is interpolated between two separations that were tried. Where it is under the lowest of all, ``deg`` is that one
+    and ``low_deg`` is NaN. Where it is over the highest, ``high_deg`` is NaN.
+    """
+
+    apertures: Array
+    deg: Array
+    low_deg: Array
+    high_deg: Array
+
+    @property
+    def bracketed(self) -> Array:
+        return np.isfinite(self.low_deg + self.high_deg)
 
 
 @dataclass(frozen=True)
-class Limit:
-    """The smallest separation that half of the trials resolve, which lies between two that were tried.
+class ResolutionMap:
+    """What ``resolution_map`` returns.
 
-    At the grid's ``edge`` it is only known to be "under" or "over" ``deg``.
+    Attributes
+    ----------
+    methods : tuple of str
+        The first is the one on the map.
+    apertures : (A,) ndarray
+        The map's columns, in wavelengths.
+    separations_deg : (S,) ndarray
+        Its rows, in degrees.
+    resolved : (A, S) ndarray
+        The share of trials that the first method resolves. It is NaN where that cannot run.
+    trials : (A, S) ndarray
+        How many trials each share rests on.
+    limits : mapping of str to named tuple
+        Under each method, the least separation that half of the trials resolve: ``deg`` at each of its ``apertures``.
+        It lies between ``low_deg`` and ``high_deg``, which were tried. One of those is NaN where it is off the grid.
+    perfect_limits : mapping of str to named tuple
+        The same with no error but that of the positions. It is empty if the scene has no other.
+    notes : mapping of str to str
+        Why a method could not take a scene.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> found = pcdoa.resolution_map(pcdoa.Scene(K=4, M=4), ["bss-mf"], trials=5)
+    >>> found.resolved.shape, list(found.limits)
+    ((17, 23), ['bss-mf'])
     """
 
-    deg: float
-    low_deg: float
-    high_deg: float
-    edge: Literal["", "under", "over"] = ""
+    methods: tuple[str, ...]
+    apertures: Array
+    separations_deg: Array
+    resolved: Array
+    trials: Array
+    limits: Mapping[str, Limits]
+    perfect_limits: Mapping[str, Limits]
+    notes: Mapping[str, str]
+
+
+def resolution_map(scene: Scene, methods: Sequence[str] = ("bss-nls",), trials: int = 40) -> ResolutionMap:
+    """Measure the chance of resolving over apertures from 14 λ to 3600 λ and separations from 0.006° to 13°.
+
+    A trial is resolved when every estimate is nearer to its source than half the separation. The first method is run in
+    every cell of the map. The others are run only around their limits, at every second aperture.
+
+    Parameters
+    ----------
+    scene : Scene
+        With two sources or more. Its own ``D`` and ``sep_deg`` play no part. Give it ``layout="random"`` and
+        ``redraw=True`` to see the law, free of one layout's grating lobes.
+    methods : sequence of str, optional
+        As for ``sweep``.
+    trials : int, optional
+        In each cell, except that where the first twenty all agree, in it and beside it, there are no more.
+
+    Returns
+    -------
+    ResolutionMap
+        The shares ``resolved`` (A, S), and each method's ``limits`` in degrees.
+
+    Raises
+    ------
+    InputError
+        If the scene has under two sources, a method is unknown, or no method can take the scene.
+
+    See Also
+    --------
+    resolution_limit : The limit by the bounds, which needs no trials.
+
+    Examples
+    --------
+    Sixteen times the aperture gives the paper's method a far finer limit.
+
+    >>> import pcdoa
+    >>> found = pcdoa.resolution_map(pcdoa.Scene(layout="random", redraw=True), ["bss-nls"], trials=10)
+    >>> limits = found.limits["bss-nls"]
+    >>> print(limits.apertures[[0, 8]].round(), limits.deg[0] / limits.deg[8] > 8)
+    [ 14. 225.] True
+    """
+    check_resolvable(scene)
+    checks.instance(methods, Iterable, "methods", "a list of names")
+    names = (methods,) if isinstance(methods, str) else tuple(dict.fromkeys(methods))
+    study = ResolutionStudy.of(scene, names, checks.whole(trials, "trials", 1, 10**6))
+    table = Table()
+    with threadpool_limits(1):  # as on the server, so that the rounding is the same
+        for _ in study.advance(table, lambda _: True, lambda batch: batch.tally(), most_work=np.inf):
+            pass
+    found = study.found(table)
+    if all(isinstance(cell, str) for cell in table.cells.values()):
+        raise InputError(found.notes[names[0]])
+    return found
+
+
+@dataclass(frozen=True)
+class _Batch(Piece):
+    """The same trials at several separations, fitted at once."""
+
+    separations_deg: tuple[float, ...]
+
+    def tally(self) -> Array | str:
+        """For each separation in turn, the count of trials and of those that were resolved."""
+        draws = draws_of(self.scene, self.stop, self.stream)
+        scenes = [replace(self.scene, sep_deg=separation) for separation in self.separations_deg]
+        scores = self.scores([trials_of(simulated(scene, draws), slice(self.start, self.stop)) for scene in scenes])
+        if isinstance(scores, str):
+            return scores
+        return np.array([(len(each), each[:, _HITS].sum()) for each in scores], float).ravel()
+
+
+class _Column(NamedTuple):
+    plan: int
+    method: int
+
+    @property
+    def mapped(self) -> bool:
+        return self.method == 0 and self.plan < len(APERTURES)
 
 
 class ResolutionStudy(Study):
     """A plan over separation for each of ``APERTURES``, and the first method on the map.
 
-    If the array has errors, plans for ``CURVE_APERTURES`` without them follow.
+    If the array has errors, plans for ``CURVE_APERTURES`` without them follow. A cell's tally is its count of trials
+    and of those that were resolved.
     """
+
+    tally_size = 2
 
     @classmethod
     @lru_cache(maxsize=32)  # a page asks again for each chunk and each drawing
     def of(cls, scene: Scene, methods: tuple[str, ...], trials: int) -> "ResolutionStudy":
-        if scene.n_sources < 2:
-            raise InputError("Resolution is about telling sources apart. Set the number of sources to 2 or more.")
-        separations = _visible(scene, SEPARATIONS_DEG)
+        check_resolvable(scene)
+        separations = tuple(sep for sep in SEPARATIONS_DEG if scene.first_deg + sep * (scene.n_sources - 1) < 90)
+        if len(separations) <= _UNDER_THE_MAP:
+            raise InputError("Every separation on the map would put a source past 90°. Reduce the first angle.")
         actual = replace(scene, sep_deg=separations[0])
         perfect = replace(without_errors(actual), xi_std=scene.xi_std)
         scenes = [varied(actual, "D", D) for D in APERTURES]
         scenes += [varied(perfect, "D", D) for D in CURVE_APERTURES if perfect != actual]
         return cls(tuple(Plan(one, "sep", separations, methods, trials) for one in scenes))
 
-    @property
-    def separations_deg(self) -> Array:
-        return np.array(self.plans[0].values)
-
-    @property
-    def curves(self) -> list[range]:
-        """The plans along a curve: of the array as it is, and perhaps of the perfect one."""
-        return [plans for plans in (range(0, len(APERTURES), 2), range(len(APERTURES), len(self.plans))) if plans]
-
-    def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
-        """The map comes first, coarse to fine. Only a cell at a boundary gets more than its first few trials."""
-
-        def searching(methods: range, every: int, finely: bool) -> Iterator[Cell]:
-            for plan, method in self._searches(every, mine):
-                while method in methods and (cell := self._probe(table, plan, method, finely)):
-                    yield from filling(table, cell, min((int(table.count(cell)) // BLOCK + 1) * BLOCK, self.trials))
-
-        for stride in (4, 2, 1):
-            yield from (cell for cell in self._map(stride, mine) if not table.count(cell))
-        # One piece at a time, so that where the trials go depends on the table alone, and not on any pause.
-        while cells := [cell for cell in self._boundary(table, mine) if table.count(cell) < self.trials]:
-            yield min(cells, key=table.count)
-        rivals = range(1, len(self.methods))
-        for methods, every, finely in ((range(1), 1, True), (rivals, 4, False), (rivals, 1, False), (rivals, 1, True)):
-            yield from searching(methods, every, finely)
-
-    def _boundary(self, table: Table, mine: Mine) -> list[Cell]:
-        """The map's cells that may lie on either side of the threshold, or beside one on its other side."""
-        share, trials = self.chances(table)
-        step = np.abs(np.diff(np.sign(share - THRESHOLD), axis=1)) > 0
-        doubtful = np.abs(share - THRESHOLD) * np.sqrt(trials / THRESHOLD / (1 - THRESHOLD)) < _PLAIN
-        doubtful |= np.pad(step, ((0, 0), (1, 0))) | np.pad(step, ((0, 0), (0, 1)))
-        return [cell for cell in self._map(1, mine) if doubtful[cell.plan, cell.point]]
+    def advance(
+        self, table: Table, mine: Mine, run: Callable[[Piece], Array | str], most_work: float = MOST_TRIAL_WORK
+    ) -> Iterator[None]:
+        """Add one batch at each step. The map comes first, and its columns take turns, as do the others after it."""
+        for mapped in (True, False):
+            waiting = [column for column in self._columns(mine) if column.mapped == mapped]
+            waiting.sort(key=lambda column: self._trials(table, column).sum())  # after a pause, the laggards first
+            while waiting:
+                column = waiting.pop(0)
+                if len(points := self._next_points(table, column)):
+                    self._add(table, column, points, run, most_work)
+                    waiting.append(column)
+                    yield
 
     def share(self, table: Table, mine: Mine) -> float:
-        work, typical = self.work, 3 * self.trials  # trials in a search, and about as many at the map's boundary
-        counts, columns = [table.count(cell) for cell in self._map(1, mine)], len(APERTURES)
-        rough = columns * len(self.plans[0].values) * BLOCK / 2
-        settled = [min(table.count(cell) / self.trials, 1) for cell in self._boundary(table, mine)] or [1]
-        done = work[0] * np.count_nonzero(counts) * BLOCK / 2
-        done += work[0] * all(counts) * np.mean(settled) * typical * len(counts) / len(self.plans[0].values)
-        for plan, method in self._searches(1, mine):
-            stages = sum(self._probe(table, plan, method, finely) is None for finely in (False, True))
-            done += work[method] * typical * stages / 2 * all(counts)
-        return done / (work[0] * (rough + columns * typical) + sum(work) * sum(map(len, self.curves)) * typical)
+        work = self.work
+        done = whole = 0.0
+        for column in self._columns(lambda _: True):
+            # About this many cells get all their trials, beside a map's first ones.
+            expected = 6 * self.trials + BLOCK * len(self._separations) if column.mapped else 2.5 * self.trials
+            whole += work[column.method] * expected
+            if mine(self._number(column)) and (trials := self._trials(table, column).sum()):
+                finished = not len(self._next_points(table, column))
+                done += work[column.method] * (expected if finished else min(trials, 0.9 * expected))
+        return done / whole
 
-    def chances(self, table: Table) -> tuple[Array, Array]:
-        """The map's share resolved, NaN where there are no trials, and its trials: (apertures, separations)."""
-        sums = np.stack([table.tallies(plan, self.plans[plan])[0] for plan in range(len(APERTURES))])
-        return sums[..., _HITS] / np.where(sums[..., 0] > 0, sums[..., 0], np.nan), sums[..., 0]
+    def found(self, table: Table) -> ResolutionMap:
+        """What the table holds so far."""
+        sums = np.stack([self._sums(table, _Column(plan, 0)) for plan in range(len(APERTURES))])[:, _UNDER_THE_MAP:]
+        trials = np.where(np.isfinite(sums[..., 0]), sums[..., 0], 0)
+        columns = self._columns(lambda _: True)
 
-    def limit(self, table: Table, plan: int, method: int) -> Limit | None:
-        """Interpolated in log separation. None until it is bracketed, and where the method cannot run."""
-        shares, separations = self._shares(table, plan, method), self.plans[0].values
-        low, high = _bracket(shares)
-        if high == 0:
-            return Limit(separations[0], np.nan, separations[0], "under")
-        if low == len(separations) - 1:
-            return Limit(separations[-1], separations[-1], np.nan, "over")
-        if low is None or high is None:
-            return None
-        ends = separations[low], separations[high]
-        return Limit(float(np.exp(np.interp(THRESHOLD, (shares[low], shares[high]), np.log(ends)))), *ends)
+        def limits(perfect: bool) -> dict[str, Limits]:
+            among = sorted(column for column in columns if (column.plan >= len(APERTURES)) == perfect)
+            each = {name: [one for one in among if one.method == method] for method, name in enumerate(self.methods)}
+            return {name: self._limits(table, own) for name, own in each.items() if own}
 
-    def _map(self, stride: int, mine: Mine) -> list[Cell]:
-        places = product(range(0, len(APERTURES), stride), range(0, len(self.plans[0].values), stride))
-        return [Cell(plan, 0, point) for plan, point in places if mine(self._number(plan, 0))]
+        return ResolutionMap(
+            methods=self.methods,
+            apertures=np.array(APERTURES),
+            separations_deg=self._separations[_UNDER_THE_MAP:],
+            resolved=sums[..., 1] / np.where(trials > 0, trials, np.nan),
+            trials=trials,
+            limits=limits(perfect=False),
+            perfect_limits=limits(perfect=True),
+            notes=self.refusals(table),
+        )
 
-    def _searches(self, every: int, mine: Mine) -> list[tuple[int, int]]:
+    @cached_property
+    def _separations(self) -> Array:
+        return np.array(self.plans[0].values)
+
+    def _columns(self, mine: Mine) -> list[_Column]:
+        """The map's from coarse to fine, and then the others' with the quickest method first."""
+        mapped = sorted(range(len(APERTURES)), key=lambda plan: (plan % 2, plan % 4))
         quickest = np.argsort(self.work, kind="stable").tolist()
-        searches = [(plan, method) for plans in self.curves for method in quickest for plan in plans[::every]]
-        return [search for search in searches if mine(self._number(*search))]
+        columns = [_Column(plan, 0) for plan in mapped]
+        columns += [_Column(plan, method) for method in quickest if method for plan in range(0, len(APERTURES), 2)]
+        columns += [_Column(plan, method) for method in quickest for plan in range(len(APERTURES), len(self.plans))]
+        return [column for column in columns if mine(self._number(column))]
 
     @staticmethod
-    def _number(plan: int, method: int) -> int:
-        """Scatters the work, so that every stride finds some in each lane."""
-        return plan.bit_count() + method
+    def _number(column: _Column) -> int:
+        """Scatters the work, so that each lane has as much of every method."""
+        return column.plan // 2 + column.method
 
-    def _shares(self, table: Table, plan: int, method: int) -> dict[int, float]:
-        found = {point: table.cells.get(Cell(plan, method, point)) for point in range(len(self.plans[0].values))}
-        return {point: sums[_HITS] / sums[0] for point, sums in found.items() if isinstance(sums, np.ndarray)}
+    def _sums(self, table: Table, column: _Column) -> Array:
+        """(separations, 2): the trials and those resolved. A cell that was refused has no end of trials."""
+        sums = np.zeros((len(self._separations), 2))
+        for point in range(len(sums)):
+            if (found := table.cells.get(Cell(*column, point))) is not None:
+                sums[point] = (np.inf, 0) if isinstance(found, str) else found
+        return sums
 
-    def _probe(self, table: Table, plan: int, method: int, finely: bool) -> Cell | None:
-        """The next cell to try: out from the start in growing steps until the limit is bracketed, then by halves."""
-        values, scene = self.plans[0].values, self.plans[plan].scene
-        start = int(np.abs(np.log(np.array(values) / _START / scene.resolutions_deg[0])).argmin())
-        shares = self._shares(table, plan, method)
+    def _trials(self, table: Table, column: _Column) -> Array:
+        return self._sums(table, column)[:, 0]
+
+    def _next_points(self, table: Table, column: _Column) -> Array:
+        """The cells that get the column's next trials. They have had equally many. None once it is finished."""
+        trials, hits = self._sums(table, column).T
+        if np.isinf(trials).any():
+            return np.empty(0, int)
+        first = min(BLOCK, self.trials)
+        wanted = (trials > 0) & (trials < first)
+        if column.mapped:
+            wanted[_UNDER_THE_MAP:] |= trials[_UNDER_THE_MAP:] == 0
+        if not wanted.any():
+            shares = hits / np.where(trials > 0, trials, np.nan)
+            wanted[self._probes(column, shares)] = True
+        if not wanted.any():
+            mixed = (hits > 0) & (hits < trials)
+            if column.mapped:  # a lucky cell among mixed ones would stand out
+                wanted = binary_dilation(mixed) & (np.arange(len(trials)) >= _UNDER_THE_MAP)
+            ends = [end for end in _bracket(shares) if end is not None]
+            wanted[ends] |= mixed[ends]
+            wanted &= trials < self.trials
+        return np.flatnonzero(wanted & (trials == trials[wanted].min(initial=np.inf)))
+
+    def _probes(self, column: _Column, shares: Array) -> list[int]:
+        """New cells to try, until two neighbours bracket the limit or it is off the grid.
+
+        The search starts at the limit by the bounds. It goes out from there in growing steps, and then by halves.
+        """
+        last = len(shares) - 1
         low, high = _bracket(shares)
-        if high is None:
-            point = start if low is None else min(low + max(low - start, 2), len(values) - 1)
-        elif low is None:
-            point = max(high - max(start - high, 2), 0)
-        else:
-            point = (low + high) // 2 if finely else low
-        if not table.count(cell := Cell(plan, method, point)):
-            return cell
-        ends = [Cell(plan, method, end) for end in (low, high) if end is not None and finely]
-        return next((end for end in ends if table.count(end) < self.trials), None)
+        tried = np.flatnonzero(np.isfinite(shares))
+        if low is None and high is None:
+            above = int(np.clip(np.searchsorted(self._separations, self._bounded_deg(column)), 1, last))
+            return [above - 1, above]
+        if low is not None and high is not None:
+            return [(low + high) // 2] if high - low > 1 else []
+        edge, direction = (tried[-1], 1) if high is None else (tried[0], -1)
+        step = 1 if _NEAR < shares[edge] < 1 - _NEAR or column.mapped else max(int(np.ptp(tried)), 1)
+        point = int(np.clip(edge + direction * step, 0, last))
+        return [] if point == edge else [point]
+
+    def _bounded_deg(self, column: _Column) -> float:
+        kind = "hybrid" if self.methods[column.method] == "aided" else "phase"
+        perfect = column.plan >= len(APERTURES)
+        limits = bounded_limits(self.plans[len(APERTURES) * perfect].scene, kind)
+        return float(limits[column.plan - len(APERTURES) if perfect else column.plan // 2])
+
+    def _add(
+        self, table: Table, column: _Column, points: Array, run: Callable[[Piece], Array | str], most_work: float
+    ) -> None:
+        """Give further trials to as many of these cells as make a batch."""
+        scene = self.plans[column.plan].scene
+        name = self.methods[column.method]
+        work = CONTENDERS[name].work(scene)
+        size = trials_at_once(work)
+        points = points[: max(int(_BATCH_WORK / (size * work)), 1)]
+        cells = [Cell(*column, point) for point in points.tolist()]
+        block, start = divmod(int(table.count(cells[0])), BLOCK)
+        stop = min(start + size, BLOCK, self.trials - block * BLOCK)
+        batch = _Batch(scene, name, None, (block,), start, stop, tuple(self._separations[points].tolist()))
+        found = TOO_SLOW if work > most_work else run(batch)
+        for place, cell in enumerate(cells):
+            table.add(cell, found if isinstance(found, str) else found[2 * place : 2 * place + 2])
+
+    def _limits(self, table: Table, columns: Sequence[_Column]) -> Limits:
+        rows: list[tuple[float, ...]] = []
+        separations = self._separations
+        for column in columns:
+            trials, hits = self._sums(table, column).T
+            shares = hits / np.where((trials > 0) & np.isfinite(trials), trials, np.nan)
+            low, high = _bracket(shares)
+            D = self.plans[column.plan].scene.D
+            if high == 0:
+                rows.append((D, separations[0], np.nan, separations[0]))
+            elif low == len(separations) - 1:
+                rows.append((D, separations[-1], separations[-1], np.nan))
+            elif low is not None and high == low + 1:
+                ends = separations[[low, high]]
+                rows.append((D, np.exp(np.interp(THRESHOLD, shares[[low, high]], np.log(ends))), *ends))
+        return Limits(*np.reshape(rows, (-1, 4)).T)
 
 
-def _bracket(shares: dict[int, float]) -> tuple[int | None, int | None]:
-    """The highest point that fails below the lowest that passes, and that one."""
-    high = min((point for point, share in shares.items() if share >= THRESHOLD), default=None)
-    return max((point for point in shares if high is None or point < high), default=None), high
+def _bracket(shares: Array) -> tuple[int | None, int | None]:
+    """The highest point that fails below the lowest that passes, and that one. NaN is a point that was not tried."""
+    passing = np.flatnonzero(shares >= THRESHOLD)
+    high = int(passing[0]) if len(passing) else None
+    failing = np.flatnonzero(np.isfinite(shares[:high]))
+    return int(failing[-1]) if len(failing) else None, high
 
 
-def _visible(scene: Scene, separations_deg: tuple[float, ...]) -> tuple[float, ...]:
-    """The separations that keep every source under 90°."""
-    kept = tuple(sep for sep in separations_deg if scene.first_deg + sep * (scene.n_sources - 1) < 90)
-    if not kept:
-        raise InputError("Every separation in the sweep would put a source past 90°. Reduce the first angle.")
-    return kept
+def bounded_limits(scene: Scene, kind: str) -> Array:
+    """``resolution_limit`` at the ``CURVE_APERTURES``, remembered."""
+    return _remembered_limits(replace(varied(scene, "D", APERTURES[0]), sep_deg=SEPARATIONS_DEG[0]), kind)
 
 
-def noise_floor_deg(scene: Scene) -> float:
-    """Twice the free-phase bound of a close pair with orthogonal rows. No aperture lowers it."""
-    sep = resolution_deg(APERTURES[-1], scene.first_deg) * (scene.K - 1) / scene.K
-    if scene.K < 2 or scene.first_deg + sep >= 90:
-        return np.inf
-    pair = replace(scene, D=APERTURES[-1], sep_deg=sep, n_sources=2, layout="equidistant", xi=None)
-    return 2 * scene_bound(pair, "phase")
+@lru_cache(maxsize=128)
+def _remembered_limits(scene: Scene, kind: str) -> Array:
+    return resolution_limit(scene, CURVE_APERTURES, kind)

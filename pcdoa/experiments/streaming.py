@@ -16,7 +16,7 @@ from pcdoa.experiments.metrics import TALLY
 from pcdoa.experiments.plan import BLOCK, Piece, Plan
 from pcdoa.model.checks import Array, InputError
 
-_MOST_TRIAL_WORK = 600  # rough milliseconds
+MOST_TRIAL_WORK = 600  # rough milliseconds
 
 
 class Cell(NamedTuple):
@@ -35,6 +35,11 @@ class Table:
         """The trials so far. A refused cell wants no more."""
         found = self.cells.get(cell)
         return 0 if found is None else np.inf if isinstance(found, str) else found[0]
+
+    def add(self, cell: Cell, found: Array | str) -> None:
+        """A further piece's tally. A refusal replaces the sums."""
+        before = self.cells.get(cell)
+        self.cells[cell] = found if before is None or isinstance(found, str) else before + found
 
     def tallies(self, index: int, plan: Plan) -> Array:
         """(methods, values, TALLY), zero where there are no trials."""
@@ -68,9 +73,12 @@ class Study(ABC):
         """Each method's rough cost for a trial, its simulation included."""
         return [CONTENDERS[name].work(self.plans[0].scene) + 0.3 for name in self.methods]
 
-    @abstractmethod
     def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
-        """The cells that want another piece, most urgent first. The caller adds it before taking the next."""
+        """The cells that want another piece, most urgent first. The caller adds it before taking the next.
+
+        A study that fills several cells at once has an ``advance`` of its own instead.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def share(self, table: Table, mine: Mine) -> float:
@@ -83,10 +91,10 @@ class Study(ABC):
             try:
                 pieces = self.plans[cell.plan].pieces(done // BLOCK, cell.method, cell.point)
                 piece = next(one for one in pieces if one.stop > done % BLOCK)
-                found = TOO_SLOW if CONTENDERS[piece.contender].work(piece.scene) > _MOST_TRIAL_WORK else run(piece)
+                found = TOO_SLOW if CONTENDERS[piece.contender].work(piece.scene) > MOST_TRIAL_WORK else run(piece)
             except InputError as error:
                 found = str(error)
-            table.cells[cell] = found if isinstance(found, str) or not done else table.cells[cell] + found
+            table.add(cell, found)
             yield
 
     def refusals(self, table: Table) -> dict[str, str]:

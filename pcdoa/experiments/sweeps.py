@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, product
 
 import numpy as np
@@ -62,6 +62,8 @@ class Sweep:
         The bounds to set beside ``gap_rmse_deg``.
     partial : bool
         Whether the run was stopped. The points that it did not finish are then NaN.
+    resolved_low, resolved_high : (methods, V) ndarray
+        A 95% band about ``resolved``.
 
     Examples
     --------
@@ -91,6 +93,8 @@ class Sweep:
     gap_median_deg: Array
     gap_bounds_deg: Mapping[str, Array]
     partial: bool = False
+    resolved_low: Array = field(default_factory=lambda: np.empty(0))
+    resolved_high: Array = field(default_factory=lambda: np.empty(0))
 
 
 def sweep(
@@ -169,7 +173,7 @@ def plan_of(
 ) -> Plan:
     checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     checks.instance(methods, Iterable, "methods", "a list of names")
-    key = {field: key for key, field in FIELDS.items()}.get(parameter, parameter)
+    key = {name: key for key, name in FIELDS.items()}.get(parameter, parameter)
     names = (methods,) if isinstance(methods, str) else tuple(dict.fromkeys(methods))
     grid = None if grid_deg is None else tuple(checks.numbers(grid_deg, "grid_deg").ravel())
     points = tuple(checks.number(value, f"A value of {key}") for value in np.ravel(np.array(values, object)))

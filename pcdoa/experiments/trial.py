@@ -1,24 +1,53 @@
-"""Studies of a single simulated trial: methods side by side, and the correlation that JADE recovers."""
+"""Studies of a single simulated trial of a scene: methods side by side, and what the subarrays receive."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
-from itertools import permutations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcdoa.api import estimate
 from pcdoa.diagnosis.result import Estimate
-from pcdoa.estimators.common.running import check_needs
-from pcdoa.estimators.contract import Problem
-from pcdoa.estimators.paper.bss import recover_phases
-from pcdoa.estimators.registry import METHODS
 from pcdoa.experiments.contenders import TOO_SLOW, find_contender
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.directions import phasor, to_u
+from pcdoa.model.directions import to_u
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, received_waves, simulate
-from pcdoa.theory.orthogonality import covariance
+
+
+def estimate_scene(scene: Scene, method: str = "auto", *, grid_deg: ArrayLike | None = None) -> Estimate:
+    """Simulate one trial of a scene and estimate it, as each of a sweep's trials is.
+
+    The method is told the number of sources, the assumed positions and the spreads of the array's errors, as a data
+    sheet would give them. It is never told the directions.
+
+    Parameters
+    ----------
+    scene : Scene
+        The trial is the one that ``simulate`` gives.
+    method : str, optional
+        Any that ``sweep`` takes.
+    grid_deg : (G,) array_like, optional
+        Confines the search to these directions, in degrees.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, or cannot take this scene.
+
+    Examples
+    --------
+    >>> import pcdoa
+    >>> pcdoa.estimate_scene(pcdoa.Scene(), "beamforming-true").theta_deg.round(1).tolist()
+    [1.2, 1.4]
+    """
+    data = simulate(scene)
+    contender = find_contender(method)
+    return estimate(data.X, data.eta, scene.n_sources, contender.method, grid_deg=grid_deg, **contender.knowledge(data))
 
 
 def compare(
@@ -39,10 +68,8 @@ def compare(
 
 @lru_cache(maxsize=24)  # several views of a page, and a lesson's numbers, show the same trial
 def _estimated(scene: Scene, name: str, grid_deg: tuple[float, ...]) -> Estimate | str:
-    data, contender = simulate(scene), find_contender(name)
-    known = contender.knowledge(data)
     try:
-        return estimate(data.X, data.eta, scene.n_sources, contender.method, grid_deg=grid_deg or None, **known)
+        return estimate_scene(scene, name, grid_deg=grid_deg or None)
     except InputError as error:
         return str(error)
 
@@ -52,39 +79,3 @@ def received(data: Simulation) -> Array:
     waves = received_waves(data.scene, {name: drawn[None] for name, drawn in data.errors.items()})[0]
     order = np.argsort(data.scene.directions_deg)
     return (waves[order] * data.scene.geometry.response(to_u(data.theta_deg)).conj().T[:, None]).mean(axis=-1)
-
-
-def phase_error_deg(data: Simulation, recovered: Array) -> float:
-    """The RMS error of ``recovered_phases``."""
-    return float(np.sqrt((np.angle(recovered * true_phases(data).conj(), deg=True) ** 2).mean()))
-
-
-def true_phases(data: Simulation) -> Array:
-    """(L, K): each source's phase at each subarray, the array's errors included."""
-    return phasor(np.angle(received(data)))
-
-
-def recovered_phases(data: Simulation) -> Array:
-    """JADE's phases (L, K), put in the order and turned to the phase that best match the true ones.
-
-    Blind separation leaves both open. The truth is used only to line the rows up for display.
-    """
-    X = data.X.reshape(-1, data.scene.M, data.scene.K)[:1]
-    check_needs(METHODS["bss-nls"], Problem(X, data.scene.geometry, data.scene.n_sources))
-    found = recover_phases(X, data.scene.n_sources)[0]
-    match = true_phases(data) @ found.conj().T
-    order = max(permutations(range(len(found))), key=lambda rows: np.abs(match[:, rows].diagonal()).sum())
-    return found[list(order)] * phasor(np.angle(match[:, order].diagonal()))[:, None]
-
-
-def recovered_correlation(scene: Scene, du: Array) -> Array:
-    """|R̂₂₁| of JADE's phases for two sources du apart, with the same noise at each du; NaN past 90°."""
-    pair = replace(scene, n_sources=2, snapshots=1, sep_deg=1e-3)
-    noise = simulate(replace(pair, n_sources=0))
-    u = to_u(scene.first_deg) + du[:, None] * [0, 1]
-    # Each direction in turn stands in for a source, so that the waves meet the same errors.
-    errors = {name: drawn[None] for name, drawn in noise.errors.items()}
-    waves = received_waves(pair, errors, np.arcsin(np.minimum(np.r_[u[0, 0], u[:, 1]], 1)))[0].mT
-    X = pair.amplitudes[0] * waves[0] + pair.amplitudes[1] * waves[1:] + noise.X
-    check_needs(METHODS["bss-nls"], Problem(X, pair.geometry, 2))
-    return np.where(u[:, 1] < 1, np.abs(covariance(recover_phases(X, 2))[:, 1, 0]), np.nan)

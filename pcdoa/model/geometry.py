@@ -291,5 +291,11 @@ def layout_offsets(layout: str, K: int, D: float, seed: int) -> Array:
     both ends and draws the others uniformly between them.
     """
     if layout == "random":
-        return D * np.sort(np.concatenate([[0, 1], np.random.default_rng(seed).random(max(K - 2, 0))])[:K])
+        return random_offsets(K, D, np.random.default_rng(seed).random(max(K - 2, 0)))
     return np.arange(K) * D / (K if layout == "equidistant-k" else max(K - 1, 1))
+
+
+def random_offsets(K: int, D: float, shares: Array) -> Array:
+    """Positions (..., K) in ascending order: both ends of the aperture, and others at ``shares`` (..., K − 2) of it."""
+    ends = np.broadcast_to([0.0, 1.0], (*shares.shape[:-1], 2))
+    return D * np.sort(np.concatenate([ends, shares], axis=-1)[..., :K])

@@ -110,9 +110,13 @@ _DECLARED: tuple[Parameter, ...] = (
            help="How far each subarray's oscillator is off, in cycles a snapshot. It needs several snapshots."),
     Choice(key="coherent", field="coherent", label="Sources over time", options={"0": "Independent", "1": "Coherent"},
            help="Coherent sources, such as a signal and its echo, change phase together from snapshot to snapshot."),
+    Choice(key="redraw", field="redraw", label="In each trial",
+           options={"0": "The same layout and phases", "1": "New phases, and a new random layout"},
+           help="Drawn anew, they show what a typical array does. Kept, they show what this one does."),
 )  # fmt: skip
 
 FIELDS = {parameter.key: parameter.field for parameter in _DECLARED}
+SWITCHES = ("coherent", "redraw")
 
 
 def scene_from(values: Mapping[str, Any]) -> Scene:
@@ -121,7 +125,9 @@ def scene_from(values: Mapping[str, Any]) -> Scene:
 
 
 def values_of(scene: Scene) -> dict[str, Any]:
-    return {key: getattr(scene, field) for key, field in FIELDS.items()} | {"coherent": str(int(scene.coherent))}
+    """The scene under its keys. A switch is "0" or "1", as in an address."""
+    values = {key: getattr(scene, field) for key, field in FIELDS.items()}
+    return values | {key: str(int(values[key])) for key in SWITCHES}
 
 
 SCENE_PARAMETERS = {one.key: replace(one, default=values_of(Scene())[one.key]) for one in _DECLARED}

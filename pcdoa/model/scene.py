@@ -99,6 +99,9 @@ class Scene:
         The sources' elevations, in degrees.
     drift : float
         The error of each subarray's frequency, in cycles a snapshot.
+    redraw : bool
+        Whether each of many trials draws the sources' phases anew, and a ``"random"`` layout too. What is measured
+        over the trials then holds for a typical array, and not for one alone. ``simulate`` is unchanged by it.
 
     Raises
     ------
@@ -154,6 +157,7 @@ class Scene:
     xi: tuple[Any, ...] | None = None
     elevation_deg: float | tuple[float, ...] = 0.0
     drift: float = 0.0
+    redraw: bool = False
 
     def __post_init__(self) -> None:
         for name in ("s", "theta_deg"):
@@ -171,7 +175,8 @@ class Scene:
             self._set(kind.name, kind.checked(getattr(self, kind.name), self.K))
         self._set("range", checks.for_each_source(self.range, "range", self.n_sources, 1))
         self._set("elevation_deg", checks.for_each_source(self.elevation_deg, "elevation_deg", self.n_sources, -90, 90))
-        self._set("coherent", checks.truth(self.coherent, "coherent"))
+        for name in ("coherent", "redraw"):
+            self._set(name, checks.truth(getattr(self, name), name))
         if self.layout not in LAYOUTS:
             raise InputError(f"The layout must be one of {', '.join(LAYOUTS)}, not {self.layout!r}.")
         if len(self.amplitudes) != self.n_sources:
@@ -266,10 +271,15 @@ class Scene:
 
     @property
     def offsets(self) -> Array:
-        """(K,) or (K, 2 or 3): the true ``xi``, in wavelengths. A random layout depends on the seed, not the trial."""
+        """(K,) or (K, 2 or 3): the true ``xi``, in wavelengths. With ``redraw``, those of the first trial."""
         if self.xi is not None:
             return np.array(self.xi)
         return layout_offsets(self.layout, self.K, self.D, self.seed)
+
+    @property
+    def redraws_layout(self) -> bool:
+        """Whether the subarrays stand elsewhere in each trial."""
+        return self.redraw and self.layout == "random" and self.xi is None
 
 
 def _nested(values: Array) -> tuple[Any, ...]:

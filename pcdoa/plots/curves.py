@@ -26,7 +26,7 @@ from pcdoa.plots.style import (
 from pcdoa.plots.tables import column_name
 from pcdoa.theory.bounds import KINDS
 
-_BOUND_DASHES = {
+BOUND_DASHES = {
     "phase": "solid",
     "position": "dot",
     "hybrid": "dash",
@@ -46,6 +46,22 @@ def bounds_for(methods: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(_BOUND_OF.get(name, "phase") for name in methods))
 
 
+def columns_for(metric: str) -> dict[str, str]:
+    """The names in the CSV of a curve and of its band's two ends, each with its field of ``Sweep``."""
+    ends = ("", "_low", "_high")
+    if metric == "resolved":
+        return {f"resolved{end}_percent": f"resolved{end}" for end in ends}
+    stem = "gap_rmse" if metric == "gap" else "rmse"
+    return {f"{stem}{end}_deg": f"{stem}{end}_deg" for end in ends}
+
+
+def swept_column(key: str) -> str:
+    """The name in the CSV of the parameter that is swept."""
+    parameter = SCENE_PARAMETERS[key]
+    assert isinstance(parameter, Number)
+    return column_name(parameter.title)
+
+
 def sweep_figure(
     plan: Plan,
     stats: Mapping[str, Array],
@@ -60,22 +76,22 @@ def sweep_figure(
     """
     x, parameter = np.array(plan.values), SCENE_PARAMETERS[plan.key]
     assert isinstance(parameter, Number)
-    note, stem = grid_note(plan.methods, plan.grids_deg), "gap_" * (metric == "gap") + "rmse"
+    note = grid_note(plan.methods, plan.grids_deg)
+    columns = list(columns_for(metric))
+    exact = np.array([stats[field] for field in columns_for(metric).values()])
     if metric == "resolved":
-        title, names = "Trials resolved (%)", ("resolved", "resolved_low", "resolved_high")
+        title = "Trials resolved (%)"
         span = -14.0 if note else -4.0, 104.0
-        exact = shown = 100 * np.array([stats["resolved"], *_wilson(stats["resolved"], stats["trials"])])
+        exact = shown = 100 * exact
     else:
-        title, names = "RMSE of the gap (°)" if metric == "gap" else "RMSE (°)", (stem, f"{stem}_low", f"{stem}_high")
-        exact = np.array([stats[f"{name}_deg"] for name in names])
+        title = "RMSE of the gap (°)" if metric == "gap" else "RMSE (°)"
         shown = np.maximum(exact, _LEAST_RMSE)  # an exact answer on a grid has no logarithm
         note += f" Errors under {_LEAST_RMSE:.5f}° are drawn at it." * bool((shown[0] == _LEAST_RMSE).any())
         span = 0.7 * min(np.nanmin(shown[0], initial=1), 1e-4), 1.4 * max(np.nanmax(shown[0], initial=1), 20)
         drawn = np.r_[shown[0].ravel(), *(bounds[kind] for kind in bounds_for(plan.methods) if kind in bounds)]
         if fitted and (drawn := drawn[np.isfinite(drawn) & (drawn > 0)]).size:
             span = 10 ** np.floor(np.log10(drawn.min() / 1.1)), 10 ** np.ceil(np.log10(drawn.max() * 1.1))
-    columns = [f"{name}_{'percent' if metric == 'resolved' else 'deg'}" for name in names]
-    swept = {column_name(parameter.title): x}
+    swept = {swept_column(plan.key): x}
     traces = [_band(name, x, *shown[1:, m]) for m, name in enumerate(plan.methods)]
     for m, name in enumerate(plan.methods):
         trials = np.broadcast_to(stats["trials"], exact[0].shape)[m]
@@ -84,7 +100,7 @@ def sweep_figure(
     wanted = bounds_for(plan.methods)
     for kind, bound in bounds.items() if metric != "resolved" else ():
         more = tabled(**swept, **{columns[0]: bound}, trials=0) | {"visible": kind in wanted or "legendonly"}
-        traces.append(line(f"Bound: {KINDS[kind]}", x, bound, GREY, _BOUND_DASHES[kind], 1.3, **more))
+        traces.append(line(f"Bound: {KINDS[kind]}", x, bound, GREY, BOUND_DASHES[kind], 1.3, **more))
     if now is not None and x.min() <= now <= x.max():
         traces.append(uprights("Now", now, span) | {"showlegend": False})
     log = logarithmic(parameter) and x.min() > 0 and not np.allclose(np.diff(x), np.diff(x)[:1], rtol=0.1)
@@ -93,13 +109,6 @@ def sweep_figure(
     decades: Figure = {} if metric == "resolved" else {"dtick": 1, "exponentformat": "none"}
     up = axis(title, span, log=metric != "resolved", uirevision=metric, **decades)
     return figure(traces, across, up, note, left=72, showlegend=True)
-
-
-def _wilson(share: Array, trials: Array) -> tuple[Array, Array]:
-    """The ends of a share's 95% interval."""
-    weight = 1.96**2 / np.maximum(trials, 1)
-    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
-    return (share + weight / 2 - half) / (1 + weight), (share + weight / 2 + half) / (1 + weight)
 
 
 def _band(name: str, x: Array, low: Array, high: Array) -> Trace:

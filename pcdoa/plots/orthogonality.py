@@ -1,14 +1,10 @@
 """Correlations against separation, in units of Δ = λ/D, and what they do to one trial."""
 
-from functools import lru_cache
-
 import numpy as np
 
-from pcdoa.experiments.trial import recovered_correlation, true_phases
-from pcdoa.model.checks import Array
+from pcdoa.experiments.separability import LAST_CELL, Separability
 from pcdoa.model.directions import to_u
 from pcdoa.model.scene import Scene
-from pcdoa.model.simulation import Simulation
 from pcdoa.plots.style import (
     BLUE,
     GREEN,
@@ -27,11 +23,6 @@ from pcdoa.plots.style import (
     tabled,
     uprights,
 )
-from pcdoa.theory import orthogonality
-
-_LAST = 12
-_FINE, _COARSE = np.linspace(0, _LAST, 161), np.linspace(0, _LAST, 25)
-_LAYOUTS = 500
 
 
 def separation_in_cells(scene: Scene) -> float:
@@ -41,26 +32,25 @@ def separation_in_cells(scene: Scene) -> float:
 
 def _against_separation(traces: list[Trace], scene: Scene, title: str) -> Figure:
     now = separation_in_cells(scene)
-    note = f"Now at {now:.3g}Δ, past the right edge" if now > _LAST else ""
-    x = axis("Separation (Δ)", (0, _LAST), dtick=1)
+    note = f"Now at {now:.3g}Δ, past the right edge" if now > LAST_CELL else ""
+    x = axis("Separation (Δ)", (0, LAST_CELL), dtick=1)
     return figure([*traces, uprights("Now", now, (0, 1.05))], x, axis(title, (0, 1.05)), note)
 
 
-def correlation_figure(scene: Scene) -> Figure:
-    du = _FINE / scene.D
+def correlation_figure(rows: Separability) -> Figure:
     traces = [
-        line("True |R₂₁|", _FINE, np.abs(orthogonality.row_correlation(scene.offsets, du)), BLUE),
-        line("Recovered |R̂₂₁|", _FINE, recovered_correlation(scene, du), RED),
+        line("True |R₂₁|", rows.cells, rows.true_correlation, BLUE),
+        line("Recovered |R̂₂₁|", rows.cells, rows.recovered_correlation, RED),
     ]
-    return _against_separation(traces, scene, "Correlation")
+    return _against_separation(traces, rows.scene, "Correlation")
 
 
-def phasors_figure(terms: Array) -> Figure:
+def phasors_figure(rows: Separability) -> Figure:
     """The terms of R₂₁ head to tail. The chain is turned and centred, which changes no length."""
-    level = terms * np.exp(-1j * np.unwrap(np.angle(terms)).mean())
-    sums = np.r_[0, np.cumsum(level)] / len(terms)
+    sums = rows.running_sum
+    K = rows.scene.K
     chain = sums - (sums.real.min() + sums.real.max()) / 2 - 1j * (sums.imag.min() + sums.imag.max()) / 2
-    sizes = [0] + [min(14, 4 + 110 / len(terms))] * len(terms)
+    sizes = [0] + [min(14, 4 + 110 / K)] * K
     heads = {"symbol": "arrow", "angleref": "previous", "size": sizes, "opacity": 1, "line": {"width": 0}}
     ends = chain[[0, -1]]
     traces = [
@@ -74,11 +64,12 @@ def phasors_figure(terms: Array) -> Figure:
     return figure(traces, x, y, left=16, annotations=[size])
 
 
-def eigenvalues_figure(data: Simulation) -> Figure:
-    M, K = data.X.shape
-    levels = 20 * np.log10(np.maximum(np.linalg.svd(data.X, compute_uv=False), 1e-9) / np.sqrt(K))
-    rank, L, ends = np.arange(1, len(levels) + 1), data.scene.n_sources, [0.5, len(levels) + 0.5]
-    edge = 20 * np.log10(1 + np.sqrt(M / K)) - data.scene.snr_db  # Marchenko and Pastur's
+def eigenvalues_figure(rows: Separability) -> Figure:
+    levels = rows.eigenvalues_db
+    edge = rows.noise_edge_db
+    rank = np.arange(1, len(levels) + 1)
+    L = rows.scene.n_sources
+    ends = [0.5, len(levels) + 0.5]
     traces = [
         dots("Taken as sources", rank[:L], levels[:L], BLUE, size=13),
         dots("Taken as noise", rank[L:], levels[L:], GREY, size=9),
@@ -87,38 +78,31 @@ def eigenvalues_figure(data: Simulation) -> Figure:
     return figure(traces, axis("Eigenvalue, by size", ends, dtick=len(rank) // 12 + 1), axis("Power (dB)", (-95, 50)))
 
 
-@lru_cache(maxsize=64)
-def _sampled(K: int, seed: int) -> tuple[Array, Array]:
-    """In units of Δ the means do not depend on D, so most sliders leave them as they are."""
-    return orthogonality.sampled_correlation(K, 1, _COARSE, layouts=_LAYOUTS, seed=seed)
-
-
-def _proposition(scene: Scene, symbol: str, eta: Array | None) -> list[Trace]:
-    mean, square = orthogonality.expected_correlation(scene.K, scene.D, _FINE / scene.D, eta)
-    factor = 1 if eta is None else np.abs(orthogonality.row_correlation(eta, _COARSE / scene.D))  # in every layout
-    sampled = _sampled(scene.K, scene.seed)
+def _proposition(rows: Separability, whole: bool) -> list[Trace]:
+    symbol = "G₂₁" if whole else "R₂₁"
+    cells, mean, square = rows.over_layouts(whole)
+    tried, sampled_mean, sampled_square = rows.over_layouts(whole, sampled=True)
     return [
-        line(f"|E {symbol}|", _FINE, mean, GREEN),
-        line(f"E|{symbol}|²", _FINE, square, ORANGE),
-        dots(f"Monte Carlo |E {symbol}|", _COARSE, factor * sampled[0], GREEN, size=6, showlegend=False),
-        dots(f"Monte Carlo E|{symbol}|²", _COARSE, factor**2 * sampled[1], ORANGE, size=6, showlegend=False),
+        line(f"|E {symbol}|", cells, mean, GREEN),
+        line(f"E|{symbol}|²", cells, square, ORANGE),
+        dots(f"Monte Carlo |E {symbol}|", tried, sampled_mean, GREEN, size=6, showlegend=False),
+        dots(f"Monte Carlo E|{symbol}|²", tried, sampled_square, ORANGE, size=6, showlegend=False),
     ]
 
 
-def proposition_figure(scene: Scene) -> Figure:
-    return _against_separation(_proposition(scene, "R₂₁", None), scene, "Mean correlation")
+def proposition_figure(rows: Separability) -> Figure:
+    return _against_separation(_proposition(rows, whole=False), rows.scene, "Mean correlation")
 
 
-def whole_array_figure(scene: Scene) -> Figure:
-    eta = scene.sensor_positions
-    actual = np.abs(orthogonality.array_correlation(eta, scene.offsets, _FINE / scene.D))
-    traces = [line("|G₂₁|, this layout", _FINE, actual, BLUE), *_proposition(scene, "G₂₁", eta)]
-    return _against_separation(traces, scene, "Correlation")
+def whole_array_figure(rows: Separability) -> Figure:
+    traces = [line("|G₂₁|, this layout", rows.cells, rows.whole_correlation, BLUE), *_proposition(rows, whole=True)]
+    return _against_separation(traces, rows.scene, "Correlation")
 
 
-def phases_figure(data: Simulation, recovered: Array) -> Figure:
-    k, traces = np.arange(1, data.scene.K + 1), []
-    for l, (true, found) in enumerate(zip(true_phases(data), recovered, strict=True)):
+def phases_figure(rows: Separability) -> Figure:
+    k = np.arange(1, rows.scene.K + 1)
+    traces = []
+    for l, (true, found) in enumerate(zip(rows.true_phases, rows.recovered_phases, strict=True)):
         true_deg = np.angle(true, deg=True)
         near = true_deg + np.angle(found * true.conj(), deg=True)  # beside the truth, even across ±180°
         traces.append(dots(f"Source {l + 1}", k, true_deg, SOURCE_COLOURS[l], "circle-open", 14, legendgroup=l))

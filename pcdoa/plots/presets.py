@@ -2,6 +2,7 @@
 
 from pcdoa.experiments.beams import beams_over
 from pcdoa.experiments.presets import GRIDS, Preset
+from pcdoa.experiments.separability import Separability
 from pcdoa.experiments.sweeps import Sweep
 from pcdoa.experiments.trial import compare
 from pcdoa.model.simulation import simulate
@@ -18,7 +19,7 @@ def preset_figures(preset: Preset, sweep: Sweep | None) -> list[Figure]:
         plan = preset.plan(sweep.trials)
         return [sweep_figure(plan, vars(sweep), sweep.bounds_deg, metric) for metric in ("rmse", "resolved")]
     if preset.kind in ("proposition", "correlation"):
-        drawn = (proposition_figure if preset.kind == "proposition" else correlation_figure)(preset.scene)
+        drawn = (proposition_figure if preset.kind == "proposition" else correlation_figure)(Separability(preset.scene))
         return [drawn | {"data": list(filter(is_data, drawn["data"]))}]  # without the dashboard's marker
     data, grids = simulate(preset.scene), GRIDS[preset.grid]
     results, span = compare(data.scene, preset.methods, grids), zoom_span(data.theta_deg, 0.3)

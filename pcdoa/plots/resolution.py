@@ -1,98 +1,192 @@
-"""Resolution against aperture: the map, and each method's limit."""
+"""Resolution against aperture: the map, and each method's limit beside those of the bounds."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, ResolutionStudy, noise_floor_deg
-from pcdoa.experiments.streaming import Table
+from pcdoa.experiments.laws import Law, law_of
+from pcdoa.experiments.resolution import APERTURES, CURVE_APERTURES, SEPARATIONS_DEG, Limits, ResolutionMap
+from pcdoa.model.checks import Array
 from pcdoa.model.directions import resolution_deg
 from pcdoa.model.scene import Scene
+from pcdoa.plots.curves import BOUND_DASHES
 from pcdoa.plots.style import (
+    BLUE,
     GREY,
     GUIDE,
     ORANGE,
+    RED,
+    VIOLET,
     Figure,
     Trace,
     axis,
     dots,
     figure,
+    label,
     label_of,
     limit_symbol,
     line,
     method_line,
     style_of,
     tabled,
+    tint,
 )
 
+BOUND_NAMES = {"phase": "Bound, blind", "hybrid": "Bound, with positions"}
 _HALF = 2**0.25  # of a cell, as a factor
-_EDGES = {"under": "arrow-down-open", "over": "arrow-up-open"}
+_LABEL_REACH = 2**1.75  # the factor of apertures that half a label covers on a phone
+_ENDS = np.array([APERTURES[0] / 2, APERTURES[-1] * 2])
+# See-through, so that the page's own ink reads on it in either theme.
+_SCALE = [[0, tint(ORANGE, 0.3)], [0.5, tint(GREY, 0.12)], [1, tint(BLUE, 0.62)]]
 
 
-def _aperture_axis(**more: Any) -> dict[str, Any]:
-    ticks = {"tickvals": CURVE_APERTURES[1::2], "tickformat": ".0f", "tickangle": 0}
-    return axis("Aperture D (λ)", (APERTURES[0] / _HALF, APERTURES[-1] * _HALF), log=True, **ticks, **more)
-
-
-def _limit_line(scene: Scene, colour: str, width: float) -> Trace:
-    D = np.array([APERTURES[0] / 2, APERTURES[-1] * 2])
-    limits = [resolution_deg(one, scene.first_deg) for one in D]
-    return line(limit_symbol(scene), D, limits, colour, "dash", width, **GUIDE)
-
-
-def map_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:
-    """A cell without trials is blank."""
-    (share, trials), separations = study.chances(table), study.separations_deg
-    D = np.array(APERTURES)[None]
+def map_figure(scene: Scene, found: ResolutionMap) -> Figure:
+    """The first method's chance of resolving, and the line where that is a half. A cell without trials is blank."""
+    name = found.methods[0]
+    separations = found.separations_deg
+    percent = 100 * found.resolved.T
     cells = {
         "type": "heatmap",
-        "name": label_of(study.methods[0]),
-        "x": np.append(APERTURES, APERTURES[-1] * _HALF**2) / _HALF,
-        "y": np.append(separations, separations[-1] * _HALF**2) / _HALF,
-        "z": 100 * share.T,
+        "name": label_of(name),
+        "x": _edges(found.apertures),
+        "y": _edges(separations),
+        "z": percent,
         "hoverongaps": False,
         "zmin": 0,
         "zmax": 100,
-        "colorscale": "Viridis",
-        "colorbar": {"title": {"text": f"{label_of(study.methods[0])} (%)", "side": "right"}, "thickness": 12},
+        "colorscale": _SCALE,
+        "colorbar": {
+            "title": {"text": f"Trials that {label_of(name)} resolves (%)", "side": "right"},
+            "thickness": 10,
+            "outlinewidth": 0,
+            "dtick": 50,
+        },
         "hovertemplate": "D = %{customdata[0]:.0f} λ, %{customdata[1]}° apart<br>"
         "%{z:.0f}% of %{customdata[3]} trials<extra></extra>",
     } | tabled(
-        aperture_wavelengths=D, separation_deg=separations[:, None], resolved_percent=100 * share.T, trials=trials.T
+        aperture_wavelengths=found.apertures[None],
+        separation_deg=separations[:, None],
+        resolved_percent=percent,
+        trials=found.trials.T,
     )
+    limits = found.limits[name]
+    half = np.full(len(APERTURES), np.nan)
+    half[np.isin(APERTURES, limits.apertures)] = np.where(limits.bracketed, limits.deg, np.nan)
     here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, **GUIDE)
     here["marker"]["line"] = {"color": "#111", "width": 2}
-    ticks = {"tickvals": separations[::4], "tickformat": "~r", "showgrid": False}
-    y = axis("Separation (°)", (separations[0] / _HALF, separations[-1] * _HALF), log=True, **ticks)
-    traces = [cells, _limit_line(scene, "#F0506E", 2.5), here]
-    # A click on a point is lost if the map is redrawn under the pointer.
-    return figure(traces, _aperture_axis(showgrid=False), y, left=76, clickanywhere=True)
-
-
-def limits_figure(scene: Scene, study: ResolutionStudy, table: Table) -> Figure:
-    curves = range(len(study.curves))
-    traces = [_curve(study, table, curve, method) for curve in curves for method in range(len(study.methods))]
-    ends, beam = [APERTURES[0] / 2, APERTURES[-1] * 2], scene.resolutions_deg[1]
-    traces += [
-        _limit_line(scene, GREY, 1.6),
-        line("Subarray's beam", ends, [beam, beam], ORANGE, "dot", **GUIDE),
-        line("Noise floor, blind", ends, [noise_floor_deg(scene)] * 2, GREY, "dot"),
+    traces = [
+        cells,
+        line("50%", APERTURES, half, RED, width=3.5, **GUIDE),
+        _aperture_limit(scene, "dash"),
+        *_grating_lobe(scene),
+        here,
     ]
-    if len(curves) > 1:
-        traces.append(line("Thin: without the errors", [np.nan], [np.nan], GREY, width=1, **GUIDE))
-    y = axis("Separation (°)", (study.separations_deg[0] / 1.6, max(1.6 * beam, 20)), log=True, dtick=1)
-    return figure(traces, _aperture_axis(), y, left=62)
+    span = separations[0] / _HALF, separations[-1] * _HALF
+    complete = len(limits.deg) == len(APERTURES)
+    labels = _law_labels(scene, half, span) if complete else []
+    y = _separation_axis(span, showgrid=False)
+    # A click on a point is lost if the map is redrawn under the pointer.
+    return figure(traces, _aperture_axis(showgrid=False), y, left=62, clickanywhere=True, annotations=labels)
 
 
-def _curve(study: ResolutionStudy, table: Table, curve: int, method: int) -> Trace:
-    name, limits = study.methods[method], [study.limit(table, plan, method) for plan in study.curves[curve]]
-    D, found = [D for D, limit in zip(CURVE_APERTURES, limits, strict=True) if limit], list(filter(None, limits))
-    deg, low, high = np.array([(one.deg, one.low_deg, one.high_deg) for one in found]).reshape(-1, 3).T
-    trace = method_line(name, D, deg, not curve) | tabled(
-        aperture_wavelengths=D, limit_deg=deg, low_deg=low, high_deg=high
+def limits_figure(scene: Scene, bounds: Mapping[str, Array], found: ResolutionMap | None) -> Figure:
+    """The limits by the ``bounds`` at the ``CURVE_APERTURES``, and on top of them any that trials have ``found``."""
+    beam = scene.resolutions_deg[1]
+    traces = [
+        line(BOUND_NAMES[kind], CURVE_APERTURES, limits, GREY, BOUND_DASHES[kind], 2.5)
+        | tabled(aperture_wavelengths=CURVE_APERTURES, limit_deg=limits)
+        for kind, limits in bounds.items()
+    ]
+    traces.append(_aperture_limit(scene, "dot"))
+    traces.append(line("One subarray's beam", _ENDS, [beam, beam], ORANGE, "dot", showlegend=False, **GUIDE))
+    if found is not None:
+        traces += [_measured(name, limits) for name, limits in found.limits.items()]
+        traces += [_perfect(name, limits) for name, limits in found.perfect_limits.items()]
+        if found.perfect_limits:
+            traces.append(line("Thin: without the errors", [np.nan], [np.nan], GREY, width=1, **GUIDE))
+    words = label("One subarray's beam", 1, np.log10(beam), xref="paper", xanchor="right", yanchor="bottom")
+    y = _separation_axis((SEPARATIONS_DEG[0] / 1.4, max(3 * beam, 40)))
+    return figure(traces, _aperture_axis(), y, left=62, annotations=[words])
+
+
+def slope_text(exponent: float) -> str:
+    """The law D^(−exponent) as one would say it."""
+    for power, words in ((1, "1/D"), (0.5, "1/√D")):
+        if abs(exponent - power) < 0.12:
+            return f"about as {words}"
+    return f"as 1/D^{exponent:.1f}"
+
+
+def _edges(centres: Array) -> Array:
+    return np.append(centres, centres[-1] * _HALF**2) / _HALF
+
+
+def _aperture_axis(**more: Any) -> dict[str, Any]:
+    ticks = {"tickvals": [30, 100, 300, 1000, 3000], "tickformat": ".0f", "tickangle": 0}
+    return axis("Aperture D (λ)", (APERTURES[0] / _HALF, APERTURES[-1] * _HALF), log=True, **ticks, **more)
+
+
+def _separation_axis(span: tuple[float, float], **more: Any) -> dict[str, Any]:
+    return axis("Separation (°)", span, log=True, dtick=1, exponentformat="none", **more)
+
+
+def _cell_deg(scene: Scene, apertures: Array) -> Array:
+    """λ/D at each aperture, in degrees."""
+    return np.array([resolution_deg(D, scene.first_deg) for D in apertures])
+
+
+def _aperture_limit(scene: Scene, dash: str) -> Trace:
+    return line(limit_symbol(scene), _ENDS, _cell_deg(scene, _ENDS), GREY, dash, 1.6, **GUIDE)
+
+
+def _grating_lobe(scene: Scene) -> list[Trace]:
+    """Where evenly spaced subarrays first see two sources in step again."""
+    if scene.layout == "random" or scene.xi is not None:
+        return []
+    steps = scene.D / np.diff(scene.offsets)[0]
+    return [line("First grating lobe", _ENDS, steps * _cell_deg(scene, _ENDS), VIOLET, "dot", 2, **GUIDE)]
+
+
+def _law_labels(scene: Scene, half: Array, span: tuple[float, float]) -> list[dict[str, Any]]:
+    """The slope's name under the lines and the floor's over them, each clear of all that pass its columns."""
+    apertures = np.array(APERTURES)
+    law: Law | None = law_of(apertures, half)
+    if law is None:
+        return []
+    lines = np.array([half, _cell_deg(scene, apertures)])
+
+    def placed(text: str, D: float, above: bool) -> dict[str, Any]:
+        D = float(np.clip(D, apertures[0] * _LABEL_REACH / _HALF, apertures[-1] / _LABEL_REACH * _HALF))
+        passing = lines[:, np.abs(np.log(apertures / D)) <= np.log(_LABEL_REACH * _HALF**2)]
+        height = np.nanmax(passing) * _HALF if above else np.nanmin(passing) / _HALF
+        height = np.clip(height, span[0] * 2.5, span[1] / 2.5)
+        return label(text, np.log10(D), np.log10(height), yanchor="bottom" if above else "top")
+
+    labels = []
+    if law.exponent:
+        labels.append(placed(f"<b>Slope</b>: falls<br>{slope_text(law.exponent)}", law.start, above=False))
+    if law.floor_deg:
+        labels.append(placed(f"<b>Floor</b>:<br>{law.floor_deg:.2g}°", apertures[-1], above=True))
+    return labels
+
+
+def _limits_line(name: str, limits: Limits, markers: bool) -> Trace:
+    numbers = tabled(
+        aperture_wavelengths=limits.apertures, limit_deg=limits.deg, low_deg=limits.low_deg, high_deg=limits.high_deg
     )
-    if curve:
-        trace["line"]["width"] = 1
-        return trace | {"name": f"{label_of(name)}, without the errors", "showlegend": False}
-    symbols = [_EDGES.get(one.edge, style_of(name)[2]) for one in found]
-    return trace | {"marker": {"symbol": symbols, "size": [13 if one.edge else 6 for one in found]}}
+    return method_line(name, limits.apertures, limits.deg, markers) | numbers
+
+
+def _measured(name: str, limits: Limits) -> Trace:
+    """An arrow marks a limit that is off the grid."""
+    arrows = np.where(np.isnan(limits.low_deg), "arrow-down-open", "arrow-up-open")
+    symbols = np.where(limits.bracketed, style_of(name)[2], arrows).tolist()
+    marker = {"symbol": symbols, "size": np.where(limits.bracketed, 6, 13).tolist()}
+    return _limits_line(name, limits, markers=True) | {"marker": marker}
+
+
+def _perfect(name: str, limits: Limits) -> Trace:
+    trace = _limits_line(name, limits, markers=False)
+    trace["line"]["width"] = 1
+    return trace | {"name": f"{label_of(name)}, without the errors", "showlegend": False}

@@ -28,6 +28,7 @@ RED, ORANGE, BLUE, SKY, GREEN = "#D55E00", "#E69F00", "#1F7FC4", "#56B4E9", "#00
 PINK, OLIVE, VIOLET, GREY = "#CC79A7", "#999933", "#8A6BD1", "#858C96"
 SOURCE_COLOURS = (BLUE, ORANGE, GREEN, PINK, VIOLET, OLIVE, SKY, RED)
 FLOOR_DB = -50
+LEAST_DB = FLOOR_DB - 2  # a lower power is drawn here, just out of sight
 
 _STYLES = {
     "bss-nls": (RED, "solid", "circle"),
@@ -125,7 +126,14 @@ def figure(
             {"text": note, "showarrow": False, "font": {"size": 11}} | corner,
         ]
     margin = {"l": left, "r": right, "t": 8, "b": 46}
-    return {"data": traces, "layout": _LOOK | {"xaxis": x, "yaxis": y, "margin": margin} | layout}
+    return with_ranges({"data": traces, "layout": _LOOK | {"xaxis": x, "yaxis": y, "margin": margin} | layout})
+
+
+def with_ranges(drawn: Figure) -> Figure:
+    """With its axes' ranges noted where no zoom changes them, for a double-click to return to."""
+    layout = drawn["layout"]
+    ranges = {name: one["range"] for name, one in layout.items() if name[1:5] == "axis" and "range" in one}
+    return drawn | {"layout": layout | {"meta": layout.get("meta", {}) | {"ranges": ranges}}}
 
 
 def label(text: str, x: float, y: float, **more: Any) -> dict[str, Any]:
@@ -150,7 +158,7 @@ def tint(colour: str, opacity: float) -> str:
 
 
 def decibels(power: Array) -> Array:
-    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10 - 0.2)))
+    return 10 * np.log10(np.maximum(power, 10 ** (LEAST_DB / 10)))
 
 
 def to_json(value: Any) -> str:

@@ -21,12 +21,15 @@ def tidy(figure: Figure) -> tuple[list[str], list[list[Any]]]:
     layout = figure["layout"]
     names = [column_name(layout.get(f"{one}axis", {}).get("title", {}).get("text") or one) for one in "xy"]
     origin = layout.get("meta", {}).get("origin", {})
-    points = [point for trace in filter(is_data, figure["data"]) for point in _points(trace, names)]
+    traces = list(filter(is_data, figure["data"]))
+    points = [(trace, point) for trace in traces for point in _points(trace, names)]
     if not points:
         raise ValueError("The figure has no data.")
-    columns = list(dict.fromkeys(name for point in points for name in point))
+    columns = list(dict.fromkeys(name for _, point in points for name in point))
     header = columns + [name for name in origin if name not in columns]
-    return header, [[(origin | point).get(name) for name in header] for point in points]
+    # A pinned curve has an origin of its own.
+    rows = (trace.get("meta", {}).get("origin", origin) | point for trace, point in points)
+    return header, [[row.get(name) for name in header] for row in rows]
 
 
 def column_name(title: str) -> str:
@@ -36,6 +39,11 @@ def column_name(title: str) -> str:
 
 
 def _points(trace: Trace, names: list[str]) -> Iterator[dict[str, Any]]:
+    series = {"series": str(trace.get("name", ""))}
+    if trace.get("orientation") == "h":  # bars, each under a name
+        for category, length in zip(trace["y"], _numbers(trace["x"]).tolist(), strict=True):
+            yield series | {"category": str(category), names[0]: length}
+        return
     if columns := trace.get("meta", {}).get("columns"):
         names, rows = columns, _numbers(trace["customdata"]).reshape(-1, len(columns))
     else:
@@ -45,7 +53,7 @@ def _points(trace: Trace, names: list[str]) -> Iterator[dict[str, Any]]:
         rows = np.stack([part.ravel() for part in places], axis=-1)
         rows = rows[np.isfinite(rows).all(axis=1)]
     for row in rows[np.isfinite(rows[:, 0])]:
-        yield {"series": str(trace.get("name", ""))} | dict(zip(names, row.tolist(), strict=True))
+        yield series | dict(zip(names, row.tolist(), strict=True))
 
 
 def _numbers(values: Any) -> Any:

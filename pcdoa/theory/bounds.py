@@ -183,8 +183,9 @@ class Sources(NamedTuple):
 
     Attributes
     ----------
-    theta_deg : (L,)
-    amplitudes : (T, L), complex
+    theta_deg : (L,) or (B, L)
+        Where each of B cases has its own, they are in the same order in all.
+    amplitudes : (T, L) or (B, T, L), complex
     ranges : (L,)
         In wavelengths. An infinite one is known to be so.
     elevation_deg : (L,) or None
@@ -206,7 +207,7 @@ class Bounds(NamedTuple):
     def of(
         cls, sources: Sources, geometry: Geometry, kind: str, spreads: Sequence[Spreads], snr_db: ArrayLike
     ) -> "Bounds":
-        """The bounds of B cases, which share their ``sources``.
+        """The bounds of B cases.
 
         Parameters
         ----------
@@ -215,42 +216,43 @@ class Bounds(NamedTuple):
         kind
             One of ``KINDS``.
         spreads
-            For each case, what ``checked_spreads`` gives.
+            For each case, or once for all, what ``checked_spreads`` gives.
         snr_db : (B,)
         """
-        B = len(spreads)
+        B = np.size(snr_db)
         K = np.shape(np.asarray(geometry.centres))[-2]
-        L = len(sources.theta_deg)
+        L = sources.theta_deg.shape[-1]
 
         def spread(error: ErrorKind) -> Array:
             """(B, K), in wavelengths, radians or nepers."""
-            return np.array([np.full(K, natural_spread(error, case[error.name] or 0)) for case in spreads])
+            each = [np.full(K, natural_spread(error, case[error.name] or 0)) for case in spreads]
+            return np.broadcast_to(each, (B, K))
 
-        theta = np.radians(sources.theta_deg)
+        theta = np.radians(np.atleast_2d(sources.theta_deg))
         tilt = np.zeros(L) if sources.elevation_deg is None else np.radians(sources.elevation_deg)
         unit = COMPASS.unit(theta, tilt)
-        waves = geometry.centred.manifold(theta[None], 1 / sources.ranges[None], tilt[None], chart=COMPASS)
+        waves = geometry.centred.manifold(theta, 1 / sources.ranges[None], tilt[None], chart=COMPASS)
         log_gain = geometry.origin_phases(unit) + np.zeros((B, 1, K))
-        J = Columns(waves.values(log_gain), sources.amplitudes[None])
+        J = Columns(waves.values(log_gain), sources.amplitudes.reshape(-1, *sources.amplitudes.shape[-2:]))
 
         own = [(J.together(1), spread(GAIN)), (J.together(waves.by_heading()), spread(HEADING)), *J.freed(kind)]
         if kind in ("hybrid", "position"):
             along = spread(ALONG) if kind == "hybrid" else math.inf
             for axis, std in enumerate(place_spreads(along, spread(ACROSS), geometry.surveyed)):
                 # Free positions must not carry the centre away, from which a near source's direction is measured.
-                slope = 1j * unit[axis][:, None, None] if std is math.inf else waves.by_place(axis)
+                slope = 1j * unit[axis][..., None, None] if std is math.inf else waves.by_place(axis)
                 own.append((J.together(slope), std))
             own.append((J.together(1j), spread(CLOCK)))
 
         seen = (np.abs(unit[1]) > _ENDFIRE) | (not geometry.collinear)
-        by_theta = J.each(waves.by_direction() * np.radians(1) * seen[:, None, None])
+        by_theta = J.each(waves.by_direction() * np.radians(1) * seen[..., None, None])
         unknown_elevations = 0 if sources.elevation_deg is None else L
         shared = {
             "curvatures": J.each(waves.by_curvature())[:, np.isfinite(sources.ranges)],
             "elevations": J.each(waves.by_tilt() * np.radians(1))[:, :unknown_elevations],
             "bearings": by_theta,
             # The same unknowns again: the first direction, then what moves when each gap opens.
-            "gaps": by_theta[:, np.argsort(-theta)].cumsum(axis=1)[:, ::-1],
+            "gaps": by_theta[:, np.argsort(-theta[0])].cumsum(axis=1)[:, ::-1],
         }
         noise = 10 ** (-np.asarray(snr_db, float) / 10)
         return cls(J.information(shared, own, noise, spread(SENSOR)[:, 0]))

@@ -53,9 +53,15 @@ class Traffic:
 
     def aside(self, work: Callable[[], Result]) -> Result:
         """Do slow work in the gaps between quick requests, for as long as its own request is wanted."""
-        token = between_rounds.set(self._give_way)
-        try:
+        outer = between_rounds.get()  # a process that warms the cache has readers of other processes to heed
+
+        def give_way() -> None:
+            outer()
             self._give_way()
+
+        token = between_rounds.set(give_way)
+        try:
+            give_way()
             return work()
         finally:
             between_rounds.reset(token)

@@ -1,8 +1,9 @@
 """Guided lessons, read from lessons.toml. A step shows one plot and one slider of a real page."""
 
+import math
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
 
@@ -12,7 +13,7 @@ from dash.exceptions import PreventUpdate
 
 from pcdoa.model.parameters import Number
 from pcdoa.web.controls import button, named
-from pcdoa.web.measures import NotYetError, quoted
+from pcdoa.web.measures import quoted
 from pcdoa.web.state import DEFAULTS, PARAMETERS, Values, checked, last, query_of
 from pcdoa.web.studies import progress_of
 
@@ -42,13 +43,20 @@ class Step:
     def start(self) -> float:
         return float((DEFAULTS | self.values)[self.move])
 
-    def words(self, value: float) -> str:
+    @property
+    def slider(self) -> Number:
+        """It runs only from the start to the target, as the outcome holds there and no further."""
         parameter = PARAMETERS[self.move]
         assert isinstance(parameter, Number)
-        return f"{value:,.9g}{'' if parameter.unit == '°' else ' '}{parameter.unit}".strip()
+        low, high = sorted((self.start, self.to))
+        return replace(parameter, low=low, high=high, endless=False)
+
+    def words(self, value: float) -> str:
+        unit = self.slider.unit
+        return f"{value:,.9g}{'' if unit == '°' else ' '}{unit}".strip()
 
     def reached(self, values: Values) -> bool:
-        return values[self.move] >= self.to if self.to > self.start else values[self.move] <= self.to
+        return math.isclose(values[self.move], self.to)
 
 
 @dataclass(frozen=True)
@@ -157,11 +165,14 @@ def follow(clicks: list[int | None], rest: Values, tallies: Any, number: int, st
     if not step.reached(values):
         return ("moving", said, "", "") if stage != "moving" else (no_update,) * 4
     progress = progress_of(step.page.strip("/"), tallies) if step.studied else None
-    try:
-        if step.studied and (progress is None or progress.values != values):
-            raise NotYetError
-        outcome = quoted(step.outcome, values, progress)
-    except NotYetError:
+    if step.studied and not (progress and progress.values == values and _all_done(tallies)):
         return "waiting", said, "", ""
+    outcome = quoted(step.outcome, values, progress)
     mark = "As you predicted." if guess == step.answer else "Not what you predicted."
     return "explained", said, mark, f" At {step.words(values[step.move])}: {outcome}"
+
+
+def _all_done(tallies: dict[str, Any]) -> bool:
+    """Whether the present curves are finished, and the pinned ones that the outcome sets them beside."""
+    pinned = tallies.get("pinned")
+    return bool(tallies.get("done") and isinstance(pinned, dict) and pinned.get("done"))

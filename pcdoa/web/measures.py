@@ -9,8 +9,9 @@ import numpy as np
 from pcdoa.experiments import trial
 from pcdoa.experiments.beams import beam_loss_db, beams_over
 from pcdoa.experiments.metrics import errors_deg, statistics
-from pcdoa.experiments.plan import BLOCK, Plan
-from pcdoa.experiments.resolution import noise_floor_deg
+from pcdoa.experiments.plan import Plan
+from pcdoa.experiments.resolution import bounded_limits
+from pcdoa.experiments.separability import Separability
 from pcdoa.model.directions import to_u
 from pcdoa.model.simulation import Simulation, simulate
 from pcdoa.plots.spectra import steady_span
@@ -22,18 +23,14 @@ OF_A_TRIAL: dict[str, Callable[..., Any]] = {
     "whole_deg": lambda data: data.scene.resolutions_deg[0],
     "beam_deg": lambda data: data.scene.resolutions_deg[1],
     "path_difference": lambda data: data.scene.D * np.ptp(to_u(data.theta_deg)),
-    "floor_deg": lambda data: noise_floor_deg(data.scene),
+    "floor_deg": lambda data: bounded_limits(data.scene, "phase")[-1],
     "loss_db": beam_loss_db,
     "drop_db": lambda data: beams_over(data, steady_span(data.theta_deg)).drop_db,
-    "coherence": lambda data: coherence(trial.true_phases(data)),
-    "phase_error_deg": lambda data: trial.phase_error_deg(data, trial.recovered_phases(data)),
+    "coherence": lambda data: coherence(Separability(data.scene).true_phases),
+    "phase_error_deg": lambda data: Separability(data.scene).phase_error_deg,
     "error": lambda data, method: _error(data, method),
 }
 OF_A_CURVE = {"resolved": "resolved", "rmse": "rmse_deg", "gap_rmse": "gap_rmse_deg"}
-
-
-class NotYetError(Exception):
-    """The curve does not have that point."""
 
 
 def _error(data: Simulation, method: str) -> float:
@@ -46,18 +43,15 @@ def measure(words: str, values: Values, progress: Progress | None) -> float:
     name, *arguments = words.split()
     if name in OF_A_TRIAL:
         return float(OF_A_TRIAL[name](simulate(scene_of(values)), *arguments))
-    if progress is None or arguments[0] not in progress.study.methods:
-        raise NotYetError
+    assert progress is not None
     plan: Plan = progress.study.plans[0]
     point = np.abs(np.subtract(plan.values, float(arguments[1]))).argmin()
     sums = progress.table.tallies(0, plan)[plan.methods.index(arguments[0]), point]
-    if sums[0] < BLOCK:
-        raise NotYetError
     return float(statistics(sums)[OF_A_CURVE[name]])
 
 
 def quoted(text: str, values: Values, progress: Progress | None) -> str:
-    """With each {measure} filled in."""
+    """With each {measure} filled in. One that is read off a curve needs its finished study."""
 
     def filled(match: re.Match[str]) -> str:
         value = measure(match[1], values, progress)

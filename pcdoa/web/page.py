@@ -18,7 +18,8 @@ from pcdoa.web.controls import button, control, data, named, specification
 from pcdoa.web.lessons import lesson_card, place_in_lessons
 from pcdoa.web.state import DEFAULTS, MAIN_KEYS, PARAMETERS, Values, checked, from_query, page_name
 
-_GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False, "doubleClick": "reset"}
+# assets/plots.js answers a double-click.
+_GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False, "doubleClick": False}
 _BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 
 
@@ -34,7 +35,7 @@ def plot(id: str, title: str, caption: str = "", className: str = "", tools: Any
     return html.Section(
         [
             html.Div([html.H2(title), html.Div(saves, className="saves")], className="card-head"),
-            html.Div(tools, className="tools") if tools else None,
+            html.Div(tools, className="tools") if tools is not None else None,
             html.Div(html.Div([graph, over], className="sheet"), className="canvas"),
             html.P(caption, className="caption") if caption else None,
         ],
@@ -110,7 +111,8 @@ class Visit:
         self.name, self.bare = page_name(module), not query
         opening = self.entry.get("scene", {}) | self.entry.get("options", {})
         self.lesson = place_in_lessons(self.entry["path"], query)
-        asked = self.lesson.step.values | dict(query) if self.lesson else query or opening
+        # A step opens at its start whatever the address says, since its question describes that.
+        asked = self.lesson.step.values if self.lesson else query or opening
         self.values, self.notices = from_query(asked)
         self.stated = [key for key in asked if key in PARAMETERS]
         self.start = DEFAULTS | opening
@@ -119,8 +121,11 @@ class Visit:
         return [control(PARAMETERS[key], self.values[key]) for key in keys]
 
     def stores(self) -> list[Component]:
-        lesson = self.lesson and self.lesson.script()
-        return stores(self.values, self.stated, self.notices, self.bare, start=self.start, lesson=lesson)
+        more: dict[str, Any] = {"start": self.start}
+        if self.lesson:
+            slider = self.lesson.step.slider
+            more |= {"lesson": self.lesson.script(), "specs": {slider.key: specification(slider)}}
+        return stores(self.values, self.stated, self.notices, self.bare, **more)
 
     def layout(
         self,
@@ -146,7 +151,8 @@ class Visit:
                 html.Div(list(cards), className="cards"),
                 html.Div(code, hidden=True),
             ]
-            return workspace(title, [lesson_card(self.lesson, *self.controls(step.move))], content, "in-lesson")
+            slider = control(step.slider, step.start)
+            return workspace(title, [lesson_card(self.lesson, slider)], content, "in-lesson")
         actions = [
             button("Pin", "pin", id="pin", title="Keep the present curves as ghosts", **{"aria-pressed": "false"}),
             html.Button("New noise", id="new-noise"),

@@ -11,6 +11,7 @@ from pcdoa.model.checks import InputError
 from pcdoa.model.messages import Remedy
 from pcdoa.web.backends import configuration
 from pcdoa.web.factory import create_app
+from pcdoa.web.idling import keep_warm
 from pcdoa.web.settings import Settings
 
 
@@ -25,7 +26,13 @@ def serve(settings: Settings) -> None:
     configuration(settings)  # so that a bad setting is one message, and not a worker that keeps failing
     base = os.environ.get("DASH_URL_BASE_PATHNAME") or os.environ.get("DASH_ROUTES_PATHNAME_PREFIX") or "/"
     print(f"pcdoa is at http://{address}{base} (Ctrl+C stops it)", flush=True)
-    (_waitress if sys.platform == "win32" else _gunicorn)(lambda: create_app(settings).server, address, settings)
+
+    def load() -> Flask:
+        server = create_app(settings).server
+        keep_warm(server, settings)
+        return server
+
+    (_waitress if sys.platform == "win32" else _gunicorn)(load, address, settings)
 
 
 def _waitress(load: Callable[[], Flask], address: str, settings: Settings) -> None:

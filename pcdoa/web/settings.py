@@ -21,6 +21,7 @@ class Settings:
     cache_bytes: int
     redis_url: str | None
     upload_seconds: int
+    warm: bool
 
     @classmethod
     def read(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
@@ -38,4 +39,5 @@ class Settings:
             cache_bytes=whole("CACHE_MB", 500, 10**6) * 10**6,
             redis_url=environment.get("PCDOA_REDIS_URL") or None,
             upload_seconds=whole("UPLOAD_SECONDS", 7200, 10**7),
+            warm=checks.truth(environment.get("PCDOA_WARM") or True, "The warm setting (PCDOA_WARM)"),
         )

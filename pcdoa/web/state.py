@@ -77,7 +77,10 @@ _OPTIONS = (
     Number(key="trials", label="Trials", low=20, high=1000, step=20, default=100,
            help="Monte Carlo trials at each point of a curve."),
     Number(key="cells", label="Trials in a cell", low=20, high=400, step=20, default=40,
-           help="Monte Carlo trials in a cell at the map's boundary. The others get a few."),
+           help="Monte Carlo trials in a cell where the trials disagree. The others get twenty."),
+    Choice(key="untold", label="Beside Blind ML", default="1",
+           options={"1": "Run it with its errors not told too", "0": "Nothing more"},
+           help="On a measured file nobody tells it how large the array's errors are."),
 )  # fmt: skip
 PARAMETERS: dict[str, Parameter] = {**SCENE_PARAMETERS, **{option.key: option for option in _OPTIONS}}
 DEFAULTS = {key: parameter.default for key, parameter in PARAMETERS.items()}

@@ -54,7 +54,11 @@ def progress_of(page: str, tallies: Any) -> Progress | None:
     if not isinstance(tallies, dict):
         return None
     study = STUDIES[page](tallies.get("values"))
-    return Progress(checked(tallies["values"]), study, _table(study, tallies.get("cells")), bool(tallies.get("done")))
+    return _progress(checked(tallies["values"]), study, tallies)
+
+
+def _progress(values: Values, study: Study, tallies: dict[str, Any]) -> Progress:
+    return Progress(values, study, _table(study, tallies.get("cells")), bool(tallies.get("done")))
 
 
 def progress_bar(module: str) -> Component:
@@ -83,10 +87,35 @@ def study_view(
     def decorate(draw: Callable[[Progress], Sequence[Any]]) -> Callable[[Any], list[Any]]:
         def drawn(raw: Any) -> Sequence[Any]:
             values = checked(raw.get("values") if isinstance(raw, dict) else None, parameters)
-            study = study_of(values)
-            return plain(draw(Progress(values, study, _table(study, raw.get("cells")), bool(raw.get("done")))))
+            return plain(draw(_progress(values, study_of(values), raw)))
 
         return wraps(draw)(lambda raw: beside_pinned(drawn, raw))
+
+    return decorate
+
+
+def theory_view(unstudied: Sequence[str] = ()) -> Callable[[Callable[[Values, Progress | None], Sequence[Any]]], Any]:
+    """Lets a function that draws theory at once, and trials on top of it, take the data of ``live`` and ``tallies``.
+
+    It gets the trials only while they belong to the present values, apart from the keys that are ``unstudied``.
+    """
+
+    def decorate(draw: Callable[[Values, Progress | None], Sequence[Any]]) -> Callable[[Any, Any], list[Any]]:
+        def drawn(both: dict[str, Any]) -> Sequence[Any]:
+            values = checked(both["live"])
+            tallies = both["tallies"]
+            ignored = dict.fromkeys(unstudied)
+            fitting = isinstance(tallies, dict) and checked(tallies.get("values")) | ignored == values | ignored
+            return plain(draw(values, progress_of(page_name(draw.__module__), tallies) if fitting else None))
+
+        @wraps(draw)
+        def answer(live: Any, tallies: Any) -> list[Any]:
+            pinned = [one.get("pinned") if isinstance(one, dict) else None for one in (live, tallies)]
+            before = pinned[0] and {"live": pinned[0], "tallies": pinned[1]}
+            with traffic.passing():
+                return beside_pinned(drawn, {"live": live, "tallies": tallies, "pinned": before})
+
+        return answer
 
     return decorate
 
@@ -98,7 +127,7 @@ def study_view(
 )
 def advance(ask: Any) -> dict[str, Any]:
     ask = ask if isinstance(ask, dict) else {}
-    echo = {"turn": ask.get("turn"), "lane": ask.get("lane")}
+    echo = {name: ask.get(name) for name in ("turn", "lane", "pinned")}
     try:
         with _alone():
             return echo | _chunk(ask)

@@ -13,9 +13,9 @@ from pcdoa.model.scene import Scene
 from pcdoa.plots.style import label_of, limit_symbol, style_of
 
 
-def banner(level: str, headline: str, detail: Any = "") -> Component:
+def banner(level: str, headline: str, detail: Any = "", *remedies: Component) -> Component:
     """``level`` is "good", "fair", "bad" or "plain"."""
-    return html.Div([html.Strong(headline), html.P(detail)], className=f"banner {level}")
+    return html.Div([html.Strong(headline), html.P(detail), *remedies], className=f"banner {level}")
 
 
 def resolutions_text(scene: Scene) -> str:

@@ -14,9 +14,12 @@ from pcdoa.model.checks import InputError
 from pcdoa.plots.ghosts import with_ghost
 from pcdoa.plots.style import Figure, message_figure, to_json
 from pcdoa.web.cache import cache
+from pcdoa.web.controls import button
 from pcdoa.web.gate import traffic
 from pcdoa.web.state import PARAMETERS, SCENE_KEYS, Parameter, Values, checked, page_name
 from pcdoa.web.verdicts import banner
+
+_WAY_BACK = button("Go back to settings that work", "undo")
 
 View = Callable[[Any], list[Any]]
 VIEWS: dict[str, list[View]] = {}  # under their page's name, for warming the cache
@@ -70,7 +73,10 @@ def _is_figure(part: Any) -> bool:
 
 
 def explain(error: Exception) -> Any:
-    """Dash's ``on_error``: the figures are emptied, and one sentence stands in the verdict, or else in the notice."""
+    """Dash's ``on_error``: one sentence stands in the verdict with a way back, or else in the notice.
+
+    Bad settings leave the last good pictures, which the style sheet fades. A plot that fails alone says why itself.
+    """
     text = str(error)
     if not isinstance(error, InputError):  # the log gets the traceback
         logging.getLogger("pcdoa").error("A callback failed", exc_info=error)
@@ -81,10 +87,12 @@ def explain(error: Exception) -> Any:
 
     def instead(output: Any) -> Any:
         if isinstance(output, dict) and output["property"] == "figure":
-            return message_figure(text if len(outputs) == 1 else "")
+            if len(outputs) == 1:
+                return message_figure(text)
+            return no_update if isinstance(error, InputError) else message_figure("")
         if isinstance(output, dict) and output["property"] == "children":
             is_verdict = str(output["id"]).endswith("-verdict")
-            return banner("bad failed", "This setting cannot be shown.", text) if is_verdict else ""
+            return banner("bad failed", "This setting cannot be shown.", text, _WAY_BACK) if is_verdict else ""
         return no_update
 
     answers = list(map(instead, outputs))

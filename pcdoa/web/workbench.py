@@ -90,7 +90,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
         parts["step"] = 2 if seen.axes and not seen.axes.question else 1
     origin = {"data": "simulated" if simulated else "from file", "file": file.name}
     for figure in filter(None, map(parts.get, PLOTS)):
-        figure["layout"] |= {"meta": {"origin": origin}, "uirevision": file.name}
+        figure["layout"] |= {"meta": figure["layout"].get("meta", {}) | {"origin": origin}, "uirevision": file.name}
     return parts
 
 

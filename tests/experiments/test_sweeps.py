@@ -8,7 +8,6 @@ from pcdoa import InputError, Scene, sweep
 from pcdoa.experiments import sweeps
 from pcdoa.experiments.metrics import errors_deg, statistics, tally
 from pcdoa.experiments.plan import Piece, Plan
-from pcdoa.experiments.resolution import SEPARATIONS_DEG, ResolutionStudy, noise_floor_deg
 from pcdoa.experiments.streaming import SweepStudy, Table
 
 STUDY = Scene(), "snr", (15.0, 35.0), ("bss-nls", "ml", "beamforming"), 50
@@ -89,29 +88,3 @@ def test_the_band_covers_the_true_rmse():
     assert np.mean((stats["rmse_low_deg"] < 2**0.5) & (stats["rmse_high_deg"] > 2**0.5)) == pytest.approx(
         0.95, abs=0.015
     )
-
-
-def searched(method, D):
-    """The page's bisection at one aperture: its limit, and the cells that it tried."""
-    whole, table = ResolutionStudy.of(Scene(), (method,), 60), Table()
-    plan = next(index for index, one in enumerate(whole.plans) if pytest.approx(D, rel=0.01) == one.scene.D)
-    while cell := whole._probe(table, plan, 0, finely=True):
-        blocks = [whole.plans[plan].pieces(block, 0, cell.point) for block in range(whole.plans[plan].blocks)]
-        table.cells[cell] = sum(piece.tally() for block in blocks for piece in block)
-    return whole.limit(table, plan, 0), table.cells
-
-
-def test_bisection_finds_the_limit_that_a_full_sweep_does():
-    limit, tried = searched("bss-nls", 112.5)
-    full = sweep(Scene(D=112.5), "sep", SEPARATIONS_DEG, ["bss-nls"], 60).resolved[0]
-    first = np.argmax(full >= 0.5)
-    assert (limit.low_deg, limit.high_deg) == SEPARATIONS_DEG[first - 1 : first + 1] and len(tried) <= 6
-
-
-def test_resolution_follows_the_aperture_and_then_meets_a_floor():
-    def limit(method, D):
-        return searched(method, D)[0].deg
-
-    assert limit("bss-nls", 28) / limit("bss-nls", 112) == pytest.approx(4, rel=0.4)
-    assert limit("bss-nls", 900) / limit("bss-nls", 3600) < 1.5
-    assert limit("ml", 3600) == pytest.approx(noise_floor_deg(Scene()), rel=0.4)

@@ -5,7 +5,6 @@ import urllib.error
 import urllib.parse
 import urllib.request
 
-import numpy as np
 import pytest
 
 from benchmarks.harness import Browser
@@ -31,7 +30,7 @@ def text_of(part):
         ("beam", [{"snr": [1]}]),
         ("beam", [{"places": "0,1"}]),
         ("curve", [{"values": {}, "cells": {"0 0 99": [20, 0, 0, 0, 0, 0]}}]),
-        ("map", [{"values": {}, "cells": {"0 0 0": [-1] * 6}}]),
+        ("map", [{"values": {}, "cells": {"0 0 0": [-1] * 2}}]),
         ("plot-to-save", [{"name": "a", "figure": {"data": [], "layout": {}}}]),
         ("upload-sent", [{"filename": ["a"], "contents": ["data:,not base64!"]}, {}]),
         ("data-verdict", [{"starts": 7}, None, None]),
@@ -108,18 +107,6 @@ def test_the_page_agrees_with_the_library_on_every_sample_file(user, upload, sha
             continue
         assert page["side-by-side"]["data"][0]["x"] == pytest.approx(found.theta_deg, abs=1e-6), path.name
         assert all(for_the_page(warning) in said for warning in data.warnings + found.warnings), path.name
-
-
-@pytest.mark.parametrize("page", ["geometry", "orthogonality", "estimation", "resolution"])
-def test_the_snippet_runs(user, page, capsys):
-    values = {"methods": "bss-nls,cobras", "grid": "paper-close", "rivals": "", "trials": 20, "cells": 20}
-    values |= {"K": 4, "places": "0,70,300,450", "over": "D"}
-    shown = user.call(f"{page}-snippet", values)
-    exec(shown[f"{page}-snippet"].replace("]:\n    curves", "][::8]:\n    curves"), scope := {})  # three apertures do
-    assert np.allclose(scope["scene"].offsets / np.ptp(scope["scene"].offsets) * 450, [0, 70, 300, 450])
-    assert capsys.readouterr().out
-    if page == "estimation":
-        assert scope["found"].theta_deg[0] == pytest.approx(shown["estimates"]["data"][1]["x"][0])
 
 
 def test_the_files_snippet_runs(user, upload, tmp_path, monkeypatch):

@@ -18,6 +18,8 @@ _MAX_STEPS = 100  # far more than a fit needs, unless its sources coincide
 _SMALL_STEP = 1e-10  # in u: far under any error bar
 _LONGEST_STEP = 0.25  # of a subarray's beam, as a longer one could leave the main lobe
 _ROUNDING = 1e-14  # of the explained energy: a step that loses less has lost nothing
+_FALSE_JUMP = 1e-4  # the chance that noise alone draws a source away
+_SAME_BEAM = 0.7  # of a beam's peak amplitude, which is half its power
 _UNEVEN = 0.3  # of a row's mean modulus: the spread that a coherence of about 0.7 leaves
 
 
@@ -46,13 +48,22 @@ def bss_mf(problem: Problem) -> Fit:
 def bss_nls(problem: Problem) -> Fit:
     """Minimise Σ_k ‖x_k − B(u) Φ̂_k s‖² from the matched filter's answer. The problem's X is (B, M̄, K).
 
-    The cost is linear in s, so s is solved exactly and the directions take Gauss–Newton steps.
+    The cost is linear in s, so s is solved exactly and the directions take Gauss–Newton steps. Where JADE leaves a
+    strong source in every row, the matched filter puts all the starts on it, and a descent stays there. So a source
+    then jumps to a vacant direction where it explains clearly more of what the others leave.
     """
     geometry = problem.geometry
     L = problem.n_sources
     rows = jade(problem.X, L)
     phases, Y, (u, tilt) = _matched_filter(problem, rows)
     at, s = _descend(problem, Y, phases, u if tilt is None else np.c_[u, tilt])
+    trials = np.arange(len(at))
+    for _ in range(L * (L > 1)):
+        starts, jumped = _jumps(problem, problem.X[trials], phases[trials], at[trials], s[trials])
+        trials = trials[jumped]
+        if not len(trials):
+            break
+        at[trials], s[trials] = _descend(problem, Y[trials], phases[trials], starts[jumped])
     u = at[:, :L]
     tilt = None if tilt is None else at[:, L:]
     spectrum = partial(source_profiles, problem.X, geometry, u, tilt, s, phases)
@@ -91,10 +102,38 @@ def _descend(problem: Problem, Y: Array, phases: Array, at: Array) -> tuple[Arra
     return at, s
 
 
+def _jumps(problem: Problem, X: Array, phases: Array, at: Array, s: Array) -> tuple[Array, Array]:
+    """The directions ``at`` (B, L or 2L) with the source that gains most moved to its best; and where one does (B,).
+
+    It must gain more than a peak of noise would give, in a direction that no source has yet.
+    """
+    _, M, K = X.shape
+    L = problem.n_sources
+    now = at.reshape(len(at), -1, L)
+    b = problem.geometry.response(now[:, 0], now[:, 1] if now.shape[1] > 1 else None)
+    waves = b * s[:, None]
+    rest = X - waves @ phases
+    alone = rest @ phases.conj().mT + K * waves
+    u, tilt = _beam_peaks(problem, alone)
+    b_best = problem.geometry.response(u, tilt)
+    here, there = (np.abs(np.vecdot(one.mT, alone.mT)) ** 2 / (M * K) for one in (b, b_best))
+    noise = np.mean(np.abs(rest) ** 2, axis=(1, 2))[:, None]
+    vacant = (np.abs(b_best.conj().mT @ b) < _SAME_BEAM * M).all(axis=-1)
+    gain = np.where(vacant & (there - here > noise * np.log(M / _FALSE_JUMP)), there - here, 0)
+    moves = (np.arange(L) == gain.argmax(axis=1, keepdims=True))[:, None]
+    best = u[:, None] if tilt is None else np.stack([u, tilt], axis=1)
+    return np.where(moves, best, now).reshape(at.shape), gain.max(axis=1) > 0
+
+
 def _matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Directions]:
     """The rows' phases, the coherent sums Y = X Φ̂ᴴ (B, M̄, L), and the peak of each sum's beam."""
     phases = unit_modulus(rows)
     Y = problem.X @ phases.conj().mT
+    return phases, Y, _beam_peaks(problem, Y)
+
+
+def _beam_peaks(problem: Problem, Y: Array) -> Directions:
+    """Where the beam of each column of Y (B, M̄, L) peaks: u and any tilt, each (B, L)."""
     sums = Y.mT.reshape(-1, 1, Y.shape[1])
 
     def beam(u: Array, tilt: Array | None) -> Array:
@@ -104,7 +143,7 @@ def _matched_filter(problem: Problem, rows: Array) -> tuple[Array, Array, Direct
     u, tilt = Search(problem, bool(problem.elevation)).peaks(beam, 1)
     u = u.reshape(len(Y), -1)
     tilt = None if tilt is None else tilt.reshape(len(Y), -1)
-    return phases, Y, (u, tilt)
+    return u, tilt
 
 
 def _flags(problem: Problem, u: Array, tilt: Array | None, rows: Array) -> dict[str, Array]:

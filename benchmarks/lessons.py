@@ -11,9 +11,19 @@ from pcdoa.web.lessons import PLACES
 STATE = """(plot) => [
   document.querySelector("#lesson .outcome").checkVisibility({ visibilityProperty: true })
     && byId("lesson-outcome").textContent,
-  !!document.querySelector(`.stale #card-${plot}.study, #card-${plot} [data-dash-is-loading]:not(.study *)`)
+  !!document.querySelector(`.stale #card-${plot}.study, #card-${plot} [data-dash-is-loading]`)
     || !document.querySelector(`#${plot} .trace`),
 ]"""
+
+
+def dragged_past_its_target(page, step):
+    thumb = page.locator(f"#control-{step.move} [role=slider]")
+    thumb.hover()
+    track = page.locator(f"#control-{step.move} .dash-slider-track").bounding_box()
+    end = track["x"] + (track["width"] + 40 if step.to > step.start else -10)
+    page.mouse.down()
+    page.mouse.move(end, track["y"] + track["height"] / 2, steps=3)
+    page.mouse.up()
 
 
 def walked(page, url, place):
@@ -21,9 +31,7 @@ def walked(page, url, place):
     step = place.step
     page.goto(url + step.page + place.query)
     page.locator("#lesson .predict button").nth(step.answer).click()
-    box = page.locator(f"#control-{step.move} input[type=text]")
-    box.fill(str(step.to))
-    box.press("Enter")
+    dragged_past_its_target(page, step)
     start, early, outcome = time.monotonic(), False, None
     while not outcome and time.monotonic() < start + 90:
         outcome, behind = page.evaluate(STATE, step.plot)

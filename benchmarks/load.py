@@ -1,7 +1,7 @@
 """A bounded classroom on 127.0.0.1: 30 users move a slider once a second while ten of them run sweeps.
 
 It runs three times: undisturbed, with a worker killed midway, and with Redis stopped midway. Given numbers of users, it
-runs once for each.
+runs once for each, on a new server that is warming its cache.
 """
 
 import itertools
@@ -85,7 +85,8 @@ def lesson(name, server, disturb, users=USERS):
 
 def main():
     for users in map(int, sys.argv[1:]):
-        with tempfile.TemporaryDirectory() as cache, dashboard(cache) as server:
+        with tempfile.TemporaryDirectory() as cache, dashboard(cache, WARM=1) as server:
+            time.sleep(10)  # so that it has begun
             lesson(f"{users} users", server, lambda: None, users)
     if sys.argv[1:]:
         return

@@ -1,4 +1,4 @@
-"""An uncached slider step in Chromium, from key press to the frame of its last plot, against a bare Dash app."""
+"""An uncached slider step in Chromium, from key press to the first new frame of its last plot, against a bare Dash app."""
 
 import sys
 import tempfile
@@ -14,11 +14,12 @@ WATCH = """(ids) => {
   addEventListener("keydown", (event) => (marks = { start: event.timeStamp }), true);
   for (const id of ids) {
     const plot = document.querySelector(`#${id} .js-plotly-plot`);
-    plot.on("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(() => (marks.end = performance.now()))));
+    plot.on("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(() => (marks[id] ??= performance.now()))));
   }
 }"""
 PAGES = {"/geometry": ["scene", "beam"], "/orthogonality": ["phasors", "correlation"], "/estimation": ["spectrum"]}
 SLIDERS = [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
+BOUND_SLIDERS = [f"#control-{key}" for key in ("snr", "gain", "heading", "K", "M")]  # those that move the limits
 PLAN_SLIDERS = [f"#control-{key}" for key in ("signal", "apart", "distance", "platforms", "position_error")]
 
 
@@ -47,7 +48,7 @@ def step_times(browser, url, plots, slider):
     for _ in range(STEPS):
         page.keyboard.press("ArrowRight")
         page.wait_for_timeout(700)  # long enough for a page's sweep to start, so the next step competes with it
-        times.append(page.evaluate("marks.end - marks.start"))
+        times.append(page.evaluate("Math.max(...Object.values(marks)) - marks.start"))
     page.close()
     return np.array(times)
 
@@ -73,6 +74,7 @@ def main():
         dashboard(f"{cache}/release", cwd=tree) as release,
     ):
         pages = {path: (ours.url + path, plots, SLIDERS) for path, plots in PAGES.items()}
+        pages["/resolution"] = (ours.url + "/resolution", ["limits"], BOUND_SLIDERS)
         pages |= {"/plan": (ours.url + "/plan", ["spreads"], PLAN_SLIDERS), "bare": (bare.url, ["plot"], ["body"] * 5)}
         pages["the release's /estimation"] = (release.url + "/estimation", ["spectrum"], SLIDERS)
         # The pages take turns, so that the machine's moods fall on all of them.

@@ -59,7 +59,12 @@ measured file. It must then learn the subarrays' gains, which can look just like
 def layout(**query: Any) -> Component:
     cards = [
         plot("map", "Chance of resolving", "Click a cell to open its scene.", "tall study", html.Div(id="layouts")),
-        plot("limits", "Smallest separation resolved", "In half of the trials. Grey: by the bounds.", "tall"),
+        plot(
+            "limits",
+            "Smallest separation resolved",
+            "In half of the trials. Bounds come at once, and trials confirm them.",
+            "tall",
+        ),
         progress_bar(__name__),
     ]
     folded = ("layout", "redraw", "places", "pos", "phase", *ERROR_KEYS[2:], "theta", "ratio", "L", "T", "drift", "d")

@@ -16,8 +16,8 @@ from pcdoa.plots.style import (
     GREY,
     GUIDE,
     ORANGE,
+    PINK,
     RED,
-    VIOLET,
     Figure,
     Trace,
     axis,
@@ -33,9 +33,9 @@ from pcdoa.plots.style import (
     tint,
 )
 
-BOUND_NAMES = {"phase": "Bound, blind", "hybrid": "Bound, with positions"}
+BOUND_NAMES = {"phase": "Blind bound", "hybrid": "Aided bound"}
 _HALF = 2**0.25  # of a cell, as a factor
-_LABEL_REACH = 2**1.75  # the factor of apertures that half a label covers on a phone
+_LABEL_COLUMNS = 8  # that a label covers on a phone
 _ENDS = np.array([APERTURES[0] / 2, APERTURES[-1] * 2])
 # See-through, so that the page's own ink reads on it in either theme.
 _SCALE = [[0, tint(ORANGE, 0.3)], [0.5, tint(GREY, 0.12)], [1, tint(BLUE, 0.62)]]
@@ -56,12 +56,7 @@ def map_figure(scene: Scene, found: ResolutionMap) -> Figure:
         "zmin": 0,
         "zmax": 100,
         "colorscale": _SCALE,
-        "colorbar": {
-            "title": {"text": f"Trials that {label_of(name)} resolves (%)", "side": "right"},
-            "thickness": 10,
-            "outlinewidth": 0,
-            "dtick": 50,
-        },
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "dtick": 50, "ticksuffix": "%", "xpad": 4},
         "hovertemplate": "D = %{customdata[0]:.0f} λ, %{customdata[1]}° apart<br>"
         "%{z:.0f}% of %{customdata[3]} trials<extra></extra>",
     } | tabled(
@@ -75,16 +70,19 @@ def map_figure(scene: Scene, found: ResolutionMap) -> Figure:
     half[np.isin(APERTURES, limits.apertures)] = np.where(limits.bracketed, limits.deg, np.nan)
     here = dots("Your scene", [scene.D], [scene.sep_deg], "#fff", size=11, **GUIDE)
     here["marker"]["line"] = {"color": "#111", "width": 2}
+    law = law_of(found.apertures, half) if len(limits.deg) == len(APERTURES) else None
+    cell = _cell_deg(scene, found.apertures)
+    if law and law.floor_deg:  # under the floor it would say nothing, and cross its label
+        cell[cell < law.floor_deg] = np.nan
     traces = [
         cells,
-        line("50%", APERTURES, half, RED, width=3.5, **GUIDE),
-        _aperture_limit(scene, "dash"),
+        line(f"{label_of(name)} at 50%", APERTURES, half, RED, width=3.5, **GUIDE),
+        line(limit_symbol(scene), APERTURES, cell, GREY, "dot", 2, **GUIDE),
         *_grating_lobe(scene),
         here,
     ]
     span = separations[0] / _HALF, separations[-1] * _HALF
-    complete = len(limits.deg) == len(APERTURES)
-    labels = _law_labels(scene, half, span) if complete else []
+    labels = _law_labels(law, np.array([half, cell]), span[0]) if law else []
     y = _separation_axis(span, showgrid=False)
     # A click on a point is lost if the map is redrawn under the pointer.
     return figure(traces, _aperture_axis(showgrid=False), y, left=62, clickanywhere=True, annotations=labels)
@@ -98,7 +96,7 @@ def limits_figure(scene: Scene, bounds: Mapping[str, Array], found: ResolutionMa
         | tabled(aperture_wavelengths=CURVE_APERTURES, limit_deg=limits)
         for kind, limits in bounds.items()
     ]
-    traces.append(_aperture_limit(scene, "dot"))
+    traces.append(line(limit_symbol(scene), _ENDS, _cell_deg(scene, _ENDS), GREY, "dot", 1.6, **GUIDE))
     traces.append(line("One subarray's beam", _ENDS, [beam, beam], ORANGE, "dot", showlegend=False, **GUIDE))
     if found is not None:
         traces += [_measured(name, limits) for name, limits in found.limits.items()]
@@ -112,10 +110,9 @@ def limits_figure(scene: Scene, bounds: Mapping[str, Array], found: ResolutionMa
 
 def slope_text(exponent: float) -> str:
     """The law D^(−exponent) as one would say it."""
-    for power, words in ((1, "1/D"), (0.5, "1/√D")):
-        if abs(exponent - power) < 0.12:
-            return f"about as {words}"
-    return f"as 1/D^{exponent:.1f}"
+    if exponent < 0.3:
+        return "slowly"
+    return "roughly as 1/√D" if exponent < 0.7 else "roughly as 1/D" if exponent < 1.3 else "faster than 1/D"
 
 
 def _edges(centres: Array) -> Array:
@@ -136,38 +133,28 @@ def _cell_deg(scene: Scene, apertures: Array) -> Array:
     return np.array([resolution_deg(D, scene.first_deg) for D in apertures])
 
 
-def _aperture_limit(scene: Scene, dash: str) -> Trace:
-    return line(limit_symbol(scene), _ENDS, _cell_deg(scene, _ENDS), GREY, dash, 1.6, **GUIDE)
-
-
 def _grating_lobe(scene: Scene) -> list[Trace]:
     """Where evenly spaced subarrays first see two sources in step again."""
     if scene.layout == "random" or scene.xi is not None:
         return []
     steps = scene.D / np.diff(scene.offsets)[0]
-    return [line("First grating lobe", _ENDS, steps * _cell_deg(scene, _ENDS), VIOLET, "dot", 2, **GUIDE)]
+    return [line("Grating lobe", _ENDS, steps * _cell_deg(scene, _ENDS), PINK, "dash", 2, **GUIDE)]
 
 
-def _law_labels(scene: Scene, half: Array, span: tuple[float, float]) -> list[dict[str, Any]]:
-    """The slope's name under the lines and the floor's over them, each clear of all that pass its columns."""
+def _law_labels(law: Law, lines: Array, lowest_deg: float) -> list[dict[str, Any]]:
+    """The names of the slope and the floor, each under all the ``lines`` (n, apertures) that pass over it."""
     apertures = np.array(APERTURES)
-    law: Law | None = law_of(apertures, half)
-    if law is None:
-        return []
-    lines = np.array([half, _cell_deg(scene, apertures)])
 
-    def placed(text: str, D: float, above: bool) -> dict[str, Any]:
-        D = float(np.clip(D, apertures[0] * _LABEL_REACH / _HALF, apertures[-1] / _LABEL_REACH * _HALF))
-        passing = lines[:, np.abs(np.log(apertures / D)) <= np.log(_LABEL_REACH * _HALF**2)]
-        height = np.nanmax(passing) * _HALF if above else np.nanmin(passing) / _HALF
-        height = np.clip(height, span[0] * 2.5, span[1] / 2.5)
-        return label(text, np.log10(D), np.log10(height), yanchor="bottom" if above else "top")
+    def placed(text: str, column: int) -> dict[str, Any]:
+        """With its right-hand end at that column."""
+        height = max(np.nanmin(lines[:, column + 1 - _LABEL_COLUMNS : column + 1]) / _HALF, 2.5 * lowest_deg)
+        return label(text, np.log10(apertures[column]), np.log10(height), xanchor="right", yanchor="top", align="right")
 
     labels = []
     if law.exponent:
-        labels.append(placed(f"<b>Slope</b>: falls<br>{slope_text(law.exponent)}", law.start, above=False))
+        labels.append(placed(f"<b>Slope</b>, {slope_text(law.exponent)}".replace(" as", "<br>as"), _LABEL_COLUMNS - 1))
     if law.floor_deg:
-        labels.append(placed(f"<b>Floor</b>:<br>{law.floor_deg:.2g}°", apertures[-1], above=True))
+        labels.append(placed(f"<b>Floor</b>, {law.floor_deg:.2g}°", len(apertures) - 1))
     return labels
 
 

@@ -81,6 +81,19 @@ def test_impossible_settings_get_a_sentence_in_place(tab):
         expect(page.locator("#verdict")).to_contain_text("Resolved by BSS-NLS and Position-aided")
 
 
+@pytest.mark.parametrize(("path", "plot"), [("/resolution", "limits"), ("/orthogonality", "correlation")])
+def test_a_setting_that_fails_keeps_the_last_picture_and_can_be_undone(tab, path, plot):
+    page = tab.open(f"{path}?{QUICK}&M=7")
+    expect(page.locator("#verdict .banner")).to_be_visible()
+    tab.type("M", 2)
+    expect(page.locator("#verdict")).to_contain_text("Use more sensors")
+    expect(page.locator(f"#card-{plot} .sheet")).to_have_css("opacity", "0.45")
+    assert tab.figure(plot, "layout.meta.origin.scene_M") == 7
+    page.get_by_role("button", name="Go back to settings that work").click()
+    expect(tab.box("M")).to_have_value("7")
+    expect(page.locator(f"#card-{plot} .sheet")).to_have_css("opacity", "1")
+
+
 def test_a_sweep_streams_stops_resumes_and_never_paints_a_stale_run(tab):
     page, asked = tab.open("/estimation?methods=bss-nls,ml&trials=100&seed=5"), []
 
@@ -166,11 +179,57 @@ def test_a_pin_keeps_the_curves_and_a_zoom_outlasts_a_slider(tab):
     expect(page.locator("#card-curve")).not_to_contain_text("Pinned")
 
 
+def test_a_double_click_returns_to_the_present_scenes_axis_and_does_not_stick(tab):
+    page = tab.open(f"/estimation?{QUICK}")
+
+    def showing(theta):
+        low, high = tab.figure("spectrum", "_fullLayout.xaxis.range")
+        return low < theta < high
+
+    tab.until(lambda: tab.plotted("spectrum"), "the spectrum")
+    tab.type("theta", 30)
+    tab.until(lambda: showing(30), "the new axis")
+    whole, area = tab.figure("spectrum", "_fullLayout.xaxis.range"), page.locator("#spectrum .nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 10, area["y"] + 30)
+    page.mouse.down()
+    page.mouse.move(area["x"] + 90, area["y"] + 200, steps=4)
+    page.mouse.up()
+    tab.until(lambda: not showing(30), "the zoom")
+    page.wait_for_timeout(500)
+    page.mouse.dblclick(area["x"] + 50, area["y"] + 100)
+    tab.until(lambda: tab.figure("spectrum", "_fullLayout.xaxis.range") == pytest.approx(whole), "the whole axis")
+    tab.type("theta", -40)
+    tab.until(lambda: showing(-40), "an axis that follows again")
+
+
+def test_the_bounds_follow_a_slider_while_the_trials_are_stopped_and_one_click_shows_the_lobes(tab):
+    page = tab.open("/resolution")
+    expect(page.get_by_role("button", name="Random layouts")).to_have_attribute("aria-pressed", "true")
+    expect(page.locator("#map .annotation")).to_have_text([re.compile("Slope.*1/D"), re.compile("Floor")])
+    before = tab.figure("limits", "data[0].y")
+    page.route(
+        CALLBACK, lambda route: '"study":"ask"' in route.request.post_data or route.continue_()
+    )  # no trial comes
+    tab.type("snr", 50)
+    page.get_by_role("button", name="Stop").click()
+    expect(page.locator("#verdict strong")).to_contain_text("By the bounds")
+    tab.until(lambda: tab.figure("limits", "data[0].y[8]") < before[8] / 5, "the bounds of the new scene")
+    expect(page.locator("#limits .legend")).not_to_contain_text("BSS-NLS")
+    expect(page.locator("#card-map .sheet")).to_have_css("opacity", "0.45")
+    page.unroute(CALLBACK)
+    page.get_by_role("button", name="Evenly spaced").click()
+    expect(page.locator("#map .legend")).to_contain_text("Grating lobe")
+
+
 def test_a_cell_of_the_map_opens_its_scene(tab):
     page = tab.open(f"/resolution?{QUICK}&snr=41")
     page.locator("#map .hm").wait_for()
     area = page.locator("#map .nsewdrag").bounding_box()
-    page.mouse.click(area["x"] + area["width"] * 4.5 / 17, area["y"] + area["height"] * 6.5 / 23, delay=100)
+    cell = area["x"] + area["width"] * 4.5 / 17, area["y"] + area["height"] * 6.5 / 23
+    page.mouse.dblclick(*cell)
+    page.wait_for_timeout(2000)
+    expect(page).to_have_url(re.compile("/resolution"))
+    page.mouse.click(*cell, delay=100)
     expect(page).to_have_url(re.compile(r"/estimation\?K=10&M=10&D=56.25&snr=41&sep=1.6"))
     expect(page.locator("#verdict")).to_contain_text("Resolved")
 
@@ -227,6 +286,7 @@ def test_a_lesson_by_keyboard(tab):
         expect(page.get_by_text(text)).to_be_visible()
     expect(page.get_by_role("link", name="Next step")).to_be_focused()
     page.keyboard.press("Enter")
+    expect(page.get_by_text(LESSONS[0].steps[1].question)).to_be_focused()
     page.get_by_role("button", name=LESSONS[0].steps[1].options[0]).press("Enter")
     expect(tab.slider("M")).to_be_focused()
     page.keyboard.press("End")
@@ -237,9 +297,34 @@ def test_a_lesson_by_keyboard(tab):
 
 
 @pytest.mark.parametrize("place", PLACES, ids=lambda place: f"{place.lesson.name}-{place.index + 1}")
-def test_no_outcome_runs_ahead_of_its_plot(tab, place):
+def test_a_lessons_slider_stops_at_its_target_and_no_outcome_runs_ahead_of_its_plot(tab, place):
+    step = place.step
     _, outcome, early = walked(tab.page, tab.url, place)
-    assert outcome and not early and not re.search(r"[{}]|nan", outcome)
+    assert outcome.startswith(f" At {step.words(step.to)}: ") and not early and not re.search(r"[{}]|nan", outcome)
+    assert tab.figure(step.plot, f"layout.meta.origin.scene_{step.move}") == pytest.approx(step.to)
+
+
+def test_a_curve_that_is_pinned_half_done_is_finished_and_a_reload_starts_the_step_again(tab):
+    place = next(place for place in PLACES if "does not move at all" in place.step.outcome)
+    page, held = tab.page, []
+
+    def hold_the_first_scene(route):
+        asked = route.request.post_data
+        held.append(
+            route
+        ) if '"study":"ask"' in asked and '"pinned":false' in asked and '"pos":0' in asked else route.continue_()
+
+    page.route(CALLBACK, hold_the_first_scene)
+    walked(page, tab.url, place)
+    assert held
+    names = tab.figure("curve", "data.map((trace) => trace.name)")
+    # A ghost is drawn only where it differs.
+    assert "Pinned: Beam, assumed positions" in names and "Pinned: BSS-NLS" not in names
+    page.unroute(CALLBACK)
+    page.reload()
+    expect(page.locator("#lesson .predict")).to_be_visible()
+    tab.until(lambda: tab.plotted("curve") not in (None, "[]"), "the curve")
+    assert tab.figure("curve", "layout.meta.origin.scene_pos") == 0
 
 
 def test_a_fold_that_opens_late_shows_the_present_values_and_changes_none(tab):

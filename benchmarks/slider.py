@@ -1,4 +1,4 @@
-"""An uncached slider step in Chromium, from key press to the first new frame of its last plot, against a bare Dash app."""
+"""An uncached slider step in Chromium, from key press to the new frame of its last plot, against a bare Dash app."""
 
 import sys
 import tempfile

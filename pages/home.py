@@ -19,6 +19,7 @@ from pcdoa.model.simulation import Simulation, simulate
 from pcdoa.plots.beams import idea_figure
 from pcdoa.plots.spectra import steady_span
 from pcdoa.plots.style import message_figure
+from pcdoa.plots.waves import NEARLY_IN_STEP
 from pcdoa.web.controls import button
 from pcdoa.web.lessons import LESSONS, Place
 from pcdoa.web.page import Visit, plot, verdict_place
@@ -114,10 +115,15 @@ def _estimated(data: Simulation) -> Estimate:
 
 
 def _verdict(data: Simulation, found: Estimate) -> list[Any]:
-    word = "Resolved" if resolved(found.theta_deg, data.theta_deg, data.scene.geometry) else "Not resolved"
+    scene = data.scene
+    whole_deg, beam_deg = scene.resolutions_deg
+    told_apart = resolved(found.theta_deg, data.theta_deg, scene.geometry)
+    detail = f"One subarray's beam is {beam_deg:.3g}° wide."
+    if told_apart and scene.n_sources > 1 and scene.sep_deg < NEARLY_IN_STEP * whole_deg:
+        detail = "With the waves so nearly in step, that may be luck."
     return [
-        html.B(f"{word} in this snapshot."),
-        f" One subarray's beam is {data.scene.resolutions_deg[1]:.3g}° wide. ",
+        html.B(f"{'Resolved' if told_apart else 'Not resolved'} in this snapshot."),
+        f" {detail} ",
         html.Span("Simulated data", className="tag"),
     ]
 
@@ -128,7 +134,8 @@ def _refusal(headline: str, error: InputError, values: Values) -> list[Any]:
     for key, parameter in SCENE_PARAMETERS.items():
         change = {key: parameter.default}
         if isinstance(parameter, Number) and values[key] != parameter.default and _runs(values | change):
-            text = f"Set “{parameter.label}” to {parameter.default:g} {parameter.unit}".replace(" inf", " ∞").strip()
+            text = f"Set “{parameter.label}” to {parameter.default:g} {parameter.unit}"
+            text = text.replace(" inf", " ∞").replace(" °", "°").strip()
             mends.append(button(text, "set", json.dumps(change).replace("Infinity", "null")))
     return [html.B(headline), f" {error}", html.Div(mends or [button("Reset the scene", "reset")])]
 

@@ -30,7 +30,7 @@ _CREST = _SKY[1] - _WAVELENGTH / 4  # the height of the crest that is followed a
 _ONE, _WHOLE = 0.235, 0.105  # the heights of the brackets
 _TICK, _UNDER_BRACKET = 0.018, 0.052
 _SWING, _LEAST_GAP = 0.022, 0.056  # of the axis' reach: a wave's amplitude, and the room that it needs
-_NEARLY_IN_STEP = 0.25  # wavelengths: Rayleigh's quarter-wave rule
+NEARLY_IN_STEP = 0.25  # wavelengths: Rayleigh's quarter-wave rule
 
 
 def waves_figure(data: Simulation, metres: float | None = None) -> Figure:
@@ -76,7 +76,7 @@ def _drift_text(scene: Scene, start: float, end: float) -> str:
     amount = f"{drift:,.0f}" if drift >= 10 else np.format_float_positional(drift, 2, False, False, "-")
     if drift < 0.001:
         return "<b>in step</b>"
-    if drift < _NEARLY_IN_STEP:
+    if drift < NEARLY_IN_STEP:
         return f"<b>nearly in step</b> ({amount} λ)"
     return f"<b>{amount} λ out of step</b>"
 

@@ -51,3 +51,8 @@ def test_home_draws_what_it_can_and_each_button_mends_the_rest(user, values, dra
     for button in (one["props"] for one in buttons):
         mended = {} if button["data-action"] == "reset" else values | json.loads(button["data-argument"])
         assert "in this snapshot" in json.dumps(user.call("home-scene", mended)["home-verdict"])
+
+
+def test_home_doubts_a_pair_that_it_resolves_while_the_waves_are_nearly_in_step(user):
+    said = {sep: json.dumps(user.call("home-scene", {"sep": sep})["home-verdict"]) for sep in (0.02, 0.2)}
+    assert "may be luck" in said[0.02] and "luck" not in said[0.2]

@@ -1,5 +1,6 @@
 """An array that is yet to be built: how far to spread it, and what it will give."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,24 +10,27 @@ from dash import Input, Output, State, callback, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from pcdoa.experiments.missions import SIMULATED_SNAPSHOTS, MissionStudy, advice_for
-from pcdoa.model.checks import Array
+from pcdoa.experiments.advice import Advice
+from pcdoa.experiments.rehearsals import MissionStudy
+from pcdoa.model.checks import Array, InputError, number
 from pcdoa.model.parameters import Number
 from pcdoa.model.units import quantity_text
 from pcdoa.plots import missions
 from pcdoa.plots.style import to_json
+from pcdoa.web.advising import advice_text, drawn_text, scene_text
 from pcdoa.web.controls import button, control, specification
 from pcdoa.web.page import late_fold, plot, stores, verdict_place, workspace
 from pcdoa.web.planning import (
-    ERROR_NAMES,
+    OWN,
     PLAN,
     PRESETS,
     START,
     SURVEYS,
-    accuracy_text,
-    advice_text,
-    budget_at,
+    checked_mission,
+    middle_of,
     mission_of,
+    placing_emitters,
+    placing_platforms,
 )
 from pcdoa.web.state import Values, checked, from_query
 from pcdoa.web.studies import Progress, progress_bar, study_view
@@ -36,15 +40,18 @@ from pcdoa.web.views import recorded, view
 dash.register_page(__name__, name="Plan", order=4.5, title="pcdoa: plan an array")
 
 GROUPS = {
-    "The emitters": ("carrier", "distance", "apart", "signal", "duration"),
+    "The emitters": ("carrier", "distance", "apart", "signal", "duration", "bandwidth"),
     "The platforms": ("platforms", "antennas", "position_error", "heading_error"),
 }
-MORE = ("emitters", "bearing", "bandwidth", "wave", "gain_error", "antenna_error", "own")
+MORE = ("emitters", "bearing", "distance_ratio", "wave", "gain_error", "antenna_error", "own")
 
 
 def layout(**query: Any) -> Component:
     values, notices = from_query(query)
     own, more = from_query(query, PLAN)
+    with suppress(InputError):  # the verdict says what is wrong with a formation
+        if (places := OWN.meaning(own)) is not None:
+            own["platforms"] = len(places)
 
     def controls(*keys: str) -> list[Component]:
         return [control(PLAN[key], own[key]) for key in keys]
@@ -63,17 +70,23 @@ def layout(**query: Any) -> Component:
         late_fold("more", "More settings", *controls(*MORE)),
         html.Div([button("Reset", "reset"), button("Copy link", "copyLink")], className="actions"),
     ]
-    tried = f"Dots are the position-aided fit on up to {SIMULATED_SNAPSHOTS} snapshots with the recording's energy."
+    tried = "The bounds allow for phases that wrap. Each trial fits a simulated recording of the whole length."
     cards = [
         plot("spreads", "Accuracy against spread", tried, "tall"),
         plot(
             "budget",
             "What halving each error would gain",
-            "Free clocks are not halved but shared. Four times the recording halves the noise.",
+            "Four times the recording halves the noise. Free clocks are shared, which gains only if no phase wraps.",
             "tall",
         ),
         progress_bar(__name__),
-        plot("overview", "The scene from above, to scale", "Drag the emitters.", "dragged"),
+        plot(
+            "overview",
+            "The scene from above, to scale",
+            "Drag an emitter. A pair that looks like one point has one handle.",
+            "dragged",
+            [html.P(id="placed")],
+        ),
         plot(
             "formation",
             "The platforms, close up",
@@ -95,13 +108,23 @@ def layout(**query: Any) -> Component:
 
 
 def study(values: Values) -> MissionStudy:
-    return MissionStudy.of(mission_of(values))
+    return MissionStudy.of(checked_mission(values), values["spread"])
+
+
+def _untried(values: Values) -> Advice:
+    return Advice(checked_mission(values), values["spread"])
+
+
+def _belong(tallies: Any, values: Any) -> bool:
+    """Trials of settings that have been left would overwrite the present ones' bounds."""
+    return isinstance(tallies, dict) and checked(tallies.get("values"), PLAN) == checked(values, PLAN)
 
 
 @callback(Output("spreads", "figure"), Output("plan-verdict", "children"), Input("live", "data"))
 @partial(view, parameters=PLAN)
 def show(values: Values) -> tuple[Any, ...]:
-    return _advised(values, None)
+    advice = _untried(values)
+    return missions.spread_figure(advice), banner(*advice_text(advice, values))
 
 
 @callback(
@@ -112,72 +135,70 @@ def show(values: Values) -> tuple[Any, ...]:
     prevent_initial_call=True,
 )
 def show_trials(tallies: Any, live: Values) -> list[Any]:
-    """Trials of settings that have been left would overwrite the present ones' bounds."""
-    if not isinstance(tallies, dict) or checked(tallies.get("values"), PLAN) != checked(live, PLAN):
+    if not _belong(tallies, live):
         raise PreventUpdate
-    return _with_trials(tallies)
+    return _spreads_with_trials(tallies)
 
 
 @study_view(study, PLAN)
-def _with_trials(progress: Progress) -> tuple[Any, ...]:
-    figure, verdict = _advised(progress.values, progress)
-    return recorded(figure, progress.values, trials=progress.study.trials), verdict
+def _spreads_with_trials(progress: Progress) -> tuple[Any, ...]:
+    advice = progress.study.advice(progress.table)
+    figure = recorded(missions.spread_figure(advice), progress.values, trials=advice.advised.trials)
+    return figure, banner(*advice_text(advice, progress.values))
 
 
-def _advised(values: Values, progress: Progress | None) -> tuple[Any, ...]:
-    mission = mission_of(values)
-    tried = progress.study.tried(progress.table) if progress else None
-    advice = advice_for(mission, tried if progress and progress.done else None)
-    words = advice_text(mission, advice, tried.astray[advice.place] if tried else 0)
-    return missions.spread_figure(mission, mission.spreads_m[advice.place], values["spread"], tried), banner(*words)
+# One callback takes both stores, or a late answer by the bounds could replace that of trials from the cache.
+@callback(Output("budget", "figure"), Output("drawn", "children"), Input("rest", "data"), Input("tallies", "data"))
+def show_budget(rest: Values, tallies: Any) -> list[Any]:
+    return _budget_with_trials(tallies) if _belong(tallies, rest) else _budget_by_bounds(rest)
 
 
+@partial(view, parameters=PLAN)
+def _budget_by_bounds(values: Values) -> tuple[Any, ...]:
+    advice = _untried(values)
+    return missions.budget_figure(advice), drawn_text(advice)
+
+
+@study_view(study, PLAN)
+def _budget_with_trials(progress: Progress) -> tuple[Any, ...]:
+    advice = progress.study.advice(progress.table)
+    trials = max(gain.trials for gain in advice.budget.values())
+    return recorded(missions.budget_figure(advice), progress.values, trials=trials), drawn_text(advice)
+
+
+# The pictures need no advice, so their handles stay whatever is refused.
 @callback(
-    Output("budget", "figure"),
-    Output("overview", "figure"),
-    Output("formation", "figure"),
-    Output("drawn", "children"),
-    Input("rest", "data"),
+    Output("overview", "figure"), Output("formation", "figure"), Output("placed", "children"), Input("rest", "data")
 )
 @partial(view, parameters=PLAN)
-def show_more(values: Values) -> tuple[Any, ...]:
-    mission, spread = mission_of(values), values["spread"]
-    advised = mission.spreads_m[advice_for(mission).place]
-    budget = missions.budget_figure(budget_at(mission, advised), ERROR_NAMES)
-    budget["layout"]["xaxis"]["title"]["text"] += f", at {quantity_text(advised, 'm')}"
-    said = f"By the bounds: {accuracy_text(mission, mission.typical_deg(spread))}."
-    return budget, missions.overview_figure(mission, spread), missions.formation_figure(mission, spread), said
+def show_scene(values: Values) -> tuple[Any, ...]:
+    mission = mission_of(values)
+    drawn = mission, values["spread"], middle_of(values)
+    return missions.overview_figure(*drawn), missions.formation_figure(*drawn), scene_text(mission)
+
+
+@callback(Input("overview", "relayoutData"), State("live", "data"), prevent_initial_call=True)
+def move_emitters(moved: Any, live: Values) -> None:
+    values = checked(live, PLAN)
+    middle = middle_of(values)
+    places = _dragged(moved, missions.emitter_handles(mission_of(values), middle))
+    set_props("change", {"data": placing_emitters(places - middle)})
+
+
+@callback(Input("formation", "relayoutData"), State("live", "data"), prevent_initial_call=True)
+def move_platform(moved: Any, live: Values) -> None:
+    values = checked(live, PLAN)
+    places = _dragged(moved, missions.platform_handles(mission_of(values), values["spread"], middle_of(values)))
+    set_props("change", {"data": placing_platforms(places)})
 
 
 def _dragged(moved: Any, handles: Array) -> Array:
     """The handles, as the reader has left them."""
     after = handles.copy()
     for n, axis in np.ndindex(after.shape):
-        after[n, axis] = float((moved or {}).get(f"shapes[{n}].{'xy'[axis]}anchor", after[n, axis]))
+        key = f"shapes[{n}].{'xy'[axis]}anchor"
+        if isinstance(moved, dict) and key in moved:
+            after[n, axis] = number(moved[key], "A handle's place", -1e9, 1e9)
     if (after == handles).all():
         raise PreventUpdate
     return after
-
-
-def _move(**changes: Any) -> None:
-    def within(key: str, value: Any) -> Any:
-        one = PLAN[key]
-        return min(max(float(f"{value:.3g}"), one.low), one.high) if isinstance(one, Number) else value
-
-    set_props("change", {"data": {key: within(key, value) for key, value in changes.items()}})
-
-
-@callback(Input("overview", "relayoutData"), State("live", "data"), prevent_initial_call=True)
-def move_emitters(moved: Any, live: Values) -> None:
-    places = _dragged(moved, missions.emitter_handles(mission_of(checked(live, PLAN))))
-    x, y = places.mean(axis=0)
-    apart = {"apart": np.linalg.norm(places[0] - places[1])} if len(places) > 1 else {}
-    _move(distance=np.hypot(x, y), bearing=round(np.degrees(np.arctan2(x, y))), **apart)
-
-
-@callback(Input("formation", "relayoutData"), State("live", "data"), prevent_initial_call=True)
-def move_platform(moved: Any, live: Values) -> None:
-    values = checked(live, PLAN)
-    places = _dragged(moved, np.array(mission_of(values).places) * values["spread"])
-    spread = np.linalg.norm(places[:, None] - places, axis=-1).max()
-    _move(own=";".join(f"{x:.4g},{y:.4g}" for x, y in places), spread=spread)

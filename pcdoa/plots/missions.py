@@ -1,10 +1,10 @@
 """A plan's accuracy against its spread, its error budget, and its scene from above."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from pcdoa.experiments.missions import Mission, Tried
+from pcdoa.experiments.advice import Advice, Case
+from pcdoa.experiments.forecasts import MEDIAN
+from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.units import quantity_text
 from pcdoa.plots.style import (
@@ -15,128 +15,154 @@ from pcdoa.plots.style import (
     ORANGE,
     RED,
     Figure,
+    Trace,
     axis,
     dots,
     figure,
-    label,
     line,
     tabled,
     uprights,
 )
-from pcdoa.theory.budgets import Budget
 
-_KINDS = (("Bearing", BLUE, "circle"), ("Separation", ORANGE, "diamond"))
-_HANDLE = 11  # pixels
+_QUANTITIES = (("Bearing", BLUE, "circle"), ("Separation", ORANGE, "diamond"))
+_MARGIN = 1.3  # times the least and the most spread
+_TICKS_APART = 0.16  # of the axis
 _PARTED = 0.08  # of the distance: from here on, each emitter has a handle of its own
+# A disc in pixels. Plotly's own circle is resized when it is taken by its rim, but a path only moves.
+_HANDLE = "M-12,0C-12,7 -7,12 0,12C7,12 12,7 12,0C12,-7 7,-12 0,-12C-7,-12 -12,-7 -12,0Z"
 
 
-def spread_figure(mission: Mission, advised_m: float, drawn_m: float, tried: Tried | None) -> Figure:
-    spreads, curve = np.array(mission.spreads_m), mission.curve_deg[:, : mission.emitters]
-    shown = curve[np.isfinite(curve)] if tried is None else np.r_[curve.ravel(), tried.medians.ravel()]
-    decades = np.log10(shown[np.isfinite(shown) & (shown > 0)])
-    span = 10 ** np.floor(decades.min(initial=0) - 0.1), 10 ** np.ceil(decades.max(initial=-3) + 0.1)
+def spread_figure(advice: Advice) -> Figure:
+    """The forecast as lines and the trials' medians as dots, with the advised spread and the one that is drawn."""
+    mission = advice.mission
+    spreads = np.array(advice.spreads_m)
+    forecast = advice.forecast_deg[..., MEDIAN]
+    tried = [spread for spread in advice.spreads_m if Case(spread) in advice.trials]
+    counts = [advice.trials[Case(spread)].shape[1] for spread in tried]
+    medians = np.reshape([np.median(advice.trials[Case(spread)], axis=1) for spread in tried], (-1, mission.emitters))
+
+    decades = np.log10(np.maximum(np.r_[forecast, medians], 1e-12))
+    heights = 10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1)
+    widths = spreads[0] / _MARGIN, spreads[-1] * _MARGIN
+
+    def numbers(at: Array, degrees: Array, trials: list[int] | int) -> Trace:
+        metres = np.radians(degrees) * mission.distance_m
+        return tabled(spread_m=at, median_deg=degrees, median_m=metres, trials=trials)
+
     traces = []
-    for n, (name, colour, symbol) in enumerate(_KINDS[: mission.emitters]):
-        metres = np.radians(curve[:, n]) * mission.distance_m
+    for n, (name, colour, symbol) in enumerate(_QUANTITIES[: mission.emitters]):
         hover = "%{x} m: %{y:.2g}°, or %{customdata[2]:.2g} m<extra></extra>"
-        bound = line(f"{name}, bound", spreads, curve[:, n], colour, hovertemplate=hover)
-        traces.append(bound | tabled(spread_m=spreads, median_deg=curve[:, n], median_m=metres, trials=0))
-        if tried is not None and (done := tried.trials > 0).any():
-            medians, hover = tried.medians[done, n], "%{y:.2g}° in %{customdata[2]} trials<extra></extra>"
-            marks = dots(f"{name}, trials", spreads[done], medians, colour, symbol, 9, hovertemplate=hover)
-            traces.append(marks | tabled(spread_m=spreads[done], median_deg=medians, trials=tried.trials[done]))
-    traces.append(line("Advised", [advised_m] * 2, span, GREEN, width=2.5, **GUIDE))
-    traces += [uprights("Drawn below", drawn_m, span)] * bool(spreads[0] / 1.3 <= drawn_m <= spreads[-1] * 1.3)
-    ticks = {"tickvals": spreads, "ticktext": [quantity_text(one, "m") for one in spreads]}
-    x = axis("Spread of the platforms", (spreads[0] / 1.3, spreads[-1] * 1.3), log=True, **ticks)
-    return figure(traces, x, axis("Median error (°)", span, log=True, dtick=1, exponentformat="none"), left=72)
+        bound = line(name, spreads, forecast[:, n], colour, hovertemplate=hover, legendgroup=name)
+        if len(spreads) == 1:
+            bound |= {"mode": "lines+markers", "marker": {"symbol": "line-ew-open", "size": 40}}
+        traces.append(bound | numbers(spreads, forecast[:, n], 0))
+        if tried:
+            hover = "%{x} m: %{y:.2g}° in %{customdata[3]} trials<extra></extra>"
+            marks = dots(f"{name}, trials", tried, medians[:, n], colour, symbol, 9, hovertemplate=hover)
+            marks |= {"legendgroup": name, "showlegend": False}
+            traces.append(marks | numbers(np.array(tried), medians[:, n], counts))
+    if mission.spreads_m and advice.resolves:
+        traces.append(line("Advised", [advice.advised.spread_m] * 2, heights, GREEN, width=2.5, **GUIDE))
+    traces.append(uprights("Drawn", advice.drawn_m, heights))
+
+    ticks = _ticks(advice, widths)
+    x = axis("Spread (lines: bounds, dots: trials)", widths, log=True, tickvals=ticks, tickangle=0)
+    x["ticktext"] = [quantity_text(one, "m") for one in ticks]
+    y = axis("Median error (°)", heights, log=True, dtick=1, exponentformat="none")
+    return figure(traces, x, y, left=72)
 
 
-def budget_figure(costs: Budget, names: Mapping[str, str]) -> Figure:
-    whole = np.array([costs.std_deg, costs.gap_std_deg])
-    with np.errstate(invalid="ignore"):
-        gains = 100 * (1 - np.array(list(costs.halved.values())) / whole)
-    labels = [names[key].removeprefix("the ").capitalize() for key in costs.halved]
+def _ticks(advice: Advice, widths: tuple[float, float]) -> list[float]:
+    """The advised spread, and as many of the others as have room for their labels."""
+    room = _TICKS_APART * np.log(widths[1] / widths[0])
+    ticks = [advice.advised.spread_m]
+    for spread in (advice.drawn_m, *advice.mission.spreads_m):
+        if np.abs(np.log(spread / np.array(ticks))).min() > room:
+            ticks.append(spread)
+    return sorted(ticks)
+
+
+def budget_figure(advice: Advice) -> Figure:
+    """A bar for each error and quantity, at the advised spread."""
+    gains = 100 * np.array([gain.shares for gain in advice.budget.values()])
     traces = [
         {
             "type": "bar",
             "orientation": "h",
             "name": name,
-            "y": labels,
+            "y": [error.capitalize() for error in advice.budget],
             "x": gains[:, n].round(1),
             "marker": {"color": colour},
+            "texttemplate": "%{x:.0f}%",
+            "textposition": "outside",
+            "cliponaxis": False,
         }
-        | {"texttemplate": "%{x:.0f}%", "textposition": "outside", "cliponaxis": False}
-        for n, (name, colour, _) in enumerate(_KINDS)
-        if np.isfinite(whole[n])
+        for n, (name, colour, _) in enumerate(_QUANTITIES[: advice.mission.emitters])
     ]
+    tried = all(gain.trials for gain in advice.budget.values())
+    title = f"Less error at {quantity_text(advice.advised.spread_m, 'm')}{'' if tried else ', untried'} (%)"
+    x = axis(title, (0, 70 if gains.max() < 60 else 116), tickvals=list(range(0, 101, 20)))
     y = axis("", autorange="reversed") | {"type": "category"}
-    return figure(
-        traces,
-        axis("Less error (%)", (0, 60 if np.nanmax(gains, initial=0) < 52 else 108)),
-        y,
-        left=172,
-        showlegend=True,
-    )
+    return figure(traces, x, y, left=84, showlegend=True)
 
 
-def emitters_of(mission: Mission) -> Array:
-    bearings = np.radians(mission.bearings_deg)
-    return mission.distance_m * np.c_[np.sin(bearings), np.cos(bearings)]
+def emitter_handles(mission: Mission, middle_m: Array) -> Array:
+    """(handles, 2), in metres. A pair that looks like one point at this scale has one, at its mean place."""
+    emitters = mission.emitters_m
+    if np.linalg.norm(emitters[0] - emitters[-1]) > _PARTED * mission.distances_m.max():
+        return middle_m + emitters
+    bearing = np.radians(mission.bearing_deg)
+    return middle_m + mission.distance_m * np.array([[np.sin(bearing), np.cos(bearing)]])
 
 
-def emitter_handles(mission: Mission) -> Array:
-    """One for a pair that looks like one point at this scale."""
-    emitters = emitters_of(mission)
-    return emitters if mission.apart_m > _PARTED * mission.distance_m else emitters.mean(axis=0, keepdims=True)
+def platform_handles(mission: Mission, spread_m: float, middle_m: Array) -> Array:
+    """(K, 2), in metres."""
+    return middle_m + np.array(mission.places) * spread_m
 
 
-def overview_figure(mission: Mission, spread_m: float) -> Figure:
-    places, emitters = np.array(mission.places) * spread_m, emitters_of(mission)
+def overview_figure(mission: Mission, spread_m: float, middle_m: Array) -> Figure:
+    """The platforms about their ``middle_m`` (2,) and the emitters, which can be dragged."""
+    places = platform_handles(mission, spread_m, middle_m)
     traces = [
-        _rays(emitters),
-        _platforms(places, 7),
-        dots("Emitters", emitters[:, 0], emitters[:, 1], RED, "star", 12, hoverinfo="name"),
+        _rays(mission, middle_m),
+        _marks("Platforms", places, BLUE, "square", 7),
+        _marks("Emitters", middle_m + mission.emitters_m, RED, "star", 12),
     ]
-    reach, behind = 1.15 * max(mission.distance_m, spread_m), mission.ring
-    drawn = _to_scale(
-        traces, (-reach, reach), (-reach if behind else -0.15 * reach, reach), emitter_handles(mission), RED
-    )
-    if mission.emitters > 1:
-        words = f"{quantity_text(mission.apart_m, 'm')} apart, or {mission.separation_deg:.2g}°"
-        drawn["layout"]["annotations"] = [label(words, *emitters.mean(axis=0).tolist(), yshift=24)]
-    return drawn
+    reach = 1.15 * max(mission.distances_m.max(), spread_m)
+    rearmost = min((places - middle_m)[:, 1].min(), mission.emitters_m[:, 1].min())
+    behind = reach if mission.ring else 0.15 * reach - min(rearmost, 0)
+    view = middle_m + np.array([[-reach, -behind], [reach, reach]])
+    return _to_scale(traces, view, emitter_handles(mission, middle_m), RED)
 
 
-def formation_figure(mission: Mission, spread_m: float) -> Figure:
-    places, reach = np.array(mission.places) * spread_m, 0.7 * spread_m
-    traces = [_rays(emitters_of(mission)), _platforms(places, 10)]
-    return _to_scale(
-        traces,
-        (-reach, reach),
-        (-0.6 * spread_m, 0.6 * spread_m) if places[:, 1].any() else (-reach / 2, reach / 2),
-        places,
-        BLUE,
-    )
+def formation_figure(mission: Mission, spread_m: float, middle_m: Array) -> Figure:
+    """The platforms, which can be dragged, and any emitter that stands among them."""
+    places = platform_handles(mission, spread_m, middle_m)
+    view = np.array([places.min(axis=0) - 0.2 * spread_m, places.max(axis=0) + 0.2 * spread_m])
+    traces = [
+        _rays(mission, middle_m),
+        _marks("Platforms", places, BLUE, "square", 10),
+        _marks("Emitters", middle_m + mission.emitters_m, RED, "star", 12) | {"showlegend": False},
+    ]
+    return _to_scale(traces, view, places, BLUE)
 
 
-def _rays(emitters: Array) -> Figure:
-    x, y = (np.ravel([[0, one, np.nan] for one in part]) for part in emitters.T)
-    return line("Towards the emitters", x, y, GREY, "dot", 1.2, **GUIDE)
+def _rays(mission: Mission, middle_m: Array) -> Trace:
+    ends = [[middle_m, middle_m + emitter, [np.nan, np.nan]] for emitter in mission.emitters_m]
+    x, y = np.array(ends).reshape(-1, 2).T
+    return line("Lines of sight", x, y, GREY, "dot", 1.2, **GUIDE)
 
 
-def _platforms(places: Array, size: int) -> Figure:
-    return dots("Platforms", places[:, 0], places[:, 1], BLUE, "square", size, hoverinfo="name") | tabled(
-        x_m=places[:, 0], y_m=places[:, 1]
-    )
+def _marks(name: str, places: Array, colour: str, symbol: str, size: int) -> Trace:
+    x, y = places.T
+    return dots(name, x, y, colour, symbol, size, hoverinfo="name") | tabled(x_m=x, y_m=y)
 
 
-def _to_scale(
-    traces: list[Figure], x: tuple[float, float], y: tuple[float, float], handles: Array, colour: str
-) -> Figure:
-    """The ``handles`` are shapes, which the reader can drag."""
-    ring = {"type": "circle", "xsizemode": "pixel", "ysizemode": "pixel", "x0": -_HANDLE, "y0": -_HANDLE, "x1": _HANDLE}
-    ring |= {"y1": _HANDLE, "fillcolor": colour, "opacity": 0.2, "line": {"width": 0}}
-    shapes = [ring | {"xanchor": east, "yanchor": north} for east, north in handles.tolist()]
-    across, ahead = axis("To the right (m)", x, fixedrange=True), axis("Ahead (m)", y, fixedrange=True, scaleanchor="x")
+def _to_scale(traces: list[Trace], view: Array, handles: Array, colour: str) -> Figure:
+    """``view`` (2, 2) has two corners that must be in sight. The ``handles`` are shapes, which the reader can drag."""
+    disc: Trace = {"type": "path", "path": _HANDLE, "xsizemode": "pixel", "ysizemode": "pixel"}
+    disc |= {"fillcolor": colour, "opacity": 0.2, "line": {"width": 0}}
+    shapes = [disc | {"xanchor": x, "yanchor": y} for x, y in handles.tolist()]
+    across = axis("To the right (m)", view[:, 0], fixedrange=True)
+    ahead = axis("Ahead (m)", view[:, 1], fixedrange=True, scaleanchor="x")
     return figure(traces, across, ahead, left=66, shapes=shapes, showlegend=True, uirevision=None)

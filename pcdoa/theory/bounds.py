@@ -190,12 +190,15 @@ class Sources(NamedTuple):
         In wavelengths. An infinite one is known to be so.
     elevation_deg : (L,) or None
         Without elevations the sources are known to be level.
+    one_range : bool
+        Whether the sources are known to be equally far away.
     """
 
     theta_deg: Array
     amplitudes: Array
     ranges: Array
     elevation_deg: Array | None
+    one_range: bool = False
 
 
 class Bounds(NamedTuple):
@@ -247,8 +250,9 @@ class Bounds(NamedTuple):
         seen = (np.abs(unit[1]) > _ENDFIRE) | (not geometry.collinear)
         by_theta = J.each(waves.by_direction() * np.radians(1) * seen[..., None, None])
         unknown_elevations = 0 if sources.elevation_deg is None else L
+        by_curvature = J.each(waves.by_curvature())[:, np.isfinite(sources.ranges)]
         shared = {
-            "curvatures": J.each(waves.by_curvature())[:, np.isfinite(sources.ranges)],
+            "curvatures": by_curvature.sum(axis=1, keepdims=True) if sources.one_range else by_curvature,
             "elevations": J.each(waves.by_tilt() * np.radians(1))[:, :unknown_elevations],
             "bearings": by_theta,
             # The same unknowns again: the first direction, then what moves when each gap opens.

@@ -1,6 +1,6 @@
 """An error budget: what each error of a scene costs, by the bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.errors import CLOCK, ERRORS, FREE_PHASE_DEG, ErrorKind
+from pcdoa.model.errors import CLOCK, ERRORS, FREE_PHASE_DEG, ErrorKind, Spreads
 from pcdoa.model.scene import Scene
 from pcdoa.theory.bounds import Bounds, Sources, check_kind
 
@@ -127,11 +127,22 @@ def _half(error: ErrorKind, scene: Scene) -> Any:
     return error.checked(np.divide(spread, 2), scene.K)
 
 
-def stretched_bounds(scene: Scene, factors: Array) -> Array:
-    """The ``hybrid`` bound (B, 2) on a bearing and on a gap, in degrees, with the places times each factor (B,)."""
-    B = len(factors)
+def stretched_bounds(
+    scene: Scene,
+    factors: Array,
+    spreads: Sequence[Spreads],
+    snr_db: Sequence[float],
+    kind: str = "hybrid",
+    one_range: bool = False,
+) -> Array:
+    """The bound (B, 2) on a bearing and on a gap, in degrees, in B cases of a scene.
+
+    Each case has the subarrays' places times one of the ``factors`` (B,), and its own ``spreads`` and ``snr_db``.
+    With ``one_range`` the sources are known to be equally far away.
+    """
     geometry = replace(scene.geometry, centres=factors[:, None, None] * scene.geometry.centres)
-    return _typical(Bounds.of(_sources(scene), geometry, "hybrid", [scene.spreads] * B, [scene.snr_db] * B))
+    sources = _sources(scene)._replace(one_range=one_range)
+    return _typical(Bounds.of(sources, geometry, kind, spreads, snr_db))
 
 
 def _sources(scene: Scene) -> Sources:

@@ -68,4 +68,4 @@ def noise_and_rank_of(rows: Array) -> tuple[float, int]:
 def edge(size: Array | int, count: float) -> Array:
     """What the largest eigenvalue of ``size`` channels over ``count`` snapshots hardly passes, in noise of power 1."""
     root = 1 + np.sqrt(size / count)
-    return root**2 + _MARGIN * root * (root / np.sqrt(size * count * count)) ** (1 / 3) / count ** (1 / 6)
+    return root**2 + _MARGIN * root * (root / np.sqrt(float(size) * count * count)) ** (1 / 3) / count ** (1 / 6)

@@ -1,4 +1,4 @@
-"""The planning page's values, and its advice in words."""
+"""The planning page's values, and the mission that they describe."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.constants import speed_of_light
 
-from pcdoa.experiments.missions import TYPICAL, Advice, Mission, formation, spanning
+from pcdoa.experiments.missions import Mission, formation, spanning, width_of
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError, number
 from pcdoa.model.parameters import Choice, Number
 from pcdoa.model.units import quantity_text
-from pcdoa.theory.budgets import NOISE, Budget, budget
 from pcdoa.web.state import Parameter, Text, Values
 
 MOST_PLATFORMS = 16
@@ -19,15 +19,6 @@ SURVEYS = {
     "Plain GNSS": {"position_error": 2.0, "heading_error": 2.0},
     "RTK": {"position_error": 0.02, "heading_error": 0.5},
     "Surveyed": {"position_error": 0.001, "heading_error": 0.1},
-}
-ERROR_NAMES = {
-    NOISE: "the noise",
-    "xi_std": "the position error",
-    "across_std": "the position error in depth",
-    "phase_std_deg": "the free clocks",
-    "gain_std_db": "the gain error",
-    "heading_std_deg": "the heading error",
-    "sensor_std_deg": "the antennas' calibration",
 }
 
 
@@ -49,7 +40,7 @@ OWN = Text(
     label="Your formation",
     example="x,y; x,y; …",
     read=_own,
-    help="Drag a platform, or type them. The spread scales them.",
+    help="Drag a platform, or type their places in metres. The spread drawn scales them.",
 )
 _DECLARED: tuple[Parameter, ...] = (
     Number(key="platforms", label="Platforms", low=2, high=MOST_PLATFORMS, step=1, default=6,
@@ -76,12 +67,14 @@ _DECLARED: tuple[Parameter, ...] = (
     Number(key="emitters", label="Emitters", low=1, high=2, step=1, default=2, help="They are equally strong."),
     _sized("distance", "Distance", "m", 0.5, 1e6, 3000, "From the middle of the platforms to the emitters."),
     _sized("apart", "Emitters apart", "m", 0.01, 1e5, 20, "Across the line of sight."),
+    Number(key="distance_ratio", label="Right over left distance", low=0.001, high=1000, default=1,
+           help="How many times as far away the right emitter is as the left one."),
     Number(key="bearing", label="Bearing", unit="°", low=-180, high=180, step=1.0, default=20,
            help="From straight ahead, to the right."),
     Number(key="signal", label="SNR", unit="dB", low=-20, high=50, step=1.0, default=10,
            help="Of one emitter at one antenna, in its band."),
     _sized("duration", "Recording", "s", 1e-6, 100, 0.01, "With the bandwidth, it sets the number of snapshots."),
-    _sized("bandwidth", "Bandwidth", "Hz", 1, 1e8, 1e5, "Of the emitters' signals."),
+    _sized("bandwidth", "Bandwidth", "Hz", 1, 1e8, 1e5, "Of the emitters' signals. It is at most their frequency."),
 )  # fmt: skip
 PLAN = {one.key: one for one in _DECLARED}
 START = {key: one.default for key, one in PLAN.items()}
@@ -100,6 +93,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def mission_of(values: Values) -> Mission:
+    """For checked values. It can be drawn even where no advice can be given."""
     own = OWN.meaning(values)
     return _remembered(
         Mission(
@@ -115,55 +109,65 @@ def mission_of(values: Values) -> Mission:
             emitters=values["emitters"],
             distance_m=values["distance"],
             apart_m=values["apart"],
+            distance_ratio=values["distance_ratio"],
             bearing_deg=values["bearing"],
             snr_db=values["signal"],
-            snapshots=max(values["duration"] * values["bandwidth"], 1),
+            snapshots=max(round(values["duration"] * values["bandwidth"]), 1),
         )
     )
 
 
 @lru_cache(maxsize=64)
 def _remembered(mission: Mission) -> Mission:
-    """An equal one, which may have its curve already."""
+    """An equal one, which may have its spreads and its halved errors already."""
     return mission
 
 
-@lru_cache(maxsize=64)
-def budget_at(mission: Mission, spread_m: float) -> Budget:
-    return budget(mission.scene(spread_m))
+def checked_mission(values: Values) -> Mission:
+    """The same, to give advice on."""
+    if values["bandwidth"] > values["carrier"]:
+        band, carrier = (quantity_text(values[key], "Hz") for key in ("bandwidth", "carrier"))
+        raise InputError(f"A band of {band} is wider than its frequency of {carrier}. Lower the bandwidth.")
+    return mission_of(values)
 
 
-def accuracy_text(mission: Mission, errors_deg: Array) -> str:
-    def both(degrees: float) -> str:
-        metres = np.radians(degrees) * mission.distance_m
-        return (
-            f"{float(f'{degrees:.2g}'):f}".rstrip("0").rstrip(".") + f"° ({quantity_text(metres, 'm', 2)})"
-            if degrees < 90
-            else "nothing"
-        )
-
-    gap = f", separation to {both(errors_deg[1])}" if mission.emitters > 1 else ""
-    return f"bearing{'s' * (mission.emitters > 1)} to {both(errors_deg[0])}{gap}"
+def middle_of(values: Values) -> Array:
+    """The platforms' middle (2,), in metres. The reader's own formation keeps its coordinates."""
+    own = OWN.meaning(values)
+    return np.zeros(2) if own is None else own.mean(axis=0) * values["spread"] / width_of(own)
 
 
-def advice_text(mission: Mission, advice: Advice, astray: float = 0) -> tuple[str, str, str]:
-    """The level, the headline and the detail."""
-    spread = mission.spreads_m[advice.place]
-    costs, pair = budget_at(mission, spread), mission.emitters > 1
-    headline = f"Spread them over {quantity_text(spread, 'm')}: {accuracy_text(mission, advice.errors_deg)}."
-    limits = f"The bearing is limited by {ERROR_NAMES[costs.limit()]}"
-    limits += f", and the separation by {ERROR_NAMES[costs.limit(gap=True)]}." if pair else "."
-    limits += f" There are {mission.snapshots:,.0f} snapshots, and more would help." * (
-        NOISE in (costs.limit(), costs.limit(pair))
+def placing_platforms(places_m: Array) -> Values:
+    """The changes that put the platforms at these places (K, 2)."""
+    decimals = 3 - int(np.floor(np.log10(width_of(places_m))))
+    rounded = places_m.round(decimals) + 0.0  # which turns −0 into 0
+    own = "; ".join(f"{x:.12g},{y:.12g}" for x, y in rounded)
+    return _within(own=own, platforms=len(rounded), spread=width_of(rounded))
+
+
+def placing_emitters(places_m: Array) -> Values:
+    """The changes that put one emitter or two at these places (emitters, 2), about the platforms' middle.
+
+    One place for two emitters moves them as a pair.
+    """
+    distances = np.maximum(np.hypot(*places_m.T), 1e-9)
+    bearings = np.degrees(np.arctan2(*places_m.T))
+    if len(places_m) == 1:
+        return _within(distance=float(f"{distances[0]:.3g}"), bearing=round(bearings[0]))
+    turn = wrapped(bearings[1] - bearings[0], 180)
+    left, right = distances if turn >= 0 else distances[::-1]
+    return _within(
+        distance=distances.mean(),
+        bearing=round(float(wrapped(bearings[0] + turn / 2, 180)), 2),
+        apart=2 * distances.mean() * np.tan(np.radians(abs(turn)) / 2),
+        distance_ratio=right / left,
     )
-    first = quantity_text(mission.spreads_m[mission.enough(mission.curve_deg)], "m")
-    basis = {
-        "bounds": "These are median errors by the bounds, which ignore wrong lobes. The trials are to check them.",
-        "confirmed": "These are median errors by the bounds, and the simulated trials agree.",
-        "moved": f"The bounds alone would advise {first}, but the trials do not bear that out. Here they agree.",
-        "trials": f"These are the trials' median errors, as they differ from the bounds: {astray:.0%} went far astray.",
-    }[advice.basis]
-    merged = pair and advice.errors_deg[1] > TYPICAL * mission.separation_deg / 3
-    if merged:
-        return "bad", "No spread tells the emitters apart reliably.", f"At best: {headline} {limits} {basis}"
-    return {"bounds": "plain", "trials": "fair"}.get(advice.basis, "good"), headline, f"{limits} {basis}"
+
+
+def _within(**changes: Any) -> Values:
+    """Numbers get as many digits as a box shows well, and stay in their controls' ranges."""
+
+    def fitted(one: Parameter, value: Any) -> Any:
+        return min(max(float(f"{value:.5g}"), one.low), one.high) if isinstance(one, Number) else value
+
+    return {key: fitted(PLAN[key], value) for key, value in changes.items()}

@@ -1,0 +1,80 @@
+"""What theory expects of a mission: the bounds, each weighed by the chance that its phases can be unwrapped.
+
+There are three rungs. A blind fit has each platform's own beam. With rough positions it also has the two emitters'
+difference of phase from platform to platform, which sharpens their separation. With shared clocks it has each emitter's
+own phase too, which sharpens its bearing. A rung is reached only if the one below resolves the whole cycles.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from pcdoa.estimators.likelihood.prediction import WRAPS
+from pcdoa.experiments.missions import Mission
+from pcdoa.model.checks import Array
+from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
+from pcdoa.theory.budgets import stretched_bounds
+from pcdoa.theory.wraps import chance_resolved, error_within
+
+SHARES = (0.5, 0.9)  # of the recordings, whose errors stay within a forecast's two sizes
+MEDIAN, USUAL = 0, 1  # their places
+_SURE = 0.95  # the least chance at which shared clocks are promised: below it the fit takes wrong lobes far more often
+_GUESS_DEG = 180.0  # a standard deviation that says nothing
+
+
+@lru_cache(maxsize=128)
+def over_spreads(mission: Mission, spreads_m: tuple[float, ...]) -> Array:
+    """The errors (spreads, quantities, ``SHARES``) in degrees, of a bearing and of a pair's separation."""
+    return _forecast([mission] * len(spreads_m), np.array(spreads_m))
+
+
+@lru_cache(maxsize=128)
+def with_halved(mission: Mission, spread_m: float) -> Array:
+    """The same (errors, quantities, ``SHARES``) at one spread, for each of ``mission.halved``."""
+    halved = list(mission.halved.values())
+    return _forecast(halved, np.full(len(halved), spread_m))
+
+
+def _forecast(cases: Sequence[Mission], spreads_m: Array) -> Array:
+    """The ``cases`` differ only in their errors and in their recordings' length."""
+    mission = min(cases, key=lambda case: case.snapshots)
+    scene = mission.scene(spreads_m.max())
+    snr_db = [_effective_snr_db(case) + 10 * np.log10(case.snapshots / scene.snapshots) for case in cases]
+    one_range = mission.distance_ratio == 1  # the fit gives two sources one range unless the data tell them apart
+
+    def bounds(kind: str, clocks_deg: float, rows: Array) -> Array:
+        errors = [cases[row].errors | {CLOCK.name: clocks_deg} for row in rows]
+        factors = spreads_m[rows] / spreads_m.max()
+        found = stretched_bounds(scene, factors, errors, [snr_db[row] for row in rows], kind, one_range)
+        return np.minimum(found[:, : mission.emitters], _GUESS_DEG)
+
+    bearing = np.radians(mission.bearing_deg)
+    across = np.array(mission.places) @ [np.cos(bearing), -np.sin(bearing)]
+    levers = spreads_m[:, None] * across / mission.wavelength_m
+    distance = mission.distance_m / mission.wavelength_m
+
+    every = np.arange(len(cases))
+    free = bounds("hybrid", FREE_PHASE_DEG, every)
+    blind = free
+    reaches_free = np.ones(len(cases))
+    if mission.emitters > 1:
+        blind = bounds("phase", FREE_PHASE_DEG, every)
+        reaches_free = chance_resolved(free[:, 1], blind[:, 1], levers, distance, WRAPS)
+
+    shared = free.copy()
+    reaches_shared = np.zeros(len(cases))
+    if (rows := np.flatnonzero([case.shared_clock for case in cases])).size:
+        shared[rows] = bounds("hybrid", 0, rows)
+        chance = chance_resolved(shared[rows, 0], free[rows, 0], levers[rows], distance, WRAPS)
+        reaches_shared[rows] = np.where(chance >= _SURE, chance, 0)
+
+    stds = np.stack([blind, free, shared], axis=-1)
+    chances = np.c_[1 - reaches_free, reaches_free * (1 - reaches_shared), reaches_free * reaches_shared]
+    return np.stack([error_within(share, stds, chances[:, None]) for share in SHARES], axis=-1)
+
+
+def _effective_snr_db(mission: Mission) -> float:
+    """Each snapshot's signal must be estimated too, which multiplies the variance by 1 + 1/(channels × SNR)."""
+    snr = 10 ** (mission.snr_db / 10)
+    return float(10 * np.log10(snr / (1 + 1 / (mission.channels * snr))))

@@ -1,0 +1,145 @@
+"""A plan's advice in words."""
+
+import numpy as np
+
+from pcdoa.experiments.advice import FEW_ASTRAY, Accuracy, Advice, Basis
+from pcdoa.experiments.missions import Mission
+from pcdoa.model.checks import Array
+from pcdoa.model.units import quantity_text
+from pcdoa.web.state import Values
+
+_REMEDIES = {
+    "noise": "four times the recording",
+    "position": "half the position error",
+    "clocks": "shared clocks",
+    "heading": "half the heading error",
+    "gain": "half the gain error",
+    "antennas": "half the antennas' error",
+}
+_QUANTITIES = ("bearing", "separation")
+_LOST_DEG = 45  # a median error that guessing a bearing in front would give
+_NARROW = 0.2  # of the frequency: the widest band that passes for narrow without a word
+
+
+def advice_text(advice: Advice, values: Values) -> tuple[str, str, str]:
+    """The verdict's level, headline and detail."""
+    mission, advised = advice.mission, advice.advised
+    spread = quantity_text(advised.spread_m, "m")
+    accuracy = accuracy_text(mission, advised.medians_deg)
+    lead = f"spread them over {spread}" if mission.spreads_m else f"as drawn, over {spread}"
+    echoes = values["wave"] != "radio"  # sound is seldom free of them
+    headline = f"{'without echoes, ' if echoes else ''}{lead}: {accuracy}."
+    headline = headline[0].upper() + headline[1:]
+
+    settled = advised.trials > 0 and not advice.wanted()
+    sure = advised.astray <= FEW_ASTRAY and bool(mission.spreads_m) and not echoes
+    level = "plain" if not settled else "good" if sure else "fair"
+    sentences = [_no_room(mission), _limits(advice), _basis(advice, settled), _assumptions(values, echoes)]
+    if failure := _failure(advice):
+        level = "bad" if advised.trials else "plain"
+        nearest = f"{'At best' if mission.spreads_m else 'As drawn'}, over {spread}: {accuracy}."
+        headline, sentences = failure, [nearest, *sentences]
+    elif _too_near(mission, advised):
+        headline = f"As drawn, the emitters are too near for the bounds. Trials are to say what {spread} gives."
+        sentences = [_no_room(mission), _assumptions(values, echoes)]
+    return level, headline, " ".join(filter(None, sentences))
+
+
+def drawn_text(advice: Advice) -> str:
+    """What the layout gives at the spread that is drawn."""
+    mission = advice.mission
+    drawn = advice.accuracy(advice.drawn_m)
+    overlap = " Two platforms overlap." if advice.drawn_m < mission.touching_m else ""
+    if _too_near(mission, drawn):
+        return f"As drawn, the emitters are too near for the bounds. Trials are to say.{overlap}"
+    basis = f"in {drawn.trials} trials" if drawn.basis is Basis.TRIALS else "by the bounds"
+    astray = f" {drawn.astray:.0%} went far astray." if drawn.astray > FEW_ASTRAY else ""
+    return f"As drawn, {basis}: {accuracy_text(mission, drawn.medians_deg)}.{astray}{overlap}"
+
+
+def scene_text(mission: Mission) -> str:
+    """Where the emitters are."""
+    away = " and ".join(dict.fromkeys(quantity_text(one, "m") for one in mission.distances_m))
+    if mission.emitters == 1:
+        return f"The emitter is {away} away."
+    apart = quantity_text(float(np.linalg.norm(np.diff(mission.emitters_m, axis=0))), "m")
+    return f"The emitters are {away} away, and {apart} or {_degrees(mission.separation_deg)} apart."
+
+
+def accuracy_text(mission: Mission, medians_deg: Array) -> str:
+    """Each error as an angle, and as a length at the emitters' distance."""
+
+    def stated(name: str, degrees: float) -> str:
+        if degrees >= _LOST_DEG:
+            return f"no {name}"
+        return f"{name} to {_degrees(degrees)} ({quantity_text(np.radians(degrees) * mission.distance_m, 'm', 2)})"
+
+    names = ("bearings", "separation") if mission.emitters > 1 else ("bearing",)
+    return ", ".join(stated(name, degrees) for name, degrees in zip(names, medians_deg, strict=True))
+
+
+def _degrees(value: float) -> str:
+    return np.format_float_positional(float(f"{value:.2g}"), trim="-") + "°"
+
+
+def _too_near(mission: Mission, accuracy: Accuracy) -> bool:
+    """Where an emitter is nearer than the platforms are wide, the fit may not find what the bounds describe."""
+    return not accuracy.trials and mission.distances_m.min() < accuracy.spread_m
+
+
+def _failure(advice: Advice) -> str:
+    if advice.resolves or _too_near(advice.mission, advice.advised):
+        return ""
+    if not advice.advised.trials:
+        subject = "no spread tells" if advice.mission.spreads_m else "this layout does not tell"
+        return f"By the bounds, {subject} the emitters apart reliably."
+    subject = "No spread that was tried tells" if advice.mission.spreads_m else "This layout does not tell"
+    return f"{subject} the emitters apart reliably."
+
+
+def _no_room(mission: Mission) -> str:
+    if mission.spreads_m:
+        return ""
+    most = quantity_text(mission.most_spread_m, "m", 2)
+    return f"No spread is advised: within {most}, half the way to the emitters, these platforms would not keep clear."
+
+
+def _limits(advice: Advice) -> str:
+    """What would help most, and by how much."""
+    gains: dict[str, list[str]] = {}
+    spared = []
+    for n, quantity in enumerate(_QUANTITIES[: advice.mission.emitters]):
+        if name := advice.limit(n):
+            gains.setdefault(name, []).append(f"{advice.budget[name].shares[n]:.0%} off the {quantity}'s error")
+        else:
+            spared.append(f"the {quantity}")
+    sentences = [f"{_REMEDIES[name].capitalize()} would take {' and '.join(each)}." for name, each in gains.items()]
+    if spared:
+        sentences.append(f"No one error limits {' or '.join(spared)}.")
+    return " ".join(sentences)
+
+
+def _basis(advice: Advice, settled: bool) -> str:
+    advised = advice.advised
+    if advised.basis is Basis.FORECAST:
+        text = "These are median errors by the bounds, which trials are to check."
+        lone = advice.mission.snapshots < advice.mission.emitters
+        return f"{text} One snapshot of two emitters often does far worse." if lone else text
+    if advised.basis is Basis.CONFIRMED:
+        text = f"These are median errors by the bounds, and {advised.trials} trials agree."
+    else:
+        text = f"These are median errors in {advised.trials} trials, which differ from the bounds."
+    if (first := advice.untried.advised.spread_m) != advised.spread_m:
+        text += f" The bounds alone would advise {quantity_text(first, 'm')}."
+    if advised.astray > FEW_ASTRAY:
+        text += f" {advised.astray:.0%} of the trials went far astray."
+    return text if settled else f"{text} More trials are to come."
+
+
+def _assumptions(values: Values, echoes: bool) -> str:
+    text = "The plan assumes free space, and platforms that hold still."
+    if echoes:
+        text += " Echoes can make the errors many times larger."
+    if values["bandwidth"] > _NARROW * values["carrier"]:
+        text += " It takes this wide band for a narrow one."
+    return text

@@ -10,13 +10,13 @@ import sys
 
 import numpy as np
 
-from pcdoa import estimate
+from pcdoa import estimate_many
 from pcdoa.experiments.rehearsals import MissionStudy
 from pcdoa.experiments.streaming import Table
 from pcdoa.web.planning import PLAN, PRESETS, START, SURVEYS, mission_of
 from pcdoa.web.state import checked
 
-TRIALS = 150
+TRIALS, BATCH = 150, 15
 CAR, ROOM = PRESETS["A car's radars"], PRESETS["Microphones in a room"]
 SHARED = {"clocks": "shared"}
 PLANS = PRESETS | {
@@ -54,8 +54,8 @@ def halving(values, error):
     return values | (SHARED if error == "clocks" else {CONTROLS[error]: values[CONTROLS[error]] / 2})
 
 
-def trial_errors(values, spread_m, seed):
-    """Record one time series and fit it. Gives the errors of the bearings, from left to right, in degrees."""
+def time_series(values, spread_m, seed):
+    """One recording (T, M̄, K), from an array that is built with fresh errors."""
     mission, rng = mission_of(values), np.random.default_rng([7, seed])
     wavelength = SPEEDS[values["wave"]] / values["carrier"]
     K, M, L = len(mission.places), values["antennas"], values["emitters"]
@@ -79,18 +79,20 @@ def trial_errors(values, spread_m, seed):
     waves = np.abs(emitters)[:, None, None] / paths * np.exp(-2j * np.pi * paths) * clocks * gains * own
     T = max(round(values["duration"] * values["bandwidth"]), 1)
     signals = np.exp(2j * np.pi * rng.random((T, L)))
-    X = np.tensordot(signals, waves, 1) + 10 ** (-values["signal"] / 20) * normal(T, M, K) / np.sqrt(2)
-
-    xi = np.c_[drawn.real, drawn.imag] if mission.ring or drawn.imag.any() else drawn.real
-    found = estimate(X, mission.sensors, L, xi=xi, elevation=False, **mission.errors).theta_deg
-    off = (found[:, None] - mission.bearings_deg + 180) % 360 - 180
-    return np.nan_to_num(np.diag(off), nan=180)
+    return np.tensordot(signals, waves, 1) + 10 ** (-values["signal"] / 20) * normal(T, M, K) / np.sqrt(2)
 
 
 def medians(values, spread_m):
-    """Of the bearings' errors and, with two emitters, of the separation's."""
-    errors = np.array([trial_errors(values, spread_m, seed) for seed in range(TRIALS)])
-    return np.array([np.median(np.abs(one)) for one in (errors, np.diff(errors))[: values["emitters"]]])
+    """Of the bearings' errors and, with two emitters, of the separation's, in degrees."""
+    mission = mission_of(values)
+    xi = np.array(mission.places) * spread_m / mission.wavelength_m
+    known = {"xi": xi if mission.ring or xi[:, 1].any() else xi[:, 0], "elevation": False, **mission.errors}
+    found = []
+    for first in range(0, TRIALS, BATCH):
+        X = np.array([time_series(values, spread_m, seed) for seed in range(first, first + BATCH)])
+        found += list(estimate_many(X, mission.sensors, mission.emitters, **known).theta_deg)
+    errors = np.nan_to_num((found - mission.bearings_deg + 180) % 360 - 180, nan=180)
+    return np.array([np.median(np.abs(one)) for one in (errors, np.diff(errors))[: mission.emitters]])
 
 
 def final_advice(values):

@@ -116,8 +116,10 @@ def _untried(values: Values) -> Advice:
 
 
 def _belong(tallies: Any, values: Any) -> bool:
-    """Trials of settings that have been left would overwrite the present ones' bounds."""
-    return isinstance(tallies, dict) and checked(tallies.get("values"), PLAN) == checked(values, PLAN)
+    """Whether there are trials of these values. Those of settings that have been left would overwrite their bounds."""
+    if not isinstance(tallies, dict) or not tallies.get("cells"):
+        return False
+    return checked(tallies.get("values"), PLAN) == checked(values, PLAN)
 
 
 @callback(Output("spreads", "figure"), Output("plan-verdict", "children"), Input("live", "data"))
@@ -174,7 +176,12 @@ def _budget_with_trials(progress: Progress) -> tuple[Any, ...]:
 def show_scene(values: Values) -> tuple[Any, ...]:
     mission = mission_of(values)
     drawn = mission, values["spread"], middle_of(values)
-    return missions.overview_figure(*drawn), missions.formation_figure(*drawn), scene_text(mission)
+    said: list[Any] = [scene_text(mission)]
+    try:
+        checked_mission(values).scene(values["spread"])
+    except InputError as error:  # the verdict is out of sight of one who drags
+        said += [" ", html.Strong(str(error))]
+    return missions.overview_figure(*drawn), missions.formation_figure(*drawn), said
 
 
 @callback(Input("overview", "relayoutData"), State("live", "data"), prevent_initial_call=True)

@@ -1,7 +1,7 @@
 """How far to spread a mission's platforms, what that gives, and what halving each error would gain there.
 
-One rule holds throughout: the forecast stands where the trials agree with it, as it has no scatter. Where they differ
-by more than chance, the trials stand.
+The forecast stands where the trials agree with it, as it has no scatter. Where they differ by more than chance, the
+trials stand.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,8 @@ _ENOUGH = 1.25  # times the best accuracy that any spread gives
 _SHARP_GAP = 0.005  # of the separation: a usual error that no wider spread need improve
 _CHANCE = 2  # standard errors, within which the trials agree with a forecast
 _MEDIAN_SCATTER = 1.17  # over √trials: the relative standard error of the median size of a Gaussian error
-_LEAST_SCATTER = 0.03  # what a gain's standard error is taken to be at least, since a forecast is no more exact
+_LEAST_SCATTER = 0.03  # what the standard error of a gain's logarithm is taken to be at least
+_FORECAST_SCATTER = 0.08  # how far off a forecast of that logarithm is taken to be
 _SAME_REGIME = 1.5  # times the forecast error, beyond which the trials show something that the forecast's gains ignore
 _OUTLYING = 1.5  # times the usual error, beyond which 1.4% of Gaussian errors lie
 _ASTRAY = 7.4  # times the median error, which is five standard deviations
@@ -80,9 +81,18 @@ class Accuracy(NamedTuple):
 
 
 class Gain(NamedTuple):
-    """The ``shares`` (quantities,) that halving an error takes off the medians, and the ``trials`` behind them."""
+    """What halving an error gains.
+
+    Attributes
+    ----------
+    shares : (quantities,)
+        Of the median errors. One that the ``trials`` cannot tell from chance, and no forecast backs, is 0.
+    promise : float
+        The greatest share that the forecast or the trials suggest, however unsure.
+    """
 
     shares: Array
+    promise: float
     trials: int
 
 
@@ -176,14 +186,18 @@ class Advice:
         forecast_ratio = self._forecast_ratios[name]
         count = min(self.advised.trials, self.count(Case(spread, name)))
         if not count:
-            return Gain(np.maximum(1 - forecast_ratio, 0), 0)
+            return Gain(np.maximum(1 - forecast_ratio, 0), 1 - forecast_ratio.min(), 0)
         before = self.trials[Case(spread)][:, :count]
         after = self.trials[Case(spread, name)][:, :count]
         measured, scatter = _log_ratio(after, before)
         same_regime = np.abs(np.log(self.advised.medians_deg / self._forecast_medians)) <= np.log(_SAME_REGIME)
         agreed = same_regime & (np.abs(measured - np.log(forecast_ratio)) <= _CHANCE * scatter)
-        ratio = np.where(agreed, forecast_ratio, np.exp(measured))
-        return Gain(np.maximum(1 - ratio, 0), count)
+        clear = measured < -_CHANCE * scatter
+        # A gain is a small difference, on which the trials have about as much to say as the forecast.
+        weight = scatter**2 / (scatter**2 + _FORECAST_SCATTER**2)
+        both = weight * np.log(forecast_ratio) + (1 - weight) * measured
+        ratio = np.exp(np.select([agreed, clear], [both, measured], 0))
+        return Gain(np.maximum(1 - ratio, 0), 1 - min(*forecast_ratio, *np.exp(measured)), count)
 
     def limit(self, quantity: int) -> str | None:
         """The error whose halving gains most for a bearing (0) or the separation (1), if that is worth naming."""
@@ -202,11 +216,7 @@ class Advice:
             return advised
         if rough := self._lacking([Case(spread, name) for name in self.budget], SOME_TRIALS):
             return rough
-        stated = [
-            Case(spread, name)
-            for name, gain in self.budget.items()
-            if max(*gain.shares, *(1 - self._forecast_ratios[name])) >= WORTH_NAMING
-        ]
+        stated = [Case(spread, name) for name, gain in self.budget.items() if gain.promise >= WORTH_NAMING]
         if self.accuracy(self.drawn_m).basis is Basis.TRIALS and self.drawn_m not in self.mission.spreads_m:
             stated.append(Case(self.drawn_m))
         return self._lacking(stated, MOST_TRIALS)

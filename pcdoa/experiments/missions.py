@@ -15,7 +15,7 @@ _SPREADS = 8
 _ROUND = (1, 1.5, 2, 3, 4, 5, 6, 8)
 _FARTHEST = 0.5  # of the nearer emitter's distance
 _WIDEST = 4000  # wavelengths
-_CLEARANCE = 4  # position errors, which the spread must exceed
+_SURVEY_MARGIN = 4  # position errors, which the spread must exceed
 _END_OF_A_BAR_DEG = 85
 
 
@@ -89,16 +89,21 @@ class Mission:
         M = self.antennas
         return shapes.ring(M, 0.25 / np.sin(np.pi / M)) if self.ring else np.arange(M) / 2
 
+    @property
+    def clearance_m(self) -> float:
+        """The room that a platform needs: its own width, and half a wavelength."""
+        return float((np.ptp(self.sensors) + 0.5) * self.wavelength_m)
+
     @cached_property
     def touching_m(self) -> float:
-        """The spread at which the nearest two platforms come within half a wavelength of each other."""
+        """The spread at which the nearest two platforms have just their clearance."""
         places = np.array(self.places)
         nearest = np.sort(np.linalg.norm(places[:, None] - places, axis=-1), axis=1)[:, 1].min()
-        return float((np.ptp(self.sensors) + 0.5) * self.wavelength_m / max(nearest, 1e-9))
+        return float(self.clearance_m / max(nearest, 1e-9))
 
     @property
     def least_spread_m(self) -> float:
-        return max(self.touching_m, _CLEARANCE * self.place_error_m)
+        return max(self.touching_m, _SURVEY_MARGIN * self.place_error_m)
 
     @property
     def most_spread_m(self) -> float:

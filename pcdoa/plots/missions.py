@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcdoa.experiments.advice import Advice, Case
-from pcdoa.experiments.forecasts import MEDIAN
+from pcdoa.experiments.forecasts import MEDIAN, over_spreads
 from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.units import quantity_text
@@ -25,6 +25,7 @@ from pcdoa.plots.style import (
 )
 
 _QUANTITIES = (("Bearing", BLUE, "circle"), ("Separation", ORANGE, "diamond"))
+_FEW_SPREADS = 3
 _MARGIN = 1.3  # times the least and the most spread
 _TICKS_APART = 0.16  # of the axis
 _PARTED = 0.08  # of the distance: from here on, each emitter has a handle of its own
@@ -35,8 +36,11 @@ _HANDLE = "M-12,0C-12,7 -7,12 0,12C7,12 12,7 12,0C12,-7 7,-12 0,-12C-7,-12 -12,-
 def spread_figure(advice: Advice) -> Figure:
     """The forecast as lines and the trials' medians as dots, with the advised spread and the one that is drawn."""
     mission = advice.mission
-    spreads = np.array(advice.spreads_m)
-    forecast = advice.forecast_deg[..., MEDIAN]
+    spreads_m = advice.spreads_m
+    if len(spreads_m) < _FEW_SPREADS:  # the line still shows what the spread does
+        spreads_m = (spreads_m[0] / 4, spreads_m[0] / 2, *spreads_m)
+    spreads = np.array(spreads_m)
+    forecast = over_spreads(mission, spreads_m)[..., MEDIAN]
     tried = [spread for spread in advice.spreads_m if Case(spread) in advice.trials]
     counts = [advice.trials[Case(spread)].shape[1] for spread in tried]
     medians = np.reshape([np.median(advice.trials[Case(spread)], axis=1) for spread in tried], (-1, mission.emitters))
@@ -53,8 +57,6 @@ def spread_figure(advice: Advice) -> Figure:
     for n, (name, colour, symbol) in enumerate(_QUANTITIES[: mission.emitters]):
         hover = "%{x} m: %{y:.2g}°, or %{customdata[2]:.2g} m<extra></extra>"
         bound = line(name, spreads, forecast[:, n], colour, hovertemplate=hover, legendgroup=name)
-        if len(spreads) == 1:
-            bound |= {"mode": "lines+markers", "marker": {"symbol": "line-ew-open", "size": 40}}
         traces.append(bound | numbers(spreads, forecast[:, n], 0))
         if tried:
             hover = "%{x} m: %{y:.2g}° in %{customdata[3]} trials<extra></extra>"
@@ -65,19 +67,19 @@ def spread_figure(advice: Advice) -> Figure:
         traces.append(line("Advised", [advice.advised.spread_m] * 2, heights, GREEN, width=2.5, **GUIDE))
     traces.append(uprights("Drawn", advice.drawn_m, heights))
 
-    ticks = _ticks(advice, widths)
+    ticks = _ticks([advice.advised.spread_m, advice.drawn_m, *spreads_m], widths)
     x = axis("Spread (lines: bounds, dots: trials)", widths, log=True, tickvals=ticks, tickangle=0)
     x["ticktext"] = [quantity_text(one, "m") for one in ticks]
     y = axis("Median error (°)", heights, log=True, dtick=1, exponentformat="none")
     return figure(traces, x, y, left=72)
 
 
-def _ticks(advice: Advice, widths: tuple[float, float]) -> list[float]:
-    """The advised spread, and as many of the others as have room for their labels."""
+def _ticks(spreads_m: list[float], widths: tuple[float, float]) -> list[float]:
+    """As many of the spreads as have room for their labels. The earlier ones go first."""
     room = _TICKS_APART * np.log(widths[1] / widths[0])
-    ticks = [advice.advised.spread_m]
-    for spread in (advice.drawn_m, *advice.mission.spreads_m):
-        if np.abs(np.log(spread / np.array(ticks))).min() > room:
+    ticks: list[float] = []
+    for spread in spreads_m:
+        if all(abs(np.log(spread / tick)) > room for tick in ticks):
             ticks.append(spread)
     return sorted(ticks)
 

@@ -49,12 +49,14 @@ def drawn_text(advice: Advice) -> str:
     """What the layout gives at the spread that is drawn."""
     mission = advice.mission
     drawn = advice.accuracy(advice.drawn_m)
-    overlap = " Two platforms overlap." if advice.drawn_m < mission.touching_m else ""
+    crowded = ""
+    if advice.drawn_m < mission.touching_m:
+        crowded = f" Two platforms are nearer than the {quantity_text(mission.clearance_m, 'm', 2)} that each needs."
     if _too_near(mission, drawn):
-        return f"As drawn, the emitters are too near for the bounds. Trials are to say.{overlap}"
+        return f"As drawn, the emitters are too near for the bounds. Trials are to say.{crowded}"
     basis = f"in {drawn.trials} trials" if drawn.basis is Basis.TRIALS else "by the bounds"
     astray = f" {drawn.astray:.0%} went far astray." if drawn.astray > FEW_ASTRAY else ""
-    return f"As drawn, {basis}: {accuracy_text(mission, drawn.medians_deg)}.{astray}{overlap}"
+    return f"As drawn, {basis}: {accuracy_text(mission, drawn.medians_deg)}.{astray}{crowded}"
 
 
 def scene_text(mission: Mission) -> str:
@@ -115,7 +117,7 @@ def _limits(advice: Advice) -> str:
             spared.append(f"the {quantity}")
     sentences = [f"{_REMEDIES[name].capitalize()} would take {' and '.join(each)}." for name, each in gains.items()]
     if spared:
-        sentences.append(f"No one error limits {' or '.join(spared)}.")
+        sentences.append(f"No one halving clearly helps {' or '.join(spared)}.")
     return " ".join(sentences)
 
 

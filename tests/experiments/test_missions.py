@@ -215,7 +215,7 @@ def test_a_crowded_room_gets_an_answer_that_says_what_it_assumes(changes):
     assert re.match(r"Without echoes, (spread them|as drawn,) over [\d.]+ m: bearings to [\d.]+°", headline)
     assert "free space, and platforms that hold still" in detail
     assert ("as drawn" in headline) == ("No spread is advised" in detail) == (not advice.mission.spreads_m)
-    assert ("overlap" in drawn_text(advice)) == ("own" in changes)
+    assert ("nearer than the 26 cm" in drawn_text(advice)) == ("own" in changes)
 
 
 def test_no_bound_is_stated_for_emitters_among_the_platforms():

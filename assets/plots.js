@@ -1,11 +1,10 @@
 // What a click and a double-click do in a plot.
 
-const DOUBLE_CLICK_MILLISECONDS = 400;
-let lastDoubleClick = 0;
+const DOUBLE_CLICK_MILLISECONDS = 450;
+let doubled = false; // whether the last press was a double-click's second
 
 // Plotly would return to the first figure that it drew. The axes of the present one are in its meta: see style.py.
 function restoreAxes(plot) {
-  lastDoubleClick = Date.now();
   const changes = {};
   for (const name of Object.keys(plot.layout).filter((name) => /^[xy]axis\d*$/.test(name))) {
     const range = plot.layout.meta?.ranges?.[name];
@@ -14,18 +13,16 @@ function restoreAxes(plot) {
   Plotly.relayout(plot, changes);
 }
 
-const watched = new WeakSet();
-document.addEventListener("pointerdown", ({ target }) => {
-  const plot = /** @type {any} */ (target).closest(".js-plotly-plot");
-  if (!plot || watched.has(plot)) return;
-  watched.add(plot);
-  plot.on("plotly_doubleclick", () => restoreAxes(plot));
+// The browser's own count of clicks holds on a busy machine, where Plotly's clock does not.
+document.addEventListener("mousedown", ({ target, detail }) => {
+  const area = /** @type {Element} */ (target).closest(".js-plotly-plot .draglayer");
+  doubled = detail > 1;
+  if (area && doubled) restoreAxes(area.closest(".js-plotly-plot"));
 }, true);
 
 dash_clientside.plots = {
   /** A click on the map opens its cell, unless it turns out to be half of a double-click. */
   chooseCell(click) {
-    const since = Date.now() - DOUBLE_CLICK_MILLISECONDS;
-    pause(DOUBLE_CLICK_MILLISECONDS).then(() => lastDoubleClick < since && setProps("chosen-cell", { data: click }));
+    pause(DOUBLE_CLICK_MILLISECONDS).then(() => doubled || setProps("chosen-cell", { data: click }));
   },
 };

@@ -20,6 +20,8 @@ OF_EACH_SOURCE = (
     "elevation_std_deg",
     "alternatives_deg",
     "alternative_elevations_deg",
+    "grade",
+    "emitter",
 )
 
 
@@ -97,8 +99,15 @@ class Estimate:
         For W windows: ``time_s`` (W,) at their middles, and ``theta_deg`` and ``std_deg`` (W, L), NaN where silent.
     findings : tuple of Finding
         The ``warnings`` as data, each with its ``key``, ``channels``, ``subarrays`` and ``remedies``.
+    grade : ndarray of str, (L,)
+        "good" if a source is there, within three error bars. "fair" if it is there, within a subarray's beam, while its
+        bar may be too narrow. "bad" if it may be an echo or a fault. A batch has none.
+    emitter : ndarray of int, (L,)
+        Whose arrival each source is, from 0 for the strongest emitter. Arrivals that carry one signal are one
+        emitter's. A single snapshot cannot show that, and each is then its own. A batch has none.
     verdict
-        Whether to believe the angles: its ``level`` is "good", "fair" or "bad", and its ``text`` says why.
+        Whether to believe the angles: its ``level`` is "good", "fair" or "bad", and its ``text`` says why. It is
+        good only if every source is.
 
     Examples
     --------
@@ -136,6 +145,8 @@ class Estimate:
     clocks: Mapping[str, Array] | None = None
     track: Mapping[str, Array] | None = None
     findings: tuple[Finding, ...] = ()
+    grade: Array | None = None
+    emitter: Array | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -143,7 +154,7 @@ class Estimate:
         return verdict(self)
 
     def __repr__(self) -> str:
-        shown = ("theta_deg", "std_deg", "elevation_deg", "method", "power_db", "range", "errors", "warnings")
+        shown = ("theta_deg", "std_deg", "elevation_deg", "grade", "method", "power_db", "range", "errors", "warnings")
         return f"Estimate({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 

@@ -31,39 +31,41 @@ class Verdict(NamedTuple):
 
 
 def verdict(found: "Estimate") -> Verdict:
-    """The worst finding decides. Without any, the error bars must exist and keep the sources apart."""
+    """It is good only if every source is, and bad only if none is better."""
     worst = max((finding.severity for finding in found.findings), default=Severity.HARMLESS)
-    if found.theta_deg.ndim > 1:
+    if found.grade is None:
         return _of_a_batch(worst)
-    if worst is Severity.GRAVE:
-        return Verdict("bad", "Do not rely on these angles." if len(found.theta_deg) else "No source was found.")
+    grades = set(found.grade.tolist())
+    if not grades:
+        return Verdict("bad", "No source was found.")
+    if grades == {"bad"}:
+        return Verdict("bad", "Do not rely on these angles.")
+    if grades == {"good"}:
+        sentence = "Believe these angles to within twice their ±: the model fits, and no check failed."
+        return Verdict("good", sentence, _scope(found))
+    if "good" in grades:
+        return Verdict("fair", "Believe the angles that are graded good, and doubt the others.", _scope(found))
+    if "bad" in grades:
+        return Verdict("fair", "Take the angles that are graded fair as rough, and doubt the others.", _scope(found))
+    return _of_fair_sources(found, worst)
+
+
+def _of_fair_sources(found: "Estimate", worst: Severity) -> Verdict:
     if worst is Severity.ROUGH:
         return Verdict("fair", "Take these angles as rough: the data does not fit well enough for error bars.")
-    if worst is Severity.CARE:
+    if worst > Severity.HARMLESS:
         return Verdict("fair", "Use these angles with care, and read the warnings.", _scope(found))
     if found.std_deg is None:
         return Verdict("fair", "No check failed, but this method gives no error bars.")
-    if not _told_apart(found, found.std_deg) or not np.isfinite(found.std_deg).all():
-        return Verdict("fair", "The error bars are too wide to place or tell apart the sources.", _scope(found))
     if not found.errors:
         return Verdict("fair", "No check failed, but this method takes the subarrays to be perfect.", _scope(found))
-    return Verdict(
-        "good", "Believe these angles to within twice their ±: the model fits, and no check failed.", _scope(found)
-    )
+    return Verdict("fair", "The error bars are too wide to place or tell apart the sources.", _scope(found))
 
 
 def _of_a_batch(worst: Severity) -> Verdict:
     if worst is Severity.GRAVE:
         return Verdict("bad", "Do not rely on the angles of every trial. The flags say which failed a check.")
     return Verdict("fair", "The trials are not judged one by one. The flags say which failed a check.")
-
-
-def _told_apart(found: "Estimate", std: Array) -> bool:
-    """Whether all neighbours differ by two error bars, in bearing or else in elevation."""
-    apart = 2 * (std[1:] + std[:-1] if found.gap_std_deg is None else found.gap_std_deg) < gaps_deg(found)
-    if found.elevation_deg is not None and (bars := found.elevation_std_deg) is not None:
-        apart |= 2 * (bars[1:] + bars[:-1]) < np.abs(np.diff(found.elevation_deg))
-    return bool(apart.all())
 
 
 def gaps_deg(found: "Estimate") -> Array:

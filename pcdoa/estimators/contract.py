@@ -122,7 +122,8 @@ class Fit:
 
     ``tilt`` (B, L) is the chart's second coordinate as an angle. It was fitted in the trials that are ``raised`` (B,),
     and ``covariance_sky`` (B, L, L, 2, 2) is then that of u and the tilt together. A source is ``settled`` (B, L) where
-    the positions tell it from its mirror image. A fit over a wide band has its bins' ``ratios``.
+    the positions tell it from its mirror image. A fit over a wide band has its bins' ``ratios``. ``same_signal``
+    (B, L, L) marks the pairs of sources whose signals are coherent beyond chance.
     """
 
     u: Array
@@ -146,6 +147,7 @@ class Fit:
     covariance_sky: Array | None = None
     settled: Array | None = None
     ratios: Array | None = None
+    same_signal: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,8 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "series_deg": _listed(found.series_deg),
         "count_evidence": _listed(found.count_evidence),
         "clocks": found.clocks and {name: _listed(values) for name, values in found.clocks.items()},
+        "grade": None if found.grade is None else found.grade.tolist(),
+        "emitter": None if found.emitter is None else found.emitter.tolist(),
         "track": found.track and {name: _listed(values) for name, values in found.track.items()},
     }
 

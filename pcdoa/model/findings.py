@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +19,48 @@ class Severity(IntEnum):
     GRAVE = 3  # the angles should not be used
 
 
+GRADES = ("good", "fair", "bad")
+
+
+class Whom(Enum):
+    """The sources that a kind of finding concerns."""
+
+    ALL = auto()
+    NOT_FOUND = auto()
+    LEAST_SURE = auto()
+    CLOSEST = auto()  # a pair
+    OUTERMOST = auto()
+    ECHOES = auto()
+
+
 class Kind(NamedTuple):
-    """A kind of finding, with the setting that may answer it."""
+    """A kind of finding, with the setting that may answer it.
+
+    It lowers the grades of the sources ``whom`` it concerns. They are then bad if it ``may_be_false`` that they are
+    there at all, and otherwise as its severity says.
+    """
 
     severity: Severity
     sentence: str
     remedy: Remedy | None = None
+    whom: Whom = Whom.ALL
+    may_be_false: bool = False
+
+    @property
+    def grade(self) -> str:
+        """The best that a source can have if this concerns it."""
+        if self.may_be_false or self.severity is Severity.GRAVE:
+            return "bad"
+        return "good" if self.severity is Severity.HARMLESS else "fair"
+
+    @property
+    def grade_of_the_rest(self) -> str:
+        return "fair" if self.severity is Severity.GRAVE else "good"
 
 
 # What conditioning finds. It adds a sentence that names the parts.
 RECEIVERS = {
-    "dead": Kind(Severity.CARE, "A channel is silent, and is left out."),
+    "dead": Kind(Severity.HARMLESS, "A channel is silent, and is left out."),
     "aligned": Kind(
         Severity.HARMLESS,
         "The subarrays were out of step, so each one's delay, frequency offset and wandering phase were taken out, and "
@@ -39,7 +70,7 @@ RECEIVERS = {
     "separate": Kind(
         Severity.HARMLESS, "The subarrays share no signal, as in separate takes, so the whole aperture was not used."
     ),
-    "stranger": Kind(Severity.CARE, "A subarray shares no signal with the others, and is left out."),
+    "stranger": Kind(Severity.HARMLESS, "A subarray shares no signal with the others, and is left out."),
     "lagged": Kind(
         Severity.CARE,
         "A channel is out of step with its own subarray. The delay was taken out, but its phase may be off too.",
@@ -55,14 +86,14 @@ RECEIVERS = {
     "overloaded": Kind(Severity.CARE, "Many channels are clipped, which can make false sources."),
     "deaf_channel": Kind(Severity.HARMLESS, "A channel gives only noise, and is left out."),
     "noisy_channel": Kind(Severity.HARMLESS, "A channel has far more noise than its neighbours, and is left out."),
-    "inverted": Kind(Severity.CARE, "A channel is inverted, and was turned back. Check its wiring."),
+    "inverted": Kind(Severity.HARMLESS, "A channel is inverted, and was turned back. Check its wiring."),
     "reversed": Kind(
-        Severity.CARE, "A subarray's sensors are in reversed order, and were put right. Check its wiring."
+        Severity.HARMLESS, "A subarray's sensors are in reversed order, and were put right. Check its wiring."
     ),
     "silent_subarray": Kind(Severity.HARMLESS, "A subarray has noise and no signal, and is left out."),
     "noisy_subarray": Kind(Severity.HARMLESS, "A subarray has far more noise than the others, and is left out."),
     "jammed": Kind(Severity.HARMLESS, "A subarray is jammed by an interferer that it alone hears, and is left out."),
-    "odd_subarray": Kind(Severity.CARE, "A subarray is noisy, jammed or miswired, and is left out."),
+    "odd_subarray": Kind(Severity.HARMLESS, "A subarray is noisy, jammed or miswired, and is left out."),
     "weighed": Kind(Severity.HARMLESS, "The subarrays' noise levels differ, so each is weighed by its own."),
     "levelled": Kind(Severity.HARMLESS, "The channels' noise levels differ, and were made alike."),
     "diffuse": Kind(
@@ -78,6 +109,7 @@ FINDINGS = RECEIVERS | {
         Severity.GRAVE,
         "The method found fewer sources than were asked for. The rest are reported as not found.",
         Remedy("sources", "0"),
+        Whom.NOT_FOUND,
     ),
     "few_snapshots": Kind(
         Severity.GRAVE,
@@ -94,11 +126,14 @@ FINDINGS = RECEIVERS | {
         Severity.GRAVE,
         "One source fewer fits the data about as well, so the weakest may be noise or an error of the array.",
         Remedy("sources"),
+        Whom.LEAST_SURE,
     ),
     "faint": Kind(
         Severity.CARE,
-        "One source is so faint that errors of the sensors could mimic it. It may not be there.",
+        "One source adds little to what echoes or errors of the sensors could make. It may not be there.",
         Remedy("sources"),
+        Whom.LEAST_SURE,
+        may_be_false=True,
     ),
     "left_out": Kind(
         Severity.CARE,
@@ -109,12 +144,14 @@ FINDINGS = RECEIVERS | {
         Severity.CARE,
         "Two sources are closer than the whole array resolves, and one source that reaches the subarrays unevenly "
         "would look the same.",
+        whom=Whom.CLOSEST,
     ),
     "gain_sensitive": Kind(
         Severity.CARE,
         "Two close sources show mostly in how the level varies between the subarrays, and unequal gains look much the "
         "same. Their gap may be further off than its bar says, or one may not be there.",
         Remedy("gain_std_db"),
+        Whom.CLOSEST,
     ),
     "edge": Kind(
         Severity.CARE,
@@ -123,16 +160,17 @@ FINDINGS = RECEIVERS | {
     "alias": Kind(
         Severity.CARE,
         "A source is near the end of the field, where its alias at the other end gives much the same data.",
+        whom=Whom.OUTERMOST,
     ),
     "coherent": Kind(
         Severity.CARE,
         "Coherence is high: two sources' phases move together from subarray to subarray, "
         "so they are hard to tell apart.",
+        whom=Whom.CLOSEST,
     ),
     "poor_fit": Kind(
         Severity.CARE,
-        "The fit is poor: it leaves more than noise. There may be a missed source, a calibration error, "
-        "a curved wavefront or swapped axes.",
+        "The fit is poor: it leaves more than noise.",
         Remedy("sources"),
     ),
     "widened": Kind(Severity.HARMLESS, "The error bars are widened to allow for the poor fit."),
@@ -141,8 +179,7 @@ FINDINGS = RECEIVERS | {
     ),
     "large_errors": Kind(
         Severity.CARE,
-        "The fit needs errors far larger than a calibrated array has. There may be a missed source, echoes, "
-        "a near source or swapped axes.",
+        "The fit needs errors far larger than a calibrated array has.",
         Remedy("axes"),
     ),
     "saturated": Kind(
@@ -152,7 +189,10 @@ FINDINGS = RECEIVERS | {
         Remedy("sources", "1"),
     ),
     "one_emitter": Kind(
-        Severity.HARMLESS, "Several arrivals carry the same signal, so they are likely one emitter and its echoes."
+        Severity.CARE,
+        "Several arrivals carry the same signal, so they are likely one emitter and its echoes.",
+        whom=Whom.ECHOES,
+        may_be_false=True,
     ),
     "unchecked": Kind(
         Severity.CARE,
@@ -214,7 +254,7 @@ FINDINGS = RECEIVERS | {
     ),
     "echoes": Kind(
         Severity.HARMLESS,
-        "Much arrives from all round, as in a room, so the error bars are widened to allow for echoes.",
+        "Much arrives from all round, so the error bars are widened to allow for it.",
     ),
     "aperture_unused": Kind(
         Severity.HARMLESS,
@@ -302,9 +342,14 @@ class Finding:
         return cls(READING, Message(text))
 
     @property
+    def kind(self) -> Kind:
+        """What all the findings with this key share, such as the grade that they leave a source."""
+        return Kind(Severity.CARE, self.text) if self.key == READING else FINDINGS[self.key]
+
+    @property
     def severity(self) -> Severity:
         """0 if the angles and their bars stand, 1 if they need care, 2 if they have no bars, 3 if they are useless."""
-        return Severity.CARE if self.key == READING else FINDINGS[self.key].severity
+        return self.kind.severity
 
     @property
     def remedies(self) -> tuple[Remedy, ...]:

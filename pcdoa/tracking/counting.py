@@ -11,10 +11,11 @@ import numpy as np
 
 from pcdoa.conditioning.stillness import is_still, moving_sources, rank_of
 from pcdoa.diagnosis.describing import Answer
+from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.result import OF_EACH_SOURCE, Estimate, with_fields
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import FADING, GAIN, SENSOR
-from pcdoa.model.findings import Finding, Severity, in_order
+from pcdoa.model.findings import Finding, Severity
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.schedule import Span
 from pcdoa.tracking.tracks import Tracker, apart_deg, is_heard
@@ -147,14 +148,10 @@ def _shared(answer: Answer, expected: Array) -> Answer:
     nearest = np.sort(apart.argmin(axis=1))
     misses = np.array([apart[apart.argmin(axis=1) == source, source].max() for source in nearest])
     each = {name: values[nearest] for name in OF_EACH_SOURCE if (values := getattr(found, name)) is not None}
-    findings = in_order([*found.findings, Finding.of("unresolved")])
     shared = with_fields(
         found,
         **each,
         std_deg=None if found.std_deg is None else np.hypot(found.std_deg[nearest], misses),
         gap_std_deg=None,
-        flags={**found.flags, "unresolved": np.True_},
-        findings=findings,
-        warnings=tuple(finding.text for finding in findings),
     )
-    return replace(answer, estimate=shared, spectrum=dict)
+    return replace(answer, estimate=with_finding(shared, Finding.of("unresolved")), spectrum=dict)

@@ -13,6 +13,7 @@ from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
+from pcdoa.model.findings import Severity
 from pcdoa.tracking.windows import Window
 
 _RECENT = 5  # windows that predict
@@ -119,7 +120,8 @@ class Tracker:
 
 
 def is_heard(found: Estimate) -> bool:
-    return bool(np.isfinite(found.theta_deg).any()) and found.verdict.level != "bad"
+    """Whether it has a source, and no finding that makes its count or its angles useless."""
+    return bool(np.isfinite(found.theta_deg).any()) and all(one.severity < Severity.GRAVE for one in found.findings)
 
 
 def apart_deg(some: Array, others: Array) -> Array:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from pcdoa.diagnosis.describing import Answer
+from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.result import OF_EACH_SOURCE, Estimate, with_fields
 from pcdoa.model import shapes
 from pcdoa.model.capture import Capture
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
-from pcdoa.model.findings import Finding, in_order
+from pcdoa.model.findings import Finding
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.schedule import Span
 from pcdoa.tracking.tracks import apart_deg, is_heard
@@ -145,8 +146,4 @@ def _in_front(theta: Array, facing: float | None) -> Array:
 
 
 def _doubted(found: Estimate, detail: str = "") -> Estimate:
-    if "turned" in found.flags:
-        return found
-    findings = in_order([*found.findings, Finding.of("turned", detail)])
-    warnings = tuple(finding.text for finding in findings)
-    return with_fields(found, flags={**found.flags, "turned": np.True_}, findings=findings, warnings=warnings)
+    return found if "turned" in found.flags else with_finding(found, Finding.of("turned", detail))

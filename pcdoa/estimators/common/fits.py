@@ -11,7 +11,7 @@ from pcdoa.model.charts import Chart
 from pcdoa.model.checks import Array
 
 _PER_SOURCE = ("u", "amplitudes", "phases", "std_u", "power", "curvature", "curvature_std", "tilt", "settled")
-_PER_PAIR = ("covariance_u", "covariance_sky")
+_PER_PAIR = ("covariance_u", "covariance_sky", "same_signal")
 
 
 def merged(parts: Sequence[tuple[Array, Fit]]) -> Fit:

@@ -20,6 +20,7 @@ _SOME_COHERENCE = 0.5  # from which their free phases beat less than once
 _HIGH_COHERENCE = 0.8  # from which they are hard to tell apart
 _SAME_PHASES = 0.9  # from which one may be a copy of the other
 _IN_STEP = 0.8  # the squared coherence of their signals over time, from which they are one signal
+_PLAIN = 6  # times the least energy that a component needs to be seen
 _SPARE = 5  # real numbers that a fit must leave, or it could match a wrong calibration too
 _ONE_BEAT = 1.2  # lobes of the whole array, within which a pair looks like one uneven source
 _DISTINCT = 0.2  # of a steering vector's norm: what a pattern must add to the others to count
@@ -112,9 +113,23 @@ def in_step(top: Candidates) -> Array:
     return (gram**2 > _IN_STEP * power[:, :, None] * power[:, None]) & ~np.eye(top.u.shape[1], dtype=bool)
 
 
-def echoing(model: Model, top: Candidates) -> Array:
-    """(N,): whether sources from plainly different directions carry one signal over many snapshots."""
-    return np.asarray((in_step(top) & ~close(model, top)).any(axis=(1, 2)) & (not model.scarce))
+def same_signal(model: Model, top: Candidates) -> Array:
+    """(N, L, L): whether two different sources carry one signal, where signals of their own would have shown.
+
+    A second signal makes a second component only if that passes √(channels · snapshots) times the noise (Baik, Ben
+    Arous and Péché, "Phase transition of the largest eigenvalue", 2005). Under that, any two sources seem in step.
+    """
+    stepping = in_step(top)
+    if model.scarce or not stepping.any():
+        return np.zeros(stepping.shape, bool)
+    waves = model.response(top).reshape(*top.u.shape, -1)
+    gram = np.abs(waves.conj() @ waves.mT) ** 2
+    norms = np.sqrt(np.einsum("nll->nl", gram))
+    energies = top.power * norms
+    second = np.minimum(energies[:, :, None], energies[:, None]) * (1 - gram / norms[:, :, None] / norms[:, None])
+    snapshots = model.problem.snapshots or model.problem.X.shape[1]
+    noise = (model.noise_energy / np.maximum(model.noise_dof, 1))[top.trial]
+    return stepping & (second > _PLAIN * np.sqrt(model.channels * snapshots) * noise[:, None, None])
 
 
 def saturated(model: Model, top: Candidates) -> Array:

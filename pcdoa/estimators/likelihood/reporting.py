@@ -53,6 +53,7 @@ def report(model: Model, order: Order) -> Fit:
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
     located = Located(top.u, top.tilt, top.curvature, top.raised, covariance, deviations(each[first])[:, L : 2 * L])
     common = reported(model.problem, located, _errors(model, top, noise[first]), model.length, model.positioned)
+    same_signal = checking.same_signal(model, top)
     flags = _position_flags(model, top) | {
         "poor_fit": misfit > 0,
         "widened": misfit > 0,
@@ -63,7 +64,7 @@ def report(model: Model, order: Order) -> Fit:
         "coherent": checking.coherent(model, top),
         "unchecked": (top.dof < _LEAST_DOF) & model.scarce,
         "saturated": checking.saturated(model, top),
-        "one_emitter": checking.echoing(model, top),
+        "one_emitter": same_signal.any(axis=(1, 2)),
     }
     amplitudes, levels = first_amplitudes(model.problem, model.response(top), model.channels)
     to_origins = phasor(-2 * np.pi * model.units(top) @ model.problem.geometry.middles.T)
@@ -76,6 +77,7 @@ def report(model: Model, order: Order) -> Fit:
         power=top.power * levels**2,
         left=model.power_left(top) * model.samples / (top.dof - model.noise_dof).clip(0.5),
         settled=settled,
+        same_signal=same_signal,
     )
 
 

@@ -18,7 +18,7 @@ from pcdoa.estimators.wideband.joint import (
 )
 from pcdoa.estimators.wideband.learning import with_learned_errors
 from pcdoa.estimators.wideband.local import MOST_COUNTED, LocalFit, Support, count_of, counted_fits, local_fits
-from pcdoa.estimators.wideband.mimicry import close_pairs, has_a_copy
+from pcdoa.estimators.wideband.mimicry import close_pairs
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.pruning import polished
@@ -64,10 +64,7 @@ def search(model: WideModel, given: int) -> Found:
     apart = max(count_of(fits), 1)
     chosen = fits[(given or apart) - 1]
     trace_follows = not given and len(fits) > apart and fits[apart].support is Support.TRACE
-    flags = _count_flags(chosen.support) | {
-        "left_out": trace_follows,
-        "one_emitter": chosen.fit.field.count > 1 and has_a_copy(chosen.fit),
-    }
+    flags = _count_flags(chosen.support) | {"left_out": trace_follows}
     found = Found(chosen.fit, [one.log_odds for one in fits], flags)
     # A single bin is how conditioning says that the subarrays share nothing.
     if model.subarrays == 1 or len(model.bins.ratios) == 1:

@@ -34,11 +34,8 @@ def close_pairs(fit: Projection) -> Array:
     return (beams_apart < _CLOSE) & ~np.eye(fit.field.count, dtype=bool)
 
 
-def has_a_copy(fit: Projection, share: float = 1.0) -> bool:
-    """Whether a source has another's signal, and either under this ``share`` of its power or all but its direction.
-
-    It is then an echo, or an error of the array that changes over the band.
-    """
+def same_signal(fit: Projection) -> Array:
+    """(L, L): whether two different sources are coherent beyond chance, bin by bin."""
     model = fit.model
     products = np.abs(fit.signals @ fit.signals.conj().mT).sum(axis=1)
     energies = np.einsum("fll->fl", products) + 1e-300
@@ -46,10 +43,18 @@ def has_a_copy(fit: Projection, share: float = 1.0) -> bool:
     weights = (model.bins.counts[:, None] * fit.unique_powers)[..., None] + 1e-300
     coherence = (weights * in_each_bin).sum(axis=0) / weights.sum(axis=0)
     by_chance = min(1 / model.mean(2 * model.bins.counts), 0.9)
-    same_signal = (coherence - by_chance) / (1 - by_chance) > _SAME_SIGNAL
-    power = model.bins.counts @ fit.powers
+    coherent = (coherence - by_chance) / (1 - by_chance) > _SAME_SIGNAL
+    return (coherent | coherent.T) & ~np.eye(fit.field.count, dtype=bool)
+
+
+def has_a_copy(fit: Projection, share: float) -> bool:
+    """Whether a source has another's signal, and either under this ``share`` of its power or all but its direction.
+
+    It is then an echo, or an error of the array that changes over the band.
+    """
+    power = fit.model.bins.counts @ fit.powers
     weaker = power[:, None] < share * power
-    return bool((same_signal & (weaker | close_pairs(fit))).any())
+    return bool((same_signal(fit) & (weaker | close_pairs(fit))).any())
 
 
 def sources_coincide(fit: Projection) -> bool:

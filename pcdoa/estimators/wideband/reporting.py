@@ -9,6 +9,7 @@ from pcdoa.estimators.common.algebra import with_residual
 from pcdoa.estimators.common.reporting import Located, first_amplitudes, reported
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.wideband.learning import allowing_for_errors, stated_spread
+from pcdoa.estimators.wideband.mimicry import same_signal
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection
 from pcdoa.estimators.wideband.pruning import covariance_of
@@ -52,7 +53,9 @@ def report(fit: Projection, settled: bool) -> Fit:
     if model.unshared is not None:  # its weights would distort the powers
         model = replace(model, unshared=None)
         fit = Projection(model, field)
+    coherent = same_signal(fit)
     flags |= {
+        "one_emitter": bool(coherent.any()),
         "echoes": model.room,
         "poor_fit": model.room and 1 - fit.share_left < _EXPLAINED,
         "runner_up": bool((located.bars_in_beams(geometry.chart, model.length) > _NEXT_LOBE).any()),
@@ -64,6 +67,7 @@ def report(fit: Projection, settled: bool) -> Fit:
         power=(model.bins.counts @ fit.powers / model.bins.counts.sum())[None],
         left=np.full(1, model.mean(fit.left / model.totals * model.dof(0) / fit.dof)),
         settled=np.full((1, field.count), settled),
+        same_signal=coherent[None],
     )
     # Subarrays with signals of their own have no phases against each other.
     return _with_first_snapshot(found, fit) if field.joint or model.subarrays == 1 else found

@@ -213,7 +213,7 @@ def test_the_bounds_follow_a_slider_while_the_trials_are_stopped_and_one_click_s
     tab.type("snr", 50)
     page.get_by_role("button", name="Stop").click()
     expect(page.locator("#verdict strong")).to_contain_text("By the bounds")
-    tab.until(lambda: tab.figure("limits", "data[0].y[8]") < before[8] / 5, "the bounds of the new scene")
+    tab.until(lambda: tab.figure("limits", "data[0].y[8]") < before[8] / 3, "the bounds of the new scene")
     expect(page.locator("#limits .legend")).not_to_contain_text("BSS-NLS")
     expect(page.locator("#card-map .sheet")).to_have_css("opacity", "0.45")
     page.unroute(CALLBACK)

@@ -9,16 +9,65 @@ function refuse(text) {
   byId("verdict").parentElement.classList.add("refused");
 }
 
+// An answer replaces the box or the button that gave it, so the focus must be put where the reader goes on.
+const ASKING = "#verdict, #told, #upload";
+let wantsFocus = false;
+let isAsking = false;
+document.addEventListener("focusin", ({ target }) => {
+  isAsking = !!(/** @type {Element} */ (target).closest(ASKING));
+  wantsFocus = false;
+});
+
+function focusOnWhatIsNext() {
+  const verdict = byId("verdict");
+  const beside = verdict.querySelector(".mistake")?.closest(".control, .form");
+  const choices = [beside?.querySelector("#form-radius"), beside?.querySelector("input"), ".question input", ".question button", ".banner"];
+  const next = choices.map((one) => (typeof one === "string" ? verdict.querySelector(one) : one)).find(Boolean);
+  if (!(next instanceof HTMLElement)) return;
+  if (next.matches(".banner")) next.tabIndex = -1;
+  next.focus();
+}
+
+/** A mistake stands beside its control in the panel too. */
+function markMistakes(mistakes) {
+  for (const control of document.querySelectorAll(".panel [id^=control-]")) {
+    const said = mistakes[control.id.replace("control-", "")];
+    control.querySelector(":scope > .mistake")?.remove();
+    control.querySelector("input")?.setAttribute("aria-invalid", String(!!said));
+    if (said) control.append(Object.assign(document.createElement("p"), { className: "mistake", textContent: said }));
+  }
+}
+
+// Dash draws a reply's parts after it is heard, and its boxes later still.
+const watchingVerdict = new MutationObserver(() => {
+  drawForms();
+  for (const box of document.querySelectorAll("#verdict input")) {
+    box.setAttribute("aria-invalid", String(!!box.closest(".control:has(.mistake), .form:has(.mistake)")));
+  }
+  if (isAsking && document.activeElement === document.body) focusOnWhatIsNext();
+});
+
+function arrived(step, mistakes) {
+  const verdict = byId("verdict");
+  verdict.closest(".data").setAttribute("data-step", step);
+  markMistakes(mistakes);
+  watchingVerdict.observe(verdict, { childList: true, subtree: true, attributeFilter: ["value"] });
+  drawForms();
+  wantsFocus = isAsking;
+  pause(50).then(() => wantsFocus && verdict.isConnected && focusOnWhatIsNext());
+}
+
 dash_clientside.files = {
   choose(contents, filename) {
     if (!contents) return;
     setProps("upload", { contents: null }); // or the same file could not be chosen twice
     byId("upload").querySelector("input").value = "";
+    isAsking = true; // also where the file was dropped
     if (contents.join().length * 0.74 > page.maxBytes) return refuse(page.tooLarge);
     setProps("upload-sent", { data: (offered = { contents, filename }) });
   },
 
-  hear({ changes, refused, busy, gone, step, export: kind }) {
+  hear({ changes, refused, busy, gone, step, mistakes, export: kind }) {
     if (refused) return refuse(refused);
     if (busy) return void pause(100 + 500 * Math.random()).then(() => (busy === "upload" ? setProps("upload-sent", { data: offered }) : attempt(kind)));
     if (gone && held?.id !== values.file) return refuse("That upload has expired, or belongs to another browser. Choose the file again.");
@@ -30,7 +79,7 @@ dash_clientside.files = {
       if (changes.file === values.file) attempt();
       return void change(changes);
     }
-    if (step) byId("verdict").closest(".data").setAttribute("data-step", step);
+    if (step) arrived(step, mistakes);
   },
 };
 

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import math
 from typing import Any
 
 import dash
@@ -35,17 +34,19 @@ from pcdoa.web.controls import button, control
 from pcdoa.web.exports import send
 from pcdoa.web.files import (
     NO_FILE,
+    OPENED_FROM,
     SETTINGS,
     UNSET,
     Opened,
     as_values,
-    choices_of,
     opened,
+    readable,
     source_of,
     switch_to,
     with_units,
 )
 from pcdoa.web.gate import Gate, TakenError
+from pcdoa.web.offers import band_text
 from pcdoa.web.page import fold, plot, snippet_fold, stores, verdict_place, workspace
 from pcdoa.web.state import DEFAULTS, Values, checked, from_query, last
 from pcdoa.web.uploads import GoneError, Upload, lifetime
@@ -179,6 +180,7 @@ def layout(**query: Any) -> Component:
         html.Div([html.P(id="origin"), html.Div(saves, className="saves")], className="card-head lead"),
         html.P(example, id="example", className="lead"),
         verdict_place("data"),
+        html.Div(id="told"),
         html.Div(cards, className="cards flowing"),
         fold(
             "Other methods, and the fit in detail",
@@ -251,7 +253,7 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
         reply(refused=str(error))
         return [no_update] * len(ctx.outputs_list)
     parts = json.loads(stored)
-    reply(step=parts["step"])
+    reply(step=parts["step"], mistakes=parts["mistakes"])
     figures = [parts.get(id) for id in PLOTS]
     return [
         *(figure or no_update for figure in figures),
@@ -264,7 +266,7 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
 def save(source: Upload | Example, file: Opened, kind: str) -> None:
     if kind == "example" and isinstance(source, Example):
         send(source.make(), source.name)
-    elif kind in EXPORTS and file.analysis:
+    elif kind in EXPORTS and file.analysis and not file.mistakes:
         send(exported(file.analysis, source.name, kind), f"pcdoa-results.{kind}")
         if said := left_unsaved(file.analysis, kind):
             set_props("notice", {"children": said})
@@ -279,7 +281,7 @@ def load_table(sent: Any, name: Any) -> None:
         set_props("table", {"contents": None})
         try:
             data = base64.b64decode(str(sent).partition(",")[2])
-            set_props("change", {"data": {"sensors": read_sensors(Source.of(str(name), data))}})
+            set_props("change", {"data": {"sensors": read_sensors(Source.of(str(name), data)), "spacing": ""}})
         except ValueError as error:
             reply(refused=str(error))
 
@@ -306,8 +308,7 @@ def name_axes(letters: list[str], before: str | None) -> None:
 def pick_band(selected: Any) -> None:
     low, high = sorted((selected or {}).get("range", {}).get("x", (0, 0)))
     if high > low:
-        step = 10.0 ** math.floor(math.log10(high - low) - 1)
-        set_props("change", {"data": {"band": ":".join(f"{round(end / step) * step:.12g}" for end in (low, high))}})
+        set_props("change", {"data": {"band": band_text((low, high))}})
 
 
 @callback(Input({"role": ALL}, "value"), State("live", "data"), prevent_initial_call=True)
@@ -323,8 +324,9 @@ def name_roles(_: list[str], live: Values) -> None:
 
 @callback(Input("track", "clickData"), State("live", "data"), prevent_initial_call=True)
 def open_window(click: Any, live: Values) -> None:
-    choices, at = choices_of(live), (click.get("xvals") or [click["points"][0]["x"]])[0]
+    choices, at = readable(live)[0], (click.get("xvals") or [click["points"][0]["x"]])[0]
     if window := choices.window:
         first = max((choices.time or (0,))[0], 0)
         start = first + max((at - first) // window, 0) * window
-        set_props("change", {"data": {"time": f"{start:.9g}:{start + window:.9g}", "window": ""}})
+        track = f"{live.get('window')}|{live.get('time', '')}"
+        set_props("change", {"data": {"time": f"{start:.9g}:{start + window:.9g}", "window": "", OPENED_FROM: track}})

@@ -21,6 +21,9 @@ _SCATTER = 1.2  # how far over the lower quartile of such means their noise may 
 _OVER_THE_FLOOR = 2
 _SIGNAL = 4
 _MOST_FILLED = 0.4  # of the spectrum, by signals that leave a floor to be seen
+_FLOOR_QUANTILES = (0.25, 0.55)
+_LEVEL_FLOOR = 1.5  # the ratio between those, at most
+_BROAD = 0.4  # of its middle: a real signal that is wider has humps of its own, which are no further signals
 _MOST_SIGNALS = 6
 _WIDEST_SPIKE = 16  # bins
 _LEVEL_PROBES = 16
@@ -37,6 +40,11 @@ class Spectrum:
     power_db: Array
     band: Band | None
     in_hertz: bool
+
+    @property
+    def real(self) -> bool:
+        """Whether the samples are, so that it has no negative frequencies."""
+        return bool(self.frequencies[0] >= 0)
 
 
 class Signal(NamedTuple):
@@ -71,13 +79,13 @@ def spectrum_of(series: Series, rate: float | None, band: Band | None) -> Spectr
 def separate_signals(spectrum: Spectrum) -> list[Band]:
     """The bands of the strongest signals between which the spectrum falls to its floor, in ascending order.
 
-    A spectrum that is mostly signal, as that of speech is, has none. A spike at 0 Hz is an offset, and no signal.
+    A spectrum without a level floor has none, nor has a broad sound such as speech. A spike at 0 Hz is an offset.
     """
     frequencies = spectrum.frequencies
     power = np.convolve(np.pad(10 ** (spectrum.power_db / 10), 2, "edge"), np.ones(5) / 5, "valid")
     floor = np.median(power)
     edges = np.flatnonzero(np.diff(np.r_[False, power > _OVER_THE_FLOOR * floor, False])).reshape(-1, 2)
-    if np.diff(edges).sum() > _MOST_FILLED * len(power):
+    if np.diff(edges).sum() > _MOST_FILLED * len(power) or not _is_level(power):
         return []
     found = []
     for start, stop in edges.tolist():
@@ -85,7 +93,16 @@ def separate_signals(spectrum: Spectrum) -> list[Band]:
         is_an_offset = abs(frequencies[start + spectrum.power_db[start:stop].argmax()]) < np.diff(frequencies[:2])[0]
         if power[start:stop].max() > _SIGNAL * floor and not (is_an_offset and stop - start < _WIDEST_SPIKE):
             found.append((power[start:stop].sum(), float(low), float(high)))
+    if spectrum.real and any(high - low > _BROAD * (high + low) / 2 for _, low, high in found):
+        return []
     return sorted((low, high) for _, low, high in sorted(found)[-_MOST_SIGNALS:])
+
+
+def _is_level(power: Array) -> bool:
+    """Whether the middle of a spectrum's values lie close together, as those of a floor of noise do."""
+    means = [part.mean() for part in np.array_split(power, len(power) // _SMOOTHING + 1)]
+    low, high = np.quantile(means, _FLOOR_QUANTILES)
+    return bool(high < _LEVEL_FLOOR * low)
 
 
 def channel_levels(series: Series) -> Array:

@@ -190,7 +190,7 @@ class Choices:
     band: tuple[float, float] | None = _typed(
         "Band (Hz)",
         "The part of the spectrum to use, LOW:HIGH, of any width. Real samples default to one round the frequency.",
-        partial(_span, "LOW:HIGH in Hz, such as 1900:2100", "Hz"),
+        partial(_span, "LOW:HIGH in Hz, such as 1900:2100 or 0.3-3.5 kHz", "Hz"),
     )
     time: tuple[float, float] | None = _typed(
         "Time (s)",

@@ -12,7 +12,7 @@ import numpy as np
 
 from pcdoa import pipeline
 from pcdoa.conditioning.screening import LONG_SERIES, REMOVE_DC, dc_caveats
-from pcdoa.conditioning.spectrum import Spectrum, spectrum_of
+from pcdoa.conditioning.spectrum import Spectrum, channel_levels, spectrum_of
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
@@ -105,7 +105,8 @@ class Survey:
     """All that could be learned of a file. It has either a ``reading``, or the ``problem`` that stopped it.
 
     ``keys`` has the values that the setting ``key`` could take, with labels. ``key`` and ``axes`` are there once
-    a variable was chosen, and ``spectrum`` once an axis is believed or guessed to be time.
+    a variable was chosen, and ``spectrum`` and each channel's ``levels_db`` once an axis is believed or guessed to be
+    time.
     """
 
     keys: Mapping[str, str] = field(default_factory=dict)
@@ -114,6 +115,7 @@ class Survey:
     spectrum: Spectrum | None = None
     reading: Reading | None = None
     problem: InputError | None = None
+    levels_db: Array | None = None
 
 
 def interpret(
@@ -137,14 +139,21 @@ def survey(contents: Contents, choices: Choices) -> Survey:
                 seen |= found
         except InputError as error:
             seen["problem"] = error
-        spectrum = None
+        spectrum = levels_db = None
         if "samples" in seen and "T" in seen["axes"].short and not seen["samples"].snapshots:
             with suppress(InputError):  # the problem says the same
                 series = series_of(seen["samples"].values, seen["axes"].letters)
                 series = during(series, choices.time, seen.get("rate"))
                 spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
+                levels_db = channel_levels(series) if spectrum else None
     return Survey(
-        key_options(contents), seen.get("key"), seen.get("axes"), spectrum, seen.get("reading"), seen.get("problem")
+        key_options(contents),
+        seen.get("key"),
+        seen.get("axes"),
+        spectrum,
+        seen.get("reading"),
+        seen.get("problem"),
+        levels_db,
     )
 
 

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pcdoa.conditioning.spectrum import Spectrum
 from pcdoa.diagnosis.result import Estimate
+from pcdoa.model.capture import Band
 from pcdoa.model.checks import Array
 from pcdoa.plots.style import (
     BLUE,
@@ -17,6 +19,7 @@ from pcdoa.plots.style import (
     axis,
     dots,
     figure,
+    label,
     line,
     method_line,
     tabled,
@@ -59,18 +62,26 @@ def phase_figure(X: Array) -> Figure:
     return _cells(np.angle(X, deg=True), "Phase (°)", _CYCLIC, -180, 180)
 
 
-def band_figure(frequencies: Array, power_db: Array, band: tuple[float, float] | None, in_hertz: bool) -> Figure:
+def band_figure(spectrum: Spectrum, signals: Mapping[str, Band]) -> Figure:
+    """Each of the ``signals`` has its name over its peak."""
+    frequencies, power_db, band, in_hertz = spectrum.frequencies, spectrum.power_db, spectrum.band, spectrum.in_hertz
+    peaks = {
+        name: power_db[(low <= frequencies) & (frequencies <= high)].max() for name, (low, high) in signals.items()
+    }
+    names = [label(name, sum(signals[name]) / 2, peak, yanchor="bottom") for name, peak in peaks.items()]
     floor = max(power_db.min(), -100) - 3
+    top = max(-0.15 * floor * bool(names), 3)
     # Plotly reports a drag only over a trace with markers.
     unseen: Figure = {"mode": "lines+markers", "marker": {"opacity": 0}, "unselected": {"marker": {"opacity": 0}}}
     traces = [line("All channels", frequencies, power_db, BLUE, width=1.4, **unseen)]
     if band:
         shade = {"fill": "toself", "fillcolor": tint(ORANGE, 0.3)} | GUIDE
-        traces.append(line("Band in use", np.repeat(band, 2), [floor, 3, 3, floor], ORANGE, width=1) | shade)
+        traces.append(line("Band in use", np.repeat(band, 2), [floor, top, top, floor], ORANGE, width=1) | shade)
     x = axis("Frequency (Hz)" if in_hertz else "Frequency (cycles a sample)", frequencies[[0, -1]])
     note, drag = ("", "select") if in_hertz else ("Give the sample rate to pick a band.", False)
     more: Figure = {"dragmode": drag, "selectdirection": "h", "selections": [], "selectionrevision": str(band)}
-    return figure(traces, x, axis("Power (dB)", (floor, 3)), note, showlegend=True, **more)
+    more |= {"annotations": names} if names else {}
+    return figure(traces, x, axis("Power (dB)", (floor, top)), note, showlegend=True, **more)
 
 
 def sensors_figure(points: Array, subarray: Array, placed: bool) -> Figure:

@@ -64,7 +64,7 @@ def control(parameter: Parameter, value: Any) -> Component:
 
 
 def field(
-    label: str, *children: Component, help: str = "", name: str = "", unit: str = "", kind: str = "", **more: Any
+    label: str, *children: Component | None, help: str = "", name: str = "", unit: str = "", kind: str = "", **more: Any
 ) -> Component:
     """A caption over Dash components, which get it as their accessible name."""
     # The style sheet shows the help and the unit: every further component slows each step of a slider.

@@ -1,8 +1,12 @@
 """The data page's values: which file is open, and the settings under which it is read."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
+from pcdoa.conditioning.splitting import NARROW_BAND
 from pcdoa.io import (
     EXAMPLES,
     Analysis,
@@ -19,15 +23,19 @@ from pcdoa.io import (
 )
 from pcdoa.io.choices import LENGTHS
 from pcdoa.io.interpreting import Reading
+from pcdoa.io.names import parse_name
+from pcdoa.io.placing import is_a_ring
 from pcdoa.io.readers.isolated import BusyError
+from pcdoa.io.saving import saved_results
+from pcdoa.io.steps.matching import which_channels
 from pcdoa.model.checks import MAX_SOURCES, InputError
 from pcdoa.model.parameters import Choice
 from pcdoa.plots.style import label_of
 from pcdoa.web.state import PARAMETERS, Parameter, Text, Values, checked, scene_of
-from pcdoa.web.uploads import Upload
+from pcdoa.web.uploads import GoneError, Upload
 
 _BUDGET = 25_000  # rough milliseconds of work for one request
-_DECLARED = {field.name: field.metadata for field in fields(Choices)}
+_DECLARED = {one.name: one.metadata for one in fields(Choices)}
 _METHODS = {name: label_of(name) for name in _DECLARED["method"]["options"] if name != "auto"}
 _MENUS = {
     "sources": {"": "As in the file, or count", "0": "Count them"}
@@ -43,22 +51,20 @@ _HINTS = {
     "starts": "such as 0,9,19",
     "frequency": "such as 2.4 GHz",
     "speed": "343 in air",
-    "sample_rate": "such as 48 kHz",
+    "sample_rate": "48 kHz, or 2.4 MS/s",
     "subarray_size": "to cut a long array",
-    "band": "such as 1900:2100",
+    "band": "such as 300-3500",
     "time": "such as 2:3.5",
     "window": "such as 200 ms",
     "pick": "such as 6,7,0,1",
-    "sensors": "such as ring:5:0.25",
+    "sensors": "such as ring:5:25 cm",
     "xi": "such as 0, 2, 7 m",
     "xi_std": "such as 2 cm",
 }
-_WHERE = Question(
-    "Where do the sensors stand? Give a line's spacing, or the sensors.",
-    "spacing",
-    {"0.5 λ": "Half a wavelength apart"},
-)
-_ABOUT_THE_ANSWER = ("sources", "method", "compare")  # these carry over to the next file
+OPENED_FROM = "track"  # the key of the window and the time of a track, as "WINDOW|TIME", while one window of it is open
+KEPT = "kept"  # the key that says that the settings came from the last file
+_OF_THE_METHOD = ("method", "compare")
+_OF_ONE_RECORDING = ("sources", "time", OPENED_FROM)
 
 
 def key_of(name: str) -> str:
@@ -84,12 +90,27 @@ def _parameter(name: str) -> Parameter:
 
 
 SETTINGS = {name: _parameter(name) for name in _DECLARED}
-UNSET = {one.key: one.default for one in SETTINGS.values()}
+UNSET = {one.key: one.default for one in SETTINGS.values()} | {OPENED_FROM: "", KEPT: ""}
 NO_FILE = {"file": "", "name": "", "example": ""}
 
 
-def choices_of(values: Values) -> Choices:
-    return Choices.parse({name: values.get(one.key, one.default) for name, one in SETTINGS.items()})
+def told(values: Values) -> dict[str, str]:
+    """The text of each setting that bears on the answer, under its name."""
+    texts = {name: str(values.get(one.key) or "").strip() for name, one in SETTINGS.items() if name != "compare"}
+    return {name: text for name, text in texts.items() if text}
+
+
+def readable(values: Values) -> tuple[Choices, dict[str, str]]:
+    """The settings that can be read, and under the name of each other one what is wrong with it."""
+    given, mistakes = {}, {}
+    for name, parameter in SETTINGS.items():
+        raw = values.get(parameter.key, parameter.default)
+        try:
+            if raw is not None and (name == "compare" or str(raw).strip()):
+                given[name] = _DECLARED[name]["parse"](raw, parameter.label.partition(" (")[0])
+        except InputError as error:
+            mistakes[name] = str(error)
+    return Choices(**given), mistakes
 
 
 def as_values(choices: Choices) -> Values:
@@ -106,30 +127,65 @@ def with_units(values: Values) -> Values:
 
 
 def switch_to(upload: Upload, values: Values) -> Values:
-    """The changes that open an upload. Raises ``InputError`` for one that no setting could make readable."""
-    meant = not values.get("example") and not values.get("file")  # settings that were typed for no file yet
-    kept = {key: values.get(key, default) for key, default in UNSET.items() if meant or key in _ABOUT_THE_ANSWER}
+    """The changes that open an upload. Raises ``InputError`` for one that no setting could make readable.
+
+    Settings that were typed for no file yet are meant for this one. Those of the last file carry over if they describe
+    the equipment, and this file is like that one.
+    """
+    is_next = bool(values.get("file"))
+    if is_next and _is_like_the_last(upload, values):
+        keys = set(UNSET) - set(_OF_ONE_RECORDING)
+    elif is_next or values.get("example"):
+        keys = set(_OF_THE_METHOD) | (set() if is_next else {"sources"})
+    else:
+        keys = set(UNSET)
+    kept = {key: values.get(key, UNSET[key]) for key in keys}
     try:
-        choices = choices_of(kept)
-    except InputError:
-        choices = Choices()  # the analysis will name the setting
-    try:
-        saved = as_values(with_saved(upload.contents(choices), Choices()))
+        saved = as_values(with_saved(upload.contents(readable(kept)[0]), Choices()))
     except Question:
         saved = {}
-    settings = ({"compare": kept["compare"]} if set(saved) - {"sensors"} else kept) | saved
-    return UNSET | NO_FILE | settings | {"file": upload.id, "name": upload.name}
+    if set(saved) - {"sensors"}:
+        kept = {"compare": kept["compare"]}
+    carried = is_next and set(told(kept)) - {*_OF_THE_METHOD, *saved}
+    return UNSET | NO_FILE | kept | saved | {KEPT: "1" if carried else "", "file": upload.id, "name": upload.name}
+
+
+def _is_like_the_last(upload: Upload, values: Values) -> bool:
+    """Whether both have one format and the same variables, but for the samples themselves and their length."""
+    last = Upload.named(str(values["file"]), str(values.get("name")))
+    choices = readable(values)[0]
+    try:
+        return last.ending == upload.ending and _outline(last.contents(choices)) == _outline(upload.contents(choices))
+    except BusyError:
+        raise
+    except (GoneError, InputError):
+        return False
+
+
+def _outline(contents: Contents) -> tuple[str, list[object]]:
+    """The format, each fact about the array, and the other variables' shapes without their longest axis."""
+    variables: list[object] = []
+    for name, one in contents.variables.items():
+        parsed = parse_name(name)
+        is_a_fact = parsed.role not in (None, "truth", "n_sources") and isinstance(one, np.ndarray)
+        about = np.asarray(one).tobytes() if is_a_fact else (sorted(one.shape)[:-1], one.dtype.kind)
+        variables.append((name.rpartition(".")[2], about))
+    return contents.format, variables
 
 
 @dataclass(frozen=True)
 class Opened:
-    """A file as far as it could be taken. Without an ``analysis``, ``problem`` says why."""
+    """A file as far as it could be taken. Without an ``analysis``, ``problem`` says why.
+
+    ``mistakes`` has a sentence for each setting that could not be read, and so was left out.
+    """
 
     name: str
     contents: Contents | None
     seen: Survey
     analysis: Analysis | None = None
     problem: InputError | None = None
+    mistakes: Mapping[str, str] = field(default_factory=dict)
 
 
 def source_of(values: Values, carried: Any) -> Upload | Example:
@@ -139,27 +195,42 @@ def source_of(values: Values, carried: Any) -> Upload | Example:
     return Upload.received(carried) if carried else Upload.named(str(values["file"]), str(values.get("name")))
 
 
-def _lacks_geometry(reading: Reading, choices: Choices) -> bool:
-    """Half a wavelength is a fair guess for a matrix, but not for a recording."""
-    return not reading.has_geometry and bool(reading.conditioned.capture.rate or choices.raw)
+def _doubt(reading: Reading, choices: Choices, contents: Contents) -> Question | None:
+    """What the command would assume with a remark, and the page can ask."""
+    capture = reading.conditioned.capture
+    # Half a wavelength is a fair guess for a matrix, but not for a recording.
+    if not reading.has_geometry and (capture.rate or choices.raw):
+        band = capture.band if capture.series.real else None
+        is_wide = band and band[1] - band[0] > NARROW_BAND * sum(band) / 2
+        return Question(
+            "Where do the sensors stand?", "spacing", {} if is_wide else {"0.5 λ": "Half a wavelength apart"}
+        )
+    sensors, rings = capture.members.shape
+    is_settled = choices.subarray_size or choices.starts or choices.pick or choices.xi or saved_results(contents)
+    if is_a_ring(choices.sensors or "") and capture.series.K == 1 < rings and not is_settled:
+        channels = capture.series.channels
+        return which_channels(
+            channels, sensors, f"The samples are {channels} channels, and the ring has {sensors} sensors."
+        )
+    return None
 
 
 def opened(source: Upload | Example, values: Values) -> Opened:
     """Raises ``GoneError`` or ``BusyError``, which say nothing of the file."""
+    choices, mistakes = readable(values)
     contents, seen = None, Survey()
     try:
-        choices = choices_of(values)
         if isinstance(source, Upload):
             contents = source.contents(choices)
         else:
             contents = open_files([(source.name, source.make())], choices)
             choices = with_saved(contents, choices)
         seen = survey(contents, choices)
-        if seen.reading and _lacks_geometry(seen.reading, choices):
-            return Opened(source.name, contents, seen, problem=_WHERE)
+        if seen.reading and (doubt := _doubt(seen.reading, choices, contents)):
+            raise doubt
         analysis = analyse(contents, choices, seen.reading, _BUDGET) if seen.reading else None
     except BusyError:
         raise
     except InputError as error:
-        return Opened(source.name, contents, seen, problem=error)
-    return Opened(source.name, contents, seen, analysis, seen.problem)
+        return Opened(source.name, contents, seen, None, error, mistakes)
+    return Opened(source.name, contents, seen, analysis, seen.problem, mistakes)

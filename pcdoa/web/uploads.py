@@ -64,6 +64,11 @@ class Upload:
         cache.set(known.scope, packed, lifetime())
         return cls(known.id, known.name, known.scope, packed)
 
+    @property
+    def ending(self) -> str:
+        """Of the first file's name, and how many more there are."""
+        return self.name.rpartition(".")[2].lower() if "." in self.name else ""
+
     def contents(self, choices: Choices) -> Contents:
         if (packed := self.packed or cache.get(self.scope)) is None:
             raise GoneError

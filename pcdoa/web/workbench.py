@@ -22,7 +22,6 @@ from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, is_simulated, whole_b
 from pcdoa.io.choices import ROLES
 from pcdoa.io.names import Rank
 from pcdoa.io.remedies import for_the_page
-from pcdoa.model.checks import InputError
 from pcdoa.model.errors import ERRORS
 from pcdoa.pipeline import Conditioned
 from pcdoa.plots import recording
@@ -30,9 +29,11 @@ from pcdoa.plots.bearings import bearings_figure
 from pcdoa.plots.spectra import CIRCLE, FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
 from pcdoa.plots.style import GREY, Figure, label_of, line, message_figure
 from pcdoa.web import snippets
-from pcdoa.web.asking import asked, remedied
-from pcdoa.web.controls import button, field
-from pcdoa.web.files import Opened
+from pcdoa.web.asking import Known, asked, remedied
+from pcdoa.web.controls import field
+from pcdoa.web.files import Opened, key_of, readable
+from pcdoa.web.forms import MOST_CHANNELS
+from pcdoa.web.offers import band_options, offers, settings_in_force, signal_bands
 from pcdoa.web.state import Values
 from pcdoa.web.verdicts import banner, results_table, table
 
@@ -54,6 +55,7 @@ PLOTS = (
 TEXTS = (
     "data-verdict",
     "origin",
+    "told",
     "axes",
     "roles",
     "variable-names",
@@ -72,26 +74,42 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
     """Each of ``PLOTS`` and ``TEXTS`` that has something to show, under its id, and the ``step`` that was reached."""
     seen, contents = file.seen, file.contents
     simulated = contents is not None and is_simulated(contents)
-    size = f": {seen.reading.size_text}." if seen.reading else ""
+    size = f": {seen.reading.size_text}." if seen.reading and file.analysis else ""
     names = list(dict.fromkeys([*seen.keys, *(contents.variables if contents else ())]))[: 10 * _LISTED_VARIABLES]
     parts: dict[str, Any] = {
         "origin": [html.B(file.name), size, " ", html.Span("Simulated data", className="tag") if simulated else None],
         "axes": seen.axes and _axes(seen.axes, seen.key),
         "roles": _roles(names, values),
         "variable-names": [html.Option(value=name) for name in names],
-        "band": seen.spectrum and recording.band_figure(**vars(seen.spectrum)),
+        "told": settings_in_force(values),
+        "band": seen.spectrum and recording.band_figure(seen.spectrum, signal_bands(seen.spectrum)),
+        "mistakes": {key_of(name): text for name, text in file.mistakes.items()},
         "read": contents and _variables(contents),
     }
+    known = _known(file, values)
     if file.analysis:
         parts |= _answer(file.analysis, file.name, parts["read"]) | {"step": 3}
-    else:
-        sound = bool(seen.spectrum and seen.spectrum.frequencies[0] >= 0)
-        parts["data-verdict"] = asked(file.problem or InputError(), values, sound)
+    if file.mistakes or not file.analysis:
+        # The pictures stay, but numbers would be taken for the answer to what was meant.
+        parts |= {"data-verdict": asked(file.problem, values, known), "found": None}
         parts["step"] = 2 if seen.axes and not seen.axes.question else 1
+    parts["data-verdict"] = [html.Div(parts["data-verdict"]), offers(file, values, known)]
     origin = {"data": "simulated" if simulated else "from file", "file": file.name}
     for figure in filter(None, map(parts.get, PLOTS)):
         figure["layout"] |= {"meta": figure["layout"].get("meta", {}) | {"origin": origin}, "uirevision": file.name}
     return parts
+
+
+def _known(file: Opened, values: Values) -> Known:
+    seen = file.seen
+    pick = readable(values)[0].pick
+    return Known(
+        sound=bool(seen.spectrum and seen.spectrum.real),
+        sensors=len(pick) if pick else seen.axes.size("M") if seen.axes else 0,
+        levels_db=seen.levels_db if seen.levels_db is not None and len(seen.levels_db) <= MOST_CHANNELS else None,
+        bands=band_options(seen.spectrum),
+        mistakes=file.mistakes,
+    )
 
 
 def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
@@ -102,14 +120,10 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
         count = main.track["theta_deg"].shape[1]
         headline = f"{count} source{'s' * (count != 1)} against time. In a typical window: {angles_text(main)}"
     warnings = [html.Li(remedied(warning)) for warning in main.warnings]
-    if time := analysis.choices.time:
-        warnings.insert(
-            0, html.Li([f"This is {time[0]:g} to {time[1]:g} s. ", button("Whole recording", "answer", "time=")])
-        )
     return _figures(analysis, results) | {
         "data-verdict": [
             banner(judged.level, headline, [html.B(judged.sentence), f" Found by {label_of(main.method)}."]),
-            html.Ul(warnings, className="warnings", tabIndex=0) if warnings else None,
+            html.Ul(warnings, className="warnings") if warnings else None,
         ],
         "sensors": recording.sensors_figure(**vars(reading.sensors)),
         "health": _health(reading.conditioned),

@@ -18,7 +18,7 @@ from pcdoa.io.precedence import MisfitError
 from pcdoa.io.readers import isolated
 from pcdoa.io.remedies import for_the_page
 from pcdoa.model.messages import Caveat, Message, Remedy
-from pcdoa.web.asking import asked, remedied
+from pcdoa.web.asking import Known, asked, remedied
 
 OFFSET = Message(
     "It may be an offset: give ", Remedy("dc", "remove"), ". Or see ", Remedy("spacing"), ".", offers=[Remedy("band")]
@@ -52,11 +52,11 @@ def test_the_command_has_flags_and_the_page_has_labels_and_buttons():
 def test_a_users_text_never_becomes_a_button():
     refusal = problem_of({"X": SAMPLES}, roles="eta=--dc remove")
     assert for_the_page(refusal.message) == "The file has no variable --dc remove beside the samples. See “Roles”."
-    assert buttons_in(asked(refusal, {}, sound=False)) == [("reveal", "roles")]
+    assert buttons_in(asked(refusal, {}, Known())) == [("reveal", "roles")]
 
     question = problem_of({"--dc": SAMPLES, "--axes": SAMPLES})
     assert "--dc" in for_the_page(question.text)
-    assert sorted(buttons_in(asked(question, {}, sound=False))) == [("answer", "key=--axes"), ("answer", "key=--dc")]
+    assert sorted(buttons_in(asked(question, {}, Known()))) == [("answer", "key=--axes"), ("answer", "key=--dc")]
 
 
 def test_a_variable_that_was_skipped_is_known_by_its_name():

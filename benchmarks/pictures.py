@@ -65,7 +65,7 @@ def bearing(page, url):
     page.locator("#verdict strong").wait_for()
     page.locator("#upload input").set_input_files(file)
     type_in(page.locator("#ask-band input"), "300:3800")
-    type_in(page.locator("#ask-sensors input"), "ring:8:0.06")
+    type_in(page.get_by_role("textbox", name="Radius"), "6 cm")
     page.locator("#verdict").get_by_role("button", name="Sound in air").click()
     page.locator("#verdict .banner.good").wait_for()
 

@@ -16,7 +16,7 @@ from pcdoa.model.units import quantity
 
 CHANNEL = "channel"
 _CHANNEL_WORDS = re.compile(r"(ch|chan|channels?|kanal|input|port|track|rx)(index|idx|id|number|num|no|nr)?")
-_FORMS = "ring:COUNT:RADIUS, or a table with the columns x, y, and perhaps z and subarray"
+_FORMS = "ring:COUNT:RADIUS, or a table with the columns x, y, and perhaps z, channel and subarray"
 _FARTHEST = 1e9  # metres
 _FEWEST_IN_A_RING = 3
 
@@ -117,15 +117,11 @@ class Places(NamedTuple):
         return ";".join(map(",".join, [list(given), *rows]))
 
 
-def names_a_channel(name: Name) -> bool:
-    return bool(_CHANNEL_WORDS.fullmatch(name.stem))
-
-
 def _numbering(names: Sequence[Name], columns: Sequence[Array], groups: Array | None) -> tuple[Array | None, str]:
     """Each row's number, and their heading. Under another heading than a channel's they must count the rows."""
     pairs = list(zip(names, columns, strict=False))
     for name, column in pairs:
-        if names_a_channel(name):
+        if _CHANNEL_WORDS.fullmatch(name.stem):
             return _channel_numbers(column, groups), CHANNEL
     for name, column in pairs:
         if name.index_of in ("sensor", "row") and (numbers := _whole_numbers(column)) is not None:

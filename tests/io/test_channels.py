@@ -83,8 +83,11 @@ def test_subarrays_may_number_their_own_channels():
     assert places.points[:, 0].tolist() == [0, 1, 2, 3] and places.groups.tolist() == [0, 0, 1, 1]
 
 
-def test_a_table_among_the_files_is_followed_and_saved(analysed):
-    first = analysed([("a.bin", heard().tobytes()), ("sensors.csv", table().encode())], channels=5, **RAW)
+@pytest.mark.parametrize(
+    "text", [table(), "Roof array\n\n" + table().replace("x,y", "X (m),Y (m)")], ids=["bare", "titled"]
+)
+def test_a_table_among_the_files_is_followed_and_saved(analysed, text):
+    first = analysed([("a.bin", heard().tobytes()), ("sensors.csv", text.encode())], channels=5, **RAW)
     for one in (first, analysed(exported(first, "a", "npz"))):
         assert one.main.theta_deg == pytest.approx([-130], abs=0.5)
 

@@ -1,16 +1,20 @@
 """Reads a file that lists the sensors' places, as the text of the setting ``sensors``."""
 
+import re
+
 from pcdoa.io.choices import Question
 from pcdoa.io.contents import printable
 from pcdoa.io.names import parse_name
-from pcdoa.io.placing import Places, names_a_channel
+from pcdoa.io.placing import Places
 from pcdoa.io.readers.encodings import decoded
 from pcdoa.io.readers.text_files import columns_of
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
 
 MAX_TABLE_BYTES = 500_000
-_HEADING_BYTES = 400
+_HEADING_LINES = 10
+_MOST_COLUMNS = 20
+_LONGEST_HEADING = 80  # letters
 
 
 def read_sensors(source: Source) -> str:
@@ -29,14 +33,15 @@ def read_sensors(source: Source) -> str:
 
 
 def lists_sensors(source: Source) -> bool:
-    """Whether a file is small, and starts with the bare headings x and y."""
-    if source.size > MAX_TABLE_BYTES or (text := decoded(source.read(0, _HEADING_BYTES))) is None:
+    """Whether a file is small, and one of its first lines has the headings x and y, and none of samples."""
+    if source.size > MAX_TABLE_BYTES or (text := decoded(source.read())) is None or text[0].lstrip().startswith("{"):
         return False
-    words = text[0].partition("\n")[0].lower().translate(str.maketrans(',;"', "   ")).split()
-    return {"x", "y"} <= set(words) and all(
-        word in "xyz" or word == "name" or parse_name(word).index_of or names_a_channel(parse_name(word))
-        for word in words
-    )
+    for line in text[0].split("\n", _HEADING_LINES)[:_HEADING_LINES]:
+        cells = re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else line.split()
+        names = [parse_name(cell.strip(' "#\r')[:_LONGEST_HEADING]) for cell in cells[:_MOST_COLUMNS]]
+        if {"x", "y"} <= {name.role or name.stem for name in names}:
+            return not any(name.part for name in names)
+    return False
 
 
 def _names_places(row: list[str]) -> bool:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.conditioning.splitting import in_one_bin
 from pcdoa.conditioning.stillness import is_still
+from pcdoa.diagnosis.contest import check_array
 from pcdoa.diagnosis.describing import Answer, answers_of, described_trials
+from pcdoa.diagnosis.examining import PARTS, Recorded, examined
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.band_model import is_wide
 from pcdoa.estimators.contract import Fit
@@ -43,12 +46,14 @@ class Conditioned:
     """A ``capture``, what its ``receivers`` did, and the ``whole`` of it, or of its excerpt, with that undone.
 
     ``span`` has the first sample of that and the one after its last. Of an array that turns, the whole ends there.
+    ``excerpt`` has those of the part from which the receivers were learned.
     """
 
     capture: Capture
     receivers: Receivers
     whole: Applied
     span: tuple[int, int]
+    excerpt: tuple[int, int]
 
     @property
     def measurement(self) -> Measurement:
@@ -59,14 +64,15 @@ def condition(capture: Capture, only_excerpt: bool = False, progress: Progress |
     """Learn the receivers and apply that to all the capture. Windows need ``only_excerpt``, however long that is."""
     steady = turning.at_first_heading(capture)
     excerpt = Excerpt(steady)
-    receivers = learn(excerpt)
+    receivers = learn(excerpt, check_array)
+    learned_from = excerpt.span
     if excerpt.is_whole or only_excerpt:
         whole, span = excerpt.measured(receivers), excerpt.span
     else:
         del excerpt  # its memory serves the blocks
         whole, span = applying.measured(steady, receivers, progress=progress), (0, steady.series.length)
     measurement = applying.mended(whole.measurement, capture, receivers)
-    return Conditioned(capture, receivers, whole._replace(measurement=measurement), span)
+    return Conditioned(capture, receivers, whole._replace(measurement=measurement), span, learned_from)
 
 
 def in_step(conditioned: Conditioned) -> Applied:
@@ -78,6 +84,7 @@ def estimate_whole(conditioned: Conditioned, request: Request) -> Estimate:
     """One answer for all of a recording."""
     measurement, fit = _in_its_model(conditioned, request)
     (answer,) = answers_of(fit or fitted(stacked([measurement]), request), [measurement], request)
+    answer = examined(answer, _recorded(conditioned, measurement))
     if conditioned.capture.turns is None:
         return answer.in_full()
     later: list[Answer] = []
@@ -113,7 +120,7 @@ def estimate_windows(
     measure_span = partial(_part_of, conditioned, whole)
     for windows in windows_of(conditioned.capture, conditioned.receivers, size, measure_span, more):
         for window, found in counter.answers(windows):
-            yield tracker.take(window, found)
+            yield tracker.take(window, found and examined(found, Recorded(conditioned.capture.series.real)))
 
 
 def estimate_trials(
@@ -138,6 +145,23 @@ def estimate_trials(
         rest = replace(batch, X=batch.X[sound], geometry=batch.geometry.take(sound)) if parts else batch
         parts.insert(0, (np.flatnonzero(sound), rest))
     return described_trials([(trials, part, fitted(part, request)) for trials, part in parts], batch, request, spectrum)
+
+
+def _recorded(conditioned: Conditioned, whole: Measurement) -> Recorded:
+    """The samples behind the ``whole`` measurement, as far as they are the excerpt's."""
+    capture = conditioned.capture
+    start, stop = conditioned.excerpt
+    if capture.snapshots or capture.carriers or capture.series.runs > 1:
+        return Recorded(capture.series.real)
+
+    def parts() -> Iterator[Measurement]:
+        for span in pairwise(np.linspace(start, stop, PARTS + 1).astype(int).tolist()):
+            with suppress(InputError):  # it is silent
+                yield _part_of(conditioned, whole, capture, span)
+
+    as_fitted = conditioned.whole._replace(measurement=whole)
+    spectra = partial(applying.spectra, capture, conditioned.receivers, as_fitted, (start, stop))
+    return Recorded(capture.series.real, lambda: list(parts()), spectra)
 
 
 def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measurement, Fit | None]:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from pcdoa.conditioning import hopping, levels
 from pcdoa.conditioning.bands import snapshots_of
@@ -134,6 +135,30 @@ def mended(measurement: Measurement, capture: Capture, receivers: Receivers) -> 
         spreads = {**measurement.spreads, CLOCK.name: FREE_PHASE_DEG}
         measurement = replace(measurement, spreads=spreads, clocks=receivers.clocks.table(capture.rate))
     return measurement.with_findings(receivers.findings(capture.numbering))
+
+
+def spectra(capture: Capture, receivers: Receivers, whole: Applied, span: tuple[int, int]) -> tuple[Array, Array]:
+    """One transform (n, M̄, K) of the band of a ``span``, shaped and wired like the measurement of the ``whole``.
+
+    The second result (n,) has its frequencies over the geometry's, which for a narrow band are all 1.
+    """
+    series = in_step(capture, receivers).part(*shared_span(capture, receivers, span))
+    samples = np.nan_to_num(series.padded(0, series.length)[:, 0], posinf=0, neginf=0)
+    samples = samples / (np.abs(samples).max() + 1e-300)
+    size = fft.next_fast_len(len(samples), real=True)
+    step = 1 / float(capture.rate or 1)
+    if series.real:
+        transform, hertz = fft.rfft(samples, size, axis=0), fft.rfftfreq(size, step)
+    else:
+        transform, hertz = fft.fftshift(fft.fft(samples, size, axis=0), axes=0), fft.fftshift(fft.fftfreq(size, step))
+    low, high = capture.band or (-np.inf, np.inf)
+    inside = (low <= hertz) & (hertz <= high)
+    measurement, signal = whole.measurement, whole.signal
+    ratios = np.ones(inside.sum())
+    if measurement.bins and signal and signal.carrier:
+        ratios = (signal.carrier + hertz[inside] - signal.middle) / (whole.ratio * (capture.hertz or signal.carrier))
+    rows = capture.cut(capture.signed(transform[inside]) * capture.factors)
+    return _rewired(replace(measurement, X=measurement.in_use(rows), bins=None), receivers).X, ratios
 
 
 def in_step(capture: Capture, receivers: Receivers) -> Series:

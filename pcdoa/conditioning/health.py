@@ -12,6 +12,8 @@ _ALONE = 0.2  # of the usual squared coherence
 _UNPREDICTED = 0.6  # of a channel's power
 _SURE = 36  # times the squared coherence of noise, from which the usual one is known
 _NOISIER = 12  # times the usual noise
+_STRETCHES = 8  # of the time
+_DROPPED = 1e-4  # of a channel's own power at other times
 _PARTS = 24  # of a wide band
 _FEWEST_WITNESSES = 4  # subarrays, or sensors in one
 # Of a subarray's usual power: a signal that it alone hears, among many subarrays and among few.
@@ -121,3 +123,14 @@ def odd_subarrays(X: Array) -> tuple[Array, Array]:
     odd = (left > _ODD) & (np.median(left, axis=1, keepdims=True) < _PLAIN)
     loud = first > _EVEN * np.median(first, axis=1, keepdims=True)
     return odd & loud, silent_subarrays(energies.mean(axis=1), np.inf) & odd
+
+
+def dropouts(X: Array) -> Array:
+    """(M̄, K): the channels of snapshots (T, M̄, K) that fall silent for a stretch, while the rest of their subarray goes on.
+
+    Two sources can cancel at a sensor, but not its noise.
+    """
+    powers = np.array([np.mean(np.abs(part) ** 2, axis=0) for part in np.array_split(X, _STRETCHES)])
+    shares = powers / (powers.max(axis=1, keepdims=True) + 1e-300)
+    going_on = powers.max(axis=1, keepdims=True) > _DROPPED * powers.max(axis=(0, 1))
+    return np.asarray(((shares < _DROPPED * shares.max(axis=0)) & going_on).any(axis=0))

@@ -4,11 +4,12 @@ One fault can hide another: a noisy channel spoils the search for clocks, and sk
 to show a noisy one. So each check sees the excerpt with all that was found before it undone.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.conditioning import health, levels, timing, wiring
+from pcdoa.conditioning import health, levels, timing
 from pcdoa.conditioning.applying import shared_span
 from pcdoa.conditioning.excerpt import Excerpt, unit_peak
 from pcdoa.conditioning.receivers import Receivers
@@ -25,8 +26,11 @@ _SNAPSHOTS_A_SENSOR = 10  # in such a stretch, at the least
 _LARGEST = 1e150  # a value whose square still is one
 
 
-def learn(excerpt: Excerpt) -> Receivers:
-    """What the receivers did to the signal, as far as an excerpt shows it."""
+def learn(excerpt: Excerpt, check_array: Callable[[Excerpt, Receivers], Receivers]) -> Receivers:
+    """What the receivers did to the signal, as far as an excerpt shows it.
+
+    ``check_array`` adds the faults that show only against plane waves. It is given, as those are the diagnosis's to fit.
+    """
     capture = excerpt.capture
     peak = np.abs(capture.series.padded(0, capture.series.length).view(float)).max()
     timed = excerpt.is_timed and 1 / _LARGEST < peak < _LARGEST
@@ -41,7 +45,8 @@ def learn(excerpt: Excerpt) -> Receivers:
         (timing.with_delays_named, shifting),
         (timing.check_clocks, shifting),
         (timing.check_focus, timed),
-        (_check_wiring, True),
+        (_check_dropouts, timed),
+        (check_array, True),
         (_check_subarrays, True),
         (_check_levels, True),
     )
@@ -62,9 +67,7 @@ def _count(measurement: Measurement) -> int:
     return measurement.snapshots or len(measurement.X)
 
 
-def _leaving_out(
-    receivers: Receivers, measurement: Measurement, key: str, places: Array, detail: str = ""
-) -> Receivers:
+def leaving_out(receivers: Receivers, measurement: Measurement, key: str, places: Array, detail: str = "") -> Receivers:
     """With a fault at ``places`` that are shaped like the measurement, unless too few channels would be left."""
     places = places & measurement.mask
     kept = (measurement.mask & ~places).sum(axis=0)
@@ -81,19 +84,15 @@ def _check_channels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         deaf, noisy = health.faulty_channels(excerpt.subspaces(receivers), measurement.mask, _count(measurement))
     else:
         return receivers
-    receivers = _leaving_out(receivers, measurement, "deaf_channel", deaf & ~noisy)
-    return _leaving_out(receivers, measurement, "noisy_channel", noisy)
+    receivers = leaving_out(receivers, measurement, "deaf_channel", deaf & ~noisy)
+    return leaving_out(receivers, measurement, "noisy_channel", noisy)
 
 
-def _check_wiring(excerpt: Excerpt, receivers: Receivers) -> Receivers:
-    measurement = excerpt.measured(receivers).measurement
-    lasting = len(measurement.X) >= FEWEST
-    if measurement.bins and excerpt.is_smeared(receivers, whole=False):
-        found = wiring.wiring_in_bins(measurement.bins, measurement.geometry, lasting)
-    else:
-        found = wiring.wiring_of(excerpt.subspaces(receivers), measurement.geometry, lasting)
-    receivers = receivers.with_fault("inverted", measurement.as_built(found.inverted, False))
-    return receivers.with_fault("reversed", measurement.as_built(found.reversed & measurement.mask, False))
+def _check_dropouts(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    band = excerpt.baseband(receivers)
+    return (
+        receivers.with_fault("dropout", health.dropouts(band.X) & band.mask) if len(band.X) > 8 * FEWEST else receivers
+    )
 
 
 def _check_subarrays(excerpt: Excerpt, receivers: Receivers) -> Receivers:
@@ -110,7 +109,7 @@ def _check_subarrays(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     elif measurement.geometry.alike:
         found["odd_subarray"], found["silent_subarray"] = (one[0] for one in health.odd_subarrays(X[None]))
     for key, subarrays in found.items():
-        receivers = _leaving_out(receivers, measurement, key, subarrays)
+        receivers = leaving_out(receivers, measurement, key, subarrays)
     return receivers
 
 
@@ -154,6 +153,6 @@ def _weighed(receivers: Receivers, measurement: Measurement, subspaces: Subspace
     receivers = replace(receivers, levels=measurement.as_built(ones * each, 1), gains=gains)
     worst = f"by {10 * np.log10(each.max()):.0f} dB"
     if (useless := (each > _TOO_NOISY) & ~louder & (len(each) > 2)).any():
-        return _leaving_out(receivers, measurement, "noisy_subarray", useless, worst)
+        return leaving_out(receivers, measurement, "noisy_subarray", useless, worst)
     noisiest = np.flatnonzero(measurement.geometry.used.any(axis=1))[[each.argmax()]]
     return receivers.with_fault("weighed", detail=f"The noisiest is {subarrays_text(noisiest)}, {worst}.")

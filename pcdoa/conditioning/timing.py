@@ -11,10 +11,10 @@ from pcdoa.conditioning import skews
 from pcdoa.conditioning.alignment import Clocks, clocks_of, is_motion
 from pcdoa.conditioning.excerpt import Baseband, Excerpt
 from pcdoa.conditioning.focusing import focus_of, focused
+from pcdoa.conditioning.plane_waves import plane_wave_share
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST, clipped
 from pcdoa.conditioning.subspaces import Subspaces
-from pcdoa.conditioning.wiring import plane_wave_share
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor

@@ -1,0 +1,155 @@
+"""The one rule by which a fault is named, and mended if it can be: it must beat plain waves by stated odds.
+
+Noise alone names no fault, as nothing in it stands out to be explained. Where a fault wins but another does nearly as
+well, the finding says that the cause is unclear.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.conditioning.excerpt import Excerpt, unit_peak
+from pcdoa.conditioning.learning import leaving_out
+from pcdoa.conditioning.receivers import Receivers
+from pcdoa.conditioning.samples import FEWEST
+from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.rivals import RIVALS, Case, Explanation, unequal_gains
+from pcdoa.diagnosis.waves import FLOOR, best_waves, grid_of, is_all_explained
+from pcdoa.model.checks import Array
+from pcdoa.model.measurement import Measurement
+
+ODDS = 1000.0  # for a fault, against plain waves
+_ODDS_AMONG_FAULTS = 20.0
+_MOST_LEFT = 0.35  # of the energy: an explanation that leaves more explains too little to be named
+_AGREED = 0.2  # the most that the usual subarray may be left with, where the subarrays vouch for their directions
+_ASTRAY = 4  # times what is usually left
+_WELL_CALIBRATED = 0.04  # of the energy: what sensors that are off by 8° leave
+_MOST_CASES = 8  # subarrays
+_MOST_ROWS = 8192
+_MENDED = ("inverted", "reversed")
+UNCLEAR = "fault_unclear"
+
+
+class Outcome(NamedTuple):
+    """The ``winner`` in one subarray, and whether it is ``clear`` of the other faults."""
+
+    winner: Explanation
+    clear: bool
+
+
+def outcome_of(case: Case) -> Outcome | None:
+    """None unless a fault wins."""
+    plain = case.plain
+    own_waves = len(plain.slowness[0]) - (0 if case.known is None else len(case.known))
+    sparing = own_waves <= min(case.heard.rank, case.heard.mask.sum() // 2) and case.known is None
+    if sparing and is_all_explained(case.heard, plain.left[0, 0]):
+        return None
+    entries = sorted((one for rival in RIVALS for one in rival(case)), key=lambda one: one.cost)
+    faults = [one for one in entries if one.key]
+    if not faults or faults[0].left > _MOST_LEFT:
+        return None
+    winner, *others = faults
+    without_a_fault = [plain.cost[0], *(one.cost for one in entries if not one.key)]
+    if min(without_a_fault) - winner.cost < np.log(ODDS):
+        return None
+    if any(one.cost - winner.cost < np.log(ODDS) for one in unequal_gains(case)):
+        return None
+    # For a fault that is mended it matters where it lies, and for the others only what it is.
+    rivals = [one for one in others if one.key != winner.key or winner.key in _MENDED]
+    return Outcome(winner, all(one.cost - winner.cost > np.log(_ODDS_AMONG_FAULTS) for one in rivals))
+
+
+def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[int, Outcome], bool]:
+    """Under the subarrays in which a fault wins; and whether the others vouched for the directions there."""
+    K = len(heard.mask)
+    hearing = np.flatnonzero(heard.weights.any(axis=0) & (heard.mask.sum(axis=1) > 2))
+    if not len(hearing) or (K < 3 and not heard.lasting):
+        return {}, False
+    cases = {}
+    vouched = False
+    if len(hearing) > 1 and (grid := grid_of(heard)) is not None:
+        shared = best_waves(heard, heard.Y[None], grid)
+        (known,), left = shared.slowness, shared.left[0]
+        usual = np.quantile(left[hearing], 0.5, method="lower")
+        astray = hearing[(left > _ASTRAY * (usual + FLOOR + heard.mean(heard.chance)))[hearing]]
+        astray = astray[left[astray] > _WELL_CALIBRATED]
+        sparing = len(known) <= heard.rank or not heard.lasting
+        if usual < _AGREED and len(known) and len(astray):
+            vouched = True
+            worst = astray[np.argsort(-left[astray])[:_MOST_CASES]]
+            cases = {k: Case(heard.of_subarray(k, own_axes=False), grid, known) for k in worst.tolist()}
+        elif not heard.lasting or (usual < _WELL_CALIBRATED and sparing):
+            return {}, False
+        hearing = hearing[np.argsort(-left[hearing])]
+    if not vouched and heard.lasting:
+        for k in hearing[:_MOST_CASES].tolist():
+            own = heard.of_subarray(k, own_axes=True)
+            if (grid := grid_of(own)) is not None:
+                cases[k] = Case(own, grid, rows=rows if K == 1 else lambda: None)
+    outcomes = {k: outcome_of(case) for k, case in cases.items()}
+    return {k: outcome for k, outcome in outcomes.items() if outcome}, vouched
+
+
+def check_array(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    """The receivers with the faults that win. A mended one may have hidden another, so the contest is then run again."""
+    for _ in range(2):
+        measurement = excerpt.measured(receivers).measurement
+        if measurement.bins and excerpt.is_smeared(receivers, whole=False):
+            heard = Heard.of_bins(measurement.bins, measurement.geometry)
+        else:
+            count = measurement.snapshots or len(measurement.X)
+            heard = Heard.of_snapshots(excerpt.subspaces(receivers), count, measurement.geometry)
+        outcomes, vouched = outcomes_of(heard, cache(partial(_rows, excerpt, receivers)))
+        before = receivers
+        receivers = _with_repairs(receivers, measurement, outcomes, vouched)
+        if receivers is before or UNCLEAR in receivers.faults:
+            return _with_names(receivers, outcomes, len(heard.mask))
+    return receivers
+
+
+def _with_repairs(
+    receivers: Receivers, measurement: Measurement, outcomes: dict[int, Outcome], vouched: bool
+) -> Receivers:
+    """A subarray whose fault cannot be mended is left out, if the others ``vouched`` against it and can do without."""
+    K = measurement.mask.shape[1]
+    for k, (winner, clear) in outcomes.items():
+        places = np.zeros(measurement.mask.shape, bool)
+        places[measurement.mask[:, k], k] = True if winner.sensors is None else winner.sensors
+        mendable = winner.key == "inverted" or (winner.key == "reversed" and measurement.mask[:, k].all())
+        done = receivers.places(*_MENDED)
+        again = done is not None and bool((measurement.in_use(done) & places).any())
+        if vouched and K > 2 and not (mendable and clear and not again):
+            receivers = leaving_out(receivers, measurement, "odd_subarray", np.arange(K) == k)
+        elif mendable and not again:
+            receivers = receivers.with_fault(winner.key, measurement.as_built(places, False))
+            receivers = receivers if clear else receivers.with_fault(UNCLEAR)
+    return receivers
+
+
+def _with_names(receivers: Receivers, outcomes: dict[int, Outcome], K: int) -> Receivers:
+    """With the fault that was not mended, and that won in most subarrays."""
+    named = [(winner if clear else winner._replace(key=UNCLEAR, detail="")) for winner, clear in outcomes.values()]
+    named = [one for one in named if one.key not in _MENDED]
+    if not named:
+        return receivers
+    ((key, _),) = Counter(one.key for one in named).most_common(1)
+    return receivers.with_fault(key, detail=next(one.detail for one in named if one.key == key))
+
+
+def _rows(excerpt: Excerpt, receivers: Receivers) -> Array | None:
+    """A single array's first samples (T, M̄), if they are snapshots as they stand and no channel is missing."""
+    capture = excerpt.capture
+    series = capture.series
+    if series.real or capture.band or capture.snapshots or receivers.lost is not None:
+        return None
+    rows = series.padded(0, min(series.length, max(_MOST_ROWS // series.runs, 1))).reshape(-1, series.channels)
+    rows = capture.cut(capture.signed(np.nan_to_num(rows, posinf=0, neginf=0)) * capture.factors)[..., 0]
+    complete = (
+        len(rows) >= FEWEST
+        and rows.any(axis=0).all()
+        and rows.shape[1] == excerpt.measured(receivers).measurement.X.shape[1]
+    )
+    return np.ascontiguousarray(unit_peak(rows)) if complete else None

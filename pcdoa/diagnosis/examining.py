@@ -1,0 +1,131 @@
+"""What a fit cannot say of its own sources: whose they are, whether they hold, and whether they are waves at all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.conditioning.excerpt import unit_peak
+from pcdoa.conditioning.samples import FEWEST
+from pcdoa.conditioning.subspaces import Subspaces
+from pcdoa.diagnosis.describing import Answer
+from pcdoa.diagnosis.emitters import delayed_copies, numbered
+from pcdoa.diagnosis.grading import with_finding
+from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.diagnosis.stability import strays_deg
+from pcdoa.diagnosis.verdict import in_a_list
+from pcdoa.model.charts import COMPASS, stacked
+from pcdoa.model.checks import Array
+from pcdoa.model.findings import Finding
+from pcdoa.model.geometry import Geometry
+from pcdoa.model.measurement import Measurement
+
+PARTS = 4  # of the time, so that a source that sounds in some of it can still be halved
+_BINS = 48  # of each part
+_ODDS_OF_PICKUP = 100.0  # against a source that stands just there by chance
+
+
+class Recorded(NamedTuple):
+    """What lies behind a measurement. The functions are called only where they are needed.
+
+    Attributes
+    ----------
+    real
+        Whether the samples are real, and so reach down to where the mains can enter.
+    parts
+        Measures a wide band anew in ``PARTS`` stretches of time.
+    spectra
+        Gives one long transform (n, M̄, K) of the band, with its frequencies (n,) over the geometry's; or None.
+    """
+
+    real: bool = False
+    parts: Callable[[], Sequence[Measurement]] = tuple
+    spectra: Callable[[], tuple[Array, Array] | None] = lambda: None
+
+
+def examined(answer: Answer, recorded: Recorded) -> Answer:
+    """With the emitters and the grades that the recording itself gives its sources."""
+    found = answer.estimate
+    measurement = answer.measurement
+    if len(measurement.X) < FEWEST or not len(found.theta_deg) or np.isnan(found.theta_deg).any():
+        return answer
+    if len(found.theta_deg) > 1 and not measurement.moving:
+        found = _with_delayed_echoes(found, measurement, recorded)
+    if recorded.real and (at_once := _arrive_at_once(found, measurement.geometry)).any():
+        found = with_finding(found, Finding.of("pickup", _named(found, at_once)), at_once)
+    if found.grade is not None and "good" in found.grade:
+        found = _with_stability(found, measurement, recorded)
+    return replace(answer, estimate=found)
+
+
+def _elevations_deg(found: Estimate) -> Array:
+    return np.zeros(len(found.theta_deg)) if found.elevation_deg is None else found.elevation_deg
+
+
+def _directions(found: Estimate) -> Array:
+    return stacked(COMPASS.unit(np.radians(found.theta_deg), np.radians(_elevations_deg(found))))
+
+
+def _named(found: Estimate, sources: Array) -> str:
+    angles = [f"{theta:z.1f}°".replace("-", "−") for theta in found.theta_deg[sources]]
+    return f"That is the one at {angles[0]}." if len(angles) == 1 else f"Those are at {in_a_list(angles)}."
+
+
+def _with_delayed_echoes(found: Estimate, measurement: Measurement, recorded: Recorded) -> Estimate:
+    assert found.emitter is not None
+    if found.emitter.max() == 0 or (transform := recorded.spectra()) is None:
+        return found
+    spectra, ratios = transform
+    geometry = measurement.geometry
+    k = int(measurement.mask.sum(axis=0).argmax())
+    used = measurement.mask[:, k]
+    points = geometry.offsets[min(k, len(geometry.offsets) - 1), used]
+    copies = delayed_copies(spectra[:, used, k], ratios, points, _directions(found))
+    emitter = numbered(copies | (found.emitter[:, None] == found.emitter), found.power_db)
+    if emitter.max() == found.emitter.max():
+        return found
+    return with_finding(with_fields(found, emitter=emitter), Finding.of("one_emitter"))
+
+
+def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
+    """(L,): the sources with no delay between any two sensors, to a precision that chance would hardly match."""
+    if geometry.face is None or found.std_deg is None:
+        return np.zeros(len(found.theta_deg), bool)
+    directions = _directions(found)
+    bars = np.radians(found.std_deg) * np.cos(np.radians(_elevations_deg(found)))
+    if geometry.straight:
+        off, sides = np.abs(directions[:, 0]), 1
+    else:
+        off, sides = np.linalg.norm(np.cross(directions, geometry.face), axis=1), 2
+        if found.elevation_std_deg is not None:  # overhead, a bearing says nothing
+            bars = np.fmax(np.radians(found.elevation_std_deg), bars)
+    bars = np.maximum(bars, 1e-6)
+    log_odds = sides * np.log(2 / (np.sqrt(2 * np.pi) * bars)) - (off / bars) ** 2 / 2
+    return log_odds > np.log(_ODDS_OF_PICKUP)
+
+
+def _with_stability(found: Estimate, measurement: Measurement, recorded: Recorded) -> Estimate:
+    assert found.std_deg is not None and found.grade is not None
+    parts = _heard_in_parts(measurement, recorded)
+    if not parts or len(found.theta_deg) >= measurement.geometry.counts.min():
+        return found
+    strays = strays_deg(parts, found.theta_deg, _elevations_deg(found), found.std_deg) * (found.grade == "good")
+    if not strays.any():
+        return found
+    detail = f"{_named(found, strays > 0)} The halves lie up to {2 * strays.max():.2g}° apart."
+    return with_finding(found, Finding.of("unstable", detail), strays > 0)
+
+
+def _heard_in_parts(measurement: Measurement, recorded: Recorded) -> list[Heard]:
+    """A window, in which sources may move, is one part. So is a recording of which only the covariance is left."""
+    geometry = measurement.geometry
+    if measurement.bins is not None:
+        parts = () if measurement.moving else recorded.parts()
+        alike = [part.bins for part in parts if part.bins and np.array_equal(part.geometry.used, geometry.used)]
+        return [Heard.of_bins(bins, geometry, _BINS) for bins in (alike if len(alike) > 1 else [measurement.bins])]
+    if measurement.moving or measurement.snapshots or len(measurement.X) < PARTS * FEWEST:
+        return []
+    stretches = np.array_split(unit_peak(measurement.X), PARTS)
+    return [Heard.of_snapshots(Subspaces.of(X, measurement.mask), len(X), geometry) for X in stretches if X.any()]

@@ -1,0 +1,81 @@
+"""Whether a source holds in both halves of the time in which it sounds, and of its band.
+
+Each half moves the sources by one Gauss–Newton step of the subarrays' own fit, which needs no clock and no positions.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.waves import FLOOR, fitted_at
+from pcdoa.estimators.common.algebra import solve_ridged
+from pcdoa.model.charts import COMPASS, stacked
+from pcdoa.model.checks import Array
+
+_SIGMAS = 3  # by which a half may stray: of the source's bar, and of what noise does to a half
+_LEAST_HALF = 0.15  # of what is known of a source. One that sounds in a single part cannot be halved.
+_WELL_POSED = 1e-6  # of the information: what a line knows of an elevation is rounding
+
+
+def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, std_deg: Array) -> Array:
+    """(L,): how far each source's halves lie from their middle, in degrees; or 0 where its bar and noise allow that.
+
+    Parameters
+    ----------
+    parts
+        What is heard in stretches of time that follow each other, on the same array.
+    theta_deg, elevation_deg, std_deg : (L,)
+        The sources of the whole, and their bars.
+    """
+    theta, elevation = np.radians(theta_deg), np.radians(elevation_deg)
+    axes = parts[0].axes
+    slowness = stacked(COMPASS.unit(theta, elevation)) @ axes.T
+    along = stacked(COMPASS.by_u(theta, elevation)) @ axes.T  # how each moves with its bearing
+
+    cells = [_normal_equations(part, slowness) for part in parts]
+    information, pull = (np.concatenate(each) for each in zip(*cells, strict=True))
+    times = np.concatenate([np.full(len(part.ratios), number) for number, part in enumerate(parts)])
+    ratios = np.concatenate([part.ratios for part in parts])
+
+    strays = np.zeros(len(theta))
+    for source in range(len(theta)):
+        # Reads the change of this source's bearing, in radians, off a step of all the slownesses.
+        view = np.zeros(slowness.T.shape)
+        view[:, source] = along[source] / max(along[source] @ along[source], 1e-12)
+        view = view.ravel()
+        known = np.einsum("i,nij,j->n", view, information, view)
+        for places in (times, ratios):
+            if (first := _first_half(places, known)) is not None:
+                stray, noise = np.degrees(_between_halves(information, pull, first, view))
+                if stray > _SIGMAS * np.hypot(noise, std_deg[source]):
+                    strays[source] = max(strays[source], stray)
+    return strays
+
+
+def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array]:
+    """The information (F, P, P) and the pull (F, P) of each bin. What a bin leaves is taken as its noise."""
+    fit = fitted_at(heard, heard.Y[None], slowness[None])
+    spare = np.maximum(heard.mask.sum(axis=1) - len(slowness), 1)
+    weights = 2 * spare / (fit.energy[0] + heard.chance + FLOOR)
+    return np.einsum("fk,fkij->fij", weights, fit.information[0]), np.einsum("fk,fki->fi", weights, fit.pull[0])
+
+
+def _first_half(places: Array, known: Array) -> Array | None:
+    """The cells whose ``places`` come first and that hold about half of what is ``known``; None if none do."""
+    edges = np.unique(places)
+    shares = np.array([known[places <= edge].sum() for edge in edges]) / (known.sum() + 1e-300)
+    best = np.abs(shares - 0.5).argmin()
+    return places <= edges[best] if _LEAST_HALF < shares[best] < 1 - _LEAST_HALF else None
+
+
+def _between_halves(information: Array, pull: Array, first: Array, view: Array) -> tuple[float, float]:
+    """Half the difference between what the two halves make of a ``view`` of the step, and its standard deviation."""
+    shifts, variances = [], []
+    for half in (first, ~first):
+        total = information[half].sum(axis=0)
+        total = total + _WELL_POSED * np.trace(total) * np.eye(len(total))
+        step, spread = solve_ridged(total, np.c_[pull[half].sum(axis=0), view]).T
+        shifts.append(view @ step)
+        variances.append(view @ spread)
+    return abs(shifts[1] - shifts[0]) / 2, np.sqrt(sum(variances)) / 2

@@ -11,6 +11,8 @@ from pcdoa.conditioning.receivers import LEFT_OUT, MENDED
 # Findings that name a cause, and those among them that change the data.
 REPAIRS = {*LEFT_OUT, *MENDED, "skewed", "aligned"}
 NAMES = REPAIRS.union(*CAUSES.values())
+# These say that a part is at fault, and not why. That is true of any fault of a part.
+OF_A_PART = {"odd_channel", "odd_subarray"}
 
 
 def named(seed, flaw):
@@ -31,6 +33,7 @@ def main(draws=40, healthy=500):
     for flaw, truth in CAUSES.items():
         sound = flaw in ("healthy", "noise alone")
         found = each(named, [(seed, flaw) for seed in range(int(healthy if sound else draws))])
+        truth = truth and truth | (OF_A_PART if flaw.endswith(("channel", "order", "subarray", "flips")) else set())
         false = Counter(key for keys in found for key in keys - truth - {"fault_unclear"})
         hits = sum(bool(keys & truth) for keys in found)
         right, wrong = right + hits, wrong + false.total()

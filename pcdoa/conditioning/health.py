@@ -13,6 +13,7 @@ _UNPREDICTED = 0.6  # of a channel's power
 _SURE = 36  # times the squared coherence of noise, from which the usual one is known
 _NOISIER = 12  # times the usual noise
 _STRETCHES = 8  # of the time
+_FOLLOWING = 0.6  # the coherence of two channels' doubled phases
 _DROPPED = 1e-4  # of a channel's own power at other times
 _PARTS = 24  # of a wide band
 _FEWEST_WITNESSES = 4  # subarrays, or sensors in one
@@ -134,3 +135,14 @@ def dropouts(X: Array) -> Array:
     shares = powers / (powers.max(axis=1, keepdims=True) + 1e-300)
     going_on = powers.max(axis=1, keepdims=True) > _DROPPED * powers.max(axis=(0, 1))
     return np.asarray(((shares < _DROPPED * shares.max(axis=0)) & going_on).any(axis=0))
+
+
+def flipping_channels(X: Array, suspects: Array, mask: Array) -> Array:
+    """(M̄, K): those ``suspects`` in snapshots (T, M̄, K) that follow a sound neighbour in all but their sign."""
+    flipping = np.zeros(mask.shape, bool)
+    for m, k in np.argwhere(suspects):
+        products = X[:, mask[:, k] & ~suspects[:, k], k] * X[:, [m], k].conj()
+        sizes = np.abs(products) + 1e-300
+        plain, squared = (np.abs(one.sum(axis=0)) / sizes.sum(axis=0) for one in (products, products**2 / sizes))
+        flipping[m, k] = (squared > np.maximum(plain, _FOLLOWING)).any()
+    return flipping

@@ -82,6 +82,10 @@ def _check_channels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         deaf, noisy = health.faulty_channels_in_bins(measurement.bins, measurement.mask)
     elif len(measurement.X) >= FEWEST:
         deaf, noisy = health.faulty_channels(excerpt.subspaces(receivers), measurement.mask, _count(measurement))
+        if (deaf | noisy).any() and not measurement.snapshots:
+            flipping = health.flipping_channels(unit_peak(measurement.X), deaf | noisy, measurement.mask)
+            receivers = leaving_out(receivers, measurement, "flipping_channel", flipping)
+            deaf, noisy = deaf & ~flipping, noisy & ~flipping
     else:
         return receivers
     receivers = leaving_out(receivers, measurement, "deaf_channel", deaf & ~noisy)

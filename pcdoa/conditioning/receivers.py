@@ -18,6 +18,8 @@ LEFT_OUT = (
     "stranger",
     "deaf_channel",
     "noisy_channel",
+    "flipping_channel",
+    "odd_channel",
     "silent_subarray",
     "noisy_subarray",
     "jammed",

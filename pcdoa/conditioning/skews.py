@@ -124,7 +124,10 @@ def lags_of(X: Array, subspaces: Subspaces, mask: Array, crossing: float) -> Arr
             lags[m, k] = lag
     for k in np.flatnonzero(lags.any(axis=0)):
         spectra = Spectra.of(X[:, mask[:, k], k])
-        lags[:, k] *= pays_throughout(spectra.values, spectra.advanced(lags[mask[:, k], k]))
+        own = lags[mask[:, k], k]
+        # What is shifted round the ends of a short recording is a component too, so the others count the sources.
+        sources = noise_and_rank_of(spectra.values[:, own == 0])[1] if (own == 0).sum() > 2 else _MOST_SOURCES
+        lags[:, k] *= pays_throughout(spectra.values, spectra.advanced(own), max(sources, 1))
     return lags
 
 

@@ -29,7 +29,8 @@ _ASTRAY = 4  # times what is usually left
 _WELL_CALIBRATED = 0.04  # of the energy: what sensors that are off by 8° leave
 _MOST_CASES = 8  # subarrays
 _MOST_ROWS = 8192
-_MENDED = ("inverted", "reversed")
+_MENDED = ("inverted", "reversed", "odd_channel")
+_NOT_AN_ARRAY = ("misread", "coincident")  # what else was found of such channels means nothing
 UNCLEAR = "fault_unclear"
 
 
@@ -57,9 +58,15 @@ def outcome_of(case: Case) -> Outcome | None:
         return None
     if any(one.cost - winner.cost < np.log(ODDS) for one in unequal_gains(case)):
         return None
-    # For a fault that is mended it matters where it lies, and for the others only what it is.
-    rivals = [one for one in others if one.key != winner.key or winner.key in _MENDED]
-    return Outcome(winner, all(one.cost - winner.cost > np.log(_ODDS_AMONG_FAULTS) for one in rivals))
+    close = [one for one in others if one.cost - winner.cost < np.log(_ODDS_AMONG_FAULTS)]
+    return Outcome(winner, all(_comes_to_the_same(one, winner) for one in close))
+
+
+def _comes_to_the_same(one: Explanation, other: Explanation) -> bool:
+    """For faults of single channels it matters where they lie, and for the others only what they are."""
+    if one.sensors is not None and other.sensors is not None:
+        return np.array_equal(one.sensors, other.sensors)
+    return one.key == other.key
 
 
 def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[int, Outcome], bool]:
@@ -106,7 +113,7 @@ def check_array(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         before = receivers
         receivers = _with_repairs(receivers, measurement, outcomes, vouched)
         if receivers is before or UNCLEAR in receivers.faults:
-            return _with_names(receivers, outcomes, len(heard.mask))
+            return _with_names(receivers, outcomes)
     return receivers
 
 
@@ -118,7 +125,7 @@ def _with_repairs(
     for k, (winner, clear) in outcomes.items():
         places = np.zeros(measurement.mask.shape, bool)
         places[measurement.mask[:, k], k] = True if winner.sensors is None else winner.sensors
-        mendable = winner.key == "inverted" or (winner.key == "reversed" and measurement.mask[:, k].all())
+        mendable = winner.sensors is not None or (winner.key == "reversed" and measurement.mask[:, k].all())
         done = receivers.places(*_MENDED)
         again = done is not None and bool((measurement.in_use(done) & places).any())
         if vouched and K > 2 and not (mendable and clear and not again):
@@ -129,13 +136,14 @@ def _with_repairs(
     return receivers
 
 
-def _with_names(receivers: Receivers, outcomes: dict[int, Outcome], K: int) -> Receivers:
+def _with_names(receivers: Receivers, outcomes: dict[int, Outcome]) -> Receivers:
     """With the fault that was not mended, and that won in most subarrays."""
     named = [(winner if clear else winner._replace(key=UNCLEAR, detail="")) for winner, clear in outcomes.values()]
     named = [one for one in named if one.key not in _MENDED]
     if not named:
         return receivers
     ((key, _),) = Counter(one.key for one in named).most_common(1)
+    receivers = Receivers() if key in _NOT_AN_ARRAY else receivers
     return receivers.with_fault(key, detail=next(one.detail for one in named if one.key == key))
 
 

@@ -91,14 +91,16 @@ class Heard:
         """(..., K): values (..., F, K) over the bins, by their weights."""
         return (values * self.weights).sum(axis=-2) / np.maximum(self.weights.sum(axis=0), 1e-300)
 
-    def of_subarray(self, k: int, own_axes: bool) -> "Heard":
-        """One subarray, without the sensors that are out of use, and if asked along the axes that it spans alone."""
-        used = self.mask[k]
+    def of_subarray(self, k: int, own_axes: bool, without: int | None = None) -> "Heard":
+        """One subarray's sensors in use, perhaps ``without`` one, and if asked along the axes that they span alone."""
+        used = self.mask[k] & (np.arange(self.mask.shape[1]) != without)
         points = self.points[min(k, len(self.points) - 1), used] @ self.axes
+        points -= points.mean(axis=0)
+        Y = self.Y[:, [k]][:, :, used]
         axes = _axes_of(points) if own_axes else self.axes
         return replace(
             self,
-            Y=self.Y[:, [k]][:, :, used],
+            Y=Y / (np.linalg.norm(Y, axis=(-2, -1), keepdims=True) + 1e-300),
             weights=self.weights[:, [k]],
             chance=self.chance[:, [k]],
             points=(points @ axes.T)[None],

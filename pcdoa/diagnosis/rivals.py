@@ -15,17 +15,19 @@ from scipy import special
 
 from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.diagnosis.hearing import Heard
-from pcdoa.diagnosis.waves import FLOOR, Waves, beam_peaks, best_waves, cost_of, grid_of, occam, sphere
+from pcdoa.diagnosis.waves import FLOOR, Waves, beam_peaks, best_waves, cost_of, grid_of, occam, responses, sphere
 from pcdoa.model.checks import Array
 from pcdoa.theory.rank import noise_and_rank
 
 _FINALISTS = 3  # of an entry's versions, by their highest beam, that are fitted in full
 _IN_THE_RUNNING = 0.9  # of the data's own highest beam. The grid's coarseness can cost the right version as much.
 _FEWEST_FOR_WIRING = 4  # sensors: with three, any wiring is a wave from elsewhere
+_FEWEST_TO_SPARE = 5
 _ALL_ORDERS = 6  # sensors, up to which every order is tried
 _ALL_SWAPS = 12
 _SLIGHT_MISFIT = 0.02  # of the energy. A gross fault leaves more, or needs more waves than there are signals.
 _OTHER_SPEED = 0.05  # a slowness that differs by less is an error of the positions
+_TOO_FAST = 0.8  # coupling and a diffuse field shorten the delays too, by up to a fifth
 _ROUND = 0.1  # of their mean: how far the sensors' distances from their middle may differ on a ball
 _BALL_DIRECTIONS = 200
 _NO_DELAY = 0.15  # a slowness under which a signal reaches all the sensors at once
@@ -126,6 +128,23 @@ def negated_channel(case: Case) -> list[Explanation]:
     return case.finalists("inverted", np.where(each, -1, 1)[:, None, None, :, None] * case.heard.Y, list(each))
 
 
+def odd_channel(case: Case) -> list[Explanation]:
+    """One channel is wrong in any way at all. A fault that says how must do better than this to be named."""
+    heard = case.heard
+    M = heard.mask.shape[1]
+    if M < max(_FEWEST_TO_SPARE, 2 * heard.rank + 1) or not (case.is_gross or case.known is not None):
+        return []
+    few = case.known if case.known is not None else case.plain.slowness[0][: heard.rank]
+    basis = np.linalg.qr(responses(heard, few))[0] if len(few) else np.zeros((M, 1))
+    misfits = heard.mean((np.abs(heard.Y - basis @ (basis.conj().mT @ heard.Y)) ** 2).sum(axis=-1).transpose(2, 0, 1))
+    found = []
+    for m in np.argsort(-misfits[:, 0])[:2].tolist():
+        rest = heard.of_subarray(0, own_axes=False, without=m)
+        waves = best_waves(rest, rest.Y[None], case.grid, case.known, most=heard.rank * (case.known is None))
+        found.append(Explanation("odd_channel", waves.cost[0] + np.log(M), float(waves.left[0, 0]), np.arange(M) == m))
+    return found
+
+
 def reversed_order(case: Case) -> list[Explanation]:
     """Alone, such a subarray sees the mirror image. Only the others can tell."""
     return [] if case.known is None else case.finalists("reversed", case.heard.Y[None, :, :, ::-1])
@@ -163,14 +182,14 @@ def other_speed(case: Case) -> list[Explanation]:
     heard = case.heard
     if not case.is_gross or (grid := grid_of(heard, free_speed=True)) is None:
         return []
-    waves = best_waves(heard, heard.Y[None], grid, free_speed=True, most=heard.rank)
+    waves = best_waves(heard, heard.Y[None], grid, free_speed=True, most=heard.rank + heard.is_wide)
     sizes = np.linalg.norm(waves.slowness[0], axis=1)
     if not len(sizes):
         return []
     slowest, fastest = sizes.max(), sizes.min() if heard.points.shape[-1] == 3 else 1
     if slowest > 1 + _OTHER_SPEED and fastest > 1 - _OTHER_SPEED:
         key, detail = "too_slow", f"Its delays are {slowest:.2g} times the longest possible."
-    elif _NO_DELAY < fastest < 1 - _OTHER_SPEED and slowest < 1 + _OTHER_SPEED:
+    elif _NO_DELAY < fastest < _TOO_FAST and slowest < 1 + _OTHER_SPEED:
         key, detail = "too_fast", f"Its delays are {fastest:.2g} times what they should be."
     elif fastest < _NO_DELAY:  # on a line or a plane that is a direction, and is judged with the sources
         key, detail = "common", ""
@@ -278,6 +297,7 @@ def _components(versions: Sequence[Array]) -> Array:
 
 RIVALS: tuple[Callable[[Case], list[Explanation]], ...] = (
     negated_channel,
+    odd_channel,
     reversed_order,
     other_order,
     other_speed,

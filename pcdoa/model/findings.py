@@ -86,6 +86,8 @@ RECEIVERS = {
     "overloaded": Kind(Severity.CARE, "Many channels are clipped, which can make false sources."),
     "deaf_channel": Kind(Severity.HARMLESS, "A channel gives only noise, and is left out."),
     "noisy_channel": Kind(Severity.HARMLESS, "A channel has far more noise than its neighbours, and is left out."),
+    "flipping_channel": Kind(Severity.HARMLESS, "A channel's sign flips in some of the snapshots, and it is left out."),
+    "odd_channel": Kind(Severity.HARMLESS, "A channel does not fit the waves that the others hear, and is left out."),
     "inverted": Kind(Severity.HARMLESS, "A channel is inverted, and was turned back. Check its wiring."),
     "reversed": Kind(
         Severity.HARMLESS, "A subarray's sensors are in reversed order, and were put right. Check its wiring."

@@ -121,19 +121,31 @@ def faults(trials=60):
         print(f"| {name} | {ratio:.2f} | {named.mean():.0%} | {np.median(times):.1f}, {times.max():.1f} |", flush=True)
 
 
-def shared_trial(seed, M, K, L):
+def in_shared_noise(seed, M, K, L, snapshots=200, correlation=0.6):
     rng = np.random.default_rng(seed)
-    X = simulate(Scene(K=K, M=M, n_sources=L, first_deg=-25, sep_deg=45, snapshots=200, snr_db=np.inf, seed=seed)).X
-    root = np.linalg.cholesky(0.6 ** np.abs(np.arange(M)[:, None] - np.arange(M)))
-    return (
-        len(estimate(X + root @ noise(rng, *X.shape) * (1, 0.3, 0.1)[seed % 3], np.arange(M) / 2, None).theta_deg) == L
-    )
+    scene = Scene(K=K, M=M, n_sources=L, first_deg=-25, sep_deg=45, snapshots=snapshots, snr_db=np.inf, seed=seed)
+    X = simulate(scene).X
+    root = np.linalg.cholesky(correlation ** np.abs(np.arange(M)[:, None] - np.arange(M)))
+    return X + root @ noise(rng, *X.shape) * (1, 0.3, 0.1)[seed % 3]
+
+
+def shared_trial(seed, M, K, L):
+    return len(estimate(in_shared_noise(seed, M, K, L), np.arange(M) / 2, None).theta_deg) == L
+
+
+def shared_time(seed, L, snapshots):
+    """The time that 8 subarrays of 6 take in shared noise, over that in white noise."""
+    white, coloured = (timed(in_shared_noise(seed, 6, 8, L, snapshots, one), None)[1] for one in (0, 0.6))
+    return coloured / white
 
 
 def shared(trials=30):
     for M, K in ((6, 8), (8, 1), (4, 1), (16, 2)):
         right = [np.mean(each(shared_trial, [(seed, M, K, L) for seed in range(trials)])) for L in range(3)]
         print(f"{K} × {M} in shared noise: none, one and two counted right in", *(f"{one:.0%}" for one in right))
+    for snapshots in (200, 2000, 10_000):
+        ratios = [np.median([shared_time(seed, L, snapshots) for seed in range(6)]) for L in range(3)]
+        print(f"{snapshots} snapshots of those take", *(f"{one:.1f}" for one in ratios), "times white noise's time")
 
 
 def healthy_trial(name, settings, seed):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from pcdoa.conditioning import applying
+from pcdoa.conditioning import applying, levels
 from pcdoa.conditioning.applying import Applied
 from pcdoa.conditioning.following import followed_snapshots
 from pcdoa.conditioning.receivers import LEFT_OUT, Receivers
@@ -31,7 +31,8 @@ class Baseband(NamedTuple):
 
     They were divided by ``scale``, and are not yet signed or calibrated. Those outside the ``mask`` (M̄, K) are zero.
     They stand at ``times`` in samples, a ``step`` apart. Their frequency 0 is the recording's ``zero``, and their
-    power lies about its ``middle``, both in cycles a sample.
+    power lies about its ``middle``, both in cycles a sample. ``heard`` is what stands over the noise in the
+    ``subspaces``, if neighbouring sensors share some of it.
     """
 
     X: Array
@@ -42,6 +43,7 @@ class Baseband(NamedTuple):
     step: float
     zero: float
     middle: float
+    heard: Subspaces
 
 
 class Excerpt:
@@ -148,4 +150,6 @@ def _baseband(capture: Capture, receivers: Receivers) -> Baseband:
     mask = np.asarray(X.any(axis=0))
     mask &= mask.sum(axis=0) > 1
     X *= mask
-    return Baseband(X, mask, Subspaces.of(X, mask), scale, times, step, zero, middle)
+    subspaces = Subspaces.of(X, mask)
+    heard = levels.over_shared_noise(subspaces, capture.stated.geometry, len(X)) if mask.all() else subspaces
+    return Baseband(X, mask, subspaces, scale, times, step, zero, middle, heard)

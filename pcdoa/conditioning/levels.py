@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pcdoa.conditioning.subspaces import Subspaces
+from pcdoa.conditioning.subspaces import Subspaces, descending_eigh
 from pcdoa.model.checks import MAX_SOURCES, Array
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.measurement import Measurement
@@ -73,19 +73,37 @@ def shared_noise(subspaces: Subspaces, geometry: Geometry, count: float) -> floa
     return float(fine[length.argmin()]) if length.min() < coarse[0] - _DECIDED else 0.0
 
 
+def over_shared_noise(subspaces: Subspaces, geometry: Geometry, count: float) -> Subspaces:
+    """What the subarrays hear over any noise that neighbours share, which would pass for sources of their own.
+
+    The ``vectors`` are then the weights of beams that have white noise of the level ``noise``, and are not orthogonal.
+    """
+    correlation = shared_noise(subspaces, geometry, count)
+    if not correlation:
+        return subspaces
+    whitener = np.linalg.inv(np.linalg.cholesky(correlation ** _steps(geometry)))
+    values, vectors = descending_eigh(whitener @ subspaces.covariances @ whitener.mT)
+    noise, rank = noise_and_rank(values, values.shape[1], count)
+    if np.median(rank) >= np.median(subspaces.rank):
+        return subspaces
+    return Subspaces(subspaces.covariances, values, whitener.mT @ vectors, noise, rank)
+
+
 def with_white_noise(measurement: Measurement, correlation: float) -> Array:
     """Its snapshots with the same signals, in white noise as strong as noise of that ``correlation`` is for a beam."""
     T = len(measurement.X)
     count = measurement.snapshots or T
     root = np.linalg.cholesky(correlation ** _steps(measurement.geometry))
     scale = np.abs(measurement.X).max()
-    white = np.linalg.solve(root, measurement.X.transpose(2, 1, 0) / scale)
+    white = np.linalg.inv(root) @ (measurement.X.transpose(2, 1, 0) / scale)
     rows = white.reshape(-1, T)
-    left, values, right = np.linalg.svd(rows, full_matrices=False)
-    powers = np.pad(values**2, (0, len(rows) - len(values))) / T
+    short = rows if len(rows) <= T else rows.T  # the side with the smaller covariance
+    values, vectors = descending_eigh(short @ short.conj().T / T)
+    powers = np.pad(values, (0, len(rows) - len(values)))
     noise = noise_and_rank(powers, len(rows), count)[0]
     rank = int((powers > edge(len(rows), count) * noise).sum())
-    signal = (left[:, :rank] * values[:rank] @ right[:rank]).reshape(white.shape)
+    signal = vectors[:, :rank] @ (vectors[:, :rank].conj().T @ short)
+    signal = (signal if short is rows else signal.T).reshape(white.shape)
     return scale * (root @ signal + np.linalg.norm(root, 2, axis=(1, 2)).max() * (white - signal)).transpose(2, 1, 0)
 
 

@@ -73,10 +73,10 @@ def loudest(rows: Array) -> Array:
     return rows[start : start + _LONGEST]
 
 
-def skew_of(rows: Array, together: int = 1) -> Skew | None:
+def skew_of(rows: Array, together: int = 1, components: int = MOST_CHANNELS) -> Skew | None:
     """The small delays that lower the rank of snapshots (T, N), or None. Their mean is zero.
 
-    So many channels in a row may have one delay ``together``.
+    So many channels in a row may have one delay ``together``. At most so many ``components`` are signal.
     """
     T, N = rows.shape
     if T < FEWEST or not 2 <= N <= MOST_CHANNELS or noise_and_rank_of(loudest(rows))[1] < 2:
@@ -85,7 +85,7 @@ def skew_of(rows: Array, together: int = 1) -> Skew | None:
     noise, rank = noise_and_rank_of(spectra.values)
     found = None
     delays = np.zeros(N)
-    for sources in range(1, min(rank - 1, _MOST_SOURCES) + 1):
+    for sources in range(1, min(rank - 1, components - 1, _MOST_SOURCES) + 1):
         before = _left(spectra.values, sources)
         floor = noise * (len(spectra.values) - sources) * (N - sources)
         if not delays.any() and _step(spectra.values, spectra.omegas, sources, together)[1] < _PROMISING * (

@@ -53,13 +53,13 @@ def check_lags(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 def check_skews(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     """Each subarray by itself, which no clock can disturb."""
     band = excerpt.baseband(receivers)
-    if len(band.X) < skews.FEWEST or not (band.subspaces.rank > 1).any() or excerpt.is_smeared(receivers, whole=False):
+    if len(band.X) < skews.FEWEST or not (band.heard.rank > 1).any() or excerpt.is_smeared(receivers, whole=False):
         return receivers
     crossing = _crossing(excerpt.capture, excerpt.capture.stated.geometry.length)
     delays = np.zeros(band.mask.shape)
     centres = np.zeros(band.mask.shape[1])
-    for k in np.flatnonzero(band.subspaces.rank > 1):
-        skew = skews.skew_of(band.X[:, band.mask[:, k], k])
+    for k in np.flatnonzero(band.heard.rank > 1):
+        skew = skews.skew_of(band.X[:, band.mask[:, k], k], components=band.heard.rank[k])
         if skew and np.ptp(skew.delays) * band.step > _FAR_LONGER * crossing:  # or else focusing will do
             delays[band.mask[:, k], k] = skew.delays
             centres[k] = skew.centre
@@ -73,7 +73,7 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     if len(band.X) < FEWEST or _overlap(capture):
         return receivers
     wide = real and 1 / band.step > _WIDE * band.middle
-    clocks = clocks_of(band.X, band.subspaces, bool(capture.align), wide)
+    clocks = clocks_of(band.X, band.heard, bool(capture.align), wide)
     if clocks is None or (not capture.align and _needs_only_focus(band, wide)):
         return receivers
     if not clocks.joined.all():
@@ -83,7 +83,7 @@ def check_clocks(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         if subarrays < _FEWEST_WITNESSES:  # two may well miss what a close pair makes at the third
             return receivers
         # One that hears more than the others do has the shared signal under a stronger one.
-        jammed = band.subspaces.rank > np.median(band.subspaces.rank[clocks.joined])
+        jammed = band.heard.rank > np.median(band.heard.rank[clocks.joined])
         receivers = receivers.with_fault("jammed", band.mask & ~clocks.joined & jammed)
         receivers = receivers.with_fault("stranger", band.mask & ~clocks.joined & ~jammed)
     if not capture.align and is_motion(clocks, capture.stated.geometry.centres):

@@ -47,7 +47,7 @@ def same_signal(fit: Projection) -> Array:
     return (coherent | coherent.T) & ~np.eye(fit.field.count, dtype=bool)
 
 
-def has_a_copy(fit: Projection, share: float) -> bool:
+def has_a_copy(fit: Projection, share: float = 1.0) -> bool:
     """Whether a source has another's signal, and either under this ``share`` of its power or all but its direction.
 
     It is then an echo, or an error of the array that changes over the band.

@@ -13,10 +13,11 @@ import numpy as np
 from pcdoa import estimate_many
 from pcdoa.experiments.rehearsals import MissionStudy
 from pcdoa.experiments.streaming import Table
+from pcdoa.model.checks import MAX_SNAPSHOTS
 from pcdoa.web.planning import PLAN, PRESETS, START, SURVEYS, mission_of
 from pcdoa.web.state import checked
 
-TRIALS, BATCH = 150, 15
+TRIALS, BATCH = 150, 10
 CAR, ROOM = PRESETS["A car's radars"], PRESETS["Microphones in a room"]
 SHARED = {"clocks": "shared"}
 PLANS = PRESETS | {
@@ -82,6 +83,13 @@ def time_series(values, spread_m, seed):
     return np.tensordot(signals, waves, 1) + 10 ** (-values["signal"] / 20) * normal(T, M, K) / np.sqrt(2)
 
 
+def with_same_covariance(X):
+    """A few rows for each time series (trials, T, M̄, K) that is longer than the library takes whole."""
+    rows = X.reshape(*X.shape[:2], -1)
+    root = np.linalg.cholesky(rows.conj().mT @ rows, upper=True)
+    return np.fft.fft(root, axis=1, norm="ortho").reshape(len(X), -1, *X.shape[2:])
+
+
 def medians(values, spread_m):
     """Of the bearings' errors and, with two emitters, of the separation's, in degrees."""
     mission = mission_of(values)
@@ -90,6 +98,8 @@ def medians(values, spread_m):
     found = []
     for first in range(0, TRIALS, BATCH):
         X = np.array([time_series(values, spread_m, seed) for seed in range(first, first + BATCH)])
+        if X.shape[1] > MAX_SNAPSHOTS:
+            X, known["snapshots"] = with_same_covariance(X), X.shape[1]
         found += list(estimate_many(X, mission.sensors, mission.emitters, **known).theta_deg)
     errors = np.nan_to_num((found - mission.bearings_deg + 180) % 360 - 180, nan=180)
     return np.array([np.median(np.abs(one)) for one in (errors, np.diff(errors))[: mission.emitters]])

@@ -180,7 +180,7 @@ def show_scene(values: Values) -> tuple[Any, ...]:
     try:
         checked_mission(values).scene(values["spread"])
     except InputError as error:  # the verdict is out of sight of one who drags
-        said += [" ", html.Strong(str(error))]
+        said += [" ", html.Strong(str(error)), " ", button("Go back", "undo")]
     return missions.overview_figure(*drawn), missions.formation_figure(*drawn), said
 
 

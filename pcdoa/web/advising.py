@@ -3,6 +3,7 @@
 import numpy as np
 
 from pcdoa.experiments.advice import FEW_ASTRAY, Accuracy, Advice, Basis
+from pcdoa.experiments.forecasts import USUAL
 from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.units import quantity_text
@@ -32,7 +33,8 @@ def advice_text(advice: Advice, values: Values) -> tuple[str, str, str]:
     headline = headline[0].upper() + headline[1:]
 
     settled = advised.trials > 0 and not advice.wanted()
-    sure = advised.astray <= FEW_ASTRAY and bool(mission.spreads_m) and not echoes
+    found = advised.astray <= FEW_ASTRAY and advised.errors_deg[0, USUAL] < _LOST_DEG
+    sure = found and bool(mission.spreads_m) and not echoes
     level = "plain" if not settled else "good" if sure else "fair"
     sentences = [_no_room(mission), _limits(advice), _basis(advice, settled), _assumptions(values, echoes)]
     if failure := _failure(advice):
@@ -90,13 +92,20 @@ def _too_near(mission: Mission, accuracy: Accuracy) -> bool:
 
 
 def _failure(advice: Advice) -> str:
-    if advice.resolves or _too_near(advice.mission, advice.advised):
+    """The headline of a plan that does not do its job, or nothing."""
+    if _too_near(advice.mission, advice.advised):
         return ""
-    if not advice.advised.trials:
-        subject = "no spread tells" if advice.mission.spreads_m else "this layout does not tell"
-        return f"By the bounds, {subject} the emitters apart reliably."
-    subject = "No spread that was tried tells" if advice.mission.spreads_m else "This layout does not tell"
-    return f"{subject} the emitters apart reliably."
+    if all(one.medians_deg[0] >= _LOST_DEG for one in advice.choices):
+        verb, rest = "find", "a bearing"
+    elif not advice.resolves:
+        verb, rest = "tell", "the emitters apart reliably"
+    else:
+        return ""
+    if advice.advised.trials:
+        subject = f"No spread that was tried {verb}s" if advice.mission.spreads_m else f"This layout does not {verb}"
+        return f"{subject} {rest}."
+    subject = f"no spread {verb}s" if advice.mission.spreads_m else f"this layout does not {verb}"
+    return f"By the bounds, {subject} {rest}."
 
 
 def _no_room(mission: Mission) -> str:

@@ -83,7 +83,7 @@ def check_advice(shown, verdict):
     elif "No spread is advised" in verdict:
         assert spread == pytest.approx(shown["values"]["spread"], rel=0.01)
     else:
-        assert "apart reliably" in shown["headline"]
+        assert re.search("apart reliably|a bearing", shown["headline"])
     for name in ("Bearing", "Separation"):
         sources = [name, f"{name}, trials"] if "differ from the bounds" in verdict else [name]
         drawn = [y for one in sources for x, y in places(shown, "spreads", one) if x == pytest.approx(spread, rel=0.01)]
@@ -221,6 +221,22 @@ def test_emitters_are_dragged_all_over_the_picture(tab, preset):
 
         once_true(tab, check)
     start_from(tab, preset)
+
+
+def test_a_refused_drag_is_undone_beside_its_picture(tab):
+    page = tab.open("/plan")
+    before = once_true(tab, check_sentences)
+    drag(tab, "overview", 0, 0.1, 0.97)
+    way_back = page.locator("#placed").get_by_role("button", name="Go back")
+    expect(way_back).to_be_in_viewport()
+    expect(page.locator("#card-overview .sheet")).to_have_css("opacity", "1")
+    way_back.click()
+
+    def check(shown):
+        assert shown["overview"]["Emitters"] == before["overview"]["Emitters"]
+        check_sentences(shown)
+
+    once_true(tab, check)
 
 
 def test_an_emitter_is_dragged_without_the_other(tab):

@@ -218,6 +218,13 @@ def test_a_crowded_room_gets_an_answer_that_says_what_it_assumes(changes):
     assert ("nearer than the 26 cm" in drawn_text(advice)) == ("own" in changes)
 
 
+def test_bearings_that_are_guesses_are_no_advice():
+    first = untried(emitters=1)
+    cases = [Case(spread, name) for spread in first.spreads_m for name in ("", *first.budget)]
+    advice = replace(first, trials=dict.fromkeys(cases, gaussian_sizes(np.array([50]))))
+    assert advice_text(advice, values_of())[:2] == ("bad", "No spread that was tried finds a bearing.")
+
+
 def test_no_bound_is_stated_for_emitters_among_the_platforms():
     advice = untried(**ROOM | {"distance": 1})
     assert "°" not in advice_text(advice, values_of(**ROOM))[1] + drawn_text(advice)

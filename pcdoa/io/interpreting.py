@@ -23,7 +23,7 @@ from pcdoa.io.steps.bands import band_of
 from pcdoa.io.steps.calibrating import unused_caveats
 from pcdoa.io.steps.captures import Captures, retuned, turns_of, with_tuning
 from pcdoa.io.steps.capturing import capture_of, numbering_of
-from pcdoa.io.steps.carriers import carriers_of, with_carrier_list
+from pcdoa.io.steps.carriers import carriers_of, with_carrier_list, without_gaps
 from pcdoa.io.steps.choosing import Chosen, beside, choose_correction, choose_samples, key_options
 from pcdoa.io.steps.coordinates import with_points
 from pcdoa.io.steps.correcting import Setup, by_calibration, by_reference
@@ -186,7 +186,9 @@ def _steps(
     facts = with_tuning(facts, captures, choices) if captures else facts
     facts, listed = (facts, None) if samples.real else with_carrier_list(facts, choices, shape)
     timing = timing._replace(frequency=facts.timing(choices).frequency)
-    clues = replace(clues, samples=samples, choices=choices, timing=timing, carriers=listed)
+    clues = replace(
+        clues, samples=samples, choices=choices, timing=timing, carriers=None if listed and listed.doubtful else listed
+    )
     yield _first_sight(clues)
     if samples.real:
         choices = with_the_bands_frequency(facts, choices)
@@ -221,6 +223,7 @@ def _steps(
     carriers = turns = None
     if listed:
         carriers = noted(carriers_of(listed, shape, axes.letters, meta, choices))
+        series = without_gaps(series, carriers and listed.along(shape, axes.letters))
     elif captures:
         series, carriers = noted(retuned(series, captures, timing, meta, choices))
         turns = noted(turns_of(series, captures, layout, meta))
@@ -233,7 +236,7 @@ def _steps(
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
     used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
     used |= {"format_version", *chosen.names, *[str(counted_by(others))] * bool(samples.snapshots)}
-    used |= {listed.name} if listed else set()
+    used |= {listed.name} if listed and not listed.doubtful else set()
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
         capture = replace(capture, factors=noted(step(correction, Setup(capture, axes, layout, choices))))

@@ -117,7 +117,7 @@ class Facts:
         )
         for role in ("frequency", "wavelength"):
             if role in first and not _is_constant(first[role][0].array):
-                first[CHANGING + role] = [first[role].pop()._replace(rank=Rank.TOLD)]
+                first[CHANGING + role] = [first.pop(role)[0]._replace(rank=Rank.TOLD)]  # a single value may stay
         return Facts({**offers, **rivals, **first})
 
     def without(self, names: Collection[str]) -> "Facts":

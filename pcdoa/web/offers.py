@@ -13,6 +13,7 @@ from pcdoa.conditioning.stillness import is_still
 from pcdoa.io import Analysis, Choices, Question
 from pcdoa.io.placing import Places, Ring, is_a_ring
 from pcdoa.model.capture import Band
+from pcdoa.model.messages import Remedy
 from pcdoa.model.units import quantity_text
 from pcdoa.web.asking import Known, answers, box
 from pcdoa.web.controls import button, named
@@ -136,7 +137,8 @@ def _window(analysis: Analysis) -> list[Any] | None:
         return None
     is_wide = bool(measurement.bins and measurement.bins.wide)
     is_doubtful = len(found.theta_deg) > 1 or found.verdict.level != "good"
-    if not ("varying" in found.flags or (is_doubtful and (is_wide or not is_still(measurement.X)))):
+    is_advised = any(Remedy("window") in finding.remedies for finding in found.findings)
+    if not (is_advised or (is_doubtful and (is_wide or not is_still(measurement.X)))):
         return None
     length = quantity_text(seconds, "s")
     follow = answers("window", {length: f"Follow in windows of {length}"})

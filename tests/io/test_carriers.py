@@ -105,6 +105,18 @@ def test_a_list_that_cannot_be_followed_is_asked_about():
     check(found)
 
 
+def test_offsets_from_a_carrier_are_used_when_they_are_named():
+    file = {"X": heard(HOPS), "fc": 2.45e9, "freq": HOPS - 2.45e9, "d": 0.05, "axes": "TM"}
+    assert "--roles frequency=freq" in " ".join(analyse(file, sources=1).warnings)
+    check(analyse(file, roles="frequency=freq"))
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_a_list_with_a_gap(blank):
+    found = analyse({"X": heard(HOPS), "frequency": np.r_[HOPS[:-1], blank], "d": 0.05, "axes": "TM"})
+    assert found.theta_deg == pytest.approx([40], abs=0.2) and "Snapshot 300 of 300 is silent" in found.warnings[0]
+
+
 @pytest.mark.parametrize("more", [{"f": np.linspace(1, 50, 77)}, {"lam": np.arange(1.0, 7)}, {"f": np.arange(600)}])
 def test_other_lists_stay_bystanders(rows, more):
     found = analyse({"X": rows, "d": 0.5, "axes": "TM"} | more)

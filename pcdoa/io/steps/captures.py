@@ -9,7 +9,7 @@ from pcdoa.io.choices import Choices
 from pcdoa.io.contents import CAPTURES, Contents, damaged
 from pcdoa.io.names import Rank, parse_name
 from pcdoa.io.precedence import Facts, Timing
-from pcdoa.io.steps.carriers import CLOSE_CARRIERS
+from pcdoa.io.steps.carriers import CLOSE_CARRIERS, range_text
 from pcdoa.io.steps.layouts import Layout
 from pcdoa.io.steps.metadata import Metadata
 from pcdoa.model import shapes
@@ -18,7 +18,6 @@ from pcdoa.model.checks import Array
 from pcdoa.model.messages import Caveat, Remarks, Remedy
 from pcdoa.model.schedule import Schedule
 from pcdoa.model.series import Series
-from pcdoa.model.units import quantity_text
 
 _STEADY_DEG = 0.5  # a compass wavers by so much on an array that stands still
 
@@ -68,7 +67,7 @@ def retuned(
         return (series, None), ()
     hertz = tunings.at(series.first + np.array(spans)[:, 0])
     middle = timing.frequency or hertz[0]
-    reach = f"from {quantity_text(hertz.min(), 'Hz', 6)} to {quantity_text(hertz.max(), 'Hz', 6)}"
+    reach = range_text(hertz)
     has_a_scale = meta.in_metres or np.ptp(hertz) < CLOSE_CARRIERS * middle
     if has_a_scale and 0 < hertz.min() <= middle <= hertz.max() and not (choices.band or series.real):
         carriers = Schedule(tunings.starts, tunings.values / middle)

@@ -127,7 +127,7 @@ def odd_subarrays(X: Array) -> tuple[Array, Array]:
 
 
 def dropouts(X: Array) -> Array:
-    """(M̄, K): the channels of snapshots (T, M̄, K) that fall silent for a stretch, while the rest of their subarray goes on.
+    """(M̄, K): the channels of snapshots (T, M̄, K) that fall silent for a stretch, while their subarray goes on.
 
     Two sources can cancel at a sensor, but not its noise.
     """

@@ -29,7 +29,7 @@ _LARGEST = 1e150  # a value whose square still is one
 def learn(excerpt: Excerpt, check_array: Callable[[Excerpt, Receivers], Receivers]) -> Receivers:
     """What the receivers did to the signal, as far as an excerpt shows it.
 
-    ``check_array`` adds the faults that show only against plane waves. It is given, as those are the diagnosis's to fit.
+    ``check_array`` adds the faults that show only against plane waves. It is given, as the diagnosis fits those.
     """
     capture = excerpt.capture
     peak = np.abs(capture.series.padded(0, capture.series.length).view(float)).max()

@@ -16,7 +16,7 @@ from pcdoa.conditioning.learning import leaving_out
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.diagnosis.hearing import Heard
-from pcdoa.diagnosis.rivals import RIVALS, Case, Explanation, unequal_gains
+from pcdoa.diagnosis.rivals import RIVALS, Case, Explanation, miscalibration
 from pcdoa.diagnosis.waves import FLOOR, best_waves, grid_of, is_all_explained
 from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement
@@ -56,7 +56,7 @@ def outcome_of(case: Case) -> Outcome | None:
     without_a_fault = [plain.cost[0], *(one.cost for one in entries if not one.key)]
     if min(without_a_fault) - winner.cost < np.log(ODDS):
         return None
-    if any(one.cost - winner.cost < np.log(ODDS) for one in unequal_gains(case)):
+    if any(one.cost - winner.cost < np.log(ODDS) for one in miscalibration(case)):
         return None
     close = [one for one in others if one.cost - winner.cost < np.log(_ODDS_AMONG_FAULTS)]
     return Outcome(winner, all(_comes_to_the_same(one, winner) for one in close))
@@ -97,11 +97,14 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
             if (grid := grid_of(own)) is not None:
                 cases[k] = Case(own, grid, rows=rows if K == 1 else lambda: None)
     outcomes = {k: outcome_of(case) for k, case in cases.items()}
-    return {k: outcome for k, outcome in outcomes.items() if outcome}, vouched
+    won = {k: outcome for k, outcome in outcomes.items() if outcome}
+    mended = {k: outcome for k, outcome in won.items() if outcome.winner.key in _MENDED}
+    # Without others to vouch against a subarray, a fault of the whole array must show in most of them.
+    return (won if vouched or 2 * len(won) > len(cases) else mended), vouched
 
 
 def check_array(excerpt: Excerpt, receivers: Receivers) -> Receivers:
-    """The receivers with the faults that win. A mended one may have hidden another, so the contest is then run again."""
+    """The receivers with the faults that win. One may hide another, so a repair is followed by a second contest."""
     for _ in range(2):
         measurement = excerpt.measured(receivers).measurement
         if measurement.bins and excerpt.is_smeared(receivers, whole=False):

@@ -16,6 +16,7 @@ from pcdoa.diagnosis.hearing import Heard
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.diagnosis.stability import strays_deg
 from pcdoa.diagnosis.verdict import in_a_list
+from pcdoa.model import shapes
 from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding
@@ -96,12 +97,14 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
     directions = _directions(found)
     bars = np.radians(found.std_deg) * np.cos(np.radians(_elevations_deg(found)))
     if geometry.straight:
-        off, sides = np.abs(directions[:, 0]), 1
+        off = np.abs(directions[:, 0])
     else:
-        off, sides = np.linalg.norm(np.cross(directions, geometry.face), axis=1), 2
+        off = np.linalg.norm(np.cross(directions, geometry.face), axis=1)
         if found.elevation_std_deg is not None:  # overhead, a bearing says nothing
             bars = np.fmax(np.radians(found.elevation_std_deg), bars)
     bars = np.maximum(bars, 1e-6)
+    # Real sources stand near the horizon, so one that is overhead has matched twice by chance.
+    sides = 2 if geometry.face[2] > shapes.ALIGNED else 1
     log_odds = sides * np.log(2 / (np.sqrt(2 * np.pi) * bars)) - (off / bars) ** 2 / 2
     return log_odds > np.log(_ODDS_OF_PICKUP)
 

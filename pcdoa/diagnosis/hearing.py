@@ -15,7 +15,7 @@ from pcdoa.theory.rank import noise_and_rank
 _MOST_BINS = 24
 _MOST_COMPONENTS = 5
 # An error of the array is much the same in neighbouring bins, so a band counts as this many looks at the most.
-_MOST_LOOKS = 4
+MOST_LOOKS = 4
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,10 @@ class Heard:
         values, vectors, noise, rank = (one[None] for one in subspaces[1:])
         if not lasting:
             noise, rank = 0 * noise, np.full_like(rank, min(count, values.shape[-1]))
-        return _heard(values, vectors, noise, rank, np.full(1, count), (rank > 0) * 1.0, np.ones(1), geometry, lasting)
+        heard = _heard(values, vectors, noise, rank, np.full(1, count), rank > 0, np.ones(1), geometry, lasting)
+        # Each signal is a look of its own, or a part of one if it is far weaker than the strongest.
+        looks = np.linalg.norm(heard.Y, axis=-2).sum(axis=-1) ** 2 if lasting else 1.0
+        return replace(heard, weights=heard.weights * np.minimum(looks, MOST_LOOKS))
 
     @classmethod
     def of_bins(cls, bins: Bins, geometry: Geometry, most: int = _MOST_BINS) -> "Heard":
@@ -78,7 +81,7 @@ class Heard:
         noise = np.where(rank > 0, noise, values[..., 1:].sum(axis=-1) / np.maximum(sizes - 1, 1))
         clarity = np.maximum(1 - sizes * noise / (values.sum(axis=-1) + 1e-300), 0) ** 2
         weights = np.sqrt(counts)[:, None] * clarity + 1e-300
-        looks = np.minimum(weights.sum(axis=0) ** 2 / (weights**2 + 1e-300).sum(axis=0), _MOST_LOOKS)
+        looks = np.minimum(weights.sum(axis=0) ** 2 / (weights**2 + 1e-300).sum(axis=0), MOST_LOOKS)
         weights *= looks / weights.sum(axis=0)
         rank = np.maximum(rank, 1).astype(int)
         return _heard(values, vectors, noise, rank, counts, weights, bins.ratios[chosen], geometry, True)

@@ -7,7 +7,7 @@ remedy are those of its key in ``model.findings``. ``contest.py`` has the one ru
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,15 @@ from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.diagnosis.hearing import Heard
 from pcdoa.diagnosis.waves import FLOOR, Waves, beam_peaks, best_waves, cost_of, grid_of, occam, responses, sphere
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.theory.rank import noise_and_rank
 
 _FINALISTS = 3  # of an entry's versions, by their highest beam, that are fitted in full
+_FEW_VERSIONS = 8
 _IN_THE_RUNNING = 0.9  # of the data's own highest beam. The grid's coarseness can cost the right version as much.
 _FEWEST_FOR_WIRING = 4  # sensors: with three, any wiring is a wave from elsewhere
 _FEWEST_TO_SPARE = 5
+_MOST_OF_IT = 3  # times less must be left without a channel
 _ALL_ORDERS = 6  # sensors, up to which every order is tried
 _ALL_SWAPS = 12
 _SLIGHT_MISFIT = 0.02  # of the energy. A gross fault leaves more, or needs more waves than there are signals.
@@ -83,7 +86,9 @@ class Case:
 
         That there are H to choose from is what their freedom costs.
         """
-        if self.known is None:
+        # A beam misleads where there are several sources, and a few versions of a narrow band cost little.
+        every = len(Y) <= _FEW_VERSIONS and not self.heard.is_wide and self.heard.rank > 1 and self.is_gross
+        if self.known is None and not every:
             own, *peaks = beam_peaks(self.heard, np.concatenate([_as_wide_as(self.heard.Y[None], Y), Y]), self.grid)
             chosen = np.argsort(peaks)[::-1][:_FINALISTS]
             chosen = chosen[np.array(peaks)[chosen] > _IN_THE_RUNNING * own]
@@ -94,7 +99,7 @@ class Case:
         waves = best_waves(self.heard, Y[chosen], self.grid, self.known, most=5 if self.known is None else 0)
         return [
             Explanation(key, cost + np.log(len(Y)), float(left[0]), sensors[version] if sensors else None)
-            for version, cost, left in zip(chosen, waves.cost, waves.left, strict=True)
+            for version, cost, left in zip(chosen.tolist(), waves.cost, waves.left, strict=True)
         ]
 
 
@@ -102,17 +107,23 @@ def _as_wide_as(Y: Array, other: Array) -> Array:
     return np.concatenate([Y, np.zeros_like(other[:1])], axis=-1)[..., : other.shape[-1]]
 
 
-def unequal_gains(case: Case) -> list[Explanation]:
-    """No fault, as the fit allows for it. It stands here so that no other entry is named for it."""
-    Y = case.heard.Y
-    levels = case.heard.mean((np.abs(Y) ** 2).sum(axis=-1).transpose(2, 0, 1))
-    even = Y / np.sqrt(levels + FLOOR / len(levels))
-    even /= np.linalg.norm(even, axis=(-2, -1), keepdims=True)
-    # Each gain is free, within the level of the errors that are left.
-    return [
-        one._replace(cost=one.cost + min(len(levels), 8) * _cost_of_a_value(case, one.left))
-        for one in case.finalists("", even[None])
-    ]
+def miscalibration(case: Case) -> list[Explanation]:
+    """Channels whose gains differ, or over a band their delays. That is no fault, as the fit allows for it.
+
+    A fault must beat these too, so that none is named for them.
+    """
+    heard = case.heard
+    levels = heard.mean((np.abs(heard.Y) ** 2).sum(axis=-1).transpose(2, 0, 1))
+    even = heard.Y / np.sqrt(levels + FLOOR / len(levels))
+    versions = [even / np.linalg.norm(even, axis=(-2, -1), keepdims=True)]
+    if heard.is_wide and len(waves := case.plain.slowness[0][: heard.rank]):
+        basis = np.linalg.qr(responses(heard, waves))[0]
+        products = (heard.Y * (basis @ (basis.conj().mT @ heard.Y)).conj()).sum(axis=-1)[:, 0]
+        weights = heard.weights * np.abs(products) * heard.ratios[:, None]
+        slopes = (weights * np.angle(products)).sum(axis=0) / (heard.ratios @ weights + 1e-300)
+        versions.append(heard.Y * phasor(-np.outer(heard.ratios, slopes))[:, None, :, None])
+    found = [one for version in versions for one in case.finalists("", version[None])]
+    return [one._replace(cost=one.cost + (min(len(levels), 8) - 1) * _cost_of_a_value(case, one.left)) for one in found]
 
 
 def _cost_of_a_value(case: Case, left: float) -> float:
@@ -132,7 +143,7 @@ def odd_channel(case: Case) -> list[Explanation]:
     """One channel is wrong in any way at all. A fault that says how must do better than this to be named."""
     heard = case.heard
     M = heard.mask.shape[1]
-    if M < max(_FEWEST_TO_SPARE, 2 * heard.rank + 1) or not (case.is_gross or case.known is not None):
+    if max(_FEWEST_TO_SPARE, 2 * heard.rank + 1) > M or not (case.is_gross or case.known is not None):
         return []
     few = case.known if case.known is not None else case.plain.slowness[0][: heard.rank]
     basis = np.linalg.qr(responses(heard, few))[0] if len(few) else np.zeros((M, 1))
@@ -141,7 +152,9 @@ def odd_channel(case: Case) -> list[Explanation]:
     for m in np.argsort(-misfits[:, 0])[:2].tolist():
         rest = heard.of_subarray(0, own_axes=False, without=m)
         waves = best_waves(rest, rest.Y[None], case.grid, case.known, most=heard.rank * (case.known is None))
-        found.append(Explanation("odd_channel", waves.cost[0] + np.log(M), float(waves.left[0, 0]), np.arange(M) == m))
+        left = float(waves.left[0, 0])
+        if _MOST_OF_IT * left < misfits.sum():  # or it is merely the worst of many
+            found.append(Explanation("odd_channel", waves.cost[0] + np.log(M), left, np.arange(M) == m))
     return found
 
 
@@ -164,12 +177,12 @@ def other_order(case: Case) -> list[Explanation]:
 
 @lru_cache(maxsize=16)
 def _orders(M: int, every: bool) -> Array:
-    """(H, M̄): ``every`` one for a few sensors. Otherwise swaps, rotations, and buses that interleave or change sides."""
+    """(H, M̄): ``every`` one for a few sensors. Otherwise swaps, rotations, and buses that interleave or turn."""
     if every and M <= _ALL_ORDERS:
         return np.array(list(permutations(range(M))))
     plain = np.arange(M)
     orders = [np.roll(plain, shift) for shift in range(1, M)]
-    for first, second in combinations(range(M), 2) if M <= _ALL_SWAPS else zip(plain, plain[1:], strict=False):
+    for first, second in combinations(range(M), 2) if M <= _ALL_SWAPS else pairwise(plain):
         orders.append(np.where(plain == first, second, np.where(plain == second, first, plain)))
     for size in (size for size in range(2, M) if M % size == 0):
         buses = plain.reshape(-1, size)
@@ -226,7 +239,7 @@ def rigid_ball(case: Case) -> list[Explanation]:
 
 
 def _on_a_ball(sizes: Array) -> Array:
-    """(F, angles): the pressure on a rigid sphere of ``sizes`` (F,) in radians of its radius, by the angle from the source.
+    """(F, angles): the pressure on a rigid sphere, by the angle from the source. Its ``sizes`` (F,) are k·a.
 
     The series is that of Morse and Ingard ("Theoretical Acoustics", 1968, section 8.1), but for a factor in each bin.
     """

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.hearing import MOST_LOOKS, Heard
 from pcdoa.diagnosis.waves import FLOOR, fitted_at
 from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.model.charts import COMPASS, stacked
@@ -41,14 +41,15 @@ def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, s
     strays = np.zeros(len(theta))
     for source in range(len(theta)):
         # Reads the change of this source's bearing, in radians, off a step of all the slownesses.
-        view = np.zeros(slowness.T.shape)
-        view[:, source] = along[source] / max(along[source] @ along[source], 1e-12)
-        view = view.ravel()
+        view = np.outer(along[source], np.arange(len(theta)) == source).ravel()
+        view /= max(along[source] @ along[source], 1e-12)
         known = np.einsum("i,nij,j->n", view, information, view)
-        for places in (times, ratios):
+        # An error of the array is the same at all times. It differs over the band, but hardly from bin to bin.
+        cells_a_look = max(known.sum() ** 2 / (known @ known + 1e-300) / MOST_LOOKS, 1)
+        for places, alike in ((times, 1), (ratios, cells_a_look)):
             if (first := _first_half(places, known)) is not None:
                 stray, noise = np.degrees(_between_halves(information, pull, first, view))
-                if stray > _SIGMAS * np.hypot(noise, std_deg[source]):
+                if stray > _SIGMAS * np.hypot(noise * np.sqrt(alike), std_deg[source]):
                     strays[source] = max(strays[source], stray)
     return strays
 

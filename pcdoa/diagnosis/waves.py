@@ -1,8 +1,8 @@
 """How well a few plane waves explain what is heard, as one cost by which all explanations are compared.
 
-The cost is minus the logarithm of the evidence. The waves' amplitudes are Gaussian, and what they leave is taken as white
-errors of an unknown size, so that neither noise nor a long recording can make a small misfit decisive. Each direction
-pays its Occam factor (MacKay, "Bayesian interpolation", 1992). White noise costs 0, and a good fit far less.
+The cost is minus the logarithm of the evidence. The waves' amplitudes are Gaussian, and what they leave is taken as
+white errors of an unknown size, so that neither noise nor a long recording can make a small misfit decisive. Each
+direction pays its Occam factor (MacKay, "Bayesian interpolation", 1992). White noise costs 0, and a good fit less.
 """
 
 from typing import NamedTuple
@@ -77,7 +77,7 @@ def sphere(count: int) -> Array:
 
 def responses(heard: Heard, slowness: Array, dtype: type = float) -> Array:
     """(..., F, K or 1, M̄, L), for slownesses (..., L, d)."""
-    paths = (2 * np.pi * heard.points @ slowness.mT[..., None, :, :]).astype(dtype)
+    paths: Array = (2 * np.pi * heard.points @ slowness.mT[..., None, :, :]).astype(dtype)
     waves = phasor(heard.ratios.astype(dtype)[:, None, None, None] * paths[..., None, :, :, :])
     return waves if heard.mask.all() else waves * heard.mask[..., None]
 

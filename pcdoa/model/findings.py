@@ -162,202 +162,200 @@ FAULTS = {
         may_be_false=True,
     ),
 }
-FINDINGS = (
-    RECEIVERS
-    | FAULTS
-    | {
-        "no_source": Kind(Severity.GRAVE, "No source stands out from the noise.", Remedy("band")),
-        "missing": Kind(
-            Severity.GRAVE,
-            "The method found fewer sources than were asked for. The rest are reported as not found.",
-            Remedy("sources", "0"),
-            Whom.NOT_FOUND,
-        ),
-        "few_snapshots": Kind(
-            Severity.GRAVE,
-            "This method needs at least one snapshot for each source, so it is unreliable here.",
-            Remedy("method", "ml"),
-        ),
-        "weak": Kind(
-            Severity.GRAVE,
-            "A source is under the noise as the subarrays see it, and this method needs to see it there. "
-            "It may be too weak, too close to another, or absent.",
-            Remedy("method", "ml"),
-        ),
-        "unsupported": Kind(
-            Severity.GRAVE,
-            "One source fewer fits the data about as well, so the weakest may be noise or an error of the array.",
-            Remedy("sources"),
-            Whom.LEAST_SURE,
-        ),
-        "faint": Kind(
-            Severity.CARE,
-            "One source adds little to what echoes or errors of the sensors could make. It may not be there.",
-            Remedy("sources"),
-            Whom.LEAST_SURE,
-            may_be_false=True,
-        ),
-        "left_out": Kind(
-            Severity.CARE,
-            "There is a trace of a further source. An error of the array could mimic it, so it is not counted.",
-            Remedy("sources"),
-        ),
-        "tapered": Kind(
-            Severity.CARE,
-            "Two sources are closer than the whole array resolves, and one source that reaches the subarrays unevenly "
-            "would look the same.",
-            whom=Whom.CLOSEST,
-        ),
-        "gain_sensitive": Kind(
-            Severity.CARE,
-            "Two close sources show mostly in how the level varies between the subarrays, and unequal gains look much the "
-            "same. Their gap may be further off than its bar says, or one may not be there.",
-            Remedy("gain_std_db"),
-            Whom.CLOSEST,
-        ),
-        "edge": Kind(
-            Severity.CARE,
-            "An angle is at the edge of the grid or the field. The source may lie past it, or at the other end.",
-        ),
-        "alias": Kind(
-            Severity.CARE,
-            "A source is near the end of the field, where its alias at the other end gives much the same data.",
-            whom=Whom.OUTERMOST,
-        ),
-        "coherent": Kind(
-            Severity.CARE,
-            "Coherence is high: two sources' phases move together from subarray to subarray, "
-            "so they are hard to tell apart.",
-            whom=Whom.CLOSEST,
-        ),
-        "poor_fit": Kind(
-            Severity.CARE,
-            "The fit is poor: it leaves more than noise.",
-            Remedy("sources"),
-        ),
-        "widened": Kind(Severity.HARMLESS, "The error bars are widened to allow for the poor fit."),
-        "withheld": Kind(
-            Severity.ROUGH,
-            "No error bars are given, because they would not hold for this data.",
-            Remedy("method", "ml"),
-        ),
-        "large_errors": Kind(
-            Severity.CARE,
-            "The fit needs errors far larger than a calibrated array has.",
-            Remedy("axes"),
-        ),
-        "saturated": Kind(
-            Severity.CARE,
-            "These sources carry one signal, and use up nearly all that so few sensors can tell. One source and an error "
-            "of calibration would look the same.",
-            Remedy("sources", "1"),
-        ),
-        "one_emitter": Kind(
-            Severity.CARE,
-            "Several arrivals carry the same signal, so they are likely one emitter and its echoes.",
-            whom=Whom.ECHOES,
-            may_be_false=True,
-        ),
-        "pickup": Kind(
-            Severity.CARE,
-            "A signal is the same in every channel. It may be electrical pick-up, such as hum, or a source that stands "
-            "exactly ahead or overhead.",
-            Remedy("band"),
-            may_be_false=True,
-        ),
-        "unstable": Kind(
-            Severity.CARE,
-            "A source lies elsewhere in one half of its time, or of its band, than in the other. It may move, or be two.",
-            Remedy("window"),
-        ),
-        "unchecked": Kind(
-            Severity.CARE,
-            "There are too few samples to tell the noise's level well, so the count and the error bars are rough.",
-        ),
-        "runner_up": Kind(
-            Severity.CARE,
-            "A different solution fits almost as well: another lobe, or the weak source on the other side. "
-            "The error bars allow for it by its odds.",
-        ),
-        "ambiguous": Kind(
-            Severity.CARE,
-            "A spacing over half a wavelength is ambiguous: other directions give the same data. "
-            "The angles are those nearest to broadside, or inside the given grid.",
-        ),
-        "aliased": Kind(
-            Severity.CARE,
-            "The sensors stand so far apart that other directions give the same data. They are listed as alternatives.",
-        ),
-        "converging": Kind(
-            Severity.CARE,
-            "A wavefront curves the wrong way. The array may be bowed, or the sign convention may be the other one, "
-            "which would mirror the angles.",
-            Remedy("sign", "minus"),
-        ),
-        "clock_contradicted": Kind(
-            Severity.CARE,
-            "The data contradicts the stated positions or the shared clock, so each subarray's phase was loosened.",
-            Remedy("phase_std", "180"),
-        ),
-        "phase_step": Kind(
-            Severity.CARE,
-            "The subarrays' phases point elsewhere than their sensors do, as with a moving target or separate clocks. "
-            "So each phase was left free.",
-            Remedy("phase_std", "180"),
-        ),
-        "positions_contradicted": Kind(
-            Severity.CARE,
-            "The data contradicts the stated positions at their stated accuracy, so they were trusted less or not at all. "
-            "A source that was not asked for can have the same effect.",
-            Remedy("positions", "withhold"),
-        ),
-        "positions_unused": Kind(
-            Severity.HARMLESS, "The positions are too rough to help at these angles, so this is the blind fit."
-        ),
-        "xi_std_assumed": Kind(
-            Severity.HARMLESS,
-            "The positions' accuracy was not given, so it was judged from the data.",
-            Remedy("xi_std"),
-        ),
-        "too_wide": Kind(
-            Severity.CARE,
-            "The band is too wide for this method, so a source may smear or split. Use ml, aided, music or beamforming, "
-            "or narrow the band.",
-            Remedy("band"),
-        ),
-        "echoes": Kind(
-            Severity.HARMLESS,
-            "Much arrives from all round, so the error bars are widened to allow for it.",
-        ),
-        "aperture_unused": Kind(
-            Severity.HARMLESS,
-            "The subarrays share too little of their signals to be joined, so the whole aperture was not used. "
-            "Sources within one subarray's beam may show as one.",
-        ),
-        "unconverged": Kind(
-            Severity.CARE, "The sparse solver stopped before it closed its duality gap.", Remedy("method", "ml")
-        ),
-        "unresolved": Kind(
-            Severity.CARE,
-            "The window is too short to part sources that the whole recording shows. They share one bearing, with error "
-            "bars that span them.",
-            Remedy("window"),
-        ),
-        "turned": Kind(
-            Severity.CARE,
-            "After the array turns, a source is heard that was not there before. It may be new or moving, or the stated "
-            "heading may be wrong.",
-            Remedy("window"),
-        ),
-        "varying": Kind(
-            Severity.CARE,
-            "The snapshots disagree by more than noise explains, so the sources or the array may be moving. "
-            "A window would give bearings against time.",
-            Remedy("window"),
-        ),
-    }
-)
-
+# What a fit finds, and what the examination of its sources does.
+FITS = {
+    "no_source": Kind(Severity.GRAVE, "No source stands out from the noise.", Remedy("band")),
+    "missing": Kind(
+        Severity.GRAVE,
+        "The method found fewer sources than were asked for. The rest are reported as not found.",
+        Remedy("sources", "0"),
+        Whom.NOT_FOUND,
+    ),
+    "few_snapshots": Kind(
+        Severity.GRAVE,
+        "This method needs at least one snapshot for each source, so it is unreliable here.",
+        Remedy("method", "ml"),
+    ),
+    "weak": Kind(
+        Severity.GRAVE,
+        "A source is under the noise as the subarrays see it, and this method needs to see it there. "
+        "It may be too weak, too close to another, or absent.",
+        Remedy("method", "ml"),
+    ),
+    "unsupported": Kind(
+        Severity.GRAVE,
+        "One source fewer fits the data about as well, so the weakest may be noise or an error of the array.",
+        Remedy("sources"),
+        Whom.LEAST_SURE,
+    ),
+    "faint": Kind(
+        Severity.CARE,
+        "One source adds little to what echoes or errors of the sensors could make. It may not be there.",
+        Remedy("sources"),
+        Whom.LEAST_SURE,
+        may_be_false=True,
+    ),
+    "left_out": Kind(
+        Severity.CARE,
+        "There is a trace of a further source. An error of the array could mimic it, so it is not counted.",
+        Remedy("sources"),
+    ),
+    "tapered": Kind(
+        Severity.CARE,
+        "Two sources are closer than the whole array resolves, and one source that reaches the subarrays unevenly "
+        "would look the same.",
+        whom=Whom.CLOSEST,
+    ),
+    "gain_sensitive": Kind(
+        Severity.CARE,
+        "Two close sources show mostly in how the level varies between the subarrays, and unequal gains look much the "
+        "same. Their gap may be further off than its bar says, or one may not be there.",
+        Remedy("gain_std_db"),
+        Whom.CLOSEST,
+    ),
+    "edge": Kind(
+        Severity.CARE,
+        "An angle is at the edge of the grid or the field. The source may lie past it, or at the other end.",
+    ),
+    "alias": Kind(
+        Severity.CARE,
+        "A source is near the end of the field, where its alias at the other end gives much the same data.",
+        whom=Whom.OUTERMOST,
+    ),
+    "coherent": Kind(
+        Severity.CARE,
+        "Coherence is high: two sources' phases move together from subarray to subarray, "
+        "so they are hard to tell apart.",
+        whom=Whom.CLOSEST,
+    ),
+    "poor_fit": Kind(
+        Severity.CARE,
+        "The fit is poor: it leaves more than noise.",
+        Remedy("sources"),
+    ),
+    "widened": Kind(Severity.HARMLESS, "The error bars are widened to allow for the poor fit."),
+    "withheld": Kind(
+        Severity.ROUGH,
+        "No error bars are given, because they would not hold for this data.",
+        Remedy("method", "ml"),
+    ),
+    "large_errors": Kind(
+        Severity.CARE,
+        "The fit needs errors far larger than a calibrated array has.",
+        Remedy("axes"),
+    ),
+    "saturated": Kind(
+        Severity.CARE,
+        "These sources carry one signal, and use up nearly all that so few sensors can tell. One source and an error "
+        "of calibration would look the same.",
+        Remedy("sources", "1"),
+        may_be_false=True,
+    ),
+    "one_emitter": Kind(
+        Severity.CARE,
+        "Several arrivals carry the same signal, so they are likely one emitter and its echoes.",
+        whom=Whom.ECHOES,
+        may_be_false=True,
+    ),
+    "pickup": Kind(
+        Severity.CARE,
+        "A signal is the same in every channel. It may be electrical pick-up, such as hum, or a source that stands "
+        "exactly ahead or overhead.",
+        Remedy("band"),
+        may_be_false=True,
+    ),
+    "unstable": Kind(
+        Severity.CARE,
+        "A source lies elsewhere in one half of its time, or of its band, than in the other. It may move, or be two.",
+        Remedy("window"),
+    ),
+    "unchecked": Kind(
+        Severity.CARE,
+        "There are too few samples to tell the noise's level well, so the count and the error bars are rough.",
+    ),
+    "runner_up": Kind(
+        Severity.CARE,
+        "A different solution fits almost as well: another lobe, or the weak source on the other side. "
+        "The error bars allow for it by its odds.",
+    ),
+    "ambiguous": Kind(
+        Severity.CARE,
+        "A spacing over half a wavelength is ambiguous: other directions give the same data. "
+        "The angles are those nearest to broadside, or inside the given grid.",
+    ),
+    "aliased": Kind(
+        Severity.CARE,
+        "The sensors stand so far apart that other directions give the same data. They are listed as alternatives.",
+    ),
+    "converging": Kind(
+        Severity.CARE,
+        "A wavefront curves the wrong way. The array may be bowed, or the sign convention may be the other one, "
+        "which would mirror the angles.",
+        Remedy("sign", "minus"),
+    ),
+    "clock_contradicted": Kind(
+        Severity.CARE,
+        "The data contradicts the stated positions or the shared clock, so each subarray's phase was loosened.",
+        Remedy("phase_std", "180"),
+    ),
+    "phase_step": Kind(
+        Severity.CARE,
+        "The subarrays' phases point elsewhere than their sensors do, as with a moving target or separate clocks. "
+        "So each phase was left free.",
+        Remedy("phase_std", "180"),
+    ),
+    "positions_contradicted": Kind(
+        Severity.CARE,
+        "The data contradicts the stated positions at their stated accuracy, so they were trusted less or not at all. "
+        "A source that was not asked for can have the same effect.",
+        Remedy("positions", "withhold"),
+    ),
+    "positions_unused": Kind(
+        Severity.HARMLESS, "The positions are too rough to help at these angles, so this is the blind fit."
+    ),
+    "xi_std_assumed": Kind(
+        Severity.HARMLESS,
+        "The positions' accuracy was not given, so it was judged from the data.",
+        Remedy("xi_std"),
+    ),
+    "too_wide": Kind(
+        Severity.CARE,
+        "The band is too wide for this method, so a source may smear or split. Use ml, aided, music or beamforming, "
+        "or narrow the band.",
+        Remedy("band"),
+    ),
+    "echoes": Kind(
+        Severity.HARMLESS,
+        "Much arrives from all round, so the error bars are widened to allow for it.",
+    ),
+    "aperture_unused": Kind(
+        Severity.HARMLESS,
+        "The subarrays share too little of their signals to be joined, so the whole aperture was not used. "
+        "Sources within one subarray's beam may show as one.",
+    ),
+    "unconverged": Kind(
+        Severity.CARE, "The sparse solver stopped before it closed its duality gap.", Remedy("method", "ml")
+    ),
+    "unresolved": Kind(
+        Severity.CARE,
+        "The window is too short to part sources that the whole recording shows. They share one bearing, with error "
+        "bars that span them.",
+        Remedy("window"),
+    ),
+    "turned": Kind(
+        Severity.CARE,
+        "After the array turns, a source is heard that was not there before. It may be new or moving, or the stated "
+        "heading may be wrong.",
+        Remedy("window"),
+    ),
+    "varying": Kind(
+        Severity.CARE,
+        "The snapshots disagree by more than noise explains, so the sources or the array may be moving. "
+        "A window would give bearings against time.",
+        Remedy("window"),
+    ),
+}
+FINDINGS = RECEIVERS | FAULTS | FITS
 
 READING = "reading"  # the key of a caveat on how the data was read, which has a sentence of its own and no flag
 

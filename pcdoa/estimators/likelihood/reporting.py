@@ -64,7 +64,7 @@ def report(model: Model, order: Order) -> Fit:
         "coherent": checking.coherent(model, top),
         "unchecked": (top.dof < _LEAST_DOF) & model.scarce,
         "saturated": checking.saturated(model, top),
-        "one_emitter": same_signal.any(axis=(1, 2)),
+        "one_emitter": np.asarray(same_signal.any(axis=(1, 2))),
     }
     amplitudes, levels = first_amplitudes(model.problem, model.response(top), model.channels)
     to_origins = phasor(-2 * np.pi * model.units(top) @ model.problem.geometry.middles.T)

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcdoa.estimators.common.algebra import deviations, solve_ridged
+from pcdoa.estimators.common.curvature import outweighs_errors, sigmas_needed
 from pcdoa.estimators.common.local import on_the_sky
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.charts import Chart, stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, FADING, GAIN, HEADING, SENSOR
 
-# Standard deviations from which a wavefront is curved, and has a range.
-_CURVED = 3
 # Standard deviations from which a coordinate has a value that no real wave could give it.
 _IMPOSSIBLE = 4
 # Of the wave's speed: how far a stated speed may be too high before that is worth a warning.
@@ -65,9 +64,10 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
     curvature_std = std[:, L : 2 * L]
     own_std = curvature_std if located.own_curvature_std is None else located.own_curvature_std
     curvature_sigmas = located.curvature / np.maximum(own_std, 1e-300)
+    curved = _is_curved(problem, located, curvature_sigmas, spreads, length)
     flags = {
         "unsupported": np.asarray((located.bars_in_beams(chart, length) > _ANYWHERE).any(axis=1)),
-        "converging": np.asarray((curvature_sigmas < -_IMPOSSIBLE).any(axis=1)),
+        "converging": np.asarray((curved & (curvature_sigmas < -_IMPOSSIBLE)).any(axis=1)),
         "large_errors": _has_large_errors(problem, spreads),
     }
     if positioned:
@@ -86,11 +86,21 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
         std_u=std[:, :L],
         flags=flags,
         covariance_u=located.covariance[:, :L, :L],
-        curvature=np.where(curvature_sigmas > (0 if problem.near else _CURVED), located.curvature, 0.0),
+        curvature=np.where((curved | bool(problem.near)) & (curvature_sigmas > 0), located.curvature, 0.0),
         curvature_std=curvature_std,
         errors=spreads,
         **tilted,
     )
+
+
+def _is_curved(problem: Problem, located: Located, sigmas: Array, spreads: Mapping[str, Array], length: float) -> Array:
+    """(B, L): the wavefronts that are bent, either way, by more than the array's errors explain."""
+    geometry = problem.geometry.centred
+    clear = np.abs(sigmas) > sigmas_needed(geometry, problem.X.shape[-1], located.raised)[:, None]
+    if not clear.any() or problem.spreads[SENSOR.name] is not None:  # errors that are stated are independent
+        return clear
+    curvature = located.curvature * clear * length / geometry.length
+    return clear & outweighs_errors(geometry, located.u, located.tilt, curvature, spreads[SENSOR.name] * SENSOR.natural)
 
 
 def _has_large_errors(problem: Problem, spreads: Mapping[str, Array]) -> Array:

@@ -15,7 +15,7 @@ from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
 from pcdoa.theory.budgets import stretched_bounds
-from pcdoa.theory.wraps import chance_resolved, error_within
+from pcdoa.theory.wraps import chance_resolved, chance_unbent, error_within
 
 SHARES = (0.5, 0.9)  # of the recordings, whose errors stay within a forecast's two sizes
 MEDIAN, USUAL = 0, 1  # their places
@@ -61,6 +61,8 @@ def _forecast(cases: Sequence[Mission], spreads_m: Array) -> Array:
     if mission.emitters > 1:
         blind = bounds("phase", FREE_PHASE_DEG, every)
         reaches_free = chance_resolved(free[:, 1], blind[:, 1], levers, distance, WRAPS)
+        # In trials the fit loses a pair whose difference of range is uncertain by more than a cycle.
+        reaches_free *= chance_unbent(blind[:, 1], levers, distance)
 
     shared = free.copy()
     reaches_shared = np.zeros(len(cases))

@@ -37,11 +37,9 @@ def chance_resolved(fine_deg: Array, coarse_deg: Array, levers: Array, distance:
     # What the phases add to the information tells how far off each of them is, in cycles.
     added = np.maximum(fine**-2 - coarse**-2, _NO_BETTER * coarse**-2)
     phase_std = np.sqrt(inertia / added)
-    # Without them, the curvature shows only in how the subarrays' own bearings fan out.
-    curvature_std = (inertia / (K * coarse**2) + distance**2) ** -0.5
 
     by_angle = levers * coarse[:, None]
-    by_curvature = levers**2 / 2 * curvature_std[:, None]
+    by_curvature = _bending(coarse_deg, levers, distance)
     by_own_error = np.eye(K) * phase_std[:, None, None]
     root = np.concatenate([by_angle[..., None], by_curvature[..., None], by_own_error], axis=2)
     in_order = root[np.arange(B)[:, None], levers.argsort(axis=1)]
@@ -50,6 +48,23 @@ def chance_resolved(fine_deg: Array, coarse_deg: Array, levers: Array, distance:
     chance = np.zeros(B)
     chance[used] = rounding_success(steps[used])
     return chance
+
+
+def chance_unbent(coarse_deg: Array, levers: Array, distance: float) -> Array:
+    """The chance (B,) that the error of a coarse curvature bends the wavefront by under a cycle at every subarray.
+
+    A search over directions alone needs that. The arguments are those of ``chance_resolved``.
+    """
+    return erf(1 / np.sqrt(2) / np.maximum(_bending(coarse_deg, levers, distance).max(axis=1), 1e-9))
+
+
+def _bending(coarse_deg: Array, levers: Array, distance: float) -> Array:
+    """(B, K): the standard deviation, in cycles, that each phase has from the curvature's coarse estimate.
+
+    Without the phases, a curvature shows only in how the subarrays' own bearings fan out.
+    """
+    information = (levers**2).mean(axis=1) / np.radians(coarse_deg) ** 2 + distance**2
+    return levers**2 / 2 / np.sqrt(information)[:, None]
 
 
 def rounding_success(root: Array) -> Array:

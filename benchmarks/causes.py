@@ -33,7 +33,7 @@ def main(draws=40, healthy=500):
     for flaw, truth in CAUSES.items():
         sound = flaw in ("healthy", "noise alone")
         found = each(named, [(seed, flaw) for seed in range(int(healthy if sound else draws))])
-        truth = truth and truth | (OF_A_PART if flaw.endswith(("channel", "order", "subarray", "flips")) else set())
+        truth = truth | (OF_A_PART if flaw.endswith(("channel", "order", "subarray", "flips")) else set())
         false = Counter(key for keys in found for key in keys - truth - {"fault_unclear"})
         hits = sum(bool(keys & truth) for keys in found)
         right, wrong = right + hits, wrong + false.total()

@@ -24,7 +24,7 @@ CAUSES = {
     "flips": {"flipping", "flipping_channel"},
     "wrong layout": {"misread"},
     "slip": {"dropout"},
-    "coupling": set(),
+    "coupling": {"too_fast"},
     "echoes": set(),
     "healthy": set(),
     "noise alone": set(),

@@ -9,7 +9,7 @@ from benchmarks.receivers import FAULTS, moving, noise
 from benchmarks.wide import heard
 from pcdoa import Scene, analyse, estimate, simulate
 from pcdoa.estimators.baselines import sparse_solver
-from pcdoa.model.findings import FINDINGS, Severity
+from pcdoa.model.findings import FINDINGS, GRADES
 
 SEED = 0
 # For each finding, a function that gives an Estimate which has it. With cause=False it gives a like one which has not.
@@ -18,7 +18,6 @@ CASES = {}
 BESIDE = {}
 # The channels that a fault of the receivers must be laid at.
 CHANNELS = {}
-LEVELS = {Severity.HARMLESS: "good", Severity.CARE: "fair", Severity.ROUGH: "fair", Severity.GRAVE: "bad"}
 
 LINE = np.arange(10) / 2
 RING = 0.6 * np.c_[np.sin(np.arange(8) * np.pi / 4), np.cos(np.arange(8) * np.pi / 4)]
@@ -427,6 +426,101 @@ def turned(cause=True):
     return analyse({"X": X, "d": 0.5, "axes": "TM", "pcdoa_captures": json.dumps(captures)})
 
 
+@case(channels=[14])
+def flipping_channel(cause=True):
+    def flip(X, rng):
+        X[rng.random(len(X)) < 0.4, 2, 2] *= -1
+
+    return received(cause, flip)
+
+
+@case(channels=[14])
+def odd_channel(cause=True):
+    return received(cause, lambda X, _: np.multiply(X[:, 2, 2], 1j, out=X[:, 2, 2]))
+
+
+OF_FALSE_SOURCES = (
+    *("one_emitter", "saturated", "tapered", "unsupported", "left_out", "faint", "runner_up", "echoes"),
+    *("large_errors", "poor_fit", "widened", "alias", "converging"),
+)
+
+
+@case(*OF_FALSE_SOURCES)
+def flipping(cause=True):
+    def flip(X, rng):
+        X[rng.random(len(X)) < 0.3, 3:] *= -1
+
+    return received(cause, flip, K=1)
+
+
+@case(*OF_FALSE_SOURCES)
+def misordered(cause=True):
+    X, settings = sound()
+    return analyse(X[..., [0, 2, 1, 3, 4, 5, 6, 7] if cause else slice(None)], **settings)
+
+
+@case(*OF_FALSE_SOURCES, "no_source")
+def misread(cause=True):
+    X = simulated(K=1, M=4, theta_deg=(25,), snapshots=512, snr_db=20).X
+    blocks = X.reshape(-1, 64, 4).mT.reshape(-1, 4, 1)
+    return estimate(blocks if cause else X, np.arange(4) / 2, None)
+
+
+@case(*OF_FALSE_SOURCES, "no_source")
+def coincident(cause=True):
+    X, settings = sound()
+    levels = np.array([1, 0.5, -0.7, 0.4, 0.9, -0.3, 0.6, -1])
+    mixed = X[..., :1] * levels + 0.02 * X.std() * np.random.default_rng(SEED).normal(size=X.shape)
+    return analyse(mixed if cause else X, **settings)
+
+
+CUBE = 0.025 * np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)])
+
+
+def humming(X):
+    """With a buzz that is the same in every channel."""
+    return X + 0.7 * X.std() * np.random.default_rng(SEED + 1).normal(size=(len(X), 1, 1))
+
+
+@case(*OF_FALSE_SOURCES)
+def common(cause=True):
+    X, settings = sound((CUBE, 1, None))
+    return analyse(humming(X) if cause else X, **settings)
+
+
+@case()
+def pickup(cause=True):
+    X, settings = sound()
+    return analyse(humming(X) if cause else X, **settings)
+
+
+@case(*OF_FALSE_SOURCES)
+def too_fast(cause=True):
+    X, settings = sound((CUBE, 1, None))
+    return analyse(X, **settings | {"speed": 200 if cause else 343})
+
+
+@case(*OF_FALSE_SOURCES, "inverted")
+def fault_unclear(cause=True):
+    """On a line of four, the second channel inverted is the fourth inverted and a wave from elsewhere."""
+    X = simulated(K=1, M=4, theta_deg=(20,), snapshots=300, snr_db=30).X
+    return estimate(X * np.array([1, -1 if cause else 1, 1, 1])[:, None], np.arange(4) / 2, None)
+
+
+@case(*OF_FALSE_SOURCES, "odd_channel", channels=[0])
+def dropout(cause=True):
+    X, settings = sound()
+    X[len(X) // 2 :, 0, 0] *= not cause
+    return analyse(X, **settings)
+
+
+@case("echoes")
+def unstable(cause=True):
+    """A source that steps aside halfway, by less than makes two of it."""
+    takes = [heard(np.random.default_rng(n), (MICROPHONES, 1, None), [40 + 3 * n * cause], seconds=0.3) for n in (0, 1)]
+    return analyse(np.concatenate([X for X, _ in takes]), **takes[0][1], sources=1)
+
+
 def test_every_finding_has_a_case():
     assert set(CASES) == set(FINDINGS)
 
@@ -438,9 +532,10 @@ def test_a_finding_is_raised_by_its_cause(key):
     (raised,) = [one for one in found.findings if one.key == key]
     assert raised.text in found.warnings and (raised.text.startswith(finding.sentence) or key == "dead")
     assert raised.channels == CHANNELS[key] and (finding.remedy is None or finding.remedy in raised.remedies)
-    # A harmless finding leaves the verdict to what comes with it.
-    severity = finding.severity or max(FINDINGS[other].severity for other in found.flags)
-    assert found.verdict.level == LEVELS[severity]
+    # The worst source is as the worst finding leaves it, and the verdict is green only if that is.
+    worst = max((FINDINGS[other].grade for other in found.flags), key=GRADES.index)
+    assert max(found.grade, key=GRADES.index, default="bad") == worst
+    assert (found.verdict.level == "good") == (worst == "good")
 
 
 @pytest.mark.parametrize("key", CASES)

@@ -11,14 +11,12 @@ from benchmarks import measured
 from benchmarks.jobs import commanded
 
 FOLDERS = ("situations/reading", "situations/arrays", "situations/receivers", "cases/seams", "cases/trust")
-_OF_READING = ("hopping", "hopping_sub_ghz", "numbered_table", "turning", "extra_channels")
 # Without the samples, one case for each folder skips, or fails in CI.
 CASES = [
     pytest.param(folder, case, id=name)
     for folder in FOLDERS
     for listing in [Path(measured.SHARED, folder, "expected.json")]
     for name, case in (json.loads(listing.read_text("utf-8")) if listing.exists() else {folder: None}).items()
-    if folder != "cases/trust" or case is None or name in _OF_READING
 ]
 
 

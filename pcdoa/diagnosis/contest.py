@@ -5,7 +5,8 @@ well, the finding says that the cause is unclear.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from pcdoa.conditioning.learning import leaving_out
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.diagnosis.hearing import Heard
-from pcdoa.diagnosis.rivals import RIVALS, Case, Explanation, miscalibration
+from pcdoa.diagnosis.rivals import OF_THE_FILE, RIVALS, Case, Explanation, Rival, miscalibration
 from pcdoa.diagnosis.waves import FLOOR, best_waves, grid_of, is_all_explained
 from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement
@@ -25,7 +26,7 @@ ODDS = 1000.0  # for a fault, against plain waves
 _ODDS_AMONG_FAULTS = 20.0
 _MOST_LEFT = 0.35  # of the energy: an explanation that leaves more explains too little to be named
 _AGREED = 0.2  # the most that the usual subarray may be left with, where the subarrays vouch for their directions
-_ASTRAY = 4  # times what is usually left
+_ASTRAY = 15  # times what is usually left, which errors of heading alone pass in one subarray of a hundred
 _WELL_CALIBRATED = 0.04  # of the energy: what sensors that are off by 8° leave
 _MOST_CASES = 8  # subarrays
 _MOST_ROWS = 8192
@@ -41,14 +42,14 @@ class Outcome(NamedTuple):
     clear: bool
 
 
-def outcome_of(case: Case) -> Outcome | None:
+def outcome_of(case: Case, rivals: Sequence[Rival] = RIVALS) -> Outcome | None:
     """None unless a fault wins."""
     plain = case.plain
     own_waves = len(plain.slowness[0]) - (0 if case.known is None else len(case.known))
     sparing = own_waves <= min(case.heard.rank, case.heard.mask.sum() // 2) and case.known is None
     if sparing and is_all_explained(case.heard, plain.left[0, 0]):
-        return None
-    entries = sorted((one for rival in RIVALS for one in rival(case)), key=lambda one: one.cost)
+        rivals = OF_THE_FILE
+    entries = sorted((one for rival in rivals for one in rival(case)), key=lambda one: one.cost)
     faults = [one for one in entries if one.key]
     if not faults or faults[0].left > _MOST_LEFT:
         return None
@@ -73,6 +74,11 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
     """Under the subarrays in which a fault wins; and whether the others vouched for the directions there."""
     K = len(heard.mask)
     hearing = np.flatnonzero(heard.weights.any(axis=0) & (heard.mask.sum(axis=1) > 2))
+    if K == 1 and heard.lasting and not len(hearing) and (grid := grid_of(heard)) is not None:
+        M = heard.mask.shape[1]
+        white = replace(heard, Y=np.eye(M, dtype=complex)[None, None] / np.sqrt(M), weights=np.ones((1, 1)))
+        outcome = outcome_of(Case(white, grid, rows=rows), OF_THE_FILE)
+        return {0: outcome} if outcome else {}, False
     if not len(hearing) or (K < 3 and not heard.lasting):
         return {}, False
     cases = {}
@@ -83,12 +89,13 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
         usual = np.quantile(left[hearing], 0.5, method="lower")
         astray = hearing[(left > _ASTRAY * (usual + FLOOR + heard.mean(heard.chance)))[hearing]]
         astray = astray[left[astray] > _WELL_CALIBRATED]
-        sparing = len(known) <= heard.rank or not heard.lasting
-        if usual < _AGREED and len(known) and len(astray):
+        # More waves than signals may only span the scatter of the subarrays' own directions.
+        sparing = 2 * len(known) < heard.mask.shape[1] or (len(known) <= heard.rank and heard.lasting)
+        if usual < _AGREED and sparing and len(known) and len(astray):
             vouched = True
             worst = astray[np.argsort(-left[astray])[:_MOST_CASES]]
             cases = {k: Case(heard.of_subarray(k, own_axes=False), grid, known) for k in worst.tolist()}
-        elif not heard.lasting or (usual < _WELL_CALIBRATED and sparing):
+        elif not heard.lasting or (usual < _WELL_CALIBRATED and len(known) <= heard.rank):
             return {}, False
         hearing = hearing[np.argsort(-left[hearing])]
     if not vouched and heard.lasting:

@@ -193,7 +193,8 @@ def _orders(M: int, every: bool) -> Array:
 def other_speed(case: Case) -> list[Explanation]:
     """All the delays are scaled: by a wrong speed, size or frequency, or by a rigid body that the waves go round."""
     heard = case.heard
-    if not case.is_gross or (grid := grid_of(heard, free_speed=True)) is None:
+    solid = len(heard.axes) == 3 and case.known is None  # there two waves can pass for one at another speed
+    if not (case.is_gross or solid) or (grid := grid_of(heard, free_speed=True)) is None:
         return []
     waves = best_waves(heard, heard.Y[None], grid, free_speed=True, most=heard.rank + heard.is_wide)
     sizes = np.linalg.norm(waves.slowness[0], axis=1)
@@ -277,15 +278,16 @@ def flips(case: Case) -> list[Explanation]:
         signs *= np.where(signs.sum(axis=1, keepdims=True) < 0, -1, 1)
     _, counts = np.unique(signs * signs[:, :1], axis=0, return_counts=True)
     shares = counts / len(rows)
-    entropy = float(-shares @ np.log(shares))
+    # Each snapshot pays for its choice of signs, and for its part in listing the choices.
+    entropy = float(-shares @ np.log(shares)) + np.log(2) * signs.shape[1] * len(shares) / len(rows)
     detail = f"That is so in about {1 - shares.max():.0%} of the snapshots."
     found = case.finalists("flipping", _components([rows * signs]))
-    return [one._replace(cost=one.cost + entropy, detail=detail) for one in found]
+    return [one._replace(cost=one.cost + entropy * case.heard.weights.sum(), detail=detail) for one in found]
 
 
 def other_layout(case: Case) -> list[Explanation]:
     """The file has a block of samples for each channel in turn, or I and Q in pairs, and was read as interleaved."""
-    if case.heard.is_wide or not case.is_gross or (rows := case.rows()) is None:
+    if case.heard.is_wide or (case.heard.rank < 2 and not case.is_gross) or (rows := case.rows()) is None:
         return []
     M = rows.shape[1]
     stream = rows[: len(rows) // 2 * 2].ravel()
@@ -295,7 +297,16 @@ def other_layout(case: Case) -> list[Explanation]:
         for samples in (stream, paired) if size > 1 else (paired,):
             blocks = samples[: len(samples) // (M * size) * M * size].reshape(-1, M, size)
             versions.append(blocks.mT.reshape(-1, M))
-    return case.finalists("misread", _components(versions))
+    Y = _components(versions)
+    # A wrong layout spreads each signal over more components, so only versions with fewer can be right.
+    fewer = _concentration(Y) > _IN_THE_RUNNING * _concentration(case.heard.Y[None])
+    found = case.finalists("misread", Y[fewer]) if fewer.any() else []
+    return [one._replace(cost=one.cost + np.log(len(Y) / fewer.sum())) for one in found]
+
+
+def _concentration(Y: Array) -> Array:
+    """(H,): one over the number of components in versions (H, 1, 1, M̄, R)."""
+    return ((np.abs(Y[:, 0, 0]) ** 2).sum(axis=1) ** 2).sum(axis=1)
 
 
 def _components(versions: Sequence[Array]) -> Array:
@@ -308,7 +319,10 @@ def _components(versions: Sequence[Array]) -> Array:
     return (vectors * np.sqrt(powers / powers.sum(axis=1, keepdims=True))[:, None])[:, None, None]
 
 
-RIVALS: tuple[Callable[[Case], list[Explanation]], ...] = (
+Rival = Callable[[Case], list[Explanation]]
+# These can also turn a signal into what looks like noise, or like several perfect waves.
+OF_THE_FILE: tuple[Rival, ...] = (other_layout,)
+RIVALS: tuple[Rival, ...] = (
     negated_channel,
     odd_channel,
     reversed_order,
@@ -317,5 +331,5 @@ RIVALS: tuple[Callable[[Case], list[Explanation]], ...] = (
     rigid_ball,
     no_delays,
     flips,
-    other_layout,
+    *OF_THE_FILE,
 )

@@ -153,7 +153,8 @@ FAULTS = {
     ),
     "too_fast": Kind(
         Severity.CARE,
-        "A wave crosses the array faster than any direction allows. Check the size, the frequency and the speed.",
+        "A wave crosses the array faster than any direction allows. Check the size, the frequency and the speed. "
+        "Sensors that are coupled do this too.",
         Remedy("speed"),
     ),
     "fault_unclear": Kind(

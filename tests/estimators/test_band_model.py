@@ -53,7 +53,7 @@ def test_one_source_that_delays_smear_is_one(smear, splits):
     assert (len(analyse(variables, align=False).theta_deg) > 1) == splits
     found = timed(variables, smear)
     assert found.theta_deg == pytest.approx([35], abs=0.1) and found.verdict.level == "good"
-    assert timed(variables, smear, sources=2).verdict.level == "bad"
+    assert sorted(timed(variables, smear, sources=2).grade) == ["bad", "fair"]
 
 
 def test_a_close_pair_with_delays_is_a_pair():

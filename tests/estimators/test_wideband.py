@@ -160,7 +160,8 @@ def test_noise_and_a_source_too_many_are_not_vouched_for():
     X, settings = recorded(ONE_RING, [])
     assert "no_source" in analyse(X, **settings).flags
     X, settings = recorded(ONE_RING, [20], sound=talker)
-    assert analyse(X, **settings, sources=2).verdict.level == "bad"
+    found = analyse(X, **settings, sources=2)
+    assert sorted(found.grade) == ["bad", "fair"] and found.theta_deg[found.grade == "fair"] == pytest.approx(20, abs=2)
 
 
 def test_samples_that_ignore_their_stated_width_are_taken_as_narrow():

@@ -42,8 +42,10 @@ def spread_figure(advice: Advice) -> Figure:
     spreads = np.array(spreads_m)
     forecast = over_spreads(mission, spreads_m)[..., MEDIAN]
     tried = [spread for spread in advice.spreads_m if Case(spread) in advice.trials]
-    counts = [advice.trials[Case(spread)].shape[1] for spread in tried]
-    medians = np.reshape([np.median(advice.trials[Case(spread)], axis=1) for spread in tried], (-1, mission.emitters))
+    # Once a stage is whole, a dot holds still at the trials that the verdict counts.
+    errors = [advice.trials[Case(spread)][:, : advice.count(Case(spread)) or None] for spread in tried]
+    counts = [one.shape[1] for one in errors]
+    medians = np.reshape([np.median(one, axis=1) for one in errors], (-1, mission.emitters))
 
     decades = np.log10(np.maximum(np.r_[forecast, medians], 1e-12))
     heights = 10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1)

@@ -261,7 +261,7 @@ def test_each_platform_stays_where_it_is_put():
 
 def test_the_curves_are_saved_with_their_trials():
     first = untried()
-    advice = replace(first, trials={Case(20): gaussian_sizes(np.array([0.2, 0.001]), SOME_TRIALS)})
+    advice = replace(first, trials={Case(20): gaussian_sizes(np.array([0.2, 0.001]), SOME_TRIALS + 10)})
     header, rows = tidy(plain(missions.spread_figure(advice)))
     assert header == ["series", "spread_m", "median_deg", "median_m", "trials"]
     (row,) = (row for row in rows if row[0] == "Bearing, trials")

@@ -148,10 +148,15 @@ def layout(**query: Any) -> Component:
         html.Datalist(id="variable-names"),
     ]
     cards = [
-        plot("track", "Bearings against time", "Bars are 95% intervals. Click to open a window.", "wide"),
+        plot(
+            "track",
+            "Bearings against time",
+            "Bars are 95% intervals. Hollow marks are fair, and crosses bad. Click to open a window.",
+            "wide",
+        ),
         plot("bearings", "Bearings", "Rings show strength, or elevation if marked. Shade: the 95% interval."),
         plot("whole-field", "Spectrum over direction"),
-        card("Sources", "found"),
+        card("The array's errors", "found"),
         plot("sensors", "The array"),
         plot("band", "Spectrum of the time series", "Drag across a peak to use that band.", "wide"),
     ]

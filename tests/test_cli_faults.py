@@ -35,7 +35,7 @@ def test_what_is_printed_survives_any_encoding_and_pastes_as_numbers(scene, enco
     with pytest.raises(SystemExit):
         main(["sweep", "--help"])
     out, err = (stream.detach().getvalue().decode(encoding) for stream in (sys.stdout, sys.stderr))
-    assert float(re.search(r"aided: ([^\s°]+)", out)[1]) == pytest.approx(-20, abs=0.05)
+    assert float(re.search(r"\n1 +([^\s°]+)", out)[1]) == pytest.approx(-20, abs=0.05)
     assert "from -90 to 90, not -95" in err and not re.search(r"[?\\]", out + err)
 
 

@@ -8,17 +8,16 @@ from dataclasses import fields
 from pathlib import Path
 
 from pcdoa.cli.following import follow, standard_input
-from pcdoa.cli.output import check_writable, progress_bar, save, say
-from pcdoa.diagnosis.result import Estimate
-from pcdoa.diagnosis.wording import alternatives_text, angles_text, learned_text, sources_text, track_lines
-from pcdoa.io.analysis import Analysis, analyse
+from pcdoa.cli.output import check_writable, line_width, progress_bar, save, say
+from pcdoa.cli.report import report
+from pcdoa.io.analysis import analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.io.export import EXPORTS, analysis_json
 from pcdoa.io.interpreting import interpret
 from pcdoa.io.opening import companions, local_choices, open_files, open_paths
 from pcdoa.io.pipes import PIPE_NAME, read_all
-from pcdoa.io.saving import is_simulated, with_saved
+from pcdoa.io.saving import with_saved
 from pcdoa.model.checks import InputError
 
 _STANDARD_INPUT = Path("-")
@@ -29,6 +28,7 @@ def declare(parser: ArgumentParser) -> None:
         "files", type=Path, nargs="+", metavar="FILE", help="one file, one for each receiver, or - for standard input"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object; from a pipe, one for each window")
+    parser.add_argument("-v", "--verbose", action="store_true", help="also print the notes on all that was assumed")
     parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json or .npz")
     # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
@@ -49,7 +49,7 @@ def run(options: Namespace) -> None:
             raise InputError("The output's name must end in .csv, .json or .npz.")
     given = local_choices({field.name: getattr(options, field.name) for field in fields(Choices)})
     if piped and given.window:
-        follow(given, options.json, options.output)
+        follow(given, options.json, options.output, options.verbose)
         return
     contents = (
         open_files([(PIPE_NAME, read_all(standard_input()))], given) if piped else open_paths(options.files, given)
@@ -66,21 +66,4 @@ def run(options: Namespace) -> None:
         )
     if options.output:
         save(analysis, name, options.output)
-    say(json.dumps(analysis_json(analysis, name)) if options.json else _report(analysis))
-
-
-def _report(analysis: Analysis) -> str:
-    main = analysis.main
-    lines = [
-        "Simulated data: " * is_simulated(analysis.contents) + analysis.reading.size_text,
-        *(
-            f"{name}: {angles_text(found) if isinstance(found, Estimate) else found}"
-            for name, found in [(main.method, main), *analysis.others.items()]
-        ),
-        *filter(None, [sources_text(main), alternatives_text(main), learned_text(main)]),
-        *track_lines(main),
-        main.verdict.text + " The ± is one standard deviation." * (main.std_deg is not None),
-        *(f"Warning: {warning}" for warning in main.warnings),
-        *(f"Note: {note}" for note in (main.reason, *main.notes, *analysis.reading.notes) if note),
-    ]
-    return "\n".join(lines)
+    say(json.dumps(analysis_json(analysis, name)) if options.json else report(analysis, options.verbose, line_width()))

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from pcdoa import pipeline
 from pcdoa.cli.output import save, say
+from pcdoa.cli.report import finding_lines
+from pcdoa.diagnosis.summary import sorted_out
 from pcdoa.diagnosis.wording import window_line
 from pcdoa.estimators.requests import Request
 from pcdoa.io.analysis import Analysis
@@ -18,7 +20,7 @@ from pcdoa.io.interpreting import interpret
 from pcdoa.io.pipes import PIPE_NAME, Pipe
 from pcdoa.io.steps.series import window_size
 from pcdoa.model.checks import InputError
-from pcdoa.model.findings import Severity
+from pcdoa.model.findings import Finding
 from pcdoa.tracking.tables import TrackTable
 from pcdoa.tracking.tracks import Sighting
 
@@ -29,8 +31,11 @@ def standard_input() -> io.BufferedIOBase:
     return sys.stdin.buffer  # type: ignore[return-value]
 
 
-def follow(choices: Choices, as_json: bool, output: Path | None) -> None:
-    """Print each window when it is done. An ``output`` gets the whole track, also after Ctrl+C or a closed pipe."""
+def follow(choices: Choices, as_json: bool, output: Path | None, verbose: bool = False) -> None:
+    """Print each window when it is done. An ``output`` gets the whole track, also after Ctrl+C or a closed pipe.
+
+    Each warning goes to standard error when it first arises, and so do the notes if it is ``verbose``.
+    """
     if output and output.suffix.lower() == ".npz":
         raise InputError("A pipe's samples are not kept. Save its track as .csv or .json.")
     pipe = Pipe(standard_input(), choices)
@@ -38,8 +43,10 @@ def follow(choices: Choices, as_json: bool, output: Path | None) -> None:
     capture = reading.conditioned.capture
     size = window_size(capture, float(choices.window or 0), endless=True)
     request = Request(reading.n_sources, choices.method or "auto")
-    for warning in reading.measurement.warnings:
-        say(f"Warning: {warning}", sys.stderr)
+    said: set[str] = set()
+    _say_once(reading.measurement.findings, said)
+    for note in reading.notes if verbose else ():
+        say(f"Note: {note}", sys.stderr)
     table = TrackTable(pipe.start_s)
     try:
         for sighting in pipeline.estimate_windows(
@@ -50,14 +57,21 @@ def follow(choices: Choices, as_json: bool, output: Path | None) -> None:
                 table.add(sighting)
             say(json.dumps(sighting_json(sighting)) if as_json else _line(sighting))
             sys.stdout.flush()
+            if sighting.answer and sighting.points and not as_json:
+                _say_once(sighting.answer.estimate.findings, said)
     finally:
         if output and table:
             answer = table.answer()
             save(Analysis(pipe.contents, choices, reading, answer.measurement, answer.estimate, {}), PIPE_NAME, output)
 
 
+def _say_once(findings: tuple[Finding, ...], said: set[str]) -> None:
+    """Print those whose keys have not been ``said``, and add them to that."""
+    for line in finding_lines(*sorted_out([finding for finding in findings if finding.key not in said])[:2]):
+        say(line, sys.stderr)
+    said.update(finding.key for finding in findings)
+
+
 def _line(sighting: Sighting) -> str:
-    """With the keys of the warnings that call for care."""
-    findings = sighting.answer.estimate.findings if sighting.answer and sighting.points else ()
-    doubts = dict.fromkeys(finding.key for finding in findings if finding.severity > Severity.HARMLESS)
-    return window_line(sighting.time_s, sighting.points) + f"   (take care: {', '.join(doubts)})" * bool(doubts)
+    sources = {track: (point.theta_deg, point.std_deg, point.grade) for track, point in sighting.points.items()}
+    return window_line(sighting.time_s, sources)

@@ -46,6 +46,11 @@ def say(text: str, stream: TextIO | None = None) -> None:
     print(text.replace("−", "-"), file=stream)
 
 
+def line_width() -> int | None:
+    """The terminal's. Output that goes elsewhere is not wrapped, so that a sentence can be searched for."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
 @contextmanager
 def progress_bar(unit: str = "task") -> Iterator[Progress]:
     bars: list[tqdm] = []  # made on first use, so that a refusal is the only output

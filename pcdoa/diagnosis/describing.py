@@ -10,6 +10,7 @@ import numpy as np
 from pcdoa.diagnosis.degrees import bearings_of, in_degrees, spectrum_in_degrees
 from pcdoa.diagnosis.emitters import numbered
 from pcdoa.diagnosis.grading import graded
+from pcdoa.diagnosis.metres import in_metres
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.estimators.common.fits import ascending, merged, of_trials
 from pcdoa.estimators.common.running import run_method
@@ -61,7 +62,7 @@ def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) 
         found = _described(own, own_images, problem.take(np.array([trial])), measurement, request, 0)
         same_signal = np.zeros((count, count), bool) if own.same_signal is None else own.same_signal[0]
         found = with_fields(found, emitter=numbered(same_signal, found.power_db))
-        found = graded(found, measurement.geometry.beam_deg())
+        found = in_metres(graded(found, measurement.geometry.beam_deg()), measurement.geometry)
         answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0)))
     return answers
 

@@ -16,6 +16,8 @@ OF_EACH_SOURCE = (
     "power_db",
     "range",
     "range_std",
+    "range_m",
+    "range_std_m",
     "elevation_deg",
     "elevation_std_deg",
     "alternatives_deg",
@@ -97,6 +99,8 @@ class Estimate:
         a sample rate ``delay_s`` and ``offset_hz``.
     track : mapping
         For W windows: ``time_s`` (W,) at their middles, and ``theta_deg`` and ``std_deg`` (W, L), NaN where silent.
+        Its ``grade`` (W, L) is None there. It also has the elevations, strengths, ranges, emitters and alternatives
+        that any window gives. The estimate's own fields then list every source that lasts, each in a typical window.
     findings : tuple of Finding
         The ``warnings`` as data, each with its ``key``, ``channels``, ``subarrays`` and ``remedies``.
     grade : ndarray of str, (L,)
@@ -105,6 +109,11 @@ class Estimate:
     emitter : ndarray of int, (L,)
         Whose arrival each source is, from 0 for the strongest emitter. Arrivals that carry one signal are one
         emitter's. A single snapshot cannot show that, and each is then its own. A batch has none.
+    range_m, range_std_m : ndarray, (L,)
+        The range in metres, where the geometry came in metres.
+    origin_m : ndarray, (3,)
+        The point to which bearings and ranges then refer, in the frame in which the sensors were given: the middle of
+        the array as it was built, whatever is left out.
     verdict
         Whether to believe the angles: its ``level`` is "good", "fair" or "bad", and its ``text`` says why. It is
         good only if every source is.
@@ -147,6 +156,9 @@ class Estimate:
     findings: tuple[Finding, ...] = ()
     grade: Array | None = None
     emitter: Array | None = None
+    range_m: Array | None = None
+    range_std_m: Array | None = None
+    origin_m: Array | None = None
 
     @property
     def verdict(self) -> Verdict:

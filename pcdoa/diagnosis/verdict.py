@@ -7,7 +7,7 @@ import numpy as np
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ERRORS
-from pcdoa.model.findings import Severity
+from pcdoa.model.findings import GRADES, Severity
 
 if TYPE_CHECKING:
     from pcdoa.diagnosis.result import Estimate
@@ -38,6 +38,8 @@ def verdict(found: "Estimate") -> Verdict:
     grades = set(found.grade.tolist())
     if not grades:
         return Verdict("bad", "No source was found.")
+    if found.track is not None and (mixed := _of_mixed_windows(found.track["grade"])):
+        return mixed._replace(scope=_scope(found))
     if grades == {"bad"}:
         return Verdict("bad", "Do not rely on these angles.")
     if grades == {"good"}:
@@ -60,6 +62,24 @@ def _of_fair_sources(found: "Estimate", worst: Severity) -> Verdict:
     if not found.errors:
         return Verdict("fair", "No check failed, but this method takes the subarrays to be perfect.", _scope(found))
     return Verdict("fair", "The error bars are too wide to place or tell apart the sources.", _scope(found))
+
+
+def level_of(grades: list[str]) -> str:
+    """The level of the verdict on sources with these grades."""
+    return "good" if set(grades) == {"good"} else "bad" if set(grades) <= {"bad"} else "fair"
+
+
+def _of_mixed_windows(grades: Array) -> Verdict | None:
+    """For a track's grades (W, L). If they are all alike, its sources speak for it."""
+    good, fair, bad = (int((grades == grade).sum()) for grade in GRADES)
+    points = good + fair + bad
+    if points in (good, fair, bad):
+        return None
+    if good:
+        return Verdict("fair", f"Believe the bearings that are graded good, {good} of {points}, and doubt the others.")
+    return Verdict(
+        "fair", f"Take the bearings that are graded fair as rough, {fair} of {points}, and doubt the others."
+    )
 
 
 def _of_a_batch(worst: Severity) -> Verdict:

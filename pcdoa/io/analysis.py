@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcdoa import pipeline
+from pcdoa.diagnosis.courses import with_track
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.contract import Method
@@ -37,7 +38,7 @@ _SAVED_TRACK = "The track is the one that was saved. The snapshots are those of 
 
 @dataclass(frozen=True)
 class Analysis:
-    """``main`` is the estimate of the ``measurement``, which for a track is a typical window's.
+    """``main`` is the estimate of the ``measurement``, which for a track is a typical window.
 
     ``others`` holds each further method's estimate, or the reason why it cannot run.
     """
@@ -101,7 +102,7 @@ def analyse(
         )
     main = _whole(reading, request, allowance)
     if track := saved_track(contents):
-        main = with_fields(main, track=track, notes=(_SAVED_TRACK, *main.notes), series_deg=None)
+        main = with_track(with_fields(main, notes=(_SAVED_TRACK, *main.notes)), track)
     others: dict[str, Estimate | str] = {}
     for name in (choices.compare or "").split(","):
         if name and name != main.method and len(main.theta_deg) and not track:

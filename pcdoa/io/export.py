@@ -1,14 +1,17 @@
 """Results as JSON and CSV, with units in the names."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.summary import sorted_out
+from pcdoa.diagnosis.verdict import level_of
 from pcdoa.io.analysis import Analysis
 from pcdoa.io.choices import Choices
+from pcdoa.io.remedies import for_the_page
 from pcdoa.io.saving import FORMAT_VERSION, fits_a_file, is_simulated, measured_contents, save, scene_of
 from pcdoa.io.spreadsheet import as_csv
 from pcdoa.model.checks import Array, InputError
@@ -17,6 +20,7 @@ from pcdoa.tracking.tracks import Sighting
 EXPORTS = ("csv", "json", "npz")
 _FIRST_COLUMNS = ("theta_deg", "std_deg", "power_db", "range", "range_std")
 _LAST_COLUMNS = ("elevation_deg", "elevation_std_deg", "alternatives_deg", "time_s")
+_ADDED_COLUMNS = ("grade", "emitter", "range_m", "range_std_m")
 
 
 def _listed(values: Array | None) -> Any:
@@ -43,14 +47,23 @@ def findings_json(found: Estimate) -> list[dict[str, Any]]:
 def sighting_json(sighting: Sighting) -> dict[str, Any]:
     """One window of a stream, with its sources in the order of their numbers."""
     found = sighting.answer.estimate if sighting.answer and sighting.points else None
-    theta, std, elevation, _ = np.reshape(list(sighting.points.values()), (-1, 4)).T
+    points = list(sighting.points.values())
+
+    def each(name: str) -> Any:
+        values = getattr(found, name, None)
+        return None if values is None else _listed(values[[point.source for point in points]])
+
     return {
         "time_s": sighting.time_s,
-        "theta_deg": _listed(theta),
-        "std_deg": _listed(std),
-        "elevation_deg": _listed(elevation) if np.isfinite(elevation).any() else None,
+        "theta_deg": [point.theta_deg for point in points],
+        "std_deg": _listed(np.array([point.std_deg for point in points])),
+        "elevation_deg": each("elevation_deg"),
         "source": [track + 1 for track in sighting.points],
-        "verdict_level": found and found.verdict.level,
+        "grade": [point.grade for point in points],
+        "emitter": each("emitter") or [],
+        "range_m": each("range_m"),
+        "range_std_m": each("range_std_m"),
+        "verdict_level": level_of([point.grade for point in points]) if points else None,
         "warnings": list(found.warnings) if found else [],
         "findings": findings_json(found) if found else [],
         "format_version": FORMAT_VERSION,
@@ -84,8 +97,17 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "clocks": found.clocks and {name: _listed(values) for name, values in found.clocks.items()},
         "grade": None if found.grade is None else found.grade.tolist(),
         "emitter": None if found.emitter is None else found.emitter.tolist(),
-        "track": found.track and {name: _listed(values) for name, values in found.track.items()},
+        "range_m": _listed(found.range_m),
+        "range_std_m": _listed(found.range_std_m),
+        "origin_m": _listed(found.origin_m),
+        "track": found.track and {name: _track_column(name, values) for name, values in found.track.items()},
     }
+
+
+def _track_column(name: str, values: Array) -> Any:
+    if name == "emitter":
+        return [[None if one is None else int(one) for one in window] for window in _listed(values)]
+    return values.tolist() if name == "grade" else _listed(values)
 
 
 def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
@@ -111,23 +133,32 @@ def analysis_json(analysis: Analysis, name: str) -> dict[str, Any]:
 
 
 def _sources(found: Estimate) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each source's number and values; with a track, those in each window. Silence has one row of blanks."""
+    """Each source's number and values; with a track, those in each window. Silence has one row of blanks.
+
+    A window has a verdict of its own, and a silent one has neither that nor warnings.
+    """
+    warnings = {"warnings": _warnings_text(found)}
     if (track := found.track) is not None:
         for n, time in enumerate(track["time_s"]):
-            for l in np.flatnonzero(np.isfinite(track["theta_deg"][n])).tolist() or [-1]:
-                yield (
-                    max(l, 0) + 1,
-                    {name: one[n, l] for name, one in track.items() if l >= 0 and one.ndim > 1} | {"time_s": time},
-                )
+            heard = np.flatnonzero(np.isfinite(track["theta_deg"][n])).tolist()
+            window = warnings | {"time_s": time, "verdict_level": level_of(track["grade"][n, heard].tolist())}
+            for l in heard:
+                yield l + 1, {name: one[n, l] for name, one in track.items() if one.ndim > 1} | window
+            if not heard:
+                yield 1, {"time_s": time} | (warnings if not np.isfinite(track["theta_deg"]).any() else {})
         return
-    arrays = {name: one for name in (*_FIRST_COLUMNS, *_LAST_COLUMNS[:2]) if (one := getattr(found, name)) is not None}
-    for l, others in enumerate(_each_listed(found.alternatives_deg) or [[]] * len(found.theta_deg)):
-        yield (
-            l + 1,
-            {name: one[l] for name, one in arrays.items()}
-            | {"alternatives_deg": " ".join(f"{one:.4f}" for one in others)},
-        )
-    yield from [(1, {})] * (not len(found.theta_deg))
+    whole = warnings | {"verdict_level": found.verdict.level}
+    names = (*_FIRST_COLUMNS, *_LAST_COLUMNS[:-1], *_ADDED_COLUMNS)
+    arrays = {name: one for name in names if (one := getattr(found, name)) is not None}
+    for l in range(len(found.theta_deg)):
+        yield l + 1, {name: one[l] for name, one in arrays.items()} | whole
+    if not len(found.theta_deg):
+        yield 1, whole
+
+
+def _warnings_text(found: Estimate) -> str:
+    """The worst first, and with each setting in words. Whoever reads a spreadsheet may never have seen a flag."""
+    return " ".join(for_the_page(text) for texts in sorted_out(found.findings) for text in texts)
 
 
 def _analysis_csv(analysis: Analysis, name: str) -> str:
@@ -135,25 +166,18 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
     scene = {f"scene_{key}": value for key, value in scene_of(analysis.contents).items() if value is not None}
     cells = [value if isinstance(value, float | str) else json.dumps(value) for value in scene.values()]
     origin = name, analysis.reading.key, "simulated" if is_simulated(analysis.contents) else "from file"
+    first = (*_FIRST_COLUMNS[:2], "warnings", *_FIRST_COLUMNS[2:], "verdict_level")
+    last = (*_LAST_COLUMNS, *_ADDED_COLUMNS)
     rows = []
     for found in (analysis.main, *analysis.others.values()):
         if isinstance(found, Estimate):
             for source, values in _sources(found):
-                theta, std, *more = (values.get(name) for name in _FIRST_COLUMNS)
-                first = [
-                    *origin,
-                    found.method,
-                    source,
-                    theta,
-                    std,
-                    " ".join(found.warnings),
-                    *more,
-                    found.verdict.level,
-                ]
-                rows.append([*first, *cells, *map(values.get, _LAST_COLUMNS)])
+                others = values.get("alternatives_deg", ())
+                values["alternatives_deg"] = " ".join(f"{one:.4f}" for one in others if np.isfinite(one))
+                rows.append([*origin, found.method, source, *map(values.get, first), *cells, *map(values.get, last)])
     header = ["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"]
     header += ["power_db", "range_wavelengths", "range_std_wavelengths", "verdict_level", *scene]
-    return as_csv([*header, *_LAST_COLUMNS], rows)
+    return as_csv([*header, *last], rows, added=len(_ADDED_COLUMNS))
 
 
 def _analysis_npz(analysis: Analysis, name: str) -> bytes:
@@ -165,10 +189,17 @@ def _analysis_npz(analysis: Analysis, name: str) -> bytes:
         contents = measured_contents(contents, measurement, analysis.reading.notes)
         kept = {name: getattr(choices, name) for name in ("method", "compare", "near", "elevation")}
         # A window's count may have come from its neighbours.
-        sources = len(analysis.main.theta_deg) if analysis.main.track and not is_turned else analysis.reading.n_sources
+        track = analysis.main.track
+        sources = _usual_count(track) if track and not is_turned else analysis.reading.n_sources
         size = measurement.X.shape[1]
         choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=sources, **kept)
     return save(contents, choices, analysis_json(analysis, name))
+
+
+def _usual_count(track: Mapping[str, Array]) -> int:
+    """Of the sources in a window that is not silent, or 0 if all are."""
+    counts = np.isfinite(track["theta_deg"]).sum(axis=1)
+    return int(np.bincount(counts[counts > 0], minlength=1).argmax())
 
 
 def left_unsaved(analysis: Analysis, kind: str) -> str:

@@ -35,7 +35,7 @@ from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.sensors import Sensors, sensors_of
 from pcdoa.io.steps.series import during, picked, series_of
-from pcdoa.io.steps.units import IN_METRES, with_the_bands_frequency
+from pcdoa.io.steps.units import IN_METRES, WavelengthNote, wavelength_note, with_the_bands_frequency
 from pcdoa.io.steps.values import Samples
 from pcdoa.model.capture import Band
 from pcdoa.model.checks import Array, InputError
@@ -75,6 +75,12 @@ class Reading:
     @property
     def band(self) -> Band | None:
         return self.conditioned.capture.band
+
+    @property
+    def wavelength_m(self) -> float | None:
+        """At the signal's frequency, if the geometry came in metres."""
+        metric = self.measurement.geometry.metric
+        return metric.wavelength_m if metric else None
 
     @property
     def sensors(self) -> Sensors:
@@ -252,6 +258,9 @@ def _steps(
     capture = replace(capture, findings=(*caveats, *capture.findings))
 
     conditioned = pipeline.condition(capture, only_excerpt or bool(choices.window), progress)
+    if (metric := conditioned.measurement.geometry.metric) and capture.frequency:
+        retuned_note = wavelength_note(capture.frequency * conditioned.whole.ratio, metric.wavelength_m)
+        said = [retuned_note if isinstance(remark, WavelengthNote) else remark for remark in said]
     reading = Reading(
         conditioned=conditioned,
         key=chosen.key,

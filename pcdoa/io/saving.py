@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa.diagnosis.courses import COLUMNS, LISTS
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import MAX_FILE_BYTES, SCENE, SENSORS, Contents, Variable, damaged
 from pcdoa.io.packing import write_npz
@@ -16,7 +17,8 @@ from pcdoa.model.arrays import arguments_of
 from pcdoa.model.bins import Bins
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.findings import FINDINGS, READING, Finding
+from pcdoa.model.findings import FINDINGS, GRADES, READING, Finding
+from pcdoa.model.geometry import Geometry, Metric
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.messages import Message
 from pcdoa.model.simulation import Simulation
@@ -24,7 +26,7 @@ from pcdoa.model.simulation import Simulation
 FORMAT_VERSION = 1
 _SETTINGS, _RESULTS, _REMARKS = "pcdoa_settings", "pcdoa_results", "pcdoa_remarks"
 _FINDINGS = "pcdoa_findings"
-_TRACK_COLUMNS = ("time_s", "theta_deg", "std_deg", "elevation_deg")
+_METRIC = "pcdoa_metric"
 KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in Bins._fields))
 
 
@@ -66,14 +68,21 @@ def measured_contents(contents: Contents, measurement: Measurement, notes: tuple
         variables |= {name: one.astype(np.complex64) for name, one in variables.items() if one.dtype.kind == "c"}
     texts = {name: text for name, text in contents.texts.items() if name == SCENE}
     texts[_FINDINGS] = json.dumps([vars(one) | {"text": one.text.as_json()} for one in measurement.findings])
+    if metric := measurement.geometry.metric:
+        step = metric.origin - measurement.geometry.middle
+        origin_m = None if metric.origin_m is None else metric.origin_m.tolist()
+        texts[_METRIC] = json.dumps([metric.wavelength_m, step.tolist(), origin_m])
     note = "The recording was too long to save, so this file holds the snapshots that were made of it."
     return Contents(contents.format, variables, texts, (*notes, note))
 
 
 def with_kept(capture: Capture, contents: Contents) -> Capture:
-    """With the count of snapshots, the bins and the findings that ``measured_contents`` saved."""
+    """With the count of snapshots, the bins, the metres and the findings that ``measured_contents`` saved."""
     count, *parts = (contents.variables.get(name) for name in KEPT)
     capture = replace(capture, findings=_kept_findings(contents))
+    if _METRIC in contents.texts:
+        geometry = _with_kept_metric(capture.stated.geometry, contents.texts[_METRIC])
+        capture = replace(capture, stated=capture.stated._replace(geometry=geometry))
     if count is not None:
         capture = replace(capture, snapshots=checks.whole(count, KEPT[0], 1, 10**15))
     if parts[0] is None:
@@ -85,6 +94,19 @@ def with_kept(capture: Capture, contents: Contents) -> Capture:
     if X.shape[2:] != capture.members.shape:
         raise InputError("The file holds a wide band as it was cut, and it cannot be cut anew. Open the recording.")
     return replace(capture, bins=Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide)))
+
+
+def _with_kept_metric(geometry: Geometry, text: str) -> Geometry:
+    """The origin was saved as a step from the middle of the sensors that were kept."""
+    try:
+        wavelength_m, step, origin_m = json.loads(text)
+        step, origin_m = (None if one is None else np.array(one, float).reshape(3) for one in (step, origin_m))
+        metric = Metric(float(wavelength_m), geometry.middle + step, origin_m)
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        raise damaged(".npz") from None
+    if not (0 < metric.wavelength_m < np.inf and np.isfinite(metric.origin).all()):
+        raise damaged(".npz")
+    return replace(geometry, metric=metric)
 
 
 def _kept_findings(contents: Contents) -> tuple[Finding, ...]:
@@ -115,13 +137,19 @@ def saved_track(contents: Contents) -> dict[str, Array] | None:
     if not track or saved_choices(contents).window:
         return None
     try:
-        table = {name: np.array(track[name], float) for name in _TRACK_COLUMNS if name in track}
-        times, theta, *others = (table[name] for name in (*_TRACK_COLUMNS[:3], *list(table)[3:]))
+        times = np.array(track["time_s"], float)
+        table = {name: np.array(track[name], float) for name in COLUMNS if name in track or name in COLUMNS[:2]}
+        heard = np.isfinite(table["theta_deg"])
+        # An earlier release judged no window, so none can be called good.
+        grades = np.array(track["grade"], object) if "grade" in track else np.full(heard.shape, "fair", object)
+        graded = grades.shape == heard.shape and set(grades[heard]) <= set(GRADES)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise damaged(".npz") from None
-    if theta.ndim != 2 or times.shape != theta.shape[:1] or any(one.shape != theta.shape for one in others):
+    alike = all(one.shape[:2] == heard.shape and one.ndim == 2 + (name in LISTS) for name, one in table.items())
+    if not (graded and alike and times.shape == heard.shape[:1]):
         raise damaged(".npz")
-    return table
+    grades[~heard] = None
+    return {"time_s": times, **table, "grade": grades}
 
 
 def restored(contents: Contents) -> Contents:

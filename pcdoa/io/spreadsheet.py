@@ -17,8 +17,11 @@ _NUMBERS = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?( |\Z))+")
 _SUFFIXES = dict.fromkeys(("D", "d", "pos", "across", "range"), "_wavelengths")
 
 
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe, but numbers do not. NaN is blank."""
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]], added: int = 0) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, but numbers do not. NaN is blank.
+
+    The format's version is the last column but for so many that were ``added`` since, which leaves it in its place.
+    """
 
     def cell(value: Any) -> Any:
         if isinstance(value, str) and _NUMBERS.fullmatch(value):
@@ -32,8 +35,9 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*map(cell, header), "format_version"])
-    writer.writerows([*map(cell, row), FORMAT_VERSION] for row in rows)
+    place = len(header) - added
+    writer.writerow([*map(cell, header[:place]), "format_version", *map(cell, header[place:])])
+    writer.writerows([*map(cell, row[:place]), FORMAT_VERSION, *map(cell, row[place:])] for row in rows)
     return text.getvalue()
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,18 @@ _OFF_LINE = 0.1  # wavelengths by which centres must leave a line or a plane to 
 _LONG_SCAN = 32  # directions, from which it pays to look for an even grid
 
 
+class Metric(NamedTuple):
+    """Ties a geometry to the frame in which its sensors were given in metres.
+
+    The middle of the array as it was built is the ``origin`` (3,) in the geometry, and ``origin_m`` in that frame.
+    Subarrays at unknown places have no such point.
+    """
+
+    wavelength_m: float
+    origin: Array
+    origin_m: Array | None
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """K subarrays of up to M̄ sensors. Coordinates are (x, y, z) in wavelengths, and directions are in its ``chart``.
@@ -27,13 +40,14 @@ class Geometry:
     ``sensors`` (K, M̄, 3) stand about their subarray's origin, and ``used`` (K, M̄) marks those that count. Either has
     a K of 1 where the subarrays are alike. ``centres`` (..., K, 3) holds the origins' rough places, perhaps for each
     trial, and is None where nobody knows them. Their first ``surveyed`` coordinates share one accuracy. All that is
-    derived concerns the sensors in use.
+    derived concerns the sensors in use. One that came in metres has a ``metric``.
     """
 
     sensors: Array
     used: Array
     centres: Array | None = None
     surveyed: int = 1
+    metric: Metric | None = None
 
     @classmethod
     def line(cls, eta: ArrayLike, xi: ArrayLike | None = None, across: ArrayLike | None = None) -> "Geometry":
@@ -243,10 +257,14 @@ class Geometry:
         """With one sensor at each centre. Give its ``manifold`` this geometry's chart."""
         return Geometry(np.zeros((1, 1, 3)), np.ones((1, 1), bool), self.places)
 
+    @property
+    def middle(self) -> Array:
+        """(..., 3): of the subarrays' middles, which is the origin of the ``centred`` array."""
+        return self.middles.mean(axis=0) + (0 if self.places is None else self.places.mean(axis=-2))
+
     def origin_phases(self, unit: Vector) -> Array:
         """(B or 1, L, 1): the log-gain that gives each plane wave of the ``centred`` array phase zero at the origin."""
-        middle = self.middles.mean(axis=0) + (0 if self.places is None else self.places.mean(axis=-2))
-        x, y, z = middle.reshape(-1, 1, 3).transpose(2, 0, 1)
+        x, y, z = self.middle.reshape(-1, 1, 3).transpose(2, 0, 1)
         return (2j * np.pi * dot((x, y, z), unit))[..., None]
 
     def trimmed(self) -> tuple["Geometry", Array, Array]:
@@ -260,12 +278,18 @@ class Geometry:
     def from_first(self) -> "Geometry":
         """With the first sensor in use, and the first such subarray, at zero."""
         centres = None if self.places is None else self.centres - self.places[..., :1, :]
-        return replace(self, sensors=self.sensors - self.points[0, self.mask[0].argmax()], centres=centres)
+        moved = replace(self, sensors=self.sensors - self.points[0, self.mask[0].argmax()], centres=centres)
+        if self.metric is None:
+            return moved
+        return replace(moved, metric=self.metric._replace(origin=self.metric.origin + moved.middle - self.middle))
 
     def retuned(self, ratio: float) -> "Geometry":
         """The same array at ``ratio`` times the frequency."""
         centres = None if self.centres is None else self.centres * ratio
-        return replace(self, sensors=self.sensors * ratio, centres=centres)
+        metric = self.metric and Metric(
+            self.metric.wavelength_m / ratio, self.metric.origin * ratio, self.metric.origin_m
+        )
+        return replace(self, sensors=self.sensors * ratio, centres=centres, metric=metric)
 
     def for_trials(self, count: int) -> "Geometry":
         """With an axis of trials on the centres."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pcdoa.conditioning.spectrum import Spectrum
+from pcdoa.diagnosis.courses import courses_of
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.model.capture import Band
 from pcdoa.model.checks import Array
@@ -22,6 +23,7 @@ from pcdoa.plots.style import (
     label,
     line,
     method_line,
+    source_colour,
     tabled,
     tint,
 )
@@ -29,6 +31,8 @@ from pcdoa.plots.style import (
 _MOST_POINTS = 1000
 _SPECK = 0.15  # of the array's span: the room that its subarrays may take together
 _CYCLIC = [[0, "#33304d"], [0.25, BLUE], [0.5, "#f2f2ee"], [0.75, ORANGE], [1, "#33304d"]]
+_TRACKED = ("theta_deg", "std_deg", "grade")
+_GRADE_MARKS = {"good": "circle", "fair": "circle-open", "bad": "x"}
 
 
 def _counting(title: str, count: int) -> dict[str, object]:
@@ -155,16 +159,20 @@ def series_figure(series_deg: Mapping[str, Array]) -> Figure:
 
 
 def track_figure(track: Mapping[str, Array], window_s: float) -> Figure:
-    """A line is broken where its source is silent, and where it passes ±180°."""
+    """A line is broken where its source is silent, and where it passes ±180°. Each mark shows its grade."""
     times, traces = track["time_s"], []
-    for l, (theta, std) in enumerate(zip(track["theta_deg"].T, track["std_deg"].T, strict=True)):
-        colour, jumps = SOURCE_COLOURS[l % len(SOURCE_COLOURS)], np.flatnonzero(np.abs(np.diff(theta)) > 180) + 1
+    strays = {stray.column for stray in courses_of(track)[1]}
+    for l, (theta, std, grades) in enumerate(zip(*(track[name].T for name in _TRACKED), strict=True)):
+        colour = GREY if l in strays else source_colour(l + 1)
+        jumps = np.flatnonzero(np.abs(np.diff(theta)) > 180) + 1
         x, y, bar = (np.insert(one, jumps, np.nan) for one in (times, theta, std))
+        grades = [grade or "" for grade in np.insert(grades, jumps, "")]
         bars = {"array": np.minimum(1.96 * bar, 30), "color": tint(colour, 0.5), "width": 0}
-        trace = line(
-            f"Source {l + 1}", x, y, colour, mode="lines+markers", error_y=bars, showlegend=l < len(SOURCE_COLOURS)
-        )
-        traces.append(trace | tabled(time_s=x, theta_deg=y, std_deg=bar))
+        listed = l == min(strays) if l in strays else l < len(SOURCE_COLOURS)
+        name = "Stray points" if l in strays else f"Source {l + 1}"
+        trace = line(name, x, y, colour, mode="lines+markers", error_y=bars, showlegend=listed, hovertext=grades)
+        marks = {"color": colour, "size": 8, "symbol": [_GRADE_MARKS.get(grade, "circle") for grade in grades]}
+        traces.append(trace | {"marker": marks} | tabled(time_s=x, theta_deg=y, std_deg=bar))
     span = times[0] - window_s / 2, times[-1] + window_s / 2
     return figure(
         traces,

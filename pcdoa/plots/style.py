@@ -72,6 +72,11 @@ def limit_symbol(scene: Scene) -> str:
     return "λ/D" if abs(scene.first_deg) < 5 else "λ/(D cos θ)"
 
 
+def source_colour(number: int) -> str:
+    """For a source's number, from 1. A track may have more sources than there are colours."""
+    return SOURCE_COLOURS[(number - 1) % len(SOURCE_COLOURS)]
+
+
 def line(
     name: str, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", width: float = 2, **more: Any
 ) -> Trace:

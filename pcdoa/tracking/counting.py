@@ -89,7 +89,7 @@ class Counter:
         theta = first.estimate.theta_deg
         reach = _CLOSE * self.tracker.beam_deg
         still = self._still_scene_around(window)
-        expected = self.tracker.expected(window.number) if still is None else still.theta_deg
+        expected = self.tracker.expected(window.number) if still is None else still.theta_deg[still.grade != "bad"]
         count = len(theta)
         if count > max(len(expected), 1) or (still is None and count > 1):
             count = self._without_motion(window, theta, reach)

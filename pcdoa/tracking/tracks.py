@@ -5,6 +5,7 @@ the tracks at the least total distance (Kuhn, "The Hungarian method for the assi
 """
 
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
-from pcdoa.model.findings import Severity
+from pcdoa.model.findings import GRADES, Severity
 from pcdoa.tracking.windows import Window
 
 _RECENT = 5  # windows that predict
@@ -26,11 +27,15 @@ UNSURE = 0.05  # of a window: how far the middle of its signal may lie from its 
 
 
 class Point(NamedTuple):
-    """A source in one window, in degrees. Its ``turn`` since the window before is in its error bar already."""
+    """A source in one window, in degrees, which has the index ``source`` in that window's estimate.
+
+    Its ``turn`` since the window before is in its error bar already.
+    """
 
     theta_deg: float
     std_deg: float
-    elevation_deg: float
+    grade: str
+    source: int
     turn: float = np.nan
 
 
@@ -51,7 +56,7 @@ class _Track:
         """The bearing in a window, and its turn in each."""
         if len(self.windows) < 2 or window - self.windows[-1] > _PATIENCE:
             return self.points[-1].theta_deg, 0.0
-        theta, std, *_ = np.transpose(self.points)
+        theta, std = _bearings_and_bars(self.points)
         least = 3 * np.nanmin([*std, 1]) + 1e-9
         weights = 1 / np.maximum(np.nan_to_num(std, nan=1, posinf=90), least)
         turn, bearing = np.polyfit(np.subtract(self.windows, window), np.unwrap(theta, period=360), 1, w=weights)
@@ -93,7 +98,7 @@ class Tracker:
         """The points under their tracks' numbers, with new numbers for those that fit none."""
         from scipy.optimize import linear_sum_assignment  # only here, as it is slow to import
 
-        theta, std, *_ = np.transpose(points)
+        theta, std = _bearings_and_bars(points)
         bearings, turns = np.reshape([track.line(window) for track in self._tracks], (-1, 2)).T
         apart = apart_deg(bearings, theta)
         reach = _GATE * self.beam_deg + np.abs(turns)[:, None] + _SIGMAS * np.nan_to_num(std, posinf=0)
@@ -115,6 +120,7 @@ class Tracker:
                 source = int(apart[number].argmin())
                 doubt = apart[number, source] + abs(turns[number]) / 2
                 shared = points[source]._replace(std_deg=float(np.hypot(std[source], doubt)))
+                shared = shared._replace(grade=max(shared.grade, "fair", key=GRADES.index))
                 assigned[number] = assigned[track_of[source]] = shared
         return assigned
 
@@ -130,8 +136,13 @@ def apart_deg(some: Array, others: Array) -> Array:
 
 
 def _points_of(found: Estimate) -> list[Point]:
-    unknown = np.full(len(found.theta_deg), np.nan)
-    columns = (
-        unknown if values is None else values for values in (found.theta_deg, found.std_deg, found.elevation_deg)
-    )
-    return [Point(*map(float, values)) for values in zip(*columns, strict=True) if np.isfinite(values[0])]
+    assert found.grade is not None
+    std = np.full(len(found.theta_deg), np.nan) if found.std_deg is None else found.std_deg
+    return [
+        Point(float(found.theta_deg[l]), float(std[l]), str(found.grade[l]), l)
+        for l in np.flatnonzero(np.isfinite(found.theta_deg)).tolist()
+    ]
+
+
+def _bearings_and_bars(points: Iterable[Point]) -> Array:
+    return np.transpose([(point.theta_deg, point.std_deg) for point in points])

@@ -8,16 +8,8 @@ from dash.development.base_component import Component
 
 from pcdoa.conditioning.receivers import MENDED
 from pcdoa.diagnosis.result import Estimate
-from pcdoa.diagnosis.wording import (
-    alternatives_text,
-    angles_text,
-    elevations_text,
-    gaps_text,
-    learned_text,
-    range_text,
-    strength_text,
-    with_bar,
-)
+from pcdoa.diagnosis.summary import summary_of
+from pcdoa.diagnosis.wording import in_the_users_unit, learned_text
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, is_simulated, whole_beam
 from pcdoa.io.choices import ROLES
 from pcdoa.io.names import Rank
@@ -27,15 +19,16 @@ from pcdoa.pipeline import Conditioned
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure
 from pcdoa.plots.spectra import CIRCLE, FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
-from pcdoa.plots.style import GREY, Figure, label_of, line, message_figure
+from pcdoa.plots.style import GREY, Figure, line, message_figure
 from pcdoa.web import snippets
+from pcdoa.web.answers import answer
 from pcdoa.web.asking import Known, asked, remedied
 from pcdoa.web.controls import field
 from pcdoa.web.files import Opened, key_of, readable
 from pcdoa.web.forms import MOST_CHANNELS
 from pcdoa.web.offers import band_options, offers, settings_in_force, signal_bands
 from pcdoa.web.state import Values
-from pcdoa.web.verdicts import banner, results_table, table
+from pcdoa.web.verdicts import results_table, table
 
 PLOTS = (
     "bearings",
@@ -115,24 +108,11 @@ def _known(file: Opened, values: Values) -> Known:
 def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
     main, reading, judged = analysis.main, analysis.reading, analysis.main.verdict
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
-    headline = angles_text(main).capitalize() + elevations_text(main)
-    if main.track is not None:
-        count = main.track["theta_deg"].shape[1]
-        headline = f"{count} source{'s' * (count != 1)} against time. In a typical window: {angles_text(main)}"
-    warnings = [html.Li(remedied(warning)) for warning in main.warnings]
     return _figures(analysis, results) | {
-        "data-verdict": [
-            banner(judged.level, headline, [html.B(judged.sentence), f" Found by {label_of(main.method)}."]),
-            html.Ul(warnings, className="warnings") if warnings else None,
-        ],
+        "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method),
         "sensors": recording.sensors_figure(**vars(reading.sensors)),
         "health": _health(reading.conditioned),
-        "found": [
-            _sources(main),
-            html.P(" ".join([*main.notes, alternatives_text(main) * bool({"aliased", "ambiguous"} & set(main.flags))])),
-            *_errors(main),
-            html.P(judged.scope),
-        ],
+        "found": [*_errors(main, reading.wavelength_m), html.P(judged.scope)],
         "compared": results_table(results, {}, for_the_page),
         "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in reading.notes]), variables],
         "data-snippet": snippets.recording(analysis, name),
@@ -235,49 +215,33 @@ def _axes(axes: Axes, key: str | None) -> list[Component]:
     ]
 
 
-def _sources(found: Estimate) -> Component:
-    def angles(values: Any, stds: Any) -> list[str]:
-        bars = np.full(len(values), np.nan) if stds is None else stds
-        return [
-            "not found" if np.isnan(one) else with_bar(one, std, "°") for one, std in zip(values, bars, strict=True)
-        ]
-
-    columns = {"Bearing": angles(found.theta_deg, found.std_deg)}
-    if found.elevation_deg is not None:
-        columns["Elevation"] = angles(found.elevation_deg, found.elevation_std_deg)
-    if found.power_db is not None:
-        columns["Strength"] = [strength_text(level) * np.isfinite(level).item() for level in found.power_db]
-    if found.range is not None and found.range_std is not None:
-        columns["Range"] = list(map(range_text, found.range, found.range_std))
-    rows = [
-        html.Tr([html.Th(l + 1, scope="row"), *map(html.Td, cells)])
-        for l, cells in enumerate(zip(*columns.values(), strict=True))
-    ]
-    return table(["Source", *columns], rows)
-
-
-def _errors(found: Estimate) -> list[Component]:
+def _errors(found: Estimate, wavelength_m: float | None) -> list[Component]:
     if not found.errors:
         return [html.P("This method takes the subarrays to be perfect.")]
     stated = [
-        f"{kind.noun} {np.max(spread):.3g}{' ' * (kind.unit != '°')}{kind.unit}"
+        f"{kind.noun} {_quantity(np.max(spread), kind.unit, wavelength_m)}"
         for kind in ERRORS
         if kind.name not in found.learned and np.any(spread := found.errors.get(kind.name, 0))
     ]
-    learned = learned_text(found) or "The data shows no error that was not stated."
-    return [
-        html.P(gaps_text(found)),
-        html.H3("The array's errors"),
-        html.P([learned, f" Stated: {', '.join(stated)}." * bool(stated)]),
-    ]
+    learned = learned_text(found, wavelength_m) or "The data shows no error that was not stated."
+    return [html.P([learned, f" Stated: {', '.join(stated)}." * bool(stated)])]
+
+
+def _quantity(value: float, unit: str, wavelength_m: float | None, digits: int = 3) -> str:
+    value, unit = in_the_users_unit(value, unit, wavelength_m)
+    return f"{value:.{digits}g}{' ' * (unit != '°')}{unit}"
 
 
 def _geometry(analysis: Analysis) -> Component:
     geometry = analysis.reading.measurement.geometry
+
+    def length(wavelengths: float) -> str:
+        return _quantity(wavelengths, "λ", analysis.reading.wavelength_m, 4)
+
     step, placed = geometry.spacing, geometry.places is not None
-    sensors = f"Sensors are {abs(step):.4g} λ apart" if step else f"A subarray spans {geometry.length:.4g} λ"
+    sensors = f"Sensors are {length(abs(step))} apart" if step else f"A subarray spans {length(geometry.length)}"
     span = float(geometry.aperture) - geometry.length
-    places = f"The subarrays span {span:.4g} λ." if placed else "No subarray positions are used."
+    places = f"The subarrays span {length(span)}." if placed else "No subarray positions are used."
     return html.P(
         f"{analysis.contents.format} file, variable {analysis.reading.key}. {sensors}, "
         f"so one subarray's beam is {geometry.beam_deg():.3g}° wide. {places}"

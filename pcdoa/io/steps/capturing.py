@@ -1,5 +1,6 @@
 """The last step: all that was settled, as the ``Capture`` with which the road begins."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pcdoa.io.steps.metadata import Metadata
 from pcdoa.io.steps.values import Samples
 from pcdoa.model.capture import Band, Capture
 from pcdoa.model.checks import Array
+from pcdoa.model.geometry import Metric
 from pcdoa.model.measurement import Stated
 from pcdoa.model.numbering import Numbering
 from pcdoa.model.series import Series
@@ -43,11 +45,16 @@ def capture_of(
         "near": choices.near,
         "elevation": choices.elevation,
     }
+    stated = Stated.checked(layout.members.shape, **layout.arguments, **told)
+    if meta.in_metres and meta.wavelength_m:
+        origin_m = None if layout.origin is None else (layout.origin * meta.wavelength_m).round(9) + 0.0
+        metric = Metric(meta.wavelength_m, stated.geometry.middle, origin_m)
+        stated = stated._replace(geometry=replace(stated.geometry, metric=metric))
     return Capture(
         series=series,
         members=layout.members,
         numbering=numbering,
-        stated=Stated.checked(layout.members.shape, **layout.arguments, **told),
+        stated=stated,
         align=choices.align,
         snapshots=samples.snapshots,
         rate=timing.rate,

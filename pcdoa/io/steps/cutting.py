@@ -46,7 +46,7 @@ def lay_out(M: int, K: int, timed: bool, meta: Metadata, choices: Choices) -> tu
     elif meta.stated is not None and meta.stated.size == len(layout.members) - 1:
         remarks += ("The sensor positions lack the first sensor's, so a zero was put in front.",)
     layout, more = _placed(layout, meta, choices)
-    layout, frame = straightened(layout, meta.frame)
+    layout, frame = straightened(layout.with_origin(), meta.frame)
     if frame is not None and (role := next((one for one in (meta.role, "xi") if one in meta.points), None)):
         given = meta.placed(role, getattr(meta, role))
         more += frame_remarks(given[np.isfinite(given[:, 0])], frame)

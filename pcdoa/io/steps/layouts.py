@@ -18,7 +18,7 @@ class Layout:
 
     ``sensors`` (K or 1, M̄, 3) stand about the ``centres`` (K, 3), of which the first ``surveyed`` coordinates are
     good to ``xi_std``. ``points`` (N, 3) has each channel's place, where one array was cut. The rows of the
-    ``frame`` are x, y and z in the coordinates that were given.
+    ``frame`` are x, y and z in the coordinates that were given, and ``origin`` is the array's middle in those.
     """
 
     members: Array
@@ -28,6 +28,18 @@ class Layout:
     surveyed: int = 1
     xi_std: Array | float | None = None
     frame: Array = field(default_factory=lambda: np.eye(3))
+    origin: Array | None = None
+
+    def with_origin(self) -> "Layout":
+        """At the middle of the subarrays' middles, as they stand now, unless their places are unknown."""
+        middles = np.nanmean(self.sensors, axis=1)
+        if self.centres is not None:
+            middles = middles + self.centres
+        elif self.members.shape[1] > 1:
+            return self
+        elif self.points is not None:
+            middles = self.points[self.members[:, 0]]
+        return replace(self, origin=middles.mean(axis=0))
 
     @property
     def arguments(self) -> dict[str, Any]:

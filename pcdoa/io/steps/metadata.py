@@ -55,6 +55,7 @@ class Metadata:
     points: Mapping[str, Array] = field(default_factory=dict)
     frame: Array = field(default_factory=lambda: np.eye(3))
     unplaced: bool = False
+    wavelength_m: float | None = None
 
     @property
     def stated(self) -> Array | None:
@@ -191,6 +192,7 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
         scale.by_frequency and not (choices.speed or scale.used["speed"]) and scale.plain * LIGHT < _HIGHEST_SOUND,
         used | {role: fact for role, fact in scale.used.items() if fact},
         table.groups if table else None,
+        wavelength_m=scale.wavelength_m,
     ), remarks + more
 
 

@@ -22,6 +22,10 @@ _NARROW, _WIDE, _ABSURD = 0.1, 1.0, 4.0  # the same for the range of believable 
 WIDEST_SPACING = 16.0  # wavelengths, under a name that means nothing else
 
 
+class WavelengthNote(Message):
+    """It gives the wavelength at the stated frequency, and so yields to the signal's own."""
+
+
 class Scale(NamedTuple):
     """The wavelength in metres, if it is known, and the wavelengths in a length that has no unit."""
 
@@ -102,16 +106,19 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
                 ".",
             )
             return Scale(scale.wavelength_m), (Caveat(text) if either else text,)
-    note = (
-        f"{hertz:g} Hz at {'the speed of light' if speed == LIGHT else f'{speed:g} m/s'} is a wavelength of "
-        f"{speed / hertz:.4g} m. {IN_METRES}"
-    )
+    converted = wavelength_note(hertz, speed / hertz)
     if choices.spacing is None or choices.frequency or unit_of(choices.spacing):
-        return scale, (note,)
+        return scale, (converted,)
     note = Message(
-        note, " The spacing that you gave is in wavelengths; with ", Remedy("frequency"), " it would be in metres."
+        converted, " The spacing that you gave is in wavelengths; with ", Remedy("frequency"), " it would be in metres."
     )
     return scale, (Caveat(note) if choices.spacing < 2 * _NARROW else note,)
+
+
+def wavelength_note(hertz: float, wavelength_m: float) -> WavelengthNote:
+    speed = hertz * wavelength_m
+    pace = "the speed of light" if np.isclose(speed, LIGHT) else f"{speed:g} m/s"
+    return WavelengthNote(f"{hertz:g} Hz at {pace} is a wavelength of {wavelength_m:.4g} m. {IN_METRES}")
 
 
 def unit_caveats(name: str, step: float, wavelengths: float) -> Remarks:

@@ -1,0 +1,122 @@
+"""A track as a whole: which of its columns are sources, and where each stands in a typical window."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.diagnosis.emitters import numbered
+from pcdoa.diagnosis.result import Estimate, with_fields
+from pcdoa.model.checks import Array
+from pcdoa.model.findings import GRADES
+
+# The fields of an ``Estimate`` that a track has for each window and source, as far as any window gives them.
+COLUMNS = (
+    "theta_deg",
+    "std_deg",
+    "elevation_deg",
+    "elevation_std_deg",
+    "power_db",
+    "range",
+    "range_std",
+    "range_m",
+    "range_std_m",
+    "emitter",
+    "alternatives_deg",
+    "alternative_elevations_deg",
+)
+LISTS = COLUMNS[-2:]  # those with several values for a point
+_RANGES = ("range", "range_std", "range_m", "range_std_m")
+_LASTING = 3  # windows that make a source however far apart they lie. Two must follow each other.
+
+Track = Mapping[str, Array]
+
+
+class Course(NamedTuple):
+    """One ``column`` of a track, which is heard in these ``windows``.
+
+    Half of them or more reach its ``grade``. The ``typical`` one does, and is of those the nearest to the middle.
+    """
+
+    column: int
+    windows: Array
+    grade: str
+    typical: int
+
+
+def courses_of(track: Track) -> tuple[list[Course], list[Course]]:
+    """The sources, by ascending bearing; and the stray points, which come and go beside sources that last."""
+    heard = np.isfinite(track["theta_deg"])
+    courses = [_course(track, column) for column in np.flatnonzero(heard.any(axis=0)).tolist()]
+    courses.sort(key=lambda course: track["theta_deg"][course.typical, course.column])
+    lasting = [course for course in courses if _lasts(course)]
+    return (lasting, [course for course in courses if not _lasts(course)]) if lasting else (courses, [])
+
+
+def source_numbers(found: Estimate) -> list[int]:
+    """What a reader calls each source of an estimate, from 1. With a track, that is its column there."""
+    sources = [] if found.track is None else courses_of(found.track)[0]
+    return [source.column + 1 for source in sources] or list(range(1, len(found.theta_deg) + 1))
+
+
+def _course(track: Track, column: int) -> Course:
+    windows = np.flatnonzero(np.isfinite(track["theta_deg"][:, column]))
+    ranks = np.array([GRADES.index(grade) for grade in track["grade"][windows, column]])
+    usual = np.sort(ranks)[len(ranks) // 2]
+    alike = windows[ranks == usual]
+    return Course(column, windows, GRADES[usual], int(alike[np.abs(alike - len(track["time_s"]) // 2).argmin()]))
+
+
+def _lasts(course: Course) -> bool:
+    return len(course.windows) >= _LASTING or bool((np.diff(course.windows) == 1).any())
+
+
+def with_track(window: Estimate, track: Track) -> Estimate:
+    """The estimate of a typical ``window``, with a ``track`` and with all its sources, each in its own typical window.
+
+    A stray point is not among them, and so it is not graded good.
+    """
+    sources, strays = courses_of(track)
+    grades = track["grade"].copy()
+    for stray in strays:
+        grades[grades[:, stray.column] == "good", stray.column] = "fair"
+    found = with_fields(window, track={**track, "grade": grades}, series_deg=None)
+    if not sources:
+        return found
+    places = [source.typical for source in sources], [source.column for source in sources]
+    each: dict[str, Array | None] = {name: track[name][places] if name in track else None for name in COLUMNS}
+    for name in _RANGES:
+        if name in track or getattr(window, name) is not None:
+            given = track[name][places] if name in track else np.full(len(sources), np.nan)
+            each[name] = np.where(np.isnan(given), np.inf, given)
+    if window.std_deg is None:
+        each["std_deg"] = None
+    if "elevation_deg" in track:  # a window without them took its sources as level
+        each["elevation_deg"] = np.nan_to_num(track["elevation_deg"][places])
+    if "power_db" in track:
+        each["power_db"] = track["power_db"][places] - np.nan_to_num(track["power_db"][places], nan=-np.inf).max()
+    each["emitter"] = numbered(_share_an_emitter(track, places[1]), each["power_db"])
+    each["grade"] = np.array([source.grade for source in sources])
+    if not np.array_equal(each["theta_deg"], window.theta_deg):  # type: ignore[arg-type]
+        each["gap_std_deg"] = None
+    if not _has_just(window, track["theta_deg"][places]):
+        each |= dict.fromkeys(("amplitudes", "phase_offsets_deg", "count_evidence"))
+        if window.spectrum is not None:
+            each["spectrum"] = window.spectrum.max(axis=0, keepdims=True)
+    return with_fields(found, **each)
+
+
+def _share_an_emitter(track: Track, columns: list[int]) -> Array:
+    """(L, L): the sources that carry one signal in most of the windows that hear both."""
+    if "emitter" not in track:
+        return np.zeros((len(columns), len(columns)), bool)
+    emitters = track["emitter"][:, columns]
+    heard = np.isfinite(emitters).astype(int)
+    same = np.array([(emitters == own[:, None]).sum(axis=0) for own in emitters.T])
+    return (2 * same > heard.T @ heard) & ~np.eye(len(columns), dtype=bool)
+
+
+def _has_just(window: Estimate, theta: Array) -> bool:
+    """Whether a window has the sources at these bearings (L,) and no other, in the same order."""
+    nearest = np.abs(theta[:, None] - window.theta_deg).argmin(axis=1) if len(window.theta_deg) == len(theta) else []
+    return np.array_equal(nearest, np.arange(len(theta)))

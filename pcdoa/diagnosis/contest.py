@@ -16,6 +16,7 @@ from pcdoa.conditioning.excerpt import Excerpt, unit_peak
 from pcdoa.conditioning.learning import leaving_out
 from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
+from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.diagnosis.hearing import Heard
 from pcdoa.diagnosis.rivals import OF_THE_FILE, RIVALS, Case, Explanation, Rival, miscalibration
 from pcdoa.diagnosis.waves import FLOOR, best_waves, grid_of, is_all_explained
@@ -79,7 +80,7 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
         white = replace(heard, Y=np.eye(M, dtype=complex)[None, None] / np.sqrt(M), weights=np.ones((1, 1)))
         outcome = outcome_of(Case(white, grid, rows=rows), OF_THE_FILE)
         return {0: outcome} if outcome else {}, False
-    if not len(hearing) or (K < 3 and not heard.lasting):
+    if not len(hearing) or (not heard.lasting and (K < 3 or _hear_alike(heard))):
         return {}, False
     cases = {}
     vouched = False
@@ -108,6 +109,15 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
     mended = {k: outcome for k, outcome in won.items() if outcome.winner.key in _MENDED}
     # Without others to vouch against a subarray, a fault of the whole array must show in most of them.
     return (won if vouched or 2 * len(won) > len(cases) else mended), vouched
+
+
+def _hear_alike(heard: Heard) -> bool:
+    """Whether the subarrays are alike and one pattern holds nearly all of each, so that none can be astray."""
+    if len(heard.points) > 1:
+        return False
+    (Y,) = heard.Y
+    pattern = descending_eigh(np.einsum("kmr,knr->mn", Y, Y.conj()))[1][:, 0]
+    return bool((np.abs(pattern.conj() @ Y) ** 2).sum(axis=1).min() > 1 - _WELL_CALIBRATED)
 
 
 def check_array(excerpt: Excerpt, receivers: Receivers) -> Receivers:

@@ -75,15 +75,14 @@ class Heard:
         values, vectors = descending_eigh(columns @ columns.conj().mT)
         counts = np.maximum(bins.counts[chosen], 1)
         sizes = np.minimum(geometry.counts, columns.shape[-1])
-        each = [noise_and_rank(one, sizes, max(count, 3)) for one, count in zip(values, counts, strict=True)]
-        noise, rank = np.moveaxis(np.array(each), 1, 0)
+        noise, rank = noise_and_rank(values, sizes, np.maximum(counts, 3)[:, None, None])
         # A pulse has too few cells for a test, but one component holds nearly all of it.
         noise = np.where(rank > 0, noise, values[..., 1:].sum(axis=-1) / np.maximum(sizes - 1, 1))
         clarity = np.maximum(1 - sizes * noise / (values.sum(axis=-1) + 1e-300), 0) ** 2
         weights = np.sqrt(counts)[:, None] * clarity + 1e-300
         looks = np.minimum(weights.sum(axis=0) ** 2 / (weights**2 + 1e-300).sum(axis=0), MOST_LOOKS)
         weights *= looks / weights.sum(axis=0)
-        rank = np.maximum(rank, 1).astype(int)
+        rank = np.maximum(rank, 1)
         return _heard(values, vectors, noise, rank, counts, weights, bins.ratios[chosen], geometry, True)
 
     @property

@@ -36,7 +36,7 @@ def stands_out(value: Array, noise: Array, rank: ArrayLike, m: ArrayLike, n: Arr
     return (value > edge * highest_noise) & (rows * columns > 0)
 
 
-def noise_and_rank(values: Array, sizes: ArrayLike, count: float) -> tuple[Array, Array]:
+def noise_and_rank(values: Array, sizes: ArrayLike, count: Array | float) -> tuple[Array, Array]:
     """The noise's power (...) and the rank (...), which is the last eigenvalue that stands out.
 
     Parameters
@@ -46,7 +46,7 @@ def noise_and_rank(values: Array, sizes: ArrayLike, count: float) -> tuple[Array
     sizes
         (...): how many channels each covariance has. Any further eigenvalues are zero.
     count
-        The snapshots in each.
+        The snapshots in each: one number, or (..., 1).
     """
     ranks = np.arange(values.shape[-1])
     sizes = np.asarray(sizes)[..., None]

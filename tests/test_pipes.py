@@ -60,6 +60,7 @@ def test_a_pipe_gives_a_files_track(piped, tmp_path):
     assert [line["theta_deg"] for line in lines] == pytest.approx(track["theta_deg"], abs=0.01)
     assert {(*line["source"], line["verdict_level"], line["format_version"]) for line in lines} == {(1, "good", 1)}
     saved = json.loads((tmp_path / "a.json").read_text())["track"]
+    assert [line["grade"] for line in lines] == saved["grade"] == track["grade"].tolist()
     assert saved["std_deg"] == pytest.approx(track["std_deg"], rel=0.1)
 
 
@@ -96,7 +97,15 @@ def test_a_part_of_the_time_silence_and_unsigned_counts(piped):
     waking = np.r_[np.zeros((12_500, 6)), X[:7500], np.zeros((2500, 6))].astype("c8").tobytes()
     lines = piped(waking, "--json", *flags(window=0.5, **RING))[1]
     assert [line["time_s"] for line in lines if line["theta_deg"]] == pytest.approx([2.75, 3.25, 3.75])
-    assert lines[-1]["time_s"] == pytest.approx(4.25) and lines[-1]["theta_deg"] == []
+    assert lines[-1]["time_s"] == pytest.approx(4.25) and lines[-1]["theta_deg"] == lines[-1]["grade"] == []
+    assert lines[-1]["verdict_level"] is None
+
+
+def test_a_windows_line_has_its_grade_and_its_warning_is_said_once(piped):
+    X = moving(0, [20], [0], 4)[0]["X"]
+    X[12_500:, 2] = 0  # after the receivers were learned
+    _, lines, errors = piped(X.astype("c8").tobytes(), *flags(window=0.5, **RING))
+    assert [line.split()[-1] for line in lines] == ["good"] * 8 and errors.count("Mended: Sensor 3 of 6") == 1
 
 
 def test_without_a_window_a_pipe_is_a_file(piped):

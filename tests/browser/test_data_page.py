@@ -252,3 +252,20 @@ def test_any_variable_can_be_given_a_role(tab):
     page.get_by_role("button", name="Sensor positions").click()
     page.get_by_role("option", name="stations").click()
     shows(tab, [20, 29], 0.1)
+
+
+def test_the_table_comes_first_with_its_echoes_and_the_notes_wait_in_a_fold(tab):
+    rng, eta = np.random.default_rng(0), np.arange(12) / 2
+    direct, echo, other = np.exp(2j * np.pi * np.outer(np.sin(np.radians([20, -35, 50])), eta))
+    signals, noise = np.split(rng.normal(size=(200, 14, 2)) @ [1, 1j], [2], axis=1)
+    buffer = io.BytesIO()
+    np.savez(buffer, X=(signals @ [direct + echo / 2, 0.7 * other] + 0.1 * noise) * (eta != 2), eta=eta, axes="TM")
+    page = tab.open("/data")
+    upload(page, "echo.npz", buffer.getvalue())
+    expect(page.locator("#verdict .sources tbody th")).to_have_text(["2", "1, echo", "3"])
+    expect(page.locator("#verdict .grade")).to_have_text(["good", "bad", "good"])
+    expect(page.locator("#verdict .mended-faults")).to_contain_text("Sensor 5 of 12 is silent")
+    note = page.locator("#verdict").get_by_text("cannot tell front from back")
+    expect(note).to_be_hidden()
+    page.locator("#verdict summary").click()
+    expect(note).to_be_visible()

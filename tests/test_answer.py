@@ -186,6 +186,26 @@ def test_a_source_has_its_usual_grade_and_a_bearing_that_earned_it():
     assert (found.theta_deg.tolist(), found.grade.tolist(), found.verdict.level) == ([11], ["good"], "fair")
 
 
+@pytest.mark.parametrize(
+    ("theta", "grade"),
+    [
+        ([10, 30, 12, 28, 15, 11, 29, 10], "fair"),
+        (40 * np.sin(np.arange(24) / 2), "good"),  # it swings to and fro twice
+        (10 + np.random.default_rng(0).normal(size=500), "good"),
+    ],
+)
+def test_a_source_that_jumps_is_not_good_but_one_that_moves_is(theta, grade):
+    theta = np.array(theta, float)[:, None]
+    track = {"time_s": np.arange(len(theta)), "theta_deg": theta, "std_deg": np.ones(theta.shape)}
+    found = with_track(Estimate(theta[0], "ml"), track | {"grade": np.full(theta.shape, "good", object)})
+    assert {*found.grade, *found.track["grade"].flat} == {grade} and ("unstable" in found.flags) == (grade == "fair")
+
+
+def test_a_track_of_noise_has_no_source_even_if_one_is_asked_for():
+    file = moving(0, [20], [0], 0.3)[0] | {"X": noise(np.random.default_rng(0), 1500, 6)}
+    assert analyse(file, window=0.1, sources=2).verdict.level == "bad"
+
+
 def test_a_warning_of_any_window_is_the_tracks():
     file = moving(0, [20], [0], 0.8)[0]
     file["X"][:500, 2] = 0

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.diagnosis.emitters import numbered
+from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.model.checks import Array
-from pcdoa.model.findings import GRADES
+from pcdoa.model.findings import GRADES, Finding
 
 # The fields of an ``Estimate`` that a track has for each window and source, as far as any window gives them.
 COLUMNS = (
@@ -28,6 +29,11 @@ COLUMNS = (
 LISTS = COLUMNS[-2:]  # those with several values for a point
 _RANGES = ("range", "range_std", "range_m", "range_std_m")
 _LASTING = 3  # windows that make a source however far apart they lie. Two must follow each other.
+# Error bars by which a bearing must lie outside both its neighbours to be a jump. Noise makes one in 120 windows so.
+_JUMP = 2
+_FEWEST_JUMPS = 2
+_JUMPING = 1 / 4  # of a source's windows. One that moves does not turn round so often.
+_JUMPS = "A bearing jumps to and fro between windows by more than its error bars, as when sources take turns or merge."
 
 Track = Mapping[str, Array]
 
@@ -71,18 +77,32 @@ def _lasts(course: Course) -> bool:
     return len(course.windows) >= _LASTING or bool((np.diff(course.windows) == 1).any())
 
 
+def _jumps(track: Track, course: Course) -> bool:
+    """Whether a source's bearings scatter in a way that neither their bars nor a motion explain."""
+    path = np.unwrap(track["theta_deg"][course.windows, course.column], period=360)
+    std = track["std_deg"][course.windows, course.column]
+    steps = np.diff(path) / np.maximum(np.hypot(std[1:], std[:-1]), 1e-300)
+    there_and_back = (steps[1:] * steps[:-1] < 0) & (np.minimum(np.abs(steps[1:]), np.abs(steps[:-1])) > _JUMP)
+    return bool(there_and_back.sum() >= max(_FEWEST_JUMPS, _JUMPING * len(there_and_back)))
+
+
 def with_track(window: Estimate, track: Track) -> Estimate:
     """The estimate of a typical ``window``, with a ``track`` and with all its sources, each in its own typical window.
 
-    A stray point is not among them, and so it is not graded good.
+    A stray point is not among them. It is at best fair, and so is a source that jumps to and fro.
     """
     sources, strays = courses_of(track)
+    jumping = [source for source in sources if _jumps(track, source)]
     grades = track["grade"].copy()
-    for stray in strays:
-        grades[grades[:, stray.column] == "good", stray.column] = "fair"
-    found = with_fields(window, track={**track, "grade": grades}, series_deg=None)
-    if not sources:
-        return found
+    for course in (*strays, *jumping):
+        grades[grades[:, course.column] == "good", course.column] = "fair"
+    track = {**track, "grade": grades}
+    found = with_fields(window, track=track, series_deg=None)
+    if not sources:  # whatever the window was fitted with, it did not count as heard
+        return with_fields(found, grade=np.full(len(found.theta_deg), "bad"))
+    if jumping:
+        found = with_finding(found, Finding.of("unstable", sentence=_JUMPS))
+    sources = courses_of(track)[0]
     places = [source.typical for source in sources], [source.column for source in sources]
     each: dict[str, Array | None] = {name: track[name][places] if name in track else None for name in COLUMNS}
     for name in _RANGES:

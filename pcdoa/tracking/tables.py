@@ -77,7 +77,7 @@ class TrackTable:
         heard = sorted(count for count in self._tally if count)
         typical = self._typical[max(heard, key=self._tally.__getitem__, default=0)]
         assert typical.answer is not None
-        found = with_track(typical.answer.in_full(), self._table())
+        found = typical.answer.in_full()
         with_a_source = sum(self._tally[count] for count in heard)
         note = f"Of {len(self._times)} windows, {with_a_source} have a source. "
         note += f"The spectrum and the array's errors are those at {typical.time_s:.6g} s."
@@ -88,7 +88,7 @@ class TrackTable:
             )
             flags = {one.key: np.True_ for one in findings if one.key != READING}
             found = with_fields(found, findings=findings, warnings=tuple(one.text for one in findings), flags=flags)
-        return Answer(typical.answer.measurement, found)
+        return Answer(typical.answer.measurement, with_track(found, self._table()))
 
     def _table(self) -> dict[str, Array]:
         table = {name: self._column(name) for name in COLUMNS if name in self._values or name in COLUMNS[:2]}

@@ -18,6 +18,7 @@ from pcdoa.diagnosis.summary import summary_of
 from pcdoa.io import saving
 from pcdoa.model.findings import Finding
 from pcdoa.model.messages import Message, Remedy
+from pcdoa.plots.recording import sensors_figure
 
 RING = MICROPHONES[:-2]
 NAN = np.nan
@@ -232,3 +233,8 @@ def test_a_track_that_was_saved_without_its_recording_reopens(run, tmp_path, mon
         assert again["track"]["grade"] == [[one and "fair"] for (one,) in first["track"]["grade"]]
     else:
         assert [again[key] for key in ("track", "grade", "origin_m")] == [first["track"], ["good"], [0, 0, 0]]
+
+
+def test_an_array_that_came_in_metres_is_drawn_in_them():
+    drawn = sensors_figure(np.array([[0.0, 0, 0], [2, 0, 0]]), np.zeros(2, int), True, wavelength_m=0.25)
+    assert drawn["data"][0]["x"].tolist() == [0, 0.5] and drawn["layout"]["xaxis"]["title"]["text"] == "x (m)"

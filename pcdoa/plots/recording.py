@@ -88,10 +88,11 @@ def band_figure(spectrum: Spectrum, signals: Mapping[str, Band]) -> Figure:
     return figure(traces, x, axis("Power (dB)", (floor, top)), note, showlegend=True, **more)
 
 
-def sensors_figure(points: Array, subarray: Array, placed: bool) -> Figure:
+def sensors_figure(points: Array, subarray: Array, placed: bool, wavelength_m: float | None = None) -> Figure:
     """The array from above and to scale, or from the front if it stands upright.
 
-    Where the subarrays are specks at that scale, each is enlarged about its middle.
+    Where the subarrays are specks at that scale, each is enlarged about its middle. Given a wavelength, it is drawn in
+    metres.
     """
     every = len(points) // (4 * _MOST_POINTS) + 1
     points, subarray = points[::every], subarray[::every]
@@ -102,7 +103,8 @@ def sensors_figure(points: Array, subarray: Array, placed: bool) -> Figure:
     size, span = np.abs(points - middles).max(), np.ptp(points, axis=0).max()
     times = max(int(float(f"{_SPECK * span / max(size, 1e-9) / np.sqrt(subarray.max() + 1):.1g}")), 1)
     times = times if times > 2 and not (subarray < 0).any() and np.ptp(points[:, up]) > 4 * size else 1
-    x, y = (middles + times * (points - middles))[:, [0, up]].T
+    x, y = (middles + times * (points - middles))[:, [0, up]].T * (wavelength_m or 1)
+    unit = "m" if wavelength_m else "λ"
     traces = [
         dots(name, x[kept], y[kept], colour, symbol, 8)
         | tabled(
@@ -121,9 +123,9 @@ def sensors_figure(points: Array, subarray: Array, placed: bool) -> Figure:
         )
         if kept.any()
     ]
-    title = f"x (λ){f', each subarray {times} times its size' * (times > 1)}"
+    title = f"x ({unit}){f', each subarray {times} times its size' * (times > 1)}"
     across = axis(title if placed else "Set out in a row: their positions are unknown")
-    return figure(traces, across, axis(f"{'xyz'[up]} (λ)", scaleanchor="x"), showlegend=True)
+    return figure(traces, across, axis(f"{'xyz'[up]} ({unit})", scaleanchor="x"), showlegend=True)
 
 
 def offsets_figure(offsets_deg: Array) -> Figure:

@@ -110,7 +110,7 @@ def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, An
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
     return _figures(analysis, results) | {
         "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method),
-        "sensors": recording.sensors_figure(**vars(reading.sensors)),
+        "sensors": recording.sensors_figure(**vars(reading.sensors), wavelength_m=reading.wavelength_m),
         "health": _health(reading.conditioned),
         "found": [*_errors(main, reading.wavelength_m), html.P(judged.scope)],
         "compared": results_table(results, {}, for_the_page),

@@ -9,6 +9,7 @@ import numpy as np
 from pcdoa.conditioning.excerpt import unit_peak
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.conditioning.subspaces import Subspaces
+from pcdoa.diagnosis.coupling import shifts_by_coupling_deg
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.emitters import delayed_copies, numbered
 from pcdoa.diagnosis.grading import with_finding
@@ -56,8 +57,10 @@ def examined(answer: Answer, recorded: Recorded) -> Answer:
         found = _with_delayed_echoes(found, measurement, recorded)
     if recorded.real and (at_once := _arrive_at_once(found, measurement.geometry)).any():
         found = with_finding(found, Finding.of("pickup", _named(found, at_once)), at_once)
-    if found.grade is not None and "good" in found.grade:
-        found = _with_stability(found, measurement, recorded)
+    can_be_refitted = len(found.theta_deg) < measurement.geometry.counts.min()
+    is_worth_it = found.grade is not None and "good" in found.grade
+    if can_be_refitted and is_worth_it and (parts := _heard_in_parts(measurement, recorded)):
+        found = _with_coupling(_with_stability(found, parts), parts)
     return replace(answer, estimate=found)
 
 
@@ -109,16 +112,22 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
     return log_odds > np.log(_ODDS_OF_PICKUP)
 
 
-def _with_stability(found: Estimate, measurement: Measurement, recorded: Recorded) -> Estimate:
-    assert found.std_deg is not None and found.grade is not None
-    parts = _heard_in_parts(measurement, recorded)
-    if not parts or len(found.theta_deg) >= measurement.geometry.counts.min():
-        return found
+def _with_stability(found: Estimate, parts: Sequence[Heard]) -> Estimate:
+    assert found.std_deg is not None
     strays = strays_deg(parts, found.theta_deg, _elevations_deg(found), found.std_deg) * (found.grade == "good")
     if not strays.any():
         return found
     detail = f"{_named(found, strays > 0)} The halves lie up to {2 * strays.max():.2g}° apart."
     return with_finding(found, Finding.of("unstable", detail), strays > 0)
+
+
+def _with_coupling(found: Estimate, parts: Sequence[Heard]) -> Estimate:
+    """A shift within the bar is allowed, unless the sensors are so few that the sources can hide most of it."""
+    assert found.std_deg is not None
+    has_sensors_to_spare = parts[0].mask.sum() > 2 * np.count_nonzero(found.grade != "bad")
+    shifts = shifts_by_coupling_deg(parts, found.theta_deg, _elevations_deg(found))
+    moved = (shifts > found.std_deg * has_sensors_to_spare) & (found.grade == "good")
+    return with_finding(found, Finding.of("distorted", _named(found, moved)), moved) if moved.any() else found
 
 
 def _heard_in_parts(measurement: Measurement, recorded: Recorded) -> list[Heard]:

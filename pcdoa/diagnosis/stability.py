@@ -13,9 +13,9 @@ from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array
 
-_SIGMAS = 3  # by which a half may stray: of the source's bar, and of what noise does to a half
+SIGMAS = 3  # by which a half may stray: of the source's bar, and of what noise does to a half
 _LEAST_HALF = 0.15  # of what is known of a source. One that sounds in a single part cannot be halved.
-_WELL_POSED = 1e-6  # of the information: what a line knows of an elevation is rounding
+WELL_POSED = 1e-6  # of the information: what a line knows of an elevation is rounding
 
 
 def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, std_deg: Array) -> Array:
@@ -28,30 +28,36 @@ def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, s
     theta_deg, elevation_deg, std_deg : (L,)
         The sources of the whole, and their bars.
     """
-    theta, elevation = np.radians(theta_deg), np.radians(elevation_deg)
-    axes = parts[0].axes
-    slowness = stacked(COMPASS.unit(theta, elevation)) @ axes.T
-    along = stacked(COMPASS.by_u(theta, elevation)) @ axes.T  # how each moves with its bearing
-
+    slowness, views = bearing_views(parts[0].axes, theta_deg, elevation_deg)
     cells = [_normal_equations(part, slowness) for part in parts]
     information, pull = (np.concatenate(each) for each in zip(*cells, strict=True))
     times = np.concatenate([np.full(len(part.ratios), number) for number, part in enumerate(parts)])
     ratios = np.concatenate([part.ratios for part in parts])
 
-    strays = np.zeros(len(theta))
-    for source in range(len(theta)):
-        # Reads the change of this source's bearing, in radians, off a step of all the slownesses.
-        view = np.outer(along[source], np.arange(len(theta)) == source).ravel()
-        view /= max(along[source] @ along[source], 1e-12)
+    strays = np.zeros(len(views))
+    for source, view in enumerate(views):
         known = np.einsum("i,nij,j->n", view, information, view)
         # An error of the array is the same at all times. It differs over the band, but hardly from bin to bin.
         cells_a_look = max(known.sum() ** 2 / (known @ known + 1e-300) / MOST_LOOKS, 1)
         for places, alike in ((times, 1), (ratios, cells_a_look)):
             if (first := _first_half(places, known)) is not None:
                 stray, noise = np.degrees(_between_halves(information, pull, first, view))
-                if stray > _SIGMAS * np.hypot(noise * np.sqrt(alike), std_deg[source]):
+                if stray > SIGMAS * np.hypot(noise * np.sqrt(alike), std_deg[source]):
                     strays[source] = max(strays[source], stray)
     return strays
+
+
+def bearing_views(axes: Array, theta_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
+    """The slownesses (L, d) along an array's ``axes`` (d, 3); and rows (L, d·L) that read a step of them as bearings.
+
+    Row l, times a step of all the slownesses, is the change of source l's bearing in radians.
+    """
+    theta = np.radians(theta_deg)
+    elevation = np.radians(elevation_deg)
+    along = stacked(COMPASS.by_u(theta, elevation)) @ axes.T  # how each moves with its bearing
+    along /= np.maximum(np.vecdot(along, along), 1e-12)[:, None]
+    views = along[:, :, None] * np.eye(len(theta))[:, None]
+    return stacked(COMPASS.unit(theta, elevation)) @ axes.T, views.reshape(len(theta), -1)
 
 
 def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array]:
@@ -75,7 +81,7 @@ def _between_halves(information: Array, pull: Array, first: Array, view: Array) 
     shifts, variances = [], []
     for half in (first, ~first):
         total = information[half].sum(axis=0)
-        total = total + _WELL_POSED * np.trace(total) * np.eye(len(total))
+        total = total + WELL_POSED * np.trace(total) * np.eye(len(total))
         step, spread = solve_ridged(total, np.c_[pull[half].sum(axis=0), view]).T
         shifts.append(view @ step)
         variances.append(view @ spread)

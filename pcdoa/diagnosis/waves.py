@@ -5,6 +5,7 @@ white errors of an unknown size, so that neither noise nor a long recording can 
 direction pays its Occam factor (MacKay, "Bayesian interpolation", 1992). White noise costs 0, and a good fit less.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -184,12 +185,15 @@ def beam_peaks(heard: Heard, Y: Array, grid: Array) -> Array:
     return powers.reshape(H, -1, waves.shape[-1]).sum(axis=1).max(axis=1)
 
 
-def fitted_at(heard: Heard, Y: Array, slowness: Array) -> Projected:
-    """Versions Y (H, F, K, M̄, R) with waves at ``slowness`` (H, L, d) projected out, and the slopes of what is left."""
+def fitted_at(heard: Heard, Y: Array, slowness: Array, changes: Sequence[Array] = ()) -> Projected:
+    """Versions Y (H, F, K, M̄, R) with waves at ``slowness`` (H, L, d) projected out, and the slopes of what is left.
+
+    The slopes are by each axis of the slownesses, and then by each of the linear ``changes`` (K or 1, M̄, M̄) of a wave.
+    """
     waves = np.broadcast_to(responses(heard, slowness), (*Y.shape[:-1], slowness.shape[1]))
     levers = 2j * np.pi * heard.ratios[:, None, None, None] * heard.points
     slopes = (levers[..., None] * waves[..., None, :]).reshape(*waves.shape[:-1], -1)
-    return projected(Y, waves, slopes)
+    return projected(Y, waves, np.concatenate([slopes, *(change @ waves for change in changes)], axis=-1))
 
 
 def _refined(heard: Heard, Y: Array, slowness: Array, held: int, free_speed: bool) -> _Trial:

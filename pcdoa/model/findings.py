@@ -270,6 +270,11 @@ FITS = {
         "A source lies elsewhere in one half of its time, or of its band, than in the other. It may move, or be two.",
         Remedy("window"),
     ),
+    "distorted": Kind(
+        Severity.CARE,
+        "The wavefronts are not quite plane, as with coupled sensors or an early echo. A bearing may then be further "
+        "off than its bar says.",
+    ),
     "unchecked": Kind(
         Severity.CARE,
         "There are too few samples to tell the noise's level well, so the count and the error bars are rough.",

@@ -1,0 +1,65 @@
+"""Whether a bearing holds if neighbouring sensors may be coupled.
+
+Coupling bends each response smoothly, so a fit takes most of it for another bearing or a further source, and what it
+leaves says little of the damage. Here one Gauss–Newton step of the subarrays' own fit is taken twice: as it is, and
+with a free complex factor c in the responses (I + c·G)·a. G falls with the distance between two sensors.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.stability import SIGMAS, WELL_POSED, bearing_views
+from pcdoa.diagnosis.waves import FLOOR, fitted_at
+from pcdoa.model.checks import Array
+
+_USUAL_COUPLING = 0.15  # between the nearest neighbours, as a standard deviation: −16 dB
+_FALLING = 1.5  # the power of the distance, between that of a radiated field and that of a near one
+
+
+def shifts_by_coupling_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array) -> Array:
+    """(L,): how far each bearing moves once coupling is allowed, in degrees; or 0 where noise could move it so far.
+
+    Parameters
+    ----------
+    parts
+        What is heard in stretches of time, on the same array.
+    theta_deg, elevation_deg : (L,)
+        The sources of the whole.
+    """
+    slowness, views = bearing_views(parts[0].axes, theta_deg, elevation_deg)
+    sums = (_normal_equations(part, slowness) for part in parts)
+    information, pull, scatter = (np.mean(each, axis=0) for each in zip(*sums, strict=True))
+    information += WELL_POSED * np.trace(information) * np.eye(len(information))
+    information[-2:, -2:] += np.eye(2) / _USUAL_COUPLING**2
+
+    coupled = np.linalg.inv(information)[:-2]
+    plain = np.pad(np.linalg.inv(information[:-2, :-2]), ((0, 0), (0, 2)))
+    per_pull = views @ (coupled - plain)
+    shifts = np.abs(per_pull @ pull)
+    variances = np.einsum("li,ij,lj->l", per_pull, scatter / len(parts), per_pull)
+    return np.where(shifts**2 > SIGMAS**2 * variances, np.degrees(shifts), 0)
+
+
+def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array, Array]:
+    """The information (P, P), the pull (P,), and the pull's covariance from noise. The last two unknowns are c."""
+    L = len(slowness)
+    apart = np.linalg.norm(heard.points[:, :, None] - heard.points[:, None], axis=-1)
+    apart[(apart < 1e-9) | ~(heard.mask[:, :, None] & heard.mask[:, None])[: len(apart)]] = np.inf
+    G = (apart.min() / apart) ** _FALLING
+    fit = fitted_at(heard, heard.Y[None], slowness[None], changes=(G, 1j * G))
+    # The fit gives each source a c of its own, and they have one between them.
+    tied = np.zeros((slowness.size + 2 * L, slowness.size + 2))
+    tied[: slowness.size, :-2] = np.eye(slowness.size)
+    tied[slowness.size :, -2:] = np.repeat(np.eye(2), L, axis=0)
+    information = tied.T @ fit.information[0] @ tied
+
+    sensors = heard.mask.sum(axis=1)
+    weights = 2 * np.maximum(sensors - L, 1) * heard.weights / (fit.energy[0] + heard.chance + FLOOR)
+    noise = heard.chance / (2 * np.maximum(sensors - 1, 1))
+    return (
+        np.tensordot(weights, information),
+        np.tensordot(weights, fit.pull[0] @ tied),
+        np.tensordot(weights**2 * noise, information),
+    )

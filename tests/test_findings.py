@@ -407,7 +407,7 @@ def varying(cause=True):
     return analyse(moving(SEED, [20], [30 * cause], seconds=1, snr_db=25)[0])
 
 
-@case("left_out", "poor_fit", "widened")
+@case("left_out", "poor_fit", "widened", "tapered", "runner_up", "one_emitter")
 def unresolved(cause=True):
     """Two sources that 8,000 snapshots part, and 100 do not."""
     rng = np.random.default_rng(SEED)
@@ -519,6 +519,14 @@ def unstable(cause=True):
     """A source that steps aside halfway, by less than makes two of it."""
     takes = [heard(np.random.default_rng(n), (MICROPHONES, 1, None), [40 + 3 * n * cause], seconds=0.3) for n in (0, 1)]
     return analyse(np.concatenate([X for X, _ in takes]), **takes[0][1], sources=1)
+
+
+@case("shared_noise")
+def distorted(cause=True):
+    """Each sensor of a short line leaks into its neighbours."""
+    data = simulated(K=1, M=5, theta_deg=[-12], snapshots=400)
+    leak = 0.15 * cause * (np.eye(5, k=1) + np.eye(5, k=-1))
+    return estimate((np.eye(5) + leak) @ data.X, data.eta, 1)
 
 
 def test_every_finding_has_a_case():

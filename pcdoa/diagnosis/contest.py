@@ -18,8 +18,9 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.diagnosis.hearing import Heard
-from pcdoa.diagnosis.rivals import OF_THE_FILE, RIVALS, Case, Explanation, Rival, miscalibration
-from pcdoa.diagnosis.waves import FLOOR, best_waves, grid_of, is_all_explained
+from pcdoa.diagnosis.rivals import NULLS, OF_THE_FILE, RIVALS, Case, Explanation, Rival
+from pcdoa.diagnosis.waves import FLOOR, best_waves, fitted_at, grid_of, is_all_explained
+from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement
 
@@ -28,6 +29,7 @@ _ODDS_AMONG_FAULTS = 20.0
 _MOST_LEFT = 0.35  # of the energy: an explanation that leaves more explains too little to be named
 _AGREED = 0.2  # the most that the usual subarray may be left with, where the subarrays vouch for their directions
 _ASTRAY = 15  # times what is usually left, which errors of heading alone pass in one subarray of a hundred
+_OVER_CHANCE = 2  # times what free directions take from a misfit that has nothing to do with them
 _WELL_CALIBRATED = 0.04  # of the energy: what sensors that are off by 8° leave
 _MOST_CASES = 8  # subarrays
 _MOST_ROWS = 8192
@@ -58,7 +60,7 @@ def outcome_of(case: Case, rivals: Sequence[Rival] = RIVALS) -> Outcome | None:
     without_a_fault = [plain.cost[0], *(one.cost for one in entries if not one.key)]
     if min(without_a_fault) - winner.cost < np.log(ODDS):
         return None
-    if any(one.cost - winner.cost < np.log(ODDS) for one in miscalibration(case)):
+    if any(one.cost - winner.cost < np.log(ODDS) for null in NULLS for one in null(case)):
         return None
     close = [one for one in others if one.cost - winner.cost < np.log(_ODDS_AMONG_FAULTS)]
     return Outcome(winner, all(_comes_to_the_same(one, winner) for one in close))
@@ -95,7 +97,8 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
         if usual < _AGREED and sparing and len(known) and len(astray):
             vouched = True
             worst = astray[np.argsort(-left[astray])[:_MOST_CASES]]
-            cases = {k: Case(heard.of_subarray(k, own_axes=False), grid, known) for k in worst.tolist()}
+            scatter = _scatter(heard, known, np.setdiff1d(hearing, astray))
+            cases = {k: Case(heard.of_subarray(k, own_axes=False), grid, known, scatter) for k in worst.tolist()}
         elif not heard.lasting or (usual < _WELL_CALIBRATED and len(known) <= heard.rank):
             return {}, False
         hearing = hearing[np.argsort(-left[hearing])]
@@ -109,6 +112,19 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
     mended = {k: outcome for k, outcome in won.items() if outcome.winner.key in _MENDED}
     # Without others to vouch against a subarray, a fault of the whole array must show in most of them.
     return (won if vouched or 2 * len(won) > len(cases) else mended), vouched
+
+
+def _scatter(heard: Heard, known: Array, subarrays: Array) -> float:
+    """The share of the energy that these ``subarrays`` usually regain with directions of their own, beyond chance."""
+    fit = fitted_at(heard, heard.Y[None], known[None])
+    information = np.einsum("fk,fkij->kij", heard.weights, fit.information[0])[subarrays]
+    pull = np.einsum("fk,fki->ki", heard.weights, fit.pull[0])[subarrays]
+    regained = (
+        np.vecdot(pull, solve_ridged(information, pull[..., None])[..., 0]) / heard.weights.sum(axis=0)[subarrays]
+    )
+    rest = heard.mean(fit.energy[0])[subarrays] - regained
+    spare = np.maximum(2 * (heard.mask.sum(axis=1)[subarrays] - len(known)) - known.size, 1)
+    return float(np.median(regained - _OVER_CHANCE * rest * known.size / spare))
 
 
 def _hear_alike(heard: Heard) -> bool:

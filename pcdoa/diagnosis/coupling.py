@@ -29,8 +29,10 @@ def shifts_by_coupling_deg(parts: Sequence[Heard], theta_deg: Array, elevation_d
         The sources of the whole.
     """
     slowness, views = bearing_views(parts[0].axes, theta_deg, elevation_deg)
-    sums = (_normal_equations(part, slowness) for part in parts)
-    information, pull, scatter = (np.mean(each, axis=0) for each in zip(*sums, strict=True))
+    cells = (_normal_equations(part, slowness) for part in parts)
+    informations, pulls, scatters = (np.concatenate(each) / len(parts) for each in zip(*cells, strict=True))
+    information = informations.sum(axis=0)
+    pull = pulls.sum(axis=0)
     information += WELL_POSED * np.trace(information) * np.eye(len(information))
     information[-2:, -2:] += np.eye(2) / _USUAL_COUPLING**2
 
@@ -38,12 +40,14 @@ def shifts_by_coupling_deg(parts: Sequence[Heard], theta_deg: Array, elevation_d
     plain = np.pad(np.linalg.inv(information[:-2, :-2]), ((0, 0), (0, 2)))
     per_pull = views @ (coupled - plain)
     shifts = np.abs(per_pull @ pull)
-    variances = np.einsum("li,ij,lj->l", per_pull, scatter / len(parts), per_pull)
+    # Coupling pulls the same way in all the bins and at all times, and what differs between them counts as noise.
+    rests = pulls - informations @ np.linalg.solve(information, pull)
+    variances = np.einsum("li,ij,lj->l", per_pull, scatters.sum(axis=0) / len(parts) + rests.T @ rests, per_pull)
     return np.where(shifts**2 > SIGMAS**2 * variances, np.degrees(shifts), 0)
 
 
 def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array, Array]:
-    """The information (P, P), the pull (P,), and the pull's covariance from noise. The last two unknowns are c."""
+    """Each bin's information (F, P, P), pull (F, P), and the pull's covariance from noise. The last two are c."""
     L = len(slowness)
     apart = np.linalg.norm(heard.points[:, :, None] - heard.points[:, None], axis=-1)
     apart[(apart < 1e-9) | ~(heard.mask[:, :, None] & heard.mask[:, None])[: len(apart)]] = np.inf
@@ -59,7 +63,7 @@ def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array, Arra
     weights = 2 * np.maximum(sensors - L, 1) * heard.weights / (fit.energy[0] + heard.chance + FLOOR)
     noise = heard.chance / (2 * np.maximum(sensors - 1, 1))
     return (
-        np.tensordot(weights, information),
-        np.tensordot(weights, fit.pull[0] @ tied),
-        np.tensordot(weights**2 * noise, information),
+        np.einsum("fk,fkij->fij", weights, information),
+        np.einsum("fk,fki->fi", weights, fit.pull[0] @ tied),
+        np.einsum("fk,fkij->fij", weights**2 * noise, information),
     )

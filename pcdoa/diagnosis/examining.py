@@ -15,9 +15,10 @@ from pcdoa.diagnosis.emitters import delayed_copies, numbered
 from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.hearing import Heard
 from pcdoa.diagnosis.result import Estimate, with_fields
-from pcdoa.diagnosis.stability import strays_deg
+from pcdoa.diagnosis.stability import stability_of
 from pcdoa.diagnosis.verdict import in_a_list
 from pcdoa.model import shapes
+from pcdoa.model.bins import Bins
 from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding
@@ -26,6 +27,9 @@ from pcdoa.model.measurement import Measurement
 
 PARTS = 4  # of the time, so that a source that sounds in some of it can still be halved
 _BINS = 48  # of each part
+# Under a wide beam, two talkers can pass for one between them. A source's bar or its bins must rule out such a miss.
+_FURTHEST_GOOD_DEG = 8.0
+_HARMLESS_SHIFT = 2  # error bars, which leave one of a good source's three for the noise
 _ODDS_OF_PICKUP = 100.0  # against a source that stands just there by chance
 
 
@@ -114,20 +118,23 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
 
 def _with_stability(found: Estimate, parts: Sequence[Heard]) -> Estimate:
     assert found.std_deg is not None
-    strays = strays_deg(parts, found.theta_deg, _elevations_deg(found), found.std_deg) * (found.grade == "good")
-    if not strays.any():
+    strays, spreads = stability_of(parts, found.theta_deg, _elevations_deg(found), found.std_deg)
+    may_be_two = np.minimum(spreads, 3 * found.std_deg) > _FURTHEST_GOOD_DEG
+    unstable = ((strays > 0) | may_be_two) & (found.grade == "good")
+    if not unstable.any():
         return found
-    detail = f"{_named(found, strays > 0)} The halves lie up to {2 * strays.max():.2g}° apart."
-    return with_finding(found, Finding.of("unstable", detail), strays > 0)
+    apart = 2 * np.where(strays > 0, strays, spreads)[unstable].max()
+    detail = f"{_named(found, unstable)} The parts lie up to {apart:.2g}° apart."
+    return with_finding(found, Finding.of("unstable", detail), unstable)
 
 
 def _with_coupling(found: Estimate, parts: Sequence[Heard]) -> Estimate:
-    """A shift within the bar is allowed, unless the sensors are so few that the sources can hide most of it."""
-    assert found.std_deg is not None
+    """A small shift is allowed, unless the sensors are so few that the sources can hide most of it."""
+    assert found.std_deg is not None and found.grade is not None
     has_sensors_to_spare = parts[0].mask.sum() > 2 * np.count_nonzero(found.grade != "bad")
     shifts = shifts_by_coupling_deg(parts, found.theta_deg, _elevations_deg(found))
-    moved = (shifts > found.std_deg * has_sensors_to_spare) & (found.grade == "good")
-    return with_finding(found, Finding.of("distorted", _named(found, moved)), moved) if moved.any() else found
+    moved = (shifts > _HARMLESS_SHIFT * found.std_deg * has_sensors_to_spare) & (found.grade != "bad")
+    return with_finding(found, Finding.of("distorted")) if moved.any() and "good" in found.grade else found
 
 
 def _heard_in_parts(measurement: Measurement, recorded: Recorded) -> list[Heard]:
@@ -135,9 +142,17 @@ def _heard_in_parts(measurement: Measurement, recorded: Recorded) -> list[Heard]
     geometry = measurement.geometry
     if measurement.bins is not None:
         parts = () if measurement.moving else recorded.parts()
-        alike = [part.bins for part in parts if part.bins and np.array_equal(part.geometry.used, geometry.used)]
+        alike = [bins for part in parts if (bins := _bins_on(geometry, part))]
         return [Heard.of_bins(bins, geometry, _BINS) for bins in (alike if len(alike) > 1 else [measurement.bins])]
     if measurement.moving or measurement.snapshots or len(measurement.X) < PARTS * FEWEST:
         return []
     stretches = np.array_split(unit_peak(measurement.X), PARTS)
     return [Heard.of_snapshots(Subspaces.of(X, measurement.mask), len(X), geometry) for X in stretches if X.any()]
+
+
+def _bins_on(geometry: Geometry, part: Measurement) -> Bins | None:
+    """A part's bins with ratios to the frequency of the whole's ``geometry``; None if it has other sensors in use."""
+    if part.bins is None or not np.array_equal(part.geometry.used, geometry.used):
+        return None
+    scale = np.linalg.norm(part.geometry.offsets) / np.linalg.norm(geometry.offsets)
+    return part.bins._replace(ratios=scale * part.bins.ratios)

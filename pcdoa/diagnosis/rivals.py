@@ -60,6 +60,8 @@ class Case:
         What it hears, and the directions (G, d) to search.
     known
         The directions (L, d) that the other subarrays agree on, or None.
+    scatter
+        The share of its energy that a usual subarray loses by seeing those a little aside.
     rows
         Gives its complex samples (T, M̄) as the recording has them, or None. They are wanted seldom.
     """
@@ -67,6 +69,7 @@ class Case:
     heard: Heard
     grid: Array
     known: Array | None = None
+    scatter: float = 0.0
     rows: Callable[[], Array | None] = lambda: None
 
     @cached_property
@@ -108,10 +111,7 @@ def _as_wide_as(Y: Array, other: Array) -> Array:
 
 
 def miscalibration(case: Case) -> list[Explanation]:
-    """Channels whose gains differ, or over a band their delays. That is no fault, as the fit allows for it.
-
-    A fault must beat these too, so that none is named for them.
-    """
+    """Channels whose gains differ, or over a band their delays. That is no fault, as the fit allows for it."""
     heard = case.heard
     levels = heard.mean((np.abs(heard.Y) ** 2).sum(axis=-1).transpose(2, 0, 1))
     even = heard.Y / np.sqrt(levels + FLOOR / len(levels))
@@ -124,6 +124,28 @@ def miscalibration(case: Case) -> list[Explanation]:
         versions.append(heard.Y * phasor(-np.outer(heard.ratios, slopes))[:, None, :, None])
     found = [one for version in versions for one in case.finalists("", version[None])]
     return [one._replace(cost=one.cost + (min(len(levels), 8) - 1) * _cost_of_a_value(case, one.left)) for one in found]
+
+
+def seen_aside(case: Case) -> list[Explanation]:
+    """The known waves arrive from a little aside, by a heading or a near source. That is no fault either.
+
+    How far aside is Cauchy distributed, on the scale that the other subarrays show.
+    """
+    heard = case.heard
+    if case.known is None or case.scatter <= 0:
+        return []
+    (own,) = best_waves(heard, heard.Y[None], case.grid, most=len(case.known)).slowness
+    if not len(own):
+        return []
+    waves = best_waves(heard, heard.Y[None], case.grid, own, most=0)
+    left = float(waves.left[0, 0])
+    # Steps of the slowness are measured by the share of the energy that they cost, as the scatter is.
+    steps = own - case.known[np.linalg.norm(own[:, None] - case.known, axis=-1).argmin(axis=1)]
+    phases = 2 * np.pi * heard.points[0] @ steps.T
+    aside = heard.mean(heard.ratios[:, None] ** 2)[0] * np.mean(phases**2, axis=0).max()
+    precision = np.sqrt(np.pi * (left + FLOOR) / (heard.mask.sum() * heard.weights.sum()))
+    freedom = np.log1p(np.pi * np.sqrt(case.scatter) * (1 + aside / case.scatter) / precision)
+    return [Explanation("", waves.cost[0] + freedom, left)]
 
 
 def _cost_of_a_value(case: Case, left: float) -> float:
@@ -320,6 +342,8 @@ def _components(versions: Sequence[Array]) -> Array:
 
 
 Rival = Callable[[Case], list[Explanation]]
+# What is no fault, and a fault must beat as well as plain waves.
+NULLS: tuple[Rival, ...] = (miscalibration, seen_aside)
 # These can also turn a signal into what looks like noise, or like several perfect waves.
 OF_THE_FILE: tuple[Rival, ...] = (other_layout,)
 RIVALS: tuple[Rival, ...] = (

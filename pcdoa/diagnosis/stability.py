@@ -4,6 +4,7 @@ Each half moves the sources by one Gauss–Newton step of the subarrays' own fit
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,24 @@ _LEAST_HALF = 0.15  # of what is known of a source. One that sounds in a single 
 WELL_POSED = 1e-6  # of the information: what a line knows of an elevation is rounding
 
 
-def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, std_deg: Array) -> Array:
-    """(L,): how far each source's halves lie from their middle, in degrees; or 0 where its bar and noise allow that.
+class Stability(NamedTuple):
+    """How L sources hold, in degrees.
+
+    Attributes
+    ----------
+    strays_deg : (L,)
+        How far a source's halves lie from their middle; or 0 where its bar and noise allow that.
+    spreads_deg : (L,)
+        The standard deviation of the bearings that its bins give singly. Where two sources take turns in the bins and
+        are fitted as one, the fit lies at most this far from the nearer.
+    """
+
+    strays_deg: Array
+    spreads_deg: Array
+
+
+def stability_of(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, std_deg: Array) -> Stability:
+    """How the sources of a whole recording hold in its parts.
 
     Parameters
     ----------
@@ -35,8 +52,11 @@ def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, s
     ratios = np.concatenate([part.ratios for part in parts])
 
     strays = np.zeros(len(views))
+    spreads = np.zeros(len(views))
     for source, view in enumerate(views):
         known = np.einsum("i,nij,j->n", view, information, view)
+        steps = pull @ view * (view @ view) / (known + 1e-300)
+        spreads[source] = np.degrees(np.sqrt(np.cov(steps, aweights=known.clip(1e-300), ddof=0)))
         # An error of the array is the same at all times. It differs over the band, but hardly from bin to bin.
         cells_a_look = max(known.sum() ** 2 / (known @ known + 1e-300) / MOST_LOOKS, 1)
         for places, alike in ((times, 1), (ratios, cells_a_look)):
@@ -44,7 +64,7 @@ def strays_deg(parts: Sequence[Heard], theta_deg: Array, elevation_deg: Array, s
                 stray, noise = np.degrees(_between_halves(information, pull, first, view))
                 if stray > SIGMAS * np.hypot(noise * np.sqrt(alike), std_deg[source]):
                     strays[source] = max(strays[source], stray)
-    return strays
+    return Stability(strays, spreads)
 
 
 def bearing_views(axes: Array, theta_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:

@@ -191,7 +191,7 @@ FITS = {
     ),
     "faint": Kind(
         Severity.CARE,
-        "One source adds little to what echoes or errors of the sensors could make. It may not be there.",
+        "One source may not be there: echoes or sensor errors could make it.",
         Remedy("sources"),
         Whom.LEAST_SURE,
         may_be_false=True,
@@ -267,7 +267,7 @@ FITS = {
     ),
     "unstable": Kind(
         Severity.CARE,
-        "A source lies elsewhere in one half of its time, or of its band, than in the other. It may move, or be two.",
+        "A source lies elsewhere in one part of its time, or of its band, than in another. It may move, or be two.",
         Remedy("window"),
     ),
     "distorted": Kind(
@@ -277,7 +277,7 @@ FITS = {
     ),
     "unchecked": Kind(
         Severity.CARE,
-        "There are too few samples to tell the noise's level well, so the count and the error bars are rough.",
+        "The noise's level cannot be told well from these samples, so the count and the error bars are rough.",
     ),
     "runner_up": Kind(
         Severity.CARE,

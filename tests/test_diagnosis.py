@@ -6,7 +6,7 @@ import pytest
 from benchmarks.flaws import flawed
 from benchmarks.grades import talkers
 from benchmarks.receivers import noise
-from pcdoa import analyse, estimate
+from pcdoa import Scene, analyse, estimate, simulate
 from pcdoa.conditioning.subspaces import Subspaces
 from pcdoa.diagnosis.coupling import shifts_by_coupling_deg
 from pcdoa.diagnosis.emitters import delayed_copies, numbered
@@ -107,3 +107,17 @@ def test_noise_alone_names_no_fault(seed):
 def test_no_good_source_of_the_measured_talkers_lies_between_them(shared):
     good = [source.off for source in talkers(windows=(None, 0.5)) if source.grade == "good"]
     assert len(good) > 5 and max(good) < 8
+
+
+@pytest.mark.parametrize("snapshots", [1, 64])
+def test_a_reversed_subarray_earns_no_waves_of_its_own(snapshots):
+    """Its mirror image of the strong source has as much power in all as the weak source has."""
+    data = simulate(Scene(first_deg=9, sep_deg=20, snapshots=snapshots))
+    data.X[..., 3] = data.X[..., ::-1, 3].copy()
+    (finding,) = estimate(data.X, data.eta, 2).findings
+    assert (finding.key, finding.subarrays) == ("reversed", (3,))
+
+
+def test_a_subarray_that_sees_near_sources_aside_is_not_taken_for_reversed():
+    data = simulate(Scene(first_deg=-9, sep_deg=20, range=2000))
+    assert not estimate(data.X, data.eta, 2).flags

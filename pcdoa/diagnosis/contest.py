@@ -29,6 +29,7 @@ _ODDS_AMONG_FAULTS = 20.0
 _MOST_LEFT = 0.35  # of the energy: an explanation that leaves more explains too little to be named
 _AGREED = 0.2  # the most that the usual subarray may be left with, where the subarrays vouch for their directions
 _ASTRAY = 15  # times what is usually left, which errors of heading alone pass in one subarray of a hundred
+_LOST = 0.5  # of the energy: a subarray that is left with more is astray, however noisy the rest are
 _OVER_CHANCE = 2  # times what free directions take from a misfit that has nothing to do with them
 _WELL_CALIBRATED = 0.04  # of the energy: what sensors that are off by 8° leave
 _MOST_CASES = 8  # subarrays
@@ -90,7 +91,8 @@ def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[in
         shared = best_waves(heard, heard.Y[None], grid)
         (known,), left = shared.slowness, shared.left[0]
         usual = np.quantile(left[hearing], 0.5, method="lower")
-        astray = hearing[(left > _ASTRAY * (usual + FLOOR + heard.mean(heard.chance)))[hearing]]
+        allowed = np.minimum(_ASTRAY * (usual + FLOOR + heard.mean(heard.chance)), _LOST)
+        astray = hearing[(left > allowed)[hearing]]
         astray = astray[left[astray] > _WELL_CALIBRATED]
         # More waves than signals may only span the scatter of the subarrays' own directions.
         sparing = 2 * len(known) < heard.mask.shape[1] or (len(known) <= heard.rank and heard.lasting)

@@ -15,6 +15,7 @@ from pcdoa.diagnosis.waves import FLOOR, fitted_at
 from pcdoa.model.checks import Array
 
 _USUAL_COUPLING = 0.15  # between the nearest neighbours, as a standard deviation: −16 dB
+_SLIGHT_COUPLING = 0.02  # any small error of the sensors passes for as much
 _FALLING = 1.5  # the power of the distance, between that of a radiated field and that of a near one
 
 
@@ -36,12 +37,16 @@ def shifts_by_coupling_deg(parts: Sequence[Heard], theta_deg: Array, elevation_d
     information += WELL_POSED * np.trace(information) * np.eye(len(information))
     information[-2:, -2:] += np.eye(2) / _USUAL_COUPLING**2
 
+    step = np.linalg.solve(information, pull)
+    if np.hypot(*step[-2:]) < _SLIGHT_COUPLING:
+        return np.zeros(len(views))
+
     coupled = np.linalg.inv(information)[:-2]
     plain = np.pad(np.linalg.inv(information[:-2, :-2]), ((0, 0), (0, 2)))
     per_pull = views @ (coupled - plain)
     shifts = np.abs(per_pull @ pull)
     # Coupling pulls the same way in all the bins and at all times, and what differs between them counts as noise.
-    rests = pulls - informations @ np.linalg.solve(information, pull)
+    rests = pulls - informations @ step
     variances = np.einsum("li,ij,lj->l", per_pull, scatters.sum(axis=0) / len(parts) + rests.T @ rests, per_pull)
     return np.where(shifts**2 > SIGMAS**2 * variances, np.degrees(shifts), 0)
 

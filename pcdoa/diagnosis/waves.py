@@ -150,14 +150,18 @@ def occam(heard: Heard, left: Array, L: int, free_speed: bool = False) -> Array:
 
 
 def _peaks(heard: Heard, Y: Array, slowness: Array, on_the_grid: Array) -> Array:
-    """(H,): the place in the grid of the wave that adds most to those at ``slowness`` (H, L, d)."""
+    """(H,): the place in the grid of the wave that adds most to those at ``slowness`` (H, L, d).
+
+    It is the median subarray that counts, so that a faulty one earns no waves of its own.
+    """
     rest = Y
     norms: Array = heard.mask.sum(axis=1)[:, None] * 1.0
     if slowness.shape[1]:
         basis = np.linalg.qr(responses(heard, slowness))[0]
         rest = Y - basis @ (basis.conj().mT @ Y)
         norms = 1.001 * norms - _powers(basis, on_the_grid)
-    return np.einsum("fk,hfkg->hg", heard.weights, _powers(rest, on_the_grid) / norms).argmax(axis=1)
+    gains = np.einsum("fk,hfkg->hkg", heard.weights, _powers(rest, on_the_grid) / norms)
+    return np.median(gains[:, heard.weights.any(axis=0)], axis=1).argmax(axis=1)
 
 
 def _powers(columns: Array, waves: Array) -> Array:

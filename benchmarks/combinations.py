@@ -52,20 +52,23 @@ def levels_of(case):
 
 
 def report(seeds, tree, workers):
-    drawn, wrong, green, seconds, failures = Counter(), Counter(), 0, 0.0, 0
+    drawn, wrong, outcomes = Counter(), Counter(), Counter()
+    seconds = 0.0
     for start in range(0, len(seeds), 40):  # a few at a time, to bound the memory
         cases = [mixture(seed) for seed in seeds[start : start + 40]]
         answers = run_in(tree, "analysed", [(case.variables, case.settings) for case in cases], workers)
         for seed, case, (answer, spent) in zip(seeds[start:], cases, answers, strict=False):
             drawn.update(levels_of(case))
             seconds += spent
-            if not is_right(case, answer):
+            right = is_right(case, answer)
+            outcomes[right, not isinstance(answer, str) and answer["level"] == "good"] += 1
+            if not right:
                 wrong.update(levels_of(case))
-                failures += 1
-                green += not isinstance(answer, str) and answer["level"] == "good"
                 said = answer if isinstance(answer, str) else f"{answer['theta_deg'].round(2)} {answer['flags']}"
                 print(seed, ", ".join(levels_of(case)), case.theta_deg.round(2), "→", said, flush=True)
-    print(f"\n{1 - failures / len(seeds):.1%} of {len(seeds)} are right, {green} wrong in green; {seconds:.0f} s")
+    print(f"\n{(outcomes[True, True] + outcomes[True, False]) / len(seeds):.1%} of {len(seeds)} are right,", end=" ")
+    print(f"{outcomes[True, True] / len(seeds):.1%} right and green, {outcomes[False, True]} wrong in green;", end=" ")
+    print(f"{seconds:.0f} s")
     print("\n| Factor | Wrong | Of |\n|---|---|---|")
     for level, count in sorted(drawn.items()):
         print(f"| {level} | {wrong[level]} | {count} |")

@@ -542,7 +542,8 @@ def test_a_finding_is_raised_by_its_cause(key):
     assert raised.channels == CHANNELS[key] and (finding.remedy is None or finding.remedy in raised.remedies)
     # The worst source is as the worst finding leaves it, and the verdict is green only if that is.
     worst = max((FINDINGS[other].grade for other in found.flags), key=GRADES.index)
-    assert max(found.grade, key=GRADES.index, default="bad") == worst
+    grades = found.grade if found.track is None else [grade for grade in found.track["grade"].flat if grade]
+    assert max(grades, key=GRADES.index, default="bad") == worst
     assert (found.verdict.level == "good") == (worst == "good")
 
 

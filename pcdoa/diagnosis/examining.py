@@ -109,7 +109,7 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
         off = np.linalg.norm(np.cross(directions, geometry.face), axis=1)
         if found.elevation_std_deg is not None:  # overhead, a bearing says nothing
             bars = np.fmax(np.radians(found.elevation_std_deg), bars)
-    bars = np.maximum(bars, 1e-6)
+    bars = np.clip(bars, 1e-6, np.pi)
     # Real sources stand near the horizon, so one that is overhead has matched twice by chance.
     sides = 2 if geometry.face[2] > shapes.ALIGNED else 1
     log_odds = sides * np.log(2 / (np.sqrt(2 * np.pi) * bars)) - (off / bars) ** 2 / 2

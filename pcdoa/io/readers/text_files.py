@@ -70,7 +70,7 @@ def columns_of(text: str, encoding: str, decimal: str | None) -> tuple[Collector
     """The notes so far, the last rows of text above the numbers, the columns, and the rows' line numbers."""
     lines = text.translate(_PLAIN).split("\n")
     body = np.flatnonzero([bool(line.strip()) and not _COMMENT.match(line) for line in lines]) + 1
-    if len(body) and re.search(r"method,.*,format_version$", lines[body[0] - 1][:5000]):
+    if len(body) and re.search(r"method,.*,format_version(,|$)", lines[body[0] - 1][:5000]):
         raise only_results()
     table = _Table(lines, body, *_dialect(_numbered(lines, body[:: len(body) // _SAMPLE_LINES + 1]), decimal), decimal)
     _check_widths(lines, table.separator)

@@ -346,7 +346,8 @@ class ResolutionStudy(Study):
                 rows.append((D, separations[-1], separations[-1], np.nan))
             elif low is not None and high == low + 1:
                 ends = separations[[low, high]]
-                rows.append((D, np.exp(np.interp(THRESHOLD, shares[[low, high]], np.log(ends))), *ends))
+                between = np.exp(np.interp(THRESHOLD, shares[[low, high]], np.log(ends)))
+                rows.append((D, np.clip(between, *ends), *ends))  # rounding can put it just outside
         return Limits(*np.reshape(rows, (-1, 4)).T)
 
 

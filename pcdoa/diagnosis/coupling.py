@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pcdoa.diagnosis.hearing import Heard
-from pcdoa.diagnosis.stability import SIGMAS, WELL_POSED, bearing_views
-from pcdoa.diagnosis.waves import FLOOR, fitted_at
+from pcdoa.diagnosis.stability import SIGMAS, WELL_POSED, bearing_views, residual_weights
+from pcdoa.diagnosis.waves import fitted_at
 from pcdoa.model.checks import Array
 
 _USUAL_COUPLING = 0.15  # between the nearest neighbours, as a standard deviation: −16 dB
@@ -52,7 +52,10 @@ def shifts_by_coupling_deg(parts: Sequence[Heard], theta_deg: Array, elevation_d
 
 
 def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array, Array]:
-    """Each bin's information (F, P, P), pull (F, P), and the pull's covariance from noise. The last two are c."""
+    """Each bin's information (F, P, P), its pull (F, P), and the covariance (F, P, P) that noise gives the pull.
+
+    The P unknowns are the slownesses (L, d), axis by axis, and then the real and the imaginary part of c.
+    """
     L = len(slowness)
     apart = np.linalg.norm(heard.points[:, :, None] - heard.points[:, None], axis=-1)
     apart[(apart < 1e-9) | ~(heard.mask[:, :, None] & heard.mask[:, None])[: len(apart)]] = np.inf
@@ -64,9 +67,8 @@ def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array, Arra
     tied[slowness.size :, -2:] = np.repeat(np.eye(2), L, axis=0)
     information = tied.T @ fit.information[0] @ tied
 
-    sensors = heard.mask.sum(axis=1)
-    weights = 2 * np.maximum(sensors - L, 1) * heard.weights / (fit.energy[0] + heard.chance + FLOOR)
-    noise = heard.chance / (2 * np.maximum(sensors - 1, 1))
+    weights = heard.weights * residual_weights(heard, fit.energy[0], L)
+    noise = heard.chance / (2 * np.maximum(heard.mask.sum(axis=1) - 1, 1))
     return (
         np.einsum("fk,fkij->fij", weights, information),
         np.einsum("fk,fki->fi", weights, fit.pull[0] @ tied),

@@ -131,10 +131,14 @@ def _with_stability(found: Estimate, parts: Sequence[Heard]) -> Estimate:
 def _with_coupling(found: Estimate, parts: Sequence[Heard]) -> Estimate:
     """A small shift is allowed, unless the sensors are so few that the sources can hide most of it."""
     assert found.std_deg is not None and found.grade is not None
-    has_sensors_to_spare = parts[0].mask.sum() > 2 * np.count_nonzero(found.grade != "bad")
-    shifts = shifts_by_coupling_deg(parts, found.theta_deg, _elevations_deg(found))
-    moved = (shifts > _HARMLESS_SHIFT * found.std_deg * has_sensors_to_spare) & (found.grade != "bad")
-    return with_finding(found, Finding.of("distorted")) if moved.any() and "good" in found.grade else found
+    if "good" not in found.grade:
+        return found
+    believed = found.grade != "bad"
+    has_sensors_to_spare = parts[0].mask.sum() > 2 * believed.sum()
+    allowed_deg = _HARMLESS_SHIFT * found.std_deg * has_sensors_to_spare
+    shifts_deg = shifts_by_coupling_deg(parts, found.theta_deg, _elevations_deg(found))
+    moved = believed & (shifts_deg > allowed_deg)
+    return with_finding(found, Finding.of("distorted")) if moved.any() else found
 
 
 def _heard_in_parts(measurement: Measurement, recorded: Recorded) -> list[Heard]:

@@ -80,11 +80,16 @@ def bearing_views(axes: Array, theta_deg: Array, elevation_deg: Array) -> tuple[
     return stacked(COMPASS.unit(theta, elevation)) @ axes.T, views.reshape(len(theta), -1)
 
 
+def residual_weights(heard: Heard, energy: Array, L: int) -> Array:
+    """(F, K): what each bin and subarray counts for, if the ``energy`` (F, K) that L waves leave is its noise."""
+    spare = np.maximum(heard.mask.sum(axis=1) - L, 1)
+    return 2 * spare / (energy + heard.chance + FLOOR)
+
+
 def _normal_equations(heard: Heard, slowness: Array) -> tuple[Array, Array]:
-    """The information (F, P, P) and the pull (F, P) of each bin. What a bin leaves is taken as its noise."""
+    """The information (F, P, P) and the pull (F, P) of each bin."""
     fit = fitted_at(heard, heard.Y[None], slowness[None])
-    spare = np.maximum(heard.mask.sum(axis=1) - len(slowness), 1)
-    weights = 2 * spare / (fit.energy[0] + heard.chance + FLOOR)
+    weights = residual_weights(heard, fit.energy[0], len(slowness))
     return np.einsum("fk,fkij->fij", weights, fit.information[0]), np.einsum("fk,fki->fi", weights, fit.pull[0])
 
 

@@ -34,11 +34,15 @@ _OF_ALL_TRIALS = (READING, "dead")
 
 @dataclass(frozen=True)
 class Answer:
-    """A ``measurement`` and its ``estimate``, which lacks the costly spectrum until it is asked for ``in_full``."""
+    """A ``measurement`` and its ``estimate``, which lacks the costly spectrum until it is asked for ``in_full``.
+
+    The ``fit`` is of this trial alone, with its sources in the estimate's order.
+    """
 
     measurement: Measurement
     estimate: Estimate
     spectrum: Callable[[], dict[str, Any]] = dict
+    fit: Fit | None = None
 
     def in_full(self) -> Estimate:
         return with_fields(self.estimate, **self.spectrum())
@@ -63,7 +67,7 @@ def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) 
         same_signal = np.zeros((count, count), bool) if own.same_signal is None else own.same_signal[0]
         found = with_fields(found, emitter=numbered(same_signal, found.power_db))
         found = in_metres(graded(found, measurement.geometry.beam_deg()), measurement.geometry)
-        answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0)))
+        answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0), own))
     return answers
 
 

@@ -124,6 +124,10 @@ class Fit:
     and ``covariance_sky`` (B, L, L, 2, 2) is then that of u and the tilt together. A source is ``settled`` (B, L) where
     the positions tell it from its mirror image. A fit over a wide band has its bins' ``ratios``. ``same_signal``
     (B, L, L) marks the pairs of sources whose signals are coherent beyond chance.
+
+    ``responses`` maps F frequencies, over the geometry's, to each source's fitted wave at every sensor in use:
+    (B, F, K, M̄, L), with the array's errors. Where the subarrays were not joined, the fit has no ``phases``, and each
+    subarray's part has a scale and a phase of its own.
     """
 
     u: Array
@@ -148,6 +152,7 @@ class Fit:
     settled: Array | None = None
     ratios: Array | None = None
     same_signal: Array | None = None
+    responses: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True)

@@ -35,12 +35,15 @@ def _combined(fits: Sequence[Fit], combine: Callable[[list[Any]], Any]) -> Fit:
     def spectrum(at: Array) -> Array:
         return combine([fit.spectrum and fit.spectrum(at) for fit in fits])
 
-    joined: dict[str, Any] = {}
+    def responses(ratios: Array) -> Array:
+        return combine([fit.responses and fit.responses(ratios) for fit in fits])
+
+    joined: dict[str, Any] = {"responses": responses if any(fit.responses for fit in fits) else None}
     for name in (field.name for field in fields(Fit)):
         if name in ("flags", "errors"):
             keys = dict.fromkeys(key for fit in fits for key in getattr(fit, name))
             joined[name] = {key: combine([getattr(fit, name).get(key) for fit in fits]) for key in keys}
-        elif name not in ("spectrum", "spectrum_u", "ratios"):
+        elif name not in ("spectrum", "spectrum_u", "ratios", "responses"):
             joined[name] = combine([getattr(fit, name) for fit in fits])
     drawn = next((fit for fit in fits if fit.spectrum), None)
     joined["ratios"] = fits[-1].ratios
@@ -78,4 +81,6 @@ def ascending(fit: Fit, count: int | None = None, by: Array | None = None) -> Fi
             return power[rows, order] if power.shape[1] == fit.u.shape[1] else power
 
         changes["spectrum"] = spectrum
+    if (responses := fit.responses) is not None:
+        changes["responses"] = lambda ratios: np.take_along_axis(responses(ratios), order[:, None, None, None], axis=-1)
     return replace(fit, **changes)

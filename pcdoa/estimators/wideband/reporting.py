@@ -68,6 +68,7 @@ def report(fit: Projection, settled: bool) -> Fit:
         left=np.full(1, model.mean(fit.left / model.totals * model.dof(0) / fit.dof)),
         settled=np.full((1, field.count), settled),
         same_signal=coherent[None],
+        responses=partial(_responses, model, field),
     )
     # Subarrays with signals of their own have no phases against each other.
     return _with_first_snapshot(found, fit) if field.joint or model.subarrays == 1 else found
@@ -136,6 +137,12 @@ def _with_first_snapshot(found: Fit, fit: Projection) -> Fit:
     phases = at_middles * phasor(-2 * np.pi * model.units(field) @ model.problem.geometry.middles.T)
     amplitudes, levels = first_amplitudes(model.problem, waves[None], model.channels)
     return with_residual(replace(found, amplitudes=amplitudes * levels, phases=phases[None]), model.problem)
+
+
+def _responses(model: WideModel, field: Wavefield, ratios: Array) -> Array:
+    """(1, F, K, M̄, L), at these frequency ``ratios`` (F,)."""
+    shape = len(ratios), model.subarrays, model.sensors, field.count
+    return np.broadcast_to(model.waves(field, ratios=ratios), shape)[None]
 
 
 def _spectrum(model: WideModel, field: Wavefield, u: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The setting ``sensors``: a ring, or a table of places in metres, as one line of text.
+"""The setting ``sensors``: a ring, or a table of places in metres or in degrees, as one line of text.
 
 The text holds the whole table, so that a link and a saved analysis need no other file.
 """
@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcdoa.io.degrees import degrees_of, names_degrees
 from pcdoa.io.names import METRES, Name, natural, parse_name
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.earth import Site
 from pcdoa.model.units import quantity
 
 CHANNEL = "channel"
 _CHANNEL_WORDS = re.compile(r"(ch|chan|channels?|kanal|input|port|track|rx)(index|idx|id|number|num|no|nr)?")
-_FORMS = "ring:COUNT:RADIUS, or a table with the columns x, y, and perhaps z, channel and subarray"
+_FORMS = (
+    "ring:COUNT:RADIUS, or a table with the columns x, y, and perhaps z, channel and subarray. "
+    "Degrees go under latitude and longitude"
+)
+_ON_EARTH = ("latitude", "longitude", "height")
 _FARTHEST = 1e9  # metres
 _FEWEST_IN_A_RING = 3
 
@@ -63,13 +69,16 @@ class Places(NamedTuple):
     """``points`` (N, 2 or 3) in metres, and perhaps each one's subarray, counted from 0.
 
     The table may give them ``numbers`` (N,), all different. Their ``heading`` is ``CHANNEL`` if they plainly are the
-    recording's channels.
+    recording's channels. Where it has ``degrees`` (N, 3), which are latitude, longitude and a height in metres, the
+    points are east, north and up from the ``site`` amid them.
     """
 
     points: Array
     groups: Array | None = None
     numbers: Array | None = None
     heading: str = ""
+    degrees: Array | None = None
+    site: Site | None = None
 
     @classmethod
     def of(cls, text: str) -> "Places":
@@ -87,16 +96,26 @@ class Places(NamedTuple):
         """Without a header the columns are x, y and z. A heading may have a unit, as in x_mm."""
         names = [parse_name(name) for name in header or "xyz"[: len(columns)]]
         found = {one.role or one.index_of or one.stem: (one.unit, columns[n]) for n, one in enumerate(names)}
-        if len(names) < len(columns) or "x" not in found or not {"y", "z"} & set(found):
+        in_metres = "x" in found and bool({"y", "z"} & set(found))
+        if len(names) < len(columns) or not (in_metres or names_degrees(header)):
             raise InputError(f"sensors must be {_FORMS}. It has {', '.join(header)[:80] or 'other columns'}.")
         if not 2 <= len(columns[0]) <= checks.MAX_CHANNELS:
             raise InputError(f"A table of sensors needs 2 to {checks.MAX_CHANNELS:,} rows, not {len(columns[0]):,}.")
-        flat = (None, np.zeros(len(columns[0])))
-        points = [_metres(name, *found.get(name, flat)) for name in "xyz"[: 2 + ("z" in found)]]
         groups = None
         if "subarray" in found:
             groups = np.unique([natural(str(label)) for label in found["subarray"][1]], return_inverse=True)[1]
-        return cls(np.transpose(points), groups, *_numbering(names, columns, groups))
+        numbers, heading = _numbering(names, columns, groups)
+        if not in_metres:
+            return cls.on_earth(degrees_of(header, columns))._replace(groups=groups, numbers=numbers, heading=heading)
+        flat = (None, np.zeros(len(columns[0])))
+        points = [_metres(name, *found.get(name, flat)) for name in "xyz"[: 2 + ("z" in found)]]
+        return cls(np.transpose(points), groups, numbers, heading)
+
+    @classmethod
+    def on_earth(cls, degrees: Array) -> "Places":
+        """From each sensor's latitude, longitude and height (N, 3)."""
+        site = Site.amid(*degrees.T)
+        return cls(site.to_metres(*degrees.T), degrees=degrees, site=site)
 
     @property
     def in_order(self) -> "Places":
@@ -107,11 +126,13 @@ class Places(NamedTuple):
     def plain(self, rows: Array) -> "Places":
         """Some ``rows``, without their numbers."""
         groups = None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
-        return Places(self.points[rows], groups)
+        degrees = None if self.degrees is None else self.degrees[rows]
+        return Places(self.points[rows], groups, degrees=degrees, site=self.site)
 
     @property
     def text(self) -> str:
-        columns = dict(zip("xyz", self.points.T, strict=False)) | {"subarray": self.groups, self.heading: self.numbers}
+        headings, places = ("xyz", self.points) if self.degrees is None else (_ON_EARTH, self.degrees)
+        columns = dict(zip(headings, places.T, strict=False)) | {"subarray": self.groups, self.heading: self.numbers}
         given = {name: column for name, column in columns.items() if column is not None}
         rows = ([f"{value:.12g}" for value in row] for row in zip(*given.values(), strict=True))
         return ";".join(map(",".join, [list(given), *rows]))

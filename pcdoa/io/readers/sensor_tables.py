@@ -4,6 +4,7 @@ import re
 
 from pcdoa.io.choices import Question
 from pcdoa.io.contents import printable
+from pcdoa.io.degrees import names_degrees
 from pcdoa.io.names import parse_name
 from pcdoa.io.placing import Places
 from pcdoa.io.readers.encodings import decoded
@@ -45,4 +46,4 @@ def lists_sensors(source: Source) -> bool:
 
 
 def _names_places(row: list[str]) -> bool:
-    return any("x" in (name.role, name.stem) for name in map(parse_name, row))
+    return names_degrees(row) or any("x" in (name.role, name.stem) for name in map(parse_name, row))

@@ -13,6 +13,7 @@ from pcdoa.io.precedence import Fact, Facts
 from pcdoa.io.steps.units import LIGHT, WIDEST_SPACING, Scale, scale_of, step_of, unit_caveats
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array
+from pcdoa.model.earth import Site
 from pcdoa.model.errors import GAIN, HEADING, SENSOR
 from pcdoa.model.messages import Message, Remarks, Remedy
 from pcdoa.model.units import unit_of
@@ -37,7 +38,8 @@ class Metadata:
     Where one of those or ``xi`` came as coordinates, ``points`` has them, and the field has their places along the
     first row of the ``frame``. ``groups`` has each stated sensor's subarray. Where the lengths were ``in_metres``,
     they change with the frequency. ``used`` has the file's variable for each role. The subarrays are
-    ``unplaced`` if they all stood about one point before any channel was picked.
+    ``unplaced`` if they all stood about one point before any channel was picked. Where the sensors came in degrees,
+    their coordinates are east, north and up from the ``site``.
     """
 
     eta: Array | None
@@ -56,6 +58,7 @@ class Metadata:
     frame: Array = field(default_factory=lambda: np.eye(3))
     unplaced: bool = False
     wavelength_m: float | None = None
+    site: Site | None = None
 
     @property
     def stated(self) -> Array | None:
@@ -193,6 +196,7 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
         used | {role: fact for role, fact in scale.used.items() if fact},
         table.groups if table else None,
         wavelength_m=scale.wavelength_m,
+        site=table.site if table else None,
     ), remarks + more
 
 

@@ -22,6 +22,7 @@ CAPTURES = "pcdoa_captures"  # the text that has the first sample, the tuning an
 FILES = "pcdoa_files"  # the text that lists several files' names, one a line
 PLACE = "pcdoa_place"  # the text by which a file sorts among the others, if not by its name
 SENSORS = "pcdoa_sensors"  # the text of a table of sensors that came with the files
+TRACES = "pcdoa_traces"  # the text that says which seismic traces stand end to end in the samples
 SCENE = "pcdoa_simulated_scene"  # the text that marks a file as simulated, and says from what
 
 Variable = Array | Stream

@@ -51,6 +51,8 @@ def degrees_of(header: Sequence[str], columns: Sequence[Array]) -> Array:
             heights.append((heading, name.unit, column))
         elif _DEPTH.fullmatch(name.stem):
             depths.append((heading, name.unit, column))
+    if "network" in map(str.lower, header):  # as data centres list channels, whose elevation has the depth taken off
+        depths = []
     if len(heights) > 1:
         raise InputError(f"The sensors' table has two heights, {heights[0][0]} and {heights[1][0]}. Keep one.")
     height = np.zeros(len(columns[0])) + sum(_metres(*one) for one in heights) - sum(_metres(*one) for one in depths)

@@ -27,10 +27,11 @@ from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
 from pcdoa.io.readers.formats import read_each
 from pcdoa.io.readers.numpy_files import NPY_NAME
-from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, lists_sensors, read_sensors
+from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors, tables_among
 from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members
 from pcdoa.io.saving import restored
 from pcdoa.io.streams import Source
+from pcdoa.io.traces import traces_of
 from pcdoa.model.checks import InputError
 from pcdoa.model.messages import Message
 
@@ -44,7 +45,7 @@ def open_files(files: Sequence[File], choices: Choices) -> Contents:
 
 
 def open_paths(paths: Sequence[Path], choices: Choices) -> Contents:
-    """Read files on disk. Raw, SigMF and WAV samples stay there, and may have any length.
+    """Read files on disk. Raw, SigMF and sound samples stay there, and may have any length.
 
     A calibration or a reference that names a file, and no variable, is read too.
     """
@@ -119,14 +120,17 @@ def _opened(sources: Sequence[Source], choices: Choices) -> Contents:
         check_count(len(files))
     if len({file.name for file in files}) < len(files):
         raise InputError("Two of the files have the same name, so their order is unknown. Rename or leave out one.")
-    if len(files) > 1 and len(tables := list(filter(lists_sensors, files))) == 1:
-        contents = _read([one for one in files if one is not tables[0]], choices)
-        return replace(contents, texts={**contents.texts, SENSORS: read_sensors(tables[0])})
+    if tables := tables_among(files):
+        contents = _read([one for one in files if one not in tables], choices)
+        sensors = read_sensors(*tables, traces=traces_of(contents))
+        return replace(contents, texts={**contents.texts, SENSORS: sensors})
     return _read(files, choices)
 
 
 def _read(files: Sequence[Source], choices: Choices) -> Contents:
     found = read_each(files, choices, Allowance())
+    if "" in found:  # seismic traces, beside which there may be a calibration
+        return _merged({name and label_of(name): one for name, one in found.items()}, found[""].format)
     if len(found) == 1:
         return restored(next(iter(found.values())))
     names = sorted(found, key=lambda name: natural(found[name].texts.get(PLACE, name)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from pcdoa.io.degrees import degrees_of, names_degrees
 from pcdoa.io.names import METRES, Name, natural, parse_name
+from pcdoa.io.stations import Station, columns_for, stations_of
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.earth import Site
@@ -70,7 +71,7 @@ class Places(NamedTuple):
 
     The table may give them ``numbers`` (N,), all different. Their ``heading`` is ``CHANNEL`` if they plainly are the
     recording's channels. Where it has ``degrees`` (N, 3), which are latitude, longitude and a height in metres, the
-    points are east, north and up from the ``site`` amid them.
+    points are east, north and up from the ``site`` amid them. ``stations`` has the rows' names, if it gives any.
     """
 
     points: Array
@@ -79,6 +80,7 @@ class Places(NamedTuple):
     heading: str = ""
     degrees: Array | None = None
     site: Site | None = None
+    stations: tuple[Station, ...] | None = None
 
     @classmethod
     def of(cls, text: str) -> "Places":
@@ -105,17 +107,15 @@ class Places(NamedTuple):
         if "subarray" in found:
             groups = np.unique([natural(str(label)) for label in found["subarray"][1]], return_inverse=True)[1]
         numbers, heading = _numbering(names, columns, groups)
+        stations = stations_of(header, columns, dated=not in_metres)
         if not in_metres:
-            return cls.on_earth(degrees_of(header, columns))._replace(groups=groups, numbers=numbers, heading=heading)
+            degrees = degrees_of(header, columns)
+            distinct, rows = np.unique(degrees, axis=0, return_inverse=True)  # a station may have many channels
+            site = Site.amid(*distinct.T)
+            return cls(site.to_metres(*distinct.T)[rows], groups, numbers, heading, degrees, site, stations)
         flat = (None, np.zeros(len(columns[0])))
         points = [_metres(name, *found.get(name, flat)) for name in "xyz"[: 2 + ("z" in found)]]
-        return cls(np.transpose(points), groups, numbers, heading)
-
-    @classmethod
-    def on_earth(cls, degrees: Array) -> "Places":
-        """From each sensor's latitude, longitude and height (N, 3)."""
-        site = Site.amid(*degrees.T)
-        return cls(site.to_metres(*degrees.T), degrees=degrees, site=site)
+        return cls(np.transpose(points), groups, numbers, heading, stations=stations)
 
     @property
     def in_order(self) -> "Places":
@@ -124,7 +124,7 @@ class Places(NamedTuple):
         return self.plain(np.argsort(numbers))._replace(numbers=np.sort(numbers), heading=self.heading)
 
     def plain(self, rows: Array) -> "Places":
-        """Some ``rows``, without their numbers."""
+        """Some ``rows``, without their numbers and names."""
         groups = None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
         degrees = None if self.degrees is None else self.degrees[rows]
         return Places(self.points[rows], groups, degrees=degrees, site=self.site)
@@ -133,9 +133,9 @@ class Places(NamedTuple):
     def text(self) -> str:
         headings, places = ("xyz", self.points) if self.degrees is None else (_ON_EARTH, self.degrees)
         columns = dict(zip(headings, places.T, strict=False)) | {"subarray": self.groups, self.heading: self.numbers}
-        given = {name: column for name, column in columns.items() if column is not None}
-        rows = ([f"{value:.12g}" for value in row] for row in zip(*given.values(), strict=True))
-        return ";".join(map(",".join, [list(given), *rows]))
+        cells = {name: [f"{value:.12g}" for value in one] for name, one in columns.items() if one is not None}
+        cells |= columns_for(self.stations or ())
+        return ";".join(map(",".join, [list(cells), *zip(*cells.values(), strict=True)]))
 
 
 def _numbering(names: Sequence[Name], columns: Sequence[Array], groups: Array | None) -> tuple[Array | None, str]:

@@ -1,6 +1,6 @@
 """Bytes and samples that are read a piece at a time, so that a long recording is never in memory whole."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,10 +11,13 @@ from pcdoa.model.checks import Array, InputError
 
 @dataclass(frozen=True)
 class Source:
-    """A named stretch of a file on disk, of bytes in memory, or of other sources end to end."""
+    """A named stretch of a file on disk, of bytes in memory, or of other sources end to end.
+
+    The ``store`` may also be a decoder, which makes the bytes from their start and size.
+    """
 
     name: str
-    store: "Path | bytes | bytearray | tuple[Source, ...]"
+    store: "Path | bytes | bytearray | tuple[Source, ...] | Callable[[int, int], bytes]"
     size: int
     start: int = 0
 
@@ -35,6 +38,10 @@ class Source:
             raise InputError(f"A pipe has a limit of {pipe_limit / 1e6:g} MB. Save the recording as a file.")
         return cls.of(path.name, data)
 
+    @property
+    def on_disk(self) -> bool:
+        return isinstance(self.store, Path)
+
     def part(self, start: int, size: int) -> "Source":
         start = min(start, self.size)
         return replace(self, start=self.start + start, size=max(min(size, self.size - start), 0))
@@ -48,6 +55,8 @@ class Source:
         part = self.part(start, self.size if size is None else size)
         if isinstance(self.store, bytes | bytearray):
             return bytes(self.store[part.start : part.start + part.size])
+        if callable(self.store):
+            return self.store(part.start, part.size)
         if isinstance(self.store, tuple):
             edges = np.cumsum([0, *(piece.size for piece in self.store)]) - part.start
             met = np.flatnonzero((edges[1:] > 0) & (edges[:-1] < part.size)).tolist()

@@ -90,7 +90,9 @@ def _in_words(name: str, choices: Choices) -> str | None:
     if name != "sensors" or not choices.sensors:
         return None
     if not is_a_ring(choices.sensors):
-        return f"a table of {len(Places.of(choices.sensors).points)}"
+        table = Places.of(choices.sensors)
+        count = len({tuple(one.codes[:3]) for one in table.stations or ()} if table.site else ()) or len(table.points)
+        return f"a table of {count}" + ", in degrees" * bool(table.site)
     ring = Ring.of(choices.sensors)
     first = f" from {ring.first_deg:g}°" * bool(ring.first_deg)
     sense = ", anticlockwise" * (ring.sensors < 0)

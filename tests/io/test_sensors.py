@@ -100,7 +100,7 @@ def test_error_bars_keep_shrinking_past_ten_thousand_snapshots():
         ({}, {"sensors": "x,y;0,0;1,two"}, "y in row 2"),
         ({}, {"sensors": FIVE[[0, 1, 2, 3, 1]]}, "share a position: 2 and 5"),
         ({}, {"sensors": 100 * FIVE}, "metres"),
-        ({}, {"sensors": 1e-5 * FIVE + [8.5, 47.4]}, "metres, not degrees"),
+        ({}, {"sensors": 1e-5 * FIVE + [8.5, 47.4]}, "Are they degrees"),
         ({}, {"sensors": FIVE, "frequency": None}, "What is the frequency"),
         ({}, {"sensors": FIVE, "time": "1:2"}, "sample rate"),
         ({"sample_rate": 1e3}, {"sensors": FIVE, "time": "1:2"}, "lasts 0.2 s"),

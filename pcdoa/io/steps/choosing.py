@@ -12,7 +12,9 @@ from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import AXES_SUFFIX, FILES, Contents, Variable, printable
 from pcdoa.io.names import correction_of, label_of, natural, parse_name
 from pcdoa.io.saving import KEPT
+from pcdoa.io.steps.assembling import component_options
 from pcdoa.io.steps.values import Values, mapped, spread_over, values_of
+from pcdoa.io.traces import traces_of
 from pcdoa.model.checks import InputError
 from pcdoa.model.messages import Caveat, Remarks, Remedy
 
@@ -66,6 +68,9 @@ def options(contents: Contents) -> Options:
 
 def key_options(contents: Contents) -> dict[str, str]:
     """Each value that ``key`` could take, with a label. Numbered variables are offered together too."""
+    with suppress(InputError):  # it is raised in its turn
+        if traces := traces_of(contents):
+            return component_options(list(dict.fromkeys(trace.name for trace in traces)))
     found, numbered = options(contents), dict[str, list[str]]()
     for key in found:
         numbered.setdefault(re.sub(r"\d+", "*", key), []).append(key)

@@ -10,6 +10,7 @@ from pcdoa.io.choices import Choices
 from pcdoa.io.names import Rank
 from pcdoa.io.placing import Places
 from pcdoa.io.precedence import Fact, Facts
+from pcdoa.io.steps.mistaken_degrees import check_not_degrees
 from pcdoa.io.steps.units import LIGHT, WIDEST_SPACING, Scale, scale_of, step_of, unit_caveats
 from pcdoa.model import checks, shapes
 from pcdoa.model.checks import Array
@@ -125,6 +126,9 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
     scale, remarks = scale_of(facts, choices, in_metres)
     table = Places.of(choices.sensors) if choices.sensors else None
     typed = scale.wavelength_m if (choices.frequency or table) and scale.wavelength_m else 1.0  # the user's unit
+    may_be_sound = (
+        scale.by_frequency and not (choices.speed or scale.used["speed"]) and scale.plain * LIGHT < _HIGHEST_SOUND
+    )
     told = {role: getattr(choices, "sources" if role == "n_sources" else role, None) for role in ("spacing", *_FITS)}
 
     def in_wavelengths(length: float) -> float:
@@ -139,6 +143,13 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
         used = {"positions": Fact("The sensors' list", table.points, Rank.TOLD, "m")}
         rivals = [fact.name for fact in facts.of_sensors] + ["the spacing"] * bool(choices.spacing)
         more: Remarks = (f"The sensors that you gave replace {' and '.join(rivals)}.",) * bool(rivals)
+        if site := table.site:
+            more += (
+                f"The sensors' degrees became metres about latitude {site.latitude_deg}°, longitude "
+                f"{site.longitude_deg}° and a height of {site.height_m:g} m, with x east, y north and z up.",
+            )
+        elif scale.wavelength_m and not may_be_sound:
+            check_not_degrees(table, scale.wavelength_m)
     elif choices.spacing:
         used, more = {}, _replaced(facts, choices.spacing, choices.spacing / in_wavelengths(choices.spacing))
     else:
@@ -192,7 +203,7 @@ def read_metadata(facts: Facts, choices: Choices, shape: tuple[int, ...], in_met
             if choices.spacing or table
             else bool(units) and "wavelengths" not in units
         ),
-        scale.by_frequency and not (choices.speed or scale.used["speed"]) and scale.plain * LIGHT < _HIGHEST_SOUND,
+        may_be_sound,
         used | {role: fact for role, fact in scale.used.items() if fact},
         table.groups if table else None,
         wavelength_m=scale.wavelength_m,

@@ -94,7 +94,8 @@ def _serve(seconds: int) -> None:
                 sys.exit(1)
             except Exception as error:
                 refusal = error if isinstance(error, InputError) else damaged(_TITLES.get(kind, kind))
-                parent.write(json.dumps(Message(f"{name}: " * bool(name), refusal.message).as_json()).encode())
+                message = Message(f"{name}: ", refusal.message) if name else refusal.message
+                parent.write(json.dumps(message.as_json()).encode())
                 sys.exit(_REFUSED)
         parent.write(pack_files(answers))
 

@@ -25,6 +25,11 @@ class Contender:
     positions: str = "assumed"
     align: bool | None = None
 
+    @property
+    def scans(self) -> bool:
+        """Whether it steers the whole array over a grid, which is as fine as a batch's longest aperture needs."""
+        return self.method == "beamforming" and self.positions != "none"
+
     def knowledge(self, data: Simulation) -> dict[str, Any]:
         """The keywords of ``estimate`` for what this contender knows: the spreads, as from a data sheet."""
         if self.positions == "none":
@@ -37,7 +42,7 @@ class Contender:
     def work(self, scene: Scene) -> float:
         """A trial's rough cost in milliseconds."""
         method = METHODS["aided" if self.method == "auto" else self.method]
-        scan = scene.span / 450 if self.method == "beamforming" and self.positions != "none" else 1
+        scan = scene.span / 450 if self.scans else 1
         work = method.work(scene.snapshots, scene.M, scene.K, max(scene.n_sources, 1)) * max(scan, 1)
         return float(work + _DRIFT_WORK * scene.K * bool(scene.drift and scene.snapshots > 1))
 

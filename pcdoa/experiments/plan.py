@@ -54,7 +54,7 @@ class Piece:
         return found if isinstance(found, str) else found[0]
 
     def scores(self, parts: Sequence[Simulation]) -> list[Array] | str:
-        """The scores of each part's trials, which are all fitted at once. The parts differ only in their sources."""
+        """The scores of each part's trials, which are all fitted at once. The parts have the same subarrays."""
         contender = find_contender(self.contender)
         data = joined(parts)
         try:

@@ -1,19 +1,23 @@
 """Resolution against aperture, by trials: one method's chance of resolving over a map, and every method's limit.
 
 All the cells share their draws of the layout, the errors and the noise, so neighbours differ only by their aperture and
-separation. The cells of one aperture and one method are a column. What a column tries next depends on that column
-alone, so no pause and no spread over workers changes a number.
+separation. The cells of one aperture and one method are a column. A search for a limit tries only a cell or two at a
+time, which is too small a batch for a fit, so several columns advance together as a group. What a group tries next
+depends on that group alone, so no pause and no spread over workers changes a number.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 from threadpoolctl import threadpool_limits
 
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.experiments.contenders import CONTENDERS, TOO_SLOW
 from pcdoa.experiments.plan import BLOCK, Piece, Plan, trials_at_once, varied
 from pcdoa.experiments.streaming import MOST_TRIAL_WORK, Cell, Mine, Study, Table
@@ -28,7 +32,8 @@ APERTURES = tuple(float(f"{450 * 2 ** (k / 2):.6g}") for k in range(-10, 7))
 SEPARATIONS_DEG = tuple(float(f"{0.2 * 2 ** (k / 2):.4g}") for k in range(-16, 13))
 CURVE_APERTURES = APERTURES[::2]
 _UNDER_THE_MAP = 6  # of the separations. Only the search for a limit goes there.
-_BATCH_WORK = 450  # rough milliseconds
+_BATCH_WORK = 1000  # rough milliseconds: room for a block of aided's trials at each aperture of a group
+_PARTS = 2  # groups in a curve, so that two lanes can share a slow method
 _HITS = 2  # the place in a trial's scores
 _NEAR = 0.15  # a share that is further from 0 and from 1 has the limit within a step or so
 
@@ -106,7 +111,8 @@ def resolution_map(scene: Scene, methods: Sequence[str] = ("bss-nls",), trials: 
     methods : sequence of str, optional
         As for ``sweep``.
     trials : int, optional
-        In each cell, except that where the first twenty all agree, in it and beside it, there are no more.
+        In each cell of the map, except that where the first twenty all agree, in it and beside it, there are no more.
+        Of the two cells that bracket another method's limit, the one that is further from it gets fewer.
 
     Returns
     -------
@@ -148,15 +154,20 @@ def resolution_map(scene: Scene, methods: Sequence[str] = ("bss-nls",), trials: 
 
 @dataclass(frozen=True)
 class _Batch(Piece):
-    """The same trials at several separations, fitted at once."""
+    """The same trials in several ``cells``, each an aperture and a separation in degrees, fitted at once."""
 
-    separations_deg: tuple[float, ...]
+    cells: tuple[tuple[float, float], ...]
 
     def tally(self) -> Array | str:
-        """For each separation in turn, the count of trials and of those that were resolved."""
-        draws = draws_of(self.scene, self.stop, self.stream)
-        scenes = [replace(self.scene, sep_deg=separation) for separation in self.separations_deg]
-        scores = self.scores([trials_of(simulated(scene, draws), slice(self.start, self.stop)) for scene in scenes])
+        """For each cell in turn, the count of trials and of those that were resolved."""
+        parts = []
+        for aperture, cells in groupby(self.cells, key=itemgetter(0)):
+            stretched = varied(self.scene, "D", aperture)
+            draws = draws_of(stretched, self.stop, self.stream)
+            for _, separation in cells:
+                between_rounds.get()()
+                parts.append(simulated(replace(stretched, sep_deg=separation), draws))
+        scores = self.scores([trials_of(part, slice(self.start, self.stop)) for part in parts])
         if isinstance(scores, str):
             return scores
         return np.array([(len(each), each[:, _HITS].sum()) for each in scores], float).ravel()
@@ -169,6 +180,13 @@ class _Column(NamedTuple):
     @property
     def mapped(self) -> bool:
         return self.method == 0 and self.plan < len(APERTURES)
+
+
+class _Group(NamedTuple):
+    """The ``columns`` of one method that advance together, in the lane that has this ``number``."""
+
+    number: int
+    columns: list[_Column]
 
 
 class ResolutionStudy(Study):
@@ -196,34 +214,36 @@ class ResolutionStudy(Study):
     def advance(
         self, table: Table, mine: Mine, run: Callable[[Piece], Array | str], most_work: float = MOST_TRIAL_WORK
     ) -> Iterator[None]:
-        """Add one batch at each step. The map comes first, and its columns take turns, as do the others after it."""
+        """Add one batch at each step. The map comes first, and its columns take turns, as do the groups after it."""
         for mapped in (True, False):
-            waiting = [column for column in self._columns(mine) if column.mapped == mapped]
-            waiting.sort(key=lambda column: self._trials(table, column).sum())  # after a pause, the laggards first
+            waiting = [columns for number, columns in self._groups if mine(number) and columns[0].mapped == mapped]
+            # After a pause, the laggards first.
+            waiting.sort(key=lambda columns: sum(self._trials(table, column).sum() for column in columns))
             while waiting:
-                column = waiting.pop(0)
-                if len(points := self._next_points(table, column)):
-                    self._add(table, column, points, run, most_work)
-                    waiting.append(column)
+                columns = waiting.pop(0)
+                if cells := self._next_cells(table, columns):
+                    self._add(table, cells, run, most_work)
+                    waiting.append(columns)
                     yield
 
     def share(self, table: Table, mine: Mine) -> float:
         work = self.work
         done = whole = 0.0
-        for column in self._columns(lambda _: True):
-            # About this many cells get all their trials, beside a map's first ones.
-            expected = 6 * self.trials + BLOCK * len(self._separations) if column.mapped else 2.5 * self.trials
-            whole += work[column.method] * expected
-            if mine(self._number(column)) and (trials := self._trials(table, column).sum()):
-                finished = not len(self._next_points(table, column))
-                done += work[column.method] * (expected if finished else min(trials, 0.9 * expected))
+        for number, columns in self._groups:
+            for column in columns:
+                # About this many cells get all their trials, beside a map's first ones.
+                expected = 6 * self.trials + BLOCK * len(self._separations) if column.mapped else 2 * self.trials
+                whole += work[column.method] * expected
+                if mine(number) and (trials := self._trials(table, column).sum()):
+                    finished = not len(self._next_points(table, column))
+                    done += work[column.method] * (expected if finished else min(trials, 0.9 * expected))
         return done / whole
 
     def found(self, table: Table) -> ResolutionMap:
         """What the table holds so far."""
         sums = np.stack([self._sums(table, _Column(plan, 0)) for plan in range(len(APERTURES))])[:, _UNDER_THE_MAP:]
         trials = np.where(np.isfinite(sums[..., 0]), sums[..., 0], 0)
-        columns = self._columns(lambda _: True)
+        columns = [column for group in self._groups for column in group.columns]
 
         def limits(perfect: bool) -> dict[str, Limits]:
             among = sorted(column for column in columns if (column.plan >= len(APERTURES)) == perfect)
@@ -245,19 +265,24 @@ class ResolutionStudy(Study):
     def _separations(self) -> Array:
         return np.array(self.plans[0].values)
 
-    def _columns(self, mine: Mine) -> list[_Column]:
-        """The map's from coarse to fine, and then the others' with the quickest method first."""
-        mapped = sorted(range(len(APERTURES)), key=lambda plan: (plan % 2, plan % 4))
-        quickest = np.argsort(self.work, kind="stable").tolist()
-        columns = [_Column(plan, 0) for plan in mapped]
-        columns += [_Column(plan, method) for method in quickest if method for plan in range(0, len(APERTURES), 2)]
-        columns += [_Column(plan, method) for method in quickest for plan in range(len(APERTURES), len(self.plans))]
-        return [column for column in columns if mine(self._number(column))]
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        """The map's columns singly, from coarse to fine. Then the parts of each curve, the quickest method first.
 
-    @staticmethod
-    def _number(column: _Column) -> int:
-        """Scatters the work, so that each lane has as much of every method."""
-        return column.plan // 2 + column.method
+        A method that scans has one aperture in a group, as a longer one beside it would change its grid.
+        """
+        mapped = sorted(range(len(APERTURES)), key=lambda plan: (plan % 2, plan % 4))
+        groups = [_Group(plan // 2, [_Column(plan, 0)]) for plan in mapped]
+        quickest = np.argsort(self.work, kind="stable").tolist()
+        curves = [(method, range(0, len(APERTURES), 2)) for method in quickest if method]
+        curves += [(method, range(len(APERTURES), len(self.plans))) for method in quickest]
+        for turn, (method, plans) in enumerate(curves):
+            parts = len(plans) if CONTENDERS[self.methods[method]].scans else min(len(plans), _PARTS)
+            for part in range(parts):
+                # The lanes take turns at the first part, which is the largest.
+                number = _PARTS * turn + (part + turn) % parts
+                groups.append(_Group(number, [_Column(plan, method) for plan in plans[part::parts]]))
+        return groups
 
     def _sums(self, table: Table, column: _Column) -> Array:
         """(separations, 2): the trials and those resolved. A cell that was refused has no end of trials."""
@@ -269,6 +294,12 @@ class ResolutionStudy(Study):
 
     def _trials(self, table: Table, column: _Column) -> Array:
         return self._sums(table, column)[:, 0]
+
+    def _next_cells(self, table: Table, columns: Sequence[_Column]) -> list[Cell]:
+        """Of the cells that the columns want to try next, those that have had the fewest trials."""
+        cells = [Cell(*column, point) for column in columns for point in self._next_points(table, column).tolist()]
+        fewest = min(map(table.count, cells), default=0)
+        return [cell for cell in cells if table.count(cell) == fewest]
 
     def _next_points(self, table: Table, column: _Column) -> Array:
         """The cells that get the column's next trials. They have had equally many. None once it is finished."""
@@ -284,24 +315,22 @@ class ResolutionStudy(Study):
             wanted[self._probes(column, shares)] = True
         if not wanted.any():
             mixed = (hits > 0) & (hits < trials)
+            wanted = mixed & (trials < self.trials * _sway(shares))
             if column.mapped:  # a lucky cell among mixed ones would stand out
-                wanted = binary_dilation(mixed) & (np.arange(len(trials)) >= _UNDER_THE_MAP)
-            ends = [end for end in _bracket(shares) if end is not None]
-            wanted[ends] |= mixed[ends]
-            wanted &= trials < self.trials
+                on_the_map = np.arange(len(trials)) >= _UNDER_THE_MAP
+                wanted |= binary_dilation(mixed) & on_the_map & (trials < self.trials)
         return np.flatnonzero(wanted & (trials == trials[wanted].min(initial=np.inf)))
 
     def _probes(self, column: _Column, shares: Array) -> list[int]:
         """New cells to try, until two neighbours bracket the limit or it is off the grid.
 
-        The search starts at the limit by the bounds. It goes out from there in growing steps, and then by halves.
+        The search starts just over the limit by the bounds. It goes out in growing steps, and then by halves.
         """
         last = len(shares) - 1
         low, high = _bracket(shares)
         tried = np.flatnonzero(np.isfinite(shares))
         if low is None and high is None:
-            above = int(np.clip(np.searchsorted(self._separations, self._bounded_deg(column)), 1, last))
-            return [above - 1, above]
+            return [min(int(np.searchsorted(self._separations, self._bounded_deg(column))), last)]
         if low is not None and high is not None:
             return [(low + high) // 2] if high - low > 1 else []
         edge, direction = (tried[-1], 1) if high is None else (tried[0], -1)
@@ -315,19 +344,17 @@ class ResolutionStudy(Study):
         limits = bounded_limits(self.plans[len(APERTURES) * perfect].scene, kind)
         return float(limits[column.plan - len(APERTURES) if perfect else column.plan // 2])
 
-    def _add(
-        self, table: Table, column: _Column, points: Array, run: Callable[[Piece], Array | str], most_work: float
-    ) -> None:
-        """Give further trials to as many of these cells as make a batch."""
-        scene = self.plans[column.plan].scene
-        name = self.methods[column.method]
+    def _add(self, table: Table, cells: list[Cell], run: Callable[[Piece], Array | str], most_work: float) -> None:
+        """Give further trials to as many of these cells as make a batch. They have had equally many."""
+        name = self.methods[cells[0].method]
+        scene = self.plans[cells[0].plan].scene
         work = CONTENDERS[name].work(scene)
         size = trials_at_once(work)
-        points = points[: max(int(_BATCH_WORK / (size * work)), 1)]
-        cells = [Cell(*column, point) for point in points.tolist()]
+        cells = cells[: max(int(_BATCH_WORK / (size * work)), 1)]
         block, start = divmod(int(table.count(cells[0])), BLOCK)
         stop = min(start + size, BLOCK, self.trials - block * BLOCK)
-        batch = _Batch(scene, name, None, (block,), start, stop, tuple(self._separations[points].tolist()))
+        places = tuple((self.plans[cell.plan].scene.D, self.plans[cell.plan].values[cell.point]) for cell in cells)
+        batch = _Batch(scene, name, None, (block,), start, stop, places)
         found = TOO_SLOW if work > most_work else run(batch)
         for place, cell in enumerate(cells):
             table.add(cell, found if isinstance(found, str) else found[2 * place : 2 * place + 2])
@@ -357,6 +384,17 @@ def _bracket(shares: Array) -> tuple[int | None, int | None]:
     high = int(passing[0]) if len(passing) else None
     failing = np.flatnonzero(np.isfinite(shares[:high]))
     return int(failing[-1]) if len(failing) else None, high
+
+
+def _sway(shares: Array) -> Array:
+    """Each cell's weight in the limit, over the greatest. Trials in that proportion give the least scatter."""
+    sway = np.zeros(len(shares))
+    low, high = _bracket(shares)
+    if low is None or high is None:
+        sway[high if low is None else low] = 1
+    else:  # the end that is nearer to the threshold weighs more
+        sway[[low, high]] = shares[high] - THRESHOLD, THRESHOLD - shares[low]
+    return sway / sway.max()
 
 
 def bounded_limits(scene: Scene, kind: str) -> Array:

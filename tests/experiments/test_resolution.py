@@ -21,8 +21,8 @@ from pcdoa import (
     sweep,
 )
 from pcdoa.experiments.laws import law_of
-from pcdoa.experiments.resolution import APERTURES, BLOCK, CURVE_APERTURES, ResolutionStudy
-from pcdoa.experiments.streaming import Table
+from pcdoa.experiments.resolution import APERTURES, BLOCK, CURVE_APERTURES, SEPARATIONS_DEG, ResolutionStudy
+from pcdoa.experiments.streaming import Cell, Table
 from pcdoa.plots.resolution import map_figure
 
 TYPICAL = Scene(layout="random", redraw=True)
@@ -100,7 +100,7 @@ def pretended(chance):
 
     def run(batch):
         luck = np.random.default_rng(batch.stream).random(BLOCK)[batch.start : batch.stop]
-        hits = [(luck < chance(separation, batch.scene.D)).sum() for separation in batch.separations_deg]
+        hits = [(luck < chance(separation, D)).sum() for D, separation in batch.cells]
         return np.ravel([(len(luck), count) for count in hits]).astype(float)
 
     return run
@@ -133,6 +133,41 @@ def test_a_maps_trials_do_not_depend_on_its_pauses_or_lanes():
         cell: sums.tolist() for cell, sums in paused.cells.items()
     }
     assert list(study.found(whole).perfect_limits) == ["ml", "aided"]
+
+
+@pytest.mark.parametrize("method", ["ml", "aided", "beamforming"])
+def test_a_search_that_shares_its_batches_with_other_apertures_counts_the_hits_of_each_alone(method):
+    scene = replace(TYPICAL, K=4, M=4, snr_db=40, xi_std=0.02)
+    study = ResolutionStudy.of(scene, ("music", method), 4)
+    batches = []
+
+    def run(batch):
+        if batch.contender == method:
+            batches.append(batch)
+        return pretended(lambda sep, D: sep * D / 30)(batch)
+
+    list(study.advance(Table(), lambda _: True, run))
+    widest = max(batches, key=lambda batch: len(batch.cells))
+    assert len({D for D, _ in widest.cells}) == (1 if method == "beamforming" else 5)
+    for (D, separation), (trials, hits) in zip(widest.cells, widest.tally().reshape(-1, 2), strict=True):
+        data = simulate_many(replace(scene, D=D, sep_deg=separation), 4, stream=(0,))
+        errors = estimate_many(data.X, data.eta, 2, method, xi=data.xi, **scene.spreads).theta_deg - data.theta_deg
+        assert (trials, hits) == (4, (abs(errors) < separation / 2).all(axis=1).sum())
+
+
+def test_the_end_of_a_bracket_that_is_nearer_to_the_limit_gets_more_of_the_trials():
+    study = ResolutionStudy.of(Scene(), ("music", "ml"), 100)
+    table = Table()
+
+    def run(batch):
+        shares = [0.45 if separation == 0.2 else 0.05 if separation < 0.2 else 0.9 for _, separation in batch.cells]
+        return np.ravel([(BLOCK, round(BLOCK * share)) for share in shares]).astype(float)
+
+    list(study.advance(table, lambda _: True, run))
+    near = SEPARATIONS_DEG.index(0.2)
+    for plan in range(0, len(APERTURES), 2):
+        assert [table.count(Cell(plan, 1, point)) for point in (near, near + 1)] == [100, BLOCK]
+    assert study.found(table).limits["ml"].deg == pytest.approx(0.2 * 2 ** (0.05 / 0.45 / 2), rel=1e-3)
 
 
 def test_a_law_names_only_the_parts_that_a_limit_has():

@@ -13,7 +13,7 @@ const currentRun = () => (run?.visit === page.visit ? run : null);
 const talliesOf = (job) => ({ values: job.values, cells: Object.assign({}, ...job.lanes.map((lane) => lane.cells)), done: isDone(job) });
 
 // Answers and drawings take time from the trials, so they come less often as a study gets on.
-const pace = () => Math.min((Date.now() - run.began) / 8, LONGEST_GAP);
+const pace = () => Math.min((Date.now() - run.began) / 3, LONGEST_GAP);
 
 /** The study of the present values, to be pinned. The server keeps the sums so far if they fit those. */
 function pinnedJob() {

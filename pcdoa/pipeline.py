@@ -1,7 +1,7 @@
 """The one road, which the library, the command, the sweeps and the page all take.
 
     samples and geometry → learn the receivers → apply that to the whole, or to each window
-                         → choose the band's model → fit → diagnose → ``Estimate``
+                         → choose the band's model → fit → diagnose → ``Estimate`` → each source's signal
 
 Each stage runs once, and hands on a frozen value.
 """
@@ -35,6 +35,8 @@ from pcdoa.model.measurement import Measurement, Stated, measure
 from pcdoa.model.numbering import Numbering
 from pcdoa.model.schedule import Span
 from pcdoa.model.series import Progress
+from pcdoa.signals.blocks import Blocks
+from pcdoa.signals.separating import Separated, modelled, separated
 from pcdoa.tracking import turning
 from pcdoa.tracking.counting import Counter
 from pcdoa.tracking.tracks import Sighting, Tracker
@@ -81,18 +83,23 @@ def in_step(conditioned: Conditioned) -> Applied:
 
 
 def estimate_whole(conditioned: Conditioned, request: Request) -> Estimate:
-    """One answer for all of a recording."""
+    """One estimate for all of a recording."""
+    return answer_whole(conditioned, request).in_full()
+
+
+def answer_whole(conditioned: Conditioned, request: Request) -> Answer:
+    """The same, with the measurement and the fit behind it."""
     measurement, fit = _in_its_model(conditioned, request)
     (answer,) = answers_of(fit or fitted(stacked([measurement]), request), [measurement], request)
     answer = examined(answer, _recorded(conditioned, measurement))
     if conditioned.capture.turns is None:
-        return answer.in_full()
+        return answer
     later: list[Answer] = []
     for span in turning.later_spans(conditioned.capture):
         with suppress(InputError):  # it is silent
             part = _part_of(conditioned, measurement, conditioned.capture, span)
             later += answers_of(fitted(stacked([part]), request), [part], request)
-    return turning.over_all_headings(answer.in_full(), later)
+    return Answer(measurement, turning.over_all_headings(answer.in_full(), later))
 
 
 def estimate_windows(
@@ -121,6 +128,17 @@ def estimate_windows(
     for windows in windows_of(conditioned.capture, conditioned.receivers, size, measure_span, more):
         for window, found in counter.answers(windows):
             yield tracker.take(window, found and examined(found, Recorded(conditioned.capture.series.real)))
+
+
+def separate(conditioned: Conditioned, answer: Answer, span: Span | None = None) -> Separated:
+    """The signals of an answer's sources, over all of a recording or over the ``span`` of a window."""
+    fit, notes = modelled(answer)
+    capture = conditioned.capture
+    everything = 0, capture.series.length
+    excerpt = applying.shared_span(capture, conditioned.receivers, span or conditioned.excerpt)
+    blocks = Blocks(capture, conditioned.receivers, answer.measurement, span or everything, excerpt)
+    found = separated(blocks, conditioned.whole, fit)
+    return found._replace(notes=notes + found.notes)
 
 
 def estimate_trials(

@@ -15,9 +15,11 @@ from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.io.export import EXPORTS, analysis_json
 from pcdoa.io.interpreting import interpret
+from pcdoa.io.loading import files_read
 from pcdoa.io.opening import companions, local_choices, open_files, open_paths
 from pcdoa.io.pipes import PIPE_NAME, read_all
 from pcdoa.io.saving import with_saved
+from pcdoa.io.signal_files import analyse_and_write, signal_paths
 from pcdoa.model.checks import InputError
 
 _STANDARD_INPUT = Path("-")
@@ -30,6 +32,12 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object; from a pipe, one for each window")
     parser.add_argument("-v", "--verbose", action="store_true", help="also print the notes on all that was assumed")
     parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json or .npz")
+    parser.add_argument(
+        "--signals",
+        type=Path,
+        metavar="FILE",
+        help="write each source's own signal: a column of a .npy, or a channel of a .wav, .sigmf or .sigmf-meta",
+    )
     # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     for field in fields(Choices):
@@ -40,15 +48,17 @@ def declare(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     piped = options.files == [_STANDARD_INPUT]
     inputs = [] if piped else companions(options.files)
+    protected = files_read(inputs, vars(options)) + [Path("/dev/stdin")] * piped  # which may be a redirected file
+    if options.signals:
+        signal_paths(options.signals, protected)
     if options.output:
-        check_writable(
-            options.output,
-            [*inputs, *(Path(one) for one in (options.calibration, options.reference, options.sensors) if one)],
-        )
+        check_writable(options.output, protected)
         if options.output.suffix[1:].lower() not in EXPORTS:
             raise InputError("The output's name must end in .csv, .json or .npz.")
     given = local_choices({field.name: getattr(options, field.name) for field in fields(Choices)})
     if piped and given.window:
+        if options.signals:
+            raise InputError("Signals cannot be written while a pipe is followed. Save it to a file, or drop --window.")
         follow(given, options.json, options.output, options.verbose)
         return
     contents = (
@@ -61,9 +71,13 @@ def run(options: Namespace) -> None:
         shown = (lambda done, total: advance(done * size // total, size)) if size > MAX_FILE_BYTES else None
         reading = interpret(contents, choices, shown)
     with progress_bar("window") as advance:
-        analysis = analyse(
-            contents, choices, reading, progress=advance if size > MAX_FILE_BYTES or sys.stderr.isatty() else None
-        )
+        shown = advance if size > MAX_FILE_BYTES or sys.stderr.isatty() else None
+        if options.signals:
+            analysis, notes = analyse_and_write(contents, choices, reading, options.signals, shown)
+        else:
+            analysis, notes = analyse(contents, choices, reading, progress=shown), ()
+    for note in notes:
+        say(f"Note: {note}", sys.stderr)
     if options.output:
         save(analysis, name, options.output)
     say(json.dumps(analysis_json(analysis, name)) if options.json else report(analysis, options.verbose, line_width()))

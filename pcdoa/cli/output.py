@@ -2,12 +2,11 @@
 
 import codecs
 import io
-import os
 import shutil
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -16,7 +15,9 @@ from tqdm import tqdm
 from pcdoa.experiments.sweeps import Progress
 from pcdoa.io.analysis import Analysis
 from pcdoa.io.export import exported, left_unsaved
-from pcdoa.model.checks import InputError
+from pcdoa.io.writing import check_writable, write
+
+__all__ = ["allow_any_encoding", "check_writable", "line_width", "progress_bar", "save", "say", "write"]
 
 _SPELLED = {"−": "-", "°": " deg", "±": "+/-", "×": "x", "λ": "lambda", "“": '"', "”": '"', "★": "*", "∞": "inf"}
 
@@ -67,49 +68,9 @@ def progress_bar(unit: str = "task") -> Iterator[Progress]:
             bar.close()
 
 
-def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Refuse before a long run, not after it. No name of one of the ``inputs`` may be written to."""
-    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
-        raise InputError("The output would overwrite the recording. Give it another name.")
-    needed = [path] if _is_device(path) else [path.resolve().parent, *([path] if path.exists() else [])]
-    if path.is_dir() or not path.parent.is_dir() or not all(os.access(one, os.W_OK) for one in needed):
-        raise InputError(f"Cannot write {path}. Give a file in a folder that exists and that you may write to.")
-
-
-def write(path: Path, content: str | bytes) -> None:
-    """Replace a file whole or not at all."""
-    data, target = content.encode() if isinstance(content, str) else content, path.resolve()
-    draft = target.with_name(f".pcdoa-{os.getpid()}.tmp")
-    try:
-        if _is_device(path):
-            path.write_bytes(data)
-            return
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())  # some file systems report a full disk only here
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
 def save(analysis: Analysis, name: str, path: Path) -> None:
     """Write the analysis of the recording with that ``name`` as the path's ending asks, and say what it lacks."""
     kind = path.suffix[1:].lower()
     write(path, exported(analysis, name, kind))
     if said := left_unsaved(analysis, kind):
         say(f"Note: {said}", sys.stderr)
-
-
-def _is_device(path: Path) -> bool:
-    """Such as /dev/stdout or a named pipe, which has no earlier content and cannot be replaced."""
-    return path.exists() and (
-        not (path.is_file() or path.is_dir()) or (path.parts[:2] == ("/", "dev") and path.is_symlink())
-    )

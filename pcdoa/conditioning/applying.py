@@ -16,10 +16,11 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import Despiker
 from pcdoa.conditioning.screening import silenced
 from pcdoa.conditioning.spectrum import Signal
-from pcdoa.conditioning.splitting import split, unscaled_caveats
+from pcdoa.conditioning.splitting import _UNKNOWN_CARRIER, split, unscaled_caveats
 from pcdoa.model import checks
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array
+from pcdoa.model.directions import phasor
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
 from pcdoa.model.findings import Finding
 from pcdoa.model.measurement import Measurement, checked_samples, measure
@@ -125,7 +126,7 @@ def measured(
 def mended(measurement: Measurement, capture: Capture, receivers: Receivers) -> Measurement:
     """The second half of ``applied``: with the noise made even, and the faults named."""
     if receivers.levels is not None:
-        roots = np.sqrt(measurement.in_use(receivers.levels))
+        roots = noise_roots(receivers, measurement)
         measurement = measurement.changed(lambda X: X / roots)
     if receivers.gains is not None:
         measurement = replace(measurement, gains=receivers.gains[measurement.geometry.used.any(axis=1)])
@@ -159,6 +160,86 @@ def spectra(capture: Capture, receivers: Receivers, whole: Applied, span: tuple[
         ratios = (signal.carrier + hertz[inside] - signal.middle) / (whole.ratio * (capture.hertz or signal.carrier))
     rows = capture.cut(capture.signed(transform[inside]) * capture.factors)
     return _rewired(replace(measurement, X=measurement.in_use(rows), bins=None), receivers).X, ratios
+
+
+def ratios_of(hertz: Array, capture: Capture, whole: Applied) -> Array:
+    """Frequencies of the recording as the wave has them, over the geometry's. It is the scale of a wide band's bins."""
+    assert whole.signal is not None
+    carrier = whole.signal.carrier or _UNKNOWN_CARRIER * float(capture.rate or 1)
+    of_geometry = whole.ratio * capture.hertz if whole.signal.carrier and capture.hertz else carrier
+    return (carrier + hertz - whole.signal.middle) / of_geometry
+
+
+class Repaired(NamedTuple):
+    """A ``series`` whose channels must still be advanced by ``fractions`` of a sample, and multiplied by ``turns``.
+
+    Its sample t is the one that was learned from as t − ``late``.
+    """
+
+    series: Series
+    fractions: Array
+    turns: Array
+    late: float
+
+
+def repaired(capture: Capture, receivers: Receivers) -> Repaired:
+    """The capture's series at its full length, without its spikes, and in step with its first subarray.
+
+    Only whole samples of a steady delay are taken out. Interpolating would fade the rim of the spectrum, which a
+    direction can spare and a signal cannot.
+    """
+    series = Despiker(capture.members).of(capture.series) if receivers.despiked else capture.series
+    fractions = np.zeros(series.channels)
+    turns = np.ones(series.channels, complex)
+    late = 0.0
+    if receivers.delays is not None:
+        fractions += capture.by_channel(receivers.delays - receivers.delays.round())
+        receivers = replace(receivers, delays=receivers.delays.round())
+    if clocks := receivers.clocks:
+
+        def by_channel(values: Array) -> Array:
+            return capture.by_channel(np.broadcast_to(values, capture.members.shape))
+
+        first = clocks.joined.argmax()
+        late = float(clocks.delays[first])
+        delays = clocks.delays - late * clocks.joined
+        offsets = clocks.offsets - clocks.offsets[first] * clocks.joined
+        # Both changes move the moment at which a frequency offset is taken out, and so a channel's phase.
+        mixed = clocks.shifts.offsets
+        cycles = by_channel(mixed - mixed[first] * clocks.joined) * fractions - by_channel(mixed[first] * delays)
+        turns = phasor(2 * np.pi * cycles)
+        fractions += by_channel(delays - delays.round())
+        receivers = replace(receivers, clocks=replace(clocks, delays=delays.round(), offsets=offsets))
+    return Repaired(in_step(replace(capture, series=series), receivers), fractions, turns, late)
+
+
+def followed(rows: Array, times: Array, capture: Capture, receivers: Receivers) -> Array:
+    """Snapshots (T, channels) at these times, with each subarray's wandering phase tied to the first subarray's."""
+    assert receivers.clocks is not None
+    still = followed_snapshots(receivers.clocks, None, capture.members, rows, times, smoothed=False)
+    first = next((channels for channels in capture.members.T if rows[:, channels[channels >= 0]].any()), None)
+    if first is None:
+        return still
+    # A direction needs no phase in common, so the following leaves that to chance. A signal does need it.
+    first = first[first >= 0]
+    return still * phasor(np.angle(np.vecdot(still[:, first], rows[:, first])))[:, None]
+
+
+def as_measured(rows: Array, capture: Capture, receivers: Receivers, measurement: Measurement) -> Array:
+    """Complex values (..., channels) of the repaired series as (..., M̄, K): signed, calibrated, wired and levelled."""
+    factors = capture.factors
+    if receivers.turns is not None:
+        factors = factors * capture.signed(capture.by_channel(receivers.turns, 1))
+    X = measurement.in_use(capture.cut(capture.signed(rows) * factors))
+    X = _rewired(replace(measurement, X=X, bins=None), receivers).X
+    return X * (measurement.mask / noise_roots(receivers, measurement))
+
+
+def noise_roots(receivers: Receivers, measurement: Measurement) -> Array:
+    """(M̄, K): what each of a measurement's channels was divided by, to make the noise even."""
+    if receivers.levels is None:
+        return np.ones(measurement.mask.shape)
+    return np.sqrt(measurement.in_use(receivers.levels))
 
 
 def in_step(capture: Capture, receivers: Receivers) -> Series:

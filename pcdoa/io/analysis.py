@@ -1,14 +1,14 @@
 """A file's analysis: how it was read, and what each chosen method finds in it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from pcdoa import pipeline
-from pcdoa.diagnosis.courses import with_track
+from pcdoa.diagnosis.courses import courses_of, with_track
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.contract import Method
@@ -23,7 +23,10 @@ from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.series import Progress
+from pcdoa.signals.separating import NO_SOURCE, NoSignalsError, Separated, check_separable
+from pcdoa.signals.spool import Spool
 from pcdoa.tracking.tables import TrackTable
+from pcdoa.tracking.tracks import Sighting
 from pcdoa.tracking.windows import MOST_TOGETHER
 
 # The most snapshots that are each fitted unasked: where they agree, and where they vary.
@@ -88,20 +91,29 @@ class _Allowance:
 
 
 def analyse(
-    contents: Contents, choices: Choices, reading: Reading, budget: float = np.inf, progress: Progress | None = None
+    contents: Contents,
+    choices: Choices,
+    reading: Reading,
+    budget: float = np.inf,
+    progress: Progress | None = None,
+    signals: Spool | None = None,
 ) -> Analysis:
     """``budget`` caps the work, in milliseconds. A method that would pass it is refused.
 
-    ``progress`` hears of the windows that are done.
+    ``progress`` hears of the windows that are done. A spool for the ``signals`` is filled with the main estimate's.
     """
+    if signals:
+        check_separable(reading.conditioned.capture)
     allowance = _Allowance(budget, reading)
     request = Request(reading.n_sources, choices.method or "auto")
     if choices.window:
-        return Analysis(
-            contents, choices, reading, *_tracked(reading, request, choices.window, allowance, progress), {}
-        )
-    main = _whole(reading, request, allowance)
-    if track := saved_track(contents):
+        measurement, main = _tracked(reading, request, choices.window, allowance, progress, signals)
+        return Analysis(contents, choices, reading, measurement, main, {})
+    track = saved_track(contents)
+    if track and signals:
+        raise NoSignalsError("The file keeps only one window of its track, so it has no signals. Give the recording.")
+    main = _whole(reading, request, allowance, signals)
+    if track:
         main = with_track(with_fields(main, notes=(_SAVED_TRACK, *main.notes)), track)
     others: dict[str, Estimate | str] = {}
     for name in (choices.compare or "").split(","):
@@ -113,11 +125,15 @@ def analyse(
     return Analysis(contents, choices, reading, reading.measurement, main, others)
 
 
-def _whole(reading: Reading, request: Request, allowance: _Allowance) -> Estimate:
+def _whole(reading: Reading, request: Request, allowance: _Allowance, signals: Spool | None = None) -> Estimate:
     method = request.method_for(reading.measurement)
     T, M, K = reading.measurement.X.shape
     with allowance.spending(request.method, _work(method, T, M, K, request.n_sources)):
-        found = pipeline.estimate_whole(reading.conditioned, request)
+        answer = pipeline.answer_whole(reading.conditioned, request)
+        found = answer.in_full()
+        if signals:
+            signals.order = range(len(found.theta_deg))
+            _spool(signals, pipeline.separate(reading.conditioned, answer), {n: n for n in signals.order})
     # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
     series = T * method.work(1, M, K, max(len(found.theta_deg), 1)) * method.models_errors
     wanted = not request.is_auto or (_VARYING_SERIES if "varying" in found.flags else _SHORT_SERIES) >= T
@@ -125,7 +141,12 @@ def _whole(reading: Reading, request: Request, allowance: _Allowance) -> Estimat
 
 
 def _tracked(
-    reading: Reading, request: Request, seconds: float, allowance: _Allowance, progress: Progress | None
+    reading: Reading,
+    request: Request,
+    seconds: float,
+    allowance: _Allowance,
+    progress: Progress | None,
+    signals: Spool | None,
 ) -> tuple[Measurement, Estimate]:
     capture = reading.conditioned.capture
     size = window_size(capture, seconds)
@@ -136,11 +157,40 @@ def _tracked(
     with allowance.spending(request.method, count * each) as check:
         for done, sighting in enumerate(pipeline.estimate_windows(reading.conditioned, request, size), start=1):
             table.add(sighting)
+            if signals and sighting.points:
+                _spool_window(signals, reading, sighting, size)
             check(min((done + MOST_TOGETHER) / count, 1))  # a batch is paid for before its first window is done
             if progress:
                 progress(done, count)
         answer = table.answer()
+    if signals:
+        assert answer.estimate.track is not None
+        signals.order = [course.column for course in courses_of(answer.estimate.track)[0]]
+        if not signals.order:
+            raise NoSignalsError(NO_SOURCE)
+        signals.note("Each window has a filter of its own, and a source is silent in those where it was not found.")
     return answer.measurement, answer.estimate
+
+
+def _spool_window(signals: Spool, reading: Reading, sighting: Sighting, size: int) -> None:
+    """The last window's filter also serves the samples that are too few for another."""
+    assert sighting.answer is not None
+    capture = reading.conditioned.capture
+    start = int((sighting.time_s * float(capture.rate or 1) - capture.series.first) // size) * size
+    stop = start + size if start + 2 * size <= capture.series.length else capture.series.length
+    try:
+        found = pipeline.separate(reading.conditioned, sighting.answer, (start, stop))
+    except NoSignalsError:
+        signals.note("Some windows are silent, as the model's fit does not find the directions that the method does.")
+    else:
+        _spool(signals, found, {track: point.source for track, point in sighting.points.items()})
+
+
+def _spool(signals: Spool, found: Separated, sources: Mapping[int, int]) -> None:
+    """``sources`` has the index of each source that is wanted, under the number that it gets in the spool."""
+    signals.note(*found.notes)
+    for start, samples in found.pieces:
+        signals.add(start, samples[..., list(sources.values())], list(sources))
 
 
 def _work(method: Method, T: int, M: int, K: int, sources: int | None) -> float:

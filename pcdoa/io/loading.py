@@ -14,10 +14,12 @@ from pcdoa.io import analysis
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import interpret
-from pcdoa.io.opening import local_choices, open_paths, open_variables
+from pcdoa.io.opening import companions, local_choices, open_paths, open_variables
 from pcdoa.io.saving import with_saved
+from pcdoa.io.signal_files import analyse_and_write, signal_paths
 from pcdoa.model.arrays import arguments_of
 from pcdoa.model.checks import Array, InputError, instance
+from pcdoa.model.messages import Remarks
 
 Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Array
 
@@ -125,7 +127,7 @@ def load(path: Source, **settings: Any) -> Recording:
     )
 
 
-def analyse(source: Source, **settings: Any) -> Estimate:
+def analyse(source: Source, *, signals: str | PathLike[str] | None = None, **settings: Any) -> Estimate:
     """Find the directions in a recording, as ``pcdoa estimate`` does.
 
     It reads the recording, mends what its receivers did, splits a wide band, counts the sources and fits them.
@@ -135,6 +137,10 @@ def analyse(source: Source, **settings: Any) -> Estimate:
     source : path, list of paths, ndarray or dict
         A file (NumPy, MATLAB, Octave, HDF5, WAV, SigMF, raw, JSON or text), one file for each receiver, an array of
         samples, or a dictionary of what a file would hold, such as ``{"X": X, "d": 0.5}``.
+    signals : path, optional
+        A file to write each source's own signal to, in the order of ``theta_deg``: as a column of a .npy, or as a
+        channel of a .wav, a .sigmf or a .sigmf-meta. It is that source as the first sensor would have recorded it
+        alone, within the band and at the recording's full length.
     **settings
         The command's flags, with underscores. What is not set is left to the file. A value may be text with a unit,
         such as "4 cm". The usual ones follow, and ``pcdoa estimate --help`` lists them all.
@@ -186,18 +192,38 @@ def analyse(source: Source, **settings: Any) -> Estimate:
     """
     if settings.get("compare"):
         raise InputError("analyse gives one method's answer. To compare, call it with each method.")
+    if signals is not None:
+        instance(signals, str | PathLike, "signals", "a file's path")
+        signal_paths(Path(signals), files_read(_paths(source), settings))
     contents, choices = _opened(source, settings)
+    choices = replace(choices, compare=None)
     reading = interpret(contents, choices)
-    found = analysis.analyse(contents, replace(choices, compare=None), reading).main
-    return with_fields(found, notes=reading.notes + found.notes)
+    if signals is None:
+        done, notes = analysis.analyse(contents, choices, reading), Remarks()
+    else:
+        done, notes = analyse_and_write(contents, choices, reading, Path(signals))
+    return with_fields(done.main, notes=reading.notes + done.main.notes + notes)
+
+
+def files_read(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Path]:
+    """All that an analysis of these recordings may read, with the files that its settings name."""
+    named = (settings.get(name) for name in ("calibration", "reference", "sensors"))
+    return [*companions(paths), *(Path(one) for one in named if isinstance(one, str | PathLike))]
+
+
+def _paths(source: Source) -> list[Path]:
+    """Those of a source, unless it is in memory."""
+    if isinstance(source, Mapping | np.ndarray):
+        return []
+    paths: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
+    for one in paths:
+        instance(one, str | PathLike, "path", "a file's path")
+    return [Path(one) for one in paths]
 
 
 def _opened(source: Source, settings: Mapping[str, Any]) -> tuple[Contents, Choices]:
     choices = local_choices(settings)
     if isinstance(source, Mapping | np.ndarray):
         return open_variables(source if isinstance(source, Mapping) else {"X": source}), choices
-    paths: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
-    for one in paths:
-        instance(one, str | PathLike, "path", "a file's path")
-    contents = open_paths([Path(one) for one in paths], choices)
+    contents = open_paths(_paths(source), choices)
     return contents, with_saved(contents, choices)

@@ -78,7 +78,18 @@ def report(model: Model, order: Order) -> Fit:
         left=model.power_left(top) * model.samples / (top.dof - model.noise_dof).clip(0.5),
         settled=settled,
         same_signal=same_signal,
+        responses=partial(_responses, model, top),
     )
+
+
+def _responses(model: Model, top: Candidates, ratios: Array) -> Array:
+    """(N, F, K, M̄, L), at these frequency ``ratios`` (F,). A free phase says nothing of a delay, and so has none."""
+    manifold = model.manifold(top)
+    waves = model.response(top, manifold)
+    leads = np.broadcast_to(manifold.advance(), waves.shape)
+    leads = leads - top.free[..., None, None] * leads.mean(axis=-1, keepdims=True)
+    turns = phasor(2 * np.pi * (ratios - 1)[:, None, None, None] * leads[:, None])
+    return np.moveaxis(waves[:, None] * turns, 2, -1)
 
 
 def _rivals(model: Model, order: Order) -> Candidates:

@@ -1,0 +1,216 @@
+"""From a fit's responses to each source's signal, as the first sensor would have recorded that source alone."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pcdoa.conditioning import applying
+from pcdoa.conditioning.applying import Applied
+from pcdoa.diagnosis.describing import Answer, answers_of
+from pcdoa.estimators.common.fits import ascending
+from pcdoa.estimators.common.running import between_rounds
+from pcdoa.estimators.contract import Fit
+from pcdoa.estimators.requests import Request, fitted, stacked
+from pcdoa.model.capture import Capture
+from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Remedy
+from pcdoa.model.numbering import subarrays_text
+from pcdoa.model.schedule import Span
+from pcdoa.signals import linking
+from pcdoa.signals.blocks import Blocks, Cells
+from pcdoa.signals.filters import Solver, Waves, diffuse_level, groups_for, levels_of, whitener_for
+from pcdoa.signals.linking import Links
+from pcdoa.tracking.tracks import apart_deg
+
+NO_SOURCE = "No source was found, so there is no signal to give."
+_NUDGE = 1e-7  # cycles a sample: a step in frequency over which no phase wraps
+
+# Maps the frequencies of cells (F,) to the wave's own, over the geometry's.
+Ratios = Callable[[Array], Array]
+
+
+class NoSignalsError(InputError):
+    """The directions can be had, and the signals cannot."""
+
+
+class Separated(NamedTuple):
+    """``pieces`` gives the first sample of each block and its signals (T, runs, L). ``notes`` say how they are made."""
+
+    pieces: Iterator[tuple[int, Array]]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Responses:
+    """Those of a ``fit`` at the ``ratios`` of any cells' frequencies, with ``links`` between the subarrays.
+
+    In a room they come in a ``diffuse`` field, of so many times the white noise.
+    """
+
+    fit: Fit
+    ratios: Ratios
+    links: Links
+    diffuse: float = 0.0
+
+    def unlinked(self, frequencies: Array) -> Array:
+        """(F, K, M̄, L)."""
+        assert self.fit.responses is not None
+        ratios, places = np.unique(self.ratios(frequencies), return_inverse=True)
+        return self.fit.responses(ratios)[0][places]
+
+    def at(self, frequencies: Array) -> Array:
+        return self.links.applied(self.unlinked(frequencies), frequencies)
+
+    def longest_delay(self, frequency: float) -> float:
+        """In samples, between two sensors that hear the same source."""
+        here, beside = self.at(frequency + np.array([0, _NUDGE]))
+        return float(np.ptp(np.angle(beside * here.conj()), axis=(0, 1)).max() / (2 * np.pi * _NUDGE))
+
+
+def check_separable(capture: Capture) -> None:
+    """Refuse, before anything is fitted, a recording from which no signal can be had."""
+    if capture.snapshots or capture.bins:
+        raise NoSignalsError("The file holds only a covariance, which has no signals in it. Give the recording.")
+    if capture.turns is not None:
+        cause = "The array turns during the recording, so no one filter parts its signals. "
+        raise NoSignalsError(cause, "Choose a stretch at one heading with ", Remedy("time"), ".")
+
+
+def modelled(answer: Answer) -> tuple[Fit, tuple[str, ...]]:
+    """A fit with responses, whose sources are in the order of the answer's, and a note if it had to be made.
+
+    Most methods find only directions. The model is then fitted with as many sources, and each gets the nearest.
+    """
+    found = answer.estimate
+    count = len(found.theta_deg)
+    if not count:
+        raise NoSignalsError(NO_SOURCE)
+    if np.isnan(found.theta_deg).any():
+        cause = "Not all the sources were found, so their signals cannot be parted. Ask for fewer with "
+        raise NoSignalsError(cause, Remedy("sources"), ".")
+    if answer.fit and answer.fit.responses:
+        return answer.fit, ()
+    from scipy.optimize import linear_sum_assignment  # only here, as it is slow to import
+
+    request = Request(count)
+    (own,) = answers_of(fitted(stacked([answer.measurement]), request), [answer.measurement], request)
+    apart = np.nan_to_num(apart_deg(found.theta_deg, own.estimate.theta_deg), nan=360)
+    sources, nearest = linear_sum_assignment(apart**2)
+    beams = [answer.measurement.geometry.beam_deg(theta) / 2 for theta in found.theta_deg]
+    if own.fit is None or (apart[sources, nearest] > beams).any():
+        cause = f"The signals need the model's fit, which finds other directions than {found.method} does. Use "
+        raise NoSignalsError(cause, Remedy("method", "auto"), ".")
+    note = (
+        f"{found.method} fits no responses, so the signals are those of the nearest sources of {own.estimate.method}."
+    )
+    return ascending(own.fit, by=np.argsort(nearest)[None]), (note,)
+
+
+def separated(blocks: Blocks, whole: Applied, fit: Fit) -> Separated:
+    """The signals of a fit's sources, over the span of some ``blocks``.
+
+    Parameters
+    ----------
+    blocks
+        The samples, with the measurement that was fitted.
+    whole
+        What conditioning made of the whole recording, which tells the frequency of its signal.
+    fit
+        Of one trial, with ``responses``.
+    """
+    excerpt = blocks.of_excerpt()
+    responses = _responses(blocks, whole, fit, excerpt)
+    frequencies = excerpt.frequencies
+    if not blocks.hopping:
+        blocks = blocks.with_delay(responses.longest_delay(float(frequencies.mean())))
+    share = (blocks.span[1] - blocks.span[0]) / (blocks.excerpt[1] - blocks.excerpt[0])
+    edges = groups_for(frequencies, share * len(frequencies) * excerpt.X.shape[1])
+    return Separated(_pieces(blocks, responses, edges), _notes(blocks, responses))
+
+
+def _responses(blocks: Blocks, whole: Applied, fit: Fit, excerpt: Cells) -> _Responses:
+    """The fit's, as exact as the excerpt can make them."""
+    plain = Links.plain(excerpt.X.shape[2], fit.u.shape[1])
+    rivals = [_Responses(fit, ratios, plain) for ratios in _frequency_scales(blocks, whole)]
+    responses = rivals[0]
+    if len(rivals) > 1:
+        responses = min(rivals, key=lambda one: linking.misfit(excerpt.X, one.unlinked(excerpt.frequencies)))
+    A = responses.unlinked(excerpt.frequencies)
+    joined = len(plain.gains) == 1 or (fit.phases is not None and not _raised(fit, "varying"))
+    links = plain if joined else linking.found_links(excerpt, A, not blocks.hopping)
+    if not blocks.hopping:
+        links = linking.refined(links, excerpt, A)
+    if not _raised(fit, "echoes"):
+        return replace(responses, links=links)
+    A = links.applied(A, excerpt.frequencies)
+    diffuse = diffuse_level(excerpt.X, A, blocks.measurement.geometry, responses.ratios(excerpt.frequencies))
+    return replace(responses, links=links, diffuse=diffuse)
+
+
+def _frequency_scales(blocks: Blocks, whole: Applied) -> list[Ratios]:
+    """How the responses may change over the band. A narrow band's fit cannot say whether they do, so both are tried."""
+    capture, measurement = blocks.capture, blocks.measurement
+    # A window has the geometry of its own signal's frequency.
+    retuned = measurement.geometry.length / whole.measurement.geometry.length
+    if blocks.hopping:
+        return [lambda carriers: carriers / whole.ratio / retuned]
+    signal = whole.signal
+    rate = float(capture.rate or 1)
+    if signal and measurement.bins and len(measurement.bins.ratios) > 1:
+        return [lambda frequencies: applying.ratios_of(frequencies * rate, capture, whole) / retuned]
+    if signal and (carrier := signal.carrier):
+        return [np.ones_like, lambda frequencies: 1 + (frequencies * rate - signal.middle) / carrier]
+    return [np.ones_like]
+
+
+def _raised(fit: Fit, key: str) -> bool:
+    return bool(np.any(fit.flags.get(key, False)))
+
+
+class _Filter:
+    """The solver for cells at some ``frequencies``, and each source's response (F, L) at the first sensor."""
+
+    def __init__(self, blocks: Blocks, responses: _Responses, frequencies: Array):
+        measurement = blocks.measurement
+        A = responses.at(frequencies)
+        whitener = whitener_for(responses.diffuse, measurement.geometry, responses.ratios(frequencies))
+        self.frequencies = frequencies
+        self.solver = Solver(Waves(A, whitener))
+        subarray = int(responses.links.gains.all(axis=1).argmax())
+        sensor = int(measurement.mask[:, subarray].argmax())
+        level = applying.noise_roots(blocks.receivers, measurement)[sensor, subarray]
+        self.at_first_sensor = A[:, subarray, sensor] * level
+
+
+def _pieces(blocks: Blocks, responses: _Responses, edges: Array) -> Iterator[tuple[int, Array]]:
+    """The samples are read twice: for the sources' levels all through the recording, and then to be filtered."""
+    latest: _Filter | None = None
+
+    def filter_for(cells: Cells) -> _Filter:
+        nonlocal latest
+        between_rounds.get()()
+        if latest is None or not np.array_equal(latest.frequencies, cells.frequencies):
+            latest = _Filter(blocks, responses, cells.frequencies)
+        return latest
+
+    levels = levels_of(((filter_for(cells).solver, *cells) for cells in blocks.tapered()), edges)
+    part: Span
+    used = weights = None
+    for part, cells in blocks.plain():
+        if (own := filter_for(cells)) is not used:
+            used = own
+            weights = (own.solver.weights(levels.at(own.frequencies)) * own.at_first_sensor[..., None]).mT
+        yield part[0], blocks.in_time(part, cells.X.reshape(*cells.X.shape[:2], -1) @ weights)
+
+
+def _notes(blocks: Blocks, responses: _Responses) -> tuple[str, ...]:
+    notes = []
+    numbers = np.flatnonzero(blocks.measurement.geometry.used.any(axis=1))
+    heard = responses.links.gains.any(axis=1)
+    if not heard.all():
+        notes.append(f"Not all the subarrays are in step, so the signals come from {subarrays_text(numbers[heard])}.")
+    if _raised(responses.fit, "varying"):
+        notes.append("The scene changes and the filter does not, so the signals may be mixed. Windows would follow it.")
+    return tuple(notes)

@@ -18,6 +18,7 @@ from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
 from pcdoa.io.precedence import Facts, MisfitError, is_positive
 from pcdoa.io.saving import saved_results, saved_texts, with_kept
+from pcdoa.io.steps.assembling import assembled
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import band_of
 from pcdoa.io.steps.calibrating import unused_caveats
@@ -173,6 +174,7 @@ def _steps(
         said.extend(step[1])
         return step[0]
 
+    contents, choices = noted(assembled(contents, choices))
     chosen: Chosen = noted(choose_samples(contents, choices))
     others, saved = beside(contents, chosen), saved_results(contents)
     facts = Facts.of(others, chosen.members[0][0]).without(_unused_when_saved(saved)).told(choices.roles, others)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from pcdoa.conditioning.onsets import Onsets
 from pcdoa.model.checks import Array
 
 _ROWS = 16  # components that a bin keeps
@@ -58,15 +59,21 @@ def frame_for(length: int, width: int, share: float, delay: float, apart: bool) 
     return 2 * fft.next_fast_len(int(bins / share / 2), real=True) if bins >= _FEWEST_BINS else 0
 
 
-def binned(blocks: Iterable[Array], frame: int, bins: Array) -> Spectra:
-    """For blocks (samples, runs, channels), and the indices of neighbouring ``bins`` of a ``frame``."""
+def binned(blocks: Iterable[Array], frame: int, bins: Array, onsets: Onsets | None = None) -> Spectra:
+    """For blocks (samples, runs, channels), and the indices of neighbouring ``bins`` of a ``frame``.
+
+    The ``onsets`` are offered every frame.
+    """
     rows = past = None
     sums = np.zeros((4, len(bins)))
     for plain in _frames(blocks, frame, np.arange(bins[0] - 1, bins[-1] + 2)):
         below, above = plain[:, :-2], plain[:, 2:]
         cells = plain[:, 1:-1] / 2 - (below + above) / 4  # a Hann window
         power = np.vecdot(cells, cells).real
-        weights, past = _weights(power, past)
+        rises, background, past = _rises(power, past)
+        weights = rises / (1 + (rises / _FULL) ** 2) / background
+        if onsets is not None:
+            onsets.offer(cells, rises)
         # Frequency reassignment (Auger and Flandrin, 1995), so that a tone need not lie in the middle of its bin.
         offsets = np.vecdot(cells, below - above).real / 4
         parts = weights, weights * power, weights**2 * power, weights * offsets
@@ -113,8 +120,11 @@ def _frames(blocks: Iterable[Array], frame: int, bins: Array) -> Iterator[Array]
             yield np.ascontiguousarray(np.moveaxis(plain, -1, 1))
 
 
-def _weights(power: Array, past: Array | None) -> tuple[Array, Array]:
-    """For cells (frames, bins, runs). ``past`` carries the last frame, and the tail before it, to the next block."""
+def _rises(power: Array, past: Array | None) -> tuple[Array, Array, Array]:
+    """How far cells (frames, bins, runs) stand over their background, that background, and the new ``past``.
+
+    The past carries the last frame, and the tail before it, to the next block.
+    """
     padded = np.pad(power, ((0, 0), (1, 1), (0, 0)), "edge")
     level = (padded[:, :-2] + 2 * power + padded[:, 2:]) / 4
     floor = np.quantile(level, _FLOOR, axis=0) + 1e-9 * level.mean() + 1e-300
@@ -123,8 +133,7 @@ def _weights(power: Array, past: Array | None) -> tuple[Array, Array]:
     for at, now in enumerate(level):  # the last frame overlaps this one, and so holds its onset too
         background[at] = floor + tail
         last, tail = now, np.maximum(_MEMORY * tail, last)
-    rise = level / background
-    return rise / (1 + (rise / _FULL) ** 2) / background, np.array([last, tail])
+    return level / background, background, np.array([last, tail])
 
 
 def leading(rows: Array) -> Array:

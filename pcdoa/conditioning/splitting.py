@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.conditioning.bins import binned, frame_for, spread_of
+from pcdoa.conditioning.onsets import MOST_SENSORS, Onsets
 from pcdoa.conditioning.spectrum import Signal
 from pcdoa.model.bins import Bins
 from pcdoa.model.capture import Capture
@@ -79,17 +80,27 @@ def split(
             block = np.nan_to_num(block[..., channels], copy=False, posinf=0, neginf=0) / scale
             yield block - block.mean(axis=0) if capture.centred or series.real else block
 
-    spectra = binned(blocks(), frame, indices)
+    may_keep_cells = series.runs == 1 and measurement.mask.shape[1] == 1 and len(channels) <= MOST_SENSORS
+    onsets = Onsets(2 * series.length // frame, len(indices), len(channels)) if may_keep_cells else None
+    spectra = binned(blocks(), frame, indices, onsets)
     # Sources that fill all the eigenvalues of the band as a whole pass for noise there, but not bin by bin.
     signal = signal._replace(spread=max(signal.spread, spread_of(spectra) * rate / frame))
     wide = wide or signal.smears(aperture)
     if not (wide or apart):
         return Split(None, signal)
     factors = np.broadcast_to(capture.factors, series.channels)[channels]
-    X = np.zeros((*spectra.rows.shape[:2], *measurement.mask.shape), complex)
-    X[..., measurement.mask] = capture.signed(spectra.rows) * factors
+
+    def placed(rows: Array) -> Array:
+        X = np.zeros((*rows.shape[:2], *measurement.mask.shape), complex)
+        X[..., measurement.mask] = capture.signed(rows) * factors
+        return X
+
     ratios = np.maximum(carrier + spectra.centres * rate / frame - signal.middle, _LOWEST * carrier) / hertz
-    bins = Bins(X, ratios, spectra.counts, spectra.rest * (np.abs(factors) ** 2).mean(), rate / frame / hertz, wide)
+    rest = spectra.rest * (np.abs(factors) ** 2).mean()
+    bins = Bins(placed(spectra.rows), ratios, spectra.counts, rest, rate / frame / hertz, wide)
+    if onsets is not None and onsets.are_many():
+        cells, rises = onsets.kept()
+        bins = bins._replace(cells=placed(cells), rises=rises)
     said = f"The band is wide, so it was split into {len(indices)} bins. Wavelengths are those of {hertz:.6g} Hz."
     return Split(bins, signal, (said,) * wide)
 

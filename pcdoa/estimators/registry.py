@@ -7,7 +7,7 @@ from pcdoa.estimators.contract import Method
 from pcdoa.estimators.likelihood.fitting import fit_model
 from pcdoa.estimators.paper.bss import bss_mf, bss_nls
 from pcdoa.estimators.wideband import baselines as wide
-from pcdoa.estimators.wideband.fitting import fit_wide
+from pcdoa.estimators.wideband.talkers import fit_talkers
 from pcdoa.model.checks import InputError
 
 
@@ -64,7 +64,7 @@ METHODS = {
             takes="any",
             blind=True,
             models_errors=True,
-            wide=fit_wide,
+            wide=fit_talkers,
         ),
         Method(
             "aided",
@@ -77,7 +77,7 @@ METHODS = {
             needs_positions=True,
             takes="any",
             models_errors=True,
-            wide=fit_wide,
+            wide=fit_talkers,
         ),
         Method(
             "root-rare",

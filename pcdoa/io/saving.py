@@ -27,7 +27,8 @@ FORMAT_VERSION = 1
 _SETTINGS, _RESULTS, _REMARKS = "pcdoa_settings", "pcdoa_results", "pcdoa_remarks"
 _FINDINGS = "pcdoa_findings"
 _METRIC = "pcdoa_metric"
-KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in Bins._fields))
+_OF_BINS = ("X", "ratios", "counts", "rest", "step", "wide", "cells", "rises")
+KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in _OF_BINS))
 
 
 def save(contents: Contents, choices: Choices, results: Mapping[str, Any] | None = None) -> bytes:
@@ -62,7 +63,8 @@ def fits_a_file(contents: Contents) -> bool:
 def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
     """What a long recording came to, in the documented format, to be saved in its place."""
     arrays: dict[str, Any] = {"X": measurement.X} | arguments_of(measurement.geometry) | dict(measurement.spreads)
-    arrays |= dict(zip(KEPT, (measurement.snapshots, *(measurement.bins or ())), strict=False))
+    of_bins = (measurement.bins and getattr(measurement.bins, name) for name in _OF_BINS)
+    arrays |= dict(zip(KEPT, (measurement.snapshots, *of_bins), strict=True))
     variables = {name: 1 * np.asarray(value) for name, value in arrays.items() if value is not None}  # no booleans
     if sum(one.nbytes for one in variables.values()) > 0.9 * MAX_FILE_BYTES:
         variables |= {name: one.astype(np.complex64) for name, one in variables.items() if one.dtype.kind == "c"}
@@ -78,7 +80,7 @@ def measured_contents(contents: Contents, measurement: Measurement, notes: tuple
 
 def with_kept(capture: Capture, contents: Contents) -> Capture:
     """With the count of snapshots, the bins, the metres and the findings that ``measured_contents`` saved."""
-    count, *parts = (contents.variables.get(name) for name in KEPT)
+    count, *parts, cells, rises = (contents.variables.get(name) for name in KEPT)
     capture = replace(capture, findings=_kept_findings(contents))
     if _METRIC in contents.texts:
         geometry = _with_kept_metric(capture.stated.geometry, contents.texts[_METRIC])
@@ -93,7 +95,13 @@ def with_kept(capture: Capture, contents: Contents) -> Capture:
         raise damaged(".npz")
     if X.shape[2:] != capture.members.shape:
         raise InputError("The file holds a wide band as it was cut, and it cannot be cut anew. Open the recording.")
-    return replace(capture, bins=Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide)))
+    bins = Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide))
+    if cells is None:
+        return replace(capture, bins=bins)
+    cells, rises = map(checks.numbers, (cells, rises), KEPT[-2:], (complex, float))
+    if rises.ndim != 2 or len(rises) != len(X) or cells.shape != (*rises.shape, *X.shape[2:]):
+        raise damaged(".npz")
+    return replace(capture, bins=bins._replace(cells=cells, rises=rises))
 
 
 def _with_kept_metric(geometry: Geometry, text: str) -> Geometry:

@@ -1,5 +1,6 @@
 """A wide band, as a few rows for each of its frequency bins."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pcdoa.model.checks import Array
@@ -11,6 +12,9 @@ class Bins(NamedTuple):
     ``ratios`` (F,) are the bins' frequencies over the geometry's, and ``counts`` (F,) the independent snapshots that
     each is worth. A bin is ``step`` wide in those ratios. The band is ``wide`` for the array as far as that is known,
     and otherwise it may be wide for subarrays at unknown distances.
+
+    A sound that comes and goes, as speech does, also keeps T of its frames, in their order. ``cells`` (F, T, M̄, K) has
+    their transforms, each cell at a scale of its own, and ``rises`` (F, T) the power of each over what came before.
     """
 
     X: Array
@@ -19,3 +23,9 @@ class Bins(NamedTuple):
     rest: Array
     step: float
     wide: bool
+    cells: Array | None = None
+    rises: Array | None = None
+
+    def changed(self, change: Callable[[Array], Array]) -> "Bins":
+        """With a ``change`` of its channels (..., M̄, K)."""
+        return self._replace(X=change(self.X), cells=None if self.cells is None else change(self.cells))

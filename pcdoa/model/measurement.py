@@ -127,7 +127,7 @@ class Measurement:
 
     def changed(self, change: Callable[[Array], Array]) -> "Measurement":
         """With a ``change`` of its channels (..., M̄, K)."""
-        return replace(self, X=change(self.X), bins=self.bins and self.bins._replace(X=change(self.bins.X)))
+        return replace(self, X=change(self.X), bins=self.bins and self.bins.changed(change))
 
 
 def measure(X: Array, stated: Stated, numbering: Numbering, lost: Array | None = None) -> Measurement:

@@ -4,7 +4,8 @@ WORKDIR /src
 COPY requirements.txt .
 RUN python3 -m venv /opt/pcdoa && /opt/pcdoa/bin/pip install --no-cache-dir -r requirements.txt
 COPY . .
-RUN /opt/pcdoa/bin/pip install --no-cache-dir ".[redis]"
+ARG EXTRAS=redis
+RUN /opt/pcdoa/bin/pip install --no-cache-dir ".[${EXTRAS}]"
 
 FROM ${BASE}
 COPY --from=build /opt/pcdoa /opt/pcdoa

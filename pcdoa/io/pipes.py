@@ -14,6 +14,7 @@ from pcdoa.conditioning.excerpt import EXCERPT_VALUES
 from pcdoa.io.choices import RAW_TYPES, Choices, Question
 from pcdoa.io.contents import MAX_FILE_BYTES, Collector, Contents, damaged
 from pcdoa.io.readers.guard import as_damage
+from pcdoa.io.readers.marks import sound_kind
 from pcdoa.io.readers.raw_files import add_stream, typed_stream
 from pcdoa.io.readers.wav_files import starts_a_chunk, stream_of
 from pcdoa.io.streams import Source, Stream
@@ -102,6 +103,8 @@ class Pipe:
             with as_damage("WAV"):
                 stream, rate = stream_of(self._wav_layout(), nothing)
             return stream, choices.sample_rate or rate, "WAV"
+        if kind := sound_kind(Source.of(PIPE_NAME, opening)):
+            raise InputError(f"A pipe can be followed as raw or WAV samples, and this is {kind}. Decode it first.")
         self._pending = opening
         if not choices.raw:
             raise Question("The pipe holds no WAV header. What is the type of its samples?", "raw", RAW_TYPES)

@@ -106,8 +106,9 @@ class Places(NamedTuple):
         groups = None
         if "subarray" in found:
             groups = np.unique([natural(str(label)) for label in found["subarray"][1]], return_inverse=True)[1]
-        numbers, heading = _numbering(names, columns, groups)
         stations = stations_of(header, columns, dated=not in_metres)
+        has_codes = not in_metres and stations and stations[0].codes[3]  # then a channel is one such as BH1
+        numbers, heading = (None, "") if has_codes else _numbering(names, columns, groups)
         if not in_metres:
             degrees = degrees_of(header, columns)
             distinct, rows = np.unique(degrees, axis=0, return_inverse=True)  # a station may have many channels

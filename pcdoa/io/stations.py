@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pcdoa.model.checks import Array, InputError
 
 _NAME_HEADINGS = ("station", "stationcode", "stationname", "stationid", "sta", "stn", "kstnm", "code", "name", "site")
+_LABEL_HEADINGS = ("id", "sensor", "element", "label", "")  # under which there may be mere numbers
 _OTHER_HEADINGS = {
     "network": ("network", "net", "networkcode"),
     "location": ("location", "loc", "locationcode"),
@@ -69,12 +70,16 @@ def names_stations(header: Sequence[str]) -> bool:
 def stations_of(header: Sequence[str], columns: Sequence[Array], dated: bool) -> tuple[Station, ...] | None:
     """Of a table's rows, if it names them. Only a ``dated`` kind of table has epochs and sensitivities."""
     cells = {_plain(name): list(map(_text, one.tolist())) for name, one in zip(header, columns, strict=False)}
-    names = next((cells[heading] for heading in _NAME_HEADINGS if heading in cells), None)
+    headed = [cells[heading] for heading in _NAME_HEADINGS if heading in cells]
+    labels = [cells[heading] for heading in _LABEL_HEADINGS if heading in cells and _are_names(cells[heading])]
+    names = next(iter(headed + labels), None)
     if names is None or not all(names):
         return None
     blank = [""] * len(names)
     others = {role: next((cells[one] for one in each if one in cells), blank) for role, each in _OTHER_HEADINGS.items()}
-    if any(others["network"]):
+    if not all(len(one) <= 2 for one in others["location"]):  # a town's name, and no code
+        others["location"] = blank
+    if any(others["network"] + others["location"]):
         rows = zip(others["network"], names, others["location"], others["channel"], strict=True)
         names = [".".join([*codes[:2], codes[2].zfill(2 * bool(codes[2])), codes[3]]).rstrip(".") for codes in rows]
     if not dated:
@@ -96,6 +101,10 @@ def columns_for(stations: Sequence[Station]) -> dict[str, list[str]]:
         "sensitivity": [f"{one.sensitivity:.6g}" if one.sensitivity else "" for one in stations],
     }
     return {heading: cells for heading, cells in columns.items() if any(cells)}
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(re.search(r"[^\W\d]", cell) for cell in cells)
 
 
 def _plain(heading: str) -> str:

@@ -4,6 +4,7 @@ They become channels only once the settings are known, in ``steps.assembling``.
 """
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -97,17 +98,25 @@ def samples_of(contents: Contents, traces: Sequence[Trace]) -> list[Array]:
     """Of each of the ``traces_of`` the contents."""
     variable = contents.variables[SAMPLES]
     samples = variable.read(0, variable.shape[0]) if isinstance(variable, Stream) else variable
-    return np.split(samples[:, 0], np.cumsum([one.length for one in traces])[:-1])
+    return np.split(samples[:, 0], np.cumsum([one.length for one in traces], dtype=int))[:-1]
 
 
 def joined(files: Mapping[str, Contents]) -> Contents:
-    """The traces of several files as one recording. A trace that names no station takes its file's name."""
+    """The traces of several files as one recording.
+
+    A trace takes its file's name if it names no station, or if its name stands for several places.
+    """
+    each = {file: traces_of(contents) for file, contents in files.items()}
+    placed = {(trace.name, *trace.degrees[:2]) for own in each.values() for trace in own if trace.degrees}
+    places = Counter(name for name, *_ in placed)
     traces, samples, warnings = list[Trace](), list[Array](), list[str]()
     for file, contents in files.items():
-        own = traces_of(contents)
-        for trace in own:
+        for trace in each[file]:
             network, station, *rest = trace.name.split(".")
-            traces.append(trace._replace(name=".".join([network, station or tidy(label_of(file)), *rest])))
-        samples += samples_of(contents, own)
+            station = station if station and places[trace.name] < 2 else tidy(label_of(file))
+            traces.append(trace._replace(name=".".join([network, station, *rest])))
+        samples += samples_of(contents, each[file])
         warnings += [f"{label_of(file)}: {warning}" for warning in contents.warnings]
+    if not traces:
+        raise InputError("The miniSEED records hold no samples, only text such as a logger's. Add the waveforms.")
     return contents_of(" and ".join(dict.fromkeys(one.format for one in files.values())), traces, samples, warnings)

@@ -14,7 +14,7 @@ _SOUND = {
 }
 _SAC_UNSET = -12345
 _RECORD = re.compile(rb"[\d \0]{6}[DRQM][ \0]")
-_VOLUME = re.compile(rb"\d{6}V 0(05|08|10)[\d ]{4}[\d ]\d\.\d")  # a full SEED volume, which has miniSEED in it
+_VOLUME = re.compile(rb"\d{6}V 0(05|08|10|11)[\d ]{4}")  # a full SEED volume, which has miniSEED in it
 _SHORTEST_RECORD = 128  # bytes
 
 

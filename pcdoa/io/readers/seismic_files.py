@@ -89,16 +89,14 @@ def read_miniseed(data: bytes, allowance: Allowance) -> Contents:
     def read(headonly: bool) -> Any:
         return obspy.read(io.BytesIO(data), format="MSEED", headonly=headonly, check_compression=False)
 
-    headers = read(headonly=True)
-    check_count(len(headers))
-    allowance.claim(SAMPLES, (sum(one.stats.npts for one in headers),), 4)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", InternalMSEEDWarning)
+        headers = read(headonly=True)
+        check_count(len(headers))
+        allowance.claim(SAMPLES, (sum(one.stats.npts for one in headers),), 4)
         stream = read(headonly=False)
     # A logger's diary comes as text without a rate.
     waves = [one for one in stream if one.data.dtype.kind in "if" and one.stats.npts and one.stats.sampling_rate > 0]
-    if not waves:
-        raise InputError("This miniSEED file holds no samples. Leave it out.")
     traces = [
         Trace(_name(stats.network, stats.station, stats.location, stats.channel), stats.starttime.ns, rate, stats.npts)
         for stats, rate in ((one.stats, float(one.stats.sampling_rate)) for one in waves)

@@ -31,6 +31,9 @@ _HEADING_LINES = 10
 _MOST_COLUMNS = 20
 _LONGEST_HEADING = 80  # letters
 _COMMENT = re.compile(r"\s*(#|%|//)\s*")
+_PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\x1a": None})
+
+Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 def read_sensors(*sources: Source, traces: Sequence[Trace] = ()) -> str:
@@ -42,6 +45,8 @@ def read_sensors(*sources: Source, traces: Sequence[Trace] = ()) -> str:
     inventories = []
     for source in sources:
         with _naming(source):
+            if not source.size:
+                raise InputError("The file is empty. Save it or copy it again.")
             text = decoded(source.read())
             if text is None or not (is_xml(text[0]) or source.size <= _MAX_DELIMITED_BYTES):
                 raise InputError("It is no small text file. Save the sensors as a CSV with the columns x and y.")
@@ -66,12 +71,14 @@ def _naming(source: Source) -> Iterator[None]:
 
 
 def _inventory(rows: list[tuple[Station, list[float]]], traces: Sequence[Trace]) -> Places:
-    """Of a station with traces only the epochs that meet them are kept, if any do, so that a link stays short."""
+    """So that a link stays short, the traces' own channels and epochs displace the others of their stations."""
     codes = {Station(trace.name).codes[1] for trace in traces}
     if len(heard := [row for row in rows if row[0].codes[1] in codes]) > 1:
         span = station_of(traces)
-        current = {station.name for station, _ in heard if station.overlaps(span)}
-        rows = [row for row in heard if row[0].overlaps(span) or row[0].name not in current]
+        names = {trace.name for trace in traces}
+        own = {station.name for station, _ in heard if station.name in names and station.overlaps(span)}
+        unsettled = {Station(name).codes[1] for name in names - own}
+        rows = [row for row in heard if (row[0].overlaps(span) if row[0].name in own else row[0].codes[1] in unsettled)]
     if not 2 <= len(rows) <= checks.MAX_CHANNELS:
         raise InputError(
             f"It lists {len(rows):,} epochs of channels, and 2 to {checks.MAX_CHANNELS:,} are needed. "
@@ -86,7 +93,7 @@ def _inventory(rows: list[tuple[Station, list[float]]], traces: Sequence[Trace])
 def _table(text: str, encoding: str) -> Places:
     listed = _headed(text)
     if listed and names_degrees(listed[0]) and not _names_x_and_y(listed[0]):
-        return Places.of_columns(listed[0], _cells(*listed))
+        return Places.of_columns(*_columns(*listed))
     try:
         try:
             _, above, columns, _ = columns_of(text, encoding, None)
@@ -95,54 +102,62 @@ def _table(text: str, encoding: str) -> Places:
     except InputError:
         if not (listed and names_stations(listed[0])):  # of which some may look like numbers
             raise
-        return Places.of_columns(listed[0], _cells(*listed))
+        return Places.of_columns(*_columns(*listed))
     headers = [row for row in above if len(row) == len(columns)] or [[]]
     named = [row for row in headers if _names_places(row)] or headers
     return Places.of_columns(named[-1], columns)
 
 
-def _headed(text: str) -> tuple[list[str], str, list[tuple[int, str]]] | None:
-    """The first line that has the headings of places, its separator, and the numbered lines under it."""
-    lines = text.split("\n")
-    filled = [n for n, line in enumerate(lines) if line.strip(" \t,;")]
-    for n in filled[: 3 * _HEADING_LINES]:
+def _headed(text: str) -> tuple[list[str], list[Row]] | None:
+    """The first line that has the headings of places, and the rows under it."""
+    lines = text.translate(_PLAIN).split("\n")
+    for n in [n for n, line in enumerate(lines) if line.strip(" \t,;")][: 3 * _HEADING_LINES]:
         line = _COMMENT.sub("", lines[n], count=1) if _COMMENT.match(lines[n]) else lines[n]
         separator = max("|\t;,", key=line.count) if re.search(r"[|\t;,]", line) else " "
-        header = [cell[:_LONGEST_HEADING] for cell in _split(line, separator)[: 3 * _MOST_COLUMNS]]
+        header = next(_rows([line], separator, n), (n, []))[1][: 3 * _MOST_COLUMNS]
         while header and not header[-1]:
             header.pop()
         if names_degrees(header) or _names_x_and_y(header):
-            rows = [(m + 1, lines[m]) for m in filled if m > n and not _COMMENT.match(lines[m])]
-            return header, separator, [row for row in rows if row[1] != lines[n]]
+            body = ["" if _COMMENT.match(one) or one == lines[n] else one for one in lines[n + 1 :]]
+            return header, list(_rows(body, separator, n + 1))
     return None
 
 
-def _split(line: str, separator: str) -> list[str]:
-    line = line.replace("\xa0", " ").replace("\u200b", "").replace("\x1a", "")
+def _rows(lines: list[str], separator: str, before: int) -> Iterator[Row]:
+    """Those that are not blank. So many lines come ``before`` these."""
+    lines = [line.replace("\t", " ").strip() for line in lines] if separator == " " else lines
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        if separator == " ":
-            line = line.replace("\t", " ").strip()
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+        for cells in reader:
+            if any(cells := [cell.strip()[:_LONGEST_HEADING] for cell in cells]):
+                yield before + reader.line_num, cells
     except csv.Error:
-        return [line]
+        raise InputError(f"Line {before + reader.line_num} has a cell that does not end. Check its quotes.") from None
 
 
-def _cells(header: list[str], separator: str, lines: list[tuple[int, str]]) -> list[Array]:
-    """The columns as text, since a list of stations is mostly names and dates, and its degrees may have letters."""
-    rows = [(n, _split(line, separator)) for n, line in lines]
+def _columns(header: list[str], rows: list[Row]) -> tuple[list[str], list[Array]]:
+    """As text, since a list of stations is mostly names and dates, and its degrees may have letters."""
     while rows and sum(map(bool, rows[-1][1])) < 2:  # a remark under the table
-        rows.pop()
+        rows = rows[:-1]
+    if rows and not re.search(r"\d", "".join(rows[0][1])):  # units under the headings
+        units, rows = rows[0][1] + [""] * len(header), rows[1:]
+        header = [
+            f"{name} {unit}" if parse_name(f"x {unit}").unit else name
+            for name, unit in zip(header, units, strict=False)
+        ]
     for n, cells in rows:
         if len(cells) < len(header) or any(cells[len(header) :]):
             raise InputError(f"Line {n} has {len(cells)} values, under {len(header)} headings. Mend that line.")
-    return [
-        np.array([_plain_number(cells[index][:_LONGEST_HEADING]) for _, cells in rows], str)
-        for index in range(len(header))
-    ]
+    marks = "".join(re.findall(r"\d([.,])\d+$", "\n".join(cell for _, cells in rows for cell in cells), re.M))
+    mark = max(".,", key=marks.count)
+    return header, [np.array([_plain_number(cells[n], mark) for _, cells in rows], str) for n in range(len(header))]
 
 
-def _plain_number(cell: str) -> str:
-    cell = cell.replace("−", "-")
+def _plain_number(cell: str, mark: str) -> str:
+    """With a point for the table's decimal ``mark``, and without marks for thousands."""
+    thousands = "[, ']" if mark == "." else "[. ']"
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({thousands}\d{{3}})+(\{mark}\d+)?", cell):
+        cell = re.sub(thousands, "", cell)
     return cell.replace(",", ".") if re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", cell) else cell
 
 

@@ -63,12 +63,17 @@ def component_options(names: Sequence[str]) -> dict[str, str]:
     """Each value of ``key`` that picks several of the channels with these names, and a label for it."""
     codes = sorted({_code(name) for name in names} - {""})
     found = {key: _matching(names, key) for key in (*codes, *_SCALARS, _EVERY)}
+    found = {key: picked for key, picked in found.items() if _one_for_each_sensor(picked)}
     firsts = {tuple(picked): key for key, picked in reversed(found.items()) if len(picked) > 1}
     return {key: f"{key}: {len(found[key])} traces" for key in found if key in firsts.values()}
 
 
 def _code(name: str) -> str:
     return name.rpartition(".")[2]
+
+
+def _one_for_each_sensor(names: Sequence[str]) -> bool:
+    return len({name.rpartition(".")[0] for name in names}) == len(names)
 
 
 def _matching(names: Sequence[str], key: str) -> list[str]:
@@ -83,18 +88,14 @@ def _matching(names: Sequence[str], key: str) -> list[str]:
 
 def _component(names: list[str], key: str | None) -> tuple[str, list[str], Remarks]:
     """The key that is in force, and the names that it picks."""
-
-    def one_for_each_sensor(picked: list[str]) -> bool:
-        return len({name.rpartition(".")[0] for name in picked}) == len(picked)
-
     if len(names) < 2:
         raise InputError(f"There is only the trace {names[0]}. Give the files of all the array's stations together.")
     options, remarks = component_options(names), Remarks()
     if key is None:
-        plain = [_EVERY] if one_for_each_sensor(names) else [one for one in _SCALARS if _matching(names, one)]
+        plain = [_EVERY] if _one_for_each_sensor(names) else [one for one in _SCALARS if _matching(names, one)]
         picked = _matching(names, plain[0]) if len(plain) == 1 else []
-        if len(picked) < 2 or not one_for_each_sensor(picked):
-            if not options.keys() - {_EVERY} and len({name.split(".")[1] for name in names}) == 1:
+        if len(picked) < 2 or not _one_for_each_sensor(picked):
+            if not options and len({name.split(".")[1] for name in names}) == 1:
                 raise InputError(f"All the traces are of one station: {listed(names, 3)}. Add the other stations'.")
             raise Question("The stations have several channels each. Which is wanted?", "key", options)
         key = next(one for one in options if _matching(names, one) == picked)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.io.choices import Choices
+from pcdoa.io.choices import Choices, Question
 from pcdoa.io.placing import Places
 from pcdoa.io.stations import Station
 from pcdoa.io.traces import Trace, station_of
@@ -29,21 +29,31 @@ def located(channels: Channels, choices: Choices) -> tuple[list[Station], Places
     own = [station_of(pieces) for pieces in channels.values()]
     table = Places.of(choices.sensors) if choices.sensors else None
     if table and table.stations:
-        return _by_name(own, table)
+        return _one_at_each_place(*_by_name(own, table))
     if table or choices.spacing:
         return own, None, (Caveat("The sensors have no names, so they were taken in the order of the traces' names."),)
-    return _by_header(own, channels)
+    return _one_at_each_place(*_by_header(own, channels))
 
 
-def _by_header(own: list[Station], channels: Channels) -> tuple[list[Station], Places | None, Remarks]:
+def _one_at_each_place(found: list[Station], table: Places, remarks: Remarks) -> tuple[list[Station], Places, Remarks]:
+    """A vault often holds two instruments."""
+    firsts = np.sort(np.unique(table.points, axis=0, return_index=True)[1])
+    if len(firsts) < 2:
+        raise InputError("All the traces are from one place. Add other stations', or see ", Remedy("sensors"), ".")
+    if twins := [one.name for row, one in enumerate(found) if row not in firsts]:
+        said = f"Left out, as another channel stands at the same place: {listed(twins, MOST_NAMED)}. See "
+        remarks += (Message(said, Remedy("key"), "."),)
+    return [found[row] for row in firsts], table.plain(firsts), remarks
+
+
+def _by_header(own: list[Station], channels: Channels) -> tuple[list[Station], Places, Remarks]:
     headers = {name: next((one for one in pieces if one.degrees), None) for name, pieces in channels.items()}
     placed = {name: trace for name, trace in headers.items() if trace}
     if len(placed) < 2:
-        raise InputError(
-            "The traces do not say where their stations stand. Add their StationXML or a table of station, latitude "
-            "and longitude to the files, or give it as ",
-            Remedy("sensors"),
-            ".",
+        raise Question(
+            "Where do the stations stand? The traces do not say. Give their StationXML, or a table of station, "
+            "latitude and longitude, along with the files or as the sensors.",
+            "sensors",
         )
     degrees = np.array([trace.degrees for trace in placed.values()], float)
     heights = degrees[:, 2]

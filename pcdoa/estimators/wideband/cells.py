@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.wavefield import Wavefield
 from pcdoa.model.bins import Bins
@@ -21,6 +22,11 @@ _PURITY = 3
 # Cells from which a bin counts half. An echo's bias is the same in all of a bin's cells, and only bins average it.
 _HALF_A_BIN = 2.0
 _INDEPENDENT = 0.5  # of the cells, under Hann windows that overlap by half
+
+
+def sources_of(fit: Fit, model: WideModel) -> Wavefield:
+    """Plane waves from the directions of a ``fit`` of one trial."""
+    return Wavefield.far(fit.u[0], None if fit.tilt is None else model.geometry.chart.coordinate(fit.tilt[0]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.estimators.contract import Fit, Problem
-from pcdoa.estimators.wideband.cells import Cells
+from pcdoa.estimators.wideband.cells import Cells, sources_of
 from pcdoa.estimators.wideband.fitting import fit_wide
 from pcdoa.estimators.wideband.learning import with_learned_errors, without_sources
 from pcdoa.estimators.wideband.local import MOST_COUNTED, Support
@@ -55,8 +55,12 @@ def fit_talkers(problem: Problem) -> Fit:
     steady = fit_wide(problem)
     cells = _cells_of(problem) if steady.u.size else None
     cast = cells and _cast(cells, steady)
-    fits = cells and cast and _own_fits(cells, cast)
-    return _together(cells.model, fits, cast) if cells and cast and fits else steady
+    if cells is None or cast is None:
+        return steady
+    if cast.talkers.count + cast.lasting.count == 1:  # the steady fit has counted echoes, and all cells are its own
+        return fit_wide(replace(problem, n_sources=1))
+    fits = _own_fits(cells, cast)
+    return steady if fits is None else _together(cells.model, fits, cast)
 
 
 def _cells_of(problem: Problem) -> Cells | None:
@@ -78,8 +82,7 @@ def _cast(cells: Cells, steady: Fit) -> Cast | None:
     """The sources by the votes, or None if the ``steady`` answer is to stand."""
     model = cells.model
     given = model.problem.n_sources
-    tilt = None if steady.tilt is None else model.geometry.chart.coordinate(steady.tilt[0])
-    heard = Wavefield.far(steady.u[0], tilt)
+    heard = sources_of(steady, model)
     ballot = Ballot(cells)
     counted, further = _counted(ballot, heard.take([]))
     lasting = _lasting(cells, heard, counted.field)
@@ -98,6 +101,7 @@ def _cast(cells: Cells, steady: Fit) -> Cast | None:
     if is_alone and heard.count == wanted + lasting.count:
         return None
     flags = {
+        "talkers": True,
         "unsupported": elected.support < Support.FAINT,
         "faint": elected.support is Support.FAINT,
         "left_out": wanted < counted.field.count or (not given and further is Support.TRACE),
@@ -155,17 +159,18 @@ def _own_fits(cells: Cells, cast: Cast) -> list[Projection] | None:
     of_onsets, of_background = (cells.shares(field, weights) for weights in (cells.onsets, cells.background))
     shares = [(source, of_onsets[source]) for source in range(cast.wanted)]
     shares += [(source, of_background[source]) for source in range(cast.talkers.count, field.count)]
-    may_be_raised = model.problem.elevations[-1] and not model.geometry.straight
     fits = []
     for source, weights in shares:
         if (bins := cells.bins_of(weights)) is None:
             return None
         own = replace(model, bins=bins)
-        start = without_sources(own).joined(replace(field.take([source]), raised=may_be_raised))
+        start = without_sources(own).joined(replace(field.take([source]), raised=_may_be_raised(model)))
         fits.append(polished(with_learned_errors(descended(own, start))))
-    if any(fit.field.raised for fit in fits):  # all have an elevation, or none
-        fits = [descended(fit.model, replace(fit.field, raised=True), tolerance=FINE) for fit in fits]
     return fits
+
+
+def _may_be_raised(model: WideModel) -> bool:
+    return model.problem.elevations[-1] and not model.geometry.straight
 
 
 def _with_bias(fit: Projection, is_talker: bool) -> Fit:
@@ -188,6 +193,9 @@ def _with_bias(fit: Projection, is_talker: bool) -> Fit:
 
 def _together(model: WideModel, fits: list[Projection], cast: Cast) -> Fit:
     """The directions, bars and flags of each source's own fit, with the waves and powers of all in the whole band."""
+    shows_elevations = any(fit.field.raised for fit in fits)
+    if _may_be_raised(model):  # echoes shorten the delays as a rise does, and a level wave would misfit them
+        fits = [descended(fit.model, replace(fit.field, raised=True), tolerance=FINE) for fit in fits]
     field = fits[0].field
     for fit in fits[1:]:
         field = field.joined(fit.field)
@@ -207,7 +215,7 @@ def _together(model: WideModel, fits: list[Projection], cast: Cast) -> Fit:
     flags = {key: np.full(1, raised) for key, raised in cast.flags.items()}
     for one in each:
         flags |= {key: raised | flags.get(key, False) for key, raised in one.flags.items()}
-    return replace(
+    found = replace(
         whole,
         std_u=side_by_side("std_u"),
         curvature=side_by_side("curvature"),
@@ -219,3 +227,4 @@ def _together(model: WideModel, fits: list[Projection], cast: Cast) -> Fit:
         same_signal=np.zeros((1, L, L), bool),
         spectrum=lambda u: np.concatenate([one.spectrum(u) for one in each if one.spectrum], axis=1),
     )
+    return found if shows_elevations else replace(found, tilt=None, raised=None, covariance_sky=None)

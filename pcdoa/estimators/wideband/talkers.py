@@ -54,7 +54,7 @@ def fit_talkers(problem: Problem) -> Fit:
     """As ``fit_wide``."""
     steady = fit_wide(problem)
     cells = _cells_of(problem) if steady.u.size else None
-    cast = cells and _cast(cells, steady)
+    cast = None if cells is None else _cast(cells, steady)
     if cells is None or cast is None:
         return steady
     if cast.talkers.count + cast.lasting.count == 1:  # the steady fit has counted echoes, and all cells are its own

@@ -184,7 +184,7 @@ def _level(lines: Array, stations: Sequence[Station]) -> Remarks:
     if np.isnan(sizes).any() or sizes.min() == sizes.max():
         return remarks
     # Steps from sample to sample, so that drift does not count.
-    levels = np.array([np.nan_to_num(np.abs(np.diff(line))).mean(dtype=float) for line in lines])
+    levels = np.array([np.nan_to_num(np.abs(np.diff(line))).sum(dtype=float) for line in lines])
     heard = levels > 0
     if heard.sum() < 2 or np.log(levels[heard] / sizes[heard]).std() > np.log(levels[heard]).std():
         return (*remarks, "The stated sensitivities differ, but would make the levels less even, and were not used.")

@@ -15,7 +15,8 @@ from pcdoa.diagnosis.emitters import delayed_copies, numbered
 from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.hearing import Heard
 from pcdoa.diagnosis.result import Estimate, with_fields
-from pcdoa.diagnosis.stability import stability_of
+from pcdoa.diagnosis.stability import Stability, stability_of
+from pcdoa.diagnosis.turns import checked_singly
 from pcdoa.diagnosis.verdict import in_a_list
 from pcdoa.model import shapes
 from pcdoa.model.bins import Bins
@@ -63,8 +64,11 @@ def examined(answer: Answer, recorded: Recorded) -> Answer:
         found = with_finding(found, Finding.of("pickup", _named(found, at_once)), at_once)
     can_be_refitted = len(found.theta_deg) < measurement.geometry.counts.min()
     is_worth_it = found.grade is not None and "good" in found.grade
-    if can_be_refitted and is_worth_it and (parts := _heard_in_parts(measurement, recorded)):
-        found = _with_coupling(_with_stability(found, parts), parts)
+    if is_worth_it and "talkers" in found.flags:
+        stability, shifts_deg = checked_singly(answer, 1 if measurement.moving else PARTS, _BINS)
+        found = _with_coupling(_with_stability(found, stability), shifts_deg, has_sensors_to_spare=True)
+    elif can_be_refitted and is_worth_it and (parts := _heard_in_parts(measurement, recorded)):
+        found = _checked_together(found, parts)
     return replace(answer, estimate=found)
 
 
@@ -116,9 +120,20 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
     return log_odds > np.log(_ODDS_OF_PICKUP)
 
 
-def _with_stability(found: Estimate, parts: Sequence[Heard]) -> Estimate:
+def _checked_together(found: Estimate, parts: Sequence[Heard]) -> Estimate:
     assert found.std_deg is not None
-    strays, spreads = stability_of(parts, found.theta_deg, _elevations_deg(found), found.std_deg)
+    found = _with_stability(found, stability_of(parts, found.theta_deg, _elevations_deg(found), found.std_deg))
+    assert found.grade is not None
+    if "good" not in found.grade:
+        return found
+    has_sensors_to_spare = parts[0].mask.sum() > 2 * (found.grade != "bad").sum()
+    shifts_deg = shifts_by_coupling_deg(parts, found.theta_deg, _elevations_deg(found))
+    return _with_coupling(found, shifts_deg, has_sensors_to_spare)
+
+
+def _with_stability(found: Estimate, stability: Stability) -> Estimate:
+    assert found.std_deg is not None
+    strays, spreads = stability
     may_be_two = np.minimum(spreads, 3 * found.std_deg) > _FURTHEST_GOOD_DEG
     unstable = ((strays > 0) | may_be_two) & (found.grade == "good")
     if not unstable.any():
@@ -128,16 +143,11 @@ def _with_stability(found: Estimate, parts: Sequence[Heard]) -> Estimate:
     return with_finding(found, Finding.of("unstable", detail), unstable)
 
 
-def _with_coupling(found: Estimate, parts: Sequence[Heard]) -> Estimate:
+def _with_coupling(found: Estimate, shifts_deg: Array, has_sensors_to_spare: bool) -> Estimate:
     """A small shift is allowed, unless the sensors are so few that the sources can hide most of it."""
     assert found.std_deg is not None and found.grade is not None
-    if "good" not in found.grade:
-        return found
-    believed = found.grade != "bad"
-    has_sensors_to_spare = parts[0].mask.sum() > 2 * believed.sum()
     allowed_deg = _HARMLESS_SHIFT * found.std_deg * has_sensors_to_spare
-    shifts_deg = shifts_by_coupling_deg(parts, found.theta_deg, _elevations_deg(found))
-    moved = believed & (shifts_deg > allowed_deg)
+    moved = (found.grade != "bad") & (shifts_deg > allowed_deg)
     return with_finding(found, Finding.of("distorted")) if moved.any() else found
 
 

@@ -334,6 +334,10 @@ FITS = {
         Severity.HARMLESS,
         "Much arrives from all round, so the error bars are widened to allow for it.",
     ),
+    "talkers": Kind(
+        Severity.HARMLESS,
+        "The sources take turns in time and frequency, as talkers do, so each was fitted where it sounds alone.",
+    ),
     "aperture_unused": Kind(
         Severity.HARMLESS,
         "The subarrays share too little of their signals to be joined, so the whole aperture was not used. "

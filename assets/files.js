@@ -91,3 +91,10 @@ actions.reveal = (key) => {
   control.closest("details")?.setAttribute("open", "");
   /** @type {HTMLElement} */ (control.querySelector("input[type=text], .dash-dropdown")).focus();
 };
+
+// One sound at a time, so that a source can be set against the mixture.
+document.addEventListener(
+  "play",
+  ({ target }) => document.querySelectorAll("audio").forEach((one) => one !== target && one.pause()),
+  true,
+);

@@ -60,14 +60,30 @@ def noise(rng, *shape):
     return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
-def radio(rng, theta, K=8, M=6, D=300, levels_db=0, placed=False, share=0.0, T=4096, errors_deg=0):
-    """QPSK at K lines of M sensors over D wavelengths, in a band that is a ``share`` of the carrier."""
+def qpsk(rng, *shape):
+    return np.exp(0.5j * np.pi * rng.integers(4, size=shape))
+
+
+def bpsk(rng, *shape):
+    return qpsk(rng, *shape) ** 2
+
+
+def correlated(rng, *shape):
+    """By 0.3."""
+    return np.sqrt(0.7) * noise(rng, *shape) + np.sqrt(0.3) * noise(rng, shape[0], 1)
+
+
+def radio(
+    rng, theta, K=8, M=6, D=300, levels_db=0, placed=False, share=0.0, T=4096, errors_deg=0, gains_db=0, send=qpsk
+):
+    """Signals at K lines of M sensors over D wavelengths, in a band that is a ``share`` of the carrier."""
     xi = np.sort(np.r_[0, D, rng.uniform(0, D, max(K - 2, 0))][:K])
     places = (xi[:, None] + np.arange(M) / 2).ravel()
-    symbols = np.exp(0.5j * np.pi * rng.integers(4, size=(T, len(theta)))) * 10 ** (np.array(levels_db) / 20)
+    symbols = send(rng, T, len(theta)) * 10 ** (np.array(levels_db) / 20)
     ratios = 1 + share * fft.fftfreq(T)
     A = np.exp(2j * np.pi * ratios[:, None, None] * np.outer(places, np.sin(np.radians(theta))))
     A *= np.exp(np.radians(errors_deg) * np.sqrt(2) * noise(rng, K * M, 1))
+    A *= np.repeat(10 ** (gains_db * rng.normal(size=K) / 20), M)[:, None]
     unit = LIGHT / 1e9 if share else 1  # beside a frequency, lengths are in metres
     facts = {"d": 0.5 * unit}
     if placed:
@@ -110,6 +126,12 @@ FREE = {
     "8 × 6, blind, band of 2%": lambda rng: radio(rng, [20, 21], share=0.02),
     "8 × 6, placed, band of 2%": lambda rng: radio(rng, [20, 21], share=0.02, placed=True),
     "8 × 6, blind, sensors off by 3°": lambda rng: radio(rng, [20, 21], errors_deg=3),
+    "8 × 6, blind, gains off by 1 dB": lambda rng: radio(rng, [20, 20.3], gains_db=1),
+    "8 × 6, blind, gains off by 1 dB, BPSK": lambda rng: radio(rng, [20, 20.3], gains_db=1, send=bpsk),
+    "8 × 6, blind, gains off by 1 dB, Gaussian": lambda rng: radio(rng, [20, 20.3], gains_db=1, send=noise),
+    "8 × 6, blind, 0.05° apart": lambda rng: radio(rng, [20, 20.05]),
+    "8 × 6, blind, 0.3° apart, Gaussian": lambda rng: radio(rng, [20, 20.3], send=noise),
+    "8 × 6, blind, 0.3° apart, correlated": lambda rng: radio(rng, [20, 20.3], send=correlated),
     "A line of 8, 5° apart": lambda rng: radio(rng, [10, 15], K=1, M=8),
     "A line of 8, band of 4%": lambda rng: radio(rng, [10, 40], K=1, M=8, share=0.04),
     "A ring, two talkers 60° apart": lambda rng: sound(rng, far(-20, 40)),

@@ -26,6 +26,7 @@ from pcdoa.diagnosis.verdict import UNSEEN
 from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported, left_unsaved
 from pcdoa.io.choices import ROLES
 from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors
+from pcdoa.io.remedies import for_the_page
 from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
 from pcdoa.plots.style import to_json
@@ -120,7 +121,7 @@ def layout(**query: Any) -> Component:
     def card(title: str, id: str, className: str = "") -> Component:
         return html.Section([html.H2(title), html.Div(id=id)], className=f"card text {className}")
 
-    kinds = f".npz, .mat, .h5, .wav, SigMF, raw IQ or text; {MAX_FILE_BYTES // 10**6} MB in all"
+    kinds = f".npz, .mat, .h5, .wav, .flac, SigMF, SAC, miniSEED, raw IQ or text; {MAX_FILE_BYTES // 10**6} MB in all"
     prompt = html.Button([html.B("Drop or choose files"), html.Span(kinds)], type="button")
     examples = [
         html.Button(one.title.removeprefix("Simulated: "), id={"example": name}) for name, one in EXAMPLES.items()
@@ -156,6 +157,8 @@ def layout(**query: Any) -> Component:
         ),
         plot("bearings", "Bearings", "Rings show strength, or elevation if marked. Shade: the 95% interval."),
         plot("whole-field", "Spectrum over direction"),
+        plot("signals", "Each source's signal", className="wide", tools=html.Div(id="players")),
+        card("Each source's signal", "unheard", "wide"),
         card("The array's errors", "found"),
         plot("sensors", "The array"),
         plot("band", "Spectrum of the time series", "Drag across a peak to use that band.", "wide"),
@@ -246,7 +249,7 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
     try:
         if export or (stored := cache.get(key)) is None:
             with alone():
-                file = opened(source, live)
+                file = opened(source, live, export)
                 if export:
                     save(source, file, export)
                     return [no_update] * len(ctx.outputs_list)
@@ -275,6 +278,10 @@ def save(source: Upload | Example, file: Opened, kind: str) -> None:
         send(exported(file.analysis, source.name, kind), f"pcdoa-results.{kind}")
         if said := left_unsaved(file.analysis, kind):
             set_props("notice", {"children": said})
+    elif file.heard.file and not file.mistakes:
+        send(file.heard.file, kind)
+    elif file.heard.notes and not file.mistakes:
+        set_props("notice", {"children": for_the_page(file.heard.notes[0])})
     else:
         set_props("notice", {"children": "There are no results to save yet."})
     reply()
@@ -286,7 +293,11 @@ def load_table(sent: Any, name: Any) -> None:
         set_props("table", {"contents": None})
         try:
             data = base64.b64decode(str(sent).partition(",")[2])
-            set_props("change", {"data": {"sensors": read_sensors(Source.of(str(name), data)), "spacing": ""}})
+            with alone():  # StationXML is read in a process of its own
+                sensors = read_sensors(Source.of(str(name), data))
+            set_props("change", {"data": {"sensors": sensors, "spacing": ""}})
+        except TakenError:
+            reply(refused="The server is busy with another file. Try again.")
         except ValueError as error:
             reply(refused=str(error))
 

@@ -14,10 +14,12 @@ from pcdoa.experiments.metrics import errors_deg, resolved, statistics
 from pcdoa.experiments.plan import Plan, scene_bound, varied
 from pcdoa.experiments.presets import GRIDS
 from pcdoa.experiments.ranges import swept_values
+from pcdoa.experiments.separation import recovered
 from pcdoa.experiments.streaming import SweepStudy
 from pcdoa.experiments.trial import compare
 from pcdoa.model.checks import Array, InputError
 from pcdoa.plots.curves import bounds_for, grid_note, sweep_figure
+from pcdoa.plots.signals import recovered_figure
 from pcdoa.plots.spectra import FIELD, estimate_marks, estimates_figure, power_figure, spectrum_lines, steady_span
 from pcdoa.plots.style import label_of, message_figure
 from pcdoa.web import snippets
@@ -37,6 +39,7 @@ dash.register_page(
     options={"methods": "bss-nls,aided,beamforming-noncoherent"},
 )
 
+FEWEST_SNAPSHOTS = 64  # for a signal
 BUDGET = 1500  # rough milliseconds for one view
 THEORY = r"""
 The paper's BSS-MF and BSS-NLS recover each source's phases with JADE, and then steer the subarrays with them. Blind
@@ -72,6 +75,9 @@ def layout(**query: Any) -> Component:
         plot("estimates", "Estimates", "Dashed lines are the truth, and bars are 95% intervals."),
         plot("field", "Spectra over the whole field"),
     ]
+    if visit.lesson and visit.lesson.step.plot == "recovered":
+        caption = "The fleet is told no position. The subarray is told the true directions, and uses its best filter."
+        cards.append(plot("recovered", "The weaker source's signal", caption, "tall"))
     return visit.layout(
         "Drag the separation or the SNR, and watch where each method stops telling the sources apart.",
         (*MAIN_KEYS, "pos", "phase", "methods"),
@@ -128,6 +134,14 @@ def show_more(values: Values) -> tuple[Any, ...]:
         results_table(results, columns),
         snippets.estimation(scene_of(values), list(errors), grids, plan, values["metric"]),
     )
+
+
+@callback([Output("recovered", "figure")], Input("rest", "data"))
+@view
+def show_recovered(values: Values) -> tuple[Any]:
+    if values["T"] < FEWEST_SNAPSHOTS:
+        return (message_figure(f"A signal needs {FEWEST_SNAPSHOTS} snapshots or more."),)
+    return (recovered_figure(*recovered(scene_of(values))),)
 
 
 def trial(values: Values) -> tuple[dict[str, Estimate | str], Array, list[str], dict[str, float]]:

@@ -98,10 +98,21 @@ def test_a_narrow_fits_responses_span_the_data_in_the_order_of_its_sources(metho
 
 @pytest.mark.parametrize(
     "name",
-    ["8 × 6, blind, 100 snapshots", "A line of 8, band of 4%", "A ring, two talkers 60° apart"],
+    [
+        "8 × 6, blind, 100 snapshots",
+        "8 × 6, blind, sensors off by 3°",
+        "8 × 6, blind, 0.3° apart, correlated",
+        "A line of 8, band of 4%",
+        "A ring, two talkers 60° apart",
+    ],
 )
 def test_free_space_is_within_a_decibel_of_an_informed_filter(name):
     ours, informed = bench.free_trial(bench.FREE[name], 20, seed=0)
+    assert (informed - ours).max() < 1
+
+
+def test_the_sensors_own_gains_are_learned():
+    ours, informed = bench.free_trial(lambda rng: bench.radio(rng, [10, 40], K=1, M=8, T=1000, errors_deg=3), 30, 0)
     assert (informed - ours).max() < 1
 
 

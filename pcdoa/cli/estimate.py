@@ -1,4 +1,4 @@
-"""Find the directions in a recording: NumPy, MATLAB, Octave, HDF5, WAV, SigMF, raw I and Q, JSON or text."""
+"""Find the directions in a file: NumPy, MATLAB, Octave, HDF5, WAV, FLAC, SigMF, SAC, miniSEED, raw, JSON or text."""
 
 import json
 import re

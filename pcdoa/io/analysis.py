@@ -34,6 +34,11 @@ _SHORT_SERIES = 64
 _VARYING_SERIES = 500
 _WINDOW_WORK = 5  # milliseconds, beside the fit
 _FORESIGHT = 0.15  # of the budget: the work after which windows that would take too long are given up
+_SIGNALS_SHARE = 0.2  # of the budget
+_TOO_MANY_SIGNALS = (
+    "Separating these signals is more work than this server takes on at once. "
+    "Choose a shorter time, or use the pcdoa estimate command."
+)
 _BEAM_POINTS = 8001
 _BEAM_SENSORS = 2048
 _SAVED_TRACK = "The track is the one that was saved. The snapshots are those of its typical window."
@@ -62,6 +67,8 @@ class _Allowance:
         self._reading = reading
         self._total = milliseconds / 1000
         self._start = time.thread_time()
+        self._left_aside = _SIGNALS_SHARE * self._total
+        self._outer = between_rounds.get()
 
     def refusal(self, method: str) -> InputError:
         return InputError(
@@ -89,6 +96,27 @@ class _Allowance:
         finally:
             between_rounds.reset(token)
 
+    @contextmanager
+    def aside(self, signals: Spool) -> Iterator[None]:
+        """For work on the ``signals``. It has a clock of its own, and whatever stops it becomes their refusal."""
+        start = time.thread_time()
+
+        def check() -> None:
+            self._outer()
+            if time.thread_time() - start > self._left_aside:
+                raise InputError(_TOO_MANY_SIGNALS)
+
+        token = between_rounds.set(check)
+        try:
+            yield
+        except InputError as error:
+            signals.refusal = error
+        finally:
+            between_rounds.reset(token)
+            spent = time.thread_time() - start
+            self._left_aside -= spent
+            self._start += spent
+
 
 def analyse(
     contents: Contents,
@@ -100,20 +128,21 @@ def analyse(
 ) -> Analysis:
     """``budget`` caps the work, in milliseconds. A method that would pass it is refused.
 
-    ``progress`` hears of the windows that are done. A spool for the ``signals`` is filled with the main estimate's.
+    ``progress`` hears of the windows that are done. A spool for the ``signals`` gets the main estimate's, or
+    else their refusal. They have a share of the budget more, so they never cost the answer.
     """
-    if signals:
-        check_separable(reading.conditioned.capture)
     allowance = _Allowance(budget, reading)
+    if signals:
+        with allowance.aside(signals):
+            check_separable(reading.conditioned.capture)
+            if saved_track(contents):
+                raise InputError("The file keeps only one window of its track, and no signals. Give the recording.")
     request = Request(reading.n_sources, choices.method or "auto")
     if choices.window:
         measurement, main = _tracked(reading, request, choices.window, allowance, progress, signals)
         return Analysis(contents, choices, reading, measurement, main, {})
-    track = saved_track(contents)
-    if track and signals:
-        raise NoSignalsError("The file keeps only one window of its track, so it has no signals. Give the recording.")
     main = _whole(reading, request, allowance, signals)
-    if track:
+    if track := saved_track(contents):
         main = with_track(with_fields(main, notes=(_SAVED_TRACK, *main.notes)), track)
     others: dict[str, Estimate | str] = {}
     for name in (choices.compare or "").split(","):
@@ -131,7 +160,8 @@ def _whole(reading: Reading, request: Request, allowance: _Allowance, signals: S
     with allowance.spending(request.method, _work(method, T, M, K, request.n_sources)):
         answer = pipeline.answer_whole(reading.conditioned, request)
         found = answer.in_full()
-        if signals:
+    if signals and not signals.refusal:
+        with allowance.aside(signals):
             signals.order = range(len(found.theta_deg))
             _spool(signals, pipeline.separate(reading.conditioned, answer), {n: n for n in signals.order})
     # A fit for each snapshot is far more work than the one for all, and seldom of interest while they agree.
@@ -157,17 +187,18 @@ def _tracked(
     with allowance.spending(request.method, count * each) as check:
         for done, sighting in enumerate(pipeline.estimate_windows(reading.conditioned, request, size), start=1):
             table.add(sighting)
-            if signals and sighting.points:
-                _spool_window(signals, reading, sighting, size)
+            if signals and not signals.refusal and sighting.points:
+                with allowance.aside(signals):
+                    _spool_window(signals, reading, sighting, size)
             check(min((done + MOST_TOGETHER) / count, 1))  # a batch is paid for before its first window is done
             if progress:
                 progress(done, count)
         answer = table.answer()
-    if signals:
+    if signals and not signals.refusal:
         assert answer.estimate.track is not None
         signals.order = [course.column for course in courses_of(answer.estimate.track)[0]]
         if not signals.order:
-            raise NoSignalsError(NO_SOURCE)
+            signals.refusal = InputError(NO_SOURCE)
         signals.note("Each window has a filter of its own, and a source is silent in those where it was not found.")
     return answer.measurement, answer.estimate
 

@@ -2,7 +2,6 @@
 
 import io
 import json
-import struct
 import tarfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ import numpy as np
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import SCENE
 from pcdoa.io.saving import save, simulated_choices, simulated_contents
+from pcdoa.io.signal_files import pcm_wav
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import to_u
 from pcdoa.model.geometry import Geometry
@@ -75,18 +75,37 @@ def _microphones() -> bytes:
     rng, T, rate = np.random.default_rng(2), 8000, 16_000
     lead = np.arange(8)[:, None] * 0.04 * to_u(np.array([25.0, -40.0])) / 343
     sound = np.cos(2 * np.pi * (np.arange(T)[:, None, None] / rate + lead) * [2000, 3200]).sum(axis=-1)
-    scene = json.dumps({"theta_deg": [25, -40], "frequency_hz": [2000, 3200], "M": 8, "d_m": 0.04}).encode()
-    comment = f"{SCENE} ".encode() + scene + b"\0"
-    body = (
-        _chunk(b"fmt ", struct.pack("<HHIIHH", 1, 8, rate, 16 * rate, 16, 16))
-        + _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", comment))
-        + _chunk(b"data", (5000 * (sound + 0.3 * rng.normal(size=(T, 8)))).round().astype("<i2").tobytes())
-    )
-    return _chunk(b"RIFF", b"WAVE" + body)
+    scene = json.dumps({"theta_deg": [25, -40], "frequency_hz": [2000, 3200], "M": 8, "d_m": 0.04})
+    return pcm_wav(5000 * (sound + 0.3 * rng.normal(size=(T, 8))), rate, f"{SCENE} {scene}")
 
 
-def _chunk(name: bytes, body: bytes) -> bytes:
-    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+_BARS_M = (0.0, 0.9, 2.3, 3.2)
+_TUNES_DEG = (10.0, 14.0)
+
+
+def _tunes() -> bytes:
+    """Four bars of four microphones hear a slow tune that falls, and a quick one that rises, in the open."""
+    rng, T, rate = np.random.default_rng(3), 24_000, 8000
+    falling = _played([7, 4, 5, 2, 4, 0], 330, T, rate)
+    rising = _played([0, 4, 7, 12] * 2 + [2, 5, 9, 14, 0, 4, 7, 12], 415, T, rate)
+    places = (np.array(_BARS_M)[:, None] + 0.04 * np.arange(4)).ravel()
+    lead = np.outer(places, to_u(np.array(_TUNES_DEG))) / 343
+    turns = np.exp(2j * np.pi * np.fft.rfftfreq(T, 1 / rate)[:, None, None] * lead)
+    sound = np.fft.irfft((turns * np.fft.rfft([falling, rising]).T[:, None]).sum(axis=-1), axis=0)
+    scene = json.dumps({"theta_deg": _TUNES_DEG, "M": 4, "d_m": 0.04, "xi_m": _BARS_M})
+    return pcm_wav(2500 * (sound + 0.1 * rng.normal(size=sound.shape)), rate, f"{SCENE} {scene}")
+
+
+def _played(semitones: list[int], hertz: float, length: int, rate: float) -> Array:
+    """Plucked notes of equal length, so many ``semitones`` over a pitch in ``hertz``, at a power of 1."""
+    times = np.arange(length // len(semitones))[:, None] / rate
+    envelope = np.sin(np.pi * (times / times[-1]) ** 0.4) ** 2
+    notes = []
+    for pitch in hertz * 2 ** (np.array(semitones) / 12):
+        harmonics = np.arange(1, int(0.44 * rate / pitch) + 1)
+        notes.append((envelope * np.sin(2 * np.pi * pitch * harmonics * times) / harmonics**0.7).sum(axis=1))
+    tune = np.concatenate(notes)
+    return tune / tune.std()
 
 
 _PLAIN = Scene(layout="random", first_deg=10, sep_deg=2, power_ratio=2, xi_std=0.1)
@@ -124,6 +143,13 @@ EXAMPLES = {
             _microphones,
             Choices(spacing=0.04, frequency=2000, speed=343, sign="plus"),
             (25.0,),
+        ),
+        Example(
+            "simulated-tunes.wav",
+            "Simulated: two tunes 4° apart, which four bars of microphones part and one bar cannot",
+            _tunes,
+            Choices(spacing=0.04, subarray_size=4, xi=_BARS_M, xi_std=0.01, speed=343, band=(300, 3600), sign="plus"),
+            _TUNES_DEG,
         ),
     )
 }

@@ -135,8 +135,8 @@ def analyse(source: Source, *, signals: str | PathLike[str] | None = None, **set
     Parameters
     ----------
     source : path, list of paths, ndarray or dict
-        A file (NumPy, MATLAB, Octave, HDF5, WAV, SigMF, raw, JSON or text), one file for each receiver, an array of
-        samples, or a dictionary of what a file would hold, such as ``{"X": X, "d": 0.5}``.
+        A file (NumPy, MATLAB, Octave, HDF5, WAV, FLAC, SigMF, SAC, miniSEED, raw, JSON or text), one file for each
+        receiver, an array of samples, or a dictionary of what a file would hold, such as ``{"X": X, "d": 0.5}``.
     signals : path, optional
         A file to write each source's own signal to, in the order of ``theta_deg``: as a column of a .npy, or as a
         channel of a .wav, a .sigmf or a .sigmf-meta. It is that source as the first sensor would have recorded it
@@ -152,7 +152,8 @@ def analyse(source: Source, *, signals: str | PathLike[str] | None = None, **set
         spacing : float
             From sensor to sensor along a line: in wavelengths, or in metres beside a frequency or a speed.
         sensors : str, path or ndarray, (N, 2 to 4)
-            "ring:COUNT:RADIUS", or a table of x, y and perhaps z and subarray, in metres.
+            "ring:COUNT:RADIUS", or a table of x, y and perhaps z and subarray, in metres. A file may also
+            give latitude and longitude, or be acoular's XML or StationXML.
         frequency, sample_rate : float
             The carrier and the sample rate, in Hz.
         speed : float

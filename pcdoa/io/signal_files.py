@@ -5,6 +5,7 @@ import json
 import struct
 import tarfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.messages import Remedy
 from pcdoa.model.series import Progress
+from pcdoa.signals.separating import check_separable
 from pcdoa.signals.spool import Spool
 
 _PAIR = (".sigmf-meta", ".sigmf-data")
@@ -47,10 +49,13 @@ def analyse_and_write(
     """As ``analyse``, with the sources' signals written to a ``path``. The notes say what that file holds."""
     capture = reading.conditioned.capture
     ending = path.suffix.lower()
+    check_separable(capture)
     _check_format(ending, capture)
     try:
         with Spool(capture.series, None if is_device(path) else path.resolve().parent) as spool:
             analysis = analyse(contents, choices, reading, progress=progress, signals=spool)
+            if spool.refusal:
+                raise spool.refusal
             if ending in _PAIR:
                 meta, data = (path.with_suffix(one) for one in _PAIR)
                 write_together({data: _sigmf_data(spool), meta: [_sigmf_meta(spool, analysis)]})
@@ -70,6 +75,16 @@ def signal_file(spool: Spool, analysis: Analysis, name: str) -> Iterator[bytes]:
     if ending == ".npy":
         return _npy(spool)
     return _wav(spool, analysis) if ending == ".wav" else _sigmf_archive(spool, analysis, Path(name).stem)
+
+
+def endings_for(capture: Capture) -> tuple[str, ...]:
+    """Of the files that can hold a recording's signals."""
+    fitting = []
+    for ending in _ENDINGS:
+        with suppress(InputError):
+            _check_format(ending, capture)
+            fitting.append(ending)
+    return tuple(fitting)
 
 
 def _check_format(ending: str, capture: Capture) -> None:

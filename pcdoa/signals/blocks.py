@@ -99,6 +99,11 @@ class Blocks:
         size = fft.next_fast_len(stop - start, real=True)
         return self._cells(start, stop, size, signal.windows.tukey(stop - start + 2, _TAPERED)[1:-1])
 
+    def of_excerpt_as_it_is(self) -> Cells:
+        """The same with no fading and no padding, so that it can be taken back to time."""
+        start, stop = self.excerpt
+        return self._cells(start, stop, stop - start)
+
     def tapered(self) -> Iterator[Cells]:
         """All the span, for measuring. The cells have the frequencies of those that are ``plain``."""
         for start, stop in self._parts():

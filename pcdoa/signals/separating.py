@@ -22,6 +22,7 @@ from pcdoa.signals import linking
 from pcdoa.signals.blocks import Blocks, Cells
 from pcdoa.signals.filters import Solver, Waves, diffuse_level, groups_for, levels_of, whitener_for
 from pcdoa.signals.linking import Links
+from pcdoa.signals.remixing import mixing_of
 from pcdoa.tracking.tracks import apart_deg
 
 NO_SOURCE = "No source was found, so there is no signal to give."
@@ -46,13 +47,15 @@ class Separated(NamedTuple):
 class _Responses:
     """Those of a ``fit`` at the ``ratios`` of any cells' frequencies, with ``links`` between the subarrays.
 
-    In a room they come in a ``diffuse`` field, of so many times the white noise.
+    In a room they come in a ``diffuse`` field, of so many times the white noise. A ``mixing`` (L, L) corrects
+    those of close sources.
     """
 
     fit: Fit
     ratios: Ratios
     links: Links
     diffuse: float = 0.0
+    mixing: Array | None = None
 
     def unlinked(self, frequencies: Array) -> Array:
         """(F, K, M̄, L)."""
@@ -61,11 +64,12 @@ class _Responses:
         return self.fit.responses(ratios)[0][places]
 
     def at(self, frequencies: Array) -> Array:
-        return self.links.applied(self.unlinked(frequencies), frequencies)
+        A = self.links.applied(self.unlinked(frequencies), frequencies)
+        return A if self.mixing is None else A @ self.mixing
 
     def longest_delay(self, frequency: float) -> float:
         """In samples, between two sensors that hear the same source."""
-        here, beside = self.at(frequency + np.array([0, _NUDGE]))
+        here, beside = replace(self, mixing=None).at(frequency + np.array([0, _NUDGE]))
         return float(np.ptp(np.angle(beside * here.conj()), axis=(0, 1)).max() / (2 * np.pi * _NUDGE))
 
 
@@ -142,11 +146,15 @@ def _responses(blocks: Blocks, whole: Applied, fit: Fit, excerpt: Cells) -> _Res
     links = plain if joined else linking.found_links(excerpt, A, not blocks.hopping)
     if not blocks.hopping:
         links = linking.refined(links, excerpt, A)
+    responses = replace(responses, links=links)
+    if joined and blocks.measurement.bins is None and fit.same_signal is not None and min(links.gains.shape) > 1:
+        X, frequencies = blocks.of_excerpt_as_it_is()
+        responses = replace(responses, mixing=mixing_of(X, responses.at(frequencies), fit.same_signal[0]))
     if not _raised(fit, "echoes"):
-        return replace(responses, links=links)
+        return responses
     A = links.applied(A, excerpt.frequencies)
     diffuse = diffuse_level(excerpt.X, A, blocks.measurement.geometry, responses.ratios(excerpt.frequencies))
-    return replace(responses, links=links, diffuse=diffuse)
+    return replace(responses, diffuse=diffuse)
 
 
 def _frequency_scales(blocks: Blocks, whole: Applied) -> list[Ratios]:

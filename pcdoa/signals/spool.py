@@ -3,44 +3,61 @@
 import tempfile
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import Array, InputError
 from pcdoa.model.series import BLOCK_VALUES, Series
 
 
 class Spool:
     """Takes pieces of numbered signals in their order in time, and gives any of them back at a series' full length.
 
-    Its file is in a ``folder``, or the system's own, and is gone once it is closed. ``peak`` is the largest real or
-    imaginary part so far. ``notes`` say how the signals were made, and ``order`` has the number of each source's.
+    Past the bytes that it may keep ``in_memory``, it takes a nameless file in a ``folder``, or in the system's own.
+
+    Attributes
+    ----------
+    order
+        The number of each source's signal, in the order of the estimate.
+    peak
+        The largest real or imaginary part so far.
+    notes
+        How the signals were made.
+    refusal
+        Why they could not be, if so. What it holds is then of no use.
     """
 
-    def __init__(self, series: Series, folder: Path | None = None):
+    def __init__(self, series: Series, folder: Path | None = None, in_memory: int = 2**20):
         self.length = series.length
         self.runs = series.runs
         self.dtype = np.dtype("<f8" if series.real else "<c16")
         self.peak = 0.0
         self.notes: tuple[str, ...] = ()
         self.order: Sequence[int] = ()
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115, as it lasts until the spool is closed
+        self.refusal: InputError | None = None
+        self._file = tempfile.SpooledTemporaryFile(in_memory, dir=str(folder) if folder else None)  # noqa: SIM115
         self._pieces = array("q")  # for each: its first sample, its length, how many signals it has, and their numbers
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.raw.close()  # what is still buffered is not wanted, and may be what a full disk refused
+        with suppress(OSError):  # what a full disk refused is no longer wanted
+            self._file.close()
 
     def add(self, start: int, samples: Array, numbers: Sequence[int]) -> None:
         """``samples`` (T, runs, L) of the signals with these ``numbers`` (L,), from the sample ``start``."""
         samples = np.ascontiguousarray(samples, self.dtype)
         self.peak = max(self.peak, float(np.abs(samples.view(float)).max(initial=0)))
         self._pieces.extend((start, len(samples), len(numbers), *numbers))
-        self._file.write(samples.tobytes())
+        try:
+            self._file.write(samples.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise InputError(f"Cannot write the signals: {error.strerror}.") from None
 
     def note(self, *notes: str) -> None:
         self.notes = tuple(dict.fromkeys((*self.notes, *notes)))

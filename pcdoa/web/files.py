@@ -31,6 +31,7 @@ from pcdoa.io.steps.matching import which_channels
 from pcdoa.model.checks import MAX_SOURCES, InputError
 from pcdoa.model.parameters import Choice
 from pcdoa.plots.style import label_of
+from pcdoa.web.listening import DOWNLOADS, Heard, analysed_and_heard
 from pcdoa.web.state import PARAMETERS, Parameter, Text, Values, checked, scene_of
 from pcdoa.web.uploads import GoneError, Upload
 
@@ -186,6 +187,7 @@ class Opened:
     analysis: Analysis | None = None
     problem: InputError | None = None
     mistakes: Mapping[str, str] = field(default_factory=dict)
+    heard: Heard = field(default_factory=Heard)
 
 
 def source_of(values: Values, carried: Any) -> Upload | Example:
@@ -215,10 +217,11 @@ def _doubt(reading: Reading, choices: Choices, contents: Contents) -> Question |
     return None
 
 
-def opened(source: Upload | Example, values: Values) -> Opened:
-    """Raises ``GoneError`` or ``BusyError``, which say nothing of the file."""
+def opened(source: Upload | Example, values: Values, export: str | None = None) -> Opened:
+    """To be shown, or for an ``export``. Raises ``GoneError`` or ``BusyError``, which say nothing of the file."""
     choices, mistakes = readable(values)
     contents, seen = None, Survey()
+    analysis, heard = None, Heard()
     try:
         if isinstance(source, Upload):
             contents = source.contents(choices)
@@ -228,9 +231,12 @@ def opened(source: Upload | Example, values: Values) -> Opened:
         seen = survey(contents, choices)
         if seen.reading and (doubt := _doubt(seen.reading, choices, contents)):
             raise doubt
-        analysis = analyse(contents, choices, seen.reading, _BUDGET) if seen.reading else None
+        if seen.reading and export in (None, *DOWNLOADS):
+            analysis, heard = analysed_and_heard(contents, choices, seen.reading, _BUDGET, export)
+        elif seen.reading:
+            analysis = analyse(contents, choices, seen.reading, _BUDGET)
     except BusyError:
         raise
     except InputError as error:
         return Opened(source.name, contents, seen, None, error, mistakes)
-    return Opened(source.name, contents, seen, analysis, seen.problem, mistakes)
+    return Opened(source.name, contents, seen, analysis, seen.problem, mistakes, heard)

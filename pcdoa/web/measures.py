@@ -12,6 +12,7 @@ from pcdoa.experiments.metrics import errors_deg, statistics
 from pcdoa.experiments.plan import Plan
 from pcdoa.experiments.resolution import bounded_limits
 from pcdoa.experiments.separability import Separability
+from pcdoa.experiments.separation import recovered
 from pcdoa.model.directions import to_u
 from pcdoa.model.simulation import Simulation, simulate
 from pcdoa.plots.spectra import steady_span
@@ -28,6 +29,7 @@ OF_A_TRIAL: dict[str, Callable[..., Any]] = {
     "drop_db": lambda data: beams_over(data, steady_span(data.theta_deg)).drop_db,
     "coherence": lambda data: coherence(Separability(data.scene).true_phases),
     "phase_error_deg": lambda data: Separability(data.scene).phase_error_deg,
+    "sinr_db": lambda data, who: recovered(data.scene).sinr_db(who),
     "error": lambda data, method: _error(data, method),
 }
 OF_A_CURVE = {"resolved": "resolved", "rmse": "rmse_deg", "gap_rmse": "gap_rmse_deg"}
@@ -58,7 +60,7 @@ def quoted(text: str, values: Values, progress: Progress | None) -> str:
         return (
             f"{value:.0%}"
             if match[1].startswith("resolved")
-            else np.format_float_positional(value, 2, False, False, "-")
+            else np.format_float_positional(value, 2, False, False, "-").replace("-", "−")
         )
 
     return re.sub(r"\{(.*?)\}", filled, text)

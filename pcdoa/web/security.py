@@ -30,7 +30,8 @@ def guard(app: dash.Dash) -> None:
             {
                 "Content-Security-Policy": (
                     f"default-src 'self'; script-src 'self' {scripts}; style-src 'self' 'unsafe-inline'; "
-                    "img-src 'self' data: blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
+                    "img-src 'self' data: blob:; media-src data:; "
+                    "object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
                 ),
                 "X-Content-Type-Options": "nosniff",
                 "X-Frame-Options": "DENY",

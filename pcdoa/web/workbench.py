@@ -26,6 +26,7 @@ from pcdoa.web.asking import Known, asked, remedied
 from pcdoa.web.controls import field
 from pcdoa.web.files import Opened, key_of, readable
 from pcdoa.web.forms import MOST_CHANNELS
+from pcdoa.web.listening import signal_parts
 from pcdoa.web.offers import band_options, offers, settings_in_force, signal_bands
 from pcdoa.web.state import Values
 from pcdoa.web.verdicts import results_table, table
@@ -44,6 +45,7 @@ PLOTS = (
     "residual",
     "count",
     "whole-field",
+    "signals",
 )
 TEXTS = (
     "data-verdict",
@@ -57,6 +59,8 @@ TEXTS = (
     "compared",
     "read",
     "data-snippet",
+    "players",
+    "unheard",
 )
 _LISTED_VARIABLES = 30
 _LISTED_CHANNELS = 512
@@ -82,6 +86,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
     known = _known(file, values)
     if file.analysis:
         parts |= _answer(file.analysis, file.name, parts["read"]) | {"step": 3}
+        parts |= signal_parts(file.analysis, file.heard)
     if file.mistakes or not file.analysis:
         # The pictures stay, but numbers would be taken for the answer to what was meant.
         parts |= {"data-verdict": asked(file.problem, values, known), "found": None}

@@ -191,7 +191,7 @@ def test_memory_does_not_grow_with_the_length(monkeypatch):
         series = replace(short, length=length, read=lambda start, stop: samples[np.arange(start, stop) % len(samples)])
         longer = replace(conditioned, capture=replace(conditioned.capture, series=series))
         tracemalloc.start()
-        with Spool(series) as spool:
+        with Spool(series, in_memory=1) as spool:
             for start, piece in pipeline.separate(longer, answer).pieces:
                 spool.add(start, piece, [0, 1])
             assert sum(map(len, spool.blocks())) == length

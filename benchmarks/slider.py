@@ -9,13 +9,22 @@ from benchmarks.harness import chromium, dashboard, free_port, running
 from benchmarks.releases import RELEASES, checked_out
 
 STEPS = 8
+# A study may redraw the last scene just after the key, so a frame counts only if its figure records another one.
 WATCH = """(ids) => {
-  window.marks = {};
-  addEventListener("keydown", (event) => (marks = { start: event.timeStamp }), true);
-  for (const id of ids) {
-    const plot = document.querySelector(`#${id} .js-plotly-plot`);
-    plot.on("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(() => (marks[id] ??= performance.now()))));
-  }
+  const plots = ids.map((id) => document.querySelector(`#${id} .js-plotly-plot`));
+  const sceneOf = (plot) => JSON.stringify(plot.layout.meta?.origin);
+  const newFrame = (plot, before = sceneOf(plot)) => new Promise((resolve) => {
+    const drawn = () => {
+      if (before && sceneOf(plot) === before) return;
+      plot.removeListener("plotly_afterplot", drawn);
+      requestAnimationFrame(() => setTimeout(resolve));
+    };
+    plot.on("plotly_afterplot", drawn);
+  });
+  addEventListener("keydown", ({ timeStamp }) => {
+    const painted = Promise.all(plots.map((plot) => newFrame(plot))).then(() => performance.now() - timeStamp);
+    window.step = Promise.race([painted, new Promise((resolve) => setTimeout(resolve, 5000, Infinity))]);
+  }, true);
 }"""
 PAGES = {"/geometry": ["scene", "beam"], "/orthogonality": ["phasors", "correlation"], "/estimation": ["spectrum"]}
 SLIDERS = [f"#control-{key}" for key in ("snr", "sep", "D", "K", "M")]
@@ -48,7 +57,7 @@ def step_times(browser, url, plots, slider):
     for _ in range(STEPS):
         page.keyboard.press("ArrowRight")
         page.wait_for_timeout(700)  # long enough for a page's sweep to start, so the next step competes with it
-        times.append(page.evaluate("Math.max(...Object.values(marks)) - marks.start"))
+        times.append(page.evaluate("window.step"))
     page.close()
     return np.array(times)
 

@@ -1,7 +1,9 @@
 """Keeps sliders quick while sweeps run."""
 
+import math
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,7 +13,9 @@ import flask
 from pcdoa.estimators.common.running import between_rounds
 
 Result = TypeVar("Result")
-_PATIENCE_SECONDS = 0.5  # a study must advance under any load
+# A study must advance under any load. If it has waited so long for a gap, it takes a turn of its own.
+_PATIENCE_SECONDS = 0.5
+_TURN_SECONDS = 0.05
 
 
 class TakenError(Exception):
@@ -39,6 +43,7 @@ class Traffic:
 
     def __init__(self) -> None:
         self._count, self._changed = 0, threading.Condition()
+        self._turn_ends = -math.inf
 
     @contextmanager
     def passing(self) -> Iterator[None]:
@@ -68,7 +73,9 @@ class Traffic:
 
     def _give_way(self) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self._count == 0, _PATIENCE_SECONDS)
+            in_its_turn = time.monotonic() < self._turn_ends
+            if not in_its_turn and not self._changed.wait_for(lambda: self._count == 0, _PATIENCE_SECONDS):
+                self._turn_ends = time.monotonic() + _TURN_SECONDS
         if _hung_up():
             raise TakenError
 

@@ -130,6 +130,8 @@ def _ways(question: Question, values: Values, known: Known) -> tuple[list[Any], 
     if setting == "spacing":
         return _array(values, known, known.mistakes, ready, others), boxed
     ready += [button("Another…", "reveal", key_of(setting))] * (len(ready) < len(question.options))
+    if setting == "sensors" and not question.options:
+        ready.append(button("Load a table of sensors", "loadTable"))
     hint = html.Span("Or drag across the spectrum.") if setting == "band" else None
     boxes = [box(name, values, known) for name in boxed]
     return [html.Div([*boxes, *ready, *others, hint], className="answers")], boxed

@@ -153,6 +153,16 @@ def test_a_signal_is_its_source_at_the_first_sensor_whatever_the_receivers_did(f
     assert found.shape == sent.shape and error_db(found[20:-20], sent[20:-20]).min() > 30
 
 
+@pytest.mark.parametrize("settings", [{}, {"window": 0.5}])
+@pytest.mark.parametrize("starts", [(0, 300, 300, 150), (300, 0, 0, 150)])
+def test_where_late_receivers_have_no_samples_the_others_serve(starts, settings):
+    X, sent = fleet(T=2300, share=0.7)
+    X = np.stack([X[start : start + 2000, k] for k, start in enumerate(starts)], axis=1)
+    found = heard(X, sample_rate=1000, sources=2, **settings)
+    for part in np.split(np.arange(2000), 10):
+        assert error_db(found[part], sent[starts[0] + part]).min() > 25
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_sign_the_picked_channels_a_calibration_and_any_scale(scale):
     X, sent = fleet()

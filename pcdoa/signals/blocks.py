@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _MARGINS = 8  # to a block. One at each end holds the filter's delays and its ri
 _BAND_BINS = 512  # that a band should have, so that its edges can be both soft and narrow
 _EDGE_BINS = 16  # over which the filter fades outside the band, so that it has rung out within a margin
 _WIDEST_EDGE = 0.03  # of the band
+_SHORTEST_GAP = 4  # samples that a late subarray must miss for the others to get a filter of their own
 _TAPERED = 0.25  # of a block that is only measured
 
 
@@ -87,11 +89,30 @@ class Blocks:
         low, high = np.divide(self.capture.band, float(self.capture.rate or 1))
         return low, high
 
-    def with_delay(self, delay: float) -> "Blocks":
-        """For a filter that moves channels by so many samples. What has been measured of the level is kept."""
-        longer = replace(self, delay=delay)
-        vars(longer)["_level"] = self._level
-        return longer
+    def in_the_first_subarrays_time(self) -> "Blocks":
+        """For spans that were given in the time in which the receivers were learned. The recording's ends stay."""
+        length = self.capture.series.length
+        late = round(self._repaired.late)
+        start, stop = (at if at in (0, length) else min(max(at + late, 0), length) for at in self.span)
+        first, last = np.clip(np.add(self.excerpt, late), [0, 1], [length - 1, length]).tolist()
+        return replace(self, span=(start, stop), excerpt=(first, last))
+
+    def stretches(self, delay: float) -> Iterator[tuple["Blocks", Array]]:
+        """The span in parts, each with the subarrays (K,) that recorded it. One that is late misses an end.
+
+        They are for a filter that moves channels by a ``delay`` of so many samples.
+        """
+        length = self.capture.series.length
+        used = np.asarray(self.measurement.geometry.used.any(axis=1))
+        lags: Array = np.zeros(len(used), int)
+        if clocks := self.receivers.clocks:
+            lags = (clocks.delays - self._repaired.late * clocks.joined).round().astype(int)
+        lags = np.where(np.abs(lags) < _SHORTEST_GAP, 0, lags)[used]
+        edges = np.unique(np.clip([*self.span, *-lags, *length - lags], *self.span)).tolist()
+        for start, stop in pairwise(edges):
+            part = replace(self, span=(start, stop), delay=delay)
+            vars(part)["_level"] = self._level  # which need not be measured again
+            yield part, (start + lags >= 0) & (stop + lags <= length)
 
     def of_excerpt(self) -> Cells:
         """One transform of the excerpt. Its ends are faded, since a late subarray heard other moments there."""

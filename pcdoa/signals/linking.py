@@ -19,6 +19,7 @@ _FALSE_ALARM = 1e-6  # that noise passes for a shared signal, or for a better fi
 _BEAM_RIDGE = 1e-3  # of a response's squared norm
 _LAGS_A_LOBE = 8
 _LONGEST_LAG = 1 / 4  # of the transform
+_STEP_RIDGE = 1e-9
 _ROUNDS = 12
 _SETTLED = 0.1  # of the gain in likelihood that chance gives: a round that gains less is the last
 
@@ -168,8 +169,12 @@ def _with_subarrays(links: Links, cells: Cells, waves: Array, signals: Array, we
     level, slope, curve = np.tensordot(powers, waves.conj().mT @ waves * products[:, None], 1)
     normal = np.block([[level, slope], [slope, curve]])
     sides = np.concatenate(list(np.tensordot(powers[:2], scores, 1)), axis=-1)
-    steps = (np.linalg.pinv(normal, hermitian=True) @ sides[..., None])[..., 0]
+    # The ridge holds still a source that a subarray does not hear.
+    ridge = _STEP_RIDGE * np.einsum("kll->kl", normal).real.max(axis=0) + 1e-300
+    steps = np.linalg.solve(normal + np.diag(ridge), sides[..., None])[..., 0]
     factors = 1 + steps[:, :L]
     gains = links.gains * phasor(2 * np.pi * (middle - links.middle) * links.leads) * factors
-    leads = links.leads + (steps[:, L:] / factors).imag / (2 * np.pi * spread)
+    leads = links.leads + (steps[:, L:] * factors.conj()).imag / np.maximum(np.abs(factors) ** 2, _STEP_RIDGE) / (
+        2 * np.pi * spread
+    )
     return links._replace(gains=gains, leads=leads, middle=middle)

@@ -48,7 +48,7 @@ class _Responses:
     """Those of a ``fit`` at the ``ratios`` of any cells' frequencies, with ``links`` between the subarrays.
 
     In a room they come in a ``diffuse`` field, of so many times the white noise. A ``mixing`` (L, L) corrects
-    those of close sources.
+    those of close sources. Only the subarrays (K,) that have ``recorded`` a stretch are filtered in it.
     """
 
     fit: Fit
@@ -56,6 +56,7 @@ class _Responses:
     links: Links
     diffuse: float = 0.0
     mixing: Array | None = None
+    recorded: Array | bool = True
 
     def unlinked(self, frequencies: Array) -> Array:
         """(F, K, M̄, L)."""
@@ -124,14 +125,20 @@ def separated(blocks: Blocks, whole: Applied, fit: Fit) -> Separated:
     fit
         Of one trial, with ``responses``.
     """
+    blocks = blocks.in_the_first_subarrays_time()
     excerpt = blocks.of_excerpt()
     responses = _responses(blocks, whole, fit, excerpt)
     frequencies = excerpt.frequencies
-    if not blocks.hopping:
-        blocks = blocks.with_delay(responses.longest_delay(float(frequencies.mean())))
-    share = (blocks.span[1] - blocks.span[0]) / (blocks.excerpt[1] - blocks.excerpt[0])
-    edges = groups_for(frequencies, share * len(frequencies) * excerpt.X.shape[1])
-    return Separated(_pieces(blocks, responses, edges), _notes(blocks, responses))
+    delay = 0.0 if blocks.hopping else responses.longest_delay(float(frequencies.mean()))
+    cells_a_sample = len(frequencies) * excerpt.X.shape[1] / (blocks.excerpt[1] - blocks.excerpt[0])
+
+    def pieces() -> Iterator[tuple[int, Array]]:
+        for stretch, recorded in blocks.stretches(delay):
+            if responses.links.gains[recorded].any(axis=0).all():
+                edges = groups_for(frequencies, cells_a_sample * (stretch.span[1] - stretch.span[0]))
+                yield from _pieces(stretch, replace(responses, recorded=recorded), edges)
+
+    return Separated(pieces(), _notes(blocks, responses))
 
 
 def _responses(blocks: Blocks, whole: Applied, fit: Fit, excerpt: Cells) -> _Responses:
@@ -185,7 +192,7 @@ class _Filter:
         A = responses.at(frequencies)
         whitener = whitener_for(responses.diffuse, measurement.geometry, responses.ratios(frequencies))
         self.frequencies = frequencies
-        self.solver = Solver(Waves(A, whitener))
+        self.solver = Solver(Waves(A * np.reshape(responses.recorded, (-1, 1, 1)), whitener))
         subarray = int(responses.links.gains.all(axis=1).argmax())
         sensor = int(measurement.mask[:, subarray].argmax())
         level = applying.noise_roots(blocks.receivers, measurement)[sensor, subarray]

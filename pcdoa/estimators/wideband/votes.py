@@ -23,11 +23,11 @@ _POINTS_A_BEAM = 20  # of a line's grid
 # Values at a time, which bounds the memory.
 _CHUNK = 2_000_000
 # Standard deviations of a frame's lead that chance could give. Only the rest of it counts.
-_BY_CHANCE = 1.5
+_BY_CHANCE = 1.0
 # The sum of those rests, in standard deviations, that a talker needs.
 _LEAST_SIGMAS = 3.0
 # The same sum over all that the talkers stand out by, from which a talker is a trace, is counted, and is clear.
-_LEADS = (0.005, 0.009, 0.015)
+_LEADS = (0.015, 0.024, 0.035)
 
 
 class Elected(NamedTuple):

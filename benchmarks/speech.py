@@ -43,6 +43,36 @@ def in_the_open(sounds, units, sensors_m, snr_db, rng):
     return heard + 10 ** (-snr_db / 20) * rng.standard_normal(heard.shape)
 
 
+def in_a_meeting(seed, talkers, sensors_m, recordings=()):
+    """Four seconds (instants, channels) of neighbours round a table, and their bearings.
+
+    The room has 0.2 to 0.7 s of reverberation, and the array may stand 0.6 m from a wall. Each talker is 35° to 60°
+    from the next, up to 45° high and within 3 dB of a common level. Before a line they are level, and within 60°.
+    The microphones' gains are off by 0.5 dB.
+    """
+    import pyroomacoustics as pra
+
+    rng = np.random.default_rng([seed, talkers, len(sensors_m)])
+    is_a_line = not sensors_m[:, 1:].any()
+    size = rng.uniform([4, 4, 2.5], [8, 7, 3.4])
+    while True:
+        centre = np.r_[rng.uniform(0.6, size[:2] - 0.6), rng.uniform(0.7, 1.2)]
+        theta = (rng.uniform(0, 360) + rng.uniform(35, 60, talkers).cumsum()) % 360 - 180
+        elevation = rng.uniform(0, 0 if is_a_line else 45, talkers)
+        places = centre + rng.uniform(0.8, 2, (talkers, 1)) * towards(theta, elevation)
+        if ((places > 0.3) & (places < size - 0.3)).all() and not (is_a_line and np.abs(theta).max() > 60):
+            break
+    absorption, order = pra.inverse_sabine(rng.uniform(0.2, 0.7), size)
+    room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=min(order, 40))
+    for place in places:
+        room.add_source(place, signal=talker(rng, 4, recordings))
+    room.add_microphone_array((centre + np.pad(sensors_m, ((0, 0), (0, 3 - sensors_m.shape[1])))).T)
+    each = room.simulate(return_premix=True)[..., : 4 * RATE]
+    levels = 10 ** (rng.uniform(-3, 3, talkers) / 20) / each.std(axis=(1, 2))
+    heard = np.einsum("l,lmt->tm", levels, each) * 10 ** (rng.normal(0, 0.5, len(sensors_m)) / 20)
+    return heard / heard.std() + 0.1 * rng.standard_normal(heard.shape), np.sort(theta)
+
+
 def in_a_room(seed, talkers, rt60, sensors_m, recordings=(), snr_db=20):
     """Three seconds (instants, channels) in a random room, and the talkers' bearings, at least 40° apart."""
     import pyroomacoustics as pra

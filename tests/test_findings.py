@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.receivers import FAULTS, moving, noise
+from benchmarks.speech import RATE, SPEED, in_the_open, talker, towards
 from benchmarks.wide import heard
 from pcdoa import Scene, analyse, estimate, simulate
 from pcdoa.estimators.baselines import sparse_solver
@@ -519,6 +520,15 @@ def unstable(cause=True):
     """A source that steps aside halfway, by less than makes two of it."""
     takes = [heard(np.random.default_rng(n), (MICROPHONES, 1, None), [40 + 3 * n * cause], seconds=0.3) for n in (0, 1)]
     return analyse(np.concatenate([X for X, _ in takes]), **takes[0][1], sources=1)
+
+
+@case("echoes")
+def talkers(cause=True):
+    """Two voices, or two steady sounds, in so much noise that the covariances cannot vouch for themselves."""
+    rng = np.random.default_rng(SEED)
+    sounds = [talker(rng, 2) if cause else rng.standard_normal(2 * RATE) for _ in range(2)]
+    X = in_the_open(sounds, towards([0, 100]), MICROPHONES, 0, rng)
+    return analyse(X, axes="TM", sample_rate=RATE, sensors=MICROPHONES, speed=SPEED, band=(300, 3800))
 
 
 @case("shared_noise")

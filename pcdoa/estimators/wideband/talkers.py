@@ -57,8 +57,9 @@ def fit_talkers(problem: Problem) -> Fit:
     cast = None if cells is None else _cast(cells, steady)
     if cells is None or cast is None:
         return steady
-    if cast.talkers.count + cast.lasting.count == 1:  # the steady fit has counted echoes, and all cells are its own
-        return fit_wide(replace(problem, n_sources=1))
+    if cast.talkers.count + cast.lasting.count == 1:  # all the cells are its own, and any further source was an echo
+        alone = steady if steady.u.size == 1 else fit_wide(replace(problem, n_sources=1))
+        return replace(alone, flags={**alone.flags, "left_out": alone.flags["left_out"] | cast.flags["left_out"]})
     fits = _own_fits(cells, cast)
     return steady if fits is None else _together(cells.model, fits, cast)
 
@@ -84,6 +85,8 @@ def _cast(cells: Cells, steady: Fit) -> Cast | None:
     given = model.problem.n_sources
     heard = sources_of(steady, model)
     ballot = Ballot(cells)
+    if not ballot.has_a_quorum:
+        return None
     counted, further = _counted(ballot, heard.take([]))
     lasting = _lasting(cells, heard, counted.field)
     if lasting.count > 1:  # they would share every cell
@@ -97,8 +100,9 @@ def _cast(cells: Cells, steady: Fit) -> Cast | None:
     if wanted < 1:
         return None
     elected = counted if wanted <= counted.field.count else next(islice(ballot.elections(lasting), wanted - 1, None))
-    is_alone = counted.field.count == 1 and (wanted == 1 or elected.support is Support.ABSENT)
-    if is_alone and heard.count == wanted + lasting.count:
+    if counted.field.count == 1 and elected.support is Support.ABSENT:  # the sources that are asked for take no turns
+        return None
+    if counted.field.count == wanted == lasting.count == 1 and heard.count == 2:  # the steady fit has both
         return None
     flags = {
         "talkers": True,
@@ -135,14 +139,15 @@ def _is_complete(steady: Fit, cells: Cells, heard: Wavefield, talkers: Wavefield
     """Whether the ``steady`` fit, with as many sources as the votes, has found the open air and all that is in it.
 
     It may take a room for the open, if the echoes are uneven or the sources leave few sensors. So it must leave next
-    to nothing, or else have a clear source more, which shows in the background however faintly.
+    to nothing, or else have a clear source more, which shows in the background however faintly. Where it doubts its
+    own count, several talkers outvote it.
     """
     assert steady.left is not None
-    if steady.flags["echoes"][0]:
+    is_clear = not (steady.flags["faint"][0] or steady.flags["unsupported"][0])
+    if steady.flags["echoes"][0] or not (is_clear or talkers.count == 1):
         return False
     if steady.left[0] < ECHOES:
         return True
-    is_clear = not (steady.flags["faint"][0] or steady.flags["unsupported"][0])
     if not is_clear or heard.count == talkers.count or cells.model.sensors - heard.count < _SPARE:
         return False
     leads = cells.matches(heard)[..., None] - cells.matches(talkers)[:, :, None]

@@ -6,6 +6,7 @@ frames by a clear margin, since the others pause. An echo wins hardly any, since
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,10 @@ _BY_CHANCE = 1.0
 _LEAST_SIGMAS = 3.0
 # The same sum over all that the talkers stand out by, from which a talker is a trace, is counted, and is clear.
 _LEADS = (0.015, 0.024, 0.035)
+# Frames that must share the votes. A few pulses have no turns to take, and their echoes have frames to themselves.
+_QUORUM = 10
+# Of the variance of the lead between two talkers: what a steady drift must explain for them to be one who moves.
+_DRIFT = 0.5
 
 
 class Elected(NamedTuple):
@@ -45,6 +50,12 @@ class Ballot:
         self._grid = _grid(cells.model)
         self._beams, self._weights = _beams(cells, self._grid)
 
+    @property
+    def has_a_quorum(self) -> bool:
+        """Whether enough frames have something to say."""
+        heights = np.ptp(self._beams, axis=1).astype(float)
+        return bool(heights.sum() ** 2 > _QUORUM * (heights @ heights))
+
     def elections(self, lasting: Wavefield) -> Iterator[Elected]:
         """Of one talker, and then of one more each time, beside some ``lasting`` sources that need no votes.
 
@@ -61,7 +72,12 @@ class Ballot:
             won = np.bincount(self._beams[:, chosen].argmax(axis=1), heights, len(chosen))
             field = self._grid.take(np.array(chosen)[np.argsort(-won)])
             weighted = self._weights[..., None] * self._cells.matches(field.joined(lasting))
-            yield Elected(field, _support(weighted, field.count, heights.sum()))
+            support = _support(weighted, field.count, heights.sum())
+            if support > Support.TRACE and _one_moves(
+                weighted.sum(axis=0)[:, : field.count], self._weights.sum(axis=0)
+            ):
+                support = Support.TRACE
+            yield Elected(field, support)
 
 
 def _grid(model: WideModel) -> Wavefield:
@@ -120,3 +136,25 @@ def _support(weighted: Array, talkers: int, standing_out: float) -> Support:
         return Support.ABSENT
     lead = np.bincount(winners, sigmas * deviations, L)[:talkers].min() / standing_out
     return Support(Support.ECHO + int(np.searchsorted(_LEADS, lead)))
+
+
+def _one_moves(beams: Array, weights: Array) -> bool:
+    """Whether two talkers are one who moves, by their ``beams`` (T, L) in frames of these ``weights`` (T,).
+
+    The lead then passes from one to the other by degrees. Between two who speak in turn it passes in a step.
+    """
+    winners = beams.argmax(axis=1)
+    for first, second in combinations(range(beams.shape[1]), 2):
+        frames = np.flatnonzero(np.isin(winners, (first, second)) & (weights > 0))
+        if len(frames) < _QUORUM:
+            continue
+        shares = weights[frames] / weights[frames].sum()
+        leads = (beams[frames, first] - beams[frames, second]) / weights[frames]
+        leads -= shares @ leads
+        times = frames - shares @ frames
+        by_a_drift = (shares @ (leads * times)) ** 2 / (shares @ times**2)
+        before = shares.cumsum()[:-1]
+        by_a_step = ((shares * leads).cumsum()[:-1] ** 2 / (before * (1 - before) + 1e-12)).max()
+        if by_a_drift > max(by_a_step, _DRIFT * shares @ leads**2):
+            return True
+    return False

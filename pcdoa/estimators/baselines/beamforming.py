@@ -8,6 +8,7 @@ from pcdoa.estimators.common.algebra import as_columns, compress, solve_ridged, 
 from pcdoa.estimators.common.fits import with_tilt
 from pcdoa.estimators.common.misfit import NEGLIGIBLE, Eigenvalues, misfit, subspace_flags
 from pcdoa.estimators.common.peaks import refine_peaks
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.common.sky import Search, cuts
 from pcdoa.estimators.contract import WIDEST_SKY, Fit, Problem
 from pcdoa.model.checks import Array, InputError
@@ -110,6 +111,7 @@ def _relax(X: Array, geometry: Geometry, L: int, search: Search, within: Array |
     tilt = np.zeros(L)
     fitted = np.zeros((L, *X.shape), complex)  # each source's part of X
     for turn in range(L * _CYCLES if L > 1 else 1):
+        between_rounds.get()()
         l = turn % L
         alone = X - fitted.sum(axis=0) + fitted[l]
 

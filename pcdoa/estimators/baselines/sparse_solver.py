@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, solve_triangular
 from scipy.optimize import nnls
 
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.model.checks import Array
 
 _MAX_ROUNDS = 300  # to bound the work where rounding keeps the gap from closing
@@ -105,6 +106,7 @@ def solve(A: Array, Y: Array, penalty: float, tolerance: float = 1e-6) -> Soluti
     atoms = problem.atoms(np.zeros(0, int), np.zeros((0, problem.K), complex), np.zeros(0))
     damping = _FIRST_DAMPING
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
+        between_rounds.get()()
         dual = (adjoint @ atoms.Z.reshape(problem.M, -1)).reshape(-1, problem.K, problem.T)
         # Each grid point's level is the squared spectral norm of its block of the dual, which must be 1 at most.
         if problem.K == 1:

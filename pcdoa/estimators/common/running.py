@@ -87,6 +87,7 @@ def _in_batches(method: Method, problem: Problem) -> Fit:
 
 
 def _run(method: Method, problem: Problem) -> Fit:
+    between_rounds.get()()
     problem, scale = unit_power(problem)
     fit = ascending(
         with_residual(method.run(problem) if method.models_errors else _level_or_raised(method, problem), problem)

@@ -7,6 +7,7 @@ import numpy as np
 from pcdoa.estimators.common.algebra import solve_ridged
 from pcdoa.estimators.common.fits import with_tilt
 from pcdoa.estimators.common.misfit import subspace_flags
+from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.common.sky import Directions, Search
 from pcdoa.estimators.common.spectra import beams, source_profiles
 from pcdoa.estimators.contract import Fit, Problem
@@ -86,6 +87,7 @@ def _descend(problem: Problem, Y: Array, phases: Array, at: Array) -> tuple[Arra
     explained, s, step = _gauss_newton(Y, overlap, geometry, at)
     active = np.arange(len(at))
     for _ in range(_MAX_STEPS):
+        between_rounds.get()()
         tried = np.clip(at[active] + step, low, high)
         moving = np.abs(tried - at[active]).max(axis=1) > _SMALL_STEP
         if not moving.any():

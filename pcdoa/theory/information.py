@@ -115,23 +115,23 @@ class Columns:
         groups = {"s": self.amplitudes(), **shared}
         sigma = np.sqrt(np.maximum(noise, _LEAST_NOISE) / 2)  # of a real or an imaginary part
 
-        def real_rows(parts: Sequence[Array]) -> Array:
-            """(B, K, 2·T·M̄, unknowns), whitened against the sensors' errors."""
+        def real_columns(parts: Sequence[Array]) -> Array:
+            """(B, unknowns, K, 2·T·M̄), whitened against the sensors' errors."""
             columns = np.concatenate(parts, axis=1)
             if np.any(sensor_std):
                 signal = self.together(1)[:, 0]
                 columns = without_sensor_errors(signal, (sensor_std / sigma) ** 2, columns)
-            columns = np.moveaxis(columns, 1, -1).reshape(B, K, T * M, -1)
-            return np.concatenate([columns.real, columns.imag], axis=-2)
+            return np.ascontiguousarray(columns, complex).view(float).reshape(B, -1, K, 2 * T * M)
 
-        common = real_rows(list(groups.values()))
-        scale = np.linalg.norm(common, axis=(1, 2))
+        common = real_columns(list(groups.values()))
+        n = common.shape[1]
+        scale = _sizes(common.reshape(B, n, -1))
         present = [(columns, std) for columns, std in own if np.any(std)]
         if present:
             spreads = [np.full((B, K), std) for columns, std in present for _ in range(columns.shape[1])]
-            nuisance = real_rows([columns for columns, _ in present])
+            nuisance = real_columns([columns for columns, _ in present])
             common = _without_nuisance(common, nuisance, np.stack(spreads, axis=-1), sigma)
-        root = np.asarray(np.linalg.qr(common.reshape(B, -1, common.shape[-1]), mode="r"))
+        root = np.asarray(np.linalg.qr(common.reshape(B, n, -1).mT, mode="r"))
         ends = np.cumsum([columns.shape[1] for columns in groups.values()])
         places = np.split(np.arange(root.shape[-1]), ends[:-1])
         return Information(root, scale, dict(zip(groups, places, strict=True)), noise)
@@ -140,22 +140,36 @@ class Columns:
 def _without_nuisance(common: Array, nuisance: Array, spreads: Array, sigma: Array) -> Array:
     """What each subarray's own unknowns leave of the shared ones' columns. Each prior is a further row.
 
-    ``common`` is (B, K, rows, n) and ``nuisance`` (B, K, rows, O), whose priors have the ``spreads`` (B, K, O).
-    ``sigma`` (B,) is the noise in a row. The result is (B, K, rows + O, n).
+    ``common`` is (B, n, K, rows) and ``nuisance`` (B, O, K, rows), whose priors have the ``spreads`` (B, K, O).
+    ``sigma`` (B,) is the noise in a row. The result is (B, n, K, rows + O).
     """
+    B, n, K, rows = common.shape
     free = np.isinf(spreads)
     # In units of its spread, an unknown that is exact in some subarray is no special case.
-    nuisance = nuisance * np.where(free, 1, spreads)[:, :, None]
+    nuisance = nuisance.swapaxes(1, 2) * np.where(free, 1, spreads)[..., None]
     prior = sigma[:, None, None, None] * (~free[..., None] * np.eye(free.shape[-1]))
-    nuisance = np.concatenate([nuisance, prior], axis=-2)
-    no_prior = np.zeros((*prior.shape[:3], common.shape[-1]))
-    common = np.concatenate([common, no_prior], axis=-2)
-    return _project_out(common, nuisance, np.linalg.norm(nuisance, axis=-2))
+    nuisance = np.concatenate([nuisance, prior], axis=-1)
+    basis = _basis(nuisance.mT, _sizes(nuisance))
+    # In place, since fresh memory for arrays of this size takes longer than the arithmetic.
+    left = np.empty((B, n, K, nuisance.shape[-1]))
+    np.matmul(-(common.swapaxes(1, 2) @ basis[:, :, :rows]), basis.mT, out=left.swapaxes(1, 2))
+    left[..., :rows] += common
+    return left
 
 
 def _project_out(J: Array, nuisance: Array, scale: Array) -> Array:
     """What is left of J's columns outside the span of ``nuisance``, whose columns began at size ``scale``."""
-    normalised = nuisance / np.where(scale > 0, scale, 1)[..., None, :]
-    basis, values, _ = np.linalg.svd(normalised, full_matrices=False)
-    basis = basis * (values > _SINGULAR)[..., None, :]
+    basis = _basis(nuisance, scale)
     return J - basis @ (basis.mT @ J)
+
+
+def _basis(columns: Array, scale: Array) -> Array:
+    """Orthonormal columns with the span of these, which began at size ``scale``. Any that are left over are zero."""
+    basis, values, _ = np.linalg.svd(columns / np.where(scale > 0, scale, 1)[..., None, :], full_matrices=False)
+    basis *= (values > _SINGULAR)[..., None, :]
+    return basis
+
+
+def _sizes(vectors: Array) -> Array:
+    """Their lengths along the last axis."""
+    return np.sqrt(np.vecdot(vectors, vectors))

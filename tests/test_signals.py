@@ -25,7 +25,7 @@ from pcdoa.io.interpreting import interpret
 from pcdoa.io.opening import open_paths, open_variables
 from pcdoa.model.measurement import Stated, measure
 from pcdoa.model.numbering import Numbering
-from pcdoa.signals import blocks
+from pcdoa.signals import aiming, blocks
 from pcdoa.signals.filters import Solver, Waves
 from pcdoa.signals.spool import Spool
 
@@ -109,6 +109,20 @@ def test_a_narrow_fits_responses_span_the_data_in_the_order_of_its_sources(metho
 def test_free_space_is_within_a_decibel_of_an_informed_filter(name):
     ours, informed = bench.free_trial(bench.FREE[name], 20, seed=0)
     assert (informed - ours).max() < 1
+
+
+def test_a_bearing_that_is_a_little_off_does_not_fill_in_a_null():
+    rng = np.random.default_rng(0)
+    scene = bench.sound(rng, bench.far(-20, 70), speech=False, seconds=0.5)
+    samples = fft.irfft((scene.A @ scene.sent[..., None])[..., 0], axis=0) + 0.03 * rng.normal(size=(8000, 6))
+    conditioned = interpret(open_variables({"X": samples}), Choices.parse(scene.settings)).conditioned
+    answer = pipeline.answer_whole(conditioned, Request(2))
+    offsets, turns = answer.measurement.geometry.offsets, np.array([[0.05, 0, 0], [0, -0.04, 0]])
+    off = replace(answer.fit, responses=lambda r: aiming.turned(answer.fit.responses(r)[0], offsets, r, turns)[None])
+    ((_, found),) = pipeline.separate(conditioned, replace(answer, fit=off)).pieces
+    _, best = bench.informed(scene, fft.rfft(samples, axis=0), 0.03**2 * len(samples))
+    sent = fft.irfft(scene.sent, axis=0)
+    assert sinr_db(found[:, 0], sent) == pytest.approx(sinr_db(fft.irfft(best, axis=0), sent), abs=1)
 
 
 def test_the_sensors_own_gains_are_learned():

@@ -9,16 +9,19 @@ import numpy as np
 from pcdoa.conditioning import applying
 from pcdoa.conditioning.applying import Applied
 from pcdoa.diagnosis.describing import Answer, answers_of
+from pcdoa.estimators.common.algebra import directions_of
 from pcdoa.estimators.common.fits import ascending
 from pcdoa.estimators.common.running import between_rounds
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.requests import Request, fitted, stacked
+from pcdoa.model import charts
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.geometry import Geometry
 from pcdoa.model.messages import Remedy
 from pcdoa.model.numbering import subarrays_text
 from pcdoa.model.schedule import Span
-from pcdoa.signals import linking
+from pcdoa.signals import aiming, linking
 from pcdoa.signals.blocks import Blocks, Cells
 from pcdoa.signals.filters import Solver, Waves, diffuse_level, groups_for, levels_of, whitener_for
 from pcdoa.signals.linking import Links
@@ -49,6 +52,7 @@ class _Responses:
 
     In a room they come in a ``diffuse`` field, of so many times the white noise. A ``mixing`` (L, L) corrects
     those of close sources. Only the subarrays (K,) that have ``recorded`` a stretch are filtered in it.
+    ``aimed`` corrects the fit's waves, given their ratios.
     """
 
     fit: Fit
@@ -57,12 +61,14 @@ class _Responses:
     diffuse: float = 0.0
     mixing: Array | None = None
     recorded: Array | bool = True
+    aimed: Callable[[Array, Array], Array] | None = None
 
     def unlinked(self, frequencies: Array) -> Array:
         """(F, K, M̄, L)."""
         assert self.fit.responses is not None
         ratios, places = np.unique(self.ratios(frequencies), return_inverse=True)
-        return self.fit.responses(ratios)[0][places]
+        A = self.fit.responses(ratios)[0]
+        return (self.aimed(A, ratios) if self.aimed else A)[places]
 
     def at(self, frequencies: Array) -> Array:
         A = self.links.applied(self.unlinked(frequencies), frequencies)
@@ -152,6 +158,9 @@ def _responses(blocks: Blocks, whole: Applied, fit: Fit, excerpt: Cells) -> _Res
     joined = len(plain.gains) == 1 or (fit.phases is not None and not _raised(fit, "varying"))
     links = plain if joined else linking.found_links(excerpt, A, not blocks.hopping)
     if not blocks.hopping:
+        if blocks.measurement.bins is not None:
+            responses = _aimed(replace(responses, links=links), blocks.measurement.geometry, excerpt)
+            A = responses.unlinked(excerpt.frequencies)
         links = linking.refined(links, excerpt, A)
     responses = replace(responses, links=links)
     if joined and blocks.measurement.bins is None and fit.same_signal is not None and min(links.gains.shape) > 1:
@@ -162,6 +171,31 @@ def _responses(blocks: Blocks, whole: Applied, fit: Fit, excerpt: Cells) -> _Res
     A = links.applied(A, excerpt.frequencies)
     diffuse = diffuse_level(excerpt.X, A, blocks.measurement.geometry, responses.ratios(excerpt.frequencies))
     return replace(responses, diffuse=diffuse)
+
+
+def _aimed(responses: _Responses, geometry: Geometry, excerpt: Cells) -> _Responses:
+    """With the waves that fit the excerpt best, unless they leave a diffuse field: echoes would have drawn them."""
+    X, frequencies = excerpt
+    ratios = responses.ratios(frequencies)
+
+    def turned(start: _Responses) -> _Responses:
+        turns = aiming.turns_of(X, start.at(frequencies), geometry.offsets, ratios)
+        if turns is None:
+            return start
+        return replace(start, aimed=lambda A, ratios: aiming.turned(A, geometry.offsets, ratios, turns))
+
+    best = turned(responses)
+    if X.shape[2] == 1:  # where a direction was off, the fit may have blamed the sensors
+        perfect = turned(replace(responses, fit=_with_plane_waves(responses.fit, geometry)))
+        best = min(best, perfect, key=lambda one: linking.misfit(X, one.at(frequencies)))
+    return responses if best is responses or diffuse_level(X, best.at(frequencies), geometry, ratios) else best
+
+
+def _with_plane_waves(fit: Fit, geometry: Geometry) -> Fit:
+    """For one subarray, as it is drawn."""
+    units = charts.stacked(geometry.chart.unit(*directions_of(fit, geometry)))[0]
+    level = geometry.mask[None, ..., None]
+    return replace(fit, responses=lambda ratios: aiming.turned(level, geometry.offsets, ratios, units)[None])
 
 
 def _frequency_scales(blocks: Blocks, whole: Applied) -> list[Ratios]:

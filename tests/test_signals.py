@@ -125,6 +125,15 @@ def test_a_bearing_that_is_a_little_off_does_not_fill_in_a_null():
     assert sinr_db(found[:, 0], sent) == pytest.approx(sinr_db(fft.irfft(best, axis=0), sent), abs=1)
 
 
+def test_spikes_are_silenced_and_the_peaks_of_signals_that_cancel_are_not():
+    X, sent = fleet()
+    X[100::150, 2] += 100
+    found = heard(X, sources=2)
+    assert np.abs(found[100::150]).max() < 0.1 and error_db(found[:100], sent[:100]).min() > 30
+    ours, informed = bench.free_trial(bench.FREE["8 × 6, blind, gains off by 1 dB, BPSK"], 15, seed=0)
+    assert (informed - ours).max() < 1
+
+
 def test_the_sensors_own_gains_are_learned():
     ours, informed = bench.free_trial(lambda rng: bench.radio(rng, [10, 40], K=1, M=8, T=1000, errors_deg=3), 30, 0)
     assert (informed - ours).max() < 1

@@ -70,6 +70,11 @@ class Blocks:
         has_offsets = self.capture.centred or self.capture.series.real
         return peak * (samples / peak).mean(axis=(0, 1)) if has_offsets else 0.0, peak
 
+    @property
+    def peak(self) -> float:
+        """What the samples are divided by, to make the cells."""
+        return self._level[1]
+
     @cached_property
     def size(self) -> int:
         """The samples in a block, with its margins."""
@@ -143,7 +148,7 @@ class Blocks:
         """
         series = self.capture.series
         length = part[1] - part[0]
-        values = self.capture.signed(values) * self._level[1]
+        values = self.capture.signed(values) * self.peak
         if self.hopping:
             return values.reshape(length, series.runs, -1)
         bins, fade = self._bins(self.size)

@@ -29,6 +29,7 @@ from pcdoa.signals.remixing import mixing_of
 from pcdoa.tracking.tracks import apart_deg
 
 NO_SOURCE = "No source was found, so there is no signal to give."
+_STRAY = 0.1  # of the spikes' energy: the most that the waves may leave, if those are the sources' own
 _NUDGE = 1e-7  # cycles a sample: a step in frequency over which no phase wraps
 
 # Maps the frequencies of cells (F,) to the wave's own, over the geometry's.
@@ -135,6 +136,8 @@ def separated(blocks: Blocks, whole: Applied, fit: Fit) -> Separated:
     excerpt = blocks.of_excerpt()
     responses = _responses(blocks, whole, fit, excerpt)
     frequencies = excerpt.frequencies
+    if any(finding.key == "spikes" for finding in blocks.measurement.findings):
+        blocks = _with_the_sources_own_peaks(blocks, responses)
     delay = 0.0 if blocks.hopping else responses.longest_delay(float(frequencies.mean()))
     cells_a_sample = len(frequencies) * excerpt.X.shape[1] / (blocks.excerpt[1] - blocks.excerpt[0])
 
@@ -196,6 +199,18 @@ def _with_plane_waves(fit: Fit, geometry: Geometry) -> Fit:
     units = charts.stacked(geometry.chart.unit(*directions_of(fit, geometry)))[0]
     level = geometry.mask[None, ..., None]
     return replace(fit, responses=lambda ratios: aiming.turned(level, geometry.offsets, ratios, units)[None])
+
+
+def _with_the_sources_own_peaks(blocks: Blocks, responses: _Responses) -> Blocks:
+    """With no sample silenced, if what passed for spikes came by the sources' waves.
+
+    Two signals that often cancel, as BPSK does, stand far over their usual level when they add.
+    """
+    untouched = replace(blocks, receivers=replace(blocks.receivers, despiked=False))
+    calm, spiky = blocks.of_excerpt(), untouched.of_excerpt()
+    silenced = spiky.X - calm.X * (blocks.peak / untouched.peak)
+    _, energy, left = Solver(Waves(responses.at(calm.frequencies))).solved(silenced)
+    return untouched if left.sum() < _STRAY * energy.sum() else blocks
 
 
 def _frequency_scales(blocks: Blocks, whole: Applied) -> list[Ratios]:

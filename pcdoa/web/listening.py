@@ -25,7 +25,7 @@ from pcdoa.web.controls import button, named
 DOWNLOADS = {"pcdoa-signals.wav": "WAV", "pcdoa-signals.sigmf": "SigMF", "pcdoa-signals.npy": "NPY"}
 _FEWEST_SAMPLES = 32  # that make a signal
 _LOUDEST = 0.9 * 2**15
-_TOO_LARGE = f"The signals would take over {MAX_FILE_BYTES // 10**6} MB. pcdoa estimate --signals writes any length."
+_TOO_LARGE = f"The signals would take over {MAX_FILE_BYTES // 10**6} MB. The pcdoa estimate command writes any length."
 
 
 class Heard(NamedTuple):

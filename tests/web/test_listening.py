@@ -59,7 +59,7 @@ def test_a_long_sound_is_cut_for_the_players_and_whole_in_its_file(monkeypatch):
     assert np.load(io.BytesIO(on_the_page(1000, 8000, "pcdoa-signals.npy")[1].file)).shape == (4000, 1)
     monkeypatch.setattr(listening, "MAX_FILE_BYTES", 10_000)
     heard = on_the_page(1000, 8000, "pcdoa-signals.npy")[1]
-    assert heard.file is None and "--signals" in heard.notes[0]
+    assert heard.file is None and "pcdoa estimate" in heard.notes[0]
 
 
 @pytest.mark.parametrize("settings", [{}, {"window": 0.125}])

@@ -11,6 +11,13 @@ from pcdoa.model.charts import COMPASS, stacked
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RADAR_DEG = np.array([-0.05, 7.03])  # by the beam of all 86 elements
+# Seconds, and the bearings and speeds that a plain beam over slowness gives there.
+DETECTIONS = [
+    ("420:430", [-40.5], [379]),
+    ("670:710", [-109.6], [335]),
+    ("805:850", [-38.8], [368]),
+    ("1050:1080", [], []),
+]
 
 
 def cut(rows, M):
@@ -86,6 +93,11 @@ def sky(shared, **settings):
     return found, apart.min(axis=0)
 
 
+def detection(shared, time):
+    """A part of the infrasound array's SAC files, with the speed left to the data."""
+    return analyse(sorted((shared / "measured/detections").glob("*.SAC")), speed="unknown", band="1:5", time=time)
+
+
 def main():
     found, apart = tetrahedron(SHARED)
     warned = np.any(list(found.flags.values()), axis=0)
@@ -121,6 +133,10 @@ def main():
                 f"{covered(errors, std):.0%}, range {ranges.min():.2f} to {ranges.max():.2f} of the truth, "
                 f"counted as one in {(counts == 1).sum()} of 18 and as none in {(counts == 0).sum()}"
             )
+    for time, theta_deg, speed in DETECTIONS:
+        found = detection(SHARED, time)
+        ours = f"{found.theta_deg.round(1)}° at {found.apparent_speed.round()} m/s"
+        print(f"detections, {time} s: {ours}; the beam has {theta_deg}° at {speed} m/s")
 
 
 if __name__ == "__main__":

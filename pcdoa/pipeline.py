@@ -25,6 +25,7 @@ from pcdoa.conditioning.stillness import is_still
 from pcdoa.diagnosis.contest import check_array
 from pcdoa.diagnosis.describing import Answer, answers_of, described_trials
 from pcdoa.diagnosis.examining import PARTS, Recorded, examined
+from pcdoa.diagnosis.nearness import doubt_the_clocks
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.band_model import is_wide
 from pcdoa.estimators.contract import Fit
@@ -66,7 +67,7 @@ def condition(capture: Capture, only_excerpt: bool = False, progress: Progress |
     """Learn the receivers and apply that to all the capture. Windows need ``only_excerpt``, however long that is."""
     steady = turning.at_first_heading(capture)
     excerpt = Excerpt(steady)
-    receivers = learn(excerpt, check_array)
+    receivers = learn(excerpt, check_array, doubt_the_clocks)
     learned_from = excerpt.span
     if excerpt.is_whole or only_excerpt:
         whole, span = excerpt.measured(receivers), excerpt.span
@@ -122,7 +123,7 @@ def estimate_windows(
     def still_scene() -> Estimate | None:
         return whole_estimate() if is_still(whole.X) else None
 
-    tracker = Tracker(whole.geometry.beam_deg())
+    tracker = Tracker(whole.geometry.beam_deg(), whole.among * float(whole.geometry.aperture) / 2)
     counter = Counter(answer, request.n_sources, tracker, still_scene, conditioned.span)
     measure_span = partial(_part_of, conditioned, whole)
     for windows in windows_of(conditioned.capture, conditioned.receivers, size, measure_span, more):
@@ -188,7 +189,7 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
     The narrow fit comes with it, if that had to be made and stands.
     """
     measurement = conditioned.measurement
-    if conditioned.receivers.local:
+    if conditioned.receivers.local or (measurement.among and request.method_for(measurement).name == "aided"):
         return _locally(measurement), None
     if measurement.bins is None:
         return measurement, None
@@ -209,11 +210,11 @@ def _part_of(conditioned: Conditioned, whole: Measurement, capture: Capture, spa
     span, turn_deg = turning.steady_part(capture, span)
     measurement = applying.applied(capture, receivers, span, tuning).measurement.as_part_of(whole)
     measurement = replace(measurement, turn_deg=turn_deg)
-    return _locally(measurement) if receivers.local else measurement
+    return _locally(measurement) if receivers.local or (whole.among and whole.bins) else measurement
 
 
 def _locally(measurement: Measurement) -> Measurement:
-    """For the local fit, which is the wide band's."""
+    """For the local fit and for places, which are the wide band's."""
     if measurement.bins and measurement.bins.wide:
         return measurement
     return replace(measurement, bins=in_one_bin(measurement))

@@ -73,7 +73,9 @@ def test_a_healthy_file_takes_eight_lines_of_100_columns(run, tmp_path, kind):
         np.savez("a.npz", X=data.X, eta=data.eta, xi=data.xi, xi_std=data.scene.xi_std)
     lines = run(next(tmp_path.iterdir()), *flags)
     assert len(lines) <= 8 and max(map(len, lines)) <= 100
-    assert lines[1].startswith("Source  Bearing") and all(line.endswith("good") for line in lines[2:-2])
+    rows = lines[2 : -3 if kind == "near" else -2]
+    assert lines[1].startswith("Source  Bearing") and rows and all(line.endswith("good") for line in rows)
+    assert ("from the middle of the array" in lines[-3]) == (kind == "near")
 
 
 def test_the_notes_wait_behind_verbose_and_name_one_wavelength(run, tmp_path):
@@ -143,7 +145,8 @@ def test_the_csv_adds_its_columns_last_and_names_no_flag(run, tmp_path):
     np.savez("a.npz", X=simulate(Scene(sep_deg=20)).X)
     run("a.npz", "-o", "a.csv")
     first, _ = rows_of(tmp_path / "a.csv")
-    assert list(first)[-6:] == ["time_s", "format_version", "grade", "emitter", "range_m", "range_std_m"]
+    later = list(first)[list(first).index("time_s") :]
+    assert later[:7] == ["time_s", "format_version", "grade", "emitter", "range_m", "range_std_m", "x_m"]
     assert first["grade"] == "fair" and "half a wavelength" in first["warnings"] and "--" not in first["warnings"]
 
 

@@ -1,10 +1,12 @@
 """Every finding is raised by its cause, with its sentence and its verdict, and not by a like scene without it."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks import spread
 from benchmarks.receivers import FAULTS, moving, noise
 from benchmarks.speech import RATE, SPEED, in_the_open, talker, towards
 from benchmarks.wide import heard
@@ -537,6 +539,33 @@ def distorted(cause=True):
     data = simulated(K=1, M=5, theta_deg=[-12], snapshots=400)
     leak = 0.15 * cause * (np.eye(5, k=1) + np.eye(5, k=-1))
     return estimate((np.eye(5) + leak) @ data.X, data.eta, 1)
+
+
+def among_rings(scene, change=lambda X: X, **settings):
+    return analyse(change(spread.recorded(scene, SEED)), **scene.settings | settings)
+
+
+@case()
+def outvoted(cause=True):
+    """One ring of five is turned by a sensor, and so hears the source from 60° aside."""
+    order = np.r_[np.roll(np.arange(6), int(cause)), np.arange(6, 30)]
+    return among_rings(spread.drawn(SEED, "radio", "inside", False, 5, 1), lambda X: X[:, order])
+
+
+@case()
+def out_of_step(cause=True):
+    """The radios share no clock, and nobody says so."""
+    return among_rings(spread.drawn(SEED, "radio", "inside", not cause, 6, 1), phase_std=0)
+
+
+@case("separate")
+def pairing_unsure(cause=True):
+    """Two rings hear two sources at different times, so only the bearings are left to pair them by."""
+    scene = spread.drawn(SEED, "radio", "inside", False, 2, 2)
+    centres = np.array([[0.0, 0, 0], [30, 0, 0]])
+    scene = replace(scene, centres=centres, stated=centres, sources=np.array([[15.0, 8, 0], [15, 25, 0]]))
+    later = spread.recorded(scene, SEED + cause)
+    return among_rings(scene, lambda X: np.c_[X[:, :6], later[:, 6:]])
 
 
 def test_every_finding_has_a_case():

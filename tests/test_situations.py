@@ -10,7 +10,8 @@ import pytest
 from benchmarks import measured
 from benchmarks.jobs import commanded
 
-FOLDERS = ("situations/reading", "situations/arrays", "situations/receivers", "cases/seams", "cases/trust")
+FOLDERS = [f"situations/{name}" for name in ("reading", "arrays", "receivers")]
+FOLDERS += [f"cases/{name}" for name in ("seams", "trust", "places")]
 # Without the samples, one case for each folder skips, or fails in CI.
 CASES = [
     pytest.param(folder, case, id=name)
@@ -21,9 +22,21 @@ CASES = [
 
 
 @pytest.mark.parametrize(("folder", "case"), CASES)
-def test_a_situation_has_its_outcome(shared, monkeypatch, folder, case):
+def test_a_situation_has_its_outcome(shared, monkeypatch, tmp_path, folder, case):
     monkeypatch.chdir(shared / folder)
-    result = commanded(*case["files"], *case["flags"])
+    heard = tmp_path / "heard.npy"
+    result = commanded(*case["files"], *(heard if flag == heard.name else flag for flag in case["flags"]))
+    if "position_m" in case:
+        places = sorted(place[:2] for place in result["position_m"])
+        assert np.linalg.norm(np.subtract(places, sorted(case["position_m"])), axis=1).max() < case["within_m"]
+        assert result["verdict_level"] == "good"
+        return
+    if "apparent_speed" in case:
+        assert result["apparent_speed"] == pytest.approx(case["apparent_speed"], rel=0.05)
+    if "sent" in case:
+        sent, got = (one / np.linalg.norm(one, axis=0) for one in map(np.load, (case["sent"], heard)))
+        alike = np.abs(np.vecdot(sent, got, axis=0)) ** 2
+        assert (10 * np.log10(alike / (1 - alike))).min() > case["sinr_db"]
     asked = isinstance(result, str)
     said = result if asked else " ".join(result["warnings"])
     found = None if asked else np.ravel(result["track"]["theta_deg"] if case.get("track") else result["theta_deg"])
@@ -61,3 +74,10 @@ def test_the_bearing_swings_to_the_volcano(shared):
 def test_the_sky_and_its_dead_antenna(shared):
     found, apart = measured.sky(shared)
     assert apart.max() < 1.5 and "47 of 48" in found.warnings[0] and found.verdict.level != "good"
+
+
+@pytest.mark.parametrize(("time", "theta_deg", "speed"), measured.DETECTIONS)
+def test_infrasound_detections_from_their_sac_files(shared, time, theta_deg, speed):
+    found = measured.detection(shared, time)
+    assert found.theta_deg == pytest.approx(theta_deg, abs=3) and found.apparent_speed == pytest.approx(speed, rel=0.05)
+    assert "bad" not in found.grade and {"coincident", "large_errors"}.isdisjoint(found.flags)

@@ -8,12 +8,12 @@ from dataclasses import fields
 from pathlib import Path
 
 from pcdoa.cli.following import follow, standard_input
-from pcdoa.cli.output import check_writable, line_width, progress_bar, save, say
+from pcdoa.cli.output import check_exportable, check_writable, line_width, progress_bar, save, say
 from pcdoa.cli.report import report
 from pcdoa.io.analysis import analyse
 from pcdoa.io.choices import Choices, flag
 from pcdoa.io.contents import MAX_FILE_BYTES
-from pcdoa.io.export import EXPORTS, analysis_json
+from pcdoa.io.export import EXPORTS, ON_THE_EARTH, analysis_json
 from pcdoa.io.interpreting import interpret
 from pcdoa.io.loading import files_read
 from pcdoa.io.opening import companions, local_choices, open_files, open_paths
@@ -31,7 +31,7 @@ def declare(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object; from a pipe, one for each window")
     parser.add_argument("-v", "--verbose", action="store_true", help="also print the notes on all that was assumed")
-    parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json or .npz")
+    parser.add_argument("-o", "--output", type=Path, help="also save the results as .csv, .json, .npz or .geojson")
     parser.add_argument(
         "--signals",
         type=Path,
@@ -53,8 +53,8 @@ def run(options: Namespace) -> None:
         signal_paths(options.signals, protected)
     if options.output:
         check_writable(options.output, protected)
-        if options.output.suffix[1:].lower() not in EXPORTS:
-            raise InputError("The output's name must end in .csv, .json or .npz.")
+        if options.output.suffix[1:].lower() not in (*EXPORTS, ON_THE_EARTH):
+            raise InputError("The output's name must end in .csv, .json or .npz; or for a map in .geojson.")
     given = local_choices({field.name: getattr(options, field.name) for field in fields(Choices)})
     if piped and given.window:
         if options.signals:
@@ -70,6 +70,7 @@ def run(options: Namespace) -> None:
     with progress_bar("B") as advance:
         shown = (lambda done, total: advance(done * size // total, size)) if size > MAX_FILE_BYTES else None
         reading = interpret(contents, choices, shown)
+    check_exportable(reading, options.output)
     with progress_bar("window") as advance:
         shown = advance if size > MAX_FILE_BYTES or sys.stderr.isatty() else None
         if options.signals:

@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from pcdoa import pipeline
-from pcdoa.cli.output import save, say
+from pcdoa.cli.output import check_exportable, save, say
 from pcdoa.cli.report import finding_lines
+from pcdoa.diagnosis.courses import COLUMNS
 from pcdoa.diagnosis.summary import sorted_out
 from pcdoa.diagnosis.wording import window_line
 from pcdoa.estimators.requests import Request
@@ -40,6 +41,7 @@ def follow(choices: Choices, as_json: bool, output: Path | None, verbose: bool =
         raise InputError("A pipe's samples are not kept. Save its track as .csv or .json.")
     pipe = Pipe(standard_input(), choices)
     reading = interpret(pipe.contents, replace(choices, time=None))
+    check_exportable(reading, output)
     capture = reading.conditioned.capture
     size = window_size(capture, float(choices.window or 0), endless=True)
     request = Request(reading.n_sources, choices.method or "auto")
@@ -73,5 +75,10 @@ def _say_once(findings: tuple[Finding, ...], said: set[str]) -> None:
 
 
 def _line(sighting: Sighting) -> str:
-    sources = {track: (point.theta_deg, point.std_deg, point.grade) for track, point in sighting.points.items()}
+    sources = {}
+    for track, point in sighting.points.items():
+        assert sighting.answer is not None
+        found = sighting.answer.estimate
+        values = {name: each[point.source] for name in COLUMNS if (each := getattr(found, name)) is not None}
+        sources[track] = values | point._asdict()
     return window_line(sighting.time_s, sources)

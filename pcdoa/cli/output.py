@@ -14,7 +14,9 @@ from tqdm import tqdm
 
 from pcdoa.experiments.sweeps import Progress
 from pcdoa.io.analysis import Analysis
-from pcdoa.io.export import exported, left_unsaved
+from pcdoa.io.export import ON_THE_EARTH, exported, left_unsaved
+from pcdoa.io.geojson import site_of
+from pcdoa.io.interpreting import Reading
 from pcdoa.io.writing import check_writable, write
 
 __all__ = ["allow_any_encoding", "check_writable", "line_width", "progress_bar", "save", "say", "write"]
@@ -66,6 +68,12 @@ def progress_bar(unit: str = "task") -> Iterator[Progress]:
     finally:
         for bar in bars:
             bar.close()
+
+
+def check_exportable(reading: Reading, path: Path | None) -> None:
+    """Refuse a map of sensors that have no degrees, before any work is done."""
+    if path and path.suffix[1:].lower() == ON_THE_EARTH:
+        site_of(reading.measurement.geometry)
 
 
 def save(analysis: Analysis, name: str, path: Path) -> None:

@@ -16,7 +16,7 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import Despiker
 from pcdoa.conditioning.screening import silenced
 from pcdoa.conditioning.spectrum import Signal
-from pcdoa.conditioning.splitting import _UNKNOWN_CARRIER, split, unscaled_caveats
+from pcdoa.conditioning.splitting import UNKNOWN_CARRIER, split, unscaled_caveats
 from pcdoa.model import checks
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array
@@ -25,7 +25,7 @@ from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
 from pcdoa.model.findings import Finding
 from pcdoa.model.measurement import Measurement, checked_samples, measure
 from pcdoa.model.messages import Caveat, Remarks
-from pcdoa.model.series import Progress, Series
+from pcdoa.model.series import BLOCK_VALUES, Progress, Series
 
 _SAME_FREQUENCY = 2e-4  # of the frequency: a change that leaves the geometry as it is
 _DRAWN_SNAPSHOTS = 32
@@ -80,6 +80,8 @@ def measured(
     despiker = Despiker(capture.members)
     series = despiker.of(capture.series) if receivers.despiked else capture.series
     series = in_step(replace(capture, series=series), receivers).part(*shared_span(capture, receivers, span))
+    if receivers.clocks and series.length * series.width <= BLOCK_VALUES:  # it is read more than once, at some cost
+        series = series.in_memory()
     if receivers.turns is not None:
         capture = replace(capture, factors=capture.factors * capture.signed(capture.by_channel(receivers.turns, 1)))
     capture = replace(capture, series=series)
@@ -91,7 +93,8 @@ def measured(
     hertz = capture.hertz and ratio * capture.hertz
     stated = capture.stated
     if ratio != 1:
-        stated = stated._replace(geometry=stated.geometry.retuned(ratio))
+        lengths = {name: _times(ratio, stated.spreads[name]) for name in capture.spreads_in_metres}
+        stated = stated._replace(geometry=stated.geometry.retuned(ratio), spreads={**stated.spreads, **lengths})
         remarks += (f"The signal lies at {hertz:.6g} Hz, which sets the wavelength.",) if hertz else ()
     checks.check_size(len(rows), *capture.members.shape)
     X = capture.cut(rows)
@@ -101,7 +104,7 @@ def measured(
         X, remarks = checked_samples(X, many=False), remarks + more
     measurement = measure(X, stated, capture.numbering, receivers.lost)
 
-    bins = capture.bins and capture.bins._replace(X=measurement.in_use(capture.bins.X) * measurement.mask)
+    bins = capture.bins and capture.bins.changed(lambda X: measurement.in_use(X) * measurement.mask)
     if (signal or carriers) and not (tuning and tuning.wide is False):
         unplaced = measurement.X.shape[2] > 1 and measurement.geometry.centres is None
         wide = tuning and tuning.wide
@@ -132,6 +135,8 @@ def mended(measurement: Measurement, capture: Capture, receivers: Receivers) -> 
         measurement = replace(measurement, gains=receivers.gains[measurement.geometry.used.any(axis=1)])
     if receivers.shared_noise and measurement.mask.all():
         measurement = replace(measurement, X=levels.with_white_noise(measurement, receivers.shared_noise))
+    if receivers.among:
+        measurement = replace(measurement, among=True)
     if receivers.clocks:
         spreads = {**measurement.spreads, CLOCK.name: FREE_PHASE_DEG}
         measurement = replace(measurement, spreads=spreads, clocks=receivers.clocks.table(capture.rate))
@@ -165,7 +170,7 @@ def spectra(capture: Capture, receivers: Receivers, whole: Applied, span: tuple[
 def ratios_of(hertz: Array, capture: Capture, whole: Applied) -> Array:
     """Frequencies of the recording as the wave has them, over the geometry's. It is the scale of a wide band's bins."""
     assert whole.signal is not None
-    carrier = whole.signal.carrier or _UNKNOWN_CARRIER * float(capture.rate or 1)
+    carrier = whole.signal.carrier or UNKNOWN_CARRIER * float(capture.rate or 1)
     of_geometry = whole.ratio * capture.hertz if whole.signal.carrier and capture.hertz else carrier
     return (carrier + hertz - whole.signal.middle) / of_geometry
 
@@ -306,6 +311,10 @@ def _shifts(capture: Capture, receivers: Receivers) -> list[Shifts]:
         each = (np.broadcast_to(values, capture.members.shape) for values in receivers.clocks.shifts)
         stages.append(Shifts(*map(capture.by_channel, each)))
     return stages
+
+
+def _times(ratio: float, spread: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    return tuple(ratio * one for one in spread) if isinstance(spread, tuple) else ratio * spread
 
 
 def _frequency_ratio(

@@ -26,10 +26,14 @@ _SNAPSHOTS_A_SENSOR = 10  # in such a stretch, at the least
 _LARGEST = 1e150  # a value whose square still is one
 
 
-def learn(excerpt: Excerpt, check_array: Callable[[Excerpt, Receivers], Receivers]) -> Receivers:
+Check = Callable[[Excerpt, Receivers], Receivers]
+
+
+def learn(excerpt: Excerpt, check_array: Check, doubt_the_clocks: Check) -> Receivers:
     """What the receivers did to the signal, as far as an excerpt shows it.
 
-    ``check_array`` adds the faults that show only against plane waves. It is given, as the diagnosis fits those.
+    ``check_array`` adds the faults that show only against waves, and ``doubt_the_clocks`` takes back delays that the
+    sources' places explain. They are given, as the diagnosis fits those.
     """
     capture = excerpt.capture
     peak = np.abs(capture.series.padded(0, capture.series.length).view(float)).max()
@@ -44,6 +48,7 @@ def learn(excerpt: Excerpt, check_array: Callable[[Excerpt, Receivers], Receiver
         (_check_channels, shifting),
         (timing.with_delays_named, shifting),
         (timing.check_clocks, shifting),
+        (doubt_the_clocks, shifting and not capture.align),
         (timing.check_focus, timed),
         (_check_dropouts, timed),
         (check_array, True),

@@ -9,7 +9,7 @@ import numpy as np
 from pcdoa.conditioning.alignment import Clocks
 from pcdoa.conditioning.focusing import Focus
 from pcdoa.model.checks import Array
-from pcdoa.model.findings import Finding
+from pcdoa.model.findings import OF_THE_LOCAL_FIT, Finding
 from pcdoa.model.numbering import Numbering, subarrays_text
 
 # Faults whose channels are left out, and those that are mended.
@@ -64,6 +64,8 @@ class Receivers:
         (K,), in nepers: what dividing by those levels does to each subarray's signal.
     shared_noise
         The correlation of the noise between neighbouring sensors.
+    among
+        Whether sources stand among the subarrays, so that it is no fault if those hear them from all sides.
     """
 
     faults: Mapping[str, Fault] = field(default_factory=dict)
@@ -76,6 +78,7 @@ class Receivers:
     levels: Array | None = None
     gains: Array | None = None
     shared_noise: float = 0.0
+    among: bool = False
 
     def with_fault(self, key: str, places: Array | None = None, detail: str = "") -> "Receivers":
         """With a further fault, or further ``places`` of one. It is the very same value if none is marked."""
@@ -97,12 +100,12 @@ class Receivers:
     @property
     def mends(self) -> bool:
         """Whether applying this changes anything but spikes."""
-        return bool(self.faults) or self.delays is not None or self.focus is not None
+        return bool(self.faults) or self.delays is not None or self.focus is not None or self.among
 
     @property
     def local(self) -> bool:
         """Whether only the subarrays' own beams can answer."""
-        return "separate" in self.faults or "diffuse" in self.faults
+        return any(key in self.faults for key in OF_THE_LOCAL_FIT)
 
     @property
     def in_time(self) -> "Receivers":

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcdoa.conditioning.bins import binned, frame_for, spread_of
+from pcdoa.conditioning.bins import Spectra, binned, frame_for, leading, spread_of
 from pcdoa.conditioning.onsets import MOST_SENSORS, Onsets
 from pcdoa.conditioning.spectrum import Signal
+from pcdoa.conditioning.subarray_bins import binned_singly
 from pcdoa.model.bins import Bins
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import MAX_SUBARRAY_LENGTH, Array
@@ -17,7 +18,7 @@ from pcdoa.model.series import BLOCK_VALUES, Progress
 
 HALF_SMEAR = 0.05  # wavelengths by which the aperture may differ between a narrow band's middle and its edge
 NARROW_BAND = 0.25  # of its middle: the widest band that has much the same wavelength all over
-_UNKNOWN_CARRIER = 1e5  # times the sample rate: the band is then narrow for a subarray, and delays still show
+UNKNOWN_CARRIER = 1e5  # times the sample rate: the band is then narrow for a subarray, and delays still show
 _LOWEST = 0.01  # of the signal's frequency
 _FRAMES_A_BLOCK = 8
 
@@ -59,7 +60,7 @@ def split(
     series = capture.series
     geometry = measurement.geometry
     rate = float(capture.rate or 1)
-    carrier = signal.carrier or _UNKNOWN_CARRIER * rate
+    carrier = signal.carrier or UNKNOWN_CARRIER * rate
     hertz = (signal.carrier and hertz) or carrier
     aperture = float(geometry.aperture) * carrier / hertz
     low, high = capture.band or (-rate / 2, rate / 2)
@@ -70,8 +71,12 @@ def split(
     longest = geometry.length * (carrier + high - signal.middle) / hertz
     if carrier <= 0 or longest > MAX_SUBARRAY_LENGTH or not frame:
         return Split(None, signal, _too_wide(signal, aperture))
-    indices = np.arange(-(frame // 2), frame // 2)
-    indices = indices[(low <= indices * rate / frame) & (indices * rate / frame <= high)]
+
+    def indices_of(frame: int) -> Array:
+        every = np.arange(-(frame // 2), frame // 2)
+        return every[(low <= every * rate / frame) & (every * rate / frame <= high)]
+
+    indices = indices_of(frame)
     channels = measurement.in_use(capture.members)[measurement.mask]
     scale = np.abs(measurement.X).max()  # so that no square overflows
 
@@ -95,9 +100,17 @@ def split(
         X[..., measurement.mask] = capture.signed(rows) * factors
         return X
 
-    ratios = np.maximum(carrier + spectra.centres * rate / frame - signal.middle, _LOWEST * carrier) / hertz
-    rest = spectra.rest * (np.abs(factors) ** 2).mean()
-    bins = Bins(placed(spectra.rows), ratios, spectra.counts, rest, rate / frame / hertz, wide)
+    def bins_of(spectra: Spectra, frame: int) -> Bins:
+        ratios = np.maximum(carrier + spectra.centres * rate / frame - signal.middle, _LOWEST * carrier) / hertz
+        rest = spectra.rest * (np.abs(factors) ** 2).mean()
+        return Bins(placed(spectra.rows), ratios, spectra.counts, rest, rate / frame / hertz, bool(wide))
+
+    bins = bins_of(spectra, frame)
+    if geometry.centres is not None and measurement.mask.shape[1] > 1:
+        short = frame_for(series.length, series.width, (high - low) / rate, geometry.length / hertz * rate, False)
+        if 0 < short < frame:
+            own = binned_singly(blocks(), short, indices_of(short), np.nonzero(measurement.mask)[1])
+            bins = bins._replace(own=bins_of(own, short))
     if onsets is not None and onsets.are_many():
         cells, rises = onsets.kept()
         bins = bins._replace(cells=placed(cells), rises=rises)
@@ -126,9 +139,13 @@ def unscaled_caveats(capture: Capture, signal: Signal | None) -> Remarks:
 
 
 def in_one_bin(measurement: Measurement) -> Bins:
-    """A narrow band as the local fit takes it."""
-    X = measurement.X
-    T, M, _ = X.shape
-    rows = np.asarray(np.linalg.qr(X.transpose(2, 0, 1), mode="r")).transpose(1, 2, 0) if T > M else X
-    count = np.full(1, float(measurement.snapshots or T))
-    return Bins(rows[None] / np.abs(rows).max(), np.ones(1), count, np.zeros(1), 1e-9, True)
+    """A narrow band as the wide model takes it. Only sources ``among`` the subarrays need those to be joined."""
+    X = measurement.X / np.abs(measurement.X).max()
+    T, M, K = X.shape
+    rest = 0.0
+    if measurement.among:
+        rows = leading(X.reshape(1, T, M * K)).reshape(-1, M, K)
+        rest = max(np.vdot(X, X).real - np.vdot(rows, rows).real, 0)
+    else:
+        rows = np.asarray(np.linalg.qr(X.transpose(2, 0, 1), mode="r")).transpose(1, 2, 0) if T > M else X
+    return Bins(rows[None], np.ones(1), np.full(1, float(measurement.snapshots or T)), np.full(1, rest), 1e-9, True)

@@ -18,6 +18,7 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.conditioning.subspaces import descending_eigh
 from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.nearness import are_among, as_among
 from pcdoa.diagnosis.rivals import NULLS, OF_THE_FILE, RIVALS, Case, Explanation, Rival
 from pcdoa.diagnosis.waves import FLOOR, best_waves, fitted_at, grid_of, is_all_explained
 from pcdoa.estimators.common.algebra import solve_ridged
@@ -32,6 +33,7 @@ _ASTRAY = 15  # times what is usually left, which errors of heading alone pass i
 _LOST = 0.5  # of the energy: a subarray that is left with more is astray, however noisy the rest are
 _OVER_CHANCE = 2  # times what free directions take from a misfit that has nothing to do with them
 _WELL_CALIBRATED = 0.04  # of the energy: what sensors that are off by 8° leave
+_PARALLAX = 0.01  # of the energy: from what shared plane waves leave a subarray, places are tried
 _MOST_CASES = 8  # subarrays
 _MOST_ROWS = 8192
 _MENDED = ("inverted", "reversed", "odd_channel")
@@ -74,46 +76,78 @@ def _comes_to_the_same(one: Explanation, other: Explanation) -> bool:
     return one.key == other.key
 
 
-def outcomes_of(heard: Heard, rows: Callable[[], Array | None]) -> tuple[dict[int, Outcome], bool]:
-    """Under the subarrays in which a fault wins; and whether the others vouched for the directions there."""
+class Outcomes(NamedTuple):
+    """The faults that ``won``, under their subarrays.
+
+    The others may have ``vouched`` for the directions there. None can where the sources stand ``among`` them.
+    """
+
+    won: dict[int, Outcome]
+    vouched: bool = False
+    among: bool = False
+
+
+def outcomes_of(
+    heard: Heard, rows: Callable[[], Array | None], stand_among: Callable[[int], bool] = lambda _: False
+) -> Outcomes:
+    """Each subarray is held against the waves that the others agree on, or else examined alone.
+
+    ``rows`` is as in a ``Case``. ``stand_among`` says whether up to so many sources stand among the subarrays.
+    """
     K = len(heard.mask)
     hearing = np.flatnonzero(heard.weights.any(axis=0) & (heard.mask.sum(axis=1) > 2))
-    if K == 1 and heard.lasting and not len(hearing) and (grid := grid_of(heard)) is not None:
-        M = heard.mask.shape[1]
-        white = replace(heard, Y=np.eye(M, dtype=complex)[None, None] / np.sqrt(M), weights=np.ones((1, 1)))
-        outcome = outcome_of(Case(white, grid, rows=rows), OF_THE_FILE)
-        return {0: outcome} if outcome else {}, False
+    if K == 1 and heard.lasting and not len(hearing):
+        return Outcomes(_in_noise(heard, rows))
     if not len(hearing) or (not heard.lasting and (K < 3 or _hear_alike(heard))):
-        return {}, False
-    cases = {}
-    vouched = False
+        return Outcomes({})
+    among = False
     if len(hearing) > 1 and (grid := grid_of(heard)) is not None:
         shared = best_waves(heard, heard.Y[None], grid)
         (known,), left = shared.slowness, shared.left[0]
         usual = np.quantile(left[hearing], 0.5, method="lower")
-        allowed = np.minimum(_ASTRAY * (usual + FLOOR + heard.mean(heard.chance)), _LOST)
-        astray = hearing[(left > allowed)[hearing]]
-        astray = astray[left[astray] > _WELL_CALIBRATED]
         # More waves than signals may only span the scatter of the subarrays' own directions.
-        sparing = 2 * len(known) < heard.mask.shape[1] or (len(known) <= heard.rank and heard.lasting)
-        if usual < _AGREED and sparing and len(known) and len(astray):
-            vouched = True
+        is_spare = len(known) <= heard.rank
+        if not is_spare or (left - _OVER_CHANCE * heard.mean(heard.chance))[hearing].max() > _PARALLAX:
+            among = stand_among(heard.rank)
+        allowed = np.minimum(_ASTRAY * (usual + FLOOR + heard.mean(heard.chance)), _LOST)
+        astray = hearing[(left > np.maximum(allowed, _WELL_CALIBRATED))[hearing]]
+        sparing = 2 * len(known) < heard.mask.shape[1] or (is_spare and heard.lasting)
+        if not among and usual < _AGREED and sparing and len(known) and len(astray):
             worst = astray[np.argsort(-left[astray])[:_MOST_CASES]]
             scatter = _scatter(heard, known, np.setdiff1d(hearing, astray))
             cases = {k: Case(heard.of_subarray(k, own_axes=False), grid, known, scatter) for k in worst.tolist()}
-        elif not heard.lasting or (usual < _WELL_CALIBRATED and len(known) <= heard.rank):
-            return {}, False
+            return Outcomes(_winners(cases), vouched=True)
+        if usual < _WELL_CALIBRATED and is_spare:
+            return Outcomes({}, among=among)
         hearing = hearing[np.argsort(-left[hearing])]
-    if not vouched and heard.lasting:
-        for k in hearing[:_MOST_CASES].tolist():
-            own = heard.of_subarray(k, own_axes=True)
-            if (grid := grid_of(own)) is not None:
-                cases[k] = Case(own, grid, rows=rows if K == 1 else lambda: None)
-    outcomes = {k: outcome_of(case) for k, case in cases.items()}
-    won = {k: outcome for k, outcome in outcomes.items() if outcome}
-    mended = {k: outcome for k, outcome in won.items() if outcome.winner.key in _MENDED}
-    # Without others to vouch against a subarray, a fault of the whole array must show in most of them.
-    return (won if vouched or 2 * len(won) > len(cases) else mended), vouched
+    return Outcomes(_each_alone(heard, hearing[:_MOST_CASES], rows) if heard.lasting else {}, among=among)
+
+
+def _winners(cases: dict[int, Case]) -> dict[int, Outcome]:
+    return {k: outcome for k, case in cases.items() if (outcome := outcome_of(case))}
+
+
+def _in_noise(heard: Heard, rows: Callable[[], Array | None]) -> dict[int, Outcome]:
+    """For one array that hears nothing, which a file's wrong layout may have caused."""
+    if (grid := grid_of(heard)) is None:
+        return {}
+    M = heard.mask.shape[1]
+    white = replace(heard, Y=np.eye(M, dtype=complex)[None, None] / np.sqrt(M), weights=np.ones((1, 1)))
+    outcome = outcome_of(Case(white, grid, rows=rows), OF_THE_FILE)
+    return {0: outcome} if outcome else {}
+
+
+def _each_alone(heard: Heard, subarrays: Array, rows: Callable[[], Array | None]) -> dict[int, Outcome]:
+    """Without others to vouch against a subarray, a fault of the whole array must show in most of them."""
+    cases = {}
+    for k in subarrays.tolist():
+        own = heard.of_subarray(k, own_axes=True)
+        if (grid := grid_of(own)) is not None:
+            cases[k] = Case(own, grid, rows=rows if len(heard.mask) == 1 else lambda: None)
+    won = _winners(cases)
+    if 2 * len(won) > len(cases):
+        return won
+    return {k: outcome for k, outcome in won.items() if outcome.winner.key in _MENDED}
 
 
 def _scatter(heard: Heard, known: Array, subarrays: Array) -> float:
@@ -139,7 +173,13 @@ def _hear_alike(heard: Heard) -> bool:
 
 
 def check_array(excerpt: Excerpt, receivers: Receivers) -> Receivers:
-    """The receivers with the faults that win. One may hide another, so a repair is followed by a second contest."""
+    """The receivers with the faults that win, and with whether the sources stand among the subarrays."""
+    receivers = _with_winners(excerpt, receivers)
+    return as_among(receivers) if receivers.among else receivers
+
+
+def _with_winners(excerpt: Excerpt, receivers: Receivers) -> Receivers:
+    """One fault may hide another, so a repair is followed by a second contest."""
     for _ in range(2):
         measurement = excerpt.measured(receivers).measurement
         if measurement.bins and excerpt.is_smeared(receivers, whole=False):
@@ -147,7 +187,10 @@ def check_array(excerpt: Excerpt, receivers: Receivers) -> Receivers:
         else:
             count = measurement.snapshots or len(measurement.X)
             heard = Heard.of_snapshots(excerpt.subspaces(receivers), count, measurement.geometry)
-        outcomes, vouched = outcomes_of(heard, cache(partial(_rows, excerpt, receivers)))
+        rows = cache(partial(_rows, excerpt, receivers))
+        stand_among = (lambda _: True) if receivers.among else partial(are_among, measurement)
+        outcomes, vouched, among = outcomes_of(heard, rows, stand_among)
+        receivers = replace(receivers, among=True) if among else receivers
         before = receivers
         receivers = _with_repairs(receivers, measurement, outcomes, vouched)
         if receivers is before or UNCLEAR in receivers.faults:

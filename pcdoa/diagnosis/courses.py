@@ -25,8 +25,22 @@ COLUMNS = (
     "emitter",
     "alternatives_deg",
     "alternative_elevations_deg",
+    "position_m",
+    "position_covariance_m2",
+    "latitude_deg",
+    "longitude_deg",
+    "subarray_bearings_deg",
+    "apparent_speed",
+    "apparent_speed_std",
 )
-LISTS = COLUMNS[-2:]  # those with several values for a point
+# The further axes of those that have several values for a point.
+OWN_AXES = {
+    "alternatives_deg": 1,
+    "alternative_elevations_deg": 1,
+    "position_m": 1,
+    "position_covariance_m2": 2,
+    "subarray_bearings_deg": 1,
+}
 _RANGES = ("range", "range_std", "range_m", "range_std_m")
 _LASTING = 3  # windows that make a source however far apart they lie. Two must follow each other.
 # Error bars by which a bearing must lie outside both its neighbours to be a jump. Noise makes one in 120 windows so.

@@ -9,8 +9,8 @@ import numpy as np
 
 from pcdoa.diagnosis.degrees import bearings_of, in_degrees, spectrum_in_degrees
 from pcdoa.diagnosis.emitters import numbered
-from pcdoa.diagnosis.grading import graded
-from pcdoa.diagnosis.metres import in_metres
+from pcdoa.diagnosis.grading import graded, with_finding
+from pcdoa.diagnosis.metres import bearings_from_the_origin, in_metres
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.estimators.common.fits import ascending, merged, of_trials
 from pcdoa.estimators.common.running import run_method
@@ -24,6 +24,7 @@ from pcdoa.model.directions import to_deg
 from pcdoa.model.findings import FINDINGS, READING, Finding, in_order
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.measurement import Measurement
+from pcdoa.model.numbering import subarrays_text
 
 _REASONS = {
     "aided": "Rough positions were given, and the position-aided fit is the most accurate that uses them.",
@@ -54,7 +55,7 @@ def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) 
     problem = problem_of(trials, request)
     method = request.method_for(trials)
     straight = problem.geometry.straight
-    fit = ascending(fit, by=bearings_of(fit, straight)[0])
+    fit = ascending(fit, by=bearings_from_the_origin(fit, problem.geometry))
     images = images_of(fit, method.given(problem))
     answers = []
     for trial, measurement in enumerate(measurements):
@@ -66,7 +67,8 @@ def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) 
         found = _described(own, own_images, problem.take(np.array([trial])), measurement, request, 0)
         same_signal = np.zeros((count, count), bool) if own.same_signal is None else own.same_signal[0]
         found = with_fields(found, emitter=numbered(same_signal, found.power_db))
-        found = in_metres(graded(found, measurement.geometry.beam_deg()), measurement.geometry)
+        found = graded(_with_the_outvoted(found, own, measurement), own, measurement)
+        found = in_metres(found, own, measurement.geometry)
         answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0), own))
     return answers
 
@@ -94,6 +96,14 @@ def described_trials(
     images = images_of(fit, request.method_for(batch).given(problem))
     found = _described(fit, images, problem, measurement, request, slice(None))
     return with_fields(found, **_spectrum(fit, straight, slice(None))) if spectrum else found
+
+
+def _with_the_outvoted(found: Estimate, fit: Fit, measurement: Measurement) -> Estimate:
+    if fit.outvoted is None or not fit.outvoted.any():
+        return found
+    subarrays = np.flatnonzero(measurement.geometry.used.any(axis=1))[fit.outvoted[0].any(axis=0)]
+    finding = Finding.of("outvoted", f"That is {subarrays_text(subarrays)}.")
+    return with_finding(found, replace(finding, subarrays=tuple(subarrays.tolist())))
 
 
 def _alone(fit: Fit, trial: int, asked: int) -> Fit:

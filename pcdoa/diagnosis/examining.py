@@ -14,10 +14,13 @@ from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.emitters import delayed_copies, numbered
 from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.hearing import Heard
+from pcdoa.diagnosis.metres import with_speeds
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.diagnosis.stability import Stability, stability_of
 from pcdoa.diagnosis.turns import checked_singly
 from pcdoa.diagnosis.verdict import in_a_list
+from pcdoa.diagnosis.views import views_of
+from pcdoa.diagnosis.wording import signed
 from pcdoa.model import shapes
 from pcdoa.model.bins import Bins
 from pcdoa.model.charts import COMPASS, stacked
@@ -53,23 +56,32 @@ class Recorded(NamedTuple):
 
 
 def examined(answer: Answer, recorded: Recorded) -> Answer:
-    """With the emitters and the grades that the recording itself gives its sources."""
+    """With the emitters and the grades that the recording itself gives its sources, and with any speeds."""
+    found = _checked(answer, recorded)
+    return replace(
+        answer, estimate=with_speeds(found, answer.fit, answer.measurement.geometry) if answer.fit else found
+    )
+
+
+def _checked(answer: Answer, recorded: Recorded) -> Estimate:
     found = answer.estimate
     measurement = answer.measurement
     if len(measurement.X) < FEWEST or not len(found.theta_deg) or np.isnan(found.theta_deg).any():
-        return answer
+        return found
+    views = views_of(found, answer.fit, measurement.geometry) if measurement.among and answer.fit else []
     if len(found.theta_deg) > 1 and not measurement.moving:
-        found = _with_delayed_echoes(found, measurement, recorded)
-    if recorded.real and (at_once := _arrive_at_once(found, measurement.geometry)).any():
+        found = _with_delayed_echoes(found, measurement, views, recorded)
+    if recorded.real and not views and (at_once := _arrive_at_once(found, measurement.geometry)).any():
         found = with_finding(found, Finding.of("pickup", _named(found, at_once)), at_once)
     can_be_refitted = len(found.theta_deg) < measurement.geometry.counts.min()
     is_worth_it = found.grade is not None and "good" in found.grade
     if is_worth_it and "talkers" in found.flags:
         stability, shifts_deg = checked_singly(answer, 1 if measurement.moving else PARTS, _BINS)
-        found = _with_coupling(_with_stability(found, stability), shifts_deg, has_sensors_to_spare=True)
-    elif can_be_refitted and is_worth_it and (parts := _heard_in_parts(measurement, recorded)):
-        found = _checked_together(found, parts)
-    return replace(answer, estimate=found)
+        return _with_coupling(_with_stability(found, stability), shifts_deg, has_sensors_to_spare=True)
+    if can_be_refitted and is_worth_it and (parts := _heard_in_parts(measurement, recorded)):
+        # Coupling bends each subarray's bearing to a place in its own way, so the bars have seen it.
+        return _with_steady_places(found, parts, views) if views else _checked_together(found, parts)
+    return found
 
 
 def _elevations_deg(found: Estimate) -> Array:
@@ -81,11 +93,13 @@ def _directions(found: Estimate) -> Array:
 
 
 def _named(found: Estimate, sources: Array) -> str:
-    angles = [f"{theta:z.1f}°".replace("-", "−") for theta in found.theta_deg[sources]]
+    angles = [signed(f"{theta:z.1f}°") for theta in found.theta_deg[sources]]
     return f"That is the one at {angles[0]}." if len(angles) == 1 else f"Those are at {in_a_list(angles)}."
 
 
-def _with_delayed_echoes(found: Estimate, measurement: Measurement, recorded: Recorded) -> Estimate:
+def _with_delayed_echoes(
+    found: Estimate, measurement: Measurement, views: Sequence[Estimate], recorded: Recorded
+) -> Estimate:
     assert found.emitter is not None
     if found.emitter.max() == 0 or (transform := recorded.spectra()) is None:
         return found
@@ -94,7 +108,7 @@ def _with_delayed_echoes(found: Estimate, measurement: Measurement, recorded: Re
     k = int(measurement.mask.sum(axis=0).argmax())
     used = measurement.mask[:, k]
     points = geometry.offsets[min(k, len(geometry.offsets) - 1), used]
-    copies = delayed_copies(spectra[:, used, k], ratios, points, _directions(found))
+    copies = delayed_copies(spectra[:, used, k], ratios, points, _directions(views[k] if views else found))
     emitter = numbered(copies | (found.emitter[:, None] == found.emitter), found.power_db)
     if emitter.max() == found.emitter.max():
         return found
@@ -118,6 +132,17 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
     sides = 2 if geometry.face[2] > shapes.ALIGNED else 1
     log_odds = sides * np.log(2 / (np.sqrt(2 * np.pi) * bars)) - (off / bars) ** 2 / 2
     return log_odds > np.log(_ODDS_OF_PICKUP)
+
+
+def _with_steady_places(found: Estimate, parts: Sequence[Heard], views: Sequence[Estimate]) -> Estimate:
+    """A source that moves strays for most of the subarrays, and an echo bends only a few of them."""
+    strays = []
+    for k, view in enumerate(views):
+        assert view.std_deg is not None
+        own = [part.of_subarray(k, own_axes=False) for part in parts]
+        strays.append(stability_of(own, view.theta_deg, _elevations_deg(view), view.std_deg).strays_deg)
+    unstable = (np.mean(np.greater(strays, 0), axis=0) >= 1 / 2) & (found.grade == "good")
+    return with_finding(found, Finding.of("unstable", _named(found, unstable)), unstable) if unstable.any() else found
 
 
 def _checked_together(found: Estimate, parts: Sequence[Heard]) -> Estimate:
@@ -169,4 +194,5 @@ def _bins_on(geometry: Geometry, part: Measurement) -> Bins | None:
     if part.bins is None or not np.array_equal(part.geometry.used, geometry.used):
         return None
     scale = np.linalg.norm(part.geometry.offsets) / np.linalg.norm(geometry.offsets)
-    return part.bins._replace(ratios=scale * part.bins.ratios)
+    bins = (part.among and part.bins.own) or part.bins
+    return bins._replace(ratios=scale * bins.ratios)

@@ -13,16 +13,24 @@ import numpy as np
 
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.diagnosis.verdict import gaps_deg
+from pcdoa.diagnosis.views import seen_from_the_subarrays
+from pcdoa.estimators.contract import Fit
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import GRADES, Finding, Whom, in_order
+from pcdoa.model.geometry import Geometry
+from pcdoa.model.measurement import Measurement
 
 _WIDEST_BAR = 0.1  # of a subarray's beam. Three such bars say little more than the beam does.
 _APART = 2  # error bars between neighbours, from which each is a source of its own
 
 
-def graded(found: Estimate, beam_deg: float) -> Estimate:
-    """One trial's estimate, with the grades that its bars and its findings give. ``beam_deg`` is a subarray's."""
-    grades = np.where(np.isnan(found.theta_deg), "bad", np.where(_has_a_sound_bar(found, beam_deg), "good", "fair"))
+def graded(found: Estimate, fit: Fit, measurement: Measurement) -> Estimate:
+    """The estimate of one trial's ``fit``, with the grades that its bars and its findings give."""
+    geometry = measurement.geometry
+    sound = _has_a_sound_bar(found, geometry.beam_deg())
+    if measurement.among and fit.place is not None:
+        sound = np.where(np.isnan(fit.place[0, :, 0]), sound, _has_a_sound_place(fit, geometry))
+    grades = np.where(np.isnan(found.theta_deg), "bad", np.where(sound, "good", "fair"))
     for finding in found.findings:
         grades = _lowered(grades, finding, _concerned(found, finding.kind.whom))
     return with_fields(found, grade=grades)
@@ -61,6 +69,21 @@ def _has_a_sound_bar(found: Estimate, beam_deg: float) -> Array:
     sound[1:] &= ~merging
     sound[:-1] &= ~merging
     return sound
+
+
+def _has_a_sound_place(fit: Fit, geometry: Geometry) -> Array:
+    """(L,): the same for sources among the subarrays.
+
+    What counts is the angle under which the usual subarray sees a place's bar across its line of sight.
+    """
+    assert fit.place is not None and fit.place_covariance is not None
+    place, covariance = fit.place[0, :, :2], fit.place_covariance[0, :, :2, :2]
+    bars_deg = np.median(seen_from_the_subarrays(fit, geometry)[1], axis=0)
+    gaps = place[:, None] - place
+    squares = np.vecdot(gaps, gaps) + np.diag(np.full(len(place), np.inf))
+    variances = np.einsum("lmi,lmij,lmj->lm", gaps, covariance[:, None] + covariance, gaps)
+    merging = (squares**2 <= _APART**2 * variances).any(axis=1)
+    return (bars_deg < _WIDEST_BAR * geometry.beam_deg()) & ~merging
 
 
 def _concerned(found: Estimate, whom: Whom) -> Array:

@@ -24,6 +24,13 @@ OF_EACH_SOURCE = (
     "alternative_elevations_deg",
     "grade",
     "emitter",
+    "position_m",
+    "position_covariance_m2",
+    "latitude_deg",
+    "longitude_deg",
+    "subarray_bearings_deg",
+    "apparent_speed",
+    "apparent_speed_std",
 )
 
 
@@ -114,6 +121,17 @@ class Estimate:
     origin_m : ndarray, (3,)
         The point to which bearings and ranges then refer, in the frame in which the sensors were given: the middle of
         the array as it was built, whatever is left out.
+    position_m : ndarray, (L, 2 or 3)
+        x, y and, where the elevations were fitted, z in that frame. It is NaN for a source that is too far to have a
+        range, and None if all are.
+    position_covariance_m2 : ndarray, (L, 2 or 3, 2 or 3)
+        Of those coordinates. The 95% ellipse on a map lies 2.45 standard deviations out.
+    latitude_deg, longitude_deg : ndarray, (L,)
+        The same places, where the sensors were given so.
+    subarray_bearings_deg : ndarray, (L, K)
+        Each subarray's own bearing to a source that has a place, in that frame. It is NaN for one that is left out.
+    apparent_speed, apparent_speed_std : ndarray, (L,)
+        Across the array, in m/s, where the speed was left to the data.
     verdict
         Whether to believe the angles: its ``level`` is "good", "fair" or "bad", and its ``text`` says why. It is
         good only if every source is.
@@ -159,6 +177,13 @@ class Estimate:
     range_m: Array | None = None
     range_std_m: Array | None = None
     origin_m: Array | None = None
+    position_m: Array | None = None
+    position_covariance_m2: Array | None = None
+    latitude_deg: Array | None = None
+    longitude_deg: Array | None = None
+    subarray_bearings_deg: Array | None = None
+    apparent_speed: Array | None = None
+    apparent_speed_std: Array | None = None
 
     @property
     def verdict(self) -> Verdict:

@@ -33,6 +33,7 @@ _OTHER_SPEED = 0.05  # a slowness that differs by less is an error of the positi
 _TOO_FAST = 0.8  # coupling and a diffuse field shorten the delays too, by up to a fifth
 _ROUND = 0.1  # of their mean: how far the sensors' distances from their middle may differ on a ball
 _BALL_DIRECTIONS = 200
+_ONE_CHANNEL = 0.75  # of a pattern's energy: it is then that channel's own noise
 _NO_DELAY = 0.15  # a slowness under which a signal reaches all the sensors at once
 
 
@@ -280,6 +281,8 @@ def no_delays(case: Case) -> list[Explanation]:
         return []
     covariance = np.einsum("fk,fkmr,fknr->mn", heard.weights, heard.Y, heard.Y.conj()).real
     patterns = descending_eigh(covariance)[1][:, : heard.rank]
+    if (patterns[:, 0] ** 2).max() > _ONE_CHANNEL:
+        return []
     left = 1 - (np.abs(patterns.T @ heard.Y) ** 2).sum(axis=(-2, -1))
     share = float(heard.mean(left)[0])
     freedom = heard.rank * (min(M, 8) - heard.rank) * _cost_of_a_value(case, share)

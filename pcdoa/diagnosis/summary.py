@@ -43,7 +43,8 @@ class Summary(NamedTuple):
     headings, rows
         The table's, without those of the number and the grade. Each emitter's echoes follow it.
     remarks
-        What the table lacks: stray points, and directions that the array cannot tell from a source's.
+        What the table lacks: where its bearings start, stray points, and directions that the array cannot tell from
+        a source's.
     verdict
         As in the estimate.
     warnings
@@ -87,11 +88,12 @@ def summary_of(found: Estimate, wavelength_m: float | None = None) -> Summary:
         *found.notes,
         found.reason,
     )
+    remarks = wording.origin_text(found), _strays_text(found.track or {}, strays), alternatives * ambiguous
     return Summary(
-        headline=_headline(found, rows),
+        headline=_headline(found, rows, tuple(columns)),
         headings=tuple(columns),
         rows=tuple(rows),
-        remarks=tuple(filter(None, [_strays_text(found.track or {}, strays), alternatives * ambiguous])),
+        remarks=tuple(filter(None, remarks)),
         verdict=found.verdict,
         warnings=warnings,
         mended=mended,
@@ -132,12 +134,16 @@ def _by_emitter(found: Estimate, numbers: list[int]) -> list[int]:
 def _columns(found: Estimate, sources: list[Course]) -> dict[str, list[str]]:
     """The cells of each source under their heading, for the columns that have something to say."""
     columns = {"Bearing": wording.each_with_its_bar(found.theta_deg, found.std_deg)}
-    if found.elevation_deg is not None:
+    if found.apparent_speed is not None:
+        columns["Speed"] = wording.speeds_text(found)
+    all_placed = found.position_m is not None and np.isfinite(found.position_m[:, 0]).all()
+    if found.elevation_deg is not None and not all_placed:  # z says it
         columns["Elevation"] = wording.each_with_its_bar(found.elevation_deg, found.elevation_std_deg)
     if found.power_db is not None and np.isfinite(found.theta_deg).sum() > 1 and not sources:
         columns["Strength"] = [wording.strength_text(level) if np.isfinite(level) else "" for level in found.power_db]
     if found.range is not None and np.isfinite(found.range).any():
         columns["Range"] = wording.ranges_text(found)
+    columns |= wording.places_text(found)
     if found.track is not None and sources:
         columns["At"] = [f"{found.track['time_s'][source.typical]:.6g} s" for source in sources]
         if any(spans := [_span_text(found.track, source) for source in sources]):
@@ -153,7 +159,7 @@ def _span_text(track: Track, source: Course) -> str:
     if not np.ptp(path) > _WANDERING * np.median(np.nan_to_num(track["std_deg"][source.windows, source.column])):
         return ""
     first, last = theta[sorted([path.argmin(), path.argmax()])]
-    return f"{first:z.1f}° to {last:z.1f}°".replace("-", "−")
+    return wording.signed(f"{first:z.1f}° to {last:z.1f}°")
 
 
 def _grades_text(track: Track, source: Course) -> str:
@@ -164,7 +170,7 @@ def _grades_text(track: Track, source: Course) -> str:
 def _strays_text(track: Track, strays: list[Course]) -> str:
     points = sorted((window, stray.column) for stray in strays for window in stray.windows)
     named = [
-        f"{track['theta_deg'][window, column]:z.1f}° at {track['time_s'][window]:.6g} s".replace("-", "−")
+        wording.signed(f"{track['theta_deg'][window, column]:z.1f}° at {track['time_s'][window]:.6g} s")
         for window, column in points[:_MOST_NAMED]
     ]
     if len(points) > _MOST_NAMED:
@@ -172,7 +178,7 @@ def _strays_text(track: Track, strays: list[Course]) -> str:
     return f"Heard too briefly to count as a source: {in_a_list(named)}." if named else ""
 
 
-def _headline(found: Estimate, rows: list[Row]) -> str:
+def _headline(found: Estimate, rows: list[Row], headings: tuple[str, ...]) -> str:
     emitters = [row for row in rows if not row.is_echo and row.cells[0] != wording.NOT_FOUND]
     if not emitters:
         return "No source"
@@ -183,5 +189,16 @@ def _headline(found: Estimate, rows: list[Row]) -> str:
     beside = f", and {echoes} echo{'es' * (echoes > 1)}" * bool(echoes)
     if len(emitters) > _MOST_NAMED:
         return count + beside
-    bearings = ", ".join(row.cells[0].partition(" ±")[0] for row in emitters)  # the table has the bars
+    each = [_in_short(dict(zip(headings, row.cells, strict=True))) for row in emitters]
+    bearings = ("; " if any("," in one for one in each) else ", ").join(each)
     return f"{count}: {bearings}{beside}" if found.track is not None else bearings + beside
+
+
+def _in_short(cells: dict[str, str]) -> str:
+    """A source's place, or else its bearing and any speed, from its ``cells``. The table has the bars."""
+    plain = {heading: cell.partition(" ±")[0] for heading, cell in cells.items() if cell}
+    if "Latitude, longitude" in plain:
+        return plain["Latitude, longitude"]
+    if "x" in plain:
+        return f"x = {plain['x']}, y = {plain['y']}"
+    return " at ".join(plain[heading] for heading in ("Bearing", "Speed") if heading in plain)

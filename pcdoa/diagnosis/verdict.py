@@ -32,6 +32,13 @@ class Verdict(NamedTuple):
 
 def verdict(found: "Estimate") -> Verdict:
     """It is good only if every source is, and bad only if none is better."""
+    judged = _of_the_angles(found)
+    if found.position_m is None or np.isnan(found.position_m[:, 0]).any():
+        return judged
+    return judged._replace(sentence=judged.sentence.replace("angles", "places").replace("bearings", "places"))
+
+
+def _of_the_angles(found: "Estimate") -> Verdict:
     worst = max((finding.severity for finding in found.findings), default=Severity.HARMLESS)
     if found.grade is None:
         return _of_a_batch(worst)

@@ -1,6 +1,7 @@
 """One estimate in words: its angles, its sources, and the errors that were learned."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAV
 
 NOT_FOUND = "not found"
 _KILOMETRES_FROM = 10_000  # metres
+_SIGMAS_FROM_ENDLESS = 2  # by which a slowness must differ from 0 to give a speed
 
 
 def learned_text(found: Estimate, wavelength_m: float | None = None) -> str:
@@ -36,7 +38,7 @@ def in_the_users_unit(value: float, unit: str, wavelength_m: float | None) -> tu
 
 
 def strength_text(level_db: float) -> str:
-    return f"{level_db:z.1f} dB".replace("-", "−")
+    return signed(f"{level_db:z.1f} dB")
 
 
 def gaps_text(found: Estimate) -> str:
@@ -61,11 +63,60 @@ def ranges_text(found: Estimate) -> list[str]:
     ]
 
 
+def places_text(found: Estimate) -> dict[str, list[str]]:
+    """Each source's coordinates with their bars, under their headings; or nothing."""
+    if found.position_m is None or found.position_covariance_m2 is None:
+        return {}
+    stds = np.sqrt(np.abs(np.einsum("lii->li", found.position_covariance_m2)))
+    unit, scale = (" km", 1e-3) if np.nanmax(np.abs(found.position_m), initial=0) >= _KILOMETRES_FROM else (" m", 1)
+    columns = {
+        axis: [
+            "" if np.isnan(value) else with_bar(value * scale, std * scale, unit)
+            for value, std in zip(*each, strict=True)
+        ]
+        for axis, *each in zip("xyz", found.position_m.T, stds.T, strict=False)
+    }
+    if found.latitude_deg is not None and found.longitude_deg is not None:
+        each = zip(found.latitude_deg, found.longitude_deg, strict=True)
+        columns["Latitude, longitude"] = [
+            "" if np.isnan(north) else signed(f"{north:.6f}°, {east:.6f}°") for north, east in each
+        ]
+    return columns
+
+
+def origin_text(found: Estimate) -> str:
+    """Where bearings and ranges start, if any source is so near that it matters."""
+    if found.origin_m is None or found.range_m is None or not np.isfinite(found.range_m).any():
+        return ""
+    x, y, _ = found.origin_m
+    return signed(f"Bearings and ranges are from the middle of the array, at x = {x:z.4g} m and y = {y:z.4g} m.")
+
+
+def speeds_text(found: Estimate) -> list[str]:
+    assert found.apparent_speed is not None
+    stds = np.full(len(found.theta_deg), np.nan) if found.apparent_speed_std is None else found.apparent_speed_std
+    return [speed_text(*each) for each in zip(found.apparent_speed, stds, strict=True)]
+
+
+def speed_text(speed: float, std: float) -> str:
+    """A wave that crosses the array too fast to time has only a least speed."""
+    if np.isnan(speed):
+        return ""
+    if _SIGMAS_FROM_ENDLESS * std > speed:
+        return f"over {speed / (1 + _SIGMAS_FROM_ENDLESS * std / speed):,.0f} m/s"
+    return with_bar(speed, std, " m/s")
+
+
+def signed(text: str) -> str:
+    """With the minus sign of print, for a text that has only numbers' hyphens."""
+    return text.replace("-", "−")
+
+
 def with_bar(value: float, std: float, unit: str) -> str:
     """A value with its error bar, to the digits that the bar supports."""
     digits = int(np.clip(1 - np.floor(np.log10(std)), unit == "°", 6)) if 0 < std < np.inf else 3
     bar = "" if np.isnan(std) else f" ± {std:.{digits}f}{unit}" if std < 180 or unit != "°" else " ± ∞"
-    return f"{value:.{digits}f}{unit}{bar}".replace("-", "−")
+    return signed(f"{value:.{digits}f}{unit}{bar}")
 
 
 def angles_text(found: Estimate) -> str:
@@ -80,7 +131,7 @@ def alternatives_text(found: Estimate) -> str:
         for theta, others in each
         if np.isfinite(others).any()
     ]
-    return f"The array cannot tell {'; nor '.join(parts)}.".replace("-", "−") if parts else ""
+    return signed(f"The array cannot tell {'; nor '.join(parts)}.") if parts else ""
 
 
 def each_with_its_bar(angles: Array, stds: Array | None) -> list[str]:
@@ -90,16 +141,28 @@ def each_with_its_bar(angles: Array, stds: Array | None) -> list[str]:
 
 def track_lines(found: Estimate) -> list[str]:
     """A line for each window."""
-    if found.track is None:
+    if (track := found.track) is None:
         return []
-    windows = zip(*(found.track[name] for name in ("time_s", "theta_deg", "std_deg", "grade")), strict=True)
-    return [
-        window_line(time_s, {l: (theta[l], std[l], grades[l]) for l in np.flatnonzero(np.isfinite(theta)).tolist()})
-        for time_s, theta, std, grades in windows
-    ]
+    lines = []
+    for window, time_s in enumerate(track["time_s"]):
+        heard = np.flatnonzero(np.isfinite(track["theta_deg"][window])).tolist()
+        points = {l: {name: one[window, l] for name, one in track.items() if one.ndim > 1} for l in heard}
+        lines.append(window_line(time_s, points))
+    return lines
 
 
-def window_line(time_s: float, sources: Mapping[int, tuple[float, float, str]]) -> str:
-    """For each source's bearing, error bar and grade, under its number from 0."""
-    heard = [f"{number + 1}: {with_bar(theta, std, '°')} {grade}" for number, (theta, std, grade) in sources.items()]
+def window_line(time_s: float, sources: Mapping[int, Mapping[str, Any]]) -> str:
+    """For each source's values, by the names of an ``Estimate``'s fields, under its number from 0."""
+    heard = [f"{number + 1}: {_point_text(values)} {values['grade']}" for number, values in sources.items()]
     return f"{time_s:10.6g} s  {'   '.join(heard) or 'silent'}"
+
+
+def _point_text(values: Mapping[str, Any]) -> str:
+    parts = [with_bar(values["theta_deg"], values["std_deg"], "°")]
+    if "position_m" in values and np.isfinite(values["position_m"][0]):
+        std = np.sqrt(np.trace(values["position_covariance_m2"][:2, :2]))
+        x, y = (with_bar(value, std, " m") for value in values["position_m"][:2])
+        parts.append(f"at x = {x.partition(' ±')[0]}, y = {y}")
+    if "apparent_speed" in values:
+        parts.append(speed_text(values["apparent_speed"], values.get("apparent_speed_std", np.nan)))
+    return ", ".join(parts)

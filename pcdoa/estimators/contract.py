@@ -23,8 +23,8 @@ class Problem:
     The ``geometry`` has centres (B, K, 3), if any. ``grid_u`` is the user's own search grid, ascending. ``spreads``,
     ``near`` and ``elevation`` are what the user stated of the array's errors and of the wavefronts. A method that
     counts gets an ``n_sources`` of 0 when it should. ``X`` may stand for more ``snapshots``, with their covariance.
-    One trial of a time series may come with its band in ``bins`` too. ``gains`` and ``moving`` are as in a
-    ``Measurement``, and ``aligned`` says that its subarrays were put in step.
+    One trial of a time series may come with its band in ``bins`` too. ``gains``, ``moving`` and ``among`` are as in
+    a ``Measurement``. Its subarrays may have been ``aligned``, or may be ``separate`` and share no signal.
     """
 
     X: Array
@@ -39,6 +39,8 @@ class Problem:
     gains: Array | None = None
     moving: bool = False
     aligned: bool = False
+    among: bool = False
+    separate: bool = False
 
     # Estimators that were written to the released manuals read these five.
     @property
@@ -125,6 +127,11 @@ class Fit:
     the positions tell it from its mirror image. A fit over a wide band has its bins' ``ratios``. ``same_signal``
     (B, L, L) marks the pairs of sources whose signals are coherent beyond chance.
 
+    In a paced geometry each source has a ``pace`` (B, L), its slowness over the geometry's, with a ``pace_std``.
+
+    A source with a curvature has a ``place`` (B, L, 3) about the middle of the array, with a ``place_covariance``
+    (B, L, 3, 3). ``rays`` (B, L, K) are the subarrays' own bearings to it in radians. Some may be ``outvoted``.
+
     ``responses`` maps F frequencies, over the geometry's, to each source's fitted wave at every sensor in use:
     (B, F, K, M̄, L), with the array's errors. Where the subarrays were not joined, the fit has no ``phases``, and each
     subarray's part has a scale and a phase of its own.
@@ -152,6 +159,12 @@ class Fit:
     settled: Array | None = None
     ratios: Array | None = None
     same_signal: Array | None = None
+    pace: Array | None = None
+    pace_std: Array | None = None
+    place: Array | None = None
+    place_covariance: Array | None = None
+    rays: Array | None = None
+    outvoted: Array | None = None
     responses: Callable[[Array], Array] | None = None
 
 

@@ -45,6 +45,8 @@ def images_of(fit: Fit, problem: Problem) -> Images:
     others = _line_aliases(geometry, u, tilt) if geometry.straight else _round_aliases(problem, fit, u, tilt)
     if fit.ratios is not None:
         others = np.where(_in_every_bin(geometry, fit.ratios, (u, tilt), others), others[0], np.nan), others[1]
+    if problem.among and fit.place is not None:  # the subarrays' aliases do not meet at a place
+        others = np.where(np.isnan(fit.place[..., :1]), others[0], np.nan), others[1]
     bearings, elevations = geometry.chart.degrees(*others)
     if geometry.face is not None and geometry.face[2] < shapes.ALIGNED:
         each = np.c_[u[..., None], others[0]], np.c_[tilt[..., None], others[1]]
@@ -72,6 +74,8 @@ def field_flags(fit: Fit, problem: Problem) -> dict[str, Array]:
     Over a wide band the aliases that stand are listed by ``images_of``, and need no flag here.
     """
     geometry, field = problem.geometry, problem.field
+    if problem.among and fit.place is not None and np.isfinite(fit.place).all():
+        return {}
     if not geometry.straight:
         has_ends = np.ptp(field) < 2 * np.pi - 1e-3
         at_an_end = np.abs(wrapped(fit.u[..., None] - field)) < _AT_THE_EDGE
@@ -163,6 +167,9 @@ def notes_of(fit: Fit, geometry: Geometry) -> tuple[str, ...]:
         side = "The array cannot tell front from back: each source may as well stand behind it, at 180° less its angle."
         level = "A source above or below the array reads as a smaller angle."
         return (side,) * open_ + (level,) * (not raised)
+    compass = "Bearings run from +y towards +x, as on a compass with x east and y north."
+    if geometry.paced:
+        return compass, "A speed is that across the array. A wave that comes up or down at an angle seems faster."
     if geometry.face is not None and geometry.face[2] >= shapes.ALIGNED:
         side, open_ = (
             "A flat array cannot tell above from below, so the sources are given as above it.",
@@ -170,5 +177,4 @@ def notes_of(fit: Fit, geometry: Geometry) -> tuple[str, ...]:
         )
     else:
         side = "A flat array cannot tell its two sides apart, so the sources are given as in front of it, or above."
-    compass = "Bearings run from +y towards +x, as on a compass with x east and y north."
     return (compass, *(side,) * open_, *("The sources were taken as level with the array.",) * (not raised))

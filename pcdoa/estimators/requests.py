@@ -14,6 +14,7 @@ from pcdoa.estimators.registry import find_method
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_u
+from pcdoa.model.findings import OF_THE_LOCAL_FIT
 from pcdoa.model.measurement import Measurement
 
 _MAX_GRID = 20_001
@@ -43,12 +44,14 @@ def stacked(measurements: Sequence[Measurement]) -> Measurement:
 def problem_of(trials: Measurement, request: Request) -> Problem:
     """For a measurement with a leading axis of trials."""
     count = request.n_sources
+    # Waves of an unknown speed come from afar, through a medium that bends them as a range would.
+    is_far = trials.geometry.paced and trials.near is None and not trials.among
     return Problem(
         trials.X,
         trials.geometry.for_trials(len(trials.X)),
         0 if count is None else checks.whole(count, "The number of sources", 1, checks.MAX_SOURCES),
         trials.spreads,
-        near=trials.near,
+        near=False if is_far else trials.near,
         grid_u=None if request.grid_deg is None else _grid(request.grid_deg, trials.geometry.straight),
         elevation=trials.elevation,
         snapshots=trials.snapshots,
@@ -56,6 +59,8 @@ def problem_of(trials: Measurement, request: Request) -> Problem:
         gains=trials.gains,
         moving=trials.moving,
         aligned=trials.clocks is not None,
+        among=trials.among,
+        separate=any(finding.key in OF_THE_LOCAL_FIT for finding in trials.findings),
     )
 
 

@@ -11,6 +11,7 @@ from pcdoa.io.placing import parse_sensors
 from pcdoa.model import checks
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
+from pcdoa.model.findings import UNKNOWN_SPEED
 from pcdoa.model.messages import Message, Remedy
 from pcdoa.model.parameters import Choice
 from pcdoa.model.units import Length, quantity, split_unit, unit_of
@@ -114,6 +115,12 @@ def _rate(raw: Any, name: str) -> float:
     """Samples a second are hertz."""
     in_hertz = re.sub(r"(?i)(s|sa|samples?)/s(ec)?\s*$|sps\s*$", "Hz", raw) if isinstance(raw, str) else raw
     return quantity(in_hertz, name, "Hz", 1e-6, 1e15)
+
+
+def _speed(raw: Any, name: str) -> float | str:
+    if isinstance(raw, str) and raw.strip().lower() == UNKNOWN_SPEED:
+        return UNKNOWN_SPEED
+    return quantity(raw, name, "m/s", 1e-3, 3e8)
 
 
 def _with_last_unit(items: Sequence[Any]) -> list[Any]:
@@ -228,12 +235,13 @@ class Choices:
     sensors: str | None = _typed(
         "Sensors (m)",
         "ring:COUNT:RADIUS, from +y and clockwise; or a table with the columns x, y, and perhaps z, channel and "
-        "subarray. A ring's first bearing may follow its radius, and a negative count runs anticlockwise.",
+        "subarray; or with latitude, longitude and a height; or acoular's XML or StationXML. A ring's first bearing "
+        "may follow its radius, and a negative count runs anticlockwise.",
         parse_sensors,
     )
     frequency: float | None = _typed("Frequency (Hz)", "The carrier, such as 77e9 or 2.4 GHz.", _in("Hz", 1e-3, 1e18))
-    speed: float | None = _typed(
-        "Wave speed (m/s)", "In metres a second. The default is light's.", _in("m/s", 1e-3, 3e8)
+    speed: float | str | None = _typed(
+        "Wave speed (m/s)", "In metres a second, or unknown to fit each wave's own. The default is light's.", _speed
     )
     subarray_size: int | None = _typed(
         "Subarray size", "Cut one long array into subarrays of this many sensors.", _count(2, checks.MAX_SENSORS)

@@ -11,6 +11,7 @@ from pcdoa.diagnosis.summary import sorted_out
 from pcdoa.diagnosis.verdict import level_of
 from pcdoa.io.analysis import Analysis
 from pcdoa.io.choices import Choices
+from pcdoa.io.geojson import geojson_of
 from pcdoa.io.remedies import for_the_page
 from pcdoa.io.saving import FORMAT_VERSION, fits_a_file, is_simulated, measured_contents, save, scene_of
 from pcdoa.io.spreadsheet import as_csv
@@ -18,9 +19,23 @@ from pcdoa.model.checks import Array, InputError
 from pcdoa.tracking.tracks import Sighting
 
 EXPORTS = ("csv", "json", "npz")
+ON_THE_EARTH = "geojson"  # a further one, where the sensors came in degrees
 _FIRST_COLUMNS = ("theta_deg", "std_deg", "power_db", "range", "range_std")
 _LAST_COLUMNS = ("elevation_deg", "elevation_std_deg", "alternatives_deg", "time_s")
 _ADDED_COLUMNS = ("grade", "emitter", "range_m", "range_std_m")
+_OF_PLACES = ("position_m", "position_covariance_m2", "latitude_deg", "longitude_deg", "subarray_bearings_deg")
+_OF_SPEEDS = ("apparent_speed", "apparent_speed_std")
+_PLACE_COLUMNS = (
+    "x_m",
+    "y_m",
+    "z_m",
+    "x_std_m",
+    "y_std_m",
+    "z_std_m",
+    "xy_correlation",
+    "latitude_deg",
+    "longitude_deg",
+)
 
 
 def _listed(values: Array | None) -> Any:
@@ -29,6 +44,15 @@ def _listed(values: Array | None) -> Any:
 
 def _each_listed(rows: Array | None) -> list[list[float]] | None:
     return None if rows is None else [row[np.isfinite(row)].tolist() for row in rows]
+
+
+def _of_each_source(values: Array | None) -> list[Any] | None:
+    """A source that has none of its values has null in their place."""
+    return (
+        None
+        if values is None
+        else [_listed(one) if np.isfinite(one).any() else None for one in map(np.asarray, values)]
+    )
 
 
 def findings_json(found: Estimate) -> list[dict[str, Any]]:
@@ -51,7 +75,7 @@ def sighting_json(sighting: Sighting) -> dict[str, Any]:
 
     def each(name: str) -> Any:
         values = getattr(found, name, None)
-        return None if values is None else _listed(values[[point.source for point in points]])
+        return None if values is None else _of_each_source(values[[point.source for point in points]])
 
     return {
         "time_s": sighting.time_s,
@@ -63,6 +87,7 @@ def sighting_json(sighting: Sighting) -> dict[str, Any]:
         "emitter": each("emitter") or [],
         "range_m": each("range_m"),
         "range_std_m": each("range_std_m"),
+        **{name: each(name) for name in (*_OF_PLACES, *_OF_SPEEDS)},
         "verdict_level": level_of([point.grade for point in points]) if points else None,
         "warnings": list(found.warnings) if found else [],
         "findings": findings_json(found) if found else [],
@@ -100,6 +125,7 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "range_m": _listed(found.range_m),
         "range_std_m": _listed(found.range_std_m),
         "origin_m": _listed(found.origin_m),
+        **{name: _of_each_source(getattr(found, name)) for name in (*_OF_PLACES, *_OF_SPEEDS)},
         "track": found.track and {name: _track_column(name, values) for name, values in found.track.items()},
     }
 
@@ -148,7 +174,7 @@ def _sources(found: Estimate) -> Iterator[tuple[int, dict[str, Any]]]:
                 yield 1, {"time_s": time} | (warnings if not np.isfinite(track["theta_deg"]).any() else {})
         return
     whole = warnings | {"verdict_level": found.verdict.level}
-    names = (*_FIRST_COLUMNS, *_LAST_COLUMNS[:-1], *_ADDED_COLUMNS)
+    names = (*_FIRST_COLUMNS, *_LAST_COLUMNS[:-1], *_ADDED_COLUMNS, *_OF_PLACES, *_OF_SPEEDS)
     arrays = {name: one for name in names if (one := getattr(found, name)) is not None}
     for l in range(len(found.theta_deg)):
         yield l + 1, {name: one[l] for name, one in arrays.items()} | whole
@@ -167,17 +193,30 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
     cells = [value if isinstance(value, float | str) else json.dumps(value) for value in scene.values()]
     origin = name, analysis.reading.key, "simulated" if is_simulated(analysis.contents) else "from file"
     first = (*_FIRST_COLUMNS[:2], "warnings", *_FIRST_COLUMNS[2:], "verdict_level")
-    last = (*_LAST_COLUMNS, *_ADDED_COLUMNS)
+    added = (*_ADDED_COLUMNS, *_PLACE_COLUMNS, *_OF_SPEEDS)
+    last = (*_LAST_COLUMNS, *added)
     rows = []
     for found in (analysis.main, *analysis.others.values()):
         if isinstance(found, Estimate):
             for source, values in _sources(found):
                 others = values.get("alternatives_deg", ())
                 values["alternatives_deg"] = " ".join(f"{one:.4f}" for one in others if np.isfinite(one))
+                values |= _place_cells(values)
                 rows.append([*origin, found.method, source, *map(values.get, first), *cells, *map(values.get, last)])
     header = ["file", "variable", "data", "method", "source", "theta_deg", "std_deg", "warnings"]
     header += ["power_db", "range_wavelengths", "range_std_wavelengths", "verdict_level", *scene]
-    return as_csv([*header, *last], rows, added=len(_ADDED_COLUMNS))
+    return as_csv([*header, *(f"{name}_m_s" if name in _OF_SPEEDS else name for name in last)], rows, len(added))
+
+
+def _place_cells(values: Mapping[str, Any]) -> dict[str, float]:
+    """A source's coordinates and their bars, each under its column's name."""
+    if "position_m" not in values:
+        return {}
+    covariance = values["position_covariance_m2"]
+    stds = np.sqrt(np.abs(np.diag(covariance)))
+    cells = {f"{axis}_m": value for axis, value in zip("xyz", values["position_m"], strict=False)}
+    cells |= {f"{axis}_std_m": std for axis, std in zip("xyz", stds, strict=False)}
+    return cells | {"xy_correlation": covariance[0, 1] / max(stds[0] * stds[1], 1e-300)}
 
 
 def _analysis_npz(analysis: Analysis, name: str) -> bytes:
@@ -211,7 +250,10 @@ def left_unsaved(analysis: Analysis, kind: str) -> str:
 
 
 def exported(analysis: Analysis, name: str, kind: str) -> bytes:
-    """The analysis of the file with this name, as one of ``EXPORTS``."""
+    """The analysis of the file with this name, as one of ``EXPORTS`` or ``ON_THE_EARTH``."""
+    if kind == ON_THE_EARTH:
+        geometry = analysis.reading.measurement.geometry
+        return json.dumps(geojson_of(analysis.main, geometry, name, is_simulated(analysis.contents))).encode()
     if kind not in EXPORTS:
         raise InputError(f"An export must be one of {', '.join(EXPORTS)}.")
     if kind == "csv":

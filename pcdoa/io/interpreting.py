@@ -36,11 +36,12 @@ from pcdoa.io.steps.metadata import Metadata, read_metadata
 from pcdoa.io.steps.pairing import pair_up
 from pcdoa.io.steps.sensors import Sensors, sensors_of
 from pcdoa.io.steps.series import during, picked, series_of
+from pcdoa.io.steps.speeds import FIRST_GUESS, speed_to_read_in, with_free_speed
 from pcdoa.io.steps.units import IN_METRES, WavelengthNote, wavelength_note, with_the_bands_frequency
 from pcdoa.io.steps.values import Samples
 from pcdoa.model.capture import Band
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.findings import Finding
+from pcdoa.model.findings import UNKNOWN_SPEED, Finding
 from pcdoa.model.measurement import Measurement
 from pcdoa.model.messages import Caveat, Message, Remarks, Remedy
 from pcdoa.model.series import Progress
@@ -175,6 +176,9 @@ def _steps(
         return step[0]
 
     contents, choices = noted(assembled(contents, choices))
+    speed_is_free = speed_is_a_guess = choices.speed == UNKNOWN_SPEED
+    if speed_is_free:
+        choices = replace(choices, speed=FIRST_GUESS)
     chosen: Chosen = noted(choose_samples(contents, choices))
     others, saved = beside(contents, chosen), saved_results(contents)
     facts = Facts.of(others, chosen.members[0][0]).without(_unused_when_saved(saved)).told(choices.roles, others)
@@ -221,6 +225,11 @@ def _steps(
             continue
         meta = meta.picked(choices.pick, *groups)
         series, channels = picked(series, choices.pick)
+        if speed_is_a_guess:
+            speed_is_a_guess = False
+            choices = replace(choices, speed=speed_to_read_in(series, meta, timing, choices))
+            del said[before:]
+            continue
         try:
             layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or told, meta, choices))
             break
@@ -241,6 +250,8 @@ def _steps(
     numbering = numbering_of(layout, channels, *groups)
     capture = with_kept(capture_of(series, samples, layout, numbering, meta, timing, band, choices), contents)
     capture = replace(capture, carriers=carriers, turns=turns)
+    if speed_is_free:
+        capture = noted(with_free_speed(capture))
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
     used = {name for fact in (*meta.used.values(), *timed) if fact for name in fact.name.split(", ")}
     used |= {"format_version", *chosen.names, *[str(counted_by(others))] * bool(samples.snapshots)}

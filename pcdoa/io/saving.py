@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 import numpy as np
 
-from pcdoa.diagnosis.courses import COLUMNS, LISTS
+from pcdoa.diagnosis.courses import COLUMNS, OWN_AXES
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import MAX_FILE_BYTES, SCENE, SENSORS, Contents, Variable, damaged
 from pcdoa.io.packing import write_npz
@@ -17,6 +17,7 @@ from pcdoa.model.arrays import arguments_of
 from pcdoa.model.bins import Bins
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.earth import Site
 from pcdoa.model.findings import FINDINGS, GRADES, READING, Finding
 from pcdoa.model.geometry import Geometry, Metric
 from pcdoa.model.measurement import Measurement
@@ -27,8 +28,10 @@ FORMAT_VERSION = 1
 _SETTINGS, _RESULTS, _REMARKS = "pcdoa_settings", "pcdoa_results", "pcdoa_remarks"
 _FINDINGS = "pcdoa_findings"
 _METRIC = "pcdoa_metric"
+_FRAME = "pcdoa_frame"
+_SNAPSHOTS, _BINS, _OWN_BINS = "pcdoa_snapshots", "pcdoa_bins_", "pcdoa_own_bins_"
 _OF_BINS = ("X", "ratios", "counts", "rest", "step", "wide", "cells", "rises")
-KEPT = ("pcdoa_snapshots", *(f"pcdoa_bins_{name}" for name in _OF_BINS))
+KEPT = (_SNAPSHOTS, *(prefix + name for prefix in (_BINS, _OWN_BINS) for name in _OF_BINS))
 
 
 def save(contents: Contents, choices: Choices, results: Mapping[str, Any] | None = None) -> bytes:
@@ -63,7 +66,8 @@ def fits_a_file(contents: Contents) -> bool:
 def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
     """What a long recording came to, in the documented format, to be saved in its place."""
     arrays: dict[str, Any] = {"X": measurement.X} | arguments_of(measurement.geometry) | dict(measurement.spreads)
-    of_bins = (measurement.bins and getattr(measurement.bins, name) for name in _OF_BINS)
+    own_bins = measurement.bins.own if measurement.bins and measurement.among else None
+    of_bins = (bins and getattr(bins, name) for bins in (measurement.bins, own_bins) for name in _OF_BINS)
     arrays |= dict(zip(KEPT, (measurement.snapshots, *of_bins), strict=True))
     variables = {name: 1 * np.asarray(value) for name, value in arrays.items() if value is not None}  # no booleans
     if sum(one.nbytes for one in variables.values()) > 0.9 * MAX_FILE_BYTES:
@@ -74,34 +78,63 @@ def measured_contents(contents: Contents, measurement: Measurement, notes: tuple
         step = metric.origin - measurement.geometry.middle
         origin_m = None if metric.origin_m is None else metric.origin_m.tolist()
         texts[_METRIC] = json.dumps([metric.wavelength_m, step.tolist(), origin_m])
+        texts[_FRAME] = json.dumps([metric.axes.tolist(), metric.site and astuple(metric.site), metric.speed])
     note = "The recording was too long to save, so this file holds the snapshots that were made of it."
     return Contents(contents.format, variables, texts, (*notes, note))
 
 
 def with_kept(capture: Capture, contents: Contents) -> Capture:
     """With the count of snapshots, the bins, the metres and the findings that ``measured_contents`` saved."""
-    count, *parts, cells, rises = (contents.variables.get(name) for name in KEPT)
     capture = replace(capture, findings=_kept_findings(contents))
     if _METRIC in contents.texts:
         geometry = _with_kept_metric(capture.stated.geometry, contents.texts[_METRIC])
-        capture = replace(capture, stated=capture.stated._replace(geometry=geometry))
-    if count is not None:
-        capture = replace(capture, snapshots=checks.whole(count, KEPT[0], 1, 10**15))
+        if _FRAME in contents.texts:
+            geometry = _with_kept_frame(geometry, contents.texts[_FRAME])
+        stated = capture.stated._replace(
+            geometry=geometry, elevation=True if geometry.paced else capture.stated.elevation
+        )
+        capture = replace(capture, stated=stated)
+    if (count := contents.variables.get(_SNAPSHOTS)) is not None:
+        capture = replace(capture, snapshots=checks.whole(count, _SNAPSHOTS, 1, 10**15))
+    bins, own = (_kept_bins(contents, prefix, capture.members.shape) for prefix in (_BINS, _OWN_BINS))
+    return replace(capture, bins=bins and bins._replace(own=own))
+
+
+def _kept_bins(contents: Contents, prefix: str, shape: tuple[int, ...]) -> Bins | None:
+    """Those whose variables' names have this ``prefix``, for an array of this ``shape`` (M̄, K)."""
+    names = [prefix + name for name in _OF_BINS]
+    *parts, cells, rises = map(contents.variables.get, names)
     if parts[0] is None:
-        return capture
-    X, ratios, counts, rest, step, wide = map(checks.numbers, parts, KEPT[1:], (complex, *[float] * 5))
+        return None
+    X, ratios, counts, rest, step, wide = map(checks.numbers, parts, names, (complex, *[float] * 5))
     sizes = {one.shape for one in (ratios, counts, rest)}
     if X.ndim != 4 or not X.size or sizes != {X.shape[:1]} or step.ndim or wide.ndim or min(ratios.min(), step) <= 0:
         raise damaged(".npz")
-    if X.shape[2:] != capture.members.shape:
+    if X.shape[2:] != shape:
         raise InputError("The file holds a wide band as it was cut, and it cannot be cut anew. Open the recording.")
     bins = Bins(X, ratios, np.abs(counts), np.abs(rest), float(step), bool(wide))
     if cells is None:
-        return replace(capture, bins=bins)
-    cells, rises = map(checks.numbers, (cells, rises), KEPT[-2:], (complex, float))
+        return bins
+    cells, rises = map(checks.numbers, (cells, rises), names[-2:], (complex, float))
     if rises.ndim != 2 or len(rises) != len(X) or cells.shape != (*rises.shape, *X.shape[2:]):
         raise damaged(".npz")
-    return replace(capture, bins=bins._replace(cells=cells, rises=rises))
+    return bins._replace(cells=cells, rises=rises)
+
+
+def _with_kept_frame(geometry: Geometry, text: str) -> Geometry:
+    """With the axes and the site of the user's frame, and the reference speed of waves whose own was left open."""
+    assert geometry.metric is not None
+    try:
+        axes, site, speed = json.loads(text)
+        axes = np.array(axes, float).reshape(3, 3)
+        site = None if site is None else Site(*map(float, site))
+        speed = None if speed is None else float(speed)
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        raise damaged(".npz") from None
+    numbers = [*axes.ravel(), *(astuple(site) if site else ()), speed or 0]
+    if not np.isfinite(numbers).all() or (speed is not None and (speed <= 0 or geometry.straight)):
+        raise damaged(".npz")
+    return replace(geometry, metric=geometry.metric._replace(axes=axes, site=site, speed=speed), paced=bool(speed))
 
 
 def _with_kept_metric(geometry: Geometry, text: str) -> Geometry:
@@ -153,7 +186,7 @@ def saved_track(contents: Contents) -> dict[str, Array] | None:
         graded = grades.shape == heard.shape and set(grades[heard]) <= set(GRADES)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise damaged(".npz") from None
-    alike = all(one.shape[:2] == heard.shape and one.ndim == 2 + (name in LISTS) for name, one in table.items())
+    alike = all(one.shape[:2] == heard.shape and one.ndim == 2 + OWN_AXES.get(name, 0) for name, one in table.items())
     if not (graded and alike and times.shape == heard.shape[:1]):
         raise damaged(".npz")
     grades[~heard] = None

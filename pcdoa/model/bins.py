@@ -15,6 +15,8 @@ class Bins(NamedTuple):
 
     A sound that comes and goes, as speech does, also keeps T of its frames, in their order. ``cells`` (F, T, M̄, K) has
     their transforms, each cell at a scale of its own, and ``rises`` (F, T) the power of each over what came before.
+
+    Subarrays at known places also have their ``own`` bins, from shorter frames. In those each has rows of its own.
     """
 
     X: Array
@@ -25,7 +27,9 @@ class Bins(NamedTuple):
     wide: bool
     cells: Array | None = None
     rises: Array | None = None
+    own: "Bins | None" = None
 
     def changed(self, change: Callable[[Array], Array]) -> "Bins":
         """With a ``change`` of its channels (..., M̄, K)."""
-        return self._replace(X=change(self.X), cells=None if self.cells is None else change(self.cells))
+        cells = None if self.cells is None else change(self.cells)
+        return self._replace(X=change(self.X), cells=cells, own=self.own and self.own.changed(change))

@@ -47,6 +47,8 @@ class Capture:
         The part of the spectrum to use, in the recording's own frequencies, or None for all of it.
     in_metres
         Whether the geometry came in metres, so that it changes with the signal's frequency.
+    spreads_in_metres
+        The names of the stated spreads that change with it.
     dc
         "remove" or "keep" each channel's mean. None keeps it with a warning, unless the samples are ``counts`` of a
         converter, whose offset it is.
@@ -72,6 +74,7 @@ class Capture:
     turns: Schedule | None = None
     band: Band | None = None
     in_metres: bool = False
+    spreads_in_metres: tuple[str, ...] = ()
     dc: str | None = "keep"
     counts: bool = False
     conjugate: bool = False

@@ -34,10 +34,19 @@ def wrapped(angle: ArrayLike, half: float = np.pi) -> Array:
 
 
 class Chart(NamedTuple):
-    """A ``flat`` array senses only the tilt's cosine, so its second coordinate is 1 − cos(tilt), and never below."""
+    """A ``flat`` array senses only the tilt's cosine, so its second coordinate is 1 − cos(tilt), and never below.
+
+    It cannot tell a raised wave from a faster one. Where it is ``paced``, the waves are level, and that cosine is their
+    slowness over the geometry's.
+    """
 
     straight: bool
     flat: bool = False
+    paced: bool = False
+
+    def rise_and_pace(self, tilt: Array) -> tuple[Array, Array]:
+        """The part of a tilt that raises a source, and the factor by which the rest scales its delays."""
+        return (0 * tilt, 1 - tilt) if self.paced else (tilt, np.ones(()))
 
     @property
     def tilts(self) -> tuple[float, float]:
@@ -79,6 +88,14 @@ class Chart(NamedTuple):
         x, y, z = np.moveaxis(unit, -1, 0)
         u, tilt = (x, np.arctan2(z, y)) if self.straight else (np.arctan2(x, y), np.arctan2(z, np.hypot(x, y)))
         return u, self.coordinate(tilt)
+
+    def of_level(self, level: Array) -> tuple[Array, Array]:
+        """The same in a flat chart, from x and y alone (..., 2). Those of a wave that is too slow pass the rim."""
+        x, y = np.moveaxis(level, -1, 0)
+        if not self.straight:
+            return np.arctan2(x, y), 1 - np.hypot(x, y)
+        u = np.clip(x, -1, 1)
+        return u, 1 - y / np.sqrt(np.maximum(1 - u**2, 1e-12))
 
     def reflected(self, u: Array, tilt: Array, normal: Array, only_behind: bool = False) -> tuple[Array, Array]:
         """The mirror images in a plane; or only of the directions that lie against its ``normal``."""

@@ -20,6 +20,7 @@ class Severity(IntEnum):
 
 
 GRADES = ("good", "fair", "bad")
+UNKNOWN_SPEED = "unknown"  # the value of the setting that leaves it to the data
 
 
 class Whom(Enum):
@@ -112,6 +113,7 @@ RECEIVERS = {
     ),
     "shared_noise": Kind(Severity.HARMLESS, "Neighbouring sensors share their noise, which was allowed for."),
 }
+OF_THE_LOCAL_FIT = ("separate", "diffuse")  # with these, only the subarrays' own beams can answer
 # The faults that can win against plain waves and are not mended: see diagnosis/rivals.py.
 FAULTS = {
     "misordered": Kind(
@@ -149,7 +151,7 @@ FAULTS = {
         Severity.CARE,
         "A wave crosses the array more slowly than any direction allows. Check the size, the frequency and the speed. "
         "A rigid body among the sensors does this too.",
-        Remedy("speed"),
+        Remedy("speed", UNKNOWN_SPEED),
     ),
     "too_fast": Kind(
         Severity.CARE,
@@ -337,6 +339,20 @@ FITS = {
     "talkers": Kind(
         Severity.HARMLESS,
         "The sources take turns in time and frequency, as talkers do, so each was fitted where it sounds alone.",
+    ),
+    "out_of_step": Kind(
+        Severity.HARMLESS,
+        "The delays between the subarrays do not follow the places, so their clocks count as free.",
+    ),
+    "pairing_unsure": Kind(
+        Severity.CARE,
+        "The subarrays' bearings could be paired in another way, which would give other places.",
+        may_be_false=True,
+    ),
+    "outvoted": Kind(
+        Severity.HARMLESS,
+        "A subarray hears a source from elsewhere than the others place it, and has no say in that place. It may hear "
+        "an echo, or be turned.",
     ),
     "aperture_unused": Kind(
         Severity.HARMLESS,

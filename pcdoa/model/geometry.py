@@ -11,6 +11,7 @@ from pcdoa.model import shapes
 from pcdoa.model.charts import ZERO, Chart, Vector, dot, stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor, resolution_deg, scan_steering, steering, uniform_spacing
+from pcdoa.model.earth import Site
 from pcdoa.model.manifold import Manifold
 
 LAYOUTS = ("equidistant", "equidistant-k", "random")
@@ -25,12 +26,17 @@ class Metric(NamedTuple):
     """Ties a geometry to the frame in which its sensors were given in metres.
 
     The middle of the array as it was built is the ``origin`` (3,) in the geometry, and ``origin_m`` in that frame.
-    Subarrays at unknown places have no such point.
+    Subarrays at unknown places have no such point. The rows of ``axes`` are the geometry's x, y and z in that frame,
+    whose zero is a ``site`` if the sensors came in degrees. Where the waves' speed is left to the data, the wavelength
+    is that of a reference ``speed`` in m/s.
     """
 
     wavelength_m: float
     origin: Array
     origin_m: Array | None
+    axes: Array = np.eye(3)
+    site: Site | None = None
+    speed: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,8 @@ class Geometry:
     ``sensors`` (K, M̄, 3) stand about their subarray's origin, and ``used`` (K, M̄) marks those that count. Either has
     a K of 1 where the subarrays are alike. ``centres`` (..., K, 3) holds the origins' rough places, perhaps for each
     trial, and is None where nobody knows them. Their first ``surveyed`` coordinates share one accuracy. All that is
-    derived concerns the sensors in use. One that came in metres has a ``metric``.
+    derived concerns the sensors in use. One that came in metres has a ``metric``. It is ``paced`` if each wave has a
+    speed of its own.
     """
 
     sensors: Array
@@ -48,6 +55,7 @@ class Geometry:
     centres: Array | None = None
     surveyed: int = 1
     metric: Metric | None = None
+    paced: bool = False
 
     @classmethod
     def line(cls, eta: ArrayLike, xi: ArrayLike | None = None, across: ArrayLike | None = None) -> "Geometry":
@@ -133,7 +141,7 @@ class Geometry:
 
     @cached_property
     def chart(self) -> Chart:
-        return Chart(self.straight, self.collinear or self._lies_in(shapes.UP))
+        return Chart(self.straight, self.collinear or self._lies_in(shapes.UP), self.paced)
 
     def _lies_in(self, normal: Array | None) -> bool:
         if normal is None or not shapes.thin(self.offsets[self.mask], normal[None]):
@@ -210,9 +218,12 @@ class Geometry:
 
     def seen(self, u: Array, tilt: Array | None = None) -> Array:
         """(..., 3): as much of the directions as the subarrays see. Two that lie 1/length apart are a beam apart."""
+        return u[..., None] if self.straight else self.seen_of(stacked(self.chart.unit(u, tilt)))
+
+    def seen_of(self, unit: Array) -> Array:
+        """The same for unit vectors (..., 3)."""
         if self.straight:
-            return u[..., None]
-        unit = stacked(self.chart.unit(u, tilt))
+            return unit[..., :1]
         return unit if self.face is None else unit - (unit @ self.face)[..., None] * self.face
 
     def manifold(
@@ -250,7 +261,7 @@ class Geometry:
         """With each origin in the middle of its subarray, and the origins about their own middle."""
         places = self.places if self.places is None or self.alike else self.places + self.middles
         centres = None if places is None else places - places.mean(axis=-2, keepdims=True)
-        return Geometry(self.offsets, self.mask, centres, self.surveyed)
+        return Geometry(self.offsets, self.mask, centres, self.surveyed, paced=self.paced)
 
     @cached_property
     def of_centres(self) -> "Geometry":
@@ -273,7 +284,8 @@ class Geometry:
         by_rows = rows.sum() > 1 and rows.mean() > columns.mean()
         rows, columns = np.asarray(rows | (not by_rows)), np.asarray(columns | by_rows)
         centres = None if self.places is None else self.places[..., columns, :]
-        return Geometry(self.points[:1, rows], np.ones((1, rows.sum()), bool), centres, self.surveyed), rows, columns
+        used = np.ones((1, rows.sum()), bool)
+        return Geometry(self.points[:1, rows], used, centres, self.surveyed, paced=self.paced), rows, columns
 
     def from_first(self) -> "Geometry":
         """With the first sensor in use, and the first such subarray, at zero."""
@@ -286,8 +298,8 @@ class Geometry:
     def retuned(self, ratio: float) -> "Geometry":
         """The same array at ``ratio`` times the frequency."""
         centres = None if self.centres is None else self.centres * ratio
-        metric = self.metric and Metric(
-            self.metric.wavelength_m / ratio, self.metric.origin * ratio, self.metric.origin_m
+        metric = self.metric and self.metric._replace(
+            wavelength_m=self.metric.wavelength_m / ratio, origin=self.metric.origin * ratio
         )
         return replace(self, sensors=self.sensors * ratio, centres=centres, metric=metric)
 

@@ -21,9 +21,9 @@ class Manifold:
     """The waves at N arrays, on the axes (N, L, K, M̄), and the derivatives of their logarithm.
 
     ``Geometry.manifold`` makes one. The ``sensors``, x, y and z (K, M̄), stand about the ``centres`` (N, K), and each
-    subarray is turned about its own by ``heading`` radians. Those outside the ``mask`` receive nothing. ``u``, ``tilt``
-    and ``curvature`` are (N, L). Any N or K may be 1, and so may a derivative's axis along which it is constant. A
-    source that is ``local`` (N, L) has phase zero at every centre.
+    subarray is turned about its own by ``heading`` radians, (N, K) or for each source (N, L, K). Those outside the
+    ``mask`` receive nothing. ``u``, ``tilt`` and ``curvature`` are (N, L). Any N or K may be 1, and so may a
+    derivative's axis along which it is constant. A source that is ``local`` (N, L) has phase zero at every centre.
     """
 
     def __init__(
@@ -44,13 +44,18 @@ class Manifold:
         )
         # What is zero throughout keeps no axes, which spares most of the exponentials.
         x, y, z, turn = (
-            one[:, None, :, None] if one is not ZERO and np.count_nonzero(one) else ZERO for one in (*centres, heading)
+            _on_the_axes(one) if one is not ZERO and np.count_nonzero(one) else ZERO for one in (*centres, heading)
         )
         self._centres, self._within = (x, y, z), sensors
         if turn is not ZERO:
             cos, sin = np.cos(turn), np.sin(turn)
             self._within = dot(sensors, (cos, -sin, ZERO)), dot(sensors, (sin, cos, ZERO)), sensors[2]
         self._chart, self._u, self._tilt = chart, u[..., None, None], None if tilt is None else tilt[..., None, None]
+        self._pace: Array | float = 1.0
+        if chart.paced and self._tilt is not None:
+            self._pace = chart.rise_and_pace(self._tilt)[1]
+            self._tilt = None
+        self._turn = _TURN * self._pace
         self._unit = chart.unit(self._u, self._tilt)
         self._curvature, self._near = curvature[..., None, None], np.count_nonzero(curvature) > 0
 
@@ -61,26 +66,29 @@ class Manifold:
             centre = path.mean(axis=-1, keepdims=True)
             within = phasor(2 * np.pi * (path - centre)) / self._ratio
         else:
-            centre, within = dot(self._centres, self._unit), phasor(2 * np.pi * dot(self._within, self._unit))
+            centre = self._pace * dot(self._centres, self._unit)
+            within = phasor(2 * np.pi * self._pace * dot(self._within, self._unit))
         centre = centre if self._local is None else centre * ~self._local
         return np.exp(_TURN * centre + log_gain[..., None]) * (within if self._mask is None else within * self._mask)
 
     def advance(self) -> Array:
         """How much sooner each sensor is reached than the array's centre, in cycles."""
-        return -self._excess if self._near else self._ahead
+        return self._pace * self._lead
 
     def by_direction(self) -> Array:
         """With respect to u."""
         return self._localised(self._pull * dot(self._sensors, self._chart.by_u(self._u, self._tilt)))
 
     def by_tilt(self) -> Array:
+        if self._chart.paced:
+            return self._localised(-_TURN * self._lead)
         tilt = 0 * self._u if self._tilt is None else self._tilt
         return self._localised(self._pull * dot(self._sensors, self._chart.by_tilt(self._u, tilt)))
 
     def by_curvature(self) -> Array:
         square, ratio = self._square, self._ratio
         amplitude = (self._ahead - self._curvature * square) / ratio**2
-        return self._localised(amplitude - _TURN * ((square - self._excess**2) / (2 * ratio)))
+        return self._localised(amplitude - self._turn * ((square - self._excess**2) / (2 * ratio)))
 
     def by_place(self, axis: int) -> Array:
         """With respect to a subarray's x, y or z."""
@@ -94,6 +102,11 @@ class Manifold:
         if self._local is None:
             return slope
         return slope - 1j * (self._local * slope.imag.sum(axis=-1, keepdims=True) / slope.shape[-1])
+
+    @property
+    def _lead(self) -> Array:
+        """How much nearer each sensor is to the source than the array's centre."""
+        return -self._excess if self._near else self._ahead
 
     @cached_property
     def _sensors(self) -> Vector:
@@ -128,11 +141,16 @@ class Manifold:
     @cached_property
     def _pull(self) -> Array | complex:
         """The derivative with respect to a step straight at the source."""
-        return (_TURN + self._curvature / self._ratio) / self._ratio if self._near else _TURN
+        return (self._turn + self._curvature / self._ratio) / self._ratio if self._near else self._turn
 
     def _gradient(self, axis: int) -> Array:
         towards = 0 * self._u if self._unit[axis] is ZERO else self._unit[axis]
         return self._pull * (towards - self._curvature * self._sensors[axis] if self._near else towards)
+
+
+def _on_the_axes(values: Array) -> Array:
+    """Values (N, K) or (N, L, K) of the subarrays, as (N, L or 1, K, 1)."""
+    return values[:, None, :, None] if values.ndim == 2 else values[..., None]
 
 
 def without_sensor_errors(signal: Array, ratio: Array, columns: Array) -> Array:

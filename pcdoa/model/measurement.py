@@ -80,6 +80,8 @@ class Measurement:
         Whether the sources are known to move, so that their mean direction is wanted.
     turn_deg
         What to add to its bearings for those at the recording's first heading.
+    among
+        Whether sources stand among the subarrays, where only a search of places finds them.
     """
 
     X: Array
@@ -94,6 +96,7 @@ class Measurement:
     gains: Array | None = None
     moving: bool = False
     turn_deg: float = 0.0
+    among: bool = False
 
     @property
     def warnings(self) -> tuple[str, ...]:

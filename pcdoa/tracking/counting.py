@@ -91,7 +91,8 @@ class Counter:
         still = self._still_scene_around(window)
         expected = self.tracker.expected(window.number) if still is None else still.theta_deg[still.grade != "bad"]
         count = len(theta)
-        if count > max(len(expected), 1) or (still is None and count > 1):
+        may_be_smeared = "talkers" not in first.estimate.flags  # their votes tell one who moves from two
+        if may_be_smeared and (count > max(len(expected), 1) or (still is None and count > 1)):
             count = self._without_motion(window, theta, reach)
         if len(expected) > count and (apart_deg(expected, theta).min(axis=1) < reach).all():
             most = min(len(expected), first.measurement.X.shape[1] - 1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.diagnosis.courses import COLUMNS, LISTS, with_track
+from pcdoa.diagnosis.courses import COLUMNS, OWN_AXES, with_track
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.result import with_fields
 from pcdoa.model.checks import Array, InputError
@@ -27,6 +27,7 @@ class TrackTable:
         self._middle_s = middle_s
         self._times = array("d")
         self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))  # each after its window, track and slot
+        self._sizes: dict[str, int] = {}  # of the axes that count the subarrays, of which the last may be left out
         self._tracks = 0
         self._tally = Counter[int]()
         self._typical: dict[int, Sighting] = {}
@@ -57,10 +58,11 @@ class TrackTable:
         values = {name: each[point.source] for name in COLUMNS if (each := getattr(found, name)) is not None}
         values |= {"std_deg": point.std_deg, "turn": point.turn, "grade": GRADES.index(point.grade)}
         self._tracks = max(self._tracks, track + 1)
+        self._sizes["subarray_bearings_deg"] = len(sighting.answer.measurement.geometry.used)
         for name, each in values.items():
-            for slot, value in enumerate(np.atleast_1d(each).tolist()):
+            for slot, value in np.ndenumerate(each):
                 if np.isfinite(value) or name == "std_deg":
-                    self._values[name].extend((len(self._times), track, slot, value))
+                    self._values[name].extend((len(self._times), track, *slot, value))
 
     def _add_findings(self, findings: tuple[Finding, ...]) -> None:
         for finding in findings:
@@ -95,16 +97,26 @@ class TrackTable:
         for std, theta, turn in zip(table["std_deg"].T, table["theta_deg"].T, self._column("turn").T, strict=True):
             first, *later = np.flatnonzero(np.isfinite(theta))[:2]  # only now is it known how fast it moved at first
             std[first] = np.hypot(std[first], UNSURE * turn[later].sum())
+        if "position_m" in table:
+            table["position_covariance_m2"] += _doubt_of_motion(table["position_m"])
         ranks = np.nan_to_num(self._column("grade"), nan=len(GRADES)).astype(int)
         return {"time_s": np.array(self._times), **table, "grade": np.array([*GRADES, None])[ranks]}
 
     def _column(self, name: str) -> Array:
-        """(W, L), or (W, L, A) for a list. It is NaN where a window has no value."""
-        entries = np.array(self._values.get(name, ())).reshape(-1, 4)
-        windows, tracks, slots = entries[:, :3].T.astype(int)
-        column = np.full((len(self._times), self._tracks, slots.max(initial=0) + 1), np.nan)
-        column[windows, tracks, slots] = entries[:, 3]
-        return column if name in LISTS else column[..., 0]
+        """(W, L), with any axes of its own. It is NaN where a window has no value."""
+        entries = np.array(self._values.get(name, ())).reshape(-1, 3 + OWN_AXES.get(name, 0))
+        indices = entries[:, :-1].T.astype(int)
+        sizes = np.maximum(indices[2:].max(axis=1, initial=0) + 1, self._sizes.get(name, 0))
+        column = np.full((len(self._times), self._tracks, *sizes), np.nan)
+        column[tuple(indices)] = entries[:, -1]
+        return column
+
+
+def _doubt_of_motion(places: Array) -> Array:
+    """(W, L, d, d): what a step from window to window adds to the covariance of places (W, L, d)."""
+    steps = np.diff(places, axis=0, prepend=np.nan, append=np.nan)
+    step = UNSURE * np.nan_to_num(np.where(np.isnan(steps[:-1]), steps[1:], steps[:-1]))
+    return step[..., None] * step[..., None, :]
 
 
 def _counted(finding: Finding, windows: int, heard: int) -> Finding:

@@ -29,7 +29,7 @@ UNSURE = 0.05  # of a window: how far the middle of its signal may lie from its 
 class Point(NamedTuple):
     """A source in one window, in degrees, which has the index ``source`` in that window's estimate.
 
-    Its ``turn`` since the window before is in its error bar already.
+    Its ``turn`` since the window before is in its error bar already. Its ``range`` is in wavelengths.
     """
 
     theta_deg: float
@@ -37,6 +37,13 @@ class Point(NamedTuple):
     grade: str
     source: int
     turn: float = np.nan
+    range: float = np.inf
+
+    def on_the_sphere(self, radius: float) -> Array:
+        """(3,): its place in the chart of ``model.places``, where the array's middle is a pole and no rift."""
+        theta = np.radians(self.theta_deg)
+        nearness = np.arctan2(radius, self.range)
+        return np.array([np.sin(theta) * np.cos(nearness), np.cos(theta) * np.cos(nearness), np.sin(nearness)])
 
 
 class Sighting(NamedTuple):
@@ -62,6 +69,14 @@ class _Track:
         turn, bearing = np.polyfit(np.subtract(self.windows, window), np.unwrap(theta, period=360), 1, w=weights)
         return bearing, turn
 
+    def step(self, window: int, radius: float) -> tuple[Array, float]:
+        """For a source among the subarrays: its point ``on_the_sphere`` in a window, and the degrees of each step."""
+        last = self.points[-1].on_the_sphere(radius)
+        if len(self.windows) < 2 or window - self.windows[-1] > _PATIENCE:
+            return last, 0.0
+        step = (last - self.points[-2].on_the_sphere(radius)) / (self.windows[-1] - self.windows[-2])
+        return last + step * (window - self.windows[-1]), float(np.degrees(np.linalg.norm(step)))
+
     def is_established(self, window: int, patience: int) -> bool:
         return len(self.windows) >= _ESTABLISHED and window - self.windows[-1] <= patience
 
@@ -76,10 +91,14 @@ class _Track:
 
 
 class Tracker:
-    """Takes windows one at a time. ``beam_deg`` is the width of a subarray's beam."""
+    """Takes windows one at a time. ``beam_deg`` is the width of a subarray's beam.
 
-    def __init__(self, beam_deg: float):
+    Where sources stand among the subarrays, the array's ``radius`` in wavelengths lets it follow their places.
+    """
+
+    def __init__(self, beam_deg: float, radius: float = 0.0):
         self.beam_deg = beam_deg
+        self._radius = radius
         self._tracks: list[_Track] = []
 
     def expected(self, window: int) -> Array:
@@ -94,13 +113,21 @@ class Tracker:
         points = {number: self._tracks[number].extended(window.number, point) for number, point in assigned.items()}
         return Sighting(window.time_s, dict(sorted(points.items())), answer)
 
+    def _misses_and_turns(self, window: int, points: list[Point]) -> tuple[Array, Array]:
+        """In degrees: how far each track's prediction lies from each point, and how far it moves in a window."""
+        if not (self._radius and self._tracks):
+            bearings, turns = np.reshape([track.line(window) for track in self._tracks], (-1, 2)).T
+            return apart_deg(bearings, _bearings_and_bars(points)[0]), turns
+        ahead, turns = map(np.array, zip(*(track.step(window, self._radius) for track in self._tracks), strict=True))
+        heard = np.array([point.on_the_sphere(self._radius) for point in points])
+        return np.degrees(np.linalg.norm(ahead[:, None] - heard, axis=-1)), turns
+
     def _assigned(self, window: int, points: list[Point]) -> dict[int, Point]:
         """The points under their tracks' numbers, with new numbers for those that fit none."""
         from scipy.optimize import linear_sum_assignment  # only here, as it is slow to import
 
-        theta, std = _bearings_and_bars(points)
-        bearings, turns = np.reshape([track.line(window) for track in self._tracks], (-1, 2)).T
-        apart = apart_deg(bearings, theta)
+        std = _bearings_and_bars(points)[1] * [np.cos(np.arctan2(self._radius, point.range)) for point in points]
+        apart, turns = self._misses_and_turns(window, points)
         reach = _GATE * self.beam_deg + np.abs(turns)[:, None] + _SIGMAS * np.nan_to_num(std, posinf=0)
         ages = np.array([min(window - track.windows[-1], _PATIENCE + 1) for track in self._tracks])[:, None]
         costs = np.minimum((apart / reach) ** 2, 1) + 0.01 * ages
@@ -138,8 +165,9 @@ def apart_deg(some: Array, others: Array) -> Array:
 def _points_of(found: Estimate) -> list[Point]:
     assert found.grade is not None
     std = np.full(len(found.theta_deg), np.nan) if found.std_deg is None else found.std_deg
+    ranges = np.full(len(found.theta_deg), np.inf) if found.range is None else found.range
     return [
-        Point(float(found.theta_deg[l]), float(std[l]), str(found.grade[l]), l)
+        Point(float(found.theta_deg[l]), float(std[l]), str(found.grade[l]), l, range=float(ranges[l]))
         for l in np.flatnonzero(np.isfinite(found.theta_deg)).tolist()
     ]
 

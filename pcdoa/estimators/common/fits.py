@@ -10,7 +10,18 @@ from pcdoa.estimators.contract import Fit
 from pcdoa.model.charts import Chart
 from pcdoa.model.checks import Array
 
-_PER_SOURCE = ("u", "amplitudes", "phases", "std_u", "power", "curvature", "curvature_std", "tilt", "settled")
+_PER_SOURCE: tuple[str, ...] = (
+    "u",
+    "amplitudes",
+    "phases",
+    "std_u",
+    "power",
+    "curvature",
+    "curvature_std",
+    "tilt",
+    "settled",
+)
+_PER_SOURCE += ("pace", "pace_std", "place", "place_covariance", "rays", "outvoted")
 _PER_PAIR = ("covariance_u", "covariance_sky", "same_signal")
 
 

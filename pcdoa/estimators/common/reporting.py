@@ -9,12 +9,15 @@ from pcdoa.estimators.common.algebra import deviations, solve_ridged
 from pcdoa.estimators.common.curvature import outweighs_errors, sigmas_needed
 from pcdoa.estimators.common.local import on_the_sky
 from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.model import places
 from pcdoa.model.charts import Chart, stacked
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, FADING, GAIN, HEADING, SENSOR
 
 # Standard deviations from which a coordinate has a value that no real wave could give it.
 _IMPOSSIBLE = 4
+# Standard deviations from which a source has a place, where some are known to stand among the subarrays.
+_NEAR = 3
 # Of the wave's speed: how far a stated speed may be too high before that is worth a warning.
 _SLOW = 0.05
 # Of a subarray's beam: a source with such an error bar could be anywhere.
@@ -31,6 +34,7 @@ class Located(NamedTuple):
         raised: (B,), the trials in which the tilts were fitted.
         covariance: (B, 2L, 2L) of u and then the curvatures, or (B, 3L, 3L) with the tilts last.
         own_curvature_std: (B, L), the curvatures' error bars before any rival solutions widened the covariance.
+        radius: The scale of the chart of ``model.places``, where sources may stand among the subarrays.
     """
 
     u: Array
@@ -39,13 +43,27 @@ class Located(NamedTuple):
     raised: Array
     covariance: Array
     own_curvature_std: Array | None = None
+    radius: float = 0.0
 
     def bars_in_beams(self, chart: Chart, length: float) -> Array:
         """(B, L): the error bars of u, in the beams of a subarray that is ``length`` wavelengths long."""
-        std_u = deviations(self.covariance)[:, : self.u.shape[1]]
+        std_u = deviations(self.covariance)[:, : self.u.shape[1]] * places.lever(self.curvature, self.radius)
         if chart.straight:
             return std_u * length
         return std_u * np.linalg.norm(stacked(chart.by_u(self.u, self.tilt)), axis=-1) * length
+
+    def placed(self, chart: Chart, has_range: Array) -> dict[str, Any]:
+        """The fields of a ``Fit`` that hold the places. They are NaN for a source that ``has_range`` (B, L) lacks."""
+        if not has_range.any():
+            return {}
+        B, L = self.u.shape
+        whole = np.zeros((B, 3 * L, 3 * L))
+        whole[:, : self.covariance.shape[1], : self.covariance.shape[1]] = self.covariance
+        own = np.einsum("bilJl->bliJ", whole.reshape(B, 3, L, 3, L))[:, :, [0, 2, 1]][..., [0, 2, 1]]
+        place, covariance = places.place_of(
+            chart, (self.u, self.tilt, np.where(has_range, self.curvature, np.nan)), own
+        )
+        return {"place": place, "place_covariance": covariance}
 
 
 def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], length: float, positioned: bool) -> Fit:
@@ -63,7 +81,7 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
     std = deviations(located.covariance)
     curvature_std = std[:, L : 2 * L]
     own_std = curvature_std if located.own_curvature_std is None else located.own_curvature_std
-    curvature_sigmas = located.curvature / np.maximum(own_std, 1e-300)
+    curvature_sigmas = places.sigmas_from_far(located.curvature, own_std, located.radius)
     curved = _is_curved(problem, located, curvature_sigmas, spreads, length)
     flags = {
         "unsupported": np.asarray((located.bars_in_beams(chart, length) > _ANYWHERE).any(axis=1)),
@@ -73,6 +91,7 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
     if positioned:
         flags["xi_std_assumed"] = np.full(B, problem.spreads[ALONG.name] is None)
 
+    has_range = (curved | bool(problem.near)) & (curvature_sigmas > 0)
     tilted: dict[str, Any] = {}
     if located.tilt.any() or located.raised.any():
         tilted["tilt"] = chart.angle(located.tilt)
@@ -81,21 +100,25 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
         tilted["raised"] = located.raised
         tilted["covariance_sky"] = on_the_sky(chart, located.tilt, located.covariance[:, sky[:, None], sky])
         flags["too_slow"] = chart.flat & (located.tilt < -_SLOW - _IMPOSSIBLE * std[:, -L:]).any(axis=1)
+        if chart.paced:
+            tilted |= {"pace": chart.rise_and_pace(located.tilt)[1], "pace_std": std[:, -L:]}
     return Fit(
         located.u,
         std_u=std[:, :L],
         flags=flags,
         covariance_u=located.covariance[:, :L, :L],
-        curvature=np.where((curved | bool(problem.near)) & (curvature_sigmas > 0), located.curvature, 0.0),
+        curvature=np.where(has_range, located.curvature, 0.0),
         curvature_std=curvature_std,
         errors=spreads,
-        **tilted,
+        **tilted | located.placed(chart, has_range),
     )
 
 
 def _is_curved(problem: Problem, located: Located, sigmas: Array, spreads: Mapping[str, Array], length: float) -> Array:
     """(B, L): the wavefronts that are bent, either way, by more than the array's errors explain."""
     geometry = problem.geometry.centred
+    if problem.among:  # the subarrays' own bearings have shown it
+        return np.abs(sigmas) > _NEAR
     clear = np.abs(sigmas) > sigmas_needed(geometry, problem.X.shape[-1], located.raised)[:, None]
     if not clear.any() or problem.spreads[SENSOR.name] is not None:  # errors that are stated are independent
         return clear

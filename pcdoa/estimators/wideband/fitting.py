@@ -1,14 +1,16 @@
 """``ml`` and ``aided`` over a wide band. The local fit starts the joint one, and answers where that does not hold."""
 
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from pcdoa.estimators.contract import Fit, Problem
+from pcdoa.estimators.wideband.crossing import on_its_side, rivals_of
 from pcdoa.estimators.wideband.joint import (
     MOST_JOINED,
+    all_at_once,
     allowing_for_the_unshared,
     is_needed,
     joint_fits,
@@ -17,12 +19,21 @@ from pcdoa.estimators.wideband.joint import (
     shares_signals,
 )
 from pcdoa.estimators.wideband.learning import with_learned_errors
-from pcdoa.estimators.wideband.local import MOST_COUNTED, LocalFit, Support, count_of, counted_fits, local_fits
+from pcdoa.estimators.wideband.local import (
+    MOST_COUNTED,
+    LocalFit,
+    Support,
+    count_of,
+    counted_fits,
+    is_a_room,
+    local_fits,
+)
 from pcdoa.estimators.wideband.mimicry import close_pairs
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.pruning import polished
 from pcdoa.estimators.wideband.reporting import report
+from pcdoa.estimators.wideband.rooms import RoomFit, has_correlations, has_echoes, may_be_in_step, room_fits
 from pcdoa.estimators.wideband.tying import tied
 from pcdoa.model.checks import Array
 
@@ -56,7 +67,10 @@ def fit_wide(problem: Problem) -> Fit:
 
 def search(model: WideModel, given: int) -> Found:
     """For a ``given`` number of sources, or if that is 0 for as many as there are. The positions are not used yet."""
-    fits = list(islice(local_fits(model), given)) if given else counted_fits(model)
+    if model.seeks_places and has_correlations(model) and has_echoes(model) and (found := _in_a_room(model, given)):
+        return found
+    own = model.for_the_local_fit
+    fits = list(islice(local_fits(own), given)) if given else counted_fits(own)
     if not given and all(one.support is Support.ABSENT for one in fits):
         return Found(None, [one.log_odds for one in fits], {"no_source": True})
 
@@ -66,16 +80,43 @@ def search(model: WideModel, given: int) -> Found:
     trace_follows = not given and len(fits) > apart and fits[apart].support is Support.TRACE
     flags = _count_flags(chosen.support) | {"left_out": trace_follows}
     found = Found(chosen.fit, [one.log_odds for one in fits], flags)
-    # A single bin is how conditioning says that the subarrays share nothing.
-    if model.subarrays == 1 or len(model.bins.ratios) == 1:
+    # Conditioning leaves a single bin where the subarrays share nothing, and where a narrow band has places.
+    if model.subarrays == 1 or (len(model.bins.ratios) == 1 and model.problem.separate):
         return found
-    joint = _joined(found, fits, apart, given) if model.subarrays <= MOST_JOINED else None
-    return joint or found._replace(flags=flags | {"aperture_unused": True})
+    # Across a room only the correlations can tell the direct sound from its echoes.
+    can_be_joined = model.subarrays <= MOST_JOINED and not (model.seeks_places and chosen.fit.model.room)
+    rivals = rivals_of(fits[apart - 1].fit)
+    if rivals and can_be_joined:  # the right pairing is the one whose beams carry the same signals
+        pairings = [fits[apart - 1].fit, *rivals]
+        best = min(pairings, key=lambda one: all_at_once(_in_all_the_bins(model, one)).cost)
+        fits[apart - 1] = fits[apart - 1]._replace(fit=best)
+    joint = _joined(model, found, fits, apart, given) if can_be_joined else None
+    return joint or found._replace(flags=flags | {"aperture_unused": True, "pairing_unsure": bool(rivals)})
 
 
-def _joined(found: Found, fits: list[LocalFit], apart: int, given: int) -> Found | None:
+def _in_all_the_bins(model: WideModel, local: Projection) -> Projection:
+    """A local fit in the bins that a joint fit needs."""
+    return local if local.model.bins is model.bins else Projection(replace(model, room=local.model.room), local.field)
+
+
+def _in_a_room(model: WideModel, given: int) -> Found | None:
+    """The sources whose direct sound the subarrays share; or None in the open, or if they share none."""
+    for in_step in (True, False) if may_be_in_step(model) else (False,):
+        fits: list[RoomFit] = []
+        for latest in islice(room_fits(model, in_step), given or MOST_COUNTED):
+            fits.append(latest)
+            if not latest.is_heard and (not given or len(fits) == 1):
+                break
+        if heard := list(takewhile(lambda one: one.is_heard, fits)):
+            chosen = fits[-1] if given else heard[-1]
+            found = Found(chosen.fit, [one.log_odds for one in fits], {"unsupported": len(heard) < given})
+            return found if is_a_room(model.for_the_local_fit, chosen.fit.field.local()) else None
+    return None
+
+
+def _joined(model: WideModel, found: Found, fits: list[LocalFit], apart: int, given: int) -> Found | None:
     """What the local fits have ``found``, after a joint search; or None if the subarrays do not share their signals."""
-    local = fits[apart - 1].fit
+    local = _in_all_the_bins(model, fits[apart - 1].fit)
     *fewer, best = joint_fits(local, given, spare=fits[-1].fit.field.take(slice(apart, given)))
     if not shares_signals(best, local):
         return None
@@ -83,7 +124,7 @@ def _joined(found: Found, fits: list[LocalFit], apart: int, given: int) -> Found
     if merged and not given and fits[apart - 1].support is Support.FAINT:
         # The faint source has left its own direction for another's, so it was no more than a trace.
         without_it = found._replace(flags=found.flags | _count_flags(fits[apart - 2].support) | {"left_out": True})
-        return _joined(without_it, fits, apart - 1, given)
+        return _joined(model, without_it, fits, apart - 1, given)
     flags = dict(found.flags)
     if fewer:
         needed = is_needed(best, descended(best.model, best.field.without_last()), local)
@@ -101,10 +142,12 @@ def _count_flags(support: Support) -> dict[str, bool]:
 def _refined(fit: Projection) -> tuple[Projection, bool]:
     """With the positions, and with just the coordinates that the data shows; and whether its side is settled."""
     settled = False
-    if fit.field.joint:
-        fit = with_learned_errors(fit)
+    if fit.field.joint and fit.prior is None:
+        fit = fit if fit.model.room and fit.model.seeks_places else with_learned_errors(fit)
         if fit.model.geometry.centres is not None:
             fit, settled = tied(fit)
+    if fit.model.seeks_places and fit.field.curved and not settled:
+        fit, settled = on_its_side(fit)
     return polished(fit), settled
 
 

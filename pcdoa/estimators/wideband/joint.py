@@ -43,10 +43,7 @@ def joint_fits(local: Projection, count: int, spare: Wavefield) -> list[Projecti
         spare: Further directions to try, beside those close to the local fit's.
     """
     model = local.model
-    fit = Projection(model, joint_start(model, local.field.take(slice(0))))
-    for source in np.argsort(-model.bins.counts @ local.powers):
-        fit = _with_another(fit, local, local.field, source)
-    fit = _reseated(fit, local)
+    fit = all_at_once(local) if model.seeks_places else _one_by_one(local)
     fits = [fit]
     directions = local.field.joined(spare) if spare.count else local.field
     most = count or min(model.subarrays * local.field.count - 1, MAX_SOURCES)
@@ -59,6 +56,37 @@ def joint_fits(local: Projection, count: int, spare: Wavefield) -> list[Projecti
         fit = _reseated(more, local)
         fits.append(fit)
     return fits
+
+
+def _one_by_one(local: Projection) -> Projection:
+    model = local.model
+    fit = Projection(model, joint_start(model, local.field.take(slice(0))))
+    for source in np.argsort(-model.bins.counts @ local.powers):
+        fit = _with_another(fit, local, local.field, source)
+    return _reseated(fit, local)
+
+
+def all_at_once(local: Projection) -> Projection:
+    """The joint fit of sources among the subarrays. Fitted alone, one would be drawn away by the others' bearings.
+
+    Where two stand in line with a subarray, its beam may lead to the wrong delay. So while much is left in the beams,
+    each source is lined up anew in what the others leave.
+    """
+    model = local.model
+    field = local.field
+    each = [_lined_up_in(model.X, local, field, source) for source in range(field.count)]
+    start = joint_start(model, field).with_values({kind: np.hstack([one[kind] for one in each]) for kind in each[0]})
+    fit = descended(model, start, steps=_STEPS)
+    for source in range(field.count if field.count > 1 else 0):
+        if not may_hide_another(fit, local):
+            break
+        others = np.delete(np.arange(field.count), source)
+        rest = fit.field.take(others)
+        moved = field.take([source])
+        moved = moved.with_values(_lined_up_in(Projection(model, rest).residual, local, moved, 0))
+        again = descended(model, rest.joined(moved).take(np.argsort(np.append(others, source))), steps=_STEPS)
+        fit = min(fit, again, key=lambda one: one.objective)
+    return fit
 
 
 def joint_start(model: WideModel, field: Wavefield) -> Wavefield:
@@ -122,24 +150,26 @@ def is_needed(more: Projection, fewer: Projection, local: Projection) -> bool:
 def _with_another(fit: Projection, local: Projection, directions: Wavefield, source: int) -> Projection:
     """With one ``source`` of the ``directions``, at the phases and delays that it shows in what the fit leaves."""
     model = fit.model
-    waves = model.whitened(model.waves(directions))
-    gram = waves.conj().mT @ waves
-    ridged = gram + _RIDGE * gram * np.eye(directions.count)
-    beams = np.linalg.solve(ridged, waves.conj().mT @ fit.residual)[:, :, source]
-    levels = (np.abs(beams) ** 2).sum(axis=(1, 2)) + local.left / model.sensors
-    phases, delays = _lined_up(model, beams * np.sqrt(model.bins.counts / levels)[:, None, None])
     added = directions.take([source])
-    starts = [fit.field.joined(added.with_values({PHASE: phases[:, None], DELAY: delays[:, None]}))]
-    beams_away = _beams_apart(model, added, fit.field)[0]
+    starts = [fit.field.joined(added.with_values(_lined_up_in(fit.residual, local, directions, source)))]
+    beams_away = model.beams_apart(added, fit.field)[0]
     if (beams_away < 1).any():
         starts.append(fit.field.joined(added.with_values(_beside(fit, int(beams_away.argmin())))))
     return best_descended(model, starts, _STEPS)
 
 
-def _beams_apart(model: WideModel, some: Wavefield, others: Wavefield) -> Array:
-    """(some, others): the distances between sources, in a subarray's beams."""
-    seen = model.geometry.seen
-    return np.linalg.norm(seen(some.u, some.tilt)[:, None] - seen(others.u, others.tilt), axis=-1) * model.length
+def _lined_up_in(data: Array, local: Projection, directions: Wavefield, source: int) -> dict[Nuisance, Array]:
+    """The phases and delays (K, 1) of one ``source`` of some ``directions``, in whitened data (F, K, M̄, R)."""
+    model = local.model
+    waves = model.whitened(model.waves(directions))
+    gram = waves.conj().mT @ waves
+    ridged = gram + _RIDGE * gram * np.eye(directions.count)
+    beams = np.linalg.solve(ridged, waves.conj().mT @ data)[:, :, source]
+    if directions.curvature.any():  # the waves hold their levels, and a faint one would make a loud beam
+        beams = beams * np.sqrt(gram[..., source, source, None].real / model.sensors)
+    levels = (np.abs(beams) ** 2).sum(axis=(1, 2)) + local.left / model.sensors
+    phases, delays = _lined_up(model, beams * np.sqrt(model.bins.counts / levels)[:, None, None])
+    return {PHASE: phases[:, None], DELAY: delays[:, None]}
 
 
 def _reseated(fit: Projection, local: Projection) -> Projection:
@@ -149,7 +179,7 @@ def _reseated(fit: Projection, local: Projection) -> Projection:
     """
     model = fit.model
     L = fit.field.count
-    distances = _beams_apart(model, fit.field, fit.field) + np.diag(np.full(L, np.inf))
+    distances = model.beams_apart(fit.field, fit.field) + np.diag(np.full(L, np.inf))
     for source in np.flatnonzero(distances.min(axis=1) < 1).tolist():
         if log_odds_of_another(fit, local) < 0:
             break

@@ -94,8 +94,11 @@ def _has_few_sensors(model: WideModel) -> bool:
 
 
 def with_gains(model: WideModel, field: Wavefield) -> Wavefield:
-    """For the start of a joint fit: with the stated gains, or else with levels that may differ widely."""
-    stated = stated_spread(model, GAIN)
+    """For the start of a joint fit: with the stated gains, or else with levels that may differ widely.
+
+    Among the subarrays they stay so. Few sources sound alike all round, and their levels must not move their places.
+    """
+    stated = None if model.seeks_places else stated_spread(model, GAIN)
     return model.with_spreads(field, {FADING: _LOOSE_FADING} if stated is None else {GAIN: stated})
 
 
@@ -103,9 +106,10 @@ def _learnable(model: WideModel, field: Wavefield) -> list[Nuisance]:
     """Only by staying the same over a band do the sensors' errors differ from a further source with the same signal."""
     unstated = {kind: stated_spread(model, kind) is None for kind in _BELIEFS}
     sensors = len(model.bins.ratios) > 1 and _has_few_sensors(model)
+    levels = field.joint and unstated[GAIN] and not model.seeks_places
     open_to = {
-        GAIN: field.joint and unstated[GAIN],
-        FADING: field.joint and unstated[GAIN],
+        GAIN: levels,
+        FADING: levels,
         HEADING: 1 < model.subarrays <= _MOST_LEARNED and unstated[HEADING],
         SENSOR_GAIN: sensors and unstated[SENSOR_GAIN],
         SENSOR_PHASE: sensors and unstated[SENSOR_PHASE],

@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcdoa.estimators.wideband.crossing import allowing_for_the_subarrays, crossed, without_allowances
 from pcdoa.estimators.wideband.learning import with_learned_errors, without_learned_errors, without_sources
 from pcdoa.estimators.wideband.mimicry import close_pairs, has_a_copy, leak, sources_coincide
 from pcdoa.estimators.wideband.model import WideModel
+from pcdoa.estimators.wideband.outvoting import with_outvoted
 from pcdoa.estimators.wideband.projection import ECHOES, Projection, descended
 from pcdoa.estimators.wideband.pruning import curved_if_it_helps, far_unless_curved
 from pcdoa.estimators.wideband.scanning import grid_of, scanned, with_another
+from pcdoa.estimators.wideband.wavefield import ASIDE, SENSOR_GAIN, Wavefield
 from pcdoa.model.checks import MAX_SOURCES, Array
 
 MOST_COUNTED = 6  # sources, as in the narrow fit
@@ -69,7 +72,8 @@ def local_fits(model: WideModel) -> Iterator[LocalFit]:
     for _ in range(min(model.sensors - 1, MAX_SOURCES)):
         # What seems a room may be sources that are still missing, and so may the errors that were learned in it.
         fewer = without_learned_errors(fit) if fit.model.room and fit.share_left > ECHOES else fit
-        fit, usual_gain = with_another(fewer, grid)
+        fit, usual_gain = with_another(without_allowances(fewer) if model.seeks_places else fewer, grid)
+        fit = crossed(fit)
         focused = fit.field.curved
         # Errors can pass for a room and a room for errors, so the noise is chosen both before and after them.
         fit = _in_the_best_noise(fit, models)
@@ -113,10 +117,18 @@ def _may_end_a_crowd(one: LocalFit) -> bool:
     return one.support is Support.ECHO and not one.fit.model.room and spare >= _SPARE
 
 
+def is_a_room(model: WideModel, field: Wavefield) -> bool:
+    """Whether what some sources leave is likelier to be a room's echoes than white noise."""
+    in_a_room, in_the_open = (Projection(replace(model, room=room), field) for room in (True, False))
+    return _restricted_cost(in_a_room) < _restricted_cost(in_the_open)
+
+
 def _in_the_best_noise(fit: Projection, models: dict[bool, WideModel]) -> Projection:
     """In a room or in the open. The ``models`` are by whether they are of a room."""
     other = Projection(models[not fit.model.room], fit.field)
-    return fit if _restricted_cost(fit) <= _restricted_cost(other) else descended(other.model, other.field)
+    if _restricted_cost(fit) <= _restricted_cost(other):
+        return fit
+    return allowing_for_the_subarrays(other) if ASIDE in fit.field.nuisances else descended(other.model, other.field)
 
 
 def _restricted_cost(fit: Projection) -> float:
@@ -137,11 +149,20 @@ def _judged(fit: Projection, usual_gain: Array, room_seen: bool, unbroken: bool)
     model = fit.model
     L = fit.field.count
     rest = fit.field.without_last()
-    fewer = descended(model, rest) if L > 1 else Projection(model, rest)
+    fewer = with_outvoted(descended(model, rest)) if L > 1 else Projection(model, rest)
     contrast = _contrast(fit, fewer, usual_gain)
     log_odds = _log_odds(fit, contrast)
+    if L == 1 and SENSOR_GAIN in fit.field.nuisances:
+        log_odds -= _gain_of_uneven_noise(model)
     support = Support.ABSENT if log_odds < 0 else _support(fit, fewer, contrast, room_seen, unbroken)
     return LocalFit(fit, support, log_odds)
+
+
+def _gain_of_uneven_noise(model: WideModel) -> float:
+    """The log-likelihood that noise alone gains by a level for each channel. A source with free gains gets it too."""
+    shares = np.tensordot(model.bins.counts, np.vecdot(model.X, model.X).real, 1)
+    shares = shares[np.broadcast_to(model.geometry.mask, shares.shape)] + 1e-300
+    return float(-model.bins.counts.sum() * np.log(shares / shares.mean()).sum())
 
 
 def _contrast(fit: Projection, fewer: Projection, usual_gain: Array) -> Array:

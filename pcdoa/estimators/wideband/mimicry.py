@@ -20,7 +20,7 @@ def leak(fit: Projection) -> float:
     """The largest share of a source that strays from its wave, since that wave changes across each bin."""
     model = fit.model
     field = fit.field
-    paths = model.geometry.offsets @ model.units(field).T
+    paths = model.geometry.offsets @ model.towards(field).mT
     variances = (paths**2).mean(axis=(0, 1))
     if DELAY in field.nuisances:
         variances = variances + field.nuisances[DELAY].var(axis=0)
@@ -29,9 +29,7 @@ def leak(fit: Projection) -> float:
 
 def close_pairs(fit: Projection) -> Array:
     """(L, L): whether two different sources are one to a subarray."""
-    seen = fit.model.geometry.seen(fit.field.u, fit.field.tilt)
-    beams_apart = np.linalg.norm(seen[:, None] - seen, axis=-1) * fit.model.length
-    return (beams_apart < _CLOSE) & ~np.eye(fit.field.count, dtype=bool)
+    return (fit.model.beams_apart(fit.field, fit.field) < _CLOSE) & ~np.eye(fit.field.count, dtype=bool)
 
 
 def same_signal(fit: Projection) -> Array:
@@ -64,7 +62,8 @@ def sources_coincide(fit: Projection) -> bool:
     if not len(pairs):
         return False
     differences = np.diff(np.eye(field.count)[pairs], axis=1)
-    of_directions = np.eye(1 + field.raised, len(field.coordinates))
+    compared = len(field.coordinates) if fit.model.has_places(field) else 1 + field.raised
+    of_directions = np.eye(compared, len(field.coordinates))
     views = np.kron(of_directions[None], differences)
     gaps = wrapped(views @ np.concatenate([getattr(field, name) for name in field.coordinates]))
     covariances = views @ covariance_of(fit) @ views.mT

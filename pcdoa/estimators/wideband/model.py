@@ -22,8 +22,10 @@ from pcdoa.estimators.common.sky import Search
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.images import field_over_a_band
 from pcdoa.estimators.wideband.wavefield import (
+    ASIDE,
     DELAY,
     FADING,
+    FLATTENING,
     GAIN,
     HEADING,
     PHASE,
@@ -33,6 +35,7 @@ from pcdoa.estimators.wideband.wavefield import (
     Nuisance,
     Wavefield,
 )
+from pcdoa.model import places
 from pcdoa.model.bins import Bins
 from pcdoa.model.charts import ZERO, stacked, wrapped
 from pcdoa.model.checks import Array
@@ -120,6 +123,30 @@ class WideModel:
     def aperture(self) -> float:
         return float(self.geometry.aperture.max())
 
+    @cached_property
+    def is_spread(self) -> bool:
+        """Whether subarrays at known places could each see a source in a direction of its own."""
+        return self.subarrays > 1 and self.geometry.centres is not None and self.gives_range and self.may_be_near
+
+    @cached_property
+    def centres(self) -> Array:
+        """(K, 3): the subarrays' middles about that of the array. One point stands for all unless it ``is_spread``."""
+        return np.asarray(self.geometry.places).reshape(-1, 3) if self.is_spread else np.zeros((1, 3))
+
+    @cached_property
+    def radius(self) -> float:
+        """The scale of the chart of ``model.places``. It is 0 unless the array ``is_spread``."""
+        return self.aperture / 2 * self.is_spread
+
+    @property
+    def seeks_places(self) -> bool:
+        """Whether sources may stand among the subarrays, where no search of directions would find them."""
+        return self.is_spread and self.problem.among
+
+    def has_places(self, field: Wavefield) -> bool:
+        """Whether the subarrays' own bearings cross at these sources."""
+        return self.is_spread and field.curved
+
     @property
     def may_be_near(self) -> bool:
         """Whether a curvature may be fitted. Subarrays at unknown places cannot tell one from their headings."""
@@ -178,6 +205,11 @@ class WideModel:
         """(F,): the whitened energy."""
         return (np.abs(self.X) ** 2).sum(axis=(1, 2, 3)) + self.floor
 
+    @cached_property
+    def for_the_local_fit(self) -> "WideModel":
+        """In the subarrays' own short frames, where it ``seeks_places`` and has them. Those serve no joint fit."""
+        return replace(self, bins=self.bins.own) if self.seeks_places and self.bins.own else self
+
     def mean(self, values: Array) -> float:
         """Over the bins (F,), by the snapshots that each is worth."""
         return float(self.bins.counts @ values / self.bins.counts.sum())
@@ -191,25 +223,46 @@ class WideModel:
     def search(self, raised: bool) -> Search:
         return Search(self.problem, raised, per_beam=5, ratio=self.top)
 
-    def with_spreads(self, field: Wavefield, spreads: Mapping[Nuisance, float]) -> Wavefield:
+    def with_spreads(self, field: Wavefield, spreads: Mapping[Nuisance, Array | float]) -> Wavefield:
         """With these priors. A nuisance that is new starts at zero, and one with a spread of zero is dropped."""
         widths = {"source": field.count, "sensor": self.sensors, "subarray": 1}
         zeros = {kind: np.zeros((self.subarrays, widths[kind.per])) for kind in spreads if kind not in field.nuisances}
         field = replace(field.with_values(zeros), spreads={**field.spreads, **spreads})
-        return field.without(*(kind for kind, spread in spreads.items() if not spread))
+        return field.without(*(kind for kind, spread in spreads.items() if not np.any(spread)))
 
     def units(self, field: Wavefield) -> Array:
         """(L, 3): towards the sources."""
         return stacked(self.geometry.chart.unit(field.u, field.tilt))
 
+    def towards(self, field: Wavefield) -> Array:
+        """(K or 1, L, 3): towards the sources from each of the ``centres``."""
+        if not self.is_spread or not field.curvature.any():
+            return self.units(field)[None]
+        return places.towards(self.geometry.chart, field.at, self.centres)
+
+    def turns_by_a_move(self, field: Wavefield) -> Array:
+        """(K, L, 3): the radians by which a source's bearing grows as a subarray moves by 1 along x, y and z."""
+        rise = self.geometry.chart.rise_and_pace(field.tilt)[0]
+        unit = stacked(self.geometry.chart.unit(field.u, rise))
+        x, y, _ = np.moveaxis(unit - field.curvature[:, None] * self.centres[:, None], -1, 0)
+        return np.stack([-y, x, 0 * x], axis=-1) * (field.curvature / (x**2 + y**2 + 1e-12))[..., None]
+
+    def beams_apart(self, some: Wavefield, others: Wavefield) -> Array:
+        """(some, others): the distances between sources, in the beams of the subarray that parts them best."""
+        first, second = (self.geometry.seen_of(self.towards(field)) for field in (some, others))
+        return np.linalg.norm(first[:, :, None] - second[:, None], axis=-1).max(axis=0) * self.length
+
     def manifold(self, field: Wavefield, within: bool = False) -> Manifold:
         """At a frequency ratio of 1. Where only the paths ``within`` the subarrays matter, it may omit their places."""
         placeless = within and not field.curved and not field.curvature.any()
+        heading = field.nuisances[HEADING].T if HEADING in field.nuisances else ZERO
+        if ASIDE in field.nuisances:
+            heading = (heading + field.nuisances[ASIDE].T)[None]
         return (self.geometry.blind if placeless else self.geometry).manifold(
             field.u[None],
             field.curvature[None],
             field.tilt[None] if field.tilt.any() else None,
-            heading=field.nuisances[HEADING].T if HEADING in field.nuisances else ZERO,
+            heading=heading,
             chart=self.geometry.chart,
         )
 
@@ -221,6 +274,8 @@ class WideModel:
         ratios = self.bins.ratios if ratios is None else ratios
         nuisances = field.nuisances
         paths, sizes = self._paths_and_sizes(field)
+        if FLATTENING in nuisances:
+            paths = paths * (1 - nuisances[FLATTENING][:, None])
         if SENSOR_DELAY in nuisances:
             paths = paths + nuisances[SENSOR_DELAY][..., None]
         if SENSOR_GAIN in nuisances:
@@ -234,13 +289,22 @@ class WideModel:
     def _paths_and_sizes(self, field: Wavefield) -> tuple[Array, Array]:
         """(K or 1, M̄, L or 1): how far each wave leads the middle of its subarray at each sensor, and its modulus."""
         sizes = self.geometry.mask[..., None]
-        if not field.count or not (field.curvature.any() or HEADING in field.nuisances):
+        if not field.count or not (field.curvature.any() or field.is_turned):
             return self.geometry.offsets @ self.units(field).T, sizes
         manifold = self.manifold(field, within=True)
         if field.curvature.any():
             sizes = np.abs(manifold.values(np.zeros((1, 1, 1))))[0].transpose(1, 2, 0)
+            sizes = self._levels(sizes) * self.geometry.mask[..., None] if self.room else sizes
+            sizes /= places.lever(field.curvature, self.radius)  # or a source in the very middle would vanish
         paths = manifold.advance()[0].transpose(1, 2, 0)
         return paths - paths.mean(axis=1, keepdims=True), sizes
+
+    def _levels(self, values: Array) -> Array:
+        """Values (K or 1, M̄, L) of the waves' modulus. Across a room, echoes drown its slope over a subarray."""
+        if not (self.room and self.is_spread):
+            return values
+        mask = self.geometry.mask[..., None]
+        return (values * mask).sum(axis=1, keepdims=True) / mask.sum(axis=1, keepdims=True)
 
     def _between_subarrays(self, field: Wavefield, ratios: Array) -> Array:
         """h (F, K, L). A subarray that conditioning has weighed down has that gain too."""
@@ -250,26 +314,62 @@ class WideModel:
         return np.exp(gains) * phasor(field.nuisances[PHASE] + turns)
 
     def log_slopes(self, field: Wavefield) -> list[Array]:
-        """The derivatives (F, K or 1, M̄, L) of the waves' logarithm: by each coordinate, then by any heading."""
+        """The derivatives (F, K or 1, M̄, L) of the waves' logarithm: by each coordinate, heading and flattening."""
         manifold = self.manifold(field, within=True)
         ratios = self.bins.ratios[:, None, None, None]
+        kept = 1 - field.nuisances[FLATTENING][:, None] if FLATTENING in field.nuisances else 1
         slopes = []
-        for name in [*field.coordinates, *["heading"] * (HEADING in field.nuisances)]:
+        for name in [*field.coordinates, *["heading"] * field.is_turned]:
             slope = slope_of(manifold, name).transpose(1, 2, 0)
-            slopes.append(slope.real + 1j * ratios * (slope.imag - slope.imag.mean(axis=1, keepdims=True)))
+            slopes.append(
+                self._levels(slope.real) + 1j * ratios * (kept * (slope.imag - slope.imag.mean(axis=1, keepdims=True)))
+            )
+        if FLATTENING in field.nuisances:
+            slopes.append(-2j * np.pi * ratios * self._paths_and_sizes(field)[0])
         return slopes
 
     def stepped(self, field: Wavefield, step: Array) -> Wavefield:
         """After a step in the vector of unknowns, with the directions kept within their chart."""
         steps = dict(zip(field.coordinates, step[: field.shared].reshape(-1, field.count), strict=True))
-        u, tilt = self._within_the_chart(field.u + steps["u"], field.tilt + steps.get("tilt", 0))
+        by_u, by_tilt, by_curvature = (steps.get(name, np.zeros(field.count)) for name in ("u", "tilt", "curvature"))
+        if self.has_places(field):
+            u, tilt, curvature = places.stepped(
+                self.geometry.chart, field.at, (by_u, by_tilt, by_curvature), self.radius
+            )
+            if not self.geometry.paced:
+                tilt = np.clip(tilt, *self.geometry.chart.tilts) if field.raised else self.level(tilt)
+        else:
+            u, tilt, curvature = field.u + by_u, field.tilt + by_tilt, field.curvature + by_curvature
+        u, tilt = self._within_the_chart(u, tilt)
         return replace(
             field,
             u=u,
             tilt=tilt,
-            curvature=field.curvature + steps.get("curvature", 0),
+            curvature=curvature,
             nuisances={kind: values + step[field.places_of(kind)] for kind, values in field.nuisances.items()},
         )
+
+    def level(self, tilt: Array) -> Array:
+        """The nearest tilts that are level: ahead, or behind a line."""
+        chart = self.geometry.chart
+        return chart.coordinate(np.pi * np.round(chart.angle(tilt) / np.pi))
+
+    def stopped(self, field: Wavefield, step: Array) -> Array:
+        """The places, in the vector of unknowns, of tilts that a ``step`` would take below a flat array's own level."""
+        chart = self.geometry.chart
+        if not (self.has_places(field) and field.raised and chart.flat) or chart.paced:
+            return np.zeros(0, int)
+        tilts = field.count + np.arange(field.count)
+        is_level = np.abs(field.tilt - self.level(field.tilt)) < 1e-9
+        return tilts[is_level & (step[tilts] * (1 - field.tilt) < 0)]
+
+    def swing(self, field: Wavefield, step: Array) -> float:
+        """About the most by which a ``step`` in the vector of unknowns turns a source, for a subarray."""
+        aside = np.abs(step[field.places_of(ASIDE)]).max() if ASIDE in field.nuisances else 0
+        if not self.has_places(field):
+            return float(max(np.abs(step[: field.count * (1 + field.raised)]).max(), aside))
+        before, after = (self.geometry.seen_of(self.towards(one)) for one in (field, self.stepped(field, step)))
+        return float(max(np.sqrt(((after - before) ** 2).sum(axis=-1).mean(axis=0)).max(), aside))
 
     def _within_the_chart(self, u: Array, tilt: Array) -> tuple[Array, Array]:
         chart = self.geometry.chart

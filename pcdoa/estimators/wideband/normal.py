@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pcdoa.estimators.wideband.wavefield import (
+    ASIDE,
     DELAY,
     FADING,
+    FLATTENING,
     GAIN,
     HEADING,
     PHASE,
@@ -21,7 +23,9 @@ from pcdoa.estimators.wideband.wavefield import (
     SENSOR_GAIN,
     SENSOR_PHASE,
 )
+from pcdoa.model.charts import stacked
 from pcdoa.model.checks import Array
+from pcdoa.model.places import lever
 
 if TYPE_CHECKING:
     from pcdoa.estimators.wideband.projection import Projection
@@ -74,7 +78,7 @@ class NormalEquations:
 
     @cached_property
     def _columns(self) -> Array:
-        """(F, K or 1, M̄, Q), whitened: runs of L for each coordinate, any heading and any h; then any sensors."""
+        """(F, K or 1, M̄, Q), whitened: runs of L for each coordinate, any heading, flattening and h; then sensors."""
         runs = [self._waves * slope for slope in self._model.log_slopes(self._field)]
         if self._field.joint:
             runs.append(self._waves)
@@ -86,7 +90,8 @@ class NormalEquations:
 
     def _carried_of(self, signals: Array) -> Array:
         """(F, K or 1, Q, C): what each column carries of the sources' signals (F, K or 1, L, C)."""
-        runs = len(self._field.coordinates) + (HEADING in self._field.nuisances) + self._field.joint
+        field = self._field
+        runs = len(field.coordinates) + field.is_turned + (FLATTENING in field.nuisances) + field.joint
         if not self._field.has_sensor_errors:
             return np.concatenate([signals] * runs, axis=2)
         received = self._waves @ signals
@@ -104,12 +109,15 @@ class NormalEquations:
         Q = self._columns.shape[-1]
         every = np.eye(Q)
         of_headings = every[:, field.shared : field.shared + field.count]
+        of_flattenings = every[:, field.shared + field.count * field.is_turned :][:, : field.count]
         end_of_waves = Q - self._model.sensors * self._field.has_sensor_errors
         of_waves = every[:, end_of_waves - field.count : end_of_waves]
         of_sensors = every[:, end_of_waves:]
         turn = 2j * np.pi
         columns_and_factors = {
             HEADING: (of_headings.sum(axis=1, keepdims=True), (1, 0)),
+            ASIDE: (of_headings, (1, 0)),
+            FLATTENING: (of_flattenings, (1, 0)),
             GAIN: (of_waves.sum(axis=1, keepdims=True), (1, 0)),
             FADING: (of_waves, (1, 0)),
             PHASE: (of_waves, (1j, 0)),
@@ -193,8 +201,12 @@ class NormalEquations:
         field = self._field
         length = max(self._model.geometry.length, 1)
         precisions = _RIDGE * np.diag(self.of_likelihood.hessian)
-        by_coordinate = [length**2 if name == "curvature" else 1.0 for name in field.coordinates]
-        precisions[: field.shared] += np.repeat(by_coordinate, field.count)
+        levers = {"u": np.ones(field.count), "tilt": np.ones(field.count), "curvature": np.full(field.count, length)}
+        if self._model.has_places(field):
+            turn = lever(field.curvature, self._model.radius)
+            sideways = np.linalg.norm(stacked(self._model.geometry.chart.by_u(field.u, field.tilt)), axis=-1)
+            levers = {"u": turn * np.clip(sideways, 1e-4, 1), "tilt": turn, "curvature": length * turn**2}
+        precisions[: field.shared] += np.concatenate([levers[name] for name in field.coordinates]) ** 2
         if PHASE in field.nuisances:
             precisions[field.places_of(PHASE)] += _WEAK_PHASE
         if DELAY in field.nuisances:

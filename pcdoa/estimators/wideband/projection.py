@@ -144,14 +144,17 @@ def descended(
     """The nearest minimum of the objective from a ``field``, to a ``tolerance`` or as far as so many ``steps`` lead."""
     best = Projection(model, field, prior)
     longest = _LONGEST_STEP / max(model.geometry.length * model.top, 1)
-    directions = slice(field.count * (1 + field.raised))
     for _ in range(steps):
         between_rounds.get()()
         hessian, score = best.normal.of_posterior
         step = np.linalg.solve(hessian, score)
+        if len(stopped := model.stopped(best.field, step)):
+            free = np.delete(np.arange(len(step)), stopped)
+            step[stopped] = 0
+            step[free] = np.linalg.solve(hessian[free[:, None], free], score[free])
         if step @ score / 2 < tolerance:
             break
-        step *= longest / max(np.abs(step[directions]).max(), longest)
+        step *= longest / max(model.swing(best.field, step), longest)
         tried = (Projection(model, model.stepped(best.field, part * step), prior) for part in _SHORTENINGS)
         better = next((one for one in tried if one.objective < best.objective), None)
         if better is None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from pcdoa.estimators.wideband.normal import bounded
 from pcdoa.estimators.wideband.projection import FINE, Projection, descended
+from pcdoa.estimators.wideband.wavefield import FLATTENING, OF_PLACES
 from pcdoa.model.checks import Array
+from pcdoa.model.places import sigmas_from_far
 
 # Standard deviations from which a wavefront is curved.
 _CURVED = 4
@@ -25,7 +27,7 @@ def covariance_of(fit: Projection) -> Array:
         widest = bounded(other, widest, 1, np.inf)
     if not fit.model.room:
         return widest
-    tilt_bias = _FLATTENING * fit.share_left if fit.prior is None else 0.0
+    tilt_bias = _FLATTENING * fit.share_left if fit.prior is None and FLATTENING not in fit.field.nuisances else 0.0
     biases = [tilt_bias if name == "tilt" else 0.0 for name in fit.field.coordinates]
     return _ROOM**2 * widest + np.diag(np.repeat(biases, fit.field.count) ** 2)
 
@@ -69,18 +71,21 @@ def far_unless_curved(fit: Projection) -> Projection:
         return fit
     # On a short array whose sensors differ, a curvature is just one more pattern of their gains.
     telling = fit.model.gives_range or not field.has_sensor_errors
-    if telling and (field.curvature >= _CURVED * _deviations(fit, "curvature")).any():
+    if telling and (sigmas_from_far(field.curvature, _deviations(fit, "curvature"), fit.model.radius) >= _CURVED).any():
         return fit
-    return descended(fit.model, replace(field, curvature=np.zeros(field.count), curved=False), fit.prior)
+    return descended(
+        fit.model, replace(field.without(*OF_PLACES), curvature=np.zeros(field.count), curved=False), fit.prior
+    )
 
 
 def level_unless_raised(fit: Projection) -> Projection:
     """The same for the tilts."""
     field = fit.field
-    chart = fit.model.geometry.chart
     if not field.raised or False not in fit.model.problem.elevations:
         return fit
-    level = chart.coordinate(np.pi * np.round(chart.angle(field.tilt) / np.pi))  # ahead, or behind a line
+    if fit.model.room and fit.prior is not None and fit.model.has_places(field):
+        return fit  # a height that the delays hardly show would still move the place
+    level = fit.model.level(field.tilt)
     if (np.abs(field.tilt - level) >= _RAISED * _deviations(fit, "tilt")).any():
         return fit
     return descended(fit.model, replace(field, tilt=level, raised=False), fit.prior)

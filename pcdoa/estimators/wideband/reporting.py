@@ -8,11 +8,13 @@ import numpy as np
 from pcdoa.estimators.common.algebra import with_residual
 from pcdoa.estimators.common.reporting import Located, first_amplitudes, reported
 from pcdoa.estimators.contract import Fit
+from pcdoa.estimators.images import positions_tell_sides
 from pcdoa.estimators.wideband.learning import allowing_for_errors, stated_spread
 from pcdoa.estimators.wideband.mimicry import same_signal
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection
 from pcdoa.estimators.wideband.pruning import covariance_of
+from pcdoa.estimators.wideband.rays import heard_bearings
 from pcdoa.estimators.wideband.scanning import scanned
 from pcdoa.estimators.wideband.tying import PositionPrior, contradictions
 from pcdoa.estimators.wideband.wavefield import (
@@ -42,10 +44,12 @@ def report(fit: Projection, settled: bool) -> Fit:
     geometry = fit.model.geometry
     u = field.u
     tilt = field.tilt
-    if geometry.face is not None and not settled:
+    # The places of subarrays at different heights may favour a side without settling it.
+    if geometry.face is not None and not settled and not (model.seeks_places and positions_tell_sides(geometry)):
         u, tilt = geometry.chart.reflected(u, tilt, geometry.face, only_behind=True)
     curvature = field.curvature * model.gives_range
     located = Located(u[None], tilt[None], curvature[None], np.full(1, field.raised), _covariance(fit)[None])
+    located = located._replace(radius=model.radius)
     spreads = {name: np.full(1, spread) for name, spread in _spreads(fit).items()}
     positioned = geometry.centres is not None and field.joint
     common = reported(model.problem, located, spreads, model.length, positioned)
@@ -57,7 +61,8 @@ def report(fit: Projection, settled: bool) -> Fit:
     flags |= {
         "one_emitter": bool(coherent.any()),
         "echoes": model.room,
-        "poor_fit": model.room and 1 - fit.share_left < _EXPLAINED,
+        # Across a room, only a direct sound that the subarrays share vouches for a place, however little it explains.
+        "poor_fit": model.room and (not field.joint if model.seeks_places else 1 - fit.share_left < _EXPLAINED),
         "runner_up": bool((located.bars_in_beams(geometry.chart, model.length) > _NEXT_LOBE).any()),
     }
     found = replace(
@@ -70,8 +75,18 @@ def report(fit: Projection, settled: bool) -> Fit:
         same_signal=coherent[None],
         responses=partial(_responses, model, field),
     )
+    if found.place is not None and model.is_spread:
+        found = _with_rays(found, fit)
     # Subarrays with signals of their own have no phases against each other.
     return _with_first_snapshot(found, fit) if field.joint or model.subarrays == 1 else found
+
+
+def _with_rays(found: Fit, fit: Projection) -> Fit:
+    """With each subarray's own bearings, and those that had no say."""
+    local = Projection(replace(fit.model.for_the_local_fit, room=fit.model.room), fit.field.local())
+    rays = np.array([heard_bearings(local, source) for source in range(fit.field.count)])
+    outvoted = np.broadcast_to(fit.field.outvoted.T, rays.shape)
+    return replace(found, rays=rays[None], outvoted=outvoted[None])
 
 
 def _covariance(fit: Projection) -> Array:
@@ -79,8 +94,10 @@ def _covariance(fit: Projection) -> Array:
     model = fit.model
     field = fit.field
     L = fit.field.count
-    if field.has_sensor_errors and not field.raised and model.problem.elevations[-1] and not model.geometry.straight:
-        # Level sources would calibrate the sensors, but those errors can hide that they are not level.
+    # Level sources would calibrate the sensors, but those errors can hide that they are not level. And a height that is
+    # too slight to show may still move a place.
+    may_hide_a_rise = (field.has_sensor_errors and not model.geometry.straight) or (model.seeks_places and field.curved)
+    if may_hide_a_rise and not field.raised and model.problem.elevations[-1]:
         field = replace(field, raised=True)
         fit = Projection(model, field, fit.prior)
     doubtful = allowing_for_errors(fit)
@@ -101,7 +118,7 @@ def _spreads(fit: Projection) -> dict[str, float]:
     model = fit.model
     spreads = fit.field.spreads
     natural = {errors.HEADING: spreads.get(HEADING, 0.0), errors.SENSOR: _sensor_spread(fit)}
-    if fit.field.joint:
+    if fit.field.joint and not model.seeks_places:
         natural |= {errors.GAIN: spreads.get(GAIN, 0.0), errors.FADING: spreads.get(FADING, 0.0)}
     found = {kind.name: spread / kind.natural for kind, spread in natural.items()}
     for kind in (errors.GAIN, errors.HEADING, errors.SENSOR):

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from pcdoa.estimators.common.cycles import whole_cycles
 from pcdoa.estimators.images import positions_tell_sides
 from pcdoa.estimators.wideband.model import WideModel, slope_of
 from pcdoa.estimators.wideband.projection import Penalty, Projection, descended
 from pcdoa.estimators.wideband.pruning import freed
-from pcdoa.estimators.wideband.wavefield import DELAY, PHASE, Nuisance, Wavefield
-from pcdoa.model.charts import wrapped
+from pcdoa.estimators.wideband.wavefield import ASIDE, DELAY, LEAST_ASIDE, OUTVOTED, PHASE, Nuisance, Wavefield
 from pcdoa.model.checks import Array
-from pcdoa.model.directions import phasor
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, natural_spread, place_spreads
 
 # The chance that true positions and clocks are taken to be contradicted.
@@ -22,10 +21,11 @@ _FALSE_ALARM = 1e-4
 _LOOSENINGS = (1, 4, 16, 64)
 # The spread of a free clock, in wavelengths of delay and in radians.
 _FREE = 1e3
+_ANY_PHASE = 100.0  # radians: the same where whole cycles are sought, which rounding must not upset
 # What no model holds better than: wavelengths of delay, and radians.
 _LEAST_DELAY = 0.002
 _LEAST_PHASE = 0.02
-# Radians, as a root mean square, within which the phases follow the delays. Their whole cycles are then known.
+# Radians: a clock that is known less well tells nothing of a phase's whole cycles.
 _UNWRAPPED = 0.7
 # Log-odds by which the side of a mirror that is preferred starts ahead.
 _PREFERRED = 8
@@ -38,8 +38,8 @@ class PositionPrior:
     Attributes:
         loosening: The positions' spread over the stated one.
         clock_spread: In radians. An infinite one frees the delays of the receivers too.
-        cycles: (K, L), the whole cycles, in radians, by which the phases differ from those of the delays. Without
-            them the phases are free.
+        cycles: (K, L), the whole cycles, in radians, by which the phases differ from those of the delays. A phase
+            without them, or with NaN, is free.
     """
 
     model: WideModel
@@ -62,35 +62,55 @@ class PositionPrior:
         return field.nuisances[PHASE] - 2 * np.pi * self.model.middle * field.nuisances[DELAY]
 
     def __call__(self, field: Wavefield) -> Penalty:
-        cycles = 0 if self.cycles is None else self.cycles
-        misses = np.concatenate([self.delay_misses(field), self.phase_misses(field) - cycles], axis=1)
+        cycles = 0 if self.cycles is None else np.nan_to_num(self.cycles)
+        misses = [self.delay_misses(field), self.phase_misses(field) - cycles]
+        if self.ties_bearings(field):
+            misses.append(field.nuisances[ASIDE])
+        each = np.concatenate(misses, axis=1)
         precision = self._precision(field)
-        jacobian = self._jacobian(field)
-        weighted = np.vecdot(precision, misses[:, None])
-        rows = jacobian.reshape(misses.size, -1)
+        jacobian = self.jacobian(field)
+        weighted = np.vecdot(precision, each[:, None])
+        rows = jacobian.reshape(each.size, -1)
         hessian = rows.T @ (precision @ jacobian).reshape(rows.shape)
-        return Penalty(float((weighted * misses).sum() / 2), weighted.ravel() @ rows, hessian)
+        return Penalty(float((weighted * each).sum() / 2), weighted.ravel() @ rows, hessian)
+
+    def ties_bearings(self, field: Wavefield) -> bool:
+        """Whether a misplaced subarray also hears near sources ``ASIDE``, by more than echoes would bend them."""
+        return ASIDE in field.nuisances and not self.model.room
 
     def _precision(self, field: Wavefield) -> Array:
-        """(K, 2L, 2L), of the misses. A subarray's error of place or of clock is the same for all the sources."""
+        """(K, 2L or 3L, 2L or 3L), of the misses of the delays, the phases and any bearings.
+
+        A subarray's error of place or of clock is the same for all the sources.
+        """
         model = self.model
         K = self.model.subarrays
         L = field.count
         spreads = place_spreads(self.place_spread, model.problem.spreads[ACROSS.name] or 0, model.geometry.surveyed)
-        moves = np.stack([np.broadcast_to(one, K) for one in spreads], axis=-1)[:, None] * model.units(field)
-        receiver_delay = _FREE if np.isinf(self.clock_spread) else 0
-        precision = np.zeros((K, 2 * L, 2 * L))
-        precision[:, :L, :L] = np.linalg.inv(moves @ moves.mT + receiver_delay**2 + _LEAST_DELAY**2 * np.eye(L))
-        if self.cycles is not None:
-            precision[:, L:, L:] = np.linalg.inv(min(self.clock_spread, _FREE) ** 2 + _LEAST_PHASE**2 * np.eye(L))
+        by_a_move = [model.towards(field), np.zeros((1, L, 3))]
+        own = [np.where(field.outvoted, _FREE, _LEAST_DELAY)]  # an echo takes a longer path
+        own.append(np.where(np.isnan(np.nan if self.cycles is None else self.cycles), _FREE, _LEAST_PHASE))
+        if self.ties_bearings(field):
+            by_a_move.append(model.turns_by_a_move(field))
+            own.append(np.where(field.outvoted, OUTVOTED, LEAST_ASIDE))
+        moves = np.concatenate([np.broadcast_to(one, (K, L, 3)) for one in by_a_move], axis=1)
+        moves = moves * np.stack([np.broadcast_to(one, K) for one in spreads], axis=-1)[:, None]
+        own_spreads = np.concatenate([np.broadcast_to(one, (K, L)) for one in own], axis=1)
+        covariance = moves @ moves.mT + own_spreads[..., None] ** 2 * np.eye(moves.shape[1])
+        covariance[:, :L, :L] += _FREE**2 if np.isinf(self.clock_spread) else 0
+        covariance[:, L : 2 * L, L : 2 * L] += min(self.clock_spread, _FREE) ** 2
+        precision = np.linalg.inv(covariance)
+        if self.cycles is None:
+            precision[:, L : 2 * L] = precision[:, :, L : 2 * L] = 0
         return precision
 
-    def _jacobian(self, field: Wavefield) -> Array:
-        """(K, 2L, n), of the misses."""
+    def jacobian(self, field: Wavefield) -> Array:
+        """(K, 2L or 3L, n), of the misses."""
         K = self.model.subarrays
         L = field.count
         manifold = self.model.manifold(field)
-        jacobian = np.zeros((K, 2 * L, field.shared + sum(values.size for values in field.nuisances.values())))
+        unknowns = field.shared + sum(values.size for values in field.nuisances.values())
+        jacobian = np.zeros((K, (2 + self.ties_bearings(field)) * L, unknowns))
         subarrays = np.arange(K)[:, None]
         sources = np.arange(L)
         for run, name in enumerate(field.coordinates):
@@ -99,6 +119,8 @@ class PositionPrior:
         jacobian[subarrays, sources, field.places_of(DELAY)] = 1
         jacobian[subarrays, L + sources, field.places_of(PHASE)] = 1
         jacobian[subarrays, L + sources, field.places_of(DELAY)] = -2 * np.pi * self.model.middle
+        if self.ties_bearings(field):
+            jacobian[subarrays, 2 * L + sources, field.places_of(ASIDE)] = 1
         return jacobian
 
 
@@ -126,8 +148,11 @@ def tied(fit: Projection) -> tuple[Projection, bool]:
         side = int(np.argmin(rises + _PREFERRED * np.arange(len(sides))))
         if rises[side] < allowed:
             settled = len(sides) > 1 and abs(rises[1] - rises[0]) > _PREFERRED
-            closer = _with_phases(prior, each[side].field)
-            return closer if closer is not None and rise(closer) < allowed else each[side], settled
+            closer = _with_phases(each[side], prior, dispersion)
+            if closer is not None and rise(closer) < allowed:
+                return closer, settled
+            if closer is None or len(model.bins.ratios) > 1:  # one bin has no delays, so its phases have the last word
+                return each[side], settled
     return fit, False
 
 
@@ -136,11 +161,19 @@ def contradictions(fit: Projection) -> dict[str, bool]:
     prior = fit.prior
     stated = fit.model.problem.spreads
     if not isinstance(prior, PositionPrior):
-        return {"positions_contradicted": True}
+        # In a room, one delay that is an echo's is enough.
+        return {"out_of_step" if fit.model.seeks_places and fit.model.room else "positions_contradicted": True}
+    # Among the subarrays a place needs no clock, so one that fails is mended and no more.
+    of_the_clock = "out_of_step" if fit.model.seeks_places else "clock_contradicted"
     return {
         "positions_contradicted": prior.loosening > 1 and stated[ALONG.name] is not None,
-        "clock_contradicted": prior.clock_spread > _stated_clock(fit.model),
+        of_the_clock: prior.clock_spread > _stated_clock(fit.model),
     }
+
+
+def stated_prior(model: WideModel) -> PositionPrior:
+    """The positions and the clock as the user gave them, with free phases."""
+    return PositionPrior(model, 1, _stated_clock(model))
 
 
 def _stated_clock(model: WideModel) -> float:
@@ -172,17 +205,37 @@ def _less(field: Wavefield, kind: Nuisance, common: Array) -> Wavefield:
 
 
 def _with_delays(prior: PositionPrior, field: Wavefield) -> Projection:
+    if prior.ties_bearings(field):  # or the errors of the places would count twice
+        field = prior.model.with_spreads(field, {ASIDE: np.maximum(field.spreads[ASIDE], OUTVOTED / 2)})
     fit = descended(prior.model, _less(field, DELAY, prior.delay_misses(field).mean(axis=0)), prior)
     return freed(fit) if prior.model.geometry.straight else fit
 
 
-def _with_phases(prior: PositionPrior, field: Wavefield) -> Projection | None:
-    """With the phases tied too, or None if they do not follow the delays closely enough to count their cycles."""
+def _with_phases(fit: Projection, prior: PositionPrior, dispersion: float) -> Projection | None:
+    """With the phases tied too, for as many sources as the delays tell their whole cycles; or None for no source."""
+    field = fit.field
+    K, L = prior.model.subarrays, field.count
     misses = prior.phase_misses(field)
-    clocks = misses[:, :1] * (prior.clock_spread > _UNWRAPPED)
-    of_signals = np.angle(phasor(misses - clocks).sum(axis=0))
-    left = wrapped(misses - clocks - of_signals)
-    if np.sqrt((left**2).mean()) > _UNWRAPPED:
+    rows = prior.jacobian(field)[:, L : 2 * L].reshape(K * L, -1)
+    covariance = dispersion * rows @ np.linalg.solve(fit.normal.of_posterior.hessian, rows.T)
+    covariance += np.kron(np.eye(K), min(prior.clock_spread, _ANY_PHASE) ** 2 + _LEAST_PHASE**2 * np.eye(L))
+    covariance += np.kron(np.full((K, K), _ANY_PHASE**2), np.eye(L))  # each signal has a phase of its own
+
+    direct = ~np.broadcast_to(field.outvoted, (K, L))
+    known = np.zeros((K, L), bool)
+    cycles = np.full((K, L), np.nan)
+    for source in np.argsort(-prior.model.bins.counts @ fit.powers):
+        tried = known | (direct & (np.arange(L) == source))
+        free = tried & (tried.cumsum(axis=0) == 1)
+        if prior.clock_spread > _UNWRAPPED:
+            free |= tried & (tried.cumsum(axis=1) == 1)
+        chosen = tried.ravel()
+        found = whole_cycles(misses[tried], covariance[np.ix_(chosen, chosen)], free[tried])
+        if found is not None:
+            known = tried
+            cycles[tried] = found
+    if not known.any():
         return None
-    prior = replace(prior, cycles=misses - of_signals - left - wrapped(clocks))
-    return descended(prior.model, _less(field, PHASE, of_signals), prior)
+    left = np.where(known, misses - cycles, 0)
+    of_signals = left.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return descended(prior.model, _less(field, PHASE, of_signals), replace(prior, cycles=cycles))

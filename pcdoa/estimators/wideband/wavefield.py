@@ -5,11 +5,12 @@ Lengths and delays are in the geometry's wavelengths, angles in radians and gain
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pcdoa.model.checks import Array
+from pcdoa.model.places import Coordinates
 
 
 class Nuisance(NamedTuple):
@@ -36,6 +37,14 @@ SENSOR_PHASE = Nuisance("sensor phase", "sensor")
 SENSOR_DELAY = Nuisance("sensor delay", "sensor")  # a phase in proportion to the frequency
 OF_SENSORS = (SENSOR_GAIN, SENSOR_PHASE, SENSOR_DELAY)
 
+# How a subarray hears a source otherwise than its place says. Crossing bearings would magnify these.
+ASIDE = Nuisance("aside", "source")  # an angle: the subarray is misplaced, or hears an echo
+FLATTENING = Nuisance("flattening", "source")  # the share by which echoes shorten its delays, as a rise would
+OF_PLACES = (ASIDE, FLATTENING)
+# Radians: the least spread of that angle, and its spread where a subarray has no say in a source's place.
+LEAST_ASIDE = 1e-4
+OUTVOTED = 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class Wavefield:
@@ -46,7 +55,8 @@ class Wavefield:
         curvature: (L,), one over each range.
         raised, curved: Whether the tilts and the curvatures are unknowns. Otherwise they are held.
         nuisances: The values (K, L), (K, M̄) or (K, 1) of each kind that is an unknown. The others are zero.
-        spreads: The standard deviation of the Gaussian prior of each of those kinds. One without it is free.
+        spreads: The standard deviation of the Gaussian prior of each of those kinds. One without it is free. ``ASIDE``
+            has one for each value.
     """
 
     u: Array = field(default_factory=lambda: np.zeros(0))
@@ -55,7 +65,7 @@ class Wavefield:
     raised: bool = False
     curved: bool = False
     nuisances: Mapping[Nuisance, Array] = field(default_factory=dict)
-    spreads: Mapping[Nuisance, float] = field(default_factory=dict)
+    spreads: Mapping[Nuisance, Any] = field(default_factory=dict)
 
     @classmethod
     def far(cls, u: Array, tilt: Array | None = None) -> "Wavefield":
@@ -76,6 +86,20 @@ class Wavefield:
     @property
     def has_sensor_errors(self) -> bool:
         return any(kind in self.nuisances for kind in OF_SENSORS)
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether a subarray may hear the sources from other bearings than theirs."""
+        return HEADING in self.nuisances or ASIDE in self.nuisances
+
+    @property
+    def outvoted(self) -> Array:
+        """(K or 1, L): the subarrays that hear an echo of a source, and have no say in its place."""
+        return np.asarray(self.spreads.get(ASIDE, np.zeros((1, self.count))) >= OUTVOTED)
+
+    @property
+    def at(self) -> Coordinates:
+        return self.u, self.tilt, self.curvature
 
     @property
     def coordinates(self) -> list[str]:
@@ -103,9 +127,9 @@ class Wavefield:
         nuisances = {
             kind: values[:, sources] if kind.per == "source" else values for kind, values in self.nuisances.items()
         }
-        return replace(
-            self, u=self.u[sources], tilt=self.tilt[sources], curvature=self.curvature[sources], nuisances=nuisances
-        )
+        spreads = {kind: spread[:, sources] if kind is ASIDE else spread for kind, spread in self.spreads.items()}
+        u, tilt, curvature = (values[sources] for values in self.at)
+        return replace(self, u=u, tilt=tilt, curvature=curvature, nuisances=nuisances, spreads=spreads)
 
     def without_last(self) -> "Wavefield":
         return self.take(slice(-1))
@@ -117,6 +141,10 @@ class Wavefield:
             if kind.per == "source":
                 added = other.nuisances.get(kind, np.zeros((len(values), other.count)))
                 nuisances[kind] = np.concatenate([values, added], axis=1)
+        spreads = dict(self.spreads)
+        if ASIDE in spreads:
+            usual = np.full((len(spreads[ASIDE]), other.count), spreads[ASIDE].min(initial=OUTVOTED / 100))
+            spreads[ASIDE] = np.concatenate([spreads[ASIDE], other.spreads.get(ASIDE, usual)], axis=1)
         return Wavefield(
             np.concatenate([self.u, other.u]),
             np.concatenate([self.tilt, other.tilt]),
@@ -124,7 +152,7 @@ class Wavefield:
             other.raised,
             other.curved,
             nuisances,
-            self.spreads,
+            spreads,
         )
 
     def with_values(self, values: Mapping[Nuisance, Array]) -> "Wavefield":

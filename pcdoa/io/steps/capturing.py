@@ -48,7 +48,7 @@ def capture_of(
     stated = Stated.checked(layout.members.shape, **layout.arguments, **told)
     if meta.in_metres and meta.wavelength_m:
         origin_m = None if layout.origin is None else (layout.origin * meta.wavelength_m).round(9) + 0.0
-        metric = Metric(meta.wavelength_m, stated.geometry.middle, origin_m)
+        metric = Metric(meta.wavelength_m, stated.geometry.middle, origin_m, layout.frame, meta.site)
         stated = stated._replace(geometry=replace(stated.geometry, metric=metric))
     return Capture(
         series=series,
@@ -61,6 +61,7 @@ def capture_of(
         frequency=timing.frequency,
         band=band,
         in_metres=meta.in_metres,
+        spreads_in_metres=tuple(name for name in ("xi_std", "across_std") if meta.in_metres and name in meta.spreads),
         dc=choices.dc,
         counts=samples.counts,
         conjugate=choices.sign == "minus",

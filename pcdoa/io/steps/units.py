@@ -68,7 +68,7 @@ def with_the_bands_frequency(facts: Facts, choices: Choices) -> Choices:
         if stated:
             raise Question("Real samples need a band. Which part of the spectrum is wanted?", "band")
         return choices
-    (low, high), speed = choices.band, choices.speed or (pace and pace.positive)
+    (low, high), speed = choices.band, float(choices.speed or 0) or (pace and pace.positive)
     step, middle = choices.spacing or (step_of(sensors.values) if sensors else 0), (max(low, 0) + high) / 2
     # Over a narrow band, a step such as 0.5 that makes no sense in metres is in wavelengths.
     plain = speed and high - low < NARROW_BAND * middle and _NARROW <= step <= _WIDE < step * middle / speed
@@ -91,7 +91,7 @@ def scale_of(facts: Facts, choices: Choices, saved_in_metres: bool) -> tuple[Sca
         )
         return Scale(), (idle,) if choices.speed and not unit_of(choices.spacing) else ()
     pace = None if choices.speed else facts.chosen("speed", is_positive)
-    speed = pace.positive if pace else choices.speed or LIGHT
+    speed = pace.positive if pace else float(choices.speed or LIGHT)
     scale = Scale(speed / hertz, hertz / speed, True, {"frequency": carrier, "speed": pace})
     sensors = min(facts.of_sensors, key=lambda fact: fact.rank, default=None)
     if carrier and carrier.rank is Rank.LOOSE and sensors and not sensors.unit and not saved_in_metres:

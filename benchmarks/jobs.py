@@ -51,6 +51,8 @@ def analysed(source, settings):
     judged = getattr(found, "verdict", None) or importlib.import_module("pcdoa.estimators.verdict").verdict(found)
     std_deg = np.full(len(found.theta_deg), np.nan) if found.std_deg is None else found.std_deg
     answer = {"theta_deg": found.theta_deg, "std_deg": std_deg, "track": found.track}
+    names = "position_m", "position_covariance_m2", "apparent_speed", "apparent_speed_std"
+    answer |= {name: getattr(found, name, None) for name in names}
     return answer | {"flags": list(found.flags), "level": judged.level}, seconds
 
 

@@ -21,6 +21,7 @@ class Mixture:
 
     ``factors`` says what was drawn. ``faulty`` has the channel that each fault struck, as the file counts them.
     ``sounding`` is the start and the end of the signal in seconds, and ``occupied`` its band in cycles a sample.
+    Sources that stand among the subarrays have ``places_m`` (L, 2).
     """
 
     variables: dict
@@ -30,10 +31,14 @@ class Mixture:
     faulty: dict = field(default_factory=dict)
     sounding: tuple = (0.0, np.inf)
     occupied: tuple = (-0.5, 0.5)
+    places_m: np.ndarray | None = None
 
 
 def mixture(seed, **fixed):
-    """One draw. A keyword fixes a factor: shape, placed, sound, scene, snr_db, length, timed or twists."""
+    """One draw. A keyword fixes a factor: shape, placed, sound, scene, snr_db, length, timed or twists.
+
+    Two more are never drawn: the sources stand ``among`` the subarrays, and the sound has an ``unknown_speed``.
+    """
     rng = np.random.default_rng([23, seed])
     factors = _factors(rng, fixed)
     sound, twists, length = factors["sound"], factors["twists"], factors["length"]
@@ -44,6 +49,8 @@ def mixture(seed, **fixed):
     sensors, centres = _array(rng, factors["shape"], wavelength, sound)
     theta_deg = _bearings(rng, factors, sensors, centres, 2 * wavelength if sound else wavelength)
     K, M, _ = sensors.shape
+    middle = (sensors + centres[:, None]).mean(axis=(0, 1))
+    ranges = _ranges(rng, theta_deg, centres - middle) if factors.get("among") else None
 
     lateness = np.zeros((K, M))  # in samples
     if "late" in twists:
@@ -54,9 +61,12 @@ def mixture(seed, **fixed):
     start, stop = np.multiply(length, (0.3, 0.3 + rng.uniform(0.1, 0.4))) if "burst" in twists else (0, np.inf)
 
     def heard(bearings_deg):
-        directions = np.c_[np.sin(np.radians(bearings_deg)), np.cos(np.radians(bearings_deg)), 0 * bearings_deg]
-        leads = (sensors + centres[:, None]) @ directions.T / speed * rate
-        return _received(rng, leads, lateness, carrier / rate, occupied, length, (start, stop), sound)
+        points = sensors + centres[:, None]
+        ahead = points @ _towards(bearings_deg).T
+        if ranges is not None:
+            places = middle + ranges[: len(bearings_deg), None] * _towards(bearings_deg)
+            ahead = ranges[: len(places)] - np.linalg.norm(points[:, :, None] - places, axis=-1)
+        return _received(rng, ahead / speed * rate, lateness, carrier / rate, occupied, length, (start, stop), sound)
 
     X = heard(theta_deg)
     settings = {}
@@ -76,7 +86,35 @@ def mixture(seed, **fixed):
     if "pick" in twists:
         variables["X"], settings["pick"], faulty = _picked(rng, variables["X"], faulty, M)
     sounding = (first_s + start / rate, first_s + stop / rate)
-    return Mixture(variables, told | settings, np.sort(theta_deg), factors, faulty, sounding, tuple(occupied))
+    places_m = None if ranges is None else (middle + ranges[:, None] * _towards(theta_deg))[:, :2]
+    settings |= {"speed": "unknown"} if factors.get("unknown_speed") else {}
+    return Mixture(variables, told | settings, np.sort(theta_deg), factors, faulty, sounding, tuple(occupied), places_m)
+
+
+def with_places_or_speeds(seed):
+    """A draw whose sources stand among the subarrays, or whose speed is unknown, or one in ten with both."""
+    rng = np.random.default_rng([26, seed])
+    kind = rng.choice(["places", "speed", "both"], p=[0.55, 0.35, 0.1])
+    shapes = {"places": ["turned rings"] * 3 + ["lines"], "speed": ["ring", "turned rings"], "both": ["turned rings"]}
+    fixed = {"shape": str(rng.choice(shapes[kind]))}
+    fixed |= {} if kind == "speed" else {"among": True, "placed": True}
+    fixed |= {} if kind == "places" else {"unknown_speed": True, "sound": True}
+    return mixture(seed, **fixed)
+
+
+def _towards(bearings_deg):
+    return np.c_[np.sin(np.radians(bearings_deg)), np.cos(np.radians(bearings_deg)), 0 * bearings_deg]
+
+
+def _ranges(rng, theta_deg, centres):
+    """Of up to one and a half apertures, for sources that keep clear of each other and of the subarrays' ``centres``."""
+    span = np.ptp(centres, axis=0).max()
+    while True:
+        ranges = span * np.exp(rng.uniform(np.log(0.1), np.log(1.5), len(theta_deg)))
+        places = ranges[:, None] * _towards(theta_deg)
+        apart = np.linalg.norm(places[:, None] - np.r_[places, centres], axis=-1)
+        if apart[apart > 0].min() > 0.2 * span:
+            return ranges
 
 
 def _factors(rng, fixed):
@@ -204,7 +242,7 @@ def _as_a_file(rng, X, sensors, centres, factors, speed, carrier):
     assumed = (centres + doubt * rng.normal(size=(K, 3)) * level) * factors["placed"]
     placed = factors["placed"] and K > 1
     settings = {"phase_std": 180} if placed and set(BETWEEN_SUBARRAYS) & set(factors["twists"]) else {}
-    if factors["sound"] or rng.random() < 0.4:
+    if factors["sound"] or factors.get("among") or rng.random() < 0.4:
         table = np.c_[(sensors + assumed[:, None]).reshape(-1, 3), np.repeat(np.arange(K), M)]
         settings |= {"sensors": table} | ({"xi_std": doubt} if placed else {})
         settings |= {"speed": speed, "band": SOUND_BAND} if factors["sound"] else {"frequency": carrier}

@@ -41,11 +41,11 @@ def scores(found, truth):
 
 
 def in_the_open(seed, kind, where, in_step):
-    """``scores`` with the bound beside them, and whether the count is right."""
+    """``scores`` with the bound beside them, then that for free phases; and whether the count is right."""
     scene = spread.drawn(seed, kind, where, in_step)
     found = pcdoa.analyse(spread.recorded(scene, seed), **scene.settings)
-    bounds = np.sqrt(np.trace(spread.bound(scene), axis1=1, axis2=2))
-    return np.c_[scores(found, scene.sources), bounds], len(found.theta_deg) == len(scene.sources)
+    bounds = [np.sqrt(np.trace(spread.bound(scene, free), axis1=1, axis2=2)) for free in (False, True)]
+    return np.c_[scores(found, scene.sources), np.transpose(bounds)], len(found.theta_deg) == len(scene.sources)
 
 
 def room_settings(scene):
@@ -76,7 +76,7 @@ def print_the_open(draws):
         print(
             f"{kind}, {where}, {'in' if in_step else 'out of'} step: counted {np.mean(counted):.0%}, "
             f"placed {len(placed) / len(rows):.0%}, median {np.median(rows[:, 0]):.3g} m, "
-            f"{np.median(rows[:, 0] / rows[:, 3]):.2f} of the bound, "
+            f"{np.median(rows[:, 0] / rows[:, 3]):.2f} of the bound ({np.median(rows[:, 0] / rows[:, 4]):.2f}), "
             f"coverage {np.mean(placed[:, 1] < ELLIPSE):.0%}, {_held(rows)}",
             flush=True,
         )

@@ -115,11 +115,12 @@ def recorded(scene, seed, sounds=None):
     return heard + noise * rng.standard_normal(heard.shape)
 
 
-def bound(scene):
+def bound(scene, free_phases=False):
     """(L, 2, 2): the Cramér–Rao bound on each source's x and y, by finite differences.
 
     The signals and each source's level at each subarray are unknown, and so are the clocks unless they are in step.
-    The subarrays' places have their survey as a prior.
+    The subarrays' places have their survey as a prior. It takes the phases' whole cycles as known, unless each
+    source has ``free_phases`` at the subarrays.
     """
     K, M, _ = scene.offsets.shape
     L = len(scene.sources)
@@ -130,19 +131,19 @@ def bound(scene):
         snapshots = SAMPLES["sound"] * np.ptp(BAND) / RATE / len(hertz)
 
     def waves(unknowns):
-        places, moves, levels, clocks = np.split(unknowns, np.cumsum([2 * L, 2 * K, K * L]))
+        places, moves, levels, phases, clocks = np.split(unknowns, np.cumsum([2 * L, 2 * K, K * L, K * L]))
         sources = scene.sources + np.pad(places.reshape(L, 2), ((0, 0), (0, 1)))
         centres = scene.centres + np.pad(moves.reshape(K, 2), ((0, 0), (0, 1)))
         late = 2j * np.pi * np.outer(hertz, clocks) / SPEED[scene.kind]
-        factors = np.exp(levels.reshape(K, 1, L) + late[:, :, None, None])
+        factors = np.exp((levels + 1j * free_phases * phases).reshape(K, 1, L) + late[:, :, None, None])
         return (scene.responses(hertz, sources, centres) * factors).reshape(len(hertz), K * M, L)
 
-    steps = 1e-6 * np.eye(2 * L + 2 * K + K * L + K)
+    steps = 1e-6 * np.eye(2 * L + 2 * K + 2 * K * L + K)
     slopes = np.array([waves(step) - waves(-step) for step in steps]) / 2e-6
     basis = np.linalg.qr(waves(0 * steps[0]))[0]
     across = (slopes - basis @ (basis.conj().mT @ slopes)).reshape(len(steps), -1)
     information = 2 * snapshots * 10 ** (scene.snr_db / 10) * (across.conj() @ across.T).real
-    priors = np.r_[np.zeros(2 * L), np.full(2 * K, SURVEY_M[scene.kind] ** -2.0), np.full(K * L, 1e-3)]
+    priors = np.r_[np.zeros(2 * L), np.full(2 * K, SURVEY_M[scene.kind] ** -2.0), np.full(2 * K * L, 1e-3)]
     priors = np.r_[priors, np.full(K, 1e12 if scene.in_step else 1e-3)]
     covariance = np.linalg.inv(information + np.diag(priors))
     return np.array([covariance[2 * l : 2 * l + 2, 2 * l : 2 * l + 2] for l in range(L)])

@@ -121,12 +121,14 @@ def test_a_subarray_that_hears_an_echo_is_outvoted():
     assert [one.subarrays for one in found.findings if one.key == "outvoted"] == [(blocked,)]
 
 
-def test_an_inverted_channel_is_mended_among_the_subarrays_too():
+@pytest.mark.parametrize("channel", [1, 9, 14, 23])
+def test_an_inverted_channel_is_mended_among_the_subarrays_or_its_ring_left_out(channel):
     scene = radios([[8.0, 19]])
     X = spread.recorded(scene, 0)
-    X[:, 9] *= -1
+    X[:, channel] *= -1
     found = placed(scene, X)
-    assert holds(found, scene, 0.3) and [(one.key, one.channels) for one in found.findings] == [("inverted", (9,))]
+    (finding,) = found.findings
+    assert holds(found, scene, 0.3) and finding.key in ("inverted", "odd_subarray") and channel in finding.channels
 
 
 def in_a_box(scene, sounds, in_step):

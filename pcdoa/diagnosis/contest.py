@@ -201,7 +201,10 @@ def _with_winners(excerpt: Excerpt, receivers: Receivers) -> Receivers:
 def _with_repairs(
     receivers: Receivers, measurement: Measurement, outcomes: dict[int, Outcome], vouched: bool
 ) -> Receivers:
-    """A subarray whose fault cannot be mended is left out, if the others ``vouched`` against it and can do without."""
+    """A subarray whose fault cannot be mended is left out, if the others ``vouched`` against it and can do without.
+
+    Among the subarrays none can vouch, so one is left out if it cannot tell which of its channels is at fault.
+    """
     K = measurement.mask.shape[1]
     for k, (winner, clear) in outcomes.items():
         places = np.zeros(measurement.mask.shape, bool)
@@ -209,7 +212,8 @@ def _with_repairs(
         mendable = winner.sensors is not None or (winner.key == "reversed" and measurement.mask[:, k].all())
         done = receivers.places(*_MENDED)
         again = done is not None and bool((measurement.in_use(done) & places).any())
-        if vouched and K > 2 and not (mendable and clear and not again):
+        is_outweighed = vouched or (receivers.among and mendable)
+        if is_outweighed and K > 2 and not (mendable and clear and not again):
             receivers = leaving_out(receivers, measurement, "odd_subarray", np.arange(K) == k)
         elif mendable and not again:
             receivers = receivers.with_fault(winner.key, measurement.as_built(places, False))

@@ -18,6 +18,7 @@ from pcdoa.model.bins import Bins
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.earth import Site
+from pcdoa.model.errors import ACROSS
 from pcdoa.model.findings import FINDINGS, GRADES, READING, Finding
 from pcdoa.model.geometry import Geometry, Metric
 from pcdoa.model.measurement import Measurement
@@ -66,6 +67,8 @@ def fits_a_file(contents: Contents) -> bool:
 def measured_contents(contents: Contents, measurement: Measurement, notes: tuple[str, ...]) -> Contents:
     """What a long recording came to, in the documented format, to be saved in its place."""
     arrays: dict[str, Any] = {"X": measurement.X} | arguments_of(measurement.geometry) | dict(measurement.spreads)
+    if measurement.geometry.surveyed > 1:  # xi_std holds for every coordinate, which this would gainsay
+        del arrays[ACROSS.name]
     own_bins = measurement.bins.own if measurement.bins and measurement.among else None
     of_bins = (bins and getattr(bins, name) for bins in (measurement.bins, own_bins) for name in _OF_BINS)
     arrays |= dict(zip(KEPT, (measurement.snapshots, *of_bins), strict=True))

@@ -13,6 +13,7 @@ from pcdoa.model.checks import Array
 Coordinates = tuple[Array, Array, Array]  # u, the tilt and the curvature
 
 _NEAREST = 1e-4  # of the radius. The very middle has no direction.
+_MIDDLE = 0.25  # of the radius
 
 
 def coordinates_of(chart: Chart, places: Array, radius: float) -> Coordinates:
@@ -66,9 +67,13 @@ def lever(curvature: Array, radius: Array | float) -> Array:
 
 
 def sigmas_from_far(curvature: Array, std: Array, radius: Array | float) -> Array:
-    """By how many of its error bars a source differs from a plane wave. Far away that is the curvature over its bar."""
+    """By how many of its error bars a source differs from a plane wave. Far away that is the curvature over its bar.
+
+    At the very middle, a flat array's doubt of a height swamps that bar. But no source there could be a far one.
+    """
     angle = np.arctan(curvature * radius)
-    return curvature / np.maximum(std * lever(curvature, radius) * np.sinc(angle / np.pi), 1e-300)
+    sigmas = curvature / np.maximum(std * lever(curvature, radius) * np.sinc(angle / np.pi), 1e-300)
+    return np.where(curvature * radius * _MIDDLE > 1, np.inf, sigmas)
 
 
 def stepped(chart: Chart, at: Coordinates, step: Coordinates, radius: float) -> Coordinates:

@@ -33,7 +33,8 @@ def test_a_place_returns_from_its_chart_with_the_covariance_of_small_steps(chart
     place, covariance = places.place_of(chart, at, scales[..., None] ** 2 * np.eye(3))
     assert place == pytest.approx(POINTS)
     moves = [place_of(chart, places.stepped(chart, at, tuple((scales * step).T), 5.0))[0] - place for step in np.eye(3)]
-    assert np.einsum("sli,slj->lij", moves, moves) == pytest.approx(covariance, rel=0.01, abs=1e-18)
+    sizes = np.trace(covariance, axis1=1, axis2=2)[:, None, None]
+    assert np.einsum("sli,slj->lij", moves, moves) / sizes == pytest.approx(covariance / sizes, abs=1e-3)
 
 
 def test_a_step_can_pass_through_the_middle():

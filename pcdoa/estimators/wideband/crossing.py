@@ -16,8 +16,9 @@ from pcdoa.estimators.wideband.wavefield import ASIDE, FLATTENING, LEAST_ASIDE, 
 from pcdoa.model.bins import Bins
 from pcdoa.model.errors import ALONG
 
-# The share by which a subarray's delays may be off even in the open, as bins are not single tones.
-_LEAST_FLATTENING = 0.005
+# The share by which a subarray's delays may be off even in the open, as bins are not single tones; and that
+# over a narrow band.
+_LEAST_FLATTENING = 0.005, 0.0005
 # Of the share of the power that a room leaves: the spread of the flattening that its echoes cause.
 _ROOM_FLATTENING = 0.6
 _PAIRINGS = 3  # that are fitted
@@ -110,7 +111,8 @@ def _pairings(fit: Projection, own: Projection | None = None) -> list[Projection
     for chosen in crossings.pairings()[: _PAIRINGS if fit.field.count > 1 else 1]:
         sources = replace(crossings.sources(model, chosen), raised=fit.field.raised)
         if model.geometry.paced:
-            sources = replace(sources, tilt=np.full(sources.count, np.median(fit.field.tilt)))
+            pace = np.median((1 - own.field.tilt) * (1 - own.field.nuisances[FLATTENING]))
+            sources = replace(sources, tilt=np.full(sources.count, 1 - pace))
         start = _with_spreads(model, without_sources(model).joined(sources), fit.share_left)
         fits.append(descended(model, start, steps=_TRIAL_STEPS))
     return fits
@@ -126,7 +128,7 @@ def _with_spreads(model: WideModel, field: Wavefield, share_left: float) -> Wave
     misplaced = np.reshape(ALONG.typical if stated is None else stated, (-1, 1))
     aside = misplaced * np.linalg.norm(model.turns_by_a_move(field), axis=-1)
     aside = np.where(field.outvoted, OUTVOTED, np.clip(aside, LEAST_ASIDE, OUTVOTED / 2))
-    flattening = max(_ROOM_FLATTENING * share_left * model.room, _LEAST_FLATTENING)
+    flattening = max(_ROOM_FLATTENING * share_left * model.room, _LEAST_FLATTENING[len(model.bins.ratios) == 1])
     return model.with_spreads(field, {ASIDE: aside, FLATTENING: flattening})
 
 

@@ -67,7 +67,8 @@ def fit_wide(problem: Problem) -> Fit:
 
 def search(model: WideModel, given: int) -> Found:
     """For a ``given`` number of sources, or if that is 0 for as many as there are. The positions are not used yet."""
-    if model.seeks_places and has_correlations(model) and has_echoes(model) and (found := _in_a_room(model, given)):
+    across_a_room = model.seeks_places and has_correlations(model) and has_echoes(model)
+    if across_a_room and (found := _in_a_room(model, given)):
         return found
     own = model.for_the_local_fit
     fits = list(islice(local_fits(own), given)) if given else counted_fits(own)
@@ -80,18 +81,20 @@ def search(model: WideModel, given: int) -> Found:
     trace_follows = not given and len(fits) > apart and fits[apart].support is Support.TRACE
     flags = _count_flags(chosen.support) | {"left_out": trace_follows}
     found = Found(chosen.fit, [one.log_odds for one in fits], flags)
-    # Conditioning leaves a single bin where the subarrays share nothing, and where a narrow band has places.
-    if model.subarrays == 1 or (len(model.bins.ratios) == 1 and model.problem.separate):
+    if model.subarrays == 1:
         return found
-    # Across a room only the correlations can tell the direct sound from its echoes.
-    can_be_joined = model.subarrays <= MOST_JOINED and not (model.seeks_places and chosen.fit.model.room)
     rivals = rivals_of(fits[apart - 1].fit)
-    if rivals and can_be_joined:  # the right pairing is the one whose beams carry the same signals
-        pairings = [fits[apart - 1].fit, *rivals]
-        best = min(pairings, key=lambda one: all_at_once(_in_all_the_bins(model, one)).cost)
-        fits[apart - 1] = fits[apart - 1]._replace(fit=best)
-    joint = _joined(model, found, fits, apart, given) if can_be_joined else None
-    return joint or found._replace(flags=flags | {"aperture_unused": True, "pairing_unsure": bool(rivals)})
+    unjoined = found._replace(flags=flags | {"pairing_unsure": bool(rivals)})
+    # Conditioning leaves a single bin where the subarrays share nothing, and where a narrow band has places.
+    if len(model.bins.ratios) == 1 and model.problem.separate:
+        return unjoined
+    if model.subarrays <= MOST_JOINED and not across_a_room:
+        if rivals:  # the right pairing is the one whose beams carry the same signals
+            best = min([fits[apart - 1].fit, *rivals], key=lambda one: all_at_once(_in_all_the_bins(model, one)).cost)
+            fits[apart - 1] = fits[apart - 1]._replace(fit=best)
+        if joint := _joined(model, found, fits, apart, given):
+            return joint
+    return unjoined._replace(flags=unjoined.flags | {"aperture_unused": True})
 
 
 def _in_all_the_bins(model: WideModel, local: Projection) -> Projection:

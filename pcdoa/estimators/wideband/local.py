@@ -153,16 +153,21 @@ def _judged(fit: Projection, usual_gain: Array, room_seen: bool, unbroken: bool)
     contrast = _contrast(fit, fewer, usual_gain)
     log_odds = _log_odds(fit, contrast)
     if L == 1 and SENSOR_GAIN in fit.field.nuisances:
-        log_odds -= _gain_of_uneven_noise(model)
+        log_odds = min(log_odds, _log_odds_at_even_levels(fit))
     support = Support.ABSENT if log_odds < 0 else _support(fit, fewer, contrast, room_seen, unbroken)
     return LocalFit(fit, support, log_odds)
 
 
-def _gain_of_uneven_noise(model: WideModel) -> float:
-    """The log-likelihood that noise alone gains by a level for each channel. A source with free gains gets it too."""
-    shares = np.tensordot(model.bins.counts, np.vecdot(model.X, model.X).real, 1)
-    shares = shares[np.broadcast_to(model.geometry.mask, shares.shape)] + 1e-300
-    return float(-model.bins.counts.sum() * np.log(shares / shares.mean()).sum())
+def _log_odds_at_even_levels(fit: Projection) -> float:
+    """For a lone source, with every channel as loud as the others. With free gains it can be one channel's noise."""
+    model = fit.model
+    levels = np.sqrt(np.tensordot(model.bins.counts, np.vecdot(model.X, model.X).real, 1)).T + 1e-300
+    even = replace(
+        model, bins=model.bins.changed(lambda X: X * np.where(model.geometry.mask.T, levels.mean() / levels, 0))
+    )
+    field = fit.field.without(SENSOR_GAIN)
+    alone = Projection(even, field)
+    return _log_odds(alone, _contrast(alone, Projection(even, field.without_last()), np.zeros(1)))
 
 
 def _contrast(fit: Projection, fewer: Projection, usual_gain: Array) -> Array:

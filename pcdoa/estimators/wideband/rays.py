@@ -21,6 +21,7 @@ _FEWEST_TURNS = 72
 # Of a peak's height, for each radian that it lies off. So of two mirror images the nearer one is taken.
 _NEARER = 0.02
 _ANY_RISE = 0.3  # the spread of the flattening that stands for a subarray's own elevation
+_PACES = tuple(np.geomspace(1, 0.05, 9))
 _STEPS = 6
 _MOST_CROSSED = 8  # subarrays whose rays give the crossings. All of them judge those.
 _SHARP = np.radians(0.5)  # a miss that counts as none
@@ -39,9 +40,9 @@ def rays_of(fit: Projection, source: int) -> Rays:
     field = fit.field
     field = field.with_values({ASIDE: field.nuisances.get(ASIDE, np.zeros((fit.model.subarrays, field.count)))})
     others = Projection(fit.model, field.take(np.delete(np.arange(field.count), source)))
-    turns, gains = _best_turns(others, field.take([source]))
+    turns, gains, unturned = _best_turns(others, field.take([source]))
     in_noise = np.sum(others.dof) / np.sum(others.dof * fit.energy / others.energy)
-    return Rays(wrapped(bearings_to(fit.model, field)[:, source] + turns), gains * in_noise)
+    return Rays(wrapped(bearings_to(fit.model, field)[:, source] + turns), (gains - unturned) * in_noise)
 
 
 def heard_bearings(fit: Projection, source: int) -> Array:
@@ -68,16 +69,29 @@ def bearings_to(model: WideModel, field: Wavefield) -> Array:
 def own_bearings(model: WideModel, count: int) -> Projection:
     """A local fit of so many sources, in which every subarray has bearings of its own. They are its ``ASIDE``."""
     K = model.subarrays
-    ahead = model.with_spreads(Wavefield.far(np.zeros(1)), {ASIDE: np.full((K, 1), np.pi), FLATTENING: _ANY_RISE})
-    fit = Projection(model, ahead.take(slice(0)))
+    # Where the speed is left open, a few are tried, and the flattening takes each the rest of the way.
+    paces = _PACES if model.geometry.paced else (1.0,)
+    spreads = {ASIDE: np.full((K, 1), np.pi), FLATTENING: _ANY_RISE}
+    aheads = [model.with_spreads(Wavefield.far(np.zeros(1), np.full(1, 1 - pace)), spreads) for pace in paces]
+    fit = Projection(model, aheads[0].take(slice(0)))
     for _ in range(max(count, 1)):
-        added = ahead.with_values({ASIDE: _best_turns(fit, ahead)[0][:, None]})
+        peaks = [_best_turns(fit, ahead) for ahead in aheads]
+        best = int(np.argmax([peak.gains.sum() for peak in peaks]))
+        added = aheads[best].with_values({ASIDE: peaks[best].turns[:, None]})
         fit = descended(model, fit.field.joined(added), steps=_STEPS)
     return fit
 
 
-def _best_turns(others: Projection, source: Wavefield) -> tuple[Array, Array]:
-    """(K,): how far aside of a further ``source`` each subarray hears it best, and what it gains by that."""
+class _Peaks(NamedTuple):
+    """Each of K subarrays' best ``turns``, the log-likelihood that a source ``gains`` there, and that ``unturned``."""
+
+    turns: Array
+    gains: Array
+    unturned: Array
+
+
+def _best_turns(others: Projection, source: Wavefield) -> _Peaks:
+    """How far aside of a further ``source`` each subarray hears it best."""
     model = others.model
     count = max(int(2 * np.pi * _TURNS_A_BEAM * model.geometry.length * model.top), _FEWEST_TURNS)
     turns = wrapped(2 * np.pi * np.arange(count) / count)
@@ -85,7 +99,7 @@ def _best_turns(others: Projection, source: Wavefield) -> tuple[Array, Array]:
     gains = np.concatenate([np.tensordot(others.dof, each, 1) for each in shares_explained(others, turned)], axis=1)
     peaks = (gains * (1 - _NEARER * np.abs(turns))).argmax(axis=1)
     before, top, after = (gains[np.arange(len(gains)), (peaks + side) % count] for side in (-1, 0, 1))
-    return turns[peaks] + turns[1] * between_samples(before, top, after), top - gains[:, 0]
+    return _Peaks(turns[peaks] + turns[1] * between_samples(before, top, after), top, gains[:, 0])
 
 
 def between_samples(before: Array, top: Array, after: Array) -> Array:

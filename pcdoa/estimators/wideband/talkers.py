@@ -36,7 +36,7 @@ _SIGMAS = 5
 # standard deviations for each share of the cells that is left unexplained: in beams; and in a line's u, which echoes
 # from the floor and the ceiling draw towards broadside.
 _BIAS = 0.04
-_FLATTENING = 0.3
+_FLATTENING = 0.45
 # Times the bars of a steady source among talkers. It has no onsets, so its echoes count in full.
 _WITHOUT_ONSETS = 2.0
 

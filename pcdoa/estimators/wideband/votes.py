@@ -27,8 +27,8 @@ _CHUNK = 2_000_000
 _BY_CHANCE = 1.0
 # The sum of those rests, in standard deviations, that a talker needs.
 _LEAST_SIGMAS = 3.0
-# The same sum over all that the talkers stand out by, from which a talker is a trace, is counted, and is clear.
-_LEADS = (0.015, 0.024, 0.035)
+# That sum over an even share of what the talkers stand out by, from which a talker is a trace, is counted, and is clear.
+_LEADS = (0.032, 0.05, 0.075)
 # Frames that must share the votes. A few pulses have no turns to take, and their echoes have frames to themselves.
 _QUORUM = 10
 # Of the variance of the lead between two talkers: what a steady drift must explain for them to be one who moves.
@@ -134,7 +134,7 @@ def _support(weighted: Array, talkers: int, standing_out: float) -> Support:
     winners = ranks[:, -1]
     if np.bincount(winners, sigmas, L)[:talkers].min() < _LEAST_SIGMAS:
         return Support.ABSENT
-    lead = np.bincount(winners, sigmas * deviations, L)[:talkers].min() / standing_out
+    lead = np.bincount(winners, sigmas * deviations, L)[:talkers].min() / (standing_out / talkers)
     return Support(Support.ECHO + int(np.searchsorted(_LEADS, lead)))
 
 

@@ -99,7 +99,9 @@ def _cast(cells: Cells, steady: Fit) -> Cast | None:
     wanted = (given or min(counted.field.count + lasting.count, model.sensors - 1)) - lasting.count
     if wanted < 1:
         return None
-    elected = counted if wanted <= counted.field.count else next(islice(ballot.elections(lasting), wanted - 1, None))
+    # Clear talkers beyond those that are wanted keep their cells, or the rest would be drawn towards them.
+    has_enough = counted.field.count >= wanted and counted.support is Support.CLEAR
+    elected = counted if has_enough else next(islice(ballot.elections(lasting), wanted - 1, None))
     if counted.field.count == 1 and elected.support is Support.ABSENT:  # the sources that are asked for take no turns
         return None
     if counted.field.count == wanted == lasting.count == 1 and heard.count == 2:  # the steady fit has both

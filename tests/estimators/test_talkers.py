@@ -72,6 +72,12 @@ def test_the_cells_follow_the_repair_of_a_channel():
     assert found.theta_deg == pytest.approx(NEIGHBOURS, abs=4)
 
 
+def test_the_cells_take_the_calibration():
+    factors = np.array([1, 0.2, 5, 1.5])
+    variables = {"sound": three() / factors, "factors": factors}
+    assert found_in(variables, calibration="factors").theta_deg == pytest.approx(NEIGHBOURS, abs=4)
+
+
 def test_a_line_parts_them_too():
     found = found_in(echoing(voices(2, 2), [-10, 25], LINE), LINE)
     assert found.theta_deg == pytest.approx([-10, 25], abs=3) and found.flags["talkers"]

@@ -70,6 +70,8 @@ def _cells_of(problem: Problem) -> Cells | None:
     bins = model.bins
     if bins.cells is None or bins.rises is None or model.subarrays > 1 or model.sensors <= _SPARE:
         return None
+    if model.geometry.paced:  # the votes are for directions at one speed
+        return None
     short = bins.ratios * model.geometry.length <= _LONGEST
     onsets = Cells(model).onsets
     if onsets[short].sum() <= onsets.sum() / 2:

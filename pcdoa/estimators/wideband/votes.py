@@ -27,7 +27,7 @@ _CHUNK = 2_000_000
 _BY_CHANCE = 1.0
 # The sum of those rests, in standard deviations, that a talker needs.
 _LEAST_SIGMAS = 3.0
-# That sum over an even share of what the talkers stand out by, from which a talker is a trace, is counted, and is clear.
+# That sum over an even share of what the talkers stand out by: from which one is a trace, is counted, and is clear.
 _LEADS = (0.032, 0.05, 0.075)
 # Frames that must share the votes. A few pulses have no turns to take, and their echoes have frames to themselves.
 _QUORUM = 10

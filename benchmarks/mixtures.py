@@ -107,7 +107,7 @@ def _towards(bearings_deg):
 
 
 def _ranges(rng, theta_deg, centres):
-    """Of up to one and a half apertures, for sources that keep clear of each other and of the subarrays' ``centres``."""
+    """Of up to 1.5 apertures, for sources that keep clear of each other and of the subarrays' ``centres``."""
     span = np.ptp(centres, axis=0).max()
     while True:
         ranges = span * np.exp(rng.uniform(np.log(0.1), np.log(1.5), len(theta_deg)))

@@ -134,7 +134,7 @@ def _check_levels(excerpt: Excerpt, receivers: Receivers) -> Receivers:
     elif ((each := levels.channel_levels(subspaces, mask, count)) != 1).any():
         receivers = replace(receivers, levels=measurement.as_built(each, 1)).with_fault("levelled")
         subspaces = Subspaces.of(unit_peak(measurement.X) / np.sqrt(each), mask, count)
-    elif correlation := _shared_noise(measurement, subspaces):
+    elif not receivers.among and (correlation := _shared_noise(measurement, subspaces)):
         detail = f"The correlation is about {correlation:.1f}."
         return replace(receivers, shared_noise=correlation).with_fault("shared_noise", detail=detail)
     return receivers.with_fault("diffuse") if levels.is_diffuse(subspaces) else receivers

@@ -19,41 +19,49 @@ _STRETCHES = 48  # of the recording, so that a short event counts
 _CYCLES = 400  # of the band's width, in each
 _MOST_PAIRS = 12
 _SIGMAS = 6  # of a correlation by chance, from which its peak is a delay
-_MOST_OF_THEM = 0.75  # of the pairs: the share that must show a delay, and the quantile that lies about along the wave
+_ALONG_THE_WAVE = 0.75  # the quantile of the pairs that lies about along it
 
 
-def reference_speed(series: Series, points_m: Array, rate: float | None, band: Band | None, hertz: float) -> float:
+def reference_speed(
+    series: Series, channels: Array, points_m: Array, rate: float | None, band: Band | None, hertz: float
+) -> float:
     """A speed in m/s under that of any wave that the recording shows, or that the array could take without aliases.
 
     Parameters
     ----------
-    series
-        Its first channels are those of some sensors at ``points_m`` (N, 3).
+    series, channels
+        The recording, and the channels (N,) of one subarray, whose sensors stand at ``points_m`` (N, 3).
     rate, band
         In Hz. Only real samples in a band show their delays.
     hertz
         The frequency of the wave.
     """
     apart = np.linalg.norm(points_m[:, None] - points_m, axis=-1)
-    nearest = np.where(apart > 0, apart, np.inf).min(axis=1)
-    pitch = float(np.median(nearest))
+    # The shortest wavelength that has no alias.
+    wavelength = float(np.median(np.where(apart > 0, apart, np.inf).min(axis=1))) / _HALF
     if not (series.real and rate and band):
-        return hertz * pitch / _HALF
-    speed = (band[0] + _LOW_END * (band[1] - band[0])) * pitch / _HALF
+        return hertz * wavelength
+    if slowness := _greatest_slowness(series, channels, apart, rate, band):
+        return min(hertz * wavelength, 1 / (_ROOM * slowness))
+    return (band[0] + _LOW_END * (band[1] - band[0])) * wavelength
+
+
+def _greatest_slowness(series: Series, channels: Array, apart: Array, rate: float, band: Band) -> float:
+    """In s/m, by the delays between the nearest sensors, which stand ``apart`` (N, N). It is 0 if none show."""
     first, second = np.nonzero(np.triu(apart > 0))
-    pairs = np.argsort(apart[first, second], kind="stable")[: max(_MOST_PAIRS, len(points_m))]
+    pairs = np.argsort(apart[first, second], kind="stable")[: max(_MOST_PAIRS, len(apart))]
     first, second = first[pairs], second[pairs]
-    slowest = band[1] * apart[first, second].max() / _LONGEST
+    most = _LONGEST / (band[1] * apart[first, second].max())
     length = min(int(_CYCLES * rate / (band[1] - band[0])), series.length)
     count = min(2 * series.length // length - 1, _STRETCHES)
+    greatest = 0.0
     for start in np.linspace(0, series.length - length, count).astype(int):
-        samples = np.nan_to_num(series.padded(start, start + length)[:, 0], posinf=0, neginf=0)
-        delays_s = _delays_s(samples[:, first], samples[:, second], rate, band)
-        slownesses = np.abs(delays_s) / apart[first, second]
-        slownesses = slownesses[slownesses < 1 / slowest]
-        if len(slownesses) >= _MOST_OF_THEM * len(first):
-            speed = min(speed, 1 / max(_ROOM * np.quantile(slownesses, _MOST_OF_THEM), 1e-300))
-    return float(speed)
+        samples = np.nan_to_num(series.padded(start, start + length)[:, 0, channels], posinf=0, neginf=0)
+        slownesses = np.abs(_delays_s(samples[:, first], samples[:, second], rate, band)) / apart[first, second]
+        slownesses = slownesses[slownesses < most]
+        if len(slownesses) > len(first) / 2:
+            greatest = max(greatest, float(np.quantile(slownesses, _ALONG_THE_WAVE)))
+    return greatest
 
 
 def _delays_s(some: Array, others: Array, rate: float, band: Band) -> Array:

@@ -103,9 +103,13 @@ def with_gains(model: WideModel, field: Wavefield) -> Wavefield:
 
 
 def _learnable(model: WideModel, field: Wavefield) -> list[Nuisance]:
-    """Only by staying the same over a band do the sensors' errors differ from a further source with the same signal."""
+    """Only by staying the same over a band do the sensors' errors differ from a further source with the same signal.
+
+    Among the subarrays they differ too, as they lead to no place.
+    """
     unstated = {kind: stated_spread(model, kind) is None for kind in _BELIEFS}
-    sensors = len(model.bins.ratios) > 1 and _has_few_sensors(model)
+    is_wide = len(model.bins.ratios) > 1
+    sensors = (is_wide or model.seeks_places) and _has_few_sensors(model)
     levels = field.joint and unstated[GAIN] and not model.seeks_places
     open_to = {
         GAIN: levels,
@@ -113,7 +117,7 @@ def _learnable(model: WideModel, field: Wavefield) -> list[Nuisance]:
         HEADING: 1 < model.subarrays <= _MOST_LEARNED and unstated[HEADING],
         SENSOR_GAIN: sensors and unstated[SENSOR_GAIN],
         SENSOR_PHASE: sensors and unstated[SENSOR_PHASE],
-        SENSOR_DELAY: sensors and stated_spread(model, SENSOR_PHASE) != 0,
+        SENSOR_DELAY: sensors and is_wide and stated_spread(model, SENSOR_PHASE) != 0,
     }
     return [kind for kind, is_open in open_to.items() if is_open]
 
@@ -285,6 +289,8 @@ def _dispersion(fit: Projection) -> float:
 
     An error of the array is the same in every bin. Echoes and missed sources are not, and must not pass for one.
     """
+    if len(fit.model.bins.ratios) == 1 and fit.model.seeks_places:
+        return 1.0
     scores, strengths = fit.sensor_scores
     leverages = (np.abs(fit.basis) ** 2).sum(axis=-1)
     return max(float((np.abs(scores) ** 2).sum() / ((strengths * (1 - leverages)).sum() + 1e-300)), 1.0)

@@ -21,7 +21,7 @@ _FEWEST_TURNS = 72
 # Of a peak's height, for each radian that it lies off. So of two mirror images the nearer one is taken.
 _NEARER = 0.02
 _ANY_RISE = 0.3  # the spread of the flattening that stands for a subarray's own elevation
-_PACES = tuple(np.geomspace(1, 0.05, 9))
+_PACES = np.geomspace(1, 0.05, 9)
 _STEPS = 6
 _MOST_CROSSED = 8  # subarrays whose rays give the crossings. All of them judge those.
 _SHARP = np.radians(0.5)  # a miss that counts as none
@@ -70,7 +70,7 @@ def own_bearings(model: WideModel, count: int) -> Projection:
     """A local fit of so many sources, in which every subarray has bearings of its own. They are its ``ASIDE``."""
     K = model.subarrays
     # Where the speed is left open, a few are tried, and the flattening takes each the rest of the way.
-    paces = _PACES if model.geometry.paced else (1.0,)
+    paces = _PACES if model.geometry.paced else _PACES[:1]
     spreads = {ASIDE: np.full((K, 1), np.pi), FLATTENING: _ANY_RISE}
     aheads = [model.with_spreads(Wavefield.far(np.zeros(1), np.full(1, 1 - pace)), spreads) for pace in paces]
     fit = Projection(model, aheads[0].take(slice(0)))

@@ -24,11 +24,14 @@ def speed_to_read_in(series: Series, meta: Metadata, timing: Timing, choices: Ch
     if not (meta.in_metres and meta.wavelength_m and timing.frequency) or points is None:
         raise _needs_the_speed("Only sensors with x and y in metres can tell a wave's speed from its bearing.")
     points_m = meta.placed(meta.role, points[:, 0]) * meta.wavelength_m
-    points_m = points_m[: series.channels if len(points_m) == series.channels else series.M]
-    if len(np.unique(np.nan_to_num(points_m), axis=0)) < 3:
+    # Subarrays may be out of step or at unknown places, so one of them must do.
+    groups = np.zeros(len(points_m), int) if meta.groups is None else meta.groups
+    channels = np.flatnonzero((groups == np.bincount(groups).argmax()) & np.isfinite(points_m).all(axis=1))
+    channels = channels[channels < (series.channels if len(points_m) == series.channels else series.M)]
+    if len(np.unique(points_m[channels], axis=0)) < 3:
         raise _needs_the_speed("Two sensors cannot tell a wave's speed from its bearing.")
     timed = during(series, choices.time, timing.rate)
-    return reference_speed(timed, points_m, timing.rate, choices.band, timing.frequency)
+    return reference_speed(timed, channels, points_m[channels], timing.rate, choices.band, timing.frequency)
 
 
 def with_free_speed(capture: Capture) -> tuple[Capture, Remarks]:

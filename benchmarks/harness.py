@@ -74,8 +74,11 @@ class Browser:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60) as response:
             return json.loads(response.read() or "{}", parse_constant=int)  # so that NaN, which is not JSON, fails
 
-    def call(self, name, *arguments):
-        """The callback with an output or input of this id, on its inputs and states. Gives what it sets, by id."""
+    def call(self, name, *arguments, changed=0):
+        """The callback with an output or input of this id, on its inputs and states. Gives what it sets, by id.
+
+        ``changed`` is the number of the input that set it off.
+        """
         spec = next(one for one in self.callbacks if name in [part["id"] for part in _outputs(one) + one["inputs"]])
         given = [
             _first_match(part) | {"value": value}
@@ -89,7 +92,7 @@ class Browser:
                 "outputs": outputs if spec["output"].startswith("..") or not outputs else outputs[0],
                 "inputs": given[:count],
                 "state": given[count:],
-                "changedPropIds": ["{id}.{property}".format(**given[0])],
+                "changedPropIds": ["{id}.{property}".format(**given[changed])],
             },
         )
         changed = answer.get("response", {}) | answer.get("sideUpdate", {})

@@ -25,6 +25,7 @@ from dash.exceptions import PreventUpdate
 from pcdoa.diagnosis.verdict import UNSEEN
 from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported, left_unsaved
 from pcdoa.io.choices import ROLES
+from pcdoa.io.export import ON_THE_EARTH
 from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors
 from pcdoa.io.remedies import for_the_page
 from pcdoa.io.streams import Source
@@ -150,11 +151,16 @@ def layout(**query: Any) -> Component:
     ]
     cards = [
         plot(
+            "places", "Map", "To scale. Each ray is one subarray's own bearing, dotted if that subarray was outvoted."
+        ),
+        plot("ellipses", "95% ellipses, close up", "Each is centred on its own source."),
+        plot(
             "track",
             "Bearings against time",
             "Bars are 95% intervals. Hollow marks are fair, and crosses bad. Click to open a window.",
             "wide",
         ),
+        plot("speeds", "Speed against time", "How fast each wave crosses the array. A steep one crosses it faster."),
         plot("bearings", "Bearings", "Rings show strength, or elevation if marked. Shade: the 95% interval."),
         plot("whole-field", "Spectrum over direction"),
         plot("signals", "Each source's signal", className="wide", tools=html.Div(id="players")),
@@ -177,6 +183,7 @@ def layout(**query: Any) -> Component:
         plot("count", "Evidence for each number of sources", "After a penalty for each further one. Lower is better."),
     ]
     saves: list[Any] = ["Save results: ", *(button(kind.upper(), "saveResults", kind) for kind in EXPORTS)]
+    saves.append(html.Span(id="save-places"))
     example: list[Any] = [
         "Nothing is uploaded, so this is an example. ",
         button("Download the example", "saveResults", "example"),
@@ -274,7 +281,7 @@ def show(live: Values, attempt: Any, again: Any) -> list[Any]:
 def save(source: Upload | Example, file: Opened, kind: str) -> None:
     if kind == "example" and isinstance(source, Example):
         send(source.make(), source.name)
-    elif kind in EXPORTS and file.analysis and not file.mistakes:
+    elif kind in (*EXPORTS, ON_THE_EARTH) and file.analysis and not file.mistakes:
         send(exported(file.analysis, source.name, kind), f"pcdoa-results.{kind}")
         if said := left_unsaved(file.analysis, kind):
             set_props("notice", {"children": said})
@@ -339,6 +346,7 @@ def name_roles(_: list[str], live: Values) -> None:
 
 
 @callback(Input("track", "clickData"), State("live", "data"), prevent_initial_call=True)
+@callback(Input("speeds", "clickData"), State("live", "data"), prevent_initial_call=True)
 def open_window(click: Any, live: Values) -> None:
     choices, at = readable(live)[0], (click.get("xvals") or [click["points"][0]["x"]])[0]
     if window := choices.window:

@@ -26,6 +26,8 @@ class Map(NamedTuple):
         Those in use.
     subarrays, numbers : (K, 2), (K,)
         The middles of those in use, and their numbers from 0.
+    outvoted : (K,)
+        Whether a subarray's bearing to some source was set aside.
     directions : (L, 2)
         Unit vectors along the bearings.
     places, covariances : (L, 2), (L, 2, 2)
@@ -34,6 +36,8 @@ class Map(NamedTuple):
         Unit vectors along the subarrays' own bearings, or NaN.
     paths : (L, W, 2)
         The places in a track's windows, or NaN. Without a track there are none.
+    on_the_earth
+        Whether the sensors came in degrees, so that x is east and y north.
     """
 
     origin: Array
@@ -41,11 +45,24 @@ class Map(NamedTuple):
     sensors: Array
     subarrays: Array
     numbers: Array
+    outvoted: Array
     directions: Array
     places: Array
     covariances: Array
     rays: Array
     paths: Array
+    on_the_earth: bool
+
+    @property
+    def placed(self) -> Array:
+        """(L,): the sources that have a place."""
+        return np.isfinite(self.places).all(axis=1)
+
+    @property
+    def among(self) -> Array:
+        """(L,): those that are nearer to the origin than the farthest sensor is. A bearing says little of them."""
+        farthest = float(np.linalg.norm(self.sensors - self.origin, axis=1).max())
+        return np.hypot(*(self.places - self.origin).T) < farthest
 
 
 def map_of(found: Estimate, geometry: Geometry) -> Map | None:
@@ -70,17 +87,20 @@ def map_of(found: Estimate, geometry: Geometry) -> Map | None:
     paths = np.zeros((L, 0, 2))
     if found.track is not None and "position_m" in found.track:
         paths = found.track["position_m"][:, np.subtract(source_numbers(found), 1), :2].swapaxes(0, 1)
+    outvoted = [k for finding in found.findings if finding.key == "outvoted" for k in finding.subarrays]
     return Map(
         origin=metric.origin_m[:2],
         aperture=float(np.max(geometry.aperture)) * metric.wavelength_m,
         sensors=in_metres(points[np.broadcast_to(geometry.mask, points.shape[:2])]),
         subarrays=in_metres(centres + geometry.middles),
         numbers=numbers,
+        outvoted=np.isin(numbers, outvoted),
         directions=directions,
         places=places,
         covariances=covariances,
         rays=np.stack([np.sin(rays), np.cos(rays)], axis=-1),
         paths=paths,
+        on_the_earth=metric.site is not None,
     )
 
 

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from pcdoa.io.choices import Choices
-from pcdoa.io.contents import SCENE
+from pcdoa.io.contents import SCENE, Contents
+from pcdoa.io.placing import Places, Ring
 from pcdoa.io.saving import save, simulated_choices, simulated_contents
 from pcdoa.io.signal_files import pcm_wav
 from pcdoa.model.checks import Array
@@ -108,6 +110,32 @@ def _played(semitones: list[int], hertz: float, length: int, rate: float) -> Arr
     return tune / tune.std()
 
 
+_RINGS_M = np.array([[0.0, 0], [46, -4], [58, 27], [27, 44], [-6, 31]])
+_RADIOS_M = np.array([[17.0, 27], [36, 12]])
+_CARRIER = 868e6
+_AMONG_RINGS = Choices(
+    sensors=Places(
+        (_RINGS_M[:, None] + Ring(5, 0.14).points).reshape(-1, 2).round(4), np.repeat(np.arange(len(_RINGS_M)), 5)
+    ).text,
+    frequency=_CARRIER,
+    phase_std=180,
+    axes="TM",
+    sign="plus",
+)
+
+
+def _radios() -> bytes:
+    """Five rings of five antennas, which share no clock, hear two radios that stand among them."""
+    rng, T = np.random.default_rng(4), 200
+    antennas = Places.of(str(_AMONG_RINGS.sensors))
+    distances = np.linalg.norm(antennas.points[:, None] - _RADIOS_M, axis=-1)
+    clocks = rng.random(len(_RINGS_M))[antennas.groups, None]
+    waves = 25 / distances * np.exp(2j * np.pi * (clocks - distances * _CARRIER / speed_of_light))
+    X = _noise(rng, T, len(_RADIOS_M)) @ waves.T + 0.1 * _noise(rng, T, len(waves))
+    scene = {"position_m": _RADIOS_M.tolist(), "rings_m": _RINGS_M.tolist(), "frequency_hz": _CARRIER}
+    return save(Contents("NumPy .npz", {"X": X}, {SCENE: json.dumps(scene)}), _AMONG_RINGS)
+
+
 _PLAIN = Scene(layout="random", first_deg=10, sep_deg=2, power_ratio=2, xi_std=0.1)
 _IMPERFECT = replace(
     _PLAIN,
@@ -150,6 +178,13 @@ EXAMPLES = {
             _tunes,
             Choices(spacing=0.04, subarray_size=4, xi=_BARS_M, xi_std=0.01, speed=343, band=(300, 3600), sign="plus"),
             _TUNES_DEG,
+        ),
+        Example(
+            "simulated-radios.npz",
+            "Simulated: two radios on a map, among five rings that share no clock",
+            _radios,
+            _AMONG_RINGS,
+            tuple(np.sort(np.degrees(np.arctan2(*(_RADIOS_M - _RINGS_M.mean(axis=0)).T))).tolist()),
         ),
     )
 }

@@ -17,6 +17,7 @@ from pcdoa.plots.style import (
     ORANGE,
     SOURCE_COLOURS,
     Figure,
+    Trace,
     axis,
     dots,
     figure,
@@ -31,7 +32,8 @@ from pcdoa.plots.style import (
 _MOST_POINTS = 1000
 _SPECK = 0.15  # of the array's span: the room that its subarrays may take together
 _CYCLIC = [[0, "#33304d"], [0.25, BLUE], [0.5, "#f2f2ee"], [0.75, ORANGE], [1, "#33304d"]]
-_TRACKED = ("theta_deg", "std_deg", "grade")
+_WIDEST_BAR_DEG = 30
+_LOGARITHMIC_FROM = 10  # the ratio of the highest speed to the lowest
 _GRADE_MARKS = {"good": "circle", "fair": "circle-open", "bad": "x"}
 
 
@@ -88,11 +90,13 @@ def band_figure(spectrum: Spectrum, signals: Mapping[str, Band]) -> Figure:
     return figure(traces, x, axis("Power (dB)", (floor, top)), note, showlegend=True, **more)
 
 
-def sensors_figure(points: Array, subarray: Array, placed: bool, wavelength_m: float | None = None) -> Figure:
+def sensors_figure(
+    points: Array, subarray: Array, placed: bool, wavelength_m: float | None = None, paced: bool = False
+) -> Figure:
     """The array from above and to scale, or from the front if it stands upright.
 
     Where the subarrays are specks at that scale, each is enlarged about its middle. Given a wavelength, it is drawn in
-    metres.
+    metres. That of a ``paced`` array is no wave's, so its numbers are exported in metres too.
     """
     every = len(points) // (4 * _MOST_POINTS) + 1
     points, subarray = points[::every], subarray[::every]
@@ -105,11 +109,10 @@ def sensors_figure(points: Array, subarray: Array, placed: bool, wavelength_m: f
     times = times if times > 2 and not (subarray < 0).any() and np.ptp(points[:, up]) > 4 * size else 1
     x, y = (middles + times * (points - middles))[:, [0, up]].T * (wavelength_m or 1)
     unit = "m" if wavelength_m else "λ"
+    ending, listed = ("m", points * wavelength_m) if paced and wavelength_m else ("wavelengths", points)
     traces = [
         dots(name, x[kept], y[kept], colour, symbol, 8)
-        | tabled(
-            **{f"{axis}_wavelengths": points[kept, n] for n, axis in enumerate("xyz")}, subarray=subarray[kept] + 1
-        )
+        | tabled(**{f"{axis}_{ending}": listed[kept, n] for n, axis in enumerate("xyz")}, subarray=subarray[kept] + 1)
         | {"text": [f"Subarray {k + 1}" * (k >= 0) for k in subarray[kept].tolist()], "hoverinfo": "text"}
         for name, kept, colour, symbol in (
             (
@@ -162,28 +165,51 @@ def series_figure(series_deg: Mapping[str, Array]) -> Figure:
 
 def track_figure(track: Mapping[str, Array], window_s: float) -> Figure:
     """A line is broken where its source is silent, and where it passes ±180°. Each mark shows its grade."""
-    times, traces = track["time_s"], []
-    strays = {stray.column for stray in courses_of(track)[1]}
-    for l, (theta, std, grades) in enumerate(zip(*(track[name].T for name in _TRACKED), strict=True)):
-        colour = GREY if l in strays else source_colour(l + 1)
+    traces, strays = [], _strays(track)
+    for l, (theta, std) in enumerate(zip(track["theta_deg"].T, track["std_deg"].T, strict=True)):
         jumps = np.flatnonzero(np.abs(np.diff(theta)) > 180) + 1
-        x, y, bar = (np.insert(one, jumps, np.nan) for one in (times, theta, std))
-        grades = [grade or "" for grade in np.insert(grades, jumps, "")]
-        bars = {"array": np.minimum(1.96 * bar, 30), "color": tint(colour, 0.5), "width": 0}
-        listed = l == min(strays) if l in strays else l < len(SOURCE_COLOURS)
-        name = "Stray points" if l in strays else f"Source {l + 1}"
-        trace = line(name, x, y, colour, mode="lines+markers", error_y=bars, showlegend=listed, hovertext=grades)
-        marks = {"color": colour, "size": 8, "symbol": [_GRADE_MARKS.get(grade, "circle") for grade in grades]}
-        traces.append(trace | {"marker": marks} | tabled(time_s=x, theta_deg=y, std_deg=bar))
-    span = times[0] - window_s / 2, times[-1] + window_s / 2
-    return figure(
-        traces,
-        axis("Time (s)", span),
-        axis("Bearing (°)"),
-        "" if traces else "No window has a source.",
-        showlegend=True,
-        clickanywhere=True,
-    )
+        x, y, bar = (np.insert(one, jumps, np.nan) for one in (track["time_s"], theta, std))
+        grades = np.insert(track["grade"][:, l], jumps, "")
+        course = _course(l, strays, x, y, np.minimum(1.96 * bar, _WIDEST_BAR_DEG), grades)
+        traces.append(course | tabled(time_s=x, theta_deg=y, std_deg=bar))
+    return _against_time(traces, track["time_s"], window_s, axis("Bearing (°)"))
+
+
+def speeds_figure(track: Mapping[str, Array], window_s: float) -> Figure | None:
+    """The same for apparent speeds, if the track has any. The axis spans the speeds, whatever their bars."""
+    speeds, times = track.get("apparent_speed", np.zeros(0)), track["time_s"]
+    if not (timed := speeds[np.isfinite(speeds)]).size:
+        return None
+    strays = _strays(track)
+    traces = [
+        _course(l, strays, times, speed, np.minimum(1.96 * std, 0.99 * speed), track["grade"][:, l])
+        | tabled(time_s=times, apparent_speed_m_s=speed, apparent_speed_std_m_s=std)
+        for l, (speed, std) in enumerate(zip(speeds.T, track["apparent_speed_std"].T, strict=True))
+    ]
+    low, high = timed.min(), timed.max()
+    y = axis("Apparent speed (m/s)", (low / 1.1, high * 1.1), high > _LOGARITHMIC_FROM * low, exponentformat="none")
+    return _against_time(traces, times, window_s, y)
+
+
+def _strays(track: Mapping[str, Array]) -> set[int]:
+    return {stray.column for stray in courses_of(track)[1]}
+
+
+def _course(l: int, strays: set[int], x: Array, y: Array, reach: Array, graded: Array) -> Trace:
+    """Column ``l`` of a track, with bars of this ``reach``. The columns of the ``strays`` share a name."""
+    colour = GREY if l in strays else source_colour(l + 1)
+    grades = [grade or "" for grade in graded]
+    bars = {"array": reach, "color": tint(colour, 0.5), "width": 0}
+    listed = l == min(strays) if l in strays else l < len(SOURCE_COLOURS)
+    name = "Stray points" if l in strays else f"Source {l + 1}"
+    trace = line(name, x, y, colour, mode="lines+markers", error_y=bars, showlegend=listed, hovertext=grades)
+    marks = {"color": colour, "size": 8, "symbol": [_GRADE_MARKS.get(grade, "circle") for grade in grades]}
+    return trace | {"marker": marks}
+
+
+def _against_time(traces: list[Trace], times: Array, window_s: float, y: dict[str, object]) -> Figure:
+    x = axis("Time (s)", (times[0] - window_s / 2, times[-1] + window_s / 2))
+    return figure(traces, x, y, "" if traces else "No window has a source.", showlegend=True, clickanywhere=True)
 
 
 def first_with(field: str, results: Mapping[str, Estimate | str]) -> Array | None:

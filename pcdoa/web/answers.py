@@ -1,5 +1,6 @@
 """A file's answer on the page: the verdict beside the table of sources, then what matters, and the rest in a fold."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from pcdoa.web.asking import remedied
 from pcdoa.web.page import fold
 from pcdoa.web.verdicts import banner, table
 
+_COORDINATE = re.compile(r"[xy] = \S+ k?m")
 _MEANINGS = {
     "good": "It is there, within three error bars.",
     "fair": "It is there, within a subarray's beam. Its error bar may be too narrow.",
@@ -25,7 +27,13 @@ def answer(summary: Summary, method: str) -> list[Any]:
     verdict = summary.verdict
     said = [html.B(verdict.sentence), *(f" {remark}" for remark in summary.remarks), f" Found by {label_of(method)}."]
     return [
-        html.Div([banner(verdict.level, summary.headline, said), _table(summary)], className="answer"),
+        html.Div(
+            [
+                banner(verdict.level, _COORDINATE.sub(lambda match: _unbroken(match[0]), summary.headline), said),
+                _table(summary),
+            ],
+            className="answer",
+        ),
         _list([remedied(warning) for warning in summary.warnings], "warnings"),
         _list([[html.B("Mended: "), for_the_page(fault)] for fault in summary.mended], "warnings mended-faults"),
         _notes(summary.notes),
@@ -46,8 +54,14 @@ def _row(row: Row) -> Component:
 
 
 def _cell(text: str) -> Component:
-    """On a phone it may break, but not before its last word, which is a unit or an error bar."""
+    """On a phone it may break before its error bar. Without one, it may break anywhere but before its last word."""
+    if " ± " in text:
+        return html.Td(" ".join(map(_unbroken, re.split(" (?=±)", text))))
     return html.Td("\N{NO-BREAK SPACE}".join(text.rsplit(" ", 1)))
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _list(items: Sequence[Any], className: str) -> Component | None:

@@ -14,6 +14,7 @@ from pcdoa.io.precedence import MisfitError
 from pcdoa.io.remedies import for_the_page, remedy_label
 from pcdoa.io.steps.matching import ChannelsQuestion
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.findings import UNKNOWN_SPEED
 from pcdoa.model.messages import Message, Remedy
 from pcdoa.web import controls, forms
 from pcdoa.web.controls import button
@@ -45,6 +46,8 @@ class Known:
         Labels for the bands that could answer a question about one.
     mistakes
         What is wrong with each setting that could not be read.
+    tells_speed
+        Whether the wave's speed can be left to the data.
     """
 
     sound: bool = False
@@ -52,6 +55,7 @@ class Known:
     levels_db: Array | None = None
     bands: Mapping[str, str] = field(default_factory=dict)
     mistakes: Mapping[str, str] = field(default_factory=dict)
+    tells_speed: bool = False
 
 
 def remedied(message: str) -> list[Any]:
@@ -121,6 +125,8 @@ def _ways(question: Question, values: Values, known: Known) -> tuple[list[Any], 
     """The means to answer, and the settings that have a box among them."""
     setting = question.choice
     usual = known.bands if setting == "band" else _USUAL.get(setting) or question.options
+    if known.tells_speed:
+        usual = {**usual, UNKNOWN_SPEED: "Unknown: find it from the data"}
     ready = answers(setting, dict(list(usual.items())[:_OFFERED_ANSWERS]))
     if isinstance(question, ChannelsQuestion):
         return [_channels(question, values, known)], ["pick"]

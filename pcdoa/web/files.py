@@ -1,7 +1,7 @@
 """The data page's values: which file is open, and the settings under which it is read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from pcdoa.io.readers.isolated import BusyError
 from pcdoa.io.saving import saved_results
 from pcdoa.io.steps.matching import which_channels
 from pcdoa.model.checks import MAX_SOURCES, InputError
+from pcdoa.model.findings import UNKNOWN_SPEED
 from pcdoa.model.parameters import Choice
 from pcdoa.plots.style import label_of
 from pcdoa.web.listening import DOWNLOADS, Heard, analysed_and_heard
@@ -51,7 +52,7 @@ _HINTS = {
     "spacing": "4 cm, or 0.5 λ",
     "starts": "such as 0,9,19",
     "frequency": "such as 2.4 GHz",
-    "speed": "343 in air",
+    "speed": "343 in air, or unknown",
     "sample_rate": "48 kHz, or 2.4 MS/s",
     "subarray_size": "to cut a long array",
     "band": "such as 300-3500",
@@ -178,7 +179,9 @@ def _outline(contents: Contents) -> tuple[str, list[object]]:
 class Opened:
     """A file as far as it could be taken. Without an ``analysis``, ``problem`` says why.
 
-    ``mistakes`` has a sentence for each setting that could not be read, and so was left out.
+    ``mistakes`` has a sentence for each setting that could not be read, and so was left out. Where the problem is a
+    question about the wave's speed, the file ``tells_speed`` if that can be left to its data. An upload of
+    several files has one ``name``, and each file's own among its ``file_names``.
     """
 
     name: str
@@ -188,6 +191,8 @@ class Opened:
     problem: InputError | None = None
     mistakes: Mapping[str, str] = field(default_factory=dict)
     heard: Heard = field(default_factory=Heard)
+    tells_speed: bool = False
+    file_names: tuple[str, ...] = ()
 
 
 def source_of(values: Values, carried: Any) -> Upload | Example:
@@ -217,6 +222,17 @@ def _doubt(reading: Reading, choices: Choices, contents: Contents) -> Question |
     return None
 
 
+def _asks_for_the_speed(problem: InputError | None) -> bool:
+    return isinstance(problem, Question) and problem.choice == "speed"
+
+
+def _tells_speed(contents: Contents, choices: Choices) -> bool:
+    """Whether the reading gets past the question of the speed without one. A line of sensors, for one, does not."""
+    if choices.speed == UNKNOWN_SPEED:
+        return False
+    return not _asks_for_the_speed(survey(contents, replace(choices, speed=UNKNOWN_SPEED)).problem)
+
+
 def opened(source: Upload | Example, values: Values, export: str | None = None) -> Opened:
     """To be shown, or for an ``export``. Raises ``GoneError`` or ``BusyError``, which say nothing of the file."""
     choices, mistakes = readable(values)
@@ -239,4 +255,6 @@ def opened(source: Upload | Example, values: Values, export: str | None = None) 
         raise
     except InputError as error:
         return Opened(source.name, contents, seen, None, error, mistakes)
-    return Opened(source.name, contents, seen, analysis, seen.problem, mistakes, heard)
+    tells_speed = _asks_for_the_speed(seen.problem) and _tells_speed(contents, choices)
+    names = source.file_names() if isinstance(source, Upload) else (source.name,)
+    return Opened(source.name, contents, seen, analysis, seen.problem, mistakes, heard, tells_speed, names)

@@ -177,9 +177,15 @@ def resolution(scene: Scene, methods: Sequence[str], trials: int) -> str:
     return _opening(scene) + _labels(methods) + textwrap.dedent(body).replace("'", '"')
 
 
-def recording(analysis: Analysis, name: str) -> str:
+def recording(analysis: Analysis, names: Sequence[str]) -> str:
+    """For the files with these ``names``."""
     settings = "".join(f", {key}={value!r}" for key, value in analysis.choices.plain().items() if key != "compare")
-    return (
-        f"import pcdoa\n\nfound = pcdoa.analyse({name!r}{settings})\n"
+    source = names[0] if len(names) == 1 else list(names)
+    code = (
+        f"import pcdoa\n\nfound = pcdoa.analyse({source!r}{settings})\n"
         "print(found.theta_deg, found.std_deg, found.warnings)\n"
     )
+    for fields in (("position_m", "position_covariance_m2"), ("apparent_speed", "apparent_speed_std")):
+        if getattr(analysis.main, fields[0]) is not None:
+            code += f"print(found.{fields[0]}, found.{fields[1]})\n"
+    return code

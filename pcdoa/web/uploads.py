@@ -69,9 +69,16 @@ class Upload:
         """Of the first file's name, and how many more there are."""
         return self.name.rpartition(".")[2].lower() if "." in self.name else ""
 
-    def contents(self, choices: Choices) -> Contents:
+    def _held(self) -> bytes:
         if (packed := self.packed or cache.get(self.scope)) is None:
             raise GoneError
+        return packed
+
+    def file_names(self) -> tuple[str, ...]:
+        return tuple(printable(name, 120) for name, _ in unpack_files(self._held()))
+
+    def contents(self, choices: Choices) -> Contents:
+        packed = self._held()
         key = f"{self.scope} read {[getattr(choices, name) for name in READ_SETTINGS]}"
         return unpack(cache.fetch(key, lambda: pack(open_files(unpack_files(packed), choices)), lifetime()))
 

@@ -1,5 +1,6 @@
 """What the data page shows of a file. Users' text only ever becomes the text of a component."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,28 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from pcdoa.conditioning.receivers import MENDED
+from pcdoa.diagnosis.courses import source_numbers
+from pcdoa.diagnosis.maps import map_of
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.summary import summary_of
 from pcdoa.diagnosis.wording import in_the_users_unit, learned_text
 from pcdoa.io import AXIS_NAMES, Analysis, Axes, Contents, is_simulated, whole_beam
 from pcdoa.io.choices import ROLES
+from pcdoa.io.export import ON_THE_EARTH
 from pcdoa.io.names import Rank
 from pcdoa.io.remedies import for_the_page
+from pcdoa.io.steps.units import WavelengthNote
 from pcdoa.model.errors import ERRORS
 from pcdoa.pipeline import Conditioned
 from pcdoa.plots import recording
 from pcdoa.plots.bearings import bearings_figure
+from pcdoa.plots.places import ellipses_figure, map_figure
 from pcdoa.plots.spectra import CIRCLE, FIELD, Span, estimates_figure, in_view, power_figure, spectrum_lines, zoom_span
 from pcdoa.plots.style import GREY, Figure, line, message_figure
 from pcdoa.web import snippets
 from pcdoa.web.answers import answer
 from pcdoa.web.asking import Known, asked, remedied
-from pcdoa.web.controls import field
+from pcdoa.web.controls import button, field
 from pcdoa.web.files import Opened, key_of, readable
 from pcdoa.web.forms import MOST_CHANNELS
 from pcdoa.web.listening import signal_parts
@@ -46,6 +52,9 @@ PLOTS = (
     "count",
     "whole-field",
     "signals",
+    "places",
+    "ellipses",
+    "speeds",
 )
 TEXTS = (
     "data-verdict",
@@ -61,6 +70,7 @@ TEXTS = (
     "data-snippet",
     "players",
     "unheard",
+    "save-places",
 )
 _LISTED_VARIABLES = 30
 _LISTED_CHANNELS = 512
@@ -85,7 +95,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
     }
     known = _known(file, values)
     if file.analysis:
-        parts |= _answer(file.analysis, file.name, parts["read"]) | {"step": 3}
+        parts |= _answer(file.analysis, file.file_names, parts["read"]) | {"step": 3}
         parts |= signal_parts(file.analysis, file.heard)
     if file.mistakes or not file.analysis:
         # The pictures stay, but numbers would be taken for the answer to what was meant.
@@ -107,21 +117,46 @@ def _known(file: Opened, values: Values) -> Known:
         levels_db=seen.levels_db if seen.levels_db is not None and len(seen.levels_db) <= MOST_CHANNELS else None,
         bands=band_options(seen.spectrum),
         mistakes=file.mistakes,
+        tells_speed=file.tells_speed,
     )
 
 
-def _answer(analysis: Analysis, name: str, variables: Component) -> dict[str, Any]:
+def _answer(analysis: Analysis, file_names: Sequence[str], variables: Component) -> dict[str, Any]:
     main, reading, judged = analysis.main, analysis.reading, analysis.main.verdict
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
-    return _figures(analysis, results) | {
-        "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method),
-        "sensors": recording.sensors_figure(**vars(reading.sensors), wavelength_m=reading.wavelength_m),
-        "health": _health(reading.conditioned),
-        "found": [*_errors(main, reading.wavelength_m), html.P(judged.scope)],
-        "compared": results_table(results, {}, for_the_page),
-        "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in reading.notes]), variables],
-        "data-snippet": snippets.recording(analysis, name),
-    }
+    paced = reading.measurement.geometry.paced
+    # A paced array is read at a reference speed, whose wavelength is no wave's.
+    notes = [note for note in reading.notes if not (paced and isinstance(note, WavelengthNote))]
+    return (
+        _figures(analysis, results)
+        | _places(analysis)
+        | {
+            "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method),
+            "sensors": recording.sensors_figure(
+                **vars(reading.sensors), wavelength_m=reading.wavelength_m, paced=paced
+            ),
+            "health": _health(reading.conditioned),
+            "found": [*_errors(main, reading.wavelength_m), html.P(judged.scope)],
+            "compared": results_table(results, {}, for_the_page),
+            "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in notes]), variables],
+            "data-snippet": snippets.recording(analysis, file_names),
+        }
+    )
+
+
+def _places(analysis: Analysis) -> dict[str, Any]:
+    """The map, if a source has a place. Among the subarrays it replaces the pictures of bearings from their middle."""
+    main = analysis.main
+    if (drawn := map_of(main, analysis.reading.measurement.geometry)) is None:
+        return {}
+    parts: dict[str, Any] = {}
+    if drawn.on_the_earth:
+        parts["save-places"] = button("GeoJSON", "saveResults", ON_THE_EARTH, title="For a map of the earth")
+    if drawn.placed.any() or np.isfinite(drawn.paths).any():
+        numbers = source_numbers(main)
+        parts["places"] = map_figure(drawn, numbers, main.track["time_s"] if main.track else None)
+        parts["ellipses"] = ellipses_figure(drawn, numbers)
+    return parts | (dict.fromkeys(("bearings", "whole-field")) if drawn.among.any() else {})
 
 
 def _health(conditioned: Conditioned) -> list[Component]:
@@ -184,6 +219,7 @@ def _figures(analysis: Analysis, results: dict[str, Estimate | str]) -> dict[str
         "count": None if main.count_evidence is None else recording.count_figure(main.count_evidence),
         "series": recording.series_figure(series) if series else None,
         "track": recording.track_figure(main.track, analysis.choices.window or 0) if main.track else None,
+        "speeds": recording.speeds_figure(main.track, analysis.choices.window or 0) if main.track else None,
     }
     if not len(found):
         return figures
@@ -247,10 +283,9 @@ def _geometry(analysis: Analysis) -> Component:
     sensors = f"Sensors are {length(abs(step))} apart" if step else f"A subarray spans {length(geometry.length)}"
     span = float(geometry.aperture) - geometry.length
     places = f"The subarrays span {length(span)}." if placed else "No subarray positions are used."
-    return html.P(
-        f"{analysis.contents.format} file, variable {analysis.reading.key}. {sensors}, "
-        f"so one subarray's beam is {geometry.beam_deg():.3g}° wide. {places}"
-    )
+    # Where each wave has a speed of its own, it has a beam of its own too.
+    beam = "" if geometry.paced else f", so one subarray's beam is {geometry.beam_deg():.3g}° wide"
+    return html.P(f"{analysis.contents.format} file, variable {analysis.reading.key}. {sensors}{beam}. {places}")
 
 
 def _variables(contents: Contents) -> Component:

@@ -56,7 +56,7 @@ class Map(NamedTuple):
     @property
     def placed(self) -> Array:
         """(L,): the sources that have a place."""
-        return np.isfinite(self.places).all(axis=1)
+        return np.isfinite(self.places[:, 0])
 
     @property
     def among(self) -> Array:

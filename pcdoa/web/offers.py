@@ -87,6 +87,8 @@ def _in_words(name: str, choices: Choices) -> str | None:
     """For the settings whose own text is hard to read."""
     if name == "band" and choices.band:
         return " to ".join(quantity_text(end, "Hz", 9) for end in choices.band).replace("-", "−")
+    if name == "frequency" and choices.frequency:
+        return quantity_text(choices.frequency, "Hz", 9)
     if name != "sensors" or not choices.sensors:
         return None
     if not is_a_ring(choices.sensors):

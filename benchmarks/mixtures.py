@@ -63,10 +63,15 @@ def mixture(seed, **fixed):
     def heard(bearings_deg):
         points = sensors + centres[:, None]
         ahead = points @ _towards(bearings_deg).T
+        sizes = np.ones(ahead.shape)
         if ranges is not None:
             places = middle + ranges[: len(bearings_deg), None] * _towards(bearings_deg)
-            ahead = ranges[: len(places)] - np.linalg.norm(points[:, :, None] - places, axis=-1)
-        return _received(rng, ahead / speed * rate, lateness, carrier / rate, occupied, length, (start, stop), sound)
+            distances = np.linalg.norm(points[:, :, None] - places, axis=-1)
+            ahead = ranges[: len(places)] - distances
+            sizes = np.median(distances, axis=(0, 1)) / distances
+        return _received(
+            rng, ahead / speed * rate, sizes, lateness, carrier / rate, occupied, length, (start, stop), sound
+        )
 
     X = heard(theta_deg)
     settings = {}
@@ -183,8 +188,11 @@ def _complex_noise(rng, *shape):
     return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
-def _received(rng, leads, lateness, carrier, occupied, length, sounding, real):
-    """(length, K, M) at unit power for the first source. ``leads`` (K, M, L) and ``lateness`` are in samples."""
+def _received(rng, leads, sizes, lateness, carrier, occupied, length, sounding, real):
+    """(length, K, M) at unit power for the first source. ``leads`` (K, M, L) and ``lateness`` are in samples.
+
+    The waves have these ``sizes`` (K, M, L) at the sensors.
+    """
     size = length + length // 4  # so that nothing wraps round into the part that is kept
     frequencies = np.fft.fftfreq(size)
     inside = (occupied[0] <= frequencies) & (frequencies <= occupied[1])
@@ -195,7 +203,7 @@ def _received(rng, leads, lateness, carrier, occupied, length, sounding, real):
         signal = np.fft.ifft(_complex_noise(rng, size) * inside)
         spectrum = np.fft.fft(level * signal / signal.std() * on)[:, None, None]
         cycles = (carrier + frequencies[:, None, None]) * leads[..., source] - frequencies[:, None, None] * lateness
-        total += np.fft.ifft(spectrum * np.exp(2j * np.pi * cycles), axis=0)
+        total += sizes[..., source] * np.fft.ifft(spectrum * np.exp(2j * np.pi * cycles), axis=0)
     return np.sqrt(2) * total[:length].real if real else total[:length]
 
 

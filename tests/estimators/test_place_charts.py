@@ -12,7 +12,7 @@ from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection
 from pcdoa.estimators.wideband.tying import PositionPrior
-from pcdoa.estimators.wideband.wavefield import ASIDE, DELAY, FLATTENING, PHASE, Wavefield
+from pcdoa.estimators.wideband.wavefield import ASIDE, DELAY, FLATTENING, NEARER, PHASE, Wavefield
 from pcdoa.model import places
 from pcdoa.model.bins import Bins
 from pcdoa.model.charts import Chart
@@ -55,6 +55,7 @@ def test_the_gradient_of_a_tied_fit_among_the_subarrays(paced):
     model = WideModel.of(Problem(X[:1], geometry, L, bins=bins, among=True))
     field = Wavefield(np.array([0.5, -2]), np.array([0.1, 0.3]), np.array([0.4, 0.03]), True, True)
     field = field.with_values({kind: 0.05 * rng.standard_normal((K, L)) for kind in (ASIDE, FLATTENING, PHASE, DELAY)})
+    field = field.with_values({NEARER: np.zeros((K, L))})
     field = replace(field, spreads={ASIDE: rng.uniform(0.1, 0.5, (K, L)), FLATTENING: 0.1})
     prior = PositionPrior(model, 1, 0.1, np.where(np.arange(L) == 0, 0, np.nan) * np.ones((K, 1)))
     for prior_or_none, tolerance in ((None, 2e-3), (prior, 0.02)):  # the prior's spreads are held in a step

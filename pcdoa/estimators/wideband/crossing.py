@@ -12,7 +12,7 @@ from pcdoa.estimators.wideband.outvoting import with_outvoted
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.rays import Crossings, bearings_to, gain_by_chance, own_bearings
 from pcdoa.estimators.wideband.scanning import grid_of, with_another
-from pcdoa.estimators.wideband.wavefield import ASIDE, FLATTENING, LEAST_ASIDE, OUTVOTED, Wavefield
+from pcdoa.estimators.wideband.wavefield import ASIDE, FLATTENING, LEAST_ASIDE, NEARER, OUTVOTED, Wavefield
 from pcdoa.model.bins import Bins
 from pcdoa.model.errors import ALONG
 
@@ -21,6 +21,8 @@ from pcdoa.model.errors import ALONG
 _LEAST_FLATTENING = 0.005, 0.0005
 # Of the share of the power that a room leaves: the spread of the flattening that its echoes cause.
 _ROOM_FLATTENING = 0.6
+# Radians that a subarray fills as a source sees it, from which the wave's bend over it tells their distance.
+_BESIDE = 0.05
 _PAIRINGS = 3  # that are fitted
 _TRIAL_STEPS = 3
 # Radians, as the subarrays see them: sources within it are the same ones.
@@ -129,7 +131,9 @@ def _with_spreads(model: WideModel, field: Wavefield, share_left: float) -> Wave
     aside = misplaced * np.linalg.norm(model.turns_by_a_move(field), axis=-1)
     aside = np.where(field.outvoted, OUTVOTED, np.clip(aside, LEAST_ASIDE, OUTVOTED / 2))
     flattening = max(_ROOM_FLATTENING * share_left * model.room, _LEAST_FLATTENING[len(model.bins.ratios) == 1])
-    return model.with_spreads(field, {ASIDE: aside, FLATTENING: flattening})
+    is_beside = np.linalg.norm(model.turns_by_a_move(field), axis=-1).max() * model.geometry.length > _BESIDE
+    nearer = float(misplaced.max()) * is_beside
+    return model.with_spreads(field, {ASIDE: aside, FLATTENING: flattening, NEARER: nearer})
 
 
 def on_its_side(fit: Projection) -> tuple[Projection, bool]:

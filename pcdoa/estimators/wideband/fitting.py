@@ -132,10 +132,19 @@ def _joined(model: WideModel, found: Found, fits: list[LocalFit], apart: int, gi
     if fewer:
         needed = is_needed(best, descended(best.model, best.field.without_last()), local)
         flags |= _count_flags(Support.CLEAR if needed else Support.ABSENT) | {"left_out": False}
+    if fewer and not given and model.seeks_places:
+        best = _without_a_ghost(best, local)
     if not given and not local.model.room and may_hide_another(best, local):
         flags["left_out"] = True
     log_odds = [*found.log_odds[:apart], *(log_odds_of_another(one, local) for one in (*fewer, best))]
     return Found(allowing_for_the_unshared(best, local), log_odds, flags)
+
+
+def _without_a_ghost(fit: Projection, local: Projection) -> Projection:
+    """Bearings that were paired wrongly make a source, which is idle once the joint fit has found the right one."""
+    weakest = int((fit.model.bins.counts @ fit.unique_powers).argmin())
+    fewer = descended(fit.model, fit.field.take(np.delete(np.arange(fit.field.count), weakest)))
+    return fit if may_hide_another(fewer, local) else fewer
 
 
 def _count_flags(support: Support) -> dict[str, bool]:

@@ -28,6 +28,7 @@ from pcdoa.estimators.wideband.wavefield import (
     FLATTENING,
     GAIN,
     HEADING,
+    NEARER,
     PHASE,
     SENSOR_DELAY,
     SENSOR_GAIN,
@@ -240,6 +241,11 @@ class WideModel:
             return self.units(field)[None]
         return places.towards(self.geometry.chart, field.at, self.centres)
 
+    def lines_of_sight(self, field: Wavefield) -> Array:
+        """(K, L, 3): unit vectors from the subarrays to sources with places, whatever their pace."""
+        level = replace(field, tilt=self.geometry.chart.rise_and_pace(field.tilt)[0])
+        return np.broadcast_to(self.towards(level), (self.subarrays, field.count, 3))
+
     def turns_by_a_move(self, field: Wavefield) -> Array:
         """(K, L, 3): the radians by which a source's bearing grows as a subarray moves by 1 along x, y and z."""
         rise = self.geometry.chart.rise_and_pace(field.tilt)[0]
@@ -258,10 +264,14 @@ class WideModel:
         heading = field.nuisances[HEADING].T if HEADING in field.nuisances else ZERO
         if ASIDE in field.nuisances:
             heading = (heading + field.nuisances[ASIDE].T)[None]
+        moves: tuple[Array, ...] = ()
+        if within and NEARER in field.nuisances:
+            moves = tuple((self.lines_of_sight(field) * field.nuisances[NEARER][..., None]).T[:, None])
         return (self.geometry.blind if placeless else self.geometry).manifold(
             field.u[None],
             field.curvature[None],
             field.tilt[None] if field.tilt.any() else None,
+            moves=moves,
             heading=heading,
             chart=self.geometry.chart,
         )
@@ -314,19 +324,26 @@ class WideModel:
         return np.exp(gains) * phasor(field.nuisances[PHASE] + turns)
 
     def log_slopes(self, field: Wavefield) -> list[Array]:
-        """The derivatives (F, K or 1, M̄, L) of the waves' logarithm: by each coordinate, heading and flattening."""
+        """The derivatives (F, K or 1, M̄, L) of the waves' logarithm: by each coordinate, then by its ``runs``."""
         manifold = self.manifold(field, within=True)
         ratios = self.bins.ratios[:, None, None, None]
         kept = 1 - field.nuisances[FLATTENING][:, None] if FLATTENING in field.nuisances else 1
-        slopes = []
-        for name in [*field.coordinates, *["heading"] * field.is_turned]:
-            slope = slope_of(manifold, name).transpose(1, 2, 0)
-            slopes.append(
-                self._levels(slope.real) + 1j * ratios * (kept * (slope.imag - slope.imag.mean(axis=1, keepdims=True)))
+
+        def within(slope: Array) -> Array:
+            slope = slope.transpose(1, 2, 0)
+            return self._levels(slope.real) + 1j * ratios * (
+                kept * (slope.imag - slope.imag.mean(axis=1, keepdims=True))
             )
-        if FLATTENING in field.nuisances:
-            slopes.append(-2j * np.pi * ratios * self._paths_and_sizes(field)[0])
-        return slopes
+
+        def by_nuisance(kind: Nuisance) -> Array:
+            if kind is FLATTENING:
+                return -2j * np.pi * ratios * self._paths_and_sizes(field)[0]
+            if kind is NEARER:
+                steps = self.lines_of_sight(field).T[..., None]
+                return within(np.sum([manifold.by_place(axis)[0] * step for axis, step in enumerate(steps)], axis=0))
+            return within(slope_of(manifold, "heading"))
+
+        return [*(within(slope_of(manifold, name)) for name in field.coordinates), *map(by_nuisance, field.runs)]
 
     def stepped(self, field: Wavefield, step: Array) -> Wavefield:
         """After a step in the vector of unknowns, with the directions kept within their chart."""

@@ -15,13 +15,13 @@ from pcdoa.estimators.wideband.wavefield import (
     ASIDE,
     DELAY,
     FADING,
-    FLATTENING,
     GAIN,
     HEADING,
     PHASE,
     SENSOR_DELAY,
     SENSOR_GAIN,
     SENSOR_PHASE,
+    Nuisance,
 )
 from pcdoa.model.charts import stacked
 from pcdoa.model.checks import Array
@@ -78,7 +78,7 @@ class NormalEquations:
 
     @cached_property
     def _columns(self) -> Array:
-        """(F, K or 1, M̄, Q), whitened: runs of L for each coordinate, any heading, flattening and h; then sensors."""
+        """(F, K or 1, M̄, Q), whitened: runs of L for each coordinate, the field's runs and any h; then sensors."""
         runs = [self._waves * slope for slope in self._model.log_slopes(self._field)]
         if self._field.joint:
             runs.append(self._waves)
@@ -91,7 +91,7 @@ class NormalEquations:
     def _carried_of(self, signals: Array) -> Array:
         """(F, K or 1, Q, C): what each column carries of the sources' signals (F, K or 1, L, C)."""
         field = self._field
-        runs = len(field.coordinates) + field.is_turned + (FLATTENING in field.nuisances) + field.joint
+        runs = len(field.coordinates) + len(field.runs) + field.joint
         if not self._field.has_sensor_errors:
             return np.concatenate([signals] * runs, axis=2)
         received = self._waves @ signals
@@ -108,16 +108,18 @@ class NormalEquations:
         field = self._field
         Q = self._columns.shape[-1]
         every = np.eye(Q)
-        of_headings = every[:, field.shared : field.shared + field.count]
-        of_flattenings = every[:, field.shared + field.count * field.is_turned :][:, : field.count]
+        of_runs = {
+            kind: every[:, field.shared + n * field.count :][:, : field.count] for n, kind in enumerate(field.runs)
+        }
+        of_headings = of_runs.get(HEADING, every[:, :0])
         end_of_waves = Q - self._model.sensors * self._field.has_sensor_errors
         of_waves = every[:, end_of_waves - field.count : end_of_waves]
         of_sensors = every[:, end_of_waves:]
         turn = 2j * np.pi
-        columns_and_factors = {
+        columns_and_factors: dict[Nuisance, tuple[Array, tuple[complex, complex]]] = {
+            **{kind: (columns, (1, 0)) for kind, columns in of_runs.items()},
             HEADING: (of_headings.sum(axis=1, keepdims=True), (1, 0)),
             ASIDE: (of_headings, (1, 0)),
-            FLATTENING: (of_flattenings, (1, 0)),
             GAIN: (of_waves.sum(axis=1, keepdims=True), (1, 0)),
             FADING: (of_waves, (1, 0)),
             PHASE: (of_waves, (1j, 0)),

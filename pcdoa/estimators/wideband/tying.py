@@ -11,7 +11,7 @@ from pcdoa.estimators.images import positions_tell_sides
 from pcdoa.estimators.wideband.model import WideModel, slope_of
 from pcdoa.estimators.wideband.projection import Penalty, Projection, descended
 from pcdoa.estimators.wideband.pruning import freed
-from pcdoa.estimators.wideband.wavefield import ASIDE, DELAY, LEAST_ASIDE, OUTVOTED, PHASE, Nuisance, Wavefield
+from pcdoa.estimators.wideband.wavefield import ASIDE, DELAY, LEAST_ASIDE, NEARER, OUTVOTED, PHASE, Nuisance, Wavefield
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ACROSS, ALONG, CLOCK, natural_spread, place_spreads
 
@@ -64,8 +64,7 @@ class PositionPrior:
     def __call__(self, field: Wavefield) -> Penalty:
         cycles = 0 if self.cycles is None else np.nan_to_num(self.cycles)
         misses = [self.delay_misses(field), self.phase_misses(field) - cycles]
-        if self.ties_bearings(field):
-            misses.append(field.nuisances[ASIDE])
+        misses += [field.nuisances[kind] for kind in self.tied_kinds(field)]
         each = np.concatenate(misses, axis=1)
         precision = self._precision(field)
         jacobian = self.jacobian(field)
@@ -74,12 +73,12 @@ class PositionPrior:
         hessian = rows.T @ (precision @ jacobian).reshape(rows.shape)
         return Penalty(float((weighted * each).sum() / 2), weighted.ravel() @ rows, hessian)
 
-    def ties_bearings(self, field: Wavefield) -> bool:
-        """Whether a misplaced subarray also hears near sources ``ASIDE``, by more than echoes would bend them."""
-        return ASIDE in field.nuisances and not self.model.room
+    def tied_kinds(self, field: Wavefield) -> list[Nuisance]:
+        """How else a misplaced subarray hears near sources, unless echoes do more to that."""
+        return [kind for kind in (ASIDE, NEARER) if kind in field.nuisances and not self.model.room]
 
     def _precision(self, field: Wavefield) -> Array:
-        """(K, 2L or 3L, 2L or 3L), of the misses of the delays, the phases and any bearings.
+        """(K, P, P), of the misses: L of the delays, L of the phases, and L for each of the ``tied_kinds``.
 
         A subarray's error of place or of clock is the same for all the sources.
         """
@@ -90,9 +89,9 @@ class PositionPrior:
         by_a_move = [model.towards(field), np.zeros((1, L, 3))]
         own = [np.where(field.outvoted, _FREE, _LEAST_DELAY)]  # an echo takes a longer path
         own.append(np.where(np.isnan(np.nan if self.cycles is None else self.cycles), _FREE, _LEAST_PHASE))
-        if self.ties_bearings(field):
-            by_a_move.append(model.turns_by_a_move(field))
-            own.append(np.where(field.outvoted, OUTVOTED, LEAST_ASIDE))
+        for kind in self.tied_kinds(field):
+            by_a_move.append(model.turns_by_a_move(field) if kind is ASIDE else model.lines_of_sight(field))
+            own.append(np.where(field.outvoted, OUTVOTED, LEAST_ASIDE) if kind is ASIDE else own[0])
         moves = np.concatenate([np.broadcast_to(one, (K, L, 3)) for one in by_a_move], axis=1)
         moves = moves * np.stack([np.broadcast_to(one, K) for one in spreads], axis=-1)[:, None]
         own_spreads = np.concatenate([np.broadcast_to(one, (K, L)) for one in own], axis=1)
@@ -105,12 +104,12 @@ class PositionPrior:
         return precision
 
     def jacobian(self, field: Wavefield) -> Array:
-        """(K, 2L or 3L, n), of the misses."""
+        """(K, P, n), of the misses."""
         K = self.model.subarrays
         L = field.count
         manifold = self.model.manifold(field)
         unknowns = field.shared + sum(values.size for values in field.nuisances.values())
-        jacobian = np.zeros((K, (2 + self.ties_bearings(field)) * L, unknowns))
+        jacobian = np.zeros((K, (2 + len(self.tied_kinds(field))) * L, unknowns))
         subarrays = np.arange(K)[:, None]
         sources = np.arange(L)
         for run, name in enumerate(field.coordinates):
@@ -119,8 +118,8 @@ class PositionPrior:
         jacobian[subarrays, sources, field.places_of(DELAY)] = 1
         jacobian[subarrays, L + sources, field.places_of(PHASE)] = 1
         jacobian[subarrays, L + sources, field.places_of(DELAY)] = -2 * np.pi * self.model.middle
-        if self.ties_bearings(field):
-            jacobian[subarrays, 2 * L + sources, field.places_of(ASIDE)] = 1
+        for run, kind in enumerate(self.tied_kinds(field), start=2):
+            jacobian[subarrays, run * L + sources, field.places_of(kind)] = 1
         return jacobian
 
 
@@ -205,8 +204,10 @@ def _less(field: Wavefield, kind: Nuisance, common: Array) -> Wavefield:
 
 
 def _with_delays(prior: PositionPrior, field: Wavefield) -> Projection:
-    if prior.ties_bearings(field):  # or the errors of the places would count twice
-        field = prior.model.with_spreads(field, {ASIDE: np.maximum(field.spreads[ASIDE], OUTVOTED / 2)})
+    # The prior takes over from their own spreads, or the errors of the places would count twice.
+    for kind in prior.tied_kinds(field):
+        loose = np.maximum(field.spreads[ASIDE], OUTVOTED / 2) if kind is ASIDE else _FREE
+        field = prior.model.with_spreads(field, {kind: loose})
     fit = descended(prior.model, _less(field, DELAY, prior.delay_misses(field).mean(axis=0)), prior)
     return freed(fit) if prior.model.geometry.straight else fit
 

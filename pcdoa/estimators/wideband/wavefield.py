@@ -40,7 +40,8 @@ OF_SENSORS = (SENSOR_GAIN, SENSOR_PHASE, SENSOR_DELAY)
 # How a subarray hears a source otherwise than its place says. Crossing bearings would magnify these.
 ASIDE = Nuisance("aside", "source")  # an angle: the subarray is misplaced, or hears an echo
 FLATTENING = Nuisance("flattening", "source")  # the share by which echoes shorten its delays, as a rise would
-OF_PLACES = (ASIDE, FLATTENING)
+NEARER = Nuisance("nearer", "source")  # a length: a misplaced subarray beside a source feels that in the wave's bend
+OF_PLACES = (ASIDE, FLATTENING, NEARER)
 # Radians: the least spread of that angle, and its spread where a subarray has no say in a source's place.
 LEAST_ASIDE = 1e-4
 OUTVOTED = 1.0
@@ -91,6 +92,11 @@ class Wavefield:
     def is_turned(self) -> bool:
         """Whether a subarray may hear the sources from other bearings than theirs."""
         return HEADING in self.nuisances or ASIDE in self.nuisances
+
+    @property
+    def runs(self) -> list[Nuisance]:
+        """The nuisances that change each source's wave within a subarray. ``ASIDE`` does so as the heading does."""
+        return [*[HEADING] * self.is_turned, *(kind for kind in (FLATTENING, NEARER) if kind in self.nuisances)]
 
     @property
     def outvoted(self) -> Array:

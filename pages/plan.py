@@ -11,7 +11,8 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from pcdoa.experiments.advice import Advice
-from pcdoa.experiments.rehearsals import MissionStudy
+from pcdoa.experiments.rehearsals import MissionStudy, PlaceStudy, study_of
+from pcdoa.experiments.siting import Siting
 from pcdoa.model.checks import Array, InputError, number
 from pcdoa.model.parameters import Number
 from pcdoa.model.units import quantity_text
@@ -19,6 +20,7 @@ from pcdoa.plots import missions
 from pcdoa.plots.style import to_json
 from pcdoa.web.advising import advice_text, drawn_text, scene_text
 from pcdoa.web.controls import button, control, specification
+from pcdoa.web.locating import places_text, siting_text
 from pcdoa.web.page import late_fold, plot, stores, verdict_place, workspace
 from pcdoa.web.planning import (
     OWN,
@@ -29,6 +31,7 @@ from pcdoa.web.planning import (
     checked_mission,
     middle_of,
     mission_of,
+    moving_the_pair,
     placing_emitters,
     placing_platforms,
 )
@@ -83,7 +86,7 @@ def layout(**query: Any) -> Component:
         plot(
             "overview",
             "The scene from above, to scale",
-            "Drag an emitter. A pair that looks like one point has one handle.",
+            "Drag an emitter, even in among the platforms. A pair that looks like one point has one handle.",
             "dragged",
             [html.P(id="placed")],
         ),
@@ -107,12 +110,16 @@ def layout(**query: Any) -> Component:
     return workspace("Plan", panel, content, "plan")
 
 
-def study(values: Values) -> MissionStudy:
-    return MissionStudy.of(checked_mission(values), values["spread"])
+def study(values: Values) -> MissionStudy | PlaceStudy:
+    return study_of(checked_mission(values), values["spread"])
 
 
 def _untried(values: Values) -> Advice:
     return Advice(checked_mission(values), values["spread"])
+
+
+def _unsited(values: Values) -> Siting:
+    return Siting(checked_mission(values), values["spread"])
 
 
 def _belong(tallies: Any, values: Any) -> bool:
@@ -125,6 +132,8 @@ def _belong(tallies: Any, values: Any) -> bool:
 @callback(Output("spreads", "figure"), Output("plan-verdict", "children"), Input("live", "data"))
 @partial(view, parameters=PLAN)
 def show(values: Values) -> tuple[Any, ...]:
+    if (siting := _unsited(values)).among:
+        return missions.siting_figure(siting), banner(*siting_text(siting, values))
     advice = _untried(values)
     return missions.spread_figure(advice), banner(*advice_text(advice, values))
 
@@ -144,6 +153,10 @@ def show_trials(tallies: Any, live: Values) -> list[Any]:
 
 @study_view(study, PLAN)
 def _spreads_with_trials(progress: Progress) -> tuple[Any, ...]:
+    if (siting := progress.study.siting(progress.table)).among:
+        refusal = " ".join(progress.study.refusals(progress.table).values())
+        figure = recorded(missions.siting_figure(siting), progress.values, trials=siting.trials)
+        return figure, banner(*siting_text(siting, progress.values, refusal))
     advice = progress.study.advice(progress.table)
     figure = recorded(missions.spread_figure(advice), progress.values, trials=advice.advised.trials)
     return figure, banner(*advice_text(advice, progress.values))
@@ -157,15 +170,20 @@ def show_budget(rest: Values, tallies: Any) -> list[Any]:
 
 @partial(view, parameters=PLAN)
 def _budget_by_bounds(values: Values) -> tuple[Any, ...]:
+    if (siting := _unsited(values)).among:
+        return missions.siting_budget_figure(siting), places_text(siting)
     advice = _untried(values)
-    return missions.budget_figure(advice), drawn_text(advice)
+    return missions.budget_figure(advice), f"{drawn_text(advice)} {places_text(siting)}"
 
 
 @study_view(study, PLAN)
 def _budget_with_trials(progress: Progress) -> tuple[Any, ...]:
+    if (siting := progress.study.siting(progress.table)).among:
+        return recorded(missions.siting_budget_figure(siting), progress.values, trials=0), places_text(siting)
     advice = progress.study.advice(progress.table)
     trials = max(gain.trials for gain in advice.budget.values())
-    return recorded(missions.budget_figure(advice), progress.values, trials=trials), drawn_text(advice)
+    figure = recorded(missions.budget_figure(advice), progress.values, trials=trials)
+    return figure, f"{drawn_text(advice)} {places_text(siting)}"
 
 
 # The pictures need no advice, so their handles stay whatever is refused.
@@ -175,12 +193,14 @@ def _budget_with_trials(progress: Progress) -> tuple[Any, ...]:
 @partial(view, parameters=PLAN)
 def show_scene(values: Values) -> tuple[Any, ...]:
     mission = mission_of(values)
-    drawn = mission, values["spread"], middle_of(values)
-    said: list[Any] = [scene_text(mission)]
+    said: list[Any] = [scene_text(mission, values["spread"])]
+    siting = None
     try:
-        checked_mission(values).scene(values["spread"])
+        checked_mission(values).check(values["spread"])
+        siting = _unsited(values)
     except InputError as error:  # the verdict is out of sight of one who drags
         said += [" ", html.Strong(str(error)), " ", button("Go back", "undo")]
+    drawn = mission, values["spread"], middle_of(values), siting
     return missions.overview_figure(*drawn), missions.formation_figure(*drawn), said
 
 
@@ -188,8 +208,10 @@ def show_scene(values: Values) -> tuple[Any, ...]:
 def move_emitters(moved: Any, live: Values) -> None:
     values = checked(live, PLAN)
     middle = middle_of(values)
-    places = _dragged(moved, missions.emitter_handles(mission_of(values), middle))
-    set_props("change", {"data": placing_emitters(places - middle)})
+    mission, spread = mission_of(values), values["spread"]
+    places = _dragged(moved, missions.emitter_handles(mission, spread, middle)) - middle
+    changes = placing_emitters(places) if len(places) > 1 else moving_the_pair(mission, places[0], spread)
+    set_props("change", {"data": changes})
 
 
 @callback(Input("formation", "relayoutData"), State("live", "data"), prevent_initial_call=True)

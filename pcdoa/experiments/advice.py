@@ -125,14 +125,8 @@ class Advice:
         count = self.count(Case(spread_m))
         if not count:
             return Accuracy(spread_m, forecast, np.zeros(len(forecast), bool), 0, 0)
-        errors = self.trials[Case(spread_m)][:, :count]
-        measured = np.maximum(np.quantile(errors, SHARES, axis=1).T, 1e-12)
-        off = np.abs(np.log(measured[:, MEDIAN] / forecast[:, MEDIAN]))
-        outlying = (errors > _OUTLYING * forecast[:, USUAL, None]).mean(axis=1)
-        agreed = (off <= _CHANCE * _MEDIAN_SCATTER / np.sqrt(count)) & (outlying <= FEW_ASTRAY)
-        expected = np.where(agreed[:, None], forecast, measured)
-        astray = (errors > _ASTRAY * expected[:, MEDIAN, None]).any(axis=0).mean()
-        return Accuracy(spread_m, expected, agreed, count, float(astray))
+        expected, agreed, astray = against_trials(forecast, self.trials[Case(spread_m)][:, :count])
+        return Accuracy(spread_m, expected, agreed, count, astray)
 
     @cached_property
     def untried(self) -> "Advice":
@@ -223,6 +217,20 @@ class Advice:
 
     def _lacking(self, cases: list[Case], trials: int) -> dict[Case, int]:
         return {case: trials for case in cases if self.count(case) < trials}
+
+
+def against_trials(forecast: Array, errors: Array) -> tuple[Array, Array, float]:
+    """A ``forecast`` (quantities, ``SHARES``), as the trials' ``errors`` (quantities, trials) leave it.
+
+    With it come the quantities on which they agree, and the share of the trials that went astray.
+    """
+    measured = np.maximum(np.quantile(errors, SHARES, axis=1).T, 1e-12)
+    off = np.abs(np.log(measured[:, MEDIAN] / forecast[:, MEDIAN]))
+    outlying = (errors > _OUTLYING * forecast[:, USUAL, None]).mean(axis=1)
+    agreed = (off <= _CHANCE * _MEDIAN_SCATTER / np.sqrt(errors.shape[1])) & (outlying <= FEW_ASTRAY)
+    expected = np.where(agreed[:, None], forecast, measured)
+    astray = (errors > _ASTRAY * expected[:, MEDIAN, None]).any(axis=0).mean()
+    return expected, agreed, float(astray)
 
 
 def _log_ratio(after: Array, before: Array) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ def _forecast(cases: Sequence[Mission], spreads_m: Array) -> Array:
     """The ``cases`` differ only in their errors and in their recordings' length."""
     mission = min(cases, key=lambda case: case.snapshots)
     scene = mission.scene(spreads_m.max())
-    snr_db = [_effective_snr_db(case) + 10 * np.log10(case.snapshots / scene.snapshots) for case in cases]
+    snr_db = [effective_snr_db(case) + 10 * np.log10(case.snapshots / scene.snapshots) for case in cases]
     one_range = mission.distance_ratio == 1  # the fit gives two sources one range unless the data tell them apart
 
     def bounds(kind: str, clocks_deg: float, rows: Array) -> Array:
@@ -76,7 +76,7 @@ def _forecast(cases: Sequence[Mission], spreads_m: Array) -> Array:
     return np.stack([error_within(share, stds, chances[:, None]) for share in SHARES], axis=-1)
 
 
-def _effective_snr_db(mission: Mission) -> float:
+def effective_snr_db(mission: Mission) -> float:
     """Each snapshot's signal must be estimated too, which multiplies the variance by 1 + 1/(channels × SNR)."""
     snr = 10 ** (mission.snr_db / 10)
     return float(10 * np.log10(snr / (1 + 1 / (mission.channels * snr))))

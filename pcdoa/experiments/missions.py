@@ -38,7 +38,8 @@ class Mission:
     distance_ratio
         The right emitter's distance over the left one's.
     snr_db
-        Of one emitter at one antenna, in one of the recording's ``snapshots``.
+        Of one emitter at one antenna, in one of the recording's ``snapshots``. Among the platforms, that antenna is the
+        one at the median distance from it.
     """
 
     places: tuple[tuple[float, float], ...]
@@ -90,6 +91,21 @@ class Mission:
         return shapes.ring(M, 0.25 / np.sin(np.pi / M)) if self.ring else np.arange(M) / 2
 
     @property
+    def offsets(self) -> Array:
+        """(antennas, 2): their x and y about the platform's centre, in wavelengths."""
+        points = self.sensors[:, :2] if self.ring else np.c_[self.sensors, 0 * self.sensors]
+        return points - points.mean(axis=0)
+
+    def stands_among(self, spread_m: float) -> bool:
+        """Whether an emitter is so near the platforms' middle that its place counts, and not its bearing from there."""
+        return bool(self.distances_m.min() < max(spread_m, self.wavelength_m))
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether a place and its mirror image in the platforms' line give the same data, as for bars along it."""
+        return not self.ring and not any(y for _, y in self.places)
+
+    @property
     def clearance_m(self) -> float:
         """The room that a platform needs: its own width, and half a wavelength."""
         return float((np.ptp(self.sensors) + 0.5) * self.wavelength_m)
@@ -127,17 +143,13 @@ class Mission:
     def _longest_m(self) -> float:
         return MAX_LENGTH * self.wavelength_m / 10
 
-    @cached_property
-    def _in_line(self) -> bool:
-        return not self.ring and not any(y for _, y in self.places)
-
     @property
     def errors(self) -> dict[str, Any]:
         """The array's errors as a scene has them. Positions are equally far off in x and in y."""
         place_error = self.place_error_m / self.wavelength_m
         return {
             "xi_std": place_error,
-            "across_std": place_error if self._in_line else 0.0,
+            "across_std": place_error if self.mirrored else 0.0,
             "phase_std_deg": 0.0 if self.shared_clock else FREE_PHASE_DEG,
             "gain_std_db": self.gain_std_db,
             "heading_std_deg": self.heading_std_deg,
@@ -160,6 +172,10 @@ class Mission:
         }
         return {name: mission for name, mission in changed.items() if mission != self}
 
+    def check(self, spread_m: float) -> None:
+        """Raise an ``InputError`` if the plan gets no answer at this spread."""
+        (self.array if self.stands_among(spread_m) else self.scene)(spread_m)
+
     def scene(self, spread_m: float) -> Scene:
         """The scene at a spread. Its snapshots are the rows that ``simulate_recordings`` needs for the recording.
 
@@ -168,29 +184,36 @@ class Mission:
         InputError
             If these platforms cannot find these emitters at any spread.
         """
-        if self.emitters >= self.antennas or (self.ring and self.antennas < 3):
-            raise InputError("Each platform needs more antennas than there are emitters, and a ring needs three.")
+        array = self.array(spread_m)
         if not self.ring and np.abs(self.bearings_deg).max() > _END_OF_A_BAR_DEG:
             raise InputError(
                 "A bar is blind along itself and cannot tell front from back. "
                 f"Keep the emitters within {_END_OF_A_BAR_DEG}° of straight ahead, or use rings."
             )
+        if self.distances_m.min() < self.wavelength_m:
+            raise InputError("An emitter within a wavelength of the platforms' middle has no bearing from there.")
+        return replace(array, theta_deg=tuple(self.bearings_deg), range=tuple(self.distances_m / self.wavelength_m))
+
+    def array(self, spread_m: float) -> Scene:
+        """The same with the emitters left at a scene's usual directions, so they may stand anywhere.
+
+        Raises
+        ------
+        InputError
+            If these platforms cannot find so many emitters.
+        """
+        if self.emitters >= self.antennas or (self.ring and self.antennas < 3):
+            raise InputError("Each platform needs more antennas than there are emitters, and a ring needs three.")
         if max(spread_m, self.place_error_m) > self._longest_m:
             raise InputError(
                 "That is over a million wavelengths. Check the spread, the position error and the frequency."
             )
-        if self.distances_m.min() < self.wavelength_m:
-            raise InputError(
-                "An emitter is within a wavelength of the platforms' middle, so it has no bearing from there. "
-                "Move it away, or use a higher frequency."
-            )
         places = np.array(self.places) * spread_m / self.wavelength_m
         return Scene(
             eta=self.sensors,  # type: ignore[arg-type]
-            xi=places[:, 0] if self._in_line else places,
-            theta_deg=tuple(self.bearings_deg),
+            xi=places[:, 0] if self.mirrored else places,
+            n_sources=self.emitters,
             power_ratio=1,
-            range=tuple(self.distances_m / self.wavelength_m),
             snapshots=min(self.snapshots, self.emitters + self.channels),
             snr_db=self.snr_db,
             **self.errors,

@@ -8,9 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pcdoa.conditioning.samples import FEWEST
+from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.scene import Scene
 from pcdoa.model.simulation import Simulation, simulate_many
+from pcdoa.theory.places import spherical_waves
 
 
 def simulate_recordings(scene: Scene, snapshots: int, trials: int, stream: tuple[int, ...]) -> Simulation:
@@ -31,7 +34,6 @@ def simulate_recordings(scene: Scene, snapshots: int, trials: int, stream: tuple
         ``X`` is (trials, R, M̄, K), with R the lesser of T and the number of sources and sensors together. The sum of
         x·xᴴ over its rows is distributed as that over T snapshots.
     """
-    L = scene.n_sources
     # The array's errors depend on the seed alone, so each source by itself meets the same array.
     alone = [
         simulate_many(replace(scene, s=tuple(amplitudes), snapshots=1, snr_db=np.inf), trials, stream=stream)
@@ -40,11 +42,37 @@ def simulate_recordings(scene: Scene, snapshots: int, trials: int, stream: tuple
     waves = np.stack([one.X.reshape(trials, -1) for one in alone], axis=1)
 
     rng = np.random.default_rng([scene.seed, *stream])
-    white = _white_rows(snapshots, L + waves.shape[-1], trials, rng)
+    rows = _heard(waves, scene.snr_db, snapshots, rng)
+    return replace(alone[0], scene=scene, X=rows.reshape(trials, -1, scene.M, scene.K))
+
+
+def simulate_among(mission: Mission, spread_m: float, trials: int, stream: tuple[int, ...]) -> Array:
+    """The rows (trials, R, M̄, K) of a mission whose emitters stand anywhere, even where a scene's sources cannot.
+
+    The platforms are off their drawn places. There are enough rows for a search of places, if the recording has them.
+    """
+    rng = np.random.default_rng(stream)
+    K, M = len(mission.places), mission.antennas
+    centres = np.array(mission.places) * spread_m + mission.place_error_m * rng.standard_normal((trials, K, 2))
+    headings = np.radians(mission.heading_std_deg) * rng.standard_normal((trials, K, 1))
+    turned = mission.offsets @ [1, 1j] * np.exp(1j * headings)
+    sensors = centres[:, :, None] / mission.wavelength_m + np.stack([turned.real, turned.imag], axis=-1)
+
+    gains = 10 ** (mission.gain_std_db * rng.standard_normal((trials, K, 1)) / 20)
+    clocks = np.exp(2j * np.pi * rng.random((trials, K, 1)) * (not mission.shared_clock))
+    own = 1 + np.radians(mission.sensor_std_deg) * (rng.standard_normal((trials, K, M, 2)) @ [1, 1j])
+    waves = spherical_waves(mission.emitters_m / mission.wavelength_m, sensors) * (gains * clocks * own)[:, None]
+    rows = _heard(waves.mT.reshape(trials, -1, M * K), mission.snr_db, mission.snapshots, rng, FEWEST)
+    return rows.reshape(trials, -1, M, K)
+
+
+def _heard(waves: Array, snr_db: float, snapshots: int, rng: np.random.Generator, least_rows: int = 0) -> Array:
+    """The rows (trials, R, channels) that stand for so many snapshots of ``waves`` (trials, L, channels) in noise."""
+    trials, L, channels = waves.shape
+    white = _white_rows(snapshots, max(L + channels, least_rows), trials, rng)
     signals = white[..., :L]
     signals = signals * np.sqrt(snapshots) / np.linalg.norm(signals, axis=1, keepdims=True)
-    rows = signals @ waves + 10 ** (-scene.snr_db / 20) * white[..., L:]
-    return replace(alone[0], scene=scene, X=rows.reshape(trials, -1, scene.M, scene.K))
+    return signals @ waves + 10 ** (-snr_db / 20) * white[..., L : L + channels]
 
 
 def _white_rows(snapshots: int, channels: int, trials: int, rng: np.random.Generator) -> Array:

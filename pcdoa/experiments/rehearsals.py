@@ -1,4 +1,7 @@
-"""A mission's simulated trials: at each spread, and then at the advised one with each error halved."""
+"""A mission's simulated trials: at each spread, and then at the advised one with each error halved.
+
+Emitters among the platforms take a search of places, which is far dearer. They are tried only as they are drawn.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,16 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcdoa.api import estimate_many
+from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.advice import MOST_TRIALS, SOME_TRIALS, Advice, Case
 from pcdoa.experiments.metrics import errors_deg
 from pcdoa.experiments.missions import Mission
 from pcdoa.experiments.plan import BLOCK, Piece, Plan
-from pcdoa.experiments.recordings import simulate_recordings
+from pcdoa.experiments.recordings import simulate_among, simulate_recordings
+from pcdoa.experiments.siting import Siting
 from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling
 from pcdoa.model.checks import Array
 
 _METHOD = "aided"
 _PIECE = 10  # trials
+_PLACING_PIECE = 2
+_PARTS = 4  # of the trials of places, which the lanes share out
+_ROWS = 4  # of a tally: the errors of a bearing and of the separation, and the misses of two places
+_NO_RANGE = 1e12  # wavelengths: where an emitter is taken to be put that the fit gives no range
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class _Recordings(Piece):
     snapshots: int
 
     def tally(self) -> Array | str:
-        """The count, then each trial's errors of a bearing and of the separation, in the trial's own place."""
+        """The count, then the ``_ROWS`` with each trial in its own column. Misses are in wavelengths."""
         data = simulate_recordings(self.scene, self.snapshots, self.stop - self.start, (*self.stream, self.start))
         found = estimate_many(
             data.X,
@@ -40,9 +49,29 @@ class _Recordings(Piece):
         errors = errors_deg(found.theta_deg, data.theta_deg)
         places = self.stream[-1] * BLOCK + np.arange(self.start, self.stop)
         in_turn = errors[np.arange(len(errors)), places % errors.shape[1]]
-        sizes = np.zeros((2, MOST_TRIALS))
-        sizes[:, places] = np.abs([in_turn, errors[:, -1] - errors[:, 0]])
+        sizes = np.zeros((_ROWS, MOST_TRIALS))
+        sizes[:2, places] = np.abs([in_turn, errors[:, -1] - errors[:, 0]])
+        # The fit counts from the middle of the places that it was told.
+        shift = (data.xi - data.true_xi).mean(axis=1).reshape(len(errors), -1)[:, :2]
+        middle = shift @ np.array([1, 1j])[: shift.shape[1]]
+        truth = _points(self.scene.directions_deg, self.scene.ranges) - middle[:, None]
+        sizes[2 : 2 + truth.shape[1], places] = misses(found, truth)
         return np.r_[len(errors), sizes.ravel()]
+
+
+def misses(found: Estimate, truth: Array) -> Array:
+    """The distances (L, trials) of one or two places from the ``truth`` (trials or 1, L), which is x + jy.
+
+    Lengths are in wavelengths. A pair is matched in the better of its two ways.
+    """
+    ranges = _NO_RANGE if found.range is None else np.fmin(found.range, _NO_RANGE)
+    points = np.nan_to_num(_points(found.theta_deg, ranges), nan=_NO_RANGE)
+    straight, crossed = np.abs(points - truth), np.abs(points[:, ::-1] - truth)
+    return np.where((straight.sum(axis=1) <= crossed.sum(axis=1))[:, None], straight, crossed).T
+
+
+def _points(bearings_deg: Array, ranges: Array | float) -> Array:
+    return ranges * 1j * np.exp(-1j * np.radians(bearings_deg))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +99,7 @@ class MissionStudy(Study):
     mission: Mission
     drawn_m: float
     cases: tuple[Case, ...]
-    tally_size = 1 + 2 * MOST_TRIALS
+    tally_size = 1 + _ROWS * MOST_TRIALS
 
     @classmethod
     def of(cls, mission: Mission, drawn_m: float) -> "MissionStudy":
@@ -82,11 +111,20 @@ class MissionStudy(Study):
 
     def advice(self, table: Table) -> Advice:
         trials = {
-            self.cases[cell.point]: sums[1:].reshape(2, -1)[: self.mission.emitters, : int(sums[0])]
+            self.cases[cell.point]: sums[1:].reshape(_ROWS, -1)[: self.mission.emitters, : int(sums[0])]
             for cell, sums in table.cells.items()
             if not isinstance(sums, str)
         }
         return Advice(self.mission, self.drawn_m, trials)
+
+    def siting(self, table: Table) -> Siting:
+        """The places as drawn, with the whole stages of their trials."""
+        case = Case(self.drawn_m)
+        if not (count := self.advice(table).count(case)):
+            return Siting(self.mission, self.drawn_m)
+        sums = np.asarray(table.cells[Cell(0, 0, self.cases.index(case))])
+        missed = sums[1:].reshape(_ROWS, -1)[2 : 2 + self.mission.emitters, :count]
+        return Siting(self.mission, self.drawn_m, missed * self.mission.wavelength_m)
 
     def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
         """The next stage depends on all of this one. So a lane does its own share, and then takes up the others'.
@@ -118,3 +156,87 @@ class MissionStudy(Study):
         """Neighbouring spreads get consecutive numbers, and so do the errors at one spread."""
         spreads = len(self.cases) // (1 + len(self.mission.halved))
         return sum(divmod(cell.point, spreads))
+
+
+@dataclass(frozen=True)
+class _Placings(Piece):
+    """Trials of emitters among the platforms. The ``scene`` is the ``mission``'s array at this spread."""
+
+    mission: Mission
+    spread_m: float
+
+    def tally(self) -> Array | str:
+        """The count, then a row of misses for each of two emitters, in metres, with each trial in its own column."""
+        mission, scene = self.mission, self.scene
+        X = simulate_among(mission, self.spread_m, self.stop - self.start, (*self.stream, self.start))
+        found = estimate_many(
+            X,
+            scene.sensor_positions,
+            mission.emitters,
+            self.contender,
+            xi=scene.offsets,
+            elevation=False,
+            snapshots=mission.snapshots if mission.snapshots > X.shape[1] else None,
+            **scene.spreads,
+        )
+        x, y = mission.emitters_m.T / mission.wavelength_m
+        sizes = np.zeros((2, SOME_TRIALS // _PARTS))
+        truth = x + 1j * (np.abs(y) if mission.mirrored else y)  # such platforms take every emitter to be ahead
+        sizes[: mission.emitters, self.start : self.stop] = misses(found, truth[None]) * mission.wavelength_m
+        return np.r_[len(X), sizes.ravel()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Parts(Plan):
+    """The trials of one layout, in parts whose numbers are its ``values``."""
+
+    mission: Mission
+    spread_m: float
+
+    def __post_init__(self) -> None:
+        """No parameter of the scene is swept, so there is none to check."""
+
+    def pieces(self, block: int, method: int, point: int) -> Iterator[Piece]:
+        for start in range(0, self.trials // _PARTS, _PLACING_PIECE):
+            yield _Placings(
+                self.scene, _METHOD, None, (point,), start, start + _PLACING_PIECE, self.mission, self.spread_m
+            )
+
+
+@dataclass(frozen=True)
+class PlaceStudy(Study):
+    """Tries emitters that stand among the platforms."""
+
+    mission: Mission
+    drawn_m: float
+    tally_size = 1 + 2 * SOME_TRIALS // _PARTS
+
+    @classmethod
+    def of(cls, mission: Mission, drawn_m: float) -> "PlaceStudy":
+        array, parts = mission.array(drawn_m), tuple(range(_PARTS))
+        plan = _Parts(array, "part", parts, (_METHOD,), SOME_TRIALS, mission=mission, spread_m=drawn_m)
+        return cls((plan,), mission, drawn_m)
+
+    def siting(self, table: Table) -> Siting:
+        """The trials count once all are done."""
+        if any(table.count(cell) != SOME_TRIALS // _PARTS for cell in self._cells):
+            return Siting(self.mission, self.drawn_m)
+        missed = np.hstack([np.asarray(table.cells[cell])[1:].reshape(2, -1) for cell in self._cells])
+        return Siting(self.mission, self.drawn_m, missed[: self.mission.emitters])
+
+    def wanted(self, table: Table, mine: Mine) -> Iterator[Cell]:
+        for cell in self._cells:
+            if mine(cell.point):
+                yield from filling(table, cell, SOME_TRIALS // _PARTS)
+
+    def share(self, table: Table, mine: Mine) -> float:
+        done = (min(table.count(cell), SOME_TRIALS // _PARTS) for cell in self._cells if mine(cell.point))
+        return sum(done) / SOME_TRIALS
+
+    @property
+    def _cells(self) -> list[Cell]:
+        return [Cell(0, 0, part) for part in range(_PARTS)]
+
+
+def study_of(mission: Mission, drawn_m: float) -> MissionStudy | PlaceStudy:
+    return (PlaceStudy if mission.stands_among(drawn_m) else MissionStudy).of(mission, drawn_m)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pcdoa.experiments.advice import FEW_ASTRAY, Accuracy, Advice, Basis
+from pcdoa.experiments.advice import FEW_ASTRAY, Advice, Basis
 from pcdoa.experiments.forecasts import USUAL
 from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.units import quantity_text
 from pcdoa.web.state import Values
 
-_REMEDIES = {
+REMEDIES = {
     "noise": "four times the recording",
     "position": "half the position error",
     "clocks": "shared clocks",
@@ -36,14 +36,11 @@ def advice_text(advice: Advice, values: Values) -> tuple[str, str, str]:
     found = advised.astray <= FEW_ASTRAY and advised.errors_deg[0, USUAL] < _LOST_DEG
     sure = found and bool(mission.spreads_m) and not echoes
     level = "plain" if not settled else "good" if sure else "fair"
-    sentences = [_no_room(mission), _limits(advice), _basis(advice, settled), _assumptions(values, echoes)]
+    sentences = [_no_room(mission), _limits(advice), _basis(advice, settled), assumptions_text(values, echoes)]
     if failure := _failure(advice):
         level = "bad" if advised.trials else "plain"
         nearest = f"{'At best' if mission.spreads_m else 'As drawn'}, over {spread}: {accuracy}."
         headline, sentences = failure, [nearest, *sentences]
-    elif _too_near(mission, advised):
-        headline = f"As drawn, the emitters are too near for the bounds. Trials are to say what {spread} gives."
-        sentences = [_no_room(mission), _assumptions(values, echoes)]
     return level, headline, " ".join(filter(None, sentences))
 
 
@@ -51,23 +48,29 @@ def drawn_text(advice: Advice) -> str:
     """What the layout gives at the spread that is drawn."""
     mission = advice.mission
     drawn = advice.accuracy(advice.drawn_m)
-    crowded = ""
-    if advice.drawn_m < mission.touching_m:
-        crowded = f" Two platforms are nearer than the {quantity_text(mission.clearance_m, 'm', 2)} that each needs."
-    if _too_near(mission, drawn):
-        return f"As drawn, the emitters are too near for the bounds. Trials are to say.{crowded}"
+    crowded = crowding_text(mission, advice.drawn_m)
     basis = f"in {drawn.trials} trials" if drawn.basis is Basis.TRIALS else "by the bounds"
     astray = f" {drawn.astray:.0%} went far astray." if drawn.astray > FEW_ASTRAY else ""
     return f"As drawn, {basis}: {accuracy_text(mission, drawn.medians_deg)}.{astray}{crowded}"
 
 
-def scene_text(mission: Mission) -> str:
+def crowding_text(mission: Mission, spread_m: float) -> str:
+    """A further sentence, if the platforms have too little room."""
+    if spread_m >= mission.touching_m:
+        return ""
+    return f" Two platforms are nearer than the {quantity_text(mission.clearance_m, 'm', 2)} that each needs."
+
+
+def scene_text(mission: Mission, spread_m: float) -> str:
     """Where the emitters are."""
+    among = mission.stands_among(spread_m)
     away = " and ".join(dict.fromkeys(quantity_text(one, "m") for one in mission.distances_m))
+    away += " from the platforms' middle" if among else " away"
     if mission.emitters == 1:
-        return f"The emitter is {away} away."
+        return f"The emitter is {away}."
     apart = quantity_text(float(np.linalg.norm(np.diff(mission.emitters_m, axis=0))), "m")
-    return f"The emitters are {away} away, and {apart} or {_degrees(mission.separation_deg)} apart."
+    angle = "" if among else f" or {degrees_text(mission.separation_deg)}"
+    return f"The emitters are {away}, and {apart}{angle} apart."
 
 
 def accuracy_text(mission: Mission, medians_deg: Array) -> str:
@@ -76,25 +79,18 @@ def accuracy_text(mission: Mission, medians_deg: Array) -> str:
     def stated(name: str, degrees: float) -> str:
         if degrees >= _LOST_DEG:
             return f"no {name}"
-        return f"{name} to {_degrees(degrees)} ({quantity_text(np.radians(degrees) * mission.distance_m, 'm', 2)})"
+        return f"{name} to {degrees_text(degrees)} ({quantity_text(np.radians(degrees) * mission.distance_m, 'm', 2)})"
 
     names = ("bearings", "separation") if mission.emitters > 1 else ("bearing",)
     return ", ".join(stated(name, degrees) for name, degrees in zip(names, medians_deg, strict=True))
 
 
-def _degrees(value: float) -> str:
+def degrees_text(value: float) -> str:
     return np.format_float_positional(float(f"{value:.2g}"), trim="-") + "°"
-
-
-def _too_near(mission: Mission, accuracy: Accuracy) -> bool:
-    """Where an emitter is nearer than the platforms are wide, the fit may not find what the bounds describe."""
-    return not accuracy.trials and mission.distances_m.min() < accuracy.spread_m
 
 
 def _failure(advice: Advice) -> str:
     """The headline of a plan that does not do its job, or nothing."""
-    if _too_near(advice.mission, advice.advised):
-        return ""
     if all(one.medians_deg[0] >= _LOST_DEG for one in advice.choices):
         verb, rest = "find", "a bearing"
     elif not advice.resolves:
@@ -124,7 +120,7 @@ def _limits(advice: Advice) -> str:
             gains.setdefault(name, []).append(f"{advice.budget[name].shares[n]:.0%} off the {quantity}'s error")
         else:
             spared.append(f"the {quantity}")
-    sentences = [f"{_REMEDIES[name].capitalize()} would take {' and '.join(each)}." for name, each in gains.items()]
+    sentences = [f"{REMEDIES[name].capitalize()} would take {' and '.join(each)}." for name, each in gains.items()]
     if spared:
         sentences.append(f"No one halving clearly helps {' or '.join(spared)}.")
     return " ".join(sentences)
@@ -147,7 +143,7 @@ def _basis(advice: Advice, settled: bool) -> str:
     return text if settled else f"{text} More trials are to come."
 
 
-def _assumptions(values: Values, echoes: bool) -> str:
+def assumptions_text(values: Values, echoes: bool) -> str:
     text = "The plan assumes free space, and platforms that hold still."
     if echoes:
         text += " Echoes can make the errors many times larger."

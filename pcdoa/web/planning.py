@@ -65,8 +65,8 @@ _DECLARED: tuple[Parameter, ...] = (
     Choice(key="clocks", label="Clocks", options={"free": "Free", "shared": "Shared"}, default="free",
            help="Free clocks are put in step from the signal itself, but for their phases."),
     Number(key="emitters", label="Emitters", low=1, high=2, step=1, default=2, help="They are equally strong."),
-    _sized("distance", "Distance", "m", 0.5, 1e6, 3000, "From the middle of the platforms to the emitters."),
-    _sized("apart", "Emitters apart", "m", 0.01, 1e5, 20, "Across the line of sight."),
+    _sized("distance", "Distance", "m", 0.001, 1e6, 3000, "From the platforms' middle. They may stand among them."),
+    _sized("apart", "Emitters apart", "m", 0.01, 1e5, 20, "Across the line of sight. Close by, their gap is less."),
     Number(key="distance_ratio", label="Right over left distance", low=0.001, high=1000, default=1,
            help="How many times as far away the right emitter is as the left one."),
     Number(key="bearing", label="Bearing", unit="°", low=-180, high=180, step=1.0, default=20,
@@ -88,6 +88,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "platforms": 4, "antennas": 6, "shape": "ring", "wave": "air", "carrier": 2000, "position_error": 0.01,
         "heading_error": 2, "antenna_error": 2, "distance": 8, "apart": 0.5, "duration": 1, "bandwidth": 100,
         "spread": 3,
+    },
+    "Among the drones": START | {
+        "shape": "ring", "antennas": 5, "formation": "circle", "distance": 25, "apart": 60, "distance_ratio": 1.5,
     },
 }  # fmt: skip
 
@@ -162,6 +165,16 @@ def placing_emitters(places_m: Array) -> Values:
         apart=2 * distances.mean() * np.tan(np.radians(abs(turn)) / 2),
         distance_ratio=right / left,
     )
+
+
+def moving_the_pair(mission: Mission, place_m: Array, spread_m: float) -> Values:
+    """The changes that take emitters with one handle to a place (2,) about the platforms' middle.
+
+    Among the platforms a pair keeps its gap. An angle seen from the middle would close it.
+    """
+    if mission.emitters == 1 or not (np.hypot(*place_m) < spread_m or mission.stands_among(spread_m)):
+        return placing_emitters(place_m[None])
+    return placing_emitters(mission.emitters_m - mission.emitters_m.mean(axis=0) + place_m)
 
 
 def _within(**changes: Any) -> Values:

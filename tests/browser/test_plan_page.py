@@ -62,17 +62,27 @@ def check_sentences(shown):
     assert apart == pytest.approx(np.linalg.norm(emitters[0] - emitters[1]), rel=0.01)
     assert len(platforms) == shown["values"]["platforms"]
 
+    if distances.min() < shown["values"]["spread"]:
+        check_places(shown)
+        return
     blind = shown["values"]["shape"] == "bar" and np.abs(np.degrees(np.arctan2(*emitters.T))).max() > 85
-    on_top = shown["values"]["wave"] == "air" and distances.min() < 343 / shown["values"]["carrier"]
     assert ("front from back" in shown["detail"]) == ("front from back" in shown["placed"]) == blind
-    assert ("within a wavelength" in shown["detail"]) == on_top
-    if blind or on_top:
+    if blind:
         return
     assert "free space, and platforms that hold still" in said
-    if "too near for the bounds" in shown["headline"]:
-        assert distances.min() < shown["values"]["spread"]
-    else:
-        check_advice(shown, f"{shown['headline']} {shown['detail']}")
+    check_advice(shown, f"{shown['headline']} {shown['detail']}")
+    assert ("too far away to have a range" in shown["drawn"]) != ("With a range too" in shown["drawn"])
+
+
+def check_places(shown):
+    spread = shown["values"]["spread"]
+    assert metres(re.search(f"[Aa]s drawn, over {LENGTH}:", shown["headline"])[1]) == pytest.approx(spread, rel=0.01)
+    assert "°" not in shown["headline"] and "among the platforms" in shown["detail"]
+    names = [name for name in shown["spreads"] if name.startswith("Emitter")]
+    drawn = [y for name in names for x, y in places(shown, "spreads", name) if x == pytest.approx(spread)]
+    for stated in re.findall(LENGTH, shown["headline"].partition(":")[2]):
+        assert any(metres(stated) == pytest.approx(y, rel=0.05) for y in drawn)
+    assert ("95% ellipse" in shown["overview"]) == ("ellipse" in shown["drawn"])
 
 
 def check_advice(shown, verdict):
@@ -127,7 +137,9 @@ def drag(tab, plot, handle, right, down):
 def studied(tab):
     """A plan's trials take longer than a tab's usual patience."""
     expect(tab.page.locator(".stale")).to_have_count(0)
-    expect(tab.page.locator("#verdict")).to_contain_text(re.compile("120 trials(?!.*More trials)"), timeout=240_000)
+    expect(tab.page.locator("#verdict")).to_contain_text(
+        re.compile("120 trials(?!.*More trials)|among the platforms.*40 trials"), timeout=240_000
+    )
 
 
 def start_from(tab, preset):
@@ -135,7 +147,7 @@ def start_from(tab, preset):
 
     def check(shown):
         distances = np.hypot(*places(shown, "overview", "Emitters").T)
-        assert distances == pytest.approx(PRESETS[preset]["distance"])
+        assert distances.mean() == pytest.approx(PRESETS[preset]["distance"])
         check_sentences(shown)
 
     return once_true(tab, check)
@@ -221,6 +233,26 @@ def test_emitters_are_dragged_all_over_the_picture(tab, preset):
 
         once_true(tab, check)
     start_from(tab, preset)
+
+
+def test_emitters_among_the_platforms_get_places_even_in_the_very_middle(tab):
+    page = tab.open("/plan")
+    start_from(tab, "Among the drones")
+    _, pixel = drag(tab, "overview", 0, 0.5, 0.5)
+
+    def check(shown):
+        assert np.linalg.norm(places(shown, "overview", "Emitters"), axis=1).min() < 3 * pixel
+        assert "places to" in shown["headline"] and "40 trials" in shown["detail"]
+        check_sentences(shown)
+
+    expect(page).to_have_url(re.compile("distance_ratio=(?!1.5(&|$))"))
+    studied(tab)
+    shown = once_true(tab, check)
+    text = tab.download(page.locator("#card-overview").get_by_role("button", name="CSV")).decode("utf-8-sig")
+    rows = list(csv.DictReader(text.splitlines()))
+    assert sum(row["series"] == "95% ellipse" for row in rows) > 100
+    lengths = [2 * float(row["ellipse_semi_major_m"]) for row in rows if row["series"] == "Emitters"]
+    assert lengths == pytest.approx([metres(one) for one in re.findall(f"{LENGTH} by", shown["drawn"])], rel=0.05)
 
 
 def test_a_refused_drag_is_undone_beside_its_picture(tab):

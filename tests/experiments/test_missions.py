@@ -145,7 +145,9 @@ def test_shared_clocks_promise_only_what_the_wraps_allow():
     assert untried(position_error="2 mm").limit(0) == "clocks"
 
 
-@pytest.mark.parametrize("changes", [*PRESETS.values(), {"clocks": "shared"}, ROOM | {"clocks": "shared"}])
+@pytest.mark.parametrize(
+    "changes", [START, PRESETS["A car's radars"], ROOM, {"clocks": "shared"}, ROOM | {"clocks": "shared"}]
+)
 def test_trials_bear_out_the_first_headline(changes):
     advice, table = untried(**changes), Table()
     study = MissionStudy.of(advice.mission, advice.drawn_m)
@@ -184,8 +186,8 @@ def test_lanes_and_chunks_change_no_advice():
 
     def made_up(piece):
         places = piece.stream[-1] * 20 + np.arange(piece.start, piece.stop)
-        sizes = np.zeros((2, MOST_TRIALS))
-        sizes[:, places] = gaussian_sizes(np.array([2, 1]) / piece.scene.span)[:, places]
+        sizes = np.zeros((4, MOST_TRIALS))
+        sizes[:2, places] = gaussian_sizes(np.array([2, 1]) / piece.scene.span)[:, places]
         return np.r_[len(places), sizes.ravel()]
 
     whole, lanes = Table(), [Table(), Table()]
@@ -225,18 +227,12 @@ def test_bearings_that_are_guesses_are_no_advice():
     assert advice_text(advice, values_of())[:2] == ("bad", "No spread that was tried finds a bearing.")
 
 
-def test_no_bound_is_stated_for_emitters_among_the_platforms():
-    advice = untried(**ROOM | {"distance": 1})
-    assert "°" not in advice_text(advice, values_of(**ROOM))[1] + drawn_text(advice)
-
-
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"antennas": 2}, "more antennas"),
         ({"bearing": 120}, "front from back"),
         ({"carrier": "50 kHz"}, "100 kHz is wider than its frequency of 50 kHz"),
-        (ROOM | {"carrier": 200, "distance": 1}, "within a wavelength"),
     ],
 )
 def test_an_impossible_plan_says_why_and_is_still_drawn(changes, cause):

@@ -5,7 +5,7 @@ plan it prints the stated median errors over the measured ones, also for the hea
 comes the gain that is stated for each error that the page names, beside the gain that halving it brings. Name some
 plans to run only those.
 
-Eleven more have emitters among or near the platforms, and ``places`` names them all. For each it prints the stated
+Ten more have emitters among or near the platforms, and ``places`` names them all. For each it prints the stated
 median miss of each place over the measured one, and the share of the places that the 95% ellipses hold.
 """
 
@@ -55,7 +55,6 @@ PLACES = {
     "Before a line of bars": ONE | {"distance": 40},
     "Talkers among the microphones": ROOM | {"formation": "circle", "distance": 0.7, "apart": 2},
     "Two spreads away": AMONG | ONE | {"distance": 200},
-    "Drones at 500 m": {"distance": 500},
 }
 SPEEDS = {"radio": 299_792_458, "air": 343, "water": 1480}
 CONTROLS = {

@@ -51,6 +51,7 @@ def places_text(siting: Siting) -> str:
     axes = 2 * ELLIPSE_SIGMAS * semi_axes(siting.covariances_m2[siting.bounded])
     if sizes := list(dict.fromkeys(f"{_length(long)} by {_length(wide)}" for wide, long in axes)):
         text += f" The bounds' 95% {'ellipses are' if len(axes) > 1 else 'ellipse is'} {', and '.join(sizes)}."
+        text += " The trials differ from the bounds." * (siting.basis is Basis.TRIALS)
     return text + (crowding_text(siting.mission, siting.spread_m) if siting.among else "")
 
 

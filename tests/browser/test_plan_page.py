@@ -143,7 +143,7 @@ def studied(tab):
 
 
 def start_from(tab, preset):
-    tab.page.get_by_role("button", name=preset).click()
+    tab.page.get_by_role("button", name=preset, exact=True).click()
 
     def check(shown):
         distances = np.hypot(*places(shown, "overview", "Emitters").T)

@@ -27,7 +27,7 @@ from pcdoa.diagnosis.describing import Answer, answers_of, described_trials
 from pcdoa.diagnosis.examining import PARTS, Recorded, examined
 from pcdoa.diagnosis.nearness import doubt_the_clocks
 from pcdoa.diagnosis.result import Estimate
-from pcdoa.estimators.band_model import is_wide
+from pcdoa.estimators.band_model import is_wide, needs_places
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.requests import Request, fitted, problem_of, stacked
 from pcdoa.model.capture import Capture
@@ -189,8 +189,10 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
     The narrow fit comes with it, if that had to be made and stands.
     """
     measurement = conditioned.measurement
-    if conditioned.receivers.local or (measurement.among and request.method_for(measurement).name == "aided"):
+    if conditioned.receivers.local:
         return _locally(measurement), None
+    if measurement.among and request.method_for(measurement).name == "aided":
+        return _for_near_sources(measurement, request)
     if measurement.bins is None:
         return measurement, None
     narrow = replace(measurement, bins=None)
@@ -202,6 +204,19 @@ def _in_its_model(conditioned: Conditioned, request: Request) -> tuple[Measureme
     return narrow, (narrow_fit() if already_fitted else None)
 
 
+def _for_near_sources(measurement: Measurement, request: Request) -> tuple[Measurement, Fit | None]:
+    """The same where the subarrays see the sources from several sides."""
+    in_bins = _locally(measurement)
+    if in_bins is measurement:  # the band is wide
+        return measurement, None
+    narrow = replace(measurement, bins=None, among=False)
+    narrow_fit = cache(partial(fitted, stacked([narrow]), request))
+    placed = fitted(stacked([in_bins]), request)
+    if needs_places(problem_of(stacked([in_bins]), request), placed, narrow_fit):
+        return in_bins, placed
+    return narrow, narrow_fit()
+
+
 def _part_of(conditioned: Conditioned, whole: Measurement, capture: Capture, span: Span) -> Measurement:
     """A span of the capture, in the model of the ``whole``. Where the array turns in it, its longest steady part."""
     receivers = conditioned.receivers
@@ -209,7 +224,7 @@ def _part_of(conditioned: Conditioned, whole: Measurement, capture: Capture, spa
     tuning = Tuning(whole.bins is not None if decided else None, conditioned.whole.ratio)
     span, turn_deg = turning.steady_part(capture, span)
     measurement = applying.applied(capture, receivers, span, tuning).measurement.as_part_of(whole)
-    measurement = replace(measurement, turn_deg=turn_deg)
+    measurement = replace(measurement, turn_deg=turn_deg, among=whole.among)
     return _locally(measurement) if receivers.local or (whole.among and whole.bins) else measurement
 
 

@@ -558,6 +558,13 @@ def out_of_step(cause=True):
     return among_rings(spread.drawn(SEED, "radio", "inside", not cause, 6, 1), phase_std=0)
 
 
+@case("poor_fit", "withheld", "weak")
+def too_near(cause=True):
+    return among_rings(
+        spread.drawn(SEED, "radio", "inside", True, 4, 1), method="music" if cause else "aided", sources=1
+    )
+
+
 @case("separate")
 def pairing_unsure(cause=True):
     """Two rings hear two sources at different times, so only the bearings are left to pair them by."""

@@ -106,8 +106,9 @@ class Estimate:
         a sample rate ``delay_s`` and ``offset_hz``.
     track : mapping
         For W windows: ``time_s`` (W,) at their middles, and ``theta_deg`` and ``std_deg`` (W, L), NaN where silent.
-        Its ``grade`` (W, L) is None there. It also has the elevations, strengths, ranges, emitters and alternatives
-        that any window gives. The estimate's own fields then list every source that lasts, each in a typical window.
+        Its ``grade`` (W, L) is None there. It also has the elevations, strengths, ranges, places, speeds, emitters
+        and alternatives that any window gives. The estimate's own fields then list every source that lasts, each in a
+        typical window.
     findings : tuple of Finding
         The ``warnings`` as data, each with its ``key``, ``channels``, ``subarrays`` and ``remedies``.
     grade : ndarray of str, (L,)

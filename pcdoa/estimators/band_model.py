@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 from scipy import special
 
+from pcdoa.conditioning.samples import FEWEST
 from pcdoa.estimators.common.algebra import directions_of
 from pcdoa.estimators.common.misfit import FALSE_ALARM, Eigenvalues
 from pcdoa.estimators.common.running import run_method, unit_power
@@ -33,6 +34,7 @@ _SAFETY = 2
 # Wavelengths by which a subarray's length varies over the band, as a standard deviation. Under this its own beam
 # cannot show the band's width.
 _NARROW_SUBARRAY = 0.06
+_MISFITS = ("no_source", "unsupported", "faint", "left_out", "poor_fit", "large_errors", "positions_contradicted")
 
 
 def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
@@ -68,6 +70,33 @@ def is_wide(problem: Problem, narrow: Callable[[], Fit] | None) -> bool:
         if own is not None and any(contradictions(tied(own)[0]).values()):
             return _delays_win(problem, narrow, own)
     return True
+
+
+def needs_places(problem: Problem, placed: Fit, narrow: Callable[[], Fit]) -> bool:
+    """Whether the wide model's fit is the better one for a narrow band whose sources are near.
+
+    Only that model finds a source among the subarrays. But outside them the narrow fit may part a pair that it cannot:
+    one with a single signal, or in a single snapshot.
+
+    Args:
+        problem: One trial.
+        placed: The wide model's fit of it, in one bin.
+        narrow: Gives the narrow fit. It is called only if it is needed.
+    """
+    radius = float(problem.geometry.aperture.max()) / 2
+    is_inside = placed.curvature is not None and (placed.curvature * radius > 1).any()
+    if is_inside and not problem.geometry.collinear:
+        return True
+    rival = narrow()
+    is_lasting = problem.X.shape[1] >= FEWEST
+    if _fits_poorly(rival):
+        return is_lasting or not (_fits_poorly(placed) or problem.geometry.collinear)
+    has_more = np.isfinite(rival.u).sum() > np.isfinite(placed.u).sum()
+    return is_lasting and not (has_more or _fits_poorly(placed))
+
+
+def _fits_poorly(fit: Fit) -> bool:
+    return any(fit.flags[key].any() for key in _MISFITS if key in fit.flags)
 
 
 def _one_frequency_wins(problem: Problem) -> bool:

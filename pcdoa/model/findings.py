@@ -332,6 +332,11 @@ FITS = {
         "or narrow the band.",
         Remedy("band"),
     ),
+    "too_near": Kind(
+        Severity.CARE,
+        "The sources stand among the subarrays, and this method takes all of those to see them in one direction.",
+        Remedy("method", "aided"),
+    ),
     "echoes": Kind(
         Severity.HARMLESS,
         "Much arrives from all round, so the error bars are widened to allow for it.",

@@ -59,6 +59,8 @@ def run_method(method: Method, problem: Problem) -> Fit:
 
     A problem whose bins are wide goes to the method's fit of a wide band. ``band_model`` decides whether they are.
     """
+    places_sources = method.models_errors and method.needs_positions
+    on_one_line = problem.geometry.collinear  # no source is among such subarrays, however near
     problem = method.given(problem)
     check_needs(method, problem)
     B, T, _, _ = problem.X.shape
@@ -74,6 +76,7 @@ def run_method(method: Method, problem: Problem) -> Fit:
             "too_wide": np.full(B, bins is not None and len(bins.ratios) > 1),
             "few_snapshots": fit.flags.get("few_snapshots", too_few),
         }
+    flags["too_near"] = np.full(B, problem.among and not (places_sources or on_one_line))
     flags["missing"] = np.asarray(np.isnan(fit.u).any(axis=1) & (problem.n_sources > 0))
     return replace(fit, flags={**fit.flags, **flags, **field_flags(fit, problem)})
 

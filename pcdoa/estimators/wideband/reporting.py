@@ -68,7 +68,7 @@ def report(fit: Projection, settled: bool) -> Fit:
     found = replace(
         common,
         flags={**common.flags, **{key: np.full(1, raised) for key, raised in flags.items()}},
-        spectrum=partial(_spectrum, model, field),
+        spectrum=partial(_spectrum, model.for_the_local_fit, field),
         power=(model.bins.counts @ fit.powers / model.bins.counts.sum())[None],
         left=np.full(1, model.mean(fit.left / model.totals * model.dof(0) / fit.dof)),
         settled=np.full((1, field.count), settled),

@@ -5,6 +5,6 @@ the derivatives in ``normal``. ``fitting`` runs the search: the ``local`` fit, w
 ``mimicry``; the ``joint`` one; ``tying`` to the positions; ``pruning``; and ``reporting``.
 
 For sources among the subarrays, ``rays`` has each subarray's own bearings, which ``crossing`` pairs and ``outvoting``
-checks. In ``rooms`` the joint fit starts from the ``correlations`` between the subarrays, by ``steering`` if they are in
-step. ``talkers`` parts voices at one array, by the ``votes`` of single ``cells``.
+checks. In ``rooms`` the joint fit starts from the ``correlations`` between the subarrays, by ``steering`` if they are
+in step. ``talkers`` parts voices at one array, by the ``votes`` of single ``cells``.
 """

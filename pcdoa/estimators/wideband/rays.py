@@ -8,7 +8,7 @@ import numpy as np
 from pcdoa.estimators.wideband.model import WideModel
 from pcdoa.estimators.wideband.projection import Projection, descended
 from pcdoa.estimators.wideband.scanning import shares_explained
-from pcdoa.estimators.wideband.wavefield import ASIDE, FLATTENING, Wavefield
+from pcdoa.estimators.wideband.wavefield import ASIDE, FLATTENING, Nuisance, Wavefield
 from pcdoa.model import places, shapes
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
@@ -71,7 +71,7 @@ def own_bearings(model: WideModel, count: int) -> Projection:
     K = model.subarrays
     # Where the speed is left open, a few are tried, and the flattening takes each the rest of the way.
     paces = _PACES if model.geometry.paced else _PACES[:1]
-    spreads = {ASIDE: np.full((K, 1), np.pi), FLATTENING: _ANY_RISE}
+    spreads: dict[Nuisance, Array | float] = {ASIDE: np.full((K, 1), np.pi), FLATTENING: _ANY_RISE}
     aheads = [model.with_spreads(Wavefield.far(np.zeros(1), np.full(1, 1 - pace)), spreads) for pace in paces]
     fit = Projection(model, aheads[0].take(slice(0)))
     for _ in range(max(count, 1)):

@@ -74,7 +74,8 @@ def test_a_healthy_file_takes_eight_lines_of_100_columns(run, tmp_path, kind):
     lines = run(next(tmp_path.iterdir()), *flags)
     assert len(lines) <= 8 and max(map(len, lines)) <= 100
     rows = lines[2 : -3 if kind == "near" else -2]
-    assert lines[1].startswith("Source  Bearing") and rows and all(line.endswith("good") for line in rows)
+    assert lines[1].startswith("Source  x" if kind == "near" else "Source  Bearing")
+    assert rows and all(line.endswith("good") for line in rows)
     assert ("from the middle of the array" in lines[-3]) == (kind == "near")
 
 

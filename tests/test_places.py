@@ -39,7 +39,8 @@ def test_radios_are_placed_about_as_well_as_the_bound_allows(where, in_step):
     for seed in range(8, 13):
         scene = spread.drawn(seed, "radio", where, in_step)
         found = placed(scene, spread.recorded(scene, seed))
-        bounds = np.sqrt(np.trace(spread.bound(scene), axis1=1, axis2=2))
+        # Without a clock, the bound that knows the phases' whole cycles is out of reach: see docs/benchmarks.md.
+        bounds = np.sqrt(np.trace(spread.bound(scene, free_phases=not in_step), axis1=1, axis2=2))
         assert len(found.theta_deg) == len(scene.sources)
         ratios += list(scores(found, scene.sources)[:, 0] / bounds)
     assert np.median(ratios) < 1.3
@@ -99,11 +100,24 @@ def test_a_subarray_that_is_left_out_moves_neither_the_origin_nor_the_place():
     assert found.subarray_bearings_deg[:, 0] == pytest.approx(np.degrees(np.arctan2(*found.position_m.T)), abs=1)
 
 
+def test_a_ray_is_its_own_sources_where_two_stand_in_line_with_a_subarray():
+    scene = radios([[10.0, 10], [20, 20], [24, 7]], np.r_[SQUARE, [[15, -5, 0]]])
+    found = placed(scene)
+    x, y = np.moveaxis(found.position_m[:, None, :2] - scene.centres[:, :2], -1, 0)
+    misses = (found.subarray_bearings_deg - np.degrees(np.arctan2(x, y)) + 180) % 360 - 180
+    assert np.isfinite(misses).mean() > 0.7 and np.nanmax(np.abs(misses)) < 20
+
+
 @pytest.mark.parametrize("turns_deg", [[0, 0, 0, 0], [90, 90, 90, 90], [30, 120, 75, 160]])
 def test_straight_subarrays_place_a_source_behind_them(turns_deg):
     along = speech.towards(90 + np.array(turns_deg, float))
     scene = replace(radios([[9.0, 7], [20, 21]]), offsets=0.15 * (np.arange(6) - 2.5)[:, None] * along[:, None])
     assert holds(placed(scene), scene, 0.5)
+
+
+def test_a_source_among_many_subarrays_is_noticed_by_a_few_of_them():
+    scene = radios([[8.0, 19]], np.array([[x, y, 0.0] for x in range(0, 31, 10) for y in range(0, 41, 10)]))
+    assert holds(placed(scene), scene, 0.3)
 
 
 def test_two_subarrays_pair_their_bearings_by_the_signals():

@@ -5,6 +5,9 @@ subarrays that are miswired, late or strangers to each other.
 """
 
 from dataclasses import replace
+from itertools import compress
+
+import numpy as np
 
 from pcdoa.conditioning.excerpt import Excerpt
 from pcdoa.conditioning.receivers import Receivers
@@ -13,9 +16,11 @@ from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.requests import Request, problem_of, stacked
 from pcdoa.estimators.wideband.crossing import stand_among
 from pcdoa.estimators.wideband.rooms import HEARD_ALONE, are_in_step, direct_sound, stands_in_a_room
+from pcdoa.model.bins import Bins
 from pcdoa.model.measurement import Measurement
 
 _CLEARLY = 1.1  # times the correlation, which a repair must give
+_MOST_ASKED = 16  # subarrays. The fits' time grows with their cube, and so many show a parallax as well as all.
 _UNLIKE_THE_REST = ("stranger", "jammed")
 _OF_THE_CLOCKS = ("aligned", "separate", *_UNLIKE_THE_REST)
 
@@ -66,10 +71,36 @@ def _with_less(receivers: Receivers) -> list[Receivers]:
 
 
 def _supposing_so(measurement: Measurement, count: int) -> Problem:
-    measurement = replace(measurement, among=True)
+    measurement = replace(_of_few_subarrays(measurement), among=True)
     if not (measurement.bins and measurement.bins.wide):
         measurement = replace(measurement, bins=in_one_bin(measurement))
     return problem_of(stacked([measurement]), Request(count))
+
+
+def _of_few_subarrays(measurement: Measurement) -> Measurement:
+    """With at most ``_MOST_ASKED`` of the subarrays, taken evenly from the first to the last."""
+    K = measurement.X.shape[-1]
+    if K <= _MOST_ASKED:
+        return measurement
+    kept = np.isin(np.arange(K), np.linspace(0, K - 1, _MOST_ASKED).round())
+    sensors = measurement.mask[:, kept].any(axis=1)
+    used = measurement.as_built(measurement.mask & kept).T
+    few = measurement.changed(lambda values: values[..., sensors, :][..., kept])
+    spreads = {
+        name: tuple(compress(spread, kept)) if isinstance(spread, tuple) else spread
+        for name, spread in measurement.spreads.items()
+    }
+    return replace(
+        few,
+        geometry=replace(measurement.geometry, used=used),
+        spreads=spreads,
+        bins=few.bins and _with_less_rest(few.bins, float(kept.mean())),
+        gains=None if measurement.gains is None else measurement.gains[kept],
+    )
+
+
+def _with_less_rest(bins: Bins, share: float) -> Bins:
+    return bins._replace(rest=share * bins.rest, own=bins.own and _with_less_rest(bins.own, share))
 
 
 def _without(receivers: Receivers, keys: tuple[str, ...]) -> Receivers:

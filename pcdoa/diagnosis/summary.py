@@ -133,17 +133,19 @@ def _by_emitter(found: Estimate, numbers: list[int]) -> list[int]:
 
 def _columns(found: Estimate, sources: list[Course]) -> dict[str, list[str]]:
     """The cells of each source under their heading, for the columns that have something to say."""
-    columns = {"Bearing": wording.each_with_its_bar(found.theta_deg, found.std_deg)}
+    all_placed = found.position_m is not None and np.isfinite(found.position_m[:, 0]).all()
+    places = wording.places_text(found)
+    # Where every source has a place, that is the answer, and its bearing from the middle comes second.
+    columns = (places if all_placed else {}) | {"Bearing": wording.each_with_its_bar(found.theta_deg, found.std_deg)}
     if found.apparent_speed is not None:
         columns["Speed"] = wording.speeds_text(found)
-    all_placed = found.position_m is not None and np.isfinite(found.position_m[:, 0]).all()
     if found.elevation_deg is not None and not all_placed:  # z says it
         columns["Elevation"] = wording.each_with_its_bar(found.elevation_deg, found.elevation_std_deg)
     if found.power_db is not None and np.isfinite(found.theta_deg).sum() > 1 and not sources:
         columns["Strength"] = [wording.strength_text(level) if np.isfinite(level) else "" for level in found.power_db]
     if found.range is not None and np.isfinite(found.range).any():
         columns["Range"] = wording.ranges_text(found)
-    columns |= wording.places_text(found)
+    columns |= places
     if found.track is not None and sources:
         columns["At"] = [f"{found.track['time_s'][source.typical]:.6g} s" for source in sources]
         if any(spans := [_span_text(found.track, source) for source in sources]):
@@ -179,7 +181,7 @@ def _strays_text(track: Track, strays: list[Course]) -> str:
 
 
 def _headline(found: Estimate, rows: list[Row], headings: tuple[str, ...]) -> str:
-    emitters = [row for row in rows if not row.is_echo and row.cells[0] != wording.NOT_FOUND]
+    emitters = [row for row in rows if not row.is_echo and wording.NOT_FOUND not in row.cells]
     if not emitters:
         return "No source"
     echoes = sum(row.is_echo for row in rows)

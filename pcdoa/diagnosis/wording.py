@@ -84,12 +84,22 @@ def places_text(found: Estimate) -> dict[str, list[str]]:
     return columns
 
 
+def where_text(found: Estimate) -> list[str]:
+    """Each source's place without its bars, or its bearing if it has none."""
+    bearings = [signed(f"{theta:z.1f}°") for theta in found.theta_deg]
+    if not (places := places_text(found)):
+        return bearings
+    each = zip(places["x"], places["y"], bearings, strict=True)
+    return [f"x = {x.partition(' ±')[0]}, y = {y.partition(' ±')[0]}" if x else bearing for x, y, bearing in each]
+
+
 def origin_text(found: Estimate) -> str:
     """Where bearings and ranges start, if any source is so near that it matters."""
     if found.origin_m is None or found.range_m is None or not np.isfinite(found.range_m).any():
         return ""
-    x, y, _ = found.origin_m
-    return signed(f"Bearings and ranges are from the middle of the array, at x = {x:z.4g} m and y = {y:z.4g} m.")
+    # To the digits of the ranges, so that the rounding of a frame does not show as an offset.
+    x, y, _ = np.round(found.origin_m, 3 - int(np.log10(max(np.min(found.range_m[np.isfinite(found.range_m)]), 1))))
+    return signed(f"Bearings and ranges are from the middle of the array, at x = {x:z.10g} m and y = {y:z.10g} m.")
 
 
 def speeds_text(found: Estimate) -> list[str]:

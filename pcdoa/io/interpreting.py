@@ -271,7 +271,9 @@ def _steps(
     capture = replace(capture, findings=(*caveats, *capture.findings))
 
     conditioned = pipeline.condition(capture, only_excerpt or bool(choices.window), progress)
-    if (metric := conditioned.measurement.geometry.metric) and capture.frequency:
+    if speed_is_free:  # the wavelength at the reference speed is no wave's
+        said = [remark for remark in said if not isinstance(remark, WavelengthNote)]
+    elif (metric := conditioned.measurement.geometry.metric) and capture.frequency:
         retuned_note = wavelength_note(capture.frequency * conditioned.whole.ratio, metric.wavelength_m)
         said = [retuned_note if isinstance(remark, WavelengthNote) else remark for remark in said]
     reading = Reading(

@@ -11,6 +11,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from pcdoa.diagnosis.courses import source_numbers
+from pcdoa.diagnosis.wording import where_text
 from pcdoa.io import MAX_FILE_BYTES, Analysis, Choices, Contents, analyse
 from pcdoa.io.interpreting import Reading
 from pcdoa.io.remedies import for_the_page
@@ -86,16 +87,14 @@ def signal_parts(analysis: Analysis, heard: Heard) -> dict[str, Any]:
     ]
     said = html.P(" ".join([*_remarks(preview, sounds), *notes]), className="caption")
     players = [
-        sounds and _players(sounds, numbers, analysis.main.theta_deg.tolist()),
+        sounds and _players(sounds, numbers, where_text(analysis.main)),
         html.Div([said, html.Div(["Save the signals: ", *saves], className="downloads")], className="card-head"),
     ]
     return {"signals": signals_figure(preview, numbers), "players": players}
 
 
-def _players(sounds: Sounds, numbers: list[int], bearings: list[float]) -> Component:
-    names = [
-        f"Source {number}, at {theta:z.1f}°".replace("-", "−") for number, theta in zip(numbers, bearings, strict=True)
-    ]
+def _players(sounds: Sounds, numbers: list[int], wheres: list[str]) -> Component:
+    names = [f"Source {number}, at {where}" for number, where in zip(numbers, wheres, strict=True)]
     lanes = zip([MIXTURE, *names], [GREY, *map(source_colour, numbers)], sounds.samples.T, strict=True)
     return html.Div(
         [_player(name, colour, samples, sounds.rate) for name, colour, samples in lanes], className="players"

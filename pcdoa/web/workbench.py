@@ -18,7 +18,6 @@ from pcdoa.io.choices import ROLES
 from pcdoa.io.export import ON_THE_EARTH
 from pcdoa.io.names import Rank
 from pcdoa.io.remedies import for_the_page
-from pcdoa.io.steps.units import WavelengthNote
 from pcdoa.model.errors import ERRORS
 from pcdoa.pipeline import Conditioned
 from pcdoa.plots import recording
@@ -124,9 +123,6 @@ def _known(file: Opened, values: Values) -> Known:
 def _answer(analysis: Analysis, file_names: Sequence[str], variables: Component) -> dict[str, Any]:
     main, reading, judged = analysis.main, analysis.reading, analysis.main.verdict
     results: dict[str, Estimate | str] = {main.method: main} | analysis.others
-    paced = reading.measurement.geometry.paced
-    # A paced array is read at a reference speed, whose wavelength is no wave's.
-    notes = [note for note in reading.notes if not (paced and isinstance(note, WavelengthNote))]
     return (
         _figures(analysis, results)
         | _places(analysis)
@@ -138,7 +134,7 @@ def _answer(analysis: Analysis, file_names: Sequence[str], variables: Component)
             "health": _health(reading.conditioned),
             "found": [*_errors(main, reading.wavelength_m), html.P(judged.scope)],
             "compared": results_table(results, {}, for_the_page),
-            "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in notes]), variables],
+            "read": [_geometry(analysis), html.Ul([html.Li(remedied(note)) for note in reading.notes]), variables],
             "data-snippet": snippets.recording(analysis, file_names),
         }
     )

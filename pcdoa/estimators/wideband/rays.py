@@ -35,21 +35,26 @@ class Rays(NamedTuple):
     gains: Array
 
 
-def rays_of(fit: Projection, source: int) -> Rays:
-    """Each subarray's highest peak round the compass, beside the other sources of a local fit."""
+def rays_of(fit: Projection, source: int, reach: Array | float = np.pi) -> Rays:
+    """Each subarray's highest peak within its ``reach`` (K,) of a source, beside the other sources of a local fit."""
     field = fit.field
     field = field.with_values({ASIDE: field.nuisances.get(ASIDE, np.zeros((fit.model.subarrays, field.count)))})
     others = Projection(fit.model, field.take(np.delete(np.arange(field.count), source)))
-    turns, gains, unturned = _best_turns(others, field.take([source]))
+    turns, gains, unturned = _best_turns(others, field.take([source]), reach)
     in_noise = np.sum(others.dof) / np.sum(others.dof * fit.energy / others.energy)
     return Rays(wrapped(bearings_to(fit.model, field)[:, source] + turns), (gains - unturned) * in_noise)
 
 
 def heard_bearings(fit: Projection, source: int) -> Array:
-    """(K,): the bearings of those ``Rays``. One that misses the place only by chance is NaN."""
-    bearings, gains = rays_of(fit, source)
+    """(K,): the bearings of those ``Rays``, or NaN where a subarray has no peak of its own for the source.
+
+    Only one that was outvoted looks round the compass. Where two sources stand in line with any other, its spare
+    bearing would go to whatever the fit has left over.
+    """
+    outvoted = np.broadcast_to(fit.field.outvoted[:, source], fit.model.subarrays)
+    bearings, _ = rays_of(fit, source, np.where(outvoted, np.pi, 3 * ASTRAY))
     misses = np.abs(wrapped(bearings - bearings_to(fit.model, fit.field)[:, source]))
-    return np.where((misses > ASTRAY) & (gains < gain_by_chance(fit.model)), np.nan, bearings)
+    return np.where(outvoted | (misses < 2 * ASTRAY), bearings, np.nan)
 
 
 def gain_by_chance(model: WideModel) -> float:
@@ -90,14 +95,15 @@ class _Peaks(NamedTuple):
     unturned: Array
 
 
-def _best_turns(others: Projection, source: Wavefield) -> _Peaks:
-    """How far aside of a further ``source`` each subarray hears it best."""
+def _best_turns(others: Projection, source: Wavefield, reach: Array | float = np.pi) -> _Peaks:
+    """How far aside of a further ``source`` each subarray hears it best, within its ``reach`` (K,)."""
     model = others.model
     count = max(int(2 * np.pi * _TURNS_A_BEAM * model.geometry.length * model.top), _FEWEST_TURNS)
     turns = wrapped(2 * np.pi * np.arange(count) / count)
     turned = source.take([0] * count).with_values({ASIDE: np.tile(turns, (model.subarrays, 1))})
     gains = np.concatenate([np.tensordot(others.dof, each, 1) for each in shares_explained(others, turned)], axis=1)
-    peaks = (gains * (1 - _NEARER * np.abs(turns))).argmax(axis=1)
+    heights = gains * (1 - _NEARER * np.abs(turns))
+    peaks = np.where(np.abs(turns) <= np.reshape(reach, (-1, 1)), heights, -np.inf).argmax(axis=1)
     before, top, after = (gains[np.arange(len(gains)), (peaks + side) % count] for side in (-1, 0, 1))
     return _Peaks(turns[peaks] + turns[1] * between_samples(before, top, after), top, gains[:, 0])
 

@@ -14,20 +14,33 @@ from pcdoa.conditioning.receivers import Receivers
 from pcdoa.conditioning.splitting import in_one_bin
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.requests import Request, problem_of, stacked
-from pcdoa.estimators.wideband.crossing import stand_among
+from pcdoa.estimators.wideband.crossing import parallax_of
 from pcdoa.estimators.wideband.rooms import HEARD_ALONE, are_in_step, direct_sound, stands_in_a_room
 from pcdoa.model.bins import Bins
+from pcdoa.model.checks import Array
 from pcdoa.model.measurement import Measurement
 
 _CLEARLY = 1.1  # times the correlation, which a repair must give
 _MOST_ASKED = 16  # subarrays. The fits' time grows with their cube, and so many show a parallax as well as all.
+_MOST_OF_IT = 0.6
 _UNLIKE_THE_REST = ("stranger", "jammed")
 _OF_THE_CLOCKS = ("aligned", "separate", *_UNLIKE_THE_REST)
 
 
 def are_among(measurement: Measurement, count: int) -> bool:
-    """Whether the sources, of which a subarray hears about so many, stand among the subarrays."""
-    return measurement.geometry.centres is not None and stand_among(_supposing_so(measurement, count))
+    """Whether the sources, of which a subarray hears about so many, stand among the subarrays.
+
+    A fault in one subarray can pass for a source beside it. So where one shows most of the parallax, the others must
+    bear it out by themselves.
+    """
+    if measurement.geometry.centres is None:
+        return False
+    few = _of_few_subarrays(measurement)
+    parallax = parallax_of(_supposing_so(few, count))
+    if parallax is None or len(parallax) < 3 or parallax.max() < _MOST_OF_IT * parallax.sum():
+        return parallax is not None
+    others = _of_subarrays(few, np.arange(len(parallax)) != parallax.argmax())
+    return parallax_of(_supposing_so(others, count)) is not None
 
 
 def as_among(receivers: Receivers) -> Receivers:
@@ -82,7 +95,11 @@ def _of_few_subarrays(measurement: Measurement) -> Measurement:
     K = measurement.X.shape[-1]
     if K <= _MOST_ASKED:
         return measurement
-    kept = np.isin(np.arange(K), np.linspace(0, K - 1, _MOST_ASKED).round())
+    return _of_subarrays(measurement, np.isin(np.arange(K), np.linspace(0, K - 1, _MOST_ASKED).round()))
+
+
+def _of_subarrays(measurement: Measurement, kept: Array) -> Measurement:
+    """With only the subarrays that are ``kept`` (K,)."""
     sensors = measurement.mask[:, kept].any(axis=1)
     used = measurement.as_built(measurement.mask & kept).T
     few = measurement.changed(lambda values: values[..., sensors, :][..., kept])

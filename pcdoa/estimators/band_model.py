@@ -34,6 +34,7 @@ _SAFETY = 2
 # Wavelengths by which a subarray's length varies over the band, as a standard deviation. Under this its own beam
 # cannot show the band's width.
 _NARROW_SUBARRAY = 0.06
+_CLOSE_PAIR = 2  # beams of the whole aperture
 _MISFITS = ("no_source", "unsupported", "faint", "left_out", "poor_fit", "large_errors", "positions_contradicted")
 
 
@@ -76,7 +77,7 @@ def needs_places(problem: Problem, placed: Fit, narrow: Callable[[], Fit]) -> bo
     """Whether the wide model's fit is the better one for a narrow band whose sources are near.
 
     Only that model finds a source among the subarrays. But outside them the narrow fit may part a pair that it cannot:
-    one with a single signal, or in a single snapshot.
+    one with a single signal, or in a single snapshot. It also gives a close pair's gap better, as it ties the phases.
 
     Args:
         problem: One trial.
@@ -91,8 +92,9 @@ def needs_places(problem: Problem, placed: Fit, narrow: Callable[[], Fit]) -> bo
     is_lasting = problem.X.shape[1] >= FEWEST
     if _fits_poorly(rival):
         return is_lasting or not (_fits_poorly(placed) or problem.geometry.collinear)
-    has_more = np.isfinite(rival.u).sum() > np.isfinite(placed.u).sum()
-    return is_lasting and not (has_more or _fits_poorly(placed))
+    more = int(np.isfinite(rival.u).sum() - np.isfinite(placed.u).sum())
+    has_a_close_pair = (np.diff(np.sort(rival.u)) * 2 * radius < _CLOSE_PAIR).any()
+    return is_lasting and not (more > 0 or (more == 0 and has_a_close_pair) or _fits_poorly(placed))
 
 
 def _fits_poorly(fit: Fit) -> bool:

@@ -14,6 +14,7 @@ from pcdoa.estimators.wideband.rays import Crossings, bearings_to, gain_by_chanc
 from pcdoa.estimators.wideband.scanning import grid_of, with_another
 from pcdoa.estimators.wideband.wavefield import ASIDE, FLATTENING, LEAST_ASIDE, NEARER, OUTVOTED, Wavefield
 from pcdoa.model.bins import Bins
+from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG
 
 # The share by which a subarray's delays may be off even in the open, as bins are not single tones; and that
@@ -37,8 +38,8 @@ _FEW_BINS = 24
 _LOST_SOURCES = 2  # that a subarray may not hear beside a nearer one
 
 
-def stand_among(problem: Problem) -> bool:
-    """Whether some sources stand so near that the subarrays see them from all sides.
+def parallax_of(problem: Problem) -> Array | None:
+    """(K,): what plane waves lose at each subarray, if sources stand so near that they are seen from all sides.
 
     The problem supposes so, and has the number of sources that a subarray hears. Three fits of a few bins are
     compared: plane waves, places, and bearings of each subarray's own. Places must regain most of what plane waves
@@ -46,7 +47,7 @@ def stand_among(problem: Problem) -> bool:
     """
     model = WideModel.of(problem).for_the_local_fit
     if not model.is_spread:
-        return False
+        return None
     model = replace(model, bins=_few_of(model.bins))
     far_model = replace(model, problem=replace(model.problem, among=False, near=False))
     grid = grid_of(model, model.problem.elevations[-1] and not model.geometry.straight)
@@ -57,12 +58,16 @@ def stand_among(problem: Problem) -> bool:
         loss_of_far = far.cost - own.cost
         if loss_of_far < gain_by_chance(model):
             if count >= problem.n_sources:
-                return False
+                return None
             continue
         near = with_outvoted(min(_pairings(far, own), key=lambda one: one.objective))
-        if any_is_near(model, near.field) and near.cost - own.cost < _MOST_LOST * loss_of_far:
-            return True
-    return False
+        if near.cost - own.cost >= _MOST_LOST * loss_of_far:
+            continue
+        if any_is_near(model, near.field):
+            return own.weights @ (np.abs(far.residual) ** 2 - np.abs(own.residual) ** 2).sum(axis=(2, 3))
+        if count >= problem.n_sources:  # far sources explain it all, once a subarray is outvoted
+            return None
+    return None
 
 
 def any_is_near(model: WideModel, field: Wavefield) -> bool:

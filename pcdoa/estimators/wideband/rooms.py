@@ -12,7 +12,7 @@ import numpy as np
 
 from pcdoa.estimators.contract import Problem
 from pcdoa.estimators.wideband.correlations import Beams
-from pcdoa.estimators.wideband.crossing import any_is_near, stand_among
+from pcdoa.estimators.wideband.crossing import any_is_near, parallax_of
 from pcdoa.estimators.wideband.joint import joint_start
 from pcdoa.estimators.wideband.local import is_a_room
 from pcdoa.estimators.wideband.model import WideModel
@@ -77,7 +77,7 @@ def are_in_step(problem: Problem) -> bool:
 def stands_in_a_room(problem: Problem) -> bool:
     """Whether the sources stand among the subarrays, in echoes."""
     model = WideModel.of(problem)
-    return has_correlations(model) and has_echoes(model) and stand_among(problem)
+    return has_correlations(model) and has_echoes(model) and parallax_of(problem) is not None
 
 
 def has_echoes(model: WideModel) -> bool:

@@ -38,7 +38,7 @@ def hiss(rng, seconds):
     return signal.lfilter([1], [1, -0.5], rng.standard_normal(int(seconds * RATE)))
 
 
-def heard(rng, array, theta_deg, snr_db=10, sound=hiss, seconds=1.0, elevation_deg=0.0):
+def heard(rng, array, theta_deg, snr_db=10, sound=hiss, seconds=1.0, elevation_deg=0.0, heading_std_deg=0.0):
     """A recording (instants, channels) by subarrays a few metres apart, and the settings that describe it."""
     sensors, K, known = array
     straight = not sensors[:, 1].any()
@@ -47,7 +47,13 @@ def heard(rng, array, theta_deg, snr_db=10, sound=hiss, seconds=1.0, elevation_d
     centres[:, 0] += np.arange(K) * straight
     sounds = [sound(rng, seconds) for _ in theta_deg] or [np.zeros(int(seconds * RATE))]
     points = (centres[:, None] + sensors).reshape(-1, sensors.shape[1])
-    X = in_the_open(sounds, towards(np.r_[theta_deg, [0] * (not len(theta_deg))], elevation_deg), points, snr_db, rng)
+    true = points.copy()
+    if heading_std_deg:
+        turns = np.exp(1j * np.radians(heading_std_deg) * rng.standard_normal((K, 1)))
+        level = (centres[:, :2] @ [1, 1j])[:, None] + sensors.mean(axis=0)[:2] @ [1, 1j]
+        level = level + (sensors - sensors.mean(axis=0))[:, :2] @ [1, 1j] * turns
+        true[:, :2] = np.c_[level.real.ravel(), level.imag.ravel()]
+    X = in_the_open(sounds, towards(np.r_[theta_deg, [0] * (not len(theta_deg))], elevation_deg), true, snr_db, rng)
     settings = {"axes": "TKM", "sample_rate": RATE, "speed": SPEED, "band": BAND, "sensors": sensors}
     if known:
         told = centres + known[0] * rng.standard_normal(centres.shape) * centres.any(axis=0)

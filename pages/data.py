@@ -105,7 +105,13 @@ STEPS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
             ),
         },
     ),
-    "The answer": (("sources",), {"Method and window": ("window", "method", "compare", "near", "elevation")}),
+    "The answer": (
+        ("sources", "beacon"),
+        {
+            "Method and window": ("window", "method", "compare", "near", "elevation"),
+            "More on the beacons": ("beacon_std", "beacon_source"),
+        },
+    ),
 }
 
 

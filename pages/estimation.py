@@ -45,7 +45,8 @@ THEORY = r"""
 The paper's BSS-MF and BSS-NLS recover each source's phases with JADE, and then steer the subarrays with them. Blind
 ML ★ fits the directions, the phases and the array's errors together, so it needs no orthogonality. Position-aided ★
 also uses the assumed positions. Both are told the spreads of the errors, as a data sheet would give them. No method
-is shown the true directions.
+is shown the true directions, but for those of any **beacons**. A beacon takes the error that all the sources share out
+of the others' directions, so that they are as good as their gaps.
 
 For a method that fits a model, the **spectrum** is $\sigma^2/(\sigma^2 + \Delta C)$, where $\Delta C$ is how much
 worse the fit gets as one source moves. Its width is no error bar. The others show their usual power or
@@ -87,6 +88,7 @@ def layout(**query: Any) -> Component:
             "theta",
             "ratio",
             "L",
+            "beacons",
             "T",
             "drift",
             "coherent",

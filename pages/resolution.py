@@ -67,7 +67,19 @@ def layout(**query: Any) -> Component:
         ),
         progress_bar(__name__),
     ]
-    folded = ("layout", "redraw", "places", "pos", "phase", *ERROR_KEYS[2:], "theta", "ratio", "L", "T", "drift", "d")
+    folded: tuple[str, ...] = (
+        "layout",
+        "redraw",
+        "places",
+        "pos",
+        "phase",
+        *ERROR_KEYS[2:],
+        "theta",
+        "ratio",
+        "L",
+        "beacons",
+    )
+    folded += ("T", "drift", "d")
     return Visit(__name__, query).layout(
         "A longer aperture lowers the smallest separation that can be resolved, until noise sets a floor.",
         (*MAIN_KEYS, "gain", "heading", "map", "rivals"),

@@ -7,6 +7,7 @@ from pcdoa.diagnosis.result import Estimate
 from pcdoa.estimators.requests import Request
 from pcdoa.model import checks
 from pcdoa.model.arrays import side_by_side
+from pcdoa.model.beacons import checked_beacons
 from pcdoa.model.capture import Capture
 from pcdoa.model.measurement import Stated, checked_samples
 
@@ -30,6 +31,9 @@ def estimate(
     elevation: bool | None = None,
     align: bool | None = None,
     snapshots: int | None = None,
+    beacons_deg: ArrayLike | None = None,
+    beacon_std_deg: float | None = None,
+    beacon_sources: ArrayLike | None = None,
 ) -> Estimate:
     """Find the directions of sources in narrow-band snapshots of K subarrays of M̄ sensors.
 
@@ -73,6 +77,14 @@ def estimate(
         Whether to put late or drifting receivers in step. None does so where the data asks for it.
     snapshots : int, optional
         How many snapshots ``X`` stands for, where it only has their covariance, as in a ``Recording``.
+    beacons_deg : array_like, (N,) or (N, 2), optional
+        The bearings of sources that are known, or rows of a bearing and an elevation. They take the errors that all
+        the sources share out of the others' bearings. They stay in ``theta_deg``, and count in ``n_sources``. One that
+        is absent or lies elsewhere is named in a warning, and not used. Only "ml" and "aided" use them.
+    beacon_std_deg : float, optional
+        The standard deviation of those angles. None takes them as exact.
+    beacon_sources : array_like of int, (N,), optional
+        Which source each beacon is, counting from 1 by ascending bearing. None, or a 0, leaves that to the data.
 
     Returns
     -------
@@ -109,7 +121,8 @@ def estimate(
         elevation=elevation,
     )
     capture = Capture.of(samples, stated, _truth(align), _count(snapshots, len(samples)))
-    return pipeline.estimate_whole(pipeline.condition(capture), Request(n_sources, method, grid_deg))
+    beacons = checked_beacons(beacons_deg, beacon_std_deg, beacon_sources, n_sources)
+    return pipeline.estimate_whole(pipeline.condition(capture), Request(n_sources, method, grid_deg, beacons))
 
 
 def estimate_many(
@@ -132,6 +145,9 @@ def estimate_many(
     elevation: bool | None = None,
     align: bool | None = None,
     snapshots: int | None = None,
+    beacons_deg: ArrayLike | None = None,
+    beacon_std_deg: float | None = None,
+    beacon_sources: ArrayLike | None = None,
 ) -> Estimate:
     """``estimate`` for B independent trials at once, which is far quicker than one by one.
 
@@ -146,6 +162,8 @@ def estimate_many(
     eta, n_sources, method, grid_deg, near, elevation, align, snapshots
         As for ``estimate``, and the same for all the trials.
     xi_std, across_std, phase_std_deg, gain_std_db, heading_std_deg, sensor_std_deg
+        Likewise.
+    beacons_deg, beacon_std_deg, beacon_sources
         Likewise.
 
     Returns
@@ -177,7 +195,8 @@ def estimate_many(
         elevation=elevation,
         trials=len(samples),
     )
-    request = Request(n_sources, method, grid_deg)
+    beacons = checked_beacons(beacons_deg, beacon_std_deg, beacon_sources, n_sources)
+    request = Request(n_sources, method, grid_deg, beacons)
     count = _count(snapshots, samples.shape[1])
     return pipeline.estimate_trials(samples, stated, _truth(align), count, request, spectrum)
 

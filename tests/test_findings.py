@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import spread
+from benchmarks import beacons, spread
 from benchmarks.receivers import FAULTS, moving, noise
 from benchmarks.speech import RATE, SPEED, in_the_open, talker, towards
 from benchmarks.wide import heard
@@ -525,12 +525,12 @@ def unstable(cause=True):
 
 
 @case("echoes")
-def talkers(cause=True):
+def talkers(cause=True, **settings):
     """Two voices, or two steady sounds, in so much noise that the covariances cannot vouch for themselves."""
     rng = np.random.default_rng(SEED)
     sounds = [talker(rng, 2) if cause else rng.standard_normal(2 * RATE) for _ in range(2)]
     X = in_the_open(sounds, towards([0, 100]), MICROPHONES, 0, rng)
-    return analyse(X, axes="TM", sample_rate=RATE, sensors=MICROPHONES, speed=SPEED, band=(300, 3800))
+    return analyse(X, axes="TM", sample_rate=RATE, sensors=MICROPHONES, speed=SPEED, band=(300, 3800), **settings)
 
 
 @case("shared_noise")
@@ -573,6 +573,33 @@ def pairing_unsure(cause=True):
     scene = replace(scene, centres=centres, stated=centres, sources=np.array([[15.0, 8, 0], [15, 25, 0]]))
     later = spread.recorded(scene, SEED + cause)
     return among_rings(scene, lambda X: np.c_[X[:, :6], later[:, 6:]])
+
+
+def with_a_beacon(beacon_deg, theta_deg=(20, 23), heading_std_deg=0.5, **told):
+    """Six bars with free clocks, which give the sources' gap far better than their bearings."""
+    scene = replace(beacons.LINE, theta_deg=theta_deg, heading_std_deg=heading_std_deg, seed=2)
+    data = simulate(scene)
+    return estimate(data.X, data.eta, 2, xi=data.xi, **scene.spreads, beacons_deg=beacon_deg, **told)
+
+
+@case()
+def beacon_missed(cause=True):
+    return with_a_beacon(15 if cause else 20)
+
+
+@case()
+def beacon_unsure(cause=True):
+    return with_a_beacon(20, (20, 20.25), beacon_sources=None if cause else 1)
+
+
+@case()
+def beacon_unchecked(cause=True):
+    return with_a_beacon(20, (20, 35), heading_std_deg=3, beacon_std_deg=None if cause else 0.01)
+
+
+@case("talkers", "echoes")
+def beacon_ignored(cause=True):
+    return talkers(beacon=0) if cause else with_a_beacon(20)
 
 
 def test_every_finding_has_a_case():

@@ -13,8 +13,7 @@ from pcdoa.cli.report import finding_lines
 from pcdoa.diagnosis.courses import COLUMNS
 from pcdoa.diagnosis.summary import sorted_out
 from pcdoa.diagnosis.wording import window_line
-from pcdoa.estimators.requests import Request
-from pcdoa.io.analysis import Analysis
+from pcdoa.io.analysis import Analysis, request_of
 from pcdoa.io.choices import Choices
 from pcdoa.io.export import sighting_json
 from pcdoa.io.interpreting import interpret
@@ -44,7 +43,7 @@ def follow(choices: Choices, as_json: bool, output: Path | None, verbose: bool =
     check_exportable(reading, output)
     capture = reading.conditioned.capture
     size = window_size(capture, float(choices.window or 0), endless=True)
-    request = Request(reading.n_sources, choices.method or "auto")
+    request = request_of(choices, reading)
     said: set[str] = set()
     _say_once(reading.measurement.findings, said)
     for note in reading.notes if verbose else ():

@@ -12,6 +12,7 @@ from pcdoa.model.messages import Message, Remedy
 
 # How to give a setting whose value is the user's to choose.
 _FORMS = {"sources": "N", "band": "LOW:HIGH", "time": "START:END", "window": "SECONDS", "pick": "A,B,C,..."}
+_FORMS |= {"beacon": "DEG", "beacon_std": "DEG", "beacon_source": "N"}
 
 
 def report(analysis: Analysis, verbose: bool = False, width: int | None = None) -> str:

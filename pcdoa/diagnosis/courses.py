@@ -32,6 +32,7 @@ COLUMNS = (
     "subarray_bearings_deg",
     "apparent_speed",
     "apparent_speed_std",
+    "beacon",
 )
 # The further axes of those that have several values for a point.
 OWN_AXES = {
@@ -129,6 +130,8 @@ def with_track(window: Estimate, track: Track) -> Estimate:
         each["elevation_deg"] = np.nan_to_num(track["elevation_deg"][places])
     if "power_db" in track:
         each["power_db"] = track["power_db"][places] - np.nan_to_num(track["power_db"][places], nan=-np.inf).max()
+    if "beacon" in track:
+        each["beacon"] = track["beacon"][places] == 1
     each["emitter"] = numbered(_share_an_emitter(track, places[1]), each["power_db"])
     each["grade"] = np.array([source.grade for source in sources])
     if not np.array_equal(each["theta_deg"], window.theta_deg):  # type: ignore[arg-type]

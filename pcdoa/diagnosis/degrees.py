@@ -30,6 +30,8 @@ def in_degrees(fit: Fit, straight: bool) -> dict[str, Array]:
         arrays["elevation_deg"] = elevation
         for name, values in _sky_bars(fit, Chart(straight), theta).items():
             arrays[name] = np.where(fit.raised[:, None], values, np.nan if (one := arrays.get(name)) is None else one)
+    if fit.beacon is not None:
+        arrays["beacon"] = np.isfinite(fit.beacon)
     if fit.power is not None:
         strongest = np.nan_to_num(fit.power).max(axis=1, keepdims=True, initial=1e-300)
         arrays["power_db"] = 10 * np.log10(np.maximum(fit.power / strongest, 1e-30))

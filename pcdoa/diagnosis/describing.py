@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pcdoa.diagnosis.beacons import with_the_beacons
 from pcdoa.diagnosis.degrees import bearings_of, in_degrees, spectrum_in_degrees
 from pcdoa.diagnosis.emitters import numbered
 from pcdoa.diagnosis.grading import graded, with_finding
@@ -69,6 +70,7 @@ def answers_of(fit: Fit, measurements: Sequence[Measurement], request: Request) 
         found = with_fields(found, emitter=numbered(same_signal, found.power_db))
         found = graded(_with_the_outvoted(found, own, measurement), own, measurement)
         found = in_metres(found, own, measurement.geometry)
+        found = with_the_beacons(found, own, request.beacons)
         answers.append(Answer(measurement, found, partial(_spectrum, own, straight, 0), own))
     return answers
 
@@ -178,8 +180,8 @@ def _spectrum(fit: Fit, straight: bool, trials: int | slice) -> dict[str, Array]
 def _series(fit: Fit, problem: Problem, method: str, trials: int | slice) -> Array | Callable[[], Array] | None:
     """Each snapshot's own bearings; or for a method that fits them all together, a function that finds those."""
     if find_method(method).models_errors and problem.X.shape[1] > 1 and fit.u.size and fit.ratios is None:
-        # A copy, as the caller may reuse its array.
-        return partial(_fitted_singly, method, replace(problem, X=problem.X.copy(), n_sources=fit.u.shape[1]), trials)
+        again = replace(problem, X=problem.X.copy(), n_sources=fit.u.shape[1])  # the caller may reuse its array
+        return partial(_fitted_singly, method, again, trials)
     if fit.series_u is None:
         return None
     return np.sort(Chart(problem.geometry.straight).degrees(fit.series_u)[0])[trials]

@@ -9,6 +9,7 @@ import numpy as np
 from pcdoa.conditioning.excerpt import unit_peak
 from pcdoa.conditioning.samples import FEWEST
 from pcdoa.conditioning.subspaces import Subspaces
+from pcdoa.diagnosis.beacons import is_beacon, no_better_than_the_beacons
 from pcdoa.diagnosis.coupling import shifts_by_coupling_deg
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.emitters import delayed_copies, numbered
@@ -57,7 +58,7 @@ class Recorded(NamedTuple):
 
 def examined(answer: Answer, recorded: Recorded) -> Answer:
     """With the emitters and the grades that the recording itself gives its sources, and with any speeds."""
-    found = _checked(answer, recorded)
+    found = no_better_than_the_beacons(_checked(answer, recorded))
     return replace(
         answer, estimate=with_speeds(found, answer.fit, answer.measurement.geometry) if answer.fit else found
     )
@@ -131,7 +132,7 @@ def _arrive_at_once(found: Estimate, geometry: Geometry) -> Array:
     # Real sources stand near the horizon, so one that is overhead has matched twice by chance.
     sides = 2 if geometry.face[2] > shapes.ALIGNED else 1
     log_odds = sides * np.log(2 / (np.sqrt(2 * np.pi) * bars)) - (off / bars) ** 2 / 2
-    return log_odds > np.log(_ODDS_OF_PICKUP)
+    return (log_odds > np.log(_ODDS_OF_PICKUP)) & ~is_beacon(found)
 
 
 def _with_steady_places(found: Estimate, parts: Sequence[Heard], views: Sequence[Estimate]) -> Estimate:
@@ -172,7 +173,7 @@ def _with_coupling(found: Estimate, shifts_deg: Array, has_sensors_to_spare: boo
     """A small shift is allowed, unless the sensors are so few that the sources can hide most of it."""
     assert found.std_deg is not None and found.grade is not None
     allowed_deg = _HARMLESS_SHIFT * found.std_deg * has_sensors_to_spare
-    moved = (found.grade != "bad") & (shifts_deg > allowed_deg)
+    moved = (found.grade != "bad") & (shifts_deg > allowed_deg) & ~is_beacon(found)
     return with_finding(found, Finding.of("distorted")) if moved.any() else found
 
 

@@ -105,8 +105,9 @@ def _concerned(found: Estimate, whom: Whom) -> Array:
 
 
 def least_sure(found: Estimate) -> int:
-    """The source with the widest bar, or for a method without bars the weakest."""
-    if found.std_deg is not None and np.isfinite(found.std_deg).any():
+    """The source with the widest bar, or else the weakest: a method may have no bars, and a beacon's says nothing."""
+    has_a_beacon = found.beacon is not None and found.beacon.any()
+    if found.std_deg is not None and np.isfinite(found.std_deg).any() and not has_a_beacon:
         return int(np.nanargmax(np.where(np.isnan(found.theta_deg), np.nan, np.nan_to_num(found.std_deg, nan=np.inf))))
     return 0 if found.power_db is None else int(np.nanargmin(found.power_db))
 

@@ -31,6 +31,7 @@ OF_EACH_SOURCE = (
     "subarray_bearings_deg",
     "apparent_speed",
     "apparent_speed_std",
+    "beacon",
 )
 
 
@@ -133,6 +134,8 @@ class Estimate:
         Each subarray's own bearing to a source that has a place, in that frame. It is NaN for one that is left out.
     apparent_speed, apparent_speed_std : ndarray, (L,)
         Across the array, in m/s, where the speed was left to the data.
+    beacon : ndarray of bool, (L,)
+        Where beacons were given: the sources that were taken for them. Their directions are the stated ones.
     verdict
         Whether to believe the angles: its ``level`` is "good", "fair" or "bad", and its ``text`` says why. It is
         good only if every source is.
@@ -185,6 +188,7 @@ class Estimate:
     subarray_bearings_deg: Array | None = None
     apparent_speed: Array | None = None
     apparent_speed_std: Array | None = None
+    beacon: Array | None = None
 
     @property
     def verdict(self) -> Verdict:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pcdoa.model.beacons import Beacon
 from pcdoa.model.bins import Bins
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, Spreads, checked_spreads
@@ -25,6 +26,7 @@ class Problem:
     counts gets an ``n_sources`` of 0 when it should. ``X`` may stand for more ``snapshots``, with their covariance.
     One trial of a time series may come with its band in ``bins`` too. ``gains``, ``moving`` and ``among`` are as in
     a ``Measurement``. Its subarrays may have been ``aligned``, or may be ``separate`` and share no signal.
+    ``beacons`` are sources whose directions are known, which only the model's fits use.
     """
 
     X: Array
@@ -41,6 +43,7 @@ class Problem:
     aligned: bool = False
     among: bool = False
     separate: bool = False
+    beacons: tuple[Beacon, ...] = ()
 
     # Estimators that were written to the released manuals read these five.
     @property
@@ -132,6 +135,9 @@ class Fit:
     A source with a curvature has a ``place`` (B, L, 3) about the middle of the array, with a ``place_covariance``
     (B, L, 3, 3). ``rays`` (B, L, K) are the subarrays' own bearings to it in radians. Some may be ``outvoted``.
 
+    A source that was taken for one of the problem's beacons has its index in ``beacon`` (B, L), and any other NaN.
+    ``beacon_check_deg`` (B,) is the standard deviation with which the data checks their bearings.
+
     ``responses`` maps F frequencies, over the geometry's, to each source's fitted wave at every sensor in use:
     (B, F, K, M̄, L), with the array's errors. Where the subarrays were not joined, the fit has no ``phases``, and each
     subarray's part has a scale and a phase of its own.
@@ -166,6 +172,8 @@ class Fit:
     rays: Array | None = None
     outvoted: Array | None = None
     responses: Callable[[Array], Array] | None = None
+    beacon: Array | None = None
+    beacon_check_deg: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from pcdoa.estimators.common.running import run_method
 from pcdoa.estimators.contract import Fit, Method, Problem
 from pcdoa.estimators.registry import find_method
 from pcdoa.model import checks
+from pcdoa.model.beacons import Beacon
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_u
 from pcdoa.model.findings import OF_THE_LOCAL_FIT
@@ -22,11 +23,15 @@ _OF_THE_COUNT = ("faint", "left_out", "tapered", "gain_sensitive")  # flags that
 
 
 class Request(NamedTuple):
-    """How many sources to find, or None to count them; by which method; and perhaps only in these directions."""
+    """How many sources to find, or None to count them; by which method; and perhaps only in these directions.
+
+    The ``beacons`` are those of the sources whose directions are known, at the array's first heading.
+    """
 
     n_sources: int | None
     method: str = "auto"
     grid_deg: ArrayLike | None = None
+    beacons: tuple[Beacon, ...] = ()
 
     @property
     def is_auto(self) -> bool:
@@ -61,6 +66,7 @@ def problem_of(trials: Measurement, request: Request) -> Problem:
         aligned=trials.clocks is not None,
         among=trials.among,
         separate=any(finding.key in OF_THE_LOCAL_FIT for finding in trials.findings),
+        beacons=tuple(one._replace(bearing_deg=one.bearing_deg - trials.turn_deg) for one in request.beacons),
     )
 
 
@@ -69,8 +75,31 @@ def fitted(trials: Measurement, request: Request) -> Fit:
     method = request.method_for(trials)
     problem = problem_of(trials, request)
     if problem.n_sources or method.models_errors:
-        return run_method(method, problem)
-    counted = run_method(_model_for(trials), problem)
+        fit = run_method(method, problem)
+    else:
+        fit = _with_the_count_of(_model_for(trials), method, problem)
+    return _with_the_beacons_accounted_for(fit, method, problem) if problem.beacons else fit
+
+
+def _with_the_beacons_accounted_for(fit: Fit, method: Method, problem: Problem) -> Fit:
+    """With a flag for each trial that has not used them all. A source that the data does not need is no beacon."""
+    nowhere = np.zeros(len(fit.u), bool)
+    missed = fit.flags.get("beacon_missed", nowhere) | fit.flags.get("no_source", nowhere)
+    if fit.beacon is not None and fit.power is not None:
+        weakest = np.nan_to_num(fit.power, nan=np.inf).argmin(axis=1)
+        doubted = fit.flags.get("unsupported", nowhere) & np.isfinite(fit.beacon[np.arange(len(weakest)), weakest])
+        if doubted.any():
+            rows = np.flatnonzero(doubted)
+            without = run_method(method, replace(problem.take(rows), beacons=()))
+            fit = merged([(np.arange(len(doubted)), fit), (rows, without)])
+            missed |= doubted
+    beacon = np.full(fit.u.shape, np.nan) if fit.beacon is None else fit.beacon
+    ignored = np.isnan(beacon).all(axis=1) & ~missed
+    return replace(fit, beacon=beacon, flags={**fit.flags, "beacon_missed": missed, "beacon_ignored": ignored})
+
+
+def _with_the_count_of(counter: Method, method: Method, problem: Problem) -> Fit:
+    counted = run_method(counter, replace(problem, beacons=()))
     counts = np.isfinite(counted.u).sum(axis=1)
     parts = [(np.arange(len(counts)), Fit(np.zeros((len(counts), 0)), flags={"no_source": counts == 0}))]
     for count in np.unique(counts[counts > 0]):

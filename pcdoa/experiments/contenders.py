@@ -31,7 +31,11 @@ class Contender:
         return self.method == "beamforming" and self.positions != "none"
 
     def knowledge(self, data: Simulation) -> dict[str, Any]:
-        """The keywords of ``estimate`` for what this contender knows: the spreads, as from a data sheet."""
+        """The keywords of ``estimate`` for what this contender knows: the array as from a data sheet, and beacons."""
+        beacons = [beacon.angles_deg for beacon in data.scene.beacons[: data.scene.n_sources]]
+        return self._of_the_array(data) | ({"beacons_deg": beacons} if beacons else {})
+
+    def _of_the_array(self, data: Simulation) -> dict[str, Any]:
         if self.positions == "none":
             return {}
         if self.positions == "true":

@@ -30,6 +30,7 @@ _OVERRIDDEN_BY = {
     "s": ("ratio", "L"),
     "eta": ("M", "d"),
     "xi": ("K",),
+    "beacons_deg": ("beacons",),
 }
 
 
@@ -138,6 +139,7 @@ def scene_bound(scene: Scene, kind: str, gaps: bool = False) -> float:
     s = snapshot_amplitudes(scene, 1, np.random.default_rng(scene.seed))[0]
     array = scene.sensor_positions, scene.offsets
     raised = scene.elevation_deg if np.any(scene.elevation_deg) else None
+    true = [one.angles_deg for one in scene.beacons if one.stands_at(scene.directions_deg, scene.elevations_deg).any()]
     std = crb(
         scene.directions_deg,
         s,
@@ -148,5 +150,6 @@ def scene_bound(scene: Scene, kind: str, gaps: bool = False) -> float:
         range=scene.range,
         elevation_deg=raised,
         gaps=gaps,
+        beacons_deg=true,
     )
     return float(np.linalg.norm(std))

@@ -111,8 +111,8 @@ def sweep(
 ) -> Sweep:
     """Measure the methods' errors over simulated trials, as one parameter of a scene varies.
 
-    Every method sees the same trials, and is told the number of sources and the spreads of the array's errors. The
-    numbers do not depend on ``workers`` or ``scheduler``.
+    Every method sees the same trials, and is told the number of sources, the spreads of the array's errors and any
+    beacons. The numbers do not depend on ``workers`` or ``scheduler``.
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ def estimate_scene(scene: Scene, method: str = "auto", *, grid_deg: ArrayLike | 
     """Simulate one trial of a scene and estimate it, as each of a sweep's trials is.
 
     The method is told the number of sources, the assumed positions and the spreads of the array's errors, as a data
-    sheet would give them. It is never told the directions.
+    sheet would give them. It is never told the directions, but for those of the scene's beacons.
 
     Parameters
     ----------

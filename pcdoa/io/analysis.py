@@ -18,6 +18,7 @@ from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import Reading
 from pcdoa.io.saving import saved_track
 from pcdoa.io.steps.series import window_size
+from pcdoa.model.beacons import checked_beacons
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import to_deg
 from pcdoa.model.geometry import Geometry
@@ -137,7 +138,7 @@ def analyse(
             check_separable(reading.conditioned.capture)
             if saved_track(contents):
                 raise InputError("The file keeps only one window of its track, and no signals. Give the recording.")
-    request = Request(reading.n_sources, choices.method or "auto")
+    request = request_of(choices, reading)
     if choices.window:
         measurement, main = _tracked(reading, request, choices.window, allowance, progress, signals)
         return Analysis(contents, choices, reading, measurement, main, {})
@@ -148,10 +149,16 @@ def analyse(
     for name in (choices.compare or "").split(","):
         if name and name != main.method and len(main.theta_deg) and not track:
             try:
-                others[name] = _whole(reading, Request(len(main.theta_deg), name), allowance)
+                others[name] = _whole(reading, request._replace(n_sources=len(main.theta_deg), method=name), allowance)
             except InputError as error:
                 others[name] = error.message
     return Analysis(contents, choices, reading, reading.measurement, main, others)
+
+
+def request_of(choices: Choices, reading: Reading) -> Request:
+    """What the settings ask of a recording."""
+    beacons = checked_beacons(choices.beacon, choices.beacon_std, choices.beacon_source, reading.n_sources)
+    return Request(reading.n_sources, choices.method or "auto", beacons=beacons)
 
 
 def _whole(reading: Reading, request: Request, allowance: _Allowance, signals: Spool | None = None) -> Estimate:

@@ -9,6 +9,7 @@ from typing import Any
 from pcdoa.estimators.registry import METHODS
 from pcdoa.io.placing import parse_sensors
 from pcdoa.model import checks
+from pcdoa.model.beacons import MOST_STD_DEG, directions_of
 from pcdoa.model.checks import InputError
 from pcdoa.model.errors import GAIN, HEADING, SENSOR, ErrorKind
 from pcdoa.model.findings import UNKNOWN_SPEED
@@ -133,6 +134,15 @@ def _roles(raw: Any, name: str) -> str:
     if not all(part.partition("=")[0].strip() in ROLES and part.partition("=")[2] for part in text.split(",")):
         raise InputError(f"{name} must be like eta=mics,sample_rate=sps. The roles are {', '.join(ROLES)}.")
     return text
+
+
+def _beacons(raw: Any, name: str) -> str | None:
+    return ",".join(beacon.text for beacon in directions_of(raw, name)) or None
+
+
+def _beacon_sources(raw: Any, name: str) -> tuple[int, ...]:
+    listed = raw if hasattr(raw, "__len__") else [raw]
+    return _list(_count(0, checks.MAX_SOURCES), listed, name)
 
 
 def _name(raw: Any, _: str) -> str:
@@ -288,6 +298,22 @@ class Choices:
         "Sources",
         "How many to find; 0 counts them. The default is the file's n_sources, or else a count.",
         _count(0, checks.MAX_SOURCES),
+    )
+    beacon: str | None = _typed(
+        "Beacons (°)",
+        "The bearings of sources that are known, such as 140 or 140,-20. An elevation may follow a colon, as in "
+        "140:12. They sharpen the other bearings, and count among the sources.",
+        _beacons,
+    )
+    beacon_std: float | None = _typed(
+        "Beacon error (°)",
+        "The standard deviation of the beacons' angles. The default is to take them as exact.",
+        _real(0, MOST_STD_DEG),
+    )
+    beacon_source: tuple[int, ...] | None = _typed(
+        "Beacons' sources",
+        "Which source each beacon is, counting from 1 by ascending bearing. The default, or 0, leaves it to the data.",
+        _beacon_sources,
     )
     method: str | None = _one_of("Method", "The method whose answer is reported. The default is auto.", METHOD_LABELS)
     compare: str | None = _one_of("Compare with", "Further methods to show beside it.", METHOD_LABELS, many=True)

@@ -15,6 +15,7 @@ from pcdoa.io.geojson import geojson_of
 from pcdoa.io.remedies import for_the_page
 from pcdoa.io.saving import FORMAT_VERSION, fits_a_file, is_simulated, measured_contents, save, scene_of
 from pcdoa.io.spreadsheet import as_csv
+from pcdoa.model.beacons import directions_of
 from pcdoa.model.checks import Array, InputError
 from pcdoa.tracking.tracks import Sighting
 
@@ -23,6 +24,8 @@ ON_THE_EARTH = "geojson"  # a further one, where the sensors came in degrees
 _FIRST_COLUMNS = ("theta_deg", "std_deg", "power_db", "range", "range_std")
 _LAST_COLUMNS = ("elevation_deg", "elevation_std_deg", "alternatives_deg", "time_s")
 _ADDED_COLUMNS = ("grade", "emitter", "range_m", "range_std_m")
+# The settings that the snapshots of a long recording do not yet hold.
+_STILL_TO_BE_SET = ("method", "compare", "near", "elevation", "beacon", "beacon_std", "beacon_source")
 _OF_PLACES = ("position_m", "position_covariance_m2", "latitude_deg", "longitude_deg", "subarray_bearings_deg")
 _OF_SPEEDS = ("apparent_speed", "apparent_speed_std")
 _PLACE_COLUMNS = (
@@ -88,6 +91,7 @@ def sighting_json(sighting: Sighting) -> dict[str, Any]:
         "range_m": each("range_m"),
         "range_std_m": each("range_std_m"),
         **{name: each(name) for name in (*_OF_PLACES, *_OF_SPEEDS)},
+        "beacon": each("beacon"),
         "verdict_level": level_of([point.grade for point in points]) if points else None,
         "warnings": list(found.warnings) if found else [],
         "findings": findings_json(found) if found else [],
@@ -126,13 +130,14 @@ def _estimate_json(found: Estimate) -> dict[str, Any]:
         "range_std_m": _listed(found.range_std_m),
         "origin_m": _listed(found.origin_m),
         **{name: _of_each_source(getattr(found, name)) for name in (*_OF_PLACES, *_OF_SPEEDS)},
+        "beacon": None if found.beacon is None else found.beacon.tolist(),
         "track": found.track and {name: _track_column(name, values) for name, values in found.track.items()},
     }
 
 
 def _track_column(name: str, values: Array) -> Any:
-    if name == "emitter":
-        return [[None if one is None else int(one) for one in window] for window in _listed(values)]
+    if kind := {"emitter": int, "beacon": bool}.get(name):
+        return [[None if one is None else kind(one) for one in window] for window in _listed(values)]
     return values.tolist() if name == "grade" else _listed(values)
 
 
@@ -174,7 +179,7 @@ def _sources(found: Estimate) -> Iterator[tuple[int, dict[str, Any]]]:
                 yield 1, {"time_s": time} | (warnings if not np.isfinite(track["theta_deg"]).any() else {})
         return
     whole = warnings | {"verdict_level": found.verdict.level}
-    names = (*_FIRST_COLUMNS, *_LAST_COLUMNS[:-1], *_ADDED_COLUMNS, *_OF_PLACES, *_OF_SPEEDS)
+    names = (*_FIRST_COLUMNS, *_LAST_COLUMNS[:-1], *_ADDED_COLUMNS, *_OF_PLACES, *_OF_SPEEDS, "beacon")
     arrays = {name: one for name in names if (one := getattr(found, name)) is not None}
     for l in range(len(found.theta_deg)):
         yield l + 1, {name: one[l] for name, one in arrays.items()} | whole
@@ -193,7 +198,7 @@ def _analysis_csv(analysis: Analysis, name: str) -> str:
     cells = [value if isinstance(value, float | str) else json.dumps(value) for value in scene.values()]
     origin = name, analysis.reading.key, "simulated" if is_simulated(analysis.contents) else "from file"
     first = (*_FIRST_COLUMNS[:2], "warnings", *_FIRST_COLUMNS[2:], "verdict_level")
-    added = (*_ADDED_COLUMNS, *_PLACE_COLUMNS, *_OF_SPEEDS)
+    added = (*_ADDED_COLUMNS, *_PLACE_COLUMNS, *_OF_SPEEDS, "beacon")
     last = (*_LAST_COLUMNS, *added)
     rows = []
     for found in (analysis.main, *analysis.others.values()):
@@ -226,10 +231,12 @@ def _analysis_npz(analysis: Analysis, name: str) -> bytes:
         is_turned = bool(analysis.measurement.turn_deg)
         measurement = analysis.reading.measurement if is_turned else analysis.measurement
         contents = measured_contents(contents, measurement, analysis.reading.notes)
-        kept = {name: getattr(choices, name) for name in ("method", "compare", "near", "elevation")}
+        kept = {name: getattr(choices, name) for name in _STILL_TO_BE_SET}
         # A window's count may have come from its neighbours.
         track = analysis.main.track
         sources = _usual_count(track) if track and not is_turned else analysis.reading.n_sources
+        if sources and choices.beacon and sources < len(directions_of(choices.beacon, "beacon")):
+            sources = 0  # some of the beacons are absent
         size = measurement.X.shape[1]
         choices = Choices(axes="TMK", subarray_size=size, sign="plus", dc="keep", sources=sources, **kept)
     return save(contents, choices, analysis_json(analysis, name))

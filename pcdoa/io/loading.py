@@ -166,6 +166,8 @@ def analyse(source: Source, *, signals: str | PathLike[str] | None = None, **set
             The channels to use, in the array's order and counting from 0.
         sources : int, and method : str
             As ``n_sources`` and ``method`` of ``estimate``. The default is to count the sources, with "auto".
+        beacon : float or sequence, beacon_std : float, and beacon_source : int or sequence
+            The sources whose directions are known, as ``beacons_deg`` and the two after it of ``estimate``.
 
     Returns
     -------

@@ -267,9 +267,12 @@ def simulated_contents(data: Simulation) -> Contents:
         "theta_deg": data.theta_deg,
     }
     variables |= {name: spread for name, spread in scene.spreads.items() if np.any(spread)}
-    texts = {SCENE: json.dumps(asdict(scene), default=str)}
+    # Each field is a column of the file's CSV, where a scene without beacons has none for them.
+    fields = {name: value for name, value in asdict(scene).items() if name != "n_beacons" or value}
+    texts = {SCENE: json.dumps(fields, default=str)}
     return Contents("NumPy .npz", {name: np.asarray(value) for name, value in variables.items()}, texts)
 
 
 def simulated_choices(data: Simulation) -> Choices:
-    return Choices(axes="MK" if data.X.ndim == 2 else "TMK", sign="plus")
+    beacons = ",".join(beacon.text for beacon in data.scene.beacons)
+    return Choices(axes="MK" if data.X.ndim == 2 else "TMK", sign="plus", beacon=beacons or None)

@@ -44,12 +44,14 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]], added: int = 0)
 def scene_columns(scene: Scene) -> dict[str, Any]:
     """The scene under its URL keys, for the right-hand columns of a table."""
     values = values_of(scene) | ({} if scene.xi is None else {"places": scene.xi})
+    if beacons := values.pop("beacons"):  # the other columns keep their places
+        values["beacons"] = beacons
     return {f"scene_{key}": " ".join(map(str, one)) if isinstance(one, tuple) else one for key, one in values.items()}
 
 
 def sweep_csv(sweep: Sweep) -> str:
     scene = scene_columns(sweep.scene)
-    del scene[f"scene_{sweep.parameter}"]
+    scene.pop(f"scene_{sweep.parameter}", None)
     measures = ("rmse_deg", "rmse_low_deg", "rmse_high_deg", "median_deg", "resolved")
     gaps = [f"gap_{measure}" for measure in measures[:-1]]
     header = ["data", FIELDS[sweep.parameter] + _SUFFIXES.get(sweep.parameter, ""), "method", "trials", *measures]

@@ -386,7 +386,32 @@ FITS = {
         Remedy("window"),
     ),
 }
-FINDINGS = RECEIVERS | FAULTS | FITS
+OF_BEACONS = {
+    "beacon_missed": Kind(
+        Severity.CARE,
+        "A beacon is absent, or is not where it is said to be, so it was not used. Check its direction, and the "
+        "array's heading.",
+        Remedy("beacon"),
+    ),
+    "beacon_unsure": Kind(
+        Severity.CARE,
+        "The data leaves open which source is a beacon, and the bearings depend on that. The error bars allow for it "
+        "by its odds.",
+        Remedy("beacon_source"),
+    ),
+    "beacon_unchecked": Kind(
+        Severity.CARE,
+        "The array by itself is too coarse to check the beacon, whose bearing could be degrees off unnoticed. Say how "
+        "well you know it.",
+        Remedy("beacon_std"),
+    ),
+    "beacon_ignored": Kind(
+        Severity.HARMLESS,
+        "No beacon was used or checked. Only ml and aided use them, and not for talkers who take turns or for "
+        "snapshots that disagree.",
+    ),
+}
+FINDINGS = RECEIVERS | FAULTS | FITS | OF_BEACONS
 
 READING = "reading"  # the key of a caveat on how the data was read, which has a sentence of its own and no flag
 

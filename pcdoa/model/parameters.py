@@ -97,6 +97,8 @@ _DECLARED: tuple[Parameter, ...] = (
            help="Power of every second source over that of the first."),
     Number(key="L", field="n_sources", label="Sources", symbol="L", low=1, high=4, step=1,
            help="How many sources there are. The methods are told this number."),
+    Number(key="beacons", field="n_beacons", label="Beacons", low=0, high=3, step=1,
+           help="The first so many sources have known directions. Blind ML and Position-aided use them."),
     Number(key="T", field="snapshots", label="Snapshots", symbol="T", low=1, high=200, step=1,
            help="Samples in time. The paper's method needs only one."),
     Number(key="d", field="d", label="Sensor spacing", symbol="d", unit="λ", low=0.1, high=1.5, step=0.05,

@@ -9,6 +9,7 @@ import numpy as np
 
 from pcdoa.model import checks, shapes
 from pcdoa.model.arrays import geometry_of, sensor_points
+from pcdoa.model.beacons import Beacon, directions_of, stated_stds
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.directions import resolution_deg
@@ -21,6 +22,7 @@ _COUNTS = {
     "K": (1, checks.MAX_SUBARRAYS),
     "M": (2, checks.MAX_SENSORS),
     "n_sources": (0, checks.MAX_SOURCES),
+    "n_beacons": (0, checks.MAX_SOURCES),
     "snapshots": (1, checks.MAX_SNAPSHOTS),
     "seed": (0, MAX_SEED),
 }
@@ -102,6 +104,11 @@ class Scene:
     redraw : bool
         Whether each of many trials draws the sources' phases anew, and a ``"random"`` layout too. What is measured
         over the trials then holds for a typical array, and not for one alone. ``simulate`` is unchanged by it.
+    n_beacons : int
+        The first so many sources are beacons: sweeps and bounds are told their directions. The data is unchanged.
+    beacons_deg : (N,) or (N, 2) array_like, optional
+        The beacons outright, in place of ``n_beacons`` and as ``estimate`` takes them. One that is not at a source is
+        stated wrongly: the methods are told it all the same, and the bounds leave it out.
 
     Raises
     ------
@@ -158,6 +165,8 @@ class Scene:
     elevation_deg: float | tuple[float, ...] = 0.0
     drift: float = 0.0
     redraw: bool = False
+    n_beacons: int = 0
+    beacons_deg: tuple[Any, ...] | None = None
 
     def __post_init__(self) -> None:
         for name in ("s", "theta_deg"):
@@ -165,6 +174,10 @@ class Scene:
                 values = checks.numbers(getattr(self, name), name, complex if name == "s" else float).ravel()
                 self._set(name, tuple(values.tolist()))
                 self._set("n_sources", len(values))
+        if self.beacons_deg is not None:
+            beacons = directions_of(self.beacons_deg, "beacons_deg")
+            self._set("beacons_deg", tuple(beacon.angles_deg for beacon in beacons))
+            self._set("n_beacons", len(beacons))
         self._take_the_array()
         for name, counts in _COUNTS.items():
             self._set(name, checks.whole(getattr(self, name), name, *counts))
@@ -226,6 +239,20 @@ class Scene:
     def elevations_deg(self) -> Array:
         """(L,): the sources' elevations in degrees, in the same order."""
         return np.broadcast_to(self.elevation_deg, self.n_sources)
+
+    @property
+    def beacons(self) -> tuple[Beacon, ...]:
+        """The directions that are stated, in the library's internal form."""
+        if self.beacons_deg is not None:
+            return directions_of(self.beacons_deg, "beacons_deg")
+        is_raised = bool(np.any(self.elevation_deg))
+        each = zip(self.directions_deg.tolist(), self.elevations_deg.tolist(), strict=True)
+        return tuple(Beacon(theta, elevation if is_raised else None) for theta, elevation in each)[: self.n_beacons]
+
+    @property
+    def beacon_stds_deg(self) -> Array:
+        """(2, L): how well the beacons give each source's bearing and elevation. Infinity is not at all."""
+        return stated_stds(self.beacons, self.directions_deg, self.elevations_deg)
 
     @property
     def amplitudes(self) -> Array:

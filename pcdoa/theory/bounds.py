@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pcdoa.model import checks
 from pcdoa.model.arrays import geometry_of
+from pcdoa.model.beacons import checked_beacons, stated_stds
 from pcdoa.model.charts import COMPASS
 from pcdoa.model.checks import Array, InputError
 from pcdoa.model.errors import (
@@ -55,6 +56,8 @@ def crb(
     gaps: bool = False,
     elevation_deg: ArrayLike | None = None,
     elevations: bool = False,
+    beacons_deg: ArrayLike | None = None,
+    beacon_std_deg: float | None = None,
 ) -> Array:
     """The Cramér–Rao bound: the least standard deviation of an unbiased estimate of each direction.
 
@@ -105,6 +108,10 @@ def crb(
         The sources' elevations in degrees, which are then unknown too. By default they are known to be level.
     elevations : bool, optional
         Bound the elevations in place of the directions. It needs ``elevation_deg``, and excludes ``gaps``.
+    beacons_deg : (N,) or (N, 2) array_like, optional
+        Those of ``theta_deg`` that are known; or rows of such a bearing and its elevation, if that is known too.
+    beacon_std_deg : float, optional
+        The standard deviation of those angles. By default they are exact, and their own bound is 1e-6.
 
     Returns
     -------
@@ -166,7 +173,13 @@ def crb(
     if elevation_deg is not None:
         raised = np.broadcast_to(checks.for_each_source(elevation_deg, "elevation_deg", L, -90, 90), L)
 
-    bounds = Bounds.of(Sources(theta, amplitudes, ranges, raised), geometry, kind, [stated], [snr])
+    beacons = checked_beacons(beacons_deg, beacon_std_deg)
+    true = theta, np.zeros(L) if raised is None else raised
+    if absent := [beacon.text for beacon in beacons if not beacon.stands_at(*true).any()]:
+        raise InputError(f"The beacon at {absent[0]} is none of the sources. Give it among them too.")
+
+    sources = Sources(theta, amplitudes, ranges, raised, stated_std_deg=stated_stds(beacons, *true))
+    bounds = Bounds.of(sources, geometry, kind, [stated], [snr])
     if elevations:
         return bounds.on_elevations()[0]
     return bounds.on_gaps()[0] if gaps else bounds.on_bearings()[0]
@@ -192,6 +205,8 @@ class Sources(NamedTuple):
         Without elevations the sources are known to be level.
     one_range : bool
         Whether the sources are known to be equally far away.
+    stated_std_deg : (2, L) or None
+        How well beacons give each bearing and elevation. Infinity is not at all.
     """
 
     theta_deg: Array
@@ -199,6 +214,7 @@ class Sources(NamedTuple):
     ranges: Array
     elevation_deg: Array | None
     one_range: bool = False
+    stated_std_deg: Array | None = None
 
 
 class Bounds(NamedTuple):
@@ -259,7 +275,16 @@ class Bounds(NamedTuple):
             "gaps": by_theta[:, np.argsort(-theta[0])].cumsum(axis=1)[:, ::-1],
         }
         noise = 10 ** (-np.asarray(snr_db, float) / 10)
-        return cls(J.information(shared, own, noise, spread(SENSOR)[:, 0]))
+        information = J.information(shared, own, noise, spread(SENSOR)[:, 0])
+        if sources.stated_std_deg is None or np.isinf(sources.stated_std_deg).all():
+            return cls(information)
+        of_bearings, of_elevations = np.split(np.diag(1 / sources.stated_std_deg.ravel()), 2, axis=1)
+        priors = {
+            "bearings": of_bearings,
+            "gaps": of_bearings[:, np.argsort(-theta[0])].cumsum(axis=1)[:, ::-1],
+            "elevations": of_elevations[:, :unknown_elevations],
+        }
+        return cls(information.with_priors(priors))
 
     def on_bearings(self) -> Array:
         """(B, L), in the sources' own order."""

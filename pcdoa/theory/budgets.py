@@ -23,7 +23,7 @@ class Budget:
     Attributes
     ----------
     std_deg : float
-        The bound on a bearing, in degrees, as a root mean square over the sources.
+        The bound on a bearing, in degrees, as a root mean square over the sources that are no beacons.
     gap_std_deg : float
         The same on a gap between neighbours. It is NaN for a single source.
     halved : mapping of str to (float, float)
@@ -113,7 +113,7 @@ def budget(scene: Scene, kind: str = "hybrid") -> Budget:
     snr_db = [scene.snr_db, scene.snr_db + _HALF_THE_NOISE_DB] + [scene.snr_db] * len(errors)
     bounds = Bounds.of(_sources(scene), scene.geometry, kind, spreads, snr_db)
 
-    (std_deg, gap_std_deg), *each = _typical(bounds).tolist()
+    (std_deg, gap_std_deg), *each = _typical(bounds, scene).tolist()
     names = [NOISE, *(error.name for error in errors)]
     halved = {name: (std, gap) for name, (std, gap) in zip(names, each, strict=True)}
     return Budget(std_deg, gap_std_deg, halved)
@@ -142,7 +142,7 @@ def stretched_bounds(
     """
     geometry = replace(scene.geometry, centres=factors[:, None, None] * scene.geometry.centres)
     sources = _sources(scene)._replace(one_range=one_range)
-    return _typical(Bounds.of(sources, geometry, kind, spreads, snr_db))
+    return _typical(Bounds.of(sources, geometry, kind, spreads, snr_db), scene)
 
 
 def _sources(scene: Scene) -> Sources:
@@ -152,12 +152,14 @@ def _sources(scene: Scene) -> Sources:
     one_signal = scene.coherent or T < L
     signals = (np.ones((1, L)) if one_signal else np.eye(L)) * np.sqrt(T)
     raised = scene.elevations_deg if np.any(scene.elevation_deg) else None
-    return Sources(scene.directions_deg, signals * scene.amplitudes, scene.ranges, raised)
+    amplitudes = signals * scene.amplitudes
+    return Sources(scene.directions_deg, amplitudes, scene.ranges, raised, stated_std_deg=scene.beacon_stds_deg)
 
 
-def _typical(bounds: Bounds) -> Array:
-    """(B, 2): root mean squares over the bearings and over the gaps, which one source does not have."""
-    bearings = bounds.on_bearings()
+def _typical(bounds: Bounds, scene: Scene) -> Array:
+    """(B, 2): root mean squares over the bearings that are sought and over the gaps, which one source does not have."""
+    sought = np.isinf(scene.beacon_stds_deg[0])
+    bearings = bounds.on_bearings()[:, sought | ~sought.any()]
     gaps = bounds.on_gaps()
     if not gaps.size:
         gaps = np.full(bearings.shape, np.nan)

@@ -22,7 +22,7 @@ class Information(NamedTuple):
 
     Attributes
     ----------
-    root : (B, n, n)
+    root : (B, n or more, n)
         The information is (2/σ²)·rootᵀ·root.
     scale : (B, n)
         The size of each column of J before anything was projected out of it.
@@ -36,6 +36,16 @@ class Information(NamedTuple):
     scale: Array
     groups: Mapping[str, Array]
     noise: Array
+
+    def with_priors(self, rows: Mapping[str, Array]) -> "Information":
+        """With P further measurements of variance 1, whose derivatives (P, n) by some groups' unknowns are ``rows``."""
+        B, _, n = self.root.shape
+        sigma = np.sqrt(np.maximum(self.noise, _LEAST_NOISE) / 2)
+        further = np.zeros((B, len(next(iter(rows.values()))), n))
+        for name, derivatives in rows.items():
+            further[..., self.groups[name]] = sigma[:, None, None] * derivatives
+        root = np.concatenate([self.root, further], axis=1)
+        return self._replace(root=root, scale=np.hypot(self.scale, _sizes(further.mT)))
 
     def least_std(self, wanted: str, without: str = "") -> Array:
         """The bound (B, n) on each unknown of a group. All the others are unknown too, except one group ``without``."""

@@ -124,7 +124,9 @@ def _bounds(scene: Scene, draws: Draws, kind: str, stretch: Array, theta_deg: Ar
     centres = np.multiply.outer(stretch, np.asarray(geometry.centres)).reshape(-1, scene.K, 3)
     raised = scene.elevations_deg if np.any(scene.elevation_deg) else None
     amplitudes = np.tile(draws.amplitudes, (len(stretch), 1, 1))
-    sources = Sources(theta_deg.repeat(N, axis=0), amplitudes, scene.ranges, raised)
+    sources = Sources(
+        theta_deg.repeat(N, axis=0), amplitudes, scene.ranges, raised, stated_std_deg=scene.beacon_stds_deg
+    )
     snr_db = np.full(len(centres), scene.snr_db)
     return Bounds.of(sources, replace(geometry, centres=centres), kind, [scene.spreads], snr_db)
 

@@ -139,7 +139,7 @@ def _batch_of(window: Window) -> object:
     """Windows can be fitted together while this is the same."""
     if (one := window.measurement) is None or one.bins is not None:
         return window.number
-    return one.X.shape, one.snapshots, one.geometry.used.tobytes(), one.geometry.sensors.tobytes()
+    return one.X.shape, one.snapshots, one.geometry.used.tobytes(), one.geometry.sensors.tobytes(), one.turn_deg
 
 
 def _shared(answer: Answer, expected: Array) -> Answer:

@@ -62,11 +62,14 @@ _HINTS = {
     "sensors": "such as ring:5:25 cm",
     "xi": "such as 0, 2, 7 m",
     "xi_std": "such as 2 cm",
+    "beacon": "known bearings, such as 140",
+    "beacon_std": "such as 0.01",
+    "beacon_source": "such as 2",
 }
 OPENED_FROM = "track"  # the key of the window and the time of a track, as "WINDOW|TIME", while one window of it is open
 KEPT = "kept"  # the key that says that the settings came from the last file
 _OF_THE_METHOD = ("method", "compare")
-_OF_ONE_RECORDING = ("sources", "time", OPENED_FROM)
+_OF_ONE_RECORDING = ("sources", "time", "beacon", "beacon_std", "beacon_source", OPENED_FROM)
 
 
 def key_of(name: str) -> str:

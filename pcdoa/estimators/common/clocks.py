@@ -13,7 +13,7 @@ import numpy as np
 from pcdoa.estimators.common.fits import merged, of_trials
 from pcdoa.estimators.contract import Fit, Problem
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, HEADING
-from pcdoa.model.findings import FINDINGS, Severity
+from pcdoa.model.findings import FINDINGS, OF_BEACONS, Severity
 
 _ONE_BOARD = 4  # subarray lengths from one subarray to the next
 _DISAGREEMENT = 4  # standard deviations
@@ -34,7 +34,8 @@ def allowing_for_a_phase_step(problem: Problem, fit: Fit, refit: Callable[[Probl
         free = refit(replace(problem.take(trials), n_sources=L, spreads=spreads))
         if free.std_u is None:
             continue
-        harmed = [raised for key, raised in free.flags.items() if FINDINGS[key].severity is not Severity.HARMLESS]
+        doubts = [key for key in free.flags if FINDINGS[key].severity is not Severity.HARMLESS]
+        harmed = [free.flags[key] for key in doubts if key not in OF_BEACONS]
         other = (np.abs(free.u - fit.u[trials, :L]) > _DISAGREEMENT * free.std_u).any(axis=1) & ~np.any(harmed, axis=0)
         if other.any():
             evidence = None if fit.count_evidence is None else fit.count_evidence[trials]

@@ -21,7 +21,7 @@ _PER_SOURCE: tuple[str, ...] = (
     "tilt",
     "settled",
 )
-_PER_SOURCE += ("pace", "pace_std", "place", "place_covariance", "rays", "outvoted")
+_PER_SOURCE += ("pace", "pace_std", "place", "place_covariance", "rays", "outvoted", "beacon")
 _PER_PAIR = ("covariance_u", "covariance_sky", "same_signal")
 
 

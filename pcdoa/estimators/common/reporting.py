@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcdoa.estimators.common.algebra import deviations, solve_ridged
+from pcdoa.estimators.common.beacons import Referred
 from pcdoa.estimators.common.curvature import outweighs_errors, sigmas_needed
 from pcdoa.estimators.common.local import on_the_sky
 from pcdoa.estimators.contract import Fit, Problem
@@ -35,6 +36,7 @@ class Located(NamedTuple):
         covariance: (B, 2L, 2L) of u and then the curvatures, or (B, 3L, 3L) with the tilts last.
         own_curvature_std: (B, L), the curvatures' error bars before any rival solutions widened the covariance.
         radius: The scale of the chart of ``model.places``, where sources may stand among the subarrays.
+        referred: What became of the beacons, if there are any. The sources are then as those leave them.
     """
 
     u: Array
@@ -44,6 +46,7 @@ class Located(NamedTuple):
     covariance: Array
     own_curvature_std: Array | None = None
     radius: float = 0.0
+    referred: Referred | None = None
 
     def bars_in_beams(self, chart: Chart, length: float) -> Array:
         """(B, L): the error bars of u, in the beams of a subarray that is ``length`` wavelengths long."""
@@ -102,6 +105,10 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
         flags["too_slow"] = chart.flat & (located.tilt < -_SLOW - _IMPOSSIBLE * std[:, -L:]).any(axis=1)
         if chart.paced:
             tilted |= {"pace": chart.rise_and_pace(located.tilt)[1], "pace_std": std[:, -L:]}
+    of_beacons: dict[str, Any] = {}
+    if located.referred is not None:
+        flags |= located.referred.flags(problem.beacons)
+        of_beacons = {"beacon": located.referred.beacon, "beacon_check_deg": located.referred.check_deg}
     return Fit(
         located.u,
         std_u=std[:, :L],
@@ -110,7 +117,7 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
         curvature=np.where(has_range, located.curvature, 0.0),
         curvature_std=curvature_std,
         errors=spreads,
-        **tilted | located.placed(chart, has_range),
+        **tilted | of_beacons | located.placed(chart, has_range),
     )
 
 

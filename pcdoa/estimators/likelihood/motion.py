@@ -30,6 +30,7 @@ _WIDEST_GAINS = 4 * GAIN.typical
 def allowing_for_motion(problem: Problem, eigen: Eigenvalues, fit: Fit, still: Still) -> Fit:
     """``fit``, with the median over single snapshots in the trials that change. ``eigen`` is over the snapshots."""
     parts = [(np.arange(len(fit.u)), fit)]
+    problem = replace(problem, beacons=())  # a median has no covariance for them to act through
     for trial in np.flatnonzero(_suspect(problem, eigen, fit))[:, None]:
         if L := _sources_if_changing(one := problem.take(trial), eigen.take(trial), fit, trial.item(), still):
             voters, one = _spread_out(one, _VOTERS), replace(one, n_sources=L)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from pcdoa.estimators.common.algebra import deviations
+from pcdoa.estimators.common.beacons import RIVAL, RUNNER_UP, Referred, Solutions, referred
 from pcdoa.estimators.common.misfit import FALSE_ALARM
 from pcdoa.estimators.common.reporting import Located, first_amplitudes, reported
 from pcdoa.estimators.common.sky import Directions
@@ -29,8 +30,6 @@ from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FADING, FREE_PHASE_DEG, GAI
 
 _ALLOWED = 0.88  # the quantile of each learned spread that the error bars allow for
 _CHANCES = np.array([[FALSE_ALARM], [0.1]])  # that noise shows a pattern: for a warning, and for wider bars
-_RIVAL = 1 / 100  # odds from which another solution widens the bars
-_RUNNER_UP = 1 / 40  # odds from which it raises a warning
 _DIFFERENT = 4  # standard deviations from which a solution is another one
 _SKEW = 1.5  # standard deviations within which a gap's error is skewed
 _UNCERTAIN = 0.15  # of a gap: the standard deviation from which it is in doubt
@@ -43,15 +42,32 @@ _SLIGHT = np.radians(12) ** 2  # a learned phase error under this is reported, b
 
 def report(model: Model, order: Order) -> Fit:
     """The best candidate of each trial, with error bars that allow for its rivals."""
-    found, settled = without_twins(model, _unbiased(model, _rivals(model, order)))
+    found = _unbiased(model, _rivals(model, order))
+    if model.problem.beacons:  # they may choose a lobe, a side or an alias
+        found = _agreeing_with_the_beacons(model, found)
+    found, settled = without_twins(model, found)
     top = best(found)
     L = top.u.shape[1]
     first = np.searchsorted(found.trial, top.trial)
     misfit, hint = checking.unexplained(model, top, _CHANCES)
     noise, each = _covariances(model, found, hint[found.trial])
-    covariance, runner_up = _with_rivals(found, each, first)
+    placed, given = found, None
+    if model.problem.beacons:
+        given = _referred(model, found, each)
+        u, curvature, tilt = np.split(given.point, 3, axis=1)
+        placed, each = found._replace(u=u, curvature=curvature, tilt=tilt), given.covariance
+    covariance, runner_up = _with_rivals(placed, each, first)
     covariance[:, :L, :L] = _past_the_linear(model, top, covariance[:, :L, :L])
-    located = Located(top.u, top.tilt, top.curvature, top.raised, covariance, deviations(each[first])[:, L : 2 * L])
+    leaders = placed.take(first)
+    located = Located(
+        leaders.u,
+        leaders.tilt,
+        leaders.curvature,
+        leaders.raised,
+        covariance,
+        own_curvature_std=deviations(each[first])[:, L : 2 * L],
+        referred=given and given.take(first),
+    )
     common = reported(model.problem, located, _errors(model, top, noise[first]), model.length, model.positioned)
     same_signal = checking.same_signal(model, top)
     flags = _position_flags(model, top) | {
@@ -67,7 +83,7 @@ def report(model: Model, order: Order) -> Fit:
         "one_emitter": np.asarray(same_signal.any(axis=(1, 2))),
     }
     amplitudes, levels = first_amplitudes(model.problem, model.response(top), model.channels)
-    to_origins = phasor(-2 * np.pi * model.units(top) @ model.problem.geometry.middles.T)
+    to_origins = phasor(-2 * np.pi * model.units(leaders) @ model.problem.geometry.middles.T)
     return replace(
         common,
         amplitudes=amplitudes * levels,
@@ -103,8 +119,25 @@ def _rivals(model: Model, order: Order) -> Candidates:
         top, blind = best(found), best(order.blind)
         blind = blind._replace(cost=np.maximum(blind.cost, top.cost + 0.01)).take(~top.free.all(axis=1))
         found = joined(found, blind)
-    found = found.take(found.cost <= best(found).cost[found.trial] - np.log(_RIVAL))
+    found = found.take(found.cost <= best(found).cost[found.trial] - np.log(RIVAL))
     return found.with_sources(np.argsort(found.u, axis=1)).take(ranks(found.trial, found.cost)[0])
+
+
+def _referred(model: Model, found: Candidates, covariances: Array) -> Referred:
+    """The candidates given the beacons. Their own directions stay, as their errors and amplitudes go with those."""
+    solutions = Solutions(found.trial, np.c_[found.u, found.curvature, found.tilt], covariances, found.raised)
+    return referred(model.problem, solutions, model.geometry.mirror)
+
+
+def _agreeing_with_the_beacons(model: Model, found: Candidates) -> Candidates:
+    """The candidates that keep fair odds given the beacons, with the costs that they then have, by trial and cost."""
+    if len(found.trial) == len(model.Y):
+        return found
+    _, hint = checking.unexplained(model, best(found), _CHANCES)
+    _, each = _covariances(model, found, hint[found.trial])
+    found = found._replace(cost=found.cost + _referred(model, found, each).cost)
+    found = found.take(found.cost <= best(found).cost[found.trial] - np.log(RIVAL))
+    return found.take(ranks(found.trial, found.cost)[0])
 
 
 def _unbiased(model: Model, found: Candidates) -> Candidates:
@@ -150,7 +183,7 @@ def _with_rivals(found: Candidates, each: Array, first: Array) -> tuple[Array, A
     views = np.r_[np.eye(L), np.diff(np.eye(L), axis=0)]  # the directions, and the gaps
     spread = np.vecdot(views @ each[:, :L, :L], views)
     differs = ((shift[:, :L] @ views.T) ** 2 + spread > _DIFFERENT**2 * spread[leader]).any(axis=1)
-    return covariance, np.add.reduceat(odds * differs, first) > _RUNNER_UP
+    return covariance, np.add.reduceat(odds * differs, first) > RUNNER_UP
 
 
 def _past_the_linear(model: Model, top: Candidates, covariance: Array) -> Array:

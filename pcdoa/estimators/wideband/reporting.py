@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pcdoa.estimators.common.algebra import with_residual
+from pcdoa.estimators.common.beacons import Solutions, referred
 from pcdoa.estimators.common.reporting import Located, first_amplitudes, reported
 from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.images import positions_tell_sides
@@ -42,14 +43,7 @@ def report(fit: Projection, settled: bool) -> Fit:
     model = fit.model
     field = fit.field
     geometry = fit.model.geometry
-    u = field.u
-    tilt = field.tilt
-    # The places of subarrays at different heights may favour a side without settling it.
-    if geometry.face is not None and not settled and not (model.seeks_places and positions_tell_sides(geometry)):
-        u, tilt = geometry.chart.reflected(u, tilt, geometry.face, only_behind=True)
-    curvature = field.curvature * model.gives_range
-    located = Located(u[None], tilt[None], curvature[None], np.full(1, field.raised), _covariance(fit)[None])
-    located = located._replace(radius=model.radius)
+    located = _located(fit, settled)
     spreads = {name: np.full(1, spread) for name, spread in _spreads(fit).items()}
     positioned = geometry.centres is not None and field.joint
     common = reported(model.problem, located, spreads, model.length, positioned)
@@ -79,6 +73,28 @@ def report(fit: Projection, settled: bool) -> Fit:
         found = _with_rays(found, fit)
     # Subarrays with signals of their own have no phases against each other.
     return _with_first_snapshot(found, fit) if field.joint or model.subarrays == 1 else found
+
+
+def _located(fit: Projection, settled: bool) -> Located:
+    """The sources given any beacons, on the side of a mirror that is preferred unless theirs is ``settled``."""
+    model = fit.model
+    field = fit.field
+    geometry = model.geometry
+    # The places of subarrays at different heights may favour a side without settling it.
+    keeps_its_side = settled or (model.seeks_places and positions_tell_sides(geometry))
+    mirror = None if keeps_its_side else geometry.face
+    point = np.r_[field.u, field.curvature * model.gives_range, field.tilt][None]
+    covariance = _covariance(fit)[None]
+    raised = np.full(1, field.raised)
+    given = None
+    if model.problem.beacons:
+        given = referred(model.problem, Solutions(np.zeros(1, int), point, covariance, raised), mirror)
+        point, covariance = given.point, given.covariance
+    u, curvature, tilt = np.split(point, 3, axis=1)
+    tilt = tilt if field.raised else field.tilt[None]  # a rise that is only allowed for is not reported
+    if mirror is not None:
+        u, tilt = geometry.chart.reflected(u, tilt, mirror, only_behind=True)
+    return Located(u, tilt, curvature, raised, covariance, radius=model.radius, referred=given)
 
 
 def _with_rays(found: Fit, fit: Projection) -> Fit:

@@ -53,7 +53,8 @@ class Cast(NamedTuple):
 def fit_talkers(problem: Problem) -> Fit:
     """As ``fit_wide``."""
     steady = fit_wide(problem)
-    cells = _cells_of(problem) if steady.u.size else None
+    # Each talker is fitted by itself, so a beacon would tell nothing of the others.
+    cells = _cells_of(replace(problem, beacons=())) if steady.u.size else None
     cast = None if cells is None else _cast(cells, steady)
     if cells is None or cast is None:
         return steady

@@ -594,7 +594,7 @@ def beacon_unsure(cause=True):
 
 @case()
 def beacon_unchecked(cause=True):
-    return with_a_beacon(20, (20, 35), heading_std_deg=3, beacon_std_deg=None if cause else 0.01)
+    return with_a_beacon(20, (20, 25), heading_std_deg=3, beacon_std_deg=None if cause else 0.01)
 
 
 @case("talkers", "echoes")

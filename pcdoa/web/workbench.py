@@ -129,7 +129,7 @@ def _answer(analysis: Analysis, file_names: Sequence[str], variables: Component)
         | {
             "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method),
             "sensors": recording.sensors_figure(
-                **vars(reading.sensors), wavelength_m=reading.wavelength_m, paced=paced
+                **vars(reading.sensors), wavelength_m=reading.wavelength_m, paced=reading.measurement.geometry.paced
             ),
             "health": _health(reading.conditioned),
             "found": [*_errors(main, reading.wavelength_m), html.P(judged.scope)],

@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 from scipy.constants import speed_of_light
 
 from pcdoa.experiments.beams import Beams, beam_patterns, grating_deg, peaks_of
+from pcdoa.experiments.takes import BEARINGS_DEG
 from pcdoa.plots.beams import beam_figure
 from pcdoa.plots.fleet import length_text, reach_of
 from pcdoa.plots.spectra import FIELD, steady_span
@@ -40,6 +41,11 @@ $2\pi\delta\sin\theta/\lambda$: little near broadside, and a lot away from it. A
 $2\pi\delta\cos\theta/\lambda$, and a clock error leaves itself. Nearer than the **far-field distance** $2D^2/\lambda$
 the wavefronts are curved, which leaves a phase too. Switch on **Show directions and errors**, and a dial under each
 subarray shows what is left after steering at the first source. The beam is sharp while the dials point the same way.
+
+An array can find itself. A **beacon** is a source whose bearing is known, so the phase that is left at each subarray
+towards it can be measured and taken out. That sharpens the beam near the beacon, and nowhere else. A **take** is a
+recording of one such source. Over takes from several directions the phase changes by $2\pi\delta\sin\theta/\lambda$,
+which gives $\delta$ itself, though only once there are enough of them to count the whole turns.
 """
 
 
@@ -54,7 +60,7 @@ def layout(**query: Any) -> Component:
     ]
     return visit.layout(
         "One subarray sees a blur. Together they are sharp, but only if their positions are known.",
-        (*MAIN_KEYS, "pos", "phase", "theta"),
+        (*MAIN_KEYS, "pos", "phase", "theta", "takes"),
         cards,
         ("layout", "places", "ghz", *ERROR_KEYS, "ratio", "L", "d", "seed"),
         THEORY,
@@ -74,23 +80,29 @@ def show(values: Values) -> tuple[Any, ...]:
     scene = scene_of(values)
     gigahertz = FREQUENCY.meaning(values)
     metres = gigahertz and speed_of_light / gigahertz / 1e9
-    beams = beam_patterns(scene, steady_span(scene.directions_deg))
+    beams = beam_patterns(scene, steady_span(scene.directions_deg), int(values["takes"]))
     handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene), "step": 1 if scene.D > 25 else 0.1}
-    return picture(beams.data, values, metres), beam_figure(beams), verdict(beams, metres), handles
+    return (
+        picture(beams.data, values, metres),
+        beam_figure(beams),
+        verdict(beams, metres, int(values["takes"])),
+        handles,
+    )
 
 
 @callback(Output("beam-field", "figure"), Output("geometry-snippet", "children"), Input("rest", "data"))
 @view
 def show_more(values: Values) -> tuple[Any, ...]:
-    scene = scene_of(values)
-    return beam_figure(beam_patterns(scene, FIELD)), snippets.geometry(scene, steady_span(scene.directions_deg))
+    scene, takes = scene_of(values), int(values["takes"])
+    figure = beam_figure(beam_patterns(scene, FIELD, takes), BEARINGS_DEG[:takes])
+    return figure, snippets.geometry(scene, steady_span(scene.directions_deg), takes)
 
 
 clientside_callback(ClientsideFunction("layout", "drag"), Input("handles", "value"), prevent_initial_call=True)
 clientside_callback(ClientsideFunction("layout", "follow"), Input("handle-places", "data"), prevent_initial_call=True)
 
 
-def verdict(beams: Beams, metres: float | None) -> Component:
+def verdict(beams: Beams, metres: float | None, takes: int) -> Component:
     scene, lost = beams.data.scene, beams.drop_db
     exact, actual = peaks_of(beams, beams.exact), peaks_of(beams, beams.errors)
     if lost > 3 or (exact.resolved and not actual.resolved):
@@ -107,6 +119,8 @@ def verdict(beams: Beams, metres: float | None) -> Component:
         who = "Even one subarray" if peaks_of(beams, beams.subarray).resolved else "Only the whole aperture"
         level, headline = "good", f"{who} resolves {scene.sep_deg:g}°."
     detail = f"{resolutions_text(scene)} At the sources the errors cost {lost:.1f} dB."
+    if takes:
+        detail += f" That is after {takes} take{'s' * (takes > 1)}."
     if grating := grating_deg(scene):
         detail += f" The peaks repeat as grating lobes every {grating:.2g}°."
     if metres:

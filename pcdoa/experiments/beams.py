@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pcdoa.experiments.takes import BEARINGS_DEG, after_takes
 from pcdoa.experiments.trial import received
 from pcdoa.model import checks
 from pcdoa.model.checks import Array, InputError
@@ -82,7 +83,7 @@ def peaks_of(beams: Beams, power: Array) -> Peaks:
     return Peaks(True, *(10 * np.log10(other / np.array([power[best].min(), power[best].max()]))))
 
 
-def beam_patterns(scene: Scene, span_deg: tuple[float, float] = (-90.0, 90.0)) -> Beams:
+def beam_patterns(scene: Scene, span_deg: tuple[float, float] = (-90.0, 90.0), takes: int = 0) -> Beams:
     """What plain beamforming sees in a scene's first snapshot: with one subarray, and with all of them.
 
     Parameters
@@ -91,6 +92,9 @@ def beam_patterns(scene: Scene, span_deg: tuple[float, float] = (-90.0, 90.0)) -
         With a line of subarrays, and one source or more.
     span_deg : (float, float), optional
         The first and the last direction, in degrees from −90 to 90.
+    takes : int, optional
+        From 0 to 12: how many snapshots of a source at known bearings the array has heard before. Each subarray's place
+        and phase are then corrected by their likeliest errors, and the beam has the errors that are left.
 
     Returns
     -------
@@ -108,6 +112,8 @@ def beam_patterns(scene: Scene, span_deg: tuple[float, float] = (-90.0, 90.0)) -
     >>> import pcdoa
     >>> pcdoa.beam_patterns(pcdoa.Scene(xi_std=12), (1, 2)).drop_db > 3
     True
+    >>> pcdoa.beam_patterns(pcdoa.Scene(xi_std=12), (1, 2), takes=8).drop_db < 0.1
+    True
     """
     checks.instance(scene, Scene, "scene", "a pcdoa.Scene")
     if not scene.n_sources or scene.offsets.ndim > 1 or scene.sensor_positions.ndim > 1:
@@ -115,7 +121,8 @@ def beam_patterns(scene: Scene, span_deg: tuple[float, float] = (-90.0, 90.0)) -
     ends = checks.numbers(span_deg, "span_deg").ravel()
     if len(ends) != 2 or not -90 <= ends[0] < ends[1] <= 90:
         raise InputError("span_deg must be two directions that run upward, from −90° to 90°.")
-    return beams_over(simulate(replace(scene, snapshots=1)), (float(ends[0]), float(ends[1])))
+    takes = checks.whole(takes, "takes", 0, len(BEARINGS_DEG))
+    return beams_over(after_takes(replace(scene, snapshots=1), takes), (float(ends[0]), float(ends[1])))
 
 
 def beams_over(data: Simulation, span: tuple[float, float]) -> Beams:

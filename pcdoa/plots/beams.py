@@ -1,17 +1,22 @@
 """One subarray's beam against the whole array's."""
 
+from collections.abc import Sequence
+
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.beams import Beams
 from pcdoa.plots.spectra import in_view, power_figure
-from pcdoa.plots.style import BLUE, ORANGE, RED, VIOLET, Figure, axis, figure, line, tint, uprights
+from pcdoa.plots.style import BLUE, GREEN, GUIDE, ORANGE, RED, VIOLET, Figure, axis, dots, figure, line, tint, uprights
 
 
-def beam_figure(beams: Beams) -> Figure:
+def beam_figure(beams: Beams, takes_deg: Sequence[float] = ()) -> Figure:
+    """With a mark for each take that the array has learned from."""
     shown = [("All, exact", beams.exact, BLUE)]
     if abs(beams.errors - beams.exact).max() > 1e-9:
         shown.append(("All, with errors", beams.errors, VIOLET))
     traces = [line(name, *in_view(beams.theta_deg, power, beams.span), colour) for name, power, colour in shown]
     traces.append(line("One subarray", *in_view(beams.theta_deg, beams.subarray, beams.span), ORANGE, width=3))
+    if takes_deg:
+        traces.append(dots("Takes", takes_deg, [2] * len(takes_deg), GREEN, "triangle-down", 10, **GUIDE))
     return power_figure(traces, beams.data.theta_deg, beams.span, -30)
 
 

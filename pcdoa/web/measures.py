@@ -13,8 +13,9 @@ from pcdoa.experiments.plan import Plan
 from pcdoa.experiments.resolution import bounded_limits
 from pcdoa.experiments.separability import Separability
 from pcdoa.experiments.separation import recovered
+from pcdoa.experiments.takes import after_takes
 from pcdoa.model.directions import to_u
-from pcdoa.model.simulation import Simulation, simulate
+from pcdoa.model.simulation import Simulation
 from pcdoa.plots.spectra import steady_span
 from pcdoa.theory.orthogonality import coherence
 from pcdoa.web.state import Values, scene_of
@@ -27,12 +28,18 @@ OF_A_TRIAL: dict[str, Callable[..., Any]] = {
     "floor_deg": lambda data: bounded_limits(data.scene, "phase")[-1],
     "loss_db": beam_loss_db,
     "drop_db": lambda data: beams_over(data, steady_span(data.theta_deg)).drop_db,
+    "misplaced": lambda data: np.hypot(np.std(data.errors["xi_std"]), np.std(data.errors["across_std"])),
     "coherence": lambda data: coherence(Separability(data.scene).true_phases),
     "phase_error_deg": lambda data: Separability(data.scene).phase_error_deg,
     "sinr_db": lambda data, who: recovered(data.scene).sinr_db(who),
     "error": lambda data, method: _error(data, method),
 }
 OF_A_CURVE = {"resolved": "resolved", "rmse": "rmse_deg", "gap_rmse": "gap_rmse_deg"}
+
+
+def trial_of(values: Values) -> Simulation:
+    """The one trial that a page shows."""
+    return after_takes(scene_of(values), int(values["takes"]))
 
 
 def _error(data: Simulation, method: str) -> float:
@@ -44,7 +51,7 @@ def measure(words: str, values: Values, progress: Progress | None) -> float:
     """Such as "coherence", "error ml", or "rmse ml 60" for the point of a curve that is nearest to 60."""
     name, *arguments = words.split()
     if name in OF_A_TRIAL:
-        return float(OF_A_TRIAL[name](simulate(scene_of(values)), *arguments))
+        return float(OF_A_TRIAL[name](trial_of(values), *arguments))
     assert progress is not None
     plan: Plan = progress.study.plans[0]
     point = np.abs(np.subtract(plan.values, float(arguments[1]))).argmin()

@@ -47,11 +47,11 @@ def _labels(methods: Sequence[str]) -> str:
     return f"labels = { {name: label_of(name) for name in methods}!r}\n".replace("'", '"')
 
 
-def geometry(scene: Scene, span: Span) -> str:
+def geometry(scene: Scene, span: Span, takes: int) -> str:
     """``span`` is that of the closer plot, in degrees."""
     return _opening(scene, _DECIBELS) + textwrap.dedent(f"""
         for plot, span_deg in [("What a beam sees", {span}), ("The same beams over the whole field", {FIELD})]:
-            beams = pcdoa.beam_patterns(scene, span_deg)
+            beams = pcdoa.beam_patterns(scene, span_deg, takes={takes})
             powers = {{"All, exact": beams.exact, "All, with errors": beams.errors, "One subarray": beams.subarray}}
             for series, power in powers.items():
                 show(plot, series, direction_deg=beams.theta_deg, relative_power_db=decibels(power))

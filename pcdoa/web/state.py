@@ -9,6 +9,7 @@ import numpy as np
 
 from pcdoa.experiments.contenders import CONTENDERS
 from pcdoa.experiments.plan import SWEEPABLE, varied
+from pcdoa.experiments.takes import BEARINGS_DEG
 from pcdoa.model.checks import InputError, number
 from pcdoa.model.parameters import SCENE_PARAMETERS, Choice, Number, scene_from
 from pcdoa.model.scene import Scene
@@ -60,6 +61,8 @@ _OPTIONS = (
     FREQUENCY,
     Choice(key="picture", label="Picture", options={"details": "Show directions and errors"}, many=True,
            help="The scene from above, with the assumed positions and the phase that each subarray is off by."),
+    Number(key="takes", label="Takes at known bearings", low=0, high=len(BEARINGS_DEG), step=1, default=0,
+           help="Snapshots from which the subarrays learn their places and phases. The first is a beacon at 0°."),
     Choice(key="methods", label="Methods", options=_METHODS, help=_STAR, default="bss-nls,aided", many=True),
     Choice(key="rivals", label="Methods", options=_METHODS, help=_STAR, default="bss-nls,ml,aided,music", many=True),
     Choice(key="map", label="Method on the map", options=_METHODS, default="bss-nls",

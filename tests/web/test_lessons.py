@@ -5,13 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 
-from pcdoa import simulate, sweep
+from pcdoa import sweep
 from pcdoa.experiments import trial
 from pcdoa.experiments.metrics import resolved
-from pcdoa.model.parameters import scene_from
 from pcdoa.web.controls import stops
 from pcdoa.web.lessons import LESSONS
-from pcdoa.web.measures import OF_A_TRIAL
+from pcdoa.web.measures import OF_A_TRIAL, trial_of
 from pcdoa.web.state import DEFAULTS, PARAMETERS
 
 
@@ -43,12 +42,13 @@ def test_stated_outcome(name):
         measure, *arguments = check["measure"].split()
         for moment, moved in (("before", {}), ("after", {step.move: step.to})):
             if moment in check:
-                value = MEASURES[measure](simulate(scene_from(step.values | moved)), *arguments)
+                value = MEASURES[measure](trial_of(DEFAULTS | step.values | moved), *arguments)
                 assert check[moment][0] <= value <= check[moment][1], (check["measure"], moment, value)
 
 
 def test_the_released_lessons_keep_their_names():
-    assert [lesson.name for lesson in LESSONS] == ["aperture", "errors", "orthogonality", "phases", "limits", "real"]
+    released = ["aperture", "errors", "orthogonality", "phases", "limits", "real"]
+    assert [lesson.name for lesson in LESSONS][: len(released)] == released
 
 
 def test_right_answers_fall_in_any_place():

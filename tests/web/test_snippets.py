@@ -49,7 +49,9 @@ def assert_agree(user, code, figures):
             assert alike.any(axis=1).all(), (plot, series)
 
 
-@pytest.mark.parametrize("values", [FLAWED | {"T": 3, "range": 1e5}, {"places": "0,70,300,450", "K": 4, "L": 1}])
+@pytest.mark.parametrize(
+    "values", [FLAWED | {"T": 3, "range": 1e5}, {"places": "0,70,300,450", "K": 4, "L": 1}, FLAWED | {"takes": 5}]
+)
 def test_geometry(user, values):
     page = user.call("beam", values) | user.call("beam-field", values)
     plots = {"The scene": "scene", "What a beam sees": "beam", "The same beams over the whole field": "beam-field"}

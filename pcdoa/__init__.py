@@ -4,12 +4,14 @@ The names in ``__all__`` are the public interface. Subpackages are internal and 
 """
 
 from pcdoa.api import estimate, estimate_many
+from pcdoa.calibration.result import Calibration
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.experiments.beams import Beams, beam_patterns
 from pcdoa.experiments.resolution import ResolutionMap, resolution_map
 from pcdoa.experiments.separability import Separability
 from pcdoa.experiments.sweeps import Sweep, sweep
 from pcdoa.experiments.trial import estimate_scene
+from pcdoa.io.calibrating import calibrate
 from pcdoa.io.loading import Recording, analyse, load
 from pcdoa.model.checks import InputError
 from pcdoa.model.findings import Finding
@@ -25,6 +27,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Beams",
     "Budget",
+    "Calibration",
     "Estimate",
     "Finding",
     "InputError",
@@ -37,6 +40,7 @@ __all__ = [
     "analyse",
     "beam_patterns",
     "budget",
+    "calibrate",
     "crb",
     "estimate",
     "estimate_many",

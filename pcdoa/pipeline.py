@@ -14,6 +14,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from pcdoa.calibration import bars
+from pcdoa.calibration.checking import misfit_of
 from pcdoa.conditioning import applying, health
 from pcdoa.conditioning.applying import Applied, Tuning
 from pcdoa.conditioning.excerpt import Excerpt
@@ -32,6 +34,7 @@ from pcdoa.estimators.contract import Fit
 from pcdoa.estimators.requests import Request, fitted, problem_of, stacked
 from pcdoa.model.capture import Capture
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.findings import Finding
 from pcdoa.model.measurement import Measurement, Stated, measure
 from pcdoa.model.numbering import Numbering
 from pcdoa.model.schedule import Span
@@ -62,9 +65,42 @@ class Conditioned:
     def measurement(self) -> Measurement:
         return self.whole.measurement
 
+    def with_measurement(self, measurement: Measurement) -> "Conditioned":
+        return replace(self, whole=self.whole._replace(measurement=measurement))
 
-def condition(capture: Capture, only_excerpt: bool = False, progress: Progress | None = None) -> Conditioned:
-    """Learn the receivers and apply that to all the capture. Windows need ``only_excerpt``, however long that is."""
+
+def condition(
+    capture: Capture, only_excerpt: bool = False, progress: Progress | None = None, n_sources: int | None = None
+) -> Conditioned:
+    """Learn the receivers and apply that to all the capture. Windows need ``only_excerpt``, however long that is.
+
+    A calibration from takes is held against the recording, with ``n_sources`` or as many as are counted. It stays if
+    it fits, with its errors at those sources' directions.
+    """
+    conditioned = _conditioned(capture, only_excerpt, progress)
+    if (calibrated := capture.calibrated) is None:
+        return conditioned
+    request = Request(n_sources)
+    ratio = conditioned.whole.ratio
+    without = cache(partial(_conditioned, capture.uncalibrated(), only_excerpt, progress))
+    try:
+        found = _first_answer(conditioned, request)
+        if (tighter := bars.restated(conditioned.measurement, found, calibrated, ratio)) is not None:
+            conditioned = conditioned.with_measurement(tighter)
+            found = _first_answer(conditioned, request)
+        misfit = misfit_of(found, calibrated, ratio, lambda: _first_answer(without(), request))
+    except InputError:  # the method that is asked for may yet be able to run
+        return conditioned
+    return conditioned if misfit is None else _with_finding(without(), Finding.of("stale_calibration", misfit))
+
+
+def _with_finding(conditioned: Conditioned, finding: Finding) -> Conditioned:
+    """In the whole, and in any part that is measured later."""
+    capture = replace(conditioned.capture, findings=(*conditioned.capture.findings, finding))
+    return replace(conditioned, capture=capture).with_measurement(conditioned.measurement.with_findings([finding]))
+
+
+def _conditioned(capture: Capture, only_excerpt: bool, progress: Progress | None) -> Conditioned:
     steady = turning.at_first_heading(capture)
     excerpt = Excerpt(steady)
     receivers = learn(excerpt, check_array, doubt_the_clocks)
@@ -90,8 +126,8 @@ def estimate_whole(conditioned: Conditioned, request: Request) -> Estimate:
 
 def answer_whole(conditioned: Conditioned, request: Request) -> Answer:
     """The same, with the measurement and the fit behind it."""
-    measurement, fit = _in_its_model(conditioned, request)
-    (answer,) = answers_of(fit or fitted(stacked([measurement]), request), [measurement], request)
+    answer = _first_answer(conditioned, request)
+    measurement = answer.measurement
     answer = examined(answer, _recorded(conditioned, measurement))
     if conditioned.capture.turns is None:
         return answer
@@ -99,7 +135,7 @@ def answer_whole(conditioned: Conditioned, request: Request) -> Answer:
     for span in turning.later_spans(conditioned.capture):
         with suppress(InputError):  # it is silent
             part = _part_of(conditioned, measurement, conditioned.capture, span)
-            later += answers_of(fitted(stacked([part]), request), [part], request)
+            later += _answers(conditioned, [part], request)
     return Answer(measurement, turning.over_all_headings(answer.in_full(), later))
 
 
@@ -111,12 +147,10 @@ def estimate_windows(
 
     @cache
     def whole_estimate() -> Estimate:
-        own = fit or fitted(stacked([whole]), request)
-        return answers_of(own, [whole], request)[0].estimate
+        return _answers(conditioned, [whole], request, fit)[0].estimate
 
     def answer(measurements: Sequence[Measurement], count: int | None) -> list[Answer]:
-        asked = request._replace(n_sources=count)
-        answers = answers_of(fitted(stacked(measurements), asked), measurements, asked)
+        answers = _answers(conditioned, measurements, request._replace(n_sources=count))
         return [turning.turned_back(one, whole_estimate()) if one.measurement.turn_deg else one for one in answers]
 
     @cache
@@ -164,6 +198,22 @@ def estimate_trials(
         rest = replace(batch, X=batch.X[sound], geometry=batch.geometry.take(sound)) if parts else batch
         parts.insert(0, (np.flatnonzero(sound), rest))
     return described_trials([(trials, part, fitted(part, request)) for trials, part in parts], batch, request, spectrum)
+
+
+def _first_answer(conditioned: Conditioned, request: Request) -> Answer:
+    """For the whole, before its sources are examined."""
+    measurement, fit = _in_its_model(conditioned, request)
+    return _answers(conditioned, [measurement], request, fit)[0]
+
+
+def _answers(
+    conditioned: Conditioned, measurements: Sequence[Measurement], request: Request, fit: Fit | None = None
+) -> list[Answer]:
+    """Of their ``fit``, which is made unless it is given, with bars that allow for any calibration's errors."""
+    fit = fit or fitted(stacked(measurements), request)
+    if calibrated := conditioned.capture.calibrated:
+        fit = bars.widened(fit, measurements[0], calibrated, conditioned.whole.ratio)
+    return answers_of(fit, measurements, request)
 
 
 def _recorded(conditioned: Conditioned, whole: Measurement) -> Recorded:

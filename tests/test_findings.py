@@ -10,7 +10,7 @@ from benchmarks import beacons, spread
 from benchmarks.receivers import FAULTS, moving, noise
 from benchmarks.speech import RATE, SPEED, in_the_open, talker, towards
 from benchmarks.wide import heard
-from pcdoa import Scene, analyse, estimate, simulate
+from pcdoa import Scene, analyse, calibrate, estimate, simulate
 from pcdoa.estimators.baselines import sparse_solver
 from pcdoa.model.findings import FINDINGS, GRADES
 
@@ -600,6 +600,19 @@ def beacon_unchecked(cause=True):
 @case("talkers", "echoes")
 def beacon_ignored(cause=True):
     return talkers(beacon=0) if cause else with_a_beacon(20)
+
+
+@case()
+def stale_calibration(cause=True):
+    """Three cables of a line were too long in the takes, and have since been changed."""
+    rng = np.random.default_rng(SEED)
+
+    def recorded(theta_deg, cable_deg):
+        phases = 2 * np.pi * LINE * np.sin(np.radians(theta_deg)) + np.radians(cable_deg) * (np.arange(10) % 3 == 1)
+        return np.exp(1j * phases) + 0.01 * rng.normal(size=10)
+
+    takes = [{"file": {"X": recorded(one, 30), "eta": LINE}, "bearing": one} for one in (-30, 0, 40)]
+    return analyse(recorded(10, 0 if cause else 30), calibration=calibrate(takes), sources=1)
 
 
 def test_every_finding_has_a_case():

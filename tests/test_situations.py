@@ -9,9 +9,10 @@ import pytest
 
 from benchmarks import measured
 from benchmarks.jobs import commanded
+from pcdoa.cli import main
 
 FOLDERS = [f"situations/{name}" for name in ("reading", "arrays", "receivers")]
-FOLDERS += [f"cases/{name}" for name in ("seams", "trust", "places")]
+FOLDERS += [f"cases/{name}" for name in ("seams", "trust", "places", "survey")]
 # Without the samples, one case for each folder skips, or fails in CI.
 CASES = [
     pytest.param(folder, case, id=name)
@@ -25,7 +26,10 @@ CASES = [
 def test_a_situation_has_its_outcome(shared, monkeypatch, tmp_path, folder, case):
     monkeypatch.chdir(shared / folder)
     heard = tmp_path / "heard.npy"
-    result = commanded(*case["files"], *(heard if flag == heard.name else flag for flag in case["flags"]))
+    written = {heard.name: heard, "array.npz": tmp_path / "array.npz"}
+    if "before" in case:
+        assert main([str(written.get(word, word)) for word in case["before"]]) == 0
+    result = commanded(*case["files"], *(written.get(flag, flag) for flag in case["flags"]))
     if "position_m" in case:
         places = sorted(place[:2] for place in result["position_m"])
         assert np.linalg.norm(np.subtract(places, sorted(case["position_m"])), axis=1).max() < case["within_m"]

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from pcdoa import __version__
-from pcdoa.cli import estimate, reproduce, serve, simulate, sweep
+from pcdoa.cli import calibrate, estimate, reproduce, serve, simulate, sweep
 from pcdoa.cli.output import allow_any_encoding, say
 from pcdoa.model.checks import InputError
 
@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="pcdoa", description="Direction finding with partly calibrated arrays.")
     parser.add_argument("--version", action="version", version=f"pcdoa {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (serve, estimate, simulate, sweep, reproduce):
+    for module in (serve, estimate, calibrate, simulate, sweep, reproduce):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.declare(command)

@@ -1,22 +1,22 @@
 """Find the directions in a file: NumPy, MATLAB, Octave, HDF5, WAV, FLAC, SigMF, SAC, miniSEED, raw, JSON or text."""
 
 import json
-import re
 import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
+from pcdoa.cli.flags import declare_settings
 from pcdoa.cli.following import follow, standard_input
 from pcdoa.cli.output import check_exportable, check_writable, line_width, progress_bar, save, say
 from pcdoa.cli.report import report
 from pcdoa.io.analysis import analyse
-from pcdoa.io.choices import Choices, flag
+from pcdoa.io.choices import Choices
 from pcdoa.io.contents import MAX_FILE_BYTES
 from pcdoa.io.export import EXPORTS, ON_THE_EARTH, analysis_json
 from pcdoa.io.interpreting import interpret
 from pcdoa.io.loading import files_read
-from pcdoa.io.opening import companions, local_choices, open_files, open_paths
+from pcdoa.io.opening import companions, local_choices, open_files, open_paths, with_named_files
 from pcdoa.io.pipes import PIPE_NAME, read_all
 from pcdoa.io.saving import with_saved
 from pcdoa.io.signal_files import analyse_and_write, signal_paths
@@ -38,11 +38,7 @@ def declare(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="write each source's own signal: a column of a .npy, or a channel of a .wav, .sigmf or .sigmf-meta",
     )
-    # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
-    for field in fields(Choices):
-        options = f" One of {', '.join(field.metadata['options'])}." if "options" in field.metadata else ""
-        parser.add_argument(flag(field.name), metavar="VALUE", help=field.metadata["help"] + options)
+    declare_settings(parser)
 
 
 def run(options: Namespace) -> None:
@@ -61,9 +57,10 @@ def run(options: Namespace) -> None:
             raise InputError("Signals cannot be written while a pipe is followed. Save it to a file, or drop --window.")
         follow(given, options.json, options.output, options.verbose)
         return
-    contents = (
-        open_files([(PIPE_NAME, read_all(standard_input()))], given) if piped else open_paths(options.files, given)
-    )
+    if piped:
+        contents = with_named_files(open_files([(PIPE_NAME, read_all(standard_input()))], given), given)
+    else:
+        contents = open_paths(options.files, given)
     choices = with_saved(contents, given)
     name = PIPE_NAME if piped else ", ".join(path.name for path in options.files)
     size = sum(path.stat().st_size for path in set(inputs))

@@ -1,16 +1,27 @@
 """Flags that several subcommands share."""
 
+import re
 from argparse import ArgumentParser, Namespace
+from dataclasses import fields
 from typing import Any
 
 from pcdoa.experiments.presets import PAPER_TRIALS
-from pcdoa.io.choices import flag
+from pcdoa.io.choices import Choices, flag
 from pcdoa.model.errors import ERRORS
 from pcdoa.model.parameters import SCENE_PARAMETERS, SWITCHES, Number, scene_from
 from pcdoa.model.scene import Scene
 
 _ALIASES = {"L": "--sources", "T": "--snapshots", "pos": "--xi-std", "phase": "--phase-std", "d": "--spacing"}
 _ALIASES = {kind.key: flag(kind.name) for kind in ERRORS} | _ALIASES
+
+
+def declare_settings(parser: ArgumentParser) -> None:
+    """A flag for each of a file's settings."""
+    # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    for field in fields(Choices):
+        options = f" One of {', '.join(field.metadata['options'])}." if "options" in field.metadata else ""
+        parser.add_argument(flag(field.name), metavar="VALUE", help=field.metadata["help"] + options)
 
 
 def declare_scene(parser: ArgumentParser) -> None:

@@ -17,6 +17,7 @@ from pcdoa.io.analysis import Analysis, request_of
 from pcdoa.io.choices import Choices
 from pcdoa.io.export import sighting_json
 from pcdoa.io.interpreting import interpret
+from pcdoa.io.opening import with_named_files
 from pcdoa.io.pipes import PIPE_NAME, Pipe
 from pcdoa.io.steps.series import window_size
 from pcdoa.model.checks import InputError
@@ -39,7 +40,7 @@ def follow(choices: Choices, as_json: bool, output: Path | None, verbose: bool =
     if output and output.suffix.lower() == ".npz":
         raise InputError("A pipe's samples are not kept. Save its track as .csv or .json.")
     pipe = Pipe(standard_input(), choices)
-    reading = interpret(pipe.contents, replace(choices, time=None))
+    reading = interpret(with_named_files(pipe.contents, choices), replace(choices, time=None))
     check_exportable(reading, output)
     capture = reading.conditioned.capture
     size = window_size(capture, float(choices.window or 0), endless=True)

@@ -1,7 +1,7 @@
 """An analysis as the command prints it: the answer, then what matters, and the rest on request."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.summary import Summary, summary_of
@@ -40,7 +40,7 @@ def report(analysis: Analysis, verbose: bool = False, width: int | None = None) 
     lines = [
         f"{simulated}{analysis.reading.size_text}, by the method {main.method}",
         *_table(summary),
-        *(_wrapped(sentence, width) for sentence in sentences if sentence),
+        *(wrapped(sentence, width) for sentence in sentences if sentence),
     ]
     windows = track_lines(main)
     return "\n".join([*lines, "", *windows] if windows else lines)
@@ -68,11 +68,16 @@ def _table(summary: Summary) -> Iterable[str]:
     rows += [
         (f"  {row.number}, echo" if row.is_echo else f"{row.number}", *row.cells, row.grade) for row in summary.rows
     ]
+    return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _wrapped(sentence: str, width: int | None) -> str:
+def wrapped(sentence: str, width: int | None) -> str:
     if width is None:
         return sentence
     return textwrap.fill(sentence, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False)

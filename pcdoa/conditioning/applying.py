@@ -197,6 +197,9 @@ def repaired(capture: Capture, receivers: Receivers) -> Repaired:
     fractions = np.zeros(series.channels)
     turns = np.ones(series.channels, complex)
     late = 0.0
+    if capture.delays is not None:
+        fractions += capture.delays - capture.delays.round()
+        capture = replace(capture, delays=capture.delays.round())
     if receivers.delays is not None:
         fractions += capture.by_channel(receivers.delays - receivers.delays.round())
         receivers = replace(receivers, delays=receivers.delays.round())
@@ -255,12 +258,26 @@ def in_step(capture: Capture, receivers: Receivers) -> Series:
         unused = np.setdiff1d(capture.members[receivers.lost], capture.members[~receivers.lost])
         silent = np.isin(np.arange(series.channels), unused)
         series = series.mapped(lambda block: np.where(silent, 0, block))
+    if capture.cycles is not None:
+        series = _without_delays_on_carriers(series, capture)
     stages = _shifts(capture, receivers)
     if stages and receivers.means is not None:
         series = series.mapped(lambda block: block - receivers.means * (block != 0))
     for shifts in stages:
         series = undone(series, shifts)
     return series
+
+
+def _without_delays_on_carriers(series: Series, capture: Capture) -> Series:
+    """A delay is a phase for a snapshot with a carrier of its own."""
+
+    def read(start: int, stop: int) -> Array:
+        assert capture.carriers is not None
+        block = series.read(start, stop)
+        ratios = capture.carriers.at(series.first + start + np.arange(len(block)))
+        return block * capture.signed(phasor(2 * np.pi * (ratios.reshape(len(block), -1, 1) - 1) * capture.cycles))
+
+    return replace(series, read=read)
 
 
 def shared_span(capture: Capture, receivers: Receivers, span: tuple[int, int] | None = None) -> tuple[int, int]:
@@ -304,8 +321,9 @@ def _steadied(capture: Capture, receivers: Receivers, rows: Array, times: Array)
 def _shifts(capture: Capture, receivers: Receivers) -> list[Shifts]:
     """A channel's own delay arose after its subarray's mixer, and so is undone first."""
     stages = []
-    if receivers.delays is not None:
-        delays = capture.by_channel(receivers.delays)
+    if receivers.delays is not None or capture.delays is not None:
+        delays = np.zeros(capture.series.channels) if capture.delays is None else capture.delays
+        delays = delays if receivers.delays is None else delays + capture.by_channel(receivers.delays)
         stages.append(Shifts(delays, 0 * delays, 0 * delays))
     if receivers.clocks:
         each = (np.broadcast_to(values, capture.members.shape) for values in receivers.clocks.shifts)

@@ -9,7 +9,7 @@ from pcdoa.model.checks import Array, InputError
 from pcdoa.model.messages import Remedy
 
 
-def response_of(capture: Capture, name: str) -> tuple[Array, float]:
+def wavefront_of(capture: Capture, name: str) -> tuple[Array, float]:
     """The strongest wavefront (channels,) in the reference of that ``name``, and its share of the power."""
     rows = checks.numbers(capture.signed(snapshots_of(capture).rows), name, complex)
     if not rows.any():

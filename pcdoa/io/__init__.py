@@ -8,6 +8,9 @@ A page needs only the names here::
     analysis = analyse(contents, choices, seen.reading, budget)
     data = exported(analysis, name, "csv")
 
+    calibration = calibrate_takes([Take.of(name, contents, cells), ...], choices)
+    data = calibration_bytes(calibration)                  # to be opened along with a later recording
+
 ``pack_files`` and ``pack`` give the files and their contents as bytes for a cache. The contents depend on the
 ``READ_SETTINGS`` alone. A ``BusyError`` says nothing of the file, so it should not be cached. Each field of
 ``Choices`` has ``label``, ``help``, ``parse`` and perhaps ``options`` in its metadata, and a ``Question`` names
@@ -16,6 +19,8 @@ the field that settles it.
 
 from pcdoa.conditioning.spectrum import Spectrum
 from pcdoa.io.analysis import Analysis, analyse, whole_beam
+from pcdoa.io.calibrating import calibrate_takes
+from pcdoa.io.calibration_files import calibration_bytes
 from pcdoa.io.choices import AXIS_NAMES, READ_SETTINGS, Choices, Question
 from pcdoa.io.contents import MAX_FILE_BYTES, Contents, printable
 from pcdoa.io.examples import EXAMPLES, Example, scene_example
@@ -27,6 +32,7 @@ from pcdoa.io.readers.isolated import BusyError
 from pcdoa.io.saving import is_simulated, with_saved
 from pcdoa.io.steps.axes import Axes
 from pcdoa.io.steps.sensors import Sensors
+from pcdoa.io.takes import Take, rows_of
 
 __all__ = [
     "AXIS_NAMES",
@@ -44,7 +50,10 @@ __all__ = [
     "Sensors",
     "Spectrum",
     "Survey",
+    "Take",
     "analyse",
+    "calibrate_takes",
+    "calibration_bytes",
     "exported",
     "is_simulated",
     "left_unsaved",
@@ -52,6 +61,7 @@ __all__ = [
     "pack",
     "pack_files",
     "printable",
+    "rows_of",
     "scene_example",
     "survey",
     "unpack",

@@ -225,7 +225,11 @@ class Choices:
     align: bool | None = _typed("Put in step", "yes or no. The default is to do so where the data asks.", checks.truth)
     snapshots: int | None = _typed("Snapshots", "How many went into a covariance.", _count(1, 10**15))
     dc: str | None = _one_of("DC offset", "Each channel's mean over time.", {"remove": "Remove it", "keep": "Keep it"})
-    calibration: str | None = _typed("Calibration", "A variable that holds a factor for each sensor.", _name)
+    calibration: str | None = _typed(
+        "Calibration",
+        "What pcdoa calibrate wrote, which gives the array too; or a variable or a file with a factor for each sensor.",
+        _name,
+    )
     reference: str | None = _typed(
         "Reference", "A variable that holds a known source's recording, to divide out.", _name
     )

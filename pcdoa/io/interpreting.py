@@ -13,6 +13,7 @@ import numpy as np
 from pcdoa import pipeline
 from pcdoa.conditioning.screening import LONG_SERIES, REMOVE_DC, dc_caveats
 from pcdoa.conditioning.spectrum import Spectrum, channel_levels, spectrum_of
+from pcdoa.io.calibration_files import set_aside
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents, Variable
 from pcdoa.io.names import Rank, parse_name
@@ -21,6 +22,7 @@ from pcdoa.io.saving import saved_results, saved_texts, with_kept
 from pcdoa.io.steps.assembling import assembled
 from pcdoa.io.steps.axes import Axes, Clues, name_axes
 from pcdoa.io.steps.bands import band_of
+from pcdoa.io.steps.calibrated import AppliedNote, Fitting, with_the_takes_settings
 from pcdoa.io.steps.calibrating import unused_caveats
 from pcdoa.io.steps.captures import Captures, retuned, turns_of, with_tuning
 from pcdoa.io.steps.capturing import capture_of, numbering_of
@@ -155,7 +157,7 @@ def survey(contents: Contents, choices: Choices) -> Survey:
                 spectrum = spectrum_of(series, seen.get("rate"), seen.get("band", choices.band))
                 levels_db = channel_levels(series) if spectrum else None
     return Survey(
-        key_options(contents),
+        seen.get("keys") or key_options(contents),
         seen.get("key"),
         seen.get("axes"),
         spectrum,
@@ -175,6 +177,9 @@ def _steps(
         said.extend(step[1])
         return step[0]
 
+    contents, stored = set_aside(contents, choices)
+    yield {"keys": key_options(contents)}
+    choices = with_the_takes_settings(choices, stored) if stored else choices
     contents, choices = noted(assembled(contents, choices))
     speed_is_free = speed_is_a_guess = choices.speed == UNKNOWN_SPEED
     if speed_is_free:
@@ -183,11 +188,14 @@ def _steps(
     others, saved = beside(contents, chosen), saved_results(contents)
     facts = Facts.of(others, chosen.members[0][0]).without(_unused_when_saved(saved)).told(choices.roles, others)
     timing = facts.timing(choices)
+    if stored and chosen.parts[0].dtype.kind != "c" and not (choices.band or timing.frequency):
+        choices = replace(choices, band=stored.settings.band)
     if "T" in chosen.letters and not timing.rate:
         _check_one_rate(others)
     clues = Clues(Samples(chosen.key, chosen.parts[0], chosen.letters, chosen.stack), choices, timing, None, saved)
+    clues = replace(clues, groups=stored and stored.array.groups)
     yield {"key": chosen.key, "rate": timing.rate} | _first_sight(clues)
-    placed = bool(choices.sensors or facts.chosen("eta") or facts.chosen("positions"))
+    placed = bool(stored or choices.sensors or facts.chosen("eta") or facts.chosen("positions"))
     is_matrix = len(chosen.parts) == 1 and (choices.snapshots or parse_name(chosen.key).stem == "covariance")
     samples: Samples = clues.samples if is_matrix else noted(pair_up(chosen, choices, timing, placed))
     samples = noted(from_covariance(samples, others, choices))
@@ -225,13 +233,17 @@ def _steps(
             continue
         meta = meta.picked(choices.pick, *groups)
         series, channels = picked(series, choices.pick)
+        if stored:
+            fitting = Fitting(stored, series, meta, timing, choices)
+            layout, meta, timing = fitting.layout, fitting.meta, fitting.timing
+            break
         if speed_is_a_guess:
             speed_is_a_guess = False
             choices = replace(choices, speed=speed_to_read_in(series, meta, timing, choices))
             del said[before:]
             continue
         try:
-            layout: Layout = noted(lay_out(series.M, series.K, "T" in axes.short or told, meta, choices))
+            layout = noted(lay_out(series.M, series.K, "T" in axes.short or told, meta, choices))
             break
         except MisfitError as error:
             facts = facts.without(_bystander(error, meta))
@@ -250,6 +262,8 @@ def _steps(
     numbering = numbering_of(layout, channels, *groups)
     capture = with_kept(capture_of(series, samples, layout, numbering, meta, timing, band, choices), contents)
     capture = replace(capture, carriers=carriers, turns=turns)
+    if stored:
+        capture = noted(fitting.applied(capture))
     if speed_is_free:
         capture = noted(with_free_speed(capture))
     timed = [facts.fitting(role, is_positive) for role in ("sample_rate", "frequency") if "T" in axes.short or band]
@@ -258,7 +272,7 @@ def _steps(
     used |= {listed.name} if listed and not listed.doubtful else set()
     if correction := choose_correction(contents, choices, chosen):
         step = by_calibration if choices.calibration else by_reference
-        capture = replace(capture, factors=noted(step(correction, Setup(capture, axes, layout, choices))))
+        capture = noted(step(correction, Setup(capture, axes, layout, choices)))
         used |= correction.names
     if choices.sign is None:
         said.append("Steering was taken as exp(+j 2π position sin θ). The other sign would mirror the angles.")
@@ -270,12 +284,14 @@ def _steps(
     caveats = [Finding.of_reading(remark) for remark in said if isinstance(remark, Caveat)]
     capture = replace(capture, findings=(*caveats, *capture.findings))
 
-    conditioned = pipeline.condition(capture, only_excerpt or bool(choices.window), progress)
+    conditioned = pipeline.condition(capture, only_excerpt or bool(choices.window), progress, meta.n_sources)
     if speed_is_free:  # the wavelength at the reference speed is no wave's
         said = [remark for remark in said if not isinstance(remark, WavelengthNote)]
     elif (metric := conditioned.measurement.geometry.metric) and capture.frequency:
         retuned_note = wavelength_note(capture.frequency * conditioned.whole.ratio, metric.wavelength_m)
         said = [retuned_note if isinstance(remark, WavelengthNote) else remark for remark in said]
+    if capture.calibrated and not conditioned.capture.calibrated:
+        said = [remark for remark in said if not isinstance(remark, AppliedNote)]
     reading = Reading(
         conditioned=conditioned,
         key=chosen.key,
@@ -284,7 +300,7 @@ def _steps(
         truth_deg=meta.truth_deg,
         axes=axes,
         layout=layout if conditioned.whole.ratio == 1 else layout.mapped(conditioned.whole.ratio * np.eye(3)),
-        has_geometry=meta.stated is not None or meta.spacing is not None,
+        has_geometry=stored is not None or meta.stated is not None or meta.spacing is not None,
     )
     yield {"reading": reading}
 

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from pcdoa import pipeline
+from pcdoa.calibration.result import Calibration
 from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.io import analysis
+from pcdoa.io.calibration_files import calibration_variables
 from pcdoa.io.choices import Choices
 from pcdoa.io.contents import Contents
 from pcdoa.io.interpreting import interpret
-from pcdoa.io.opening import companions, local_choices, open_paths, open_variables
+from pcdoa.io.opening import companions, local_choices, open_paths, open_variables, with_file, with_named_files
 from pcdoa.io.saving import with_saved
 from pcdoa.io.signal_files import analyse_and_write, signal_paths
 from pcdoa.model.arrays import arguments_of
@@ -23,6 +25,7 @@ from pcdoa.model.messages import Remarks
 
 Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Array
 
+_IN_MEMORY = "given"  # the name of a calibration that is no file
 _TOO_WIDE = "The band is too wide for these snapshots, so a source may smear or split. pcdoa.analyse splits it."
 _TURNS = "The array turns, so these are the snapshots at its first heading. pcdoa.analyse uses them all."
 
@@ -164,6 +167,9 @@ def analyse(source: Source, *, signals: str | PathLike[str] | None = None, **set
             The part of the recording to use, and the length of the windows of a track, in seconds.
         pick : sequence of int
             The channels to use, in the array's order and counting from 0.
+        calibration : Calibration, path or str
+            What ``calibrate`` returned or wrote, which then gives the geometry too. Or a factor for each channel, in
+            a file or in a variable of this name.
         sources : int, and method : str
             As ``n_sources`` and ``method`` of ``estimate``. The default is to count the sources, with "auto".
         beacon : float or sequence, beacon_std : float, and beacon_source : int or sequence
@@ -197,7 +203,7 @@ def analyse(source: Source, *, signals: str | PathLike[str] | None = None, **set
         raise InputError("analyse gives one method's answer. To compare, call it with each method.")
     if signals is not None:
         instance(signals, str | PathLike, "signals", "a file's path")
-        signal_paths(Path(signals), files_read(_paths(source), settings))
+        signal_paths(Path(signals), files_read(paths_in(source), settings))
     contents, choices = _opened(source, settings)
     choices = replace(choices, compare=None)
     reading = interpret(contents, choices)
@@ -214,7 +220,7 @@ def files_read(paths: Sequence[Path], settings: Mapping[str, Any]) -> list[Path]
     return [*companions(paths), *(Path(one) for one in named if isinstance(one, str | PathLike))]
 
 
-def _paths(source: Source) -> list[Path]:
+def paths_in(source: Source) -> list[Path]:
     """Those of a source, unless it is in memory."""
     if isinstance(source, Mapping | np.ndarray):
         return []
@@ -225,8 +231,13 @@ def _paths(source: Source) -> list[Path]:
 
 
 def _opened(source: Source, settings: Mapping[str, Any]) -> tuple[Contents, Choices]:
+    if isinstance(calibration := settings.get("calibration"), Calibration):
+        contents, choices = _opened(source, {**settings, "calibration": None})
+        contents = with_file(contents, _IN_MEMORY, open_variables(calibration_variables(calibration)))
+        return contents, replace(choices, calibration=_IN_MEMORY)
     choices = local_choices(settings)
     if isinstance(source, Mapping | np.ndarray):
-        return open_variables(source if isinstance(source, Mapping) else {"X": source}), choices
-    contents = open_paths(_paths(source), choices)
+        contents = open_variables(source if isinstance(source, Mapping) else {"X": source})
+        return with_named_files(contents, choices), choices
+    contents = open_paths(paths_in(source), choices)
     return contents, with_saved(contents, choices)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pcdoa.io.choices import Choices
+from pcdoa.io.calibration_files import damaged_calibration
+from pcdoa.io.choices import Choices, Question
 from pcdoa.io.contents import (
     FILES,
     MAX_FILE_BYTES,
@@ -26,6 +27,7 @@ from pcdoa.io.names import label_of, natural
 from pcdoa.io.packing import File
 from pcdoa.io.readers.archives import check_count, unpacked
 from pcdoa.io.readers.formats import read_each
+from pcdoa.io.readers.isolated import BusyError
 from pcdoa.io.readers.numpy_files import NPY_NAME
 from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors, tables_among
 from pcdoa.io.readers.sigmf_files import COLLECTION, DATA, META, members
@@ -49,12 +51,31 @@ def open_paths(paths: Sequence[Path], choices: Choices) -> Contents:
 
     A calibration or a reference that names a file, and no variable, is read too.
     """
-    contents = _opened(_sources(paths), choices)
-    for name in (choices.calibration, choices.reference):
+    return with_named_files(_opened(_sources(paths), choices), choices)
+
+
+def with_named_files(contents: Contents, choices: Choices) -> Contents:
+    """With the calibration or the reference, if that names a file on disk and no variable."""
+    for setting in ("calibration", "reference"):
+        name = getattr(choices, setting)
         if name and name not in contents.variables and _is_file(Path(name)):
-            more = _opened(_sources([Path(name)]), choices)
-            contents = _merged({"": contents, label_of(name): more}, contents.format)
+            try:
+                more = _opened(_sources([Path(name)]), choices)
+            except BusyError:
+                raise
+            except InputError as error:
+                if setting == "calibration" and name.lower().endswith(".npz"):
+                    raise damaged_calibration(name) from None
+                if isinstance(error, Question):
+                    raise
+                raise InputError(f"The {setting} {printable(name)}: ", error.message) from None
+            contents = with_file(contents, name, more)
     return contents
+
+
+def with_file(contents: Contents, name: str, more: Contents) -> Contents:
+    """With the variables of a further file, under its ``name``."""
+    return _merged({"": contents, label_of(name): more}, contents.format)
 
 
 def open_variables(variables: Mapping[str, Any]) -> Contents:

@@ -1,10 +1,11 @@
 """Where the road starts: samples as they were recorded, and all that is known of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pcdoa.model.bins import Bins
+from pcdoa.model.calibration import Calibrated
 from pcdoa.model.checks import Array
 from pcdoa.model.findings import Finding
 from pcdoa.model.measurement import Stated
@@ -37,6 +38,12 @@ class Capture:
         The wide band that goes with those, in a file that pcdoa saved.
     factors
         A calibration, with a factor for each channel of the series.
+    delays
+        The rest of it: the samples by which each channel is late.
+    cycles
+        In place of those where each snapshot has its own carrier: the same delays in cycles of the stated one.
+    calibrated
+        What a calibration from takes knows of the array. It has given the geometry, its errors and those corrections.
     rate, frequency
         The sample rate and the stated carrier in Hz, where they are known.
     carriers
@@ -68,6 +75,9 @@ class Capture:
     snapshots: int | None = None
     bins: Bins | None = None
     factors: Array | float = 1.0
+    delays: Array | None = None
+    cycles: Array | None = None
+    calibrated: Calibrated | None = None
     rate: float | None = None
     frequency: float | None = None
     carriers: Schedule | None = None
@@ -98,6 +108,15 @@ class Capture:
     def hertz(self) -> float | None:
         """The frequency in whose wavelengths the geometry is given, if that is known."""
         return self.frequency or (sum(self.band) / 2 if self.band and self.series.real else None)
+
+    def uncalibrated(self) -> "Capture":
+        """As it would be without what is ``calibrated``."""
+        assert self.calibrated is not None
+        without = self.calibrated.without
+        lengths = tuple(name for name in self.spreads_in_metres if without.spreads[name] is not None)
+        return replace(
+            self, stated=without, spreads_in_metres=lengths, factors=1.0, delays=None, cycles=None, calibrated=None
+        )
 
     def cut(self, rows: Array) -> Array:
         """Values (..., channels) as (..., M̄, K)."""

@@ -411,7 +411,14 @@ OF_BEACONS = {
         "snapshots that disagree.",
     ),
 }
-FINDINGS = RECEIVERS | FAULTS | FITS | OF_BEACONS
+# What holding a recording against its calibration finds.
+CALIBRATION = {
+    "stale_calibration": Kind(
+        Severity.CARE,
+        "The recording no longer fits its calibration, so this is the answer without it.",
+    ),
+}
+FINDINGS = CALIBRATION | RECEIVERS | FAULTS | FITS | OF_BEACONS
 
 READING = "reading"  # the key of a caveat on how the data was read, which has a sentence of its own and no flag
 

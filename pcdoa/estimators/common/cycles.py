@@ -5,6 +5,8 @@ The phases are taken one after another, each given those before it, and the best
 algorithms", 1984).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pcdoa.model.checks import Array
@@ -15,6 +17,18 @@ _MOST_CHOICES = 3000
 _HOPELESS = 12.0  # the log-odds behind the best, from which a choice is dropped
 
 
+class Cycles(NamedTuple):
+    """The likely ``choices`` (C, N) of whole cycles in radians, the best first.
+
+    ``log_odds`` (C,) are each one's against phases that are uniform on the circle. ``log_unseen`` is the same for all
+    the choices that there was no room to follow, and is −∞ if the search was complete.
+    """
+
+    choices: Array
+    log_odds: Array
+    log_unseen: float
+
+
 def whole_cycles(phases: Array, covariance: Array, free: Array) -> Array | None:
     """The whole cycles (N,), in radians, that leave the likeliest errors of some phases; or None if others might.
 
@@ -23,9 +37,22 @@ def whole_cycles(phases: Array, covariance: Array, free: Array) -> Array | None:
         covariance: (N, N), of those errors.
         free: (N,), a mask of the phases whose cycles do not matter, as each is the first to meet an unknown offset.
     """
+    found = likely_cycles(phases, covariance, free, complete=True)
+    if found is None:
+        return None
+    return found.choices[0] if np.exp(found.log_odds[1:] - found.log_odds[0]).sum() * _ODDS < 1 else None
+
+
+def likely_cycles(phases: Array, covariance: Array, free: Array, complete: bool = False) -> Cycles | None:
+    """All the choices that ``whole_cycles`` weighs, for the same arguments.
+
+    It is None if a phase could have too many cycles, or if the search must be ``complete`` and cannot be.
+    """
     expected = np.zeros((1, len(phases)))  # for each choice so far, the errors that it implies
     cycles = np.zeros((1, len(phases)))
     costs = np.zeros(1)
+    log_height = 0.0  # of the Gaussian's peak, over the uniform density
+    log_unseen = -np.inf
     waiting = np.ones(len(phases), bool)
     while waiting.any():
         turn = waiting & free if (waiting & free).any() else waiting
@@ -39,9 +66,16 @@ def whole_cycles(phases: Array, covariance: Array, free: Array) -> Array | None:
         tried = 2 * np.pi * (nearest[:, None] + np.arange(-reach, reach + 1))
         surprises = phases[n] - tried - expected[:, n, None]
         totals = costs[:, None] + surprises**2 / (2 * variance)
+        log_height += 0 if free[n] else np.log(2 * np.pi / variance) / 2
         kept = totals < totals.min() + _HOPELESS
         if kept.sum() > _MOST_CHOICES:
-            return None
+            if complete:
+                return None
+            dropped = totals >= np.partition(totals[kept], _MOST_CHOICES)[_MOST_CHOICES]
+            dropped.flat[totals.argmin()] = False
+            share = np.exp(totals.min() - totals[dropped]).sum()
+            log_unseen = np.logaddexp(log_unseen, log_height - totals.min() + np.log(share))
+            kept &= ~dropped
         parents = np.nonzero(kept)[0]
         gain = covariance[n] / variance
         expected = expected[parents] + surprises[kept][:, None] * gain
@@ -50,5 +84,5 @@ def whole_cycles(phases: Array, covariance: Array, free: Array) -> Array | None:
         costs = totals[kept]
         covariance = covariance - np.outer(gain, covariance[n])
         waiting[n] = False
-    best = costs.argmin()
-    return cycles[best] if (np.exp(costs[best] - costs).sum() - 1) * _ODDS < 1 else None
+    order = np.argsort(costs, kind="stable")
+    return Cycles(cycles[order], log_height - costs[order], float(log_unseen))

@@ -71,7 +71,10 @@ Clue = Callable[[Axes], object]
 
 @dataclass(frozen=True)
 class Clues:
-    """All that bears on the axes. ``saved`` holds the results of an analysis that was saved with the samples."""
+    """All that bears on the axes. ``saved`` holds the results of an analysis that was saved with the samples.
+
+    A calibration's takes had their channels in ``groups``: of so many, and so many of them.
+    """
 
     samples: Samples
     choices: Choices
@@ -79,6 +82,7 @@ class Clues:
     meta: Metadata | None
     saved: Mapping[str, Any]
     carriers: CarrierList | None = None
+    groups: tuple[int, int] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -128,6 +132,10 @@ class Clues:
         yield Rank.TOLD, lambda axes: axes.size("K") == 1 or not self.cut(axes)
         yield Rank.STATED, lambda axes: axes.size("M") <= (MAX_CHANNELS if self.cut(axes) else MAX_SENSORS)
         yield Rank.STATED, lambda axes: [axes.size(letter) for letter in "TMK"] == saved
+        if (groups := self.groups) and not choices.pick:
+            yield Rank.STATED, lambda axes: axes.size("M") * axes.size("K") == math.prod(groups)
+            yield Rank.STATED, lambda axes: (axes.size("M"), axes.size("K")) == groups
+            yield Rank.STATED, lambda axes: axes.size("K") == 1 or groups[1] > 1
         if self.samples.stack and len(self.long_axes) > 2:
             yield Rank.STATED, lambda axes: axes.sensors > 0
         if meta and (listed := meta.stated) is not None:

@@ -10,7 +10,7 @@ from pcdoa.io.steps.layouts import Layout
 from pcdoa.model import checks
 from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array, InputError
-from pcdoa.model.geometry import Geometry
+from pcdoa.model.directions import phasor
 from pcdoa.model.messages import Caveat, Remarks, Remedy
 
 _CLEAN = 0.9  # the least share of a reference's power that one wavefront should hold
@@ -42,17 +42,21 @@ def calibration_factors(name: str, values: Array, letters: str, M: int, K: int, 
     return factors
 
 
-def reference_factors(
-    name: str, response: Array, share: float, layout: Layout, direction_deg: float
-) -> tuple[Array, Remarks]:
-    """What turns a reference's ``response`` (channels,), with that ``share`` of its power, into a plane wave."""
-    places = np.zeros((len(response), 3)) if layout.points is None else layout.points.copy()
+def reference_leads(layout: Layout, channels: int, direction_deg: float) -> Array:
+    """(channels,): the wavelengths by which a plane wave from that direction reaches each one early."""
+    places = np.zeros((channels, 3)) if layout.points is None else layout.points.copy()
     there = layout.members.T >= 0
     if layout.points is None or layout.centres is not None:
         centres = np.zeros((len(there), 3)) if layout.centres is None else layout.centres
         places[layout.members.T[there]] = (layout.sensors + centres[:, None])[there]
-    array = Geometry(places[None], np.ones((1, len(places)), bool))
-    wanted = array.response(*array.chart.of(stacked(COMPASS.unit(np.radians([direction_deg])))))[:, 0]
+    return places @ stacked(COMPASS.unit(np.radians([direction_deg])))[0]
+
+
+def reference_factors(
+    name: str, response: Array, share: float, layout: Layout, direction_deg: float
+) -> tuple[Array, Remarks]:
+    """What turns a reference's ``response`` (channels,), with that ``share`` of its power, into a plane wave."""
+    wanted = phasor(2 * np.pi * reference_leads(layout, len(response), direction_deg))
     level = np.median(np.abs(response))
     heard = np.abs(response) > 0.02 * level  # dividing by next to nothing would make a channel of pure noise
     factors = np.where(heard, wanted * level / np.where(heard, response, 1), 0)

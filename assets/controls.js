@@ -39,7 +39,7 @@ const KINDS = {
 /** The changes, with those that follow from them. */
 function withConsequences(changes) {
   if ("over" in changes) return { from: "", to: "", ...changes };
-  return { ...planConsequences(changes), ...layoutConsequences(changes), ...changes };
+  return { ...planConsequences(changes), ...layoutConsequences(changes), ...beaconConsequences(changes), ...changes };
 }
 
 function query(keys, first = {}) {

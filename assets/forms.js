@@ -37,6 +37,26 @@ function ringSketch(form) {
   ];
 }
 
+const entriesOf = (text) => String(text ?? "").replace(/\s*:\s*/g, ":").split(/[\s,;]+/).filter(Boolean);
+
+/** The sources that were named belong to the beacons as they were, so another number of beacons drops them. */
+function beaconConsequences(changes) {
+  const named = entriesOf(values.beacon_source).length;
+  return named && "beacon" in changes && entriesOf(changes.beacon).length !== named ? { beacon_source: "" } : {};
+}
+
+/** The beacons so far, with this form's in place of any that was given for the same source. */
+function withABeacon(form) {
+  const typed = typedIn(form, form.dataset.box).replace(",", ".").replaceAll(" ", "");
+  if (!typed) return {};
+  const sources = entriesOf(values.beacon_source);
+  const before = entriesOf(values.beacon).map((direction, index) => [direction, sources[index] ?? "0"]);
+  const isReplaced = ([direction, source]) => direction === typed || (source !== "0" && source === form.dataset.source);
+  const all = [...before.filter((one) => !isReplaced(one)), [typed, form.dataset.source]];
+  const named = all.some(([, source]) => source !== "0");
+  return { beacon: all.map(([direction]) => direction).join(","), beacon_source: named ? all.map(([, source]) => source).join(",") : "" };
+}
+
 /** For each kind of form: its picture, as a description and its markup, and the settings that it stands for. */
 const FORMS = {
   line: {
@@ -51,6 +71,7 @@ const FORMS = {
     },
   },
   pick: { settings: (form) => ({ pick: typedIn(form, "pick") }) },
+  beacon: { settings: withABeacon },
 };
 
 function drawForms() {

@@ -1,4 +1,4 @@
-"""Twenty plans: what /plan states, against fresh time series of each recording's real length.
+"""Two dozen plans: what /plan states, against fresh time series of each recording's real length.
 
 The recordings are made here, from the plan's own values in metres, and share no code with the page's trials. For each
 plan it prints the stated median errors over the measured ones, also for the headline that precedes the trials. Then
@@ -23,6 +23,7 @@ from pcdoa.web.state import checked
 TRIALS, PLACE_TRIALS, BATCH = 150, 60, 10
 CAR, ROOM = PRESETS["A car's radars"], PRESETS["Microphones in a room"]
 SHARED = {"clocks": "shared"}
+BEACON = {"beacon": "1"}
 AMONG = PRESETS["Among the drones"]
 PLANS = {name: one for name, one in PRESETS.items() if one is not AMONG} | {
     "Drones, shared clocks": SHARED,
@@ -42,6 +43,10 @@ PLANS = {name: one for name, one in PRESETS.items() if one is not AMONG} | {
     "Under water": {"wave": "water", "carrier": 1e4, "distance": 500, "apart": 10, "bandwidth": 200, "duration": 1},
     "Talkers at 4 m": ROOM | {"distance": 4, "distance_ratio": 1.3},
     "The room at 1 kHz, six platforms": ROOM | {"carrier": 1000, "platforms": 6},
+    "Drones, a beacon 10° aside": BEACON,
+    "A beacon 2° aside, at 1 km": BEACON | {"beacon_bearing": 22, "beacon_distance": 1000},
+    "One emitter and a beacon": BEACON | {"emitters": 1},
+    "A beacon too far aside": BEACON | {"emitters": 1, "beacon_bearing": -50},
 }
 ONE = {"emitters": 1}
 PLACES = {
@@ -92,6 +97,8 @@ def time_series(values, spread_m, seed, about_the_middle=True):
     turns = np.exp(1j * np.radians(values["heading_error"]) * rng.standard_normal(K))
     sensors = true + (antennas - antennas.mean())[:, None] * turns
     emitters = mission.emitters_m @ [1, 1j] / wavelength
+    if mission.beacon:
+        emitters, L = np.r_[emitters, mission.beacon.place_m @ [1, 1j] / wavelength], L + 1
     paths = np.abs(emitters[:, None, None] - sensors)
 
     clocks = np.exp(2j * np.pi * rng.random(K) * (values["clocks"] == "free"))
@@ -116,17 +123,21 @@ def estimates(values, spread_m, trials, about_the_middle=True):
     mission = mission_of(values)
     xi = np.array(mission.places) * spread_m / mission.wavelength_m
     known = {"xi": xi if mission.ring or xi[:, 1].any() else xi[:, 0], "elevation": False, **mission.errors}
+    if mission.beacon:
+        known["beacons_deg"] = mission.beacon.bearing_deg
     for first in range(0, trials, BATCH):
         X = np.array([time_series(values, spread_m, seed, about_the_middle) for seed in range(first, first + BATCH)])
         if X.shape[1] > MAX_SNAPSHOTS:
             X, known["snapshots"] = with_same_covariance(X), X.shape[1]
-        yield estimate_many(X, mission.sensors, mission.emitters, **known)
+        yield estimate_many(X, mission.sensors, mission.emitters + bool(mission.beacon), **known)
 
 
 def medians(values, spread_m):
     """Of the bearings' errors and, with two emitters, of the separation's, in degrees."""
     mission = mission_of(values)
     found = np.concatenate([one.theta_deg for one in estimates(values, spread_m, TRIALS)])
+    if mission.beacon:
+        found = np.delete(found, (mission.bearings_deg < mission.beacon.bearing_deg).sum(), axis=1)
     errors = np.nan_to_num((found - mission.bearings_deg + 180) % 360 - 180, nan=180)
     return np.array([np.median(np.abs(one)) for one in (errors, np.diff(errors))[: mission.emitters]])
 

@@ -10,7 +10,7 @@ from dash import Input, Output, State, callback, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from pcdoa.experiments.advice import Advice
+from pcdoa.experiments.advice import WORTH_NAMING, Advice
 from pcdoa.experiments.rehearsals import MissionStudy, PlaceStudy, study_of
 from pcdoa.experiments.siting import Siting
 from pcdoa.model.checks import Array, InputError, number
@@ -28,12 +28,14 @@ from pcdoa.web.planning import (
     PRESETS,
     START,
     SURVEYS,
+    adding_a_beacon,
     checked_mission,
     middle_of,
     mission_of,
     moving_the_pair,
     placing_emitters,
     placing_platforms,
+    placing_the_beacon,
 )
 from pcdoa.web.state import Values, checked, from_query
 from pcdoa.web.studies import Progress, progress_bar, study_view
@@ -46,7 +48,10 @@ GROUPS = {
     "The emitters": ("carrier", "distance", "apart", "signal", "duration", "bandwidth"),
     "The platforms": ("platforms", "antennas", "position_error", "heading_error"),
 }
-MORE = ("emitters", "bearing", "distance_ratio", "wave", "gain_error", "antenna_error", "own")
+MORE = (
+    *("emitters", "bearing", "distance_ratio", "beacon", "beacon_bearing", "beacon_distance"),
+    *("wave", "gain_error", "antenna_error", "own"),
+)
 
 
 def layout(**query: Any) -> Component:
@@ -79,14 +84,15 @@ def layout(**query: Any) -> Component:
         plot(
             "budget",
             "What halving each error would gain",
-            "Four times the recording halves the noise. Free clocks are shared, which gains only if no phase wraps.",
+            "Four times the recording halves the noise. Free clocks are shared, which gains only if no phase wraps. "
+            "A beacon's gain is by the bounds.",
             "tall",
         ),
         progress_bar(__name__),
         plot(
             "overview",
             "The scene from above, to scale",
-            "Drag an emitter, even in among the platforms. A pair that looks like one point has one handle.",
+            "Drag a beacon, or an emitter even in among the platforms. A pair that looks like a point has one handle.",
             "dragged",
             [html.P(id="placed")],
         ),
@@ -122,6 +128,18 @@ def _unsited(values: Values) -> Siting:
     return Siting(checked_mission(values), values["spread"])
 
 
+def _verdict(advice: Advice, values: Values) -> Component:
+    """With the button that takes up a beacon that is on offer, or takes it away again."""
+    level, headline, detail = advice_text(advice, values)
+    if advice.mission.beacon:
+        action = button("Remove the beacon", "set", to_json({"beacon": "0"}))
+    elif advice.offer and advice.offer.mission.beacon and advice.offer.shares[0] >= WORTH_NAMING:
+        action = button("Add a beacon", "set", to_json(adding_a_beacon(advice.offer.mission.beacon)))
+    else:
+        return banner(level, headline, detail)
+    return banner(level, headline, [detail, " ", action])
+
+
 def _belong(tallies: Any, values: Any) -> bool:
     """Whether there are trials of these values. Those of settings that have been left would overwrite their bounds."""
     if not isinstance(tallies, dict) or not tallies.get("cells"):
@@ -135,7 +153,7 @@ def show(values: Values) -> tuple[Any, ...]:
     if (siting := _unsited(values)).among:
         return missions.siting_figure(siting), banner(*siting_text(siting, values))
     advice = _untried(values)
-    return missions.spread_figure(advice), banner(*advice_text(advice, values))
+    return missions.spread_figure(advice), _verdict(advice, values)
 
 
 @callback(
@@ -159,7 +177,7 @@ def _spreads_with_trials(progress: Progress) -> tuple[Any, ...]:
         return figure, banner(*siting_text(siting, progress.values, refusal))
     advice = progress.study.advice(progress.table)
     figure = recorded(missions.spread_figure(advice), progress.values, trials=advice.advised.trials)
-    return figure, banner(*advice_text(advice, progress.values))
+    return figure, _verdict(advice, progress.values)
 
 
 # One callback takes both stores, or a late answer by the bounds could replace that of trials from the cache.
@@ -209,8 +227,15 @@ def move_emitters(moved: Any, live: Values) -> None:
     values = checked(live, PLAN)
     middle = middle_of(values)
     mission, spread = mission_of(values), values["spread"]
-    places = _dragged(moved, missions.emitter_handles(mission, spread, middle)) - middle
-    changes = placing_emitters(places) if len(places) > 1 else moving_the_pair(mission, places[0], spread)
+    emitters = missions.emitter_handles(mission, spread, middle)
+    handles = _dragged(moved, np.r_[emitters, missions.beacon_handles(mission, middle)])
+    places = handles[: len(emitters)] - middle
+    if (handles[: len(emitters)] == emitters).all():
+        changes = placing_the_beacon(handles[-1] - middle)
+    elif len(places) > 1:
+        changes = placing_emitters(places)
+    else:
+        changes = moving_the_pair(mission, places[0], spread)
     set_props("change", {"data": changes})
 
 

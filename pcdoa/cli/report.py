@@ -65,9 +65,7 @@ def _table(summary: Summary) -> Iterable[str]:
     if not summary.rows:
         return []
     rows = [("Source", *summary.headings, "Grade")]
-    rows += [
-        (f"  {row.number}, echo" if row.is_echo else f"{row.number}", *row.cells, row.grade) for row in summary.rows
-    ]
+    rows += [("  " * row.is_echo + row.name, *row.cells, row.grade) for row in summary.rows]
     return aligned(rows)
 
 

@@ -56,7 +56,7 @@ def _missed_text(found: Estimate, beacon: Beacon) -> str:
     source, name = int(np.nanargmin(apart)), "the nearest source"
     if beacon.source is not None and beacon.source < len(apart):
         source, name = beacon.source, f"source {beacon.source + 1}"
-    where = each_with_its_bar(found.theta_deg, found.std_deg)[source]
+    where = each_with_its_bar(found.theta_deg, found.std_deg, found.beacon)[source]
     if beacon.elevation_deg is not None and found.elevation_deg is not None:
         where += f" (elevation {each_with_its_bar(found.elevation_deg, found.elevation_std_deg)[source]})"
     return f"{stated}, and {name} is at {where}."

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcdoa.diagnosis import wording
+from pcdoa.diagnosis.beacons import is_beacon
 from pcdoa.diagnosis.courses import Course, Track, courses_of, source_numbers
 from pcdoa.diagnosis.grading import is_echo
 from pcdoa.diagnosis.result import Estimate
@@ -31,6 +32,11 @@ class Row(NamedTuple):
     is_echo: bool
     cells: tuple[str, ...]
     grade: str
+    is_beacon: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.number}{', echo' * self.is_echo}{', beacon' * self.is_beacon}"
 
 
 class Summary(NamedTuple):
@@ -43,8 +49,8 @@ class Summary(NamedTuple):
     headings, rows
         The table's, without those of the number and the grade. Each emitter's echoes follow it.
     remarks
-        What the table lacks: where its bearings start, stray points, and directions that the array cannot tell from
-        a source's.
+        What the table lacks: where its bearings start, stray points, directions that the array cannot tell from a
+        source's, and what became of any beacons.
     verdict
         As in the estimate.
     warnings
@@ -71,12 +77,15 @@ def summary_of(found: Estimate, wavelength_m: float | None = None) -> Summary:
     columns = _columns(found, sources)
     numbers = source_numbers(found)
     echoes = is_echo(found)
+    beacons = is_beacon(found).tolist()
     grades = ["fair"] * len(numbers) if found.grade is None else found.grade.tolist()
     rows = [
-        Row(numbers[l], bool(echoes[l]), tuple(cells[l] for cells in columns.values()), grades[l])
+        Row(numbers[l], bool(echoes[l]), tuple(cells[l] for cells in columns.values()), grades[l], beacons[l])
         for l in _by_emitter(found, numbers)
     ]
-    warnings, mended, harmless = sorted_out(found.findings)
+    # A beacon that was given in vain does no harm, but whoever gave it must hear of that.
+    in_vain = [finding for finding in found.findings if finding.key == "beacon_ignored"]
+    warnings, mended, harmless = sorted_out(finding for finding in found.findings if finding not in in_vain)
     alternatives = wording.alternatives_text(found)
     ambiguous = bool(_AMBIGUITIES & set(found.flags))
     notes = (
@@ -88,7 +97,13 @@ def summary_of(found: Estimate, wavelength_m: float | None = None) -> Summary:
         *found.notes,
         found.reason,
     )
-    remarks = wording.origin_text(found), _strays_text(found.track or {}, strays), alternatives * ambiguous
+    remarks = (
+        wording.origin_text(found),
+        _strays_text(found.track or {}, strays),
+        alternatives * ambiguous,
+        wording.beacons_text(found),
+        *(finding.text for finding in in_vain),
+    )
     return Summary(
         headline=_headline(found, rows, tuple(columns)),
         headings=tuple(columns),
@@ -136,11 +151,12 @@ def _columns(found: Estimate, sources: list[Course]) -> dict[str, list[str]]:
     all_placed = found.position_m is not None and np.isfinite(found.position_m[:, 0]).all()
     places = wording.places_text(found)
     # Where every source has a place, that is the answer, and its bearing from the middle comes second.
-    columns = (places if all_placed else {}) | {"Bearing": wording.each_with_its_bar(found.theta_deg, found.std_deg)}
+    bearings = wording.each_with_its_bar(found.theta_deg, found.std_deg, found.beacon)
+    columns = (places if all_placed else {}) | {"Bearing": bearings}
     if found.apparent_speed is not None:
         columns["Speed"] = wording.speeds_text(found)
     if found.elevation_deg is not None and not all_placed:  # z says it
-        columns["Elevation"] = wording.each_with_its_bar(found.elevation_deg, found.elevation_std_deg)
+        columns["Elevation"] = wording.each_with_its_bar(found.elevation_deg, found.elevation_std_deg, found.beacon)
     if found.power_db is not None and np.isfinite(found.theta_deg).sum() > 1 and not sources:
         columns["Strength"] = [wording.strength_text(level) if np.isfinite(level) else "" for level in found.power_db]
     if found.range is not None and np.isfinite(found.range).any():
@@ -191,7 +207,7 @@ def _headline(found: Estimate, rows: list[Row], headings: tuple[str, ...]) -> st
     beside = f", and {echoes} echo{'es' * (echoes > 1)}" * bool(echoes)
     if len(emitters) > _MOST_NAMED:
         return count + beside
-    each = [_in_short(dict(zip(headings, row.cells, strict=True))) for row in emitters]
+    each = [_in_short(dict(zip(headings, row.cells, strict=True))) + " (beacon)" * row.is_beacon for row in emitters]
     bearings = ("; " if any("," in one for one in each) else ", ").join(each)
     return f"{count}: {bearings}{beside}" if found.track is not None else bearings + beside
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from pcdoa.diagnosis.result import Estimate
 from pcdoa.diagnosis.verdict import gaps_deg, in_a_list
+from pcdoa.model.beacons import EXACT_DEG
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import ALONG, CLOCK, ERRORS, FADING, FREE_PHASE_DEG, WAVEFRONT, ErrorKind
 
 NOT_FOUND = "not found"
+_AS_STATED_DEG = 100 * EXACT_DEG  # a beacon with a bar under this has the angle that was stated
 _KILOMETRES_FROM = 10_000  # metres
 _SIGMAS_FROM_ENDLESS = 2  # by which a slowness must differ from 0 to give a speed
 
@@ -130,7 +132,7 @@ def with_bar(value: float, std: float, unit: str) -> str:
 
 
 def angles_text(found: Estimate) -> str:
-    return ", ".join(each_with_its_bar(found.theta_deg, found.std_deg)) or "no source"
+    return ", ".join(each_with_its_bar(found.theta_deg, found.std_deg, found.beacon)) or "no source"
 
 
 def alternatives_text(found: Estimate) -> str:
@@ -144,9 +146,28 @@ def alternatives_text(found: Estimate) -> str:
     return signed(f"The array cannot tell {'; nor '.join(parts)}.") if parts else ""
 
 
-def each_with_its_bar(angles: Array, stds: Array | None) -> list[str]:
-    each = zip(angles, np.full(len(angles), np.nan) if stds is None else stds, strict=True)
-    return [NOT_FOUND if np.isnan(angle) else with_bar(angle, std, "°") for angle, std in each]
+def each_with_its_bar(angles: Array, stds: Array | None, beacon: Array | None = None) -> list[str]:
+    """For angles (L,) in degrees. ``beacon`` (L,) marks those that may have been stated."""
+    stds = np.full(len(angles), np.nan) if stds is None else stds
+    beacon = np.zeros(len(angles), bool) if beacon is None else beacon
+    return [_angle_text(*each) for each in zip(angles, stds, beacon, strict=True)]
+
+
+def _angle_text(angle: float, std: float, is_beacon: bool) -> str:
+    if np.isnan(angle):
+        return NOT_FOUND
+    if is_beacon and std < _AS_STATED_DEG:
+        return signed(f"{round(angle, 4):z.10g}°")
+    return with_bar(angle, std, "°")
+
+
+def beacons_text(found: Estimate) -> str:
+    """What rests on the beacons, if any was used."""
+    if found.beacon is None or not found.beacon.any() or found.beacon.all():
+        return ""
+    if found.beacon.sum() == 1:
+        return "The other bearings rest on the beacon's, and would share any error in it."
+    return "The other bearings rest on the beacons', and would share any error in those."
 
 
 def track_lines(found: Estimate) -> list[str]:
@@ -168,7 +189,8 @@ def window_line(time_s: float, sources: Mapping[int, Mapping[str, Any]]) -> str:
 
 
 def _point_text(values: Mapping[str, Any]) -> str:
-    parts = [with_bar(values["theta_deg"], values["std_deg"], "°")]
+    is_beacon = values.get("beacon") == 1
+    parts = [_angle_text(values["theta_deg"], values["std_deg"], is_beacon), *["beacon"] * bool(is_beacon)]
     if "position_m" in values and np.isfinite(values["position_m"][0]):
         std = np.sqrt(np.trace(values["position_covariance_m2"][:2, :2]))
         x, y = (with_bar(value, std, " m") for value in values["position_m"][:2])

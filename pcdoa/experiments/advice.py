@@ -5,7 +5,7 @@ trials stand.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from pcdoa.experiments.forecasts import MEDIAN, SHARES, USUAL, over_spreads, with_halved
 from pcdoa.experiments.missions import Mission
-from pcdoa.model.checks import Array
+from pcdoa.model.checks import Array, InputError
 
 SOME_TRIALS, MOST_TRIALS = 40, 120  # for every case, and for those that the advice rests on
 WORTH_NAMING = 0.1  # a gain
@@ -29,6 +29,8 @@ _SAME_REGIME = 1.5  # times the forecast error, beyond which the trials show som
 _OUTLYING = 1.5  # times the usual error, beyond which 1.4% of Gaussian errors lie
 _ASTRAY = 7.4  # times the median error, which is five standard deviations
 _RESAMPLES = 200
+_BEACONS_ASIDE_DEG = (10, 2)  # where one is offered. The nearer gains more, but is harder to come by
+_AMPLE = 0.9  # a gain from which no nearer beacon is sought
 
 
 class Case(NamedTuple):
@@ -94,6 +96,17 @@ class Gain(NamedTuple):
     shares: Array
     promise: float
     trials: int
+
+
+class Offer(NamedTuple):
+    """What the ``mission`` with a beacon would give by the bounds.
+
+    It has the ``medians_deg`` (quantities,) of its errors, and the ``shares`` (quantities,) that the beacon takes off.
+    """
+
+    mission: Mission
+    medians_deg: Array
+    shares: Array
 
 
 @dataclass(frozen=True)
@@ -192,6 +205,27 @@ class Advice:
         both = weight * np.log(forecast_ratio) + (1 - weight) * measured
         ratio = np.exp(np.select([agreed, clear], [both, measured], 0))
         return Gain(np.maximum(1 - ratio, 0), 1 - min(*forecast_ratio, *np.exp(measured)), count)
+
+    @cached_property
+    def offer(self) -> Offer | None:
+        """A beacon at the advised spread, if the mission has none and can take one."""
+        if self.mission.beacon:
+            return None
+        offers = []
+        for aside_deg in _BEACONS_ASIDE_DEG:
+            mission = self.mission.with_a_beacon(aside_deg)
+            try:
+                medians = over_spreads(mission, (self.advised.spread_m,))[0, :, MEDIAN]
+            except InputError:
+                return None
+            offers.append(Offer(mission, medians, np.maximum(1 - medians / self._forecast_medians, 0)))
+            if offers[-1].shares[0] >= _AMPLE:
+                break
+        return max(offers, key=lambda offer: offer.shares[0])
+
+    def without_the_beacon_deg(self, spreads_m: tuple[float, ...]) -> Array:
+        """(spreads,): a bearing's median error by the bounds, were there no beacon."""
+        return over_spreads(replace(self.mission, beacon=None), spreads_m)[:, 0, MEDIAN]
 
     def limit(self, quantity: int) -> str | None:
         """The error whose halving gains most for a bearing (0) or the separation (1), if that is worth naming."""

@@ -3,9 +3,11 @@
 There are three rungs. A blind fit has each platform's own beam. With rough positions it also has the two emitters'
 difference of phase from platform to platform, which sharpens their separation. With shared clocks it has each emitter's
 own phase too, which sharpens its bearing. A rung is reached only if the one below resolves the whole cycles.
+A beacon gives the bearing a second rung too: the difference of phase between an emitter and the beacon.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +16,7 @@ from pcdoa.estimators.likelihood.prediction import WRAPS
 from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
+from pcdoa.model.scene import Scene
 from pcdoa.theory.budgets import stretched_bounds
 from pcdoa.theory.wraps import chance_resolved, chance_unbent, error_within
 
@@ -41,12 +44,13 @@ def _forecast(cases: Sequence[Mission], spreads_m: Array) -> Array:
     mission = min(cases, key=lambda case: case.snapshots)
     scene = mission.scene(spreads_m.max())
     snr_db = [effective_snr_db(case) + 10 * np.log10(case.snapshots / scene.snapshots) for case in cases]
-    one_range = mission.distance_ratio == 1  # the fit gives two sources one range unless the data tell them apart
+    # The fit gives a close pair one range unless the data tell them apart. A beacon has its own.
+    one_range = mission.distance_ratio == 1 and mission.beacon is None
 
-    def bounds(kind: str, clocks_deg: float, rows: Array) -> Array:
+    def bounds(kind: str, clocks_deg: float, rows: Array, told: Scene = scene) -> Array:
         errors = [cases[row].errors | {CLOCK.name: clocks_deg} for row in rows]
         factors = spreads_m[rows] / spreads_m.max()
-        found = stretched_bounds(scene, factors, errors, [snr_db[row] for row in rows], kind, one_range)
+        found = stretched_bounds(told, factors, errors, [snr_db[row] for row in rows], kind, one_range)
         return np.minimum(found[:, : mission.emitters], _GUESS_DEG)
 
     bearing = np.radians(mission.bearing_deg)
@@ -56,24 +60,33 @@ def _forecast(cases: Sequence[Mission], spreads_m: Array) -> Array:
 
     every = np.arange(len(cases))
     free = bounds("hybrid", FREE_PHASE_DEG, every)
-    blind = free
-    reaches_free = np.ones(len(cases))
-    if mission.emitters > 1:
-        blind = bounds("phase", FREE_PHASE_DEG, every)
-        reaches_free = chance_resolved(free[:, 1], blind[:, 1], levers, distance, WRAPS)
+    blind = bounds("phase", FREE_PHASE_DEG, every) if scene.n_sources > 1 else free
+
+    def chance_of_the_difference(quantity: int) -> Array:
+        resolved = chance_resolved(free[:, quantity], blind[:, quantity], levers, distance, WRAPS)
         # In trials the fit loses a pair whose difference of range is uncertain by more than a cycle.
-        reaches_free *= chance_unbent(blind[:, 1], levers, distance)
+        return resolved * chance_unbent(blind[:, quantity], levers, distance)
+
+    reaches_free = np.ones(free.shape)
+    if mission.emitters > 1:
+        reaches_free[:] = chance_of_the_difference(1)[:, None]
+    if mission.beacon:
+        reaches_free[:, 0] = chance_of_the_difference(0)
 
     shared = free.copy()
-    reaches_shared = np.zeros(len(cases))
+    reaches_shared = np.zeros((len(cases), 1))
     if (rows := np.flatnonzero([case.shared_clock for case in cases])).size:
         shared[rows] = bounds("hybrid", 0, rows)
-        chance = chance_resolved(shared[rows, 0], free[rows, 0], levers[rows], distance, WRAPS)
-        reaches_shared[rows] = np.where(chance >= _SURE, chance, 0)
+        fine, coarse = shared[rows], free[rows]
+        if mission.beacon:  # the fit seeks whole cycles before it uses that
+            untold = replace(scene, n_beacons=0)
+            fine, coarse = (bounds("hybrid", clocks_deg, rows, untold) for clocks_deg in (0, FREE_PHASE_DEG))
+        chance = chance_resolved(fine[:, 0], coarse[:, 0], levers[rows], distance, WRAPS)
+        reaches_shared[rows, 0] = np.where(chance >= _SURE, chance, 0)
 
     stds = np.stack([blind, free, shared], axis=-1)
-    chances = np.c_[1 - reaches_free, reaches_free * (1 - reaches_shared), reaches_free * reaches_shared]
-    return np.stack([error_within(share, stds, chances[:, None]) for share in SHARES], axis=-1)
+    chances = np.stack([1 - reaches_free, reaches_free * (1 - reaches_shared), reaches_free * reaches_shared], axis=-1)
+    return np.stack([error_within(share, stds, chances) for share in SHARES], axis=-1)
 
 
 def effective_snr_db(mission: Mission) -> float:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pcdoa.model import shapes
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import MAX_LENGTH, Array, InputError
 from pcdoa.model.errors import FREE_PHASE_DEG
 from pcdoa.model.scene import Scene
@@ -17,6 +18,20 @@ _FARTHEST = 0.5  # of the nearer emitter's distance
 _WIDEST = 4000  # wavelengths
 _SURVEY_MARGIN = 4  # position errors, which the spread must exceed
 _END_OF_A_BAR_DEG = 85
+_NEAREST_BEACON_DEG = 1e-3  # from an emitter
+
+
+class Landmark(NamedTuple):
+    """Where a beacon stands, from the platforms' middle."""
+
+    bearing_deg: float
+    distance_m: float
+
+    @property
+    def place_m(self) -> Array:
+        """(2,): its x and y."""
+        bearing = np.radians(self.bearing_deg)
+        return self.distance_m * np.array([np.sin(bearing), np.cos(bearing)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +55,8 @@ class Mission:
     snr_db
         Of one emitter at one antenna, in one of the recording's ``snapshots``. Among the platforms, that antenna is the
         one at the median distance from it.
+    beacon
+        A further source, as strong as an emitter, whose bearing is known exactly. It plays no part in places.
     """
 
     places: tuple[tuple[float, float], ...]
@@ -58,6 +75,7 @@ class Mission:
     bearing_deg: float
     snr_db: float
     snapshots: int
+    beacon: Landmark | None = None
 
     @property
     def separation_deg(self) -> float:
@@ -123,8 +141,8 @@ class Mission:
 
     @property
     def most_spread_m(self) -> float:
-        """Beyond it the emitters are no longer well outside the platforms."""
-        return float(_FARTHEST * self.distances_m.min())
+        """Beyond it the emitters, or the beacon, are no longer well outside the platforms."""
+        return float(_FARTHEST * min(self.distances_m.min(), self.beacon.distance_m if self.beacon else np.inf))
 
     @cached_property
     def spreads_m(self) -> tuple[float, ...]:
@@ -172,12 +190,26 @@ class Mission:
         }
         return {name: mission for name, mission in changed.items() if mission != self}
 
+    def with_a_beacon(self, aside_deg: float) -> "Mission":
+        """With one about so far beside the emitters, towards straight ahead, and as far away as they are."""
+        side = -1 if self.bearing_deg > 0 else 1
+        bearing = wrapped(self.bearing_deg + side * (self.separation_deg * (self.emitters - 1) / 2 + aside_deg), 180)
+        return replace(self, beacon=Landmark(round(float(bearing)), self.distance_m))
+
+    @property
+    def beacon_aside_deg(self) -> float:
+        """From the beacon to the nearer emitter."""
+        assert self.beacon is not None
+        return float(np.abs(wrapped(self.bearings_deg - self.beacon.bearing_deg, 180)).min())
+
     def check(self, spread_m: float) -> None:
         """Raise an ``InputError`` if the plan gets no answer at this spread."""
         (self.array if self.stands_among(spread_m) else self.scene)(spread_m)
 
     def scene(self, spread_m: float) -> Scene:
         """The scene at a spread. Its snapshots are the rows that ``simulate_recordings`` needs for the recording.
+
+        Any beacon is its first source.
 
         Raises
         ------
@@ -192,7 +224,27 @@ class Mission:
             )
         if self.distances_m.min() < self.wavelength_m:
             raise InputError("An emitter within a wavelength of the platforms' middle has no bearing from there.")
-        return replace(array, theta_deg=tuple(self.bearings_deg), range=tuple(self.distances_m / self.wavelength_m))
+        scene = replace(array, theta_deg=tuple(self.bearings_deg), range=tuple(self.distances_m / self.wavelength_m))
+        if self.beacon is None:
+            return scene
+        self._check_the_beacon(self.beacon, spread_m)
+        return replace(
+            scene,
+            theta_deg=(self.beacon.bearing_deg, *self.bearings_deg),
+            range=(self.beacon.distance_m / self.wavelength_m, *scene.ranges),
+            snapshots=min(self.snapshots, self.emitters + 1 + self.channels),
+            n_beacons=1,
+        )
+
+    def _check_the_beacon(self, beacon: Landmark, spread_m: float) -> None:
+        if self.emitters + 1 >= self.antennas:
+            raise InputError("A beacon is one more source, so each platform needs two antennas more than the emitters.")
+        if not self.ring and abs(beacon.bearing_deg) > _END_OF_A_BAR_DEG:
+            raise InputError(f"Keep the beacon within {_END_OF_A_BAR_DEG}° of straight ahead, or use rings.")
+        if beacon.distance_m < max(spread_m, self.wavelength_m):
+            raise InputError("The beacon is nearer than the platforms' spread, where a bearing means little.")
+        if self.beacon_aside_deg < _NEAREST_BEACON_DEG:
+            raise InputError("The beacon hides an emitter. Move it to one side.")
 
     def array(self, spread_m: float) -> Scene:
         """The same with the emitters left at a scene's usual directions, so they may stand anywhere.

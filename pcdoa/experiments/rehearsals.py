@@ -5,11 +5,12 @@ Emitters among the platforms take a search of places, which is far dearer. They 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pcdoa.api import estimate_many
-from pcdoa.diagnosis.result import Estimate
+from pcdoa.diagnosis.result import Estimate, with_fields
 from pcdoa.experiments.advice import MOST_TRIALS, SOME_TRIALS, Advice, Case
 from pcdoa.experiments.metrics import errors_deg
 from pcdoa.experiments.missions import Mission
@@ -17,13 +18,16 @@ from pcdoa.experiments.plan import BLOCK, Piece, Plan
 from pcdoa.experiments.recordings import simulate_among, simulate_recordings
 from pcdoa.experiments.siting import Siting
 from pcdoa.experiments.streaming import Cell, Mine, Study, Table, filling
+from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array
+from pcdoa.model.scene import Scene
 
 _METHOD = "aided"
 _PIECE = 10  # trials
 _PLACING_PIECE = 2
 _PARTS = 4  # of the trials of places, which the lanes share out
 _ROWS = 4  # of a tally: the errors of a bearing and of the separation, and the misses of two places
+_SOUTH_DEG = 170  # a bearing beyond which a source may come out first or last
 _NO_RANGE = 1e12  # wavelengths: where an emitter is taken to be put that the fit gives no range
 
 
@@ -45,8 +49,11 @@ class _Recordings(Piece):
             elevation=False,
             snapshots=self.snapshots if self.snapshots > self.scene.snapshots else None,
             **self.scene.spreads,
+            **_of_the_beacon(self.scene),
         )
-        errors = errors_deg(found.theta_deg, data.theta_deg)
+        emitters = slice(self.scene.n_beacons, None)
+        found = _without_the_beacon(found, self.scene)
+        errors = errors_deg(found.theta_deg, np.sort(self.scene.directions_deg[emitters]))
         places = self.stream[-1] * BLOCK + np.arange(self.start, self.stop)
         in_turn = errors[np.arange(len(errors)), places % errors.shape[1]]
         sizes = np.zeros((_ROWS, MOST_TRIALS))
@@ -54,9 +61,28 @@ class _Recordings(Piece):
         # The fit counts from the middle of the places that it was told.
         shift = (data.xi - data.true_xi).mean(axis=1).reshape(len(errors), -1)[:, :2]
         middle = shift @ np.array([1, 1j])[: shift.shape[1]]
-        truth = _points(self.scene.directions_deg, self.scene.ranges) - middle[:, None]
+        truth = _points(self.scene.directions_deg, self.scene.ranges)[emitters] - middle[:, None]
         sizes[2 : 2 + truth.shape[1], places] = misses(found, truth)
         return np.r_[len(errors), sizes.ravel()]
+
+
+def _of_the_beacon(scene: Scene) -> dict[str, Any]:
+    """What the fit is told of any. Whoever has put it there knows on which side of the emitters it stands."""
+    if not scene.n_beacons:
+        return {}
+    theta = scene.directions_deg
+    has_a_rank = np.abs(theta).max() < _SOUTH_DEG
+    return {"beacons_deg": theta[0], "beacon_sources": 1 + (theta < theta[0]).sum() if has_a_rank else None}
+
+
+def _without_the_beacon(found: Estimate, scene: Scene) -> Estimate:
+    """The emitters' bearings and ranges. Where the beacon was missed, the source that is nearest to it goes."""
+    if not scene.n_beacons:
+        return found
+    apart = np.nan_to_num(np.abs(wrapped(found.theta_deg - scene.directions_deg[0], 180)), nan=360)
+    kept = np.sort(apart.argsort(axis=1)[:, 1:], axis=1)
+    ranges = None if found.range is None else np.take_along_axis(found.range, kept, 1)
+    return with_fields(found, theta_deg=np.take_along_axis(found.theta_deg, kept, 1), range=ranges)
 
 
 def misses(found: Estimate, truth: Array) -> Array:

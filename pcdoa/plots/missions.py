@@ -28,6 +28,7 @@ from pcdoa.plots.style import (
 )
 from pcdoa.theory.places import ELLIPSE_SIGMAS, semi_axes
 
+OFFERED = "A beacon"
 _QUANTITIES = (("Bearing", BLUE, "circle"), ("Separation", ORANGE, "diamond"))
 _PLACES = (("Emitter 1", BLUE, "circle"), ("Emitter 2", ORANGE, "diamond"))
 _ENLARGEMENTS = [mantissa * 10**power for power in range(8) for mantissa in (1, 2, 3, 5)]
@@ -54,7 +55,9 @@ def spread_figure(advice: Advice) -> Figure:
     counts = [one.shape[1] for one in errors]
     medians = np.reshape([np.median(one, axis=1) for one in errors], (-1, mission.emitters))
 
-    decades = np.log10(np.maximum(np.r_[forecast, medians], 1e-12))
+    unaided = advice.without_the_beacon_deg(spreads_m) if mission.beacon else np.zeros(0)
+
+    decades = np.log10(np.maximum(np.r_[forecast.ravel(), medians.ravel(), unaided], 1e-12))
     heights = 10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1)
     widths = spreads[0] / _MARGIN, spreads[-1] * _MARGIN
 
@@ -72,6 +75,12 @@ def spread_figure(advice: Advice) -> Figure:
             marks = dots(f"{name}, trials", tried, medians[:, n], colour, symbol, 9, hovertemplate=hover)
             marks |= {"legendgroup": name, "showlegend": False}
             traces.append(marks | numbers(np.array(tried), medians[:, n], counts))
+    if mission.beacon:
+        hover = "%{x} m: %{y:.2g}° without the beacon<extra></extra>"
+        dotted = line("No beacon", spreads, unaided, BLUE, "dot", hovertemplate=hover, showlegend=False)
+        # It is named on the plot, as a fifth entry would take the legend to three rows on a phone.
+        dotted |= {"mode": "lines+text", "text": ["No beacon"], "textposition": "top right", "cliponaxis": False}
+        traces.append(dotted | numbers(spreads, unaided, 0))
     if mission.spreads_m and advice.resolves:
         traces.append(line("Advised", [advice.advised.spread_m] * 2, heights, GREEN, width=2.5, **GUIDE))
     traces.append(uprights("Drawn", advice.drawn_m, heights))
@@ -127,23 +136,33 @@ def _ticks(spreads_m: list[float], widths: tuple[float, float]) -> list[float]:
 
 
 def budget_figure(advice: Advice) -> Figure:
-    """A bar for each error and quantity, at the advised spread."""
-    return _bars(advice.budget, _QUANTITIES[: advice.mission.emitters], advice.advised.spread_m, "untried")
+    """A bar for each error and quantity, at the advised spread. A beacon that is on offer has the first."""
+    series = _QUANTITIES[: advice.mission.emitters]
+    offered = {OFFERED: advice.offer.shares} if advice.offer else {}
+    return _bars(advice.budget, series, advice.advised.spread_m, "untried", offered)
 
 
 def siting_budget_figure(siting: Siting) -> Figure:
     """A bar for each error and emitter, as drawn."""
-    return _bars(siting.budget, _PLACES[: siting.mission.emitters], siting.spread_m, "by the bounds")
+    return _bars(siting.budget, _PLACES[: siting.mission.emitters], siting.spread_m, "by the bounds", {})
 
 
-def _bars(budget: dict[str, Gain], series: tuple[tuple[str, str, str], ...], spread_m: float, untried: str) -> Figure:
-    gains = 100 * np.array([gain.shares for gain in budget.values()])
+def _bars(
+    budget: dict[str, Gain],
+    series: tuple[tuple[str, str, str], ...],
+    spread_m: float,
+    untried: str,
+    more: dict[str, Array],
+) -> Figure:
+    """``more`` has the shares of further bars, which no trials check."""
+    shares = more | {error.capitalize(): gain.shares for error, gain in budget.items()}
+    gains = 100 * np.array(list(shares.values()))
     traces = [
         {
             "type": "bar",
             "orientation": "h",
             "name": name,
-            "y": [error.capitalize() for error in budget],
+            "y": list(shares),
             "x": gains[:, n].round(1),
             "marker": {"color": colour},
             "texttemplate": "%{x:.0f}%",
@@ -168,13 +187,18 @@ def emitter_handles(mission: Mission, spread_m: float, middle_m: Array) -> Array
     return middle_m + mission.distance_m * np.array([[np.sin(bearing), np.cos(bearing)]])
 
 
+def beacon_handles(mission: Mission, middle_m: Array) -> Array:
+    """(0 or 1, 2), in metres. In the scene from above it follows the emitters'."""
+    return np.zeros((0, 2)) if mission.beacon is None else middle_m + mission.beacon.place_m[None]
+
+
 def platform_handles(mission: Mission, spread_m: float, middle_m: Array) -> Array:
     """(K, 2), in metres."""
     return middle_m + np.array(mission.places) * spread_m
 
 
 def overview_figure(mission: Mission, spread_m: float, middle_m: Array, siting: Siting | None = None) -> Figure:
-    """The platforms about their ``middle_m`` (2,) and the emitters, which can be dragged, with any ellipses."""
+    """The platforms about their ``middle_m`` (2,), any ellipses, and the emitters and any beacon to drag."""
     places = platform_handles(mission, spread_m, middle_m)
     traces = [
         _rays(mission, spread_m, middle_m),
@@ -182,14 +206,18 @@ def overview_figure(mission: Mission, spread_m: float, middle_m: Array, siting: 
         _marks("Platforms", places, BLUE, "square", 7),
         _emitters(mission, spread_m, middle_m, siting),
     ]
-    reach = 1.15 * max(mission.distances_m.max(), spread_m)
-    rearmost = min((places - middle_m)[:, 1].min(), mission.emitters_m[:, 1].min())
+    beacons = beacon_handles(mission, middle_m)
+    if len(beacons):
+        traces.append(_marks("Beacon", beacons, GREEN, "triangle-up", 12))
+    reach = 1.15 * max(*mission.distances_m, *np.hypot(*(beacons - middle_m).T), spread_m)
+    rearmost = min((np.r_[places, beacons] - middle_m)[:, 1].min(), mission.emitters_m[:, 1].min())
     behind = reach if mission.ring else 0.15 * reach - min(rearmost, 0)
     view = middle_m + np.array([[-reach, -behind], [reach, reach]])
     if siting is not None and siting.bounded.any():
         rims = np.vstack(_rims(siting, middle_m))
         view = np.array([np.minimum(view[0], rims.min(axis=0)), np.maximum(view[1], rims.max(axis=0))])
-    return _to_scale(traces, view, emitter_handles(mission, spread_m, middle_m), RED)
+    emitters = emitter_handles(mission, spread_m, middle_m)
+    return _to_scale(traces, view, np.r_[emitters, beacons], [RED] * len(emitters) + [GREEN] * len(beacons))
 
 
 def formation_figure(mission: Mission, spread_m: float, middle_m: Array, siting: Siting | None = None) -> Figure:
@@ -212,7 +240,7 @@ def formation_figure(mission: Mission, spread_m: float, middle_m: Array, siting:
         _marks("Platforms", places, BLUE, "square", 10),
         _emitters(mission, spread_m, middle_m, siting) | {"showlegend": False},
     ]
-    return _to_scale(traces, view, places, BLUE)
+    return _to_scale(traces, view, places, [BLUE] * len(places))
 
 
 def _rays(mission: Mission, spread_m: float, middle_m: Array) -> Trace:
@@ -269,11 +297,12 @@ def _marks(name: str, places: Array, colour: str, symbol: str, size: int) -> Tra
     return dots(name, x, y, colour, symbol, size, hoverinfo="name") | tabled(x_m=x, y_m=y)
 
 
-def _to_scale(traces: list[Trace], view: Array, handles: Array, colour: str) -> Figure:
+def _to_scale(traces: list[Trace], view: Array, handles: Array, colours: list[str]) -> Figure:
     """``view`` (2, 2) has two corners that must be in sight. The ``handles`` are shapes, which the reader can drag."""
     disc: Trace = {"type": "path", "path": _HANDLE, "xsizemode": "pixel", "ysizemode": "pixel"}
-    disc |= {"fillcolor": colour, "opacity": 0.2, "line": {"width": 0}}
-    shapes = [disc | {"xanchor": x, "yanchor": y} for x, y in handles.tolist()]
+    disc |= {"opacity": 0.2, "line": {"width": 0}}
+    each = zip(handles.tolist(), colours, strict=True)
+    shapes = [disc | {"xanchor": x, "yanchor": y, "fillcolor": colour} for (x, y), colour in each]
     across = axis("To the right (m)", view[:, 0], fixedrange=True)
     ahead = axis("Ahead (m)", view[:, 1], fixedrange=True, scaleanchor="x")
     return figure(traces, across, ahead, left=66, shapes=shapes, showlegend=True, uirevision=None)

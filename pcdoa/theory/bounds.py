@@ -207,6 +207,8 @@ class Sources(NamedTuple):
         Whether the sources are known to be equally far away.
     stated_std_deg : (2, L) or None
         How well beacons give each bearing and elevation. Infinity is not at all.
+    order : (L,) or None
+        The sources in the order in which to take their gaps. The default is by ascending bearing.
     """
 
     theta_deg: Array
@@ -215,6 +217,7 @@ class Sources(NamedTuple):
     elevation_deg: Array | None
     one_range: bool = False
     stated_std_deg: Array | None = None
+    order: Array | None = None
 
 
 class Bounds(NamedTuple):
@@ -267,12 +270,13 @@ class Bounds(NamedTuple):
         by_theta = J.each(waves.by_direction() * np.radians(1) * seen[..., None, None])
         unknown_elevations = 0 if sources.elevation_deg is None else L
         by_curvature = J.each(waves.by_curvature())[:, np.isfinite(sources.ranges)]
+        last_first = np.argsort(-theta[0]) if sources.order is None else sources.order[::-1]
         shared = {
             "curvatures": by_curvature.sum(axis=1, keepdims=True) if sources.one_range else by_curvature,
             "elevations": J.each(waves.by_tilt() * np.radians(1))[:, :unknown_elevations],
             "bearings": by_theta,
             # The same unknowns again: the first direction, then what moves when each gap opens.
-            "gaps": by_theta[:, np.argsort(-theta[0])].cumsum(axis=1)[:, ::-1],
+            "gaps": by_theta[:, last_first].cumsum(axis=1)[:, ::-1],
         }
         noise = 10 ** (-np.asarray(snr_db, float) / 10)
         information = J.information(shared, own, noise, spread(SENSOR)[:, 0])
@@ -281,7 +285,7 @@ class Bounds(NamedTuple):
         of_bearings, of_elevations = np.split(np.diag(1 / sources.stated_std_deg.ravel()), 2, axis=1)
         priors = {
             "bearings": of_bearings,
-            "gaps": of_bearings[:, np.argsort(-theta[0])].cumsum(axis=1)[:, ::-1],
+            "gaps": of_bearings[:, last_first].cumsum(axis=1)[:, ::-1],
             "elevations": of_elevations[:, :unknown_elevations],
         }
         return cls(information.with_priors(priors))

@@ -138,11 +138,12 @@ def stretched_bounds(
     """The bound (B, 2) on a bearing and on a gap, in degrees, in B cases of a scene.
 
     Each case has the subarrays' places times one of the ``factors`` (B,), and its own ``spreads`` and ``snr_db``.
-    With ``one_range`` the sources are known to be equally far away.
+    With ``one_range`` the sources are known to be equally far away. Gaps from beacons are left out.
     """
     geometry = replace(scene.geometry, centres=factors[:, None, None] * scene.geometry.centres)
-    sources = _sources(scene)._replace(one_range=one_range)
-    return _typical(Bounds.of(sources, geometry, kind, spreads, snr_db), scene)
+    sought = np.isinf(scene.beacon_stds_deg[0])
+    sources = _sources(scene)._replace(one_range=one_range, order=np.lexsort((scene.directions_deg, ~sought)))
+    return _typical(Bounds.of(sources, geometry, kind, spreads, snr_db), scene, slice(max(sought.sum() - 1, 0)))
 
 
 def _sources(scene: Scene) -> Sources:
@@ -156,11 +157,11 @@ def _sources(scene: Scene) -> Sources:
     return Sources(scene.directions_deg, amplitudes, scene.ranges, raised, stated_std_deg=scene.beacon_stds_deg)
 
 
-def _typical(bounds: Bounds, scene: Scene) -> Array:
+def _typical(bounds: Bounds, scene: Scene, wanted_gaps: slice = slice(None)) -> Array:
     """(B, 2): root mean squares over the bearings that are sought and over the gaps, which one source does not have."""
     sought = np.isinf(scene.beacon_stds_deg[0])
     bearings = bounds.on_bearings()[:, sought | ~sought.any()]
-    gaps = bounds.on_gaps()
+    gaps = bounds.on_gaps()[:, wanted_gaps]
     if not gaps.size:
         gaps = np.full(bearings.shape, np.nan)
     return np.sqrt(np.column_stack([np.mean(bearings**2, axis=1), np.mean(gaps**2, axis=1)]))

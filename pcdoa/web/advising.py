@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pcdoa.experiments.advice import FEW_ASTRAY, Advice, Basis
+from pcdoa.experiments.advice import FEW_ASTRAY, WORTH_NAMING, Advice, Basis
 from pcdoa.experiments.forecasts import USUAL
 from pcdoa.experiments.missions import Mission
 from pcdoa.model.checks import Array
@@ -19,6 +19,7 @@ REMEDIES = {
 }
 _QUANTITIES = ("bearing", "separation")
 _LOST_DEG = 45  # a median error that guessing a bearing in front would give
+_A_WAY_OUT = 0.5  # of the error of a bearing: what a beacon must take off to be named in the headline
 _NARROW = 0.2  # of the frequency: the widest band that passes for narrow without a word
 
 
@@ -29,14 +30,17 @@ def advice_text(advice: Advice, values: Values) -> tuple[str, str, str]:
     accuracy = accuracy_text(mission, advised.medians_deg)
     lead = f"spread them over {spread}" if mission.spreads_m else f"as drawn, over {spread}"
     echoes = values["wave"] != "radio"  # sound is seldom free of them
-    headline = f"{'without echoes, ' if echoes else ''}{lead}: {accuracy}."
+    headline = f"{'without echoes, ' * echoes}{'with the beacon, ' * bool(mission.beacon)}{lead}: {accuracy}."
+    if advice.offer and advice.offer.shares[0] >= _A_WAY_OUT:
+        headline += f" A beacon would give {degrees_text(advice.offer.medians_deg[0])}."
     headline = headline[0].upper() + headline[1:]
 
     settled = advised.trials > 0 and not advice.wanted()
     found = advised.astray <= FEW_ASTRAY and advised.errors_deg[0, USUAL] < _LOST_DEG
     sure = found and bool(mission.spreads_m) and not echoes
     level = "plain" if not settled else "good" if sure else "fair"
-    sentences = [_no_room(mission), _limits(advice), _basis(advice, settled), assumptions_text(values, echoes)]
+    sentences = [_no_room(mission), _beacon(advice), _limits(advice), _basis(advice, settled)]
+    sentences.append(assumptions_text(values, echoes))
     if failure := _failure(advice):
         level = "bad" if advised.trials else "plain"
         nearest = f"{'At best' if mission.spreads_m else 'As drawn'}, over {spread}: {accuracy}."
@@ -62,8 +66,21 @@ def crowding_text(mission: Mission, spread_m: float) -> str:
 
 
 def scene_text(mission: Mission, spread_m: float) -> str:
-    """Where the emitters are."""
+    """Where the emitters are, and any beacon."""
     among = mission.stands_among(spread_m)
+    return f"{_emitters_text(mission, among)} {_beacon_place_text(mission, among)}".strip()
+
+
+def _beacon_place_text(mission: Mission, among: bool) -> str:
+    if mission.beacon is None:
+        return ""
+    if among:
+        return "The beacon plays no part in the places of emitters among the platforms."
+    away = quantity_text(mission.beacon.distance_m, "m")
+    return f"The beacon is {away} away, and {degrees_text(mission.beacon_aside_deg)} to the side."
+
+
+def _emitters_text(mission: Mission, among: bool) -> str:
     away = " and ".join(dict.fromkeys(quantity_text(one, "m") for one in mission.distances_m))
     away += " from the platforms' middle" if among else " away"
     if mission.emitters == 1:
@@ -108,7 +125,29 @@ def _no_room(mission: Mission) -> str:
     if mission.spreads_m:
         return ""
     most = quantity_text(mission.most_spread_m, "m", 2)
-    return f"No spread is advised: within {most}, half the way to the emitters, these platforms would not keep clear."
+    nearest = "beacon" if mission.beacon and mission.beacon.distance_m < mission.distances_m.min() else "emitters"
+    return f"No spread is advised: within {most}, half the way to the {nearest}, these platforms would not keep clear."
+
+
+def _beacon(advice: Advice) -> str:
+    """What the mission's beacon gains, and how well it must be surveyed; or what one would gain."""
+    mission, advised = advice.mission, advice.advised
+    if mission.beacon is None:
+        offer = advice.offer
+        if offer is None or offer.shares[0] < WORTH_NAMING:
+            return ""
+        aside = degrees_text(offer.mission.beacon_aside_deg)
+        return (
+            f"By the bounds, a source of known bearing {aside} aside cuts a bearing's error by {offer.shares[0]:.0%}."
+        )
+    (without,) = advice.without_the_beacon_deg((advised.spread_m,))
+    if advised.medians_deg[0] > (1 - WORTH_NAMING) * without:
+        return f"The beacon gains nothing here: without it the bounds give {degrees_text(without)}."
+    survey = quantity_text(np.radians(advised.medians_deg[0]) * mission.beacon.distance_m, "m", 1)
+    return (
+        f"Without it the bounds give {degrees_text(without)}, {float(f'{without / advised.medians_deg[0]:.2g}'):g} "
+        f"times as much. Its bearing is taken as exact, so know its place to better than {survey}."
+    )
 
 
 def _limits(advice: Advice) -> str:

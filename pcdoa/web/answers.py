@@ -9,12 +9,15 @@ from dash.development.base_component import Component
 
 from pcdoa.diagnosis.summary import Row, Summary
 from pcdoa.io.remedies import for_the_page
-from pcdoa.plots.style import label_of, source_colour
+from pcdoa.plots.style import label_of, source_colour, to_json
 from pcdoa.web.asking import remedied
+from pcdoa.web.controls import button
+from pcdoa.web.forms import beacon_form
 from pcdoa.web.page import fold
 from pcdoa.web.verdicts import banner, table
 
 _COORDINATE = re.compile(r"[xy] = \S+ k?m")
+_NO_BEACONS = dict.fromkeys(("beacon", "beacon_std", "beacon_source"), "")
 _MEANINGS = {
     "good": "It is there, within three error bars.",
     "fair": "It is there, within a subarray's beam. Its error bar may be too narrow.",
@@ -22,8 +25,8 @@ _MEANINGS = {
 }
 
 
-def answer(summary: Summary, method: str) -> list[Any]:
-    """For the summary of what a ``method`` found."""
+def answer(summary: Summary, method: str, is_a_track: bool = False) -> list[Any]:
+    """For the summary of what a ``method`` found, in a whole recording or in windows."""
     verdict = summary.verdict
     said = [html.B(verdict.sentence), *(f" {remark}" for remark in summary.remarks), f" Found by {label_of(method)}."]
     return [
@@ -36,7 +39,7 @@ def answer(summary: Summary, method: str) -> list[Any]:
         ),
         _list([remedied(warning) for warning in summary.warnings], "warnings"),
         _list([[html.B("Mended: "), for_the_page(fault)] for fault in summary.mended], "warnings mended-faults"),
-        _notes(summary.notes),
+        html.Div([_notes(summary.notes), _marking(summary.rows, is_a_track)], className="folds"),
     ]
 
 
@@ -48,9 +51,19 @@ def _table(summary: Summary) -> Component | None:
 
 def _row(row: Row) -> Component:
     swatch = html.Span(className="swatch", style={"background": source_colour(row.number)})
-    name = html.Th([swatch, f"{row.number}, echo" if row.is_echo else row.number], scope="row")
+    name = html.Th([swatch, row.name], scope="row")
     grade = html.Span(row.grade, className=f"grade {row.grade}", title=_MEANINGS[row.grade])
     return html.Tr([name, *map(_cell, row.cells), html.Td(grade)], className="echo" * row.is_echo)
+
+
+def _marking(rows: Sequence[Row], is_a_track: bool) -> Component | None:
+    """A form for each source that is no beacon yet. In a track, its rank in bearing may change between windows."""
+    if not rows:
+        return None
+    forms = [beacon_form(row.number, 0 if is_a_track else row.number) for row in rows if not row.is_beacon]
+    why = html.P("One known bearing makes the others as good as their gaps. An elevation may follow, as in 140:12.")
+    forget = button("Forget the beacons", "set", to_json(_NO_BEACONS)) if len(forms) < len(rows) else None
+    return fold("Mark a source as known", why, *forms, forget, className="marking")
 
 
 def _cell(text: str) -> Component:

@@ -72,6 +72,14 @@ def channels_form(values: Values, levels_db: Array | None, more: list[Component]
     )
 
 
+def beacon_form(number: int, source: int) -> Component:
+    """Makes the table's source of this ``number`` a beacon. ``source`` is its number by ascending bearing, or 0."""
+    name = f"bearing-{number}"
+    box = _box(name, f"Source {number} is truly at (°)", "", "such as 140")
+    more = data(form="beacon", box=name, source=str(source))
+    return html.Div([box, button("Use as a beacon", "sendForm")], className="answers form", **more)
+
+
 def _form(
     kind: str, title: str, fields: list[Component], buttons: list[Component], wrong: str | None, **more: Any
 ) -> Component:

@@ -48,6 +48,7 @@ def places_text(siting: Siting) -> str:
     else:
         text = f"With a range too, {basis}: {_accuracy(siting)}."
         text += f" {siting.astray:.0%} of the places went far astray." * (siting.astray > FEW_ASTRAY)
+        text += " The bounds of places leave the beacon out." * bool(siting.mission.beacon)
     axes = 2 * ELLIPSE_SIGMAS * semi_axes(siting.covariances_m2[siting.bounded])
     if sizes := list(dict.fromkeys(f"{_length(long)} by {_length(wide)}" for wide, long in axes)):
         text += f" The bounds' 95% {'ellipses are' if len(axes) > 1 else 'ellipse is'} {', and '.join(sizes)}."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.constants import speed_of_light
 
-from pcdoa.experiments.missions import Mission, formation, spanning, width_of
+from pcdoa.experiments.missions import Landmark, Mission, formation, spanning, width_of
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError, number
 from pcdoa.model.parameters import Choice, Number
@@ -71,6 +71,11 @@ _DECLARED: tuple[Parameter, ...] = (
            help="How many times as far away the right emitter is as the left one."),
     Number(key="bearing", label="Bearing", unit="°", low=-180, high=180, step=1.0, default=20,
            help="From straight ahead, to the right."),
+    Choice(key="beacon", label="Beacon", options={"0": "None", "1": "One"}, default="0",
+           help="A further source, as strong as an emitter, whose bearing is known. It sharpens theirs."),
+    Number(key="beacon_bearing", label="Beacon's bearing", unit="°", low=-180, high=180, step=0.1, default=10,
+           help="From straight ahead, to the right. The nearer it is to the emitters', the more it gains."),
+    _sized("beacon_distance", "Beacon's distance", "m", 0.001, 1e6, 3000, "From the platforms' middle."),
     Number(key="signal", label="SNR", unit="dB", low=-20, high=50, step=1.0, default=10,
            help="Of one emitter at one antenna, in its band."),
     _sized("duration", "Recording", "s", 1e-6, 100, 0.01, "With the bandwidth, it sets the number of snapshots."),
@@ -83,11 +88,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "A car's radars": START | {
         "platforms": 3, "antennas": 8, "carrier": 77e9, "position_error": 5e-4, "heading_error": 0.2, "distance": 100,
         "apart": 1.5, "bearing": 5, "signal": 15, "duration": 1e-3, "bandwidth": 6e4, "spread": 1.5,
+        "beacon_bearing": -5, "beacon_distance": 100,
     },
     "Microphones in a room": START | {
         "platforms": 4, "antennas": 6, "shape": "ring", "wave": "air", "carrier": 2000, "position_error": 0.01,
         "heading_error": 2, "antenna_error": 2, "distance": 8, "apart": 0.5, "duration": 1, "bandwidth": 100,
-        "spread": 3,
+        "spread": 3, "beacon_distance": 8,
     },
     "Among the drones": START | {
         "shape": "ring", "antennas": 5, "formation": "circle", "distance": 25, "apart": 60, "distance_ratio": 1.5,
@@ -116,6 +122,7 @@ def mission_of(values: Values) -> Mission:
             bearing_deg=values["bearing"],
             snr_db=values["signal"],
             snapshots=max(round(values["duration"] * values["bandwidth"]), 1),
+            beacon=Landmark(values["beacon_bearing"], values["beacon_distance"]) if values["beacon"] == "1" else None,
         )
     )
 
@@ -165,6 +172,17 @@ def placing_emitters(places_m: Array) -> Values:
         apart=2 * distances.mean() * np.tan(np.radians(abs(turn)) / 2),
         distance_ratio=right / left,
     )
+
+
+def adding_a_beacon(beacon: Landmark) -> Values:
+    """The changes that put one there."""
+    return _within(beacon="1", beacon_bearing=beacon.bearing_deg, beacon_distance=beacon.distance_m)
+
+
+def placing_the_beacon(place_m: Array) -> Values:
+    """The changes that take it to a place (2,) about the platforms' middle."""
+    bearing = round(float(np.degrees(np.arctan2(*place_m))), 1)
+    return adding_a_beacon(Landmark(bearing, float(f"{np.hypot(*place_m):.3g}")))
 
 
 def moving_the_pair(mission: Mission, place_m: Array, spread_m: float) -> Values:

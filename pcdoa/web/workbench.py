@@ -127,7 +127,7 @@ def _answer(analysis: Analysis, file_names: Sequence[str], variables: Component)
         _figures(analysis, results)
         | _places(analysis)
         | {
-            "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method),
+            "data-verdict": answer(summary_of(main, reading.wavelength_m), main.method, main.track is not None),
             "sensors": recording.sensors_figure(
                 **vars(reading.sensors), wavelength_m=reading.wavelength_m, paced=reading.measurement.geometry.paced
             ),

@@ -101,7 +101,7 @@ def check_advice(shown, verdict):
             assert any(float(stated[1]) == pytest.approx(y, rel=0.05) for y in drawn)
         else:
             assert f"no {name.lower()}" in verdict and max(drawn) >= 45
-        gain, error = max(zip(*shown["budget"][name], strict=True))
+        gain, error = max(bar for bar in zip(*shown["budget"][name], strict=True) if bar[1] in REMEDIES)
         if named := re.search(rf"([A-Z][^.]*) would take [^.]*?(\d+)% off the {name.lower()}'s", verdict):
             assert named[1] == REMEDIES[error] and abs(int(named[2]) - gain) < 0.6
         else:

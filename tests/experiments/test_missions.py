@@ -27,6 +27,7 @@ from pcdoa.web.planning import (
     PLAN,
     PRESETS,
     START,
+    adding_a_beacon,
     checked_mission,
     middle_of,
     mission_of,
@@ -271,3 +272,46 @@ def test_units_are_read_and_written():
     assert [quantity_text(*one) for one in ((0.02, "m"), (999.9, "m"), (2.4e9, "Hz"))] == ["2 cm", "1 km", "2.4 GHz"]
     with pytest.raises(InputError, match="must be in m, not in 'kg'"):
         quantity("2 kg", "It", "m")
+
+
+def test_a_plan_offers_a_beacon_and_keeps_the_offer():
+    advice = untried()
+    offer = advice.offer
+    assert offer.shares[0] > 0.9 and "A beacon would give" in advice_text(advice, values_of())[1]
+    assert missions.budget_figure(advice)["data"][0]["y"][0] == missions.OFFERED
+    taken = untried(**adding_a_beacon(offer.mission.beacon))
+    assert taken.offer is None and taken.accuracy(advice.advised.spread_m).medians_deg == pytest.approx(
+        offer.medians_deg
+    )
+    assert taken.without_the_beacon_deg((advice.advised.spread_m,)) == pytest.approx(advice.advised.medians_deg[0])
+    assert untried(antennas=3).offer is None
+
+
+def test_a_beacon_between_the_emitters_leaves_their_own_gap():
+    scene = mission_of(values_of(beacon="1", beacon_bearing=20, apart=300)).scene(100)
+    ((bearing, gap),) = stretched_bounds(scene, np.ones(1), [Scene().spreads], [scene.snr_db], "calibrated")
+    signals = np.sqrt(scene.snapshots) * np.eye(3)
+    each = crb(scene.directions_deg, signals, scene.eta, scene.xi, 10, "calibrated", range=scene.range, beacons_deg=20)
+    assert bearing == pytest.approx(each[1:].mean(), rel=0.05) and gap == pytest.approx(np.hypot(*each[1:]), rel=0.05)
+
+
+def test_trials_with_a_beacon_measure_the_emitter():
+    mission = mission_of(values_of(beacon="1", emitters=1, beacon_bearing=23))
+    study = MissionStudy.of(mission, 100)
+    piece = next(study.plans[0].pieces(0, 0, study.cases.index(Case(100))))
+    errors = piece.tally()[1:11]
+    assert 1 / 3 < np.median(errors) / over_spreads(mission, (100,))[0, 0, MEDIAN] < 3 and errors.max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"antennas": 3}, "two antennas more"),
+        ({"beacon_bearing": 120}, "Keep the beacon within"),
+        ({"beacon_distance": 50}, "nearer than"),
+        ({"emitters": 1, "beacon_bearing": 20}, "hides an emitter"),
+    ],
+)
+def test_a_beacon_that_cannot_serve_is_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        mission_of(values_of(beacon="1", **changes)).check(100)

@@ -50,11 +50,11 @@ function withABeacon(form) {
   const typed = typedIn(form, form.dataset.box).replace(",", ".").replaceAll(" ", "");
   if (!typed) return {};
   const sources = entriesOf(values.beacon_source);
-  const before = entriesOf(values.beacon).map((direction, index) => [direction, sources[index] ?? "0"]);
-  const isReplaced = ([direction, source]) => direction === typed || (source !== "0" && source === form.dataset.source);
-  const all = [...before.filter((one) => !isReplaced(one)), [typed, form.dataset.source]];
-  const named = all.some(([, source]) => source !== "0");
-  return { beacon: all.map(([direction]) => direction).join(","), beacon_source: named ? all.map(([, source]) => source).join(",") : "" };
+  const before = entriesOf(values.beacon).map((direction, index) => ({ direction, source: sources[index] ?? "0" }));
+  const isReplaced = ({ direction, source }) => direction === typed || (source !== "0" && source === form.dataset.source);
+  const all = [...before.filter((one) => !isReplaced(one)), { direction: typed, source: form.dataset.source }];
+  const named = all.some(({ source }) => source !== "0");
+  return { beacon: all.map(({ direction }) => direction).join(","), beacon_source: named ? all.map(({ source }) => source).join(",") : "" };
 }
 
 /** For each kind of form: its picture, as a description and its markup, and the settings that it stands for. */

@@ -202,7 +202,7 @@ def test_the_command_saves_and_exports_them(tmp_path, monkeypatch, capsys):
     assert main(["simulate", *scene, "-o", "scene.npz"]) == 0
     for output in ("saved.npz", "table.csv"):
         assert main(["estimate", "scene.npz", "--beacon", "-20", "-o", output]) == 0
-    assert re.search(r"(?m)^1, beacon +−20° ", capsys.readouterr().out)
+    assert re.search(r"(?m)^1, beacon +-20° ", capsys.readouterr().out)
     assert main(["estimate", "saved.npz", "--json", "--compare", "ml"]) == 0
     again = json.loads(capsys.readouterr().out)
     assert again["beacon"] == again["others"]["ml"]["beacon"] == [True, False] and again["settings"]["beacon"] == "-20"

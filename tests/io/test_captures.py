@@ -76,6 +76,15 @@ def test_windows_keep_the_first_heading_and_so_does_a_saved_file(analysed, monke
     assert analysed(exported(found, "a", "npz")).main.theta_deg == pytest.approx([-160], abs=0.3)
 
 
+@pytest.mark.parametrize("settings", [{}, {"window": 0.15}])
+def test_a_beacon_is_given_at_the_first_heading_and_is_saved(analysed, monkeypatch, settings):
+    found = analysed(turning("ring", [350, 80, 200], 100), beacon=-160, **settings)
+    bearings = found.main.track["theta_deg"] if settings else found.main.theta_deg
+    assert np.ravel(bearings) == pytest.approx(-160, abs=1e-4) and not found.main.warnings
+    monkeypatch.setattr(saving, "MAX_FILE_BYTES", 1000)
+    assert analysed(exported(found, "a", "npz")).choices.beacon == "-160"
+
+
 def test_a_wavering_compass_is_no_turn(analysed):
     files = turning("ring", [0, 0, 0], 40)
     meta = json.loads(files[0][1])

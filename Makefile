@@ -9,13 +9,14 @@ run: $(VENV)/.runtime
 
 test: $(VENV)/.development
 	$(BIN)/python -m compileall -q pcdoa  # for the many processes that the tests start
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not deployed and not pages" $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not deployed and not pages and not long" $(ARGS)
 
 test-pages: $(VENV)/.development
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m pages $(ARGS)
 
 test-studies: $(VENV)/.development
 	$(BIN)/python -m pytest -n 2 --dist worksteal benchmarks $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m long $(ARGS)
 
 test-deployed: $(VENV)/.development
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m deployed $(ARGS)

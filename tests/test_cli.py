@@ -159,6 +159,7 @@ def test_sweep_writes_curves_and_bounds(pcdoa, tmp_path):
     assert float(rows[1]["crb_phase_deg"]) == pytest.approx(0.0005966, rel=1e-3)
 
 
+@pytest.mark.long
 def test_reproduce_writes_one_offline_report_with_its_data(pcdoa, tmp_path):
     pcdoa("reproduce", "--trials", 2, "--workers", 1, "-o", tmp_path / "report")
     page = (tmp_path / "report/index.html").read_text("utf-8")

@@ -34,6 +34,7 @@ def holds(found, scene, within_m):
 
 @pytest.mark.parametrize("in_step", [True, False])
 @pytest.mark.parametrize("where", ["inside", "outside"])
+@pytest.mark.long
 def test_radios_are_placed_about_as_well_as_the_bound_allows(where, in_step):
     ratios = []
     for seed in range(8, 13):

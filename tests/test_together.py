@@ -86,6 +86,7 @@ def test_giving_a_band_that_holds_the_signal_never_hurts(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.long
 def test_the_same_geometry_in_another_form_never_hurts(seed):
     rng = np.random.default_rng(seed)
     M, K, wavelength = 5, 4, 0.3

@@ -40,7 +40,8 @@ def are_among(measurement: Measurement, count: int) -> bool:
     if parallax is None or len(parallax) < 3 or parallax.max() < _MOST_OF_IT * parallax.sum():
         return parallax is not None
     others = _of_subarrays(few, np.arange(len(parallax)) != parallax.argmax())
-    return parallax_of(_supposing_so(others, count)) is not None
+    # Fewer subarrays may take an alias for the source, which still shows that they hear it from different sides.
+    return parallax_of(_supposing_so(others, count), may_part=True) is not None
 
 
 def as_among(receivers: Receivers) -> Receivers:

@@ -170,6 +170,7 @@ def test_importing_the_library_loads_no_web_stack():
 
 @every_method
 @pytest.mark.parametrize("size", [{"K": 1024, "M": 4, "D": 300}, {"K": 3, "M": 128}])
+@pytest.mark.long
 def test_sizes_near_the_limits(method, size):
     assert run(method, simulate(easy(method, **size))).theta_deg == pytest.approx(
         [-12, 19], abs=resolution_deg(1.5) / 20

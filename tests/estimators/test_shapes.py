@@ -177,6 +177,7 @@ def test_a_swarm_resolves_at_its_whole_aperture(scene):
     assert all(ratio < 1.6 and outliers == 0 for _, ratio, _, outliers in found.values())
 
 
+@pytest.mark.long
 def test_a_ring_counts_none_to_three():
     assert counted(0, 60) >= 0.95 and [counted(count, 5) for count in (1, 2, 3)] == [1, 1, 1]
 

@@ -149,6 +149,7 @@ def test_shared_clocks_promise_only_what_the_wraps_allow():
 @pytest.mark.parametrize(
     "changes", [START, PRESETS["A car's radars"], ROOM, {"clocks": "shared"}, ROOM | {"clocks": "shared"}]
 )
+@pytest.mark.long
 def test_trials_bear_out_the_first_headline(changes):
     advice, table = untried(**changes), Table()
     study = MissionStudy.of(advice.mission, advice.drawn_m)

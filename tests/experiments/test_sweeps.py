@@ -22,6 +22,7 @@ def local():
     return sweep(*STUDY)
 
 
+@pytest.mark.long
 def test_workers_and_task_size_change_no_digit(local, monkeypatch):
     assert numbers(sweep(*STUDY, workers=2)) == numbers(local)
     monkeypatch.setattr(sweeps, "_TASK_BLOCKS", 1)

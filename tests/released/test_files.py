@@ -6,6 +6,7 @@ from benchmarks.promises import broken, compared
 from benchmarks.releases import RELEASES, in_history
 
 
+@pytest.mark.long
 def test_what_a_release_read_or_saved_is_still_read():
     if not all(map(in_history, RELEASES)):
         pytest.skip("the releases are not in this clone's history")

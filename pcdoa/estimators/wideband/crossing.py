@@ -34,16 +34,17 @@ _SETTLED = 8
 _NEAR = 0.15
 # Of the log-likelihood that plane waves lose against the subarrays' own bearings: the most that places may.
 _MOST_LOST = 0.3
+_EXPLAINED = 0.01  # of each subarray's energy: where plane waves leave less, nothing further is tried
 _FEW_BINS = 24
 _LOST_SOURCES = 2  # that a subarray may not hear beside a nearer one
 
 
-def parallax_of(problem: Problem) -> Array | None:
+def parallax_of(problem: Problem, may_part: bool = False) -> Array | None:
     """(K,): what plane waves lose at each subarray, if sources stand so near that they are seen from all sides.
 
     The problem supposes so, and has the number of sources that a subarray hears. Three fits of a few bins are
     compared: plane waves, places, and bearings of each subarray's own. Places must regain most of what plane waves
-    lose against those.
+    lose against those. Rays that part as widely as a near source's meet count too, if they ``may_part``.
     """
     model = WideModel.of(problem).for_the_local_fit
     if not model.is_spread:
@@ -54,6 +55,8 @@ def parallax_of(problem: Problem) -> Array | None:
     far = Projection(far_model, Wavefield())
     for count in range(1, min(problem.n_sources + _LOST_SOURCES, model.sensors - 1) + 1):
         far = with_another(far, grid)[0]
+        if (_each_subarray(far.residual) < _EXPLAINED * _each_subarray(model.X)).all():
+            return None
         own = own_bearings(model, count)
         loss_of_far = far.cost - own.cost
         if loss_of_far < gain_by_chance(model):
@@ -63,11 +66,17 @@ def parallax_of(problem: Problem) -> Array | None:
         near = with_outvoted(min(_pairings(far, own), key=lambda one: one.objective))
         if near.cost - own.cost >= _MOST_LOST * loss_of_far:
             continue
-        if any_is_near(model, near.field):
+        curvature = np.abs(near.field.curvature) if may_part else near.field.curvature
+        if any_is_near(model, replace(near.field, curvature=curvature)):
             return own.weights @ (np.abs(far.residual) ** 2 - np.abs(own.residual) ** 2).sum(axis=(2, 3))
         if count >= problem.n_sources:  # far sources explain it all, once a subarray is outvoted
             return None
     return None
+
+
+def _each_subarray(values: Array) -> Array:
+    """(K,): the energy in values (F, K, M̄, R)."""
+    return (np.abs(values) ** 2).sum(axis=(0, 2, 3))
 
 
 def any_is_near(model: WideModel, field: Wavefield) -> bool:

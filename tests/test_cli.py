@@ -60,6 +60,7 @@ def test_every_sample_upload(pcdoa, shared):
             assert re.search(SAYS[name], result if isinstance(result, str) else " ".join(result["warnings"])), name
 
 
+@pytest.mark.long
 def test_every_sample_recording(pcdoa, shared, monkeypatch):
     once = functools.cache(formats.read_isolated)  # a process for each file, not for each set of flags
     monkeypatch.setattr(formats, "read_isolated", lambda files: once(tuple(files)))

@@ -73,6 +73,7 @@ def interrupted(arguments, once):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.long
 def test_ctrl_c_stops_a_sweep_and_keeps_the_finished_points(tmp_path, workers):
     slow = "--methods", "music,aided", "--L", 4, "--T", 10, "--sep", 3, "--values", "20,30", "--trials", 100
     assert "partial" in interrupted(["sweep", *slow, "--workers", workers, "-o", tmp_path / "out.csv"], rb"\d/4")
@@ -80,6 +81,7 @@ def test_ctrl_c_stops_a_sweep_and_keeps_the_finished_points(tmp_path, workers):
     assert rows and {(row["method"], row["status"]) for row in rows} == {("music", "partial")}
 
 
+@pytest.mark.long
 def test_ctrl_c_leaves_a_partial_report(tmp_path):
     interrupted(["reproduce", "--workers", 1, "-o", tmp_path], rb" [4-9]/| \d\d/")
     assert "This report is partial" in (tmp_path / "index.html").read_text("utf-8")

@@ -131,6 +131,7 @@ def test_echoes_are_called_so_and_many_samples_are_not_too_few():
 
 
 @pytest.mark.parametrize(("starts", "speeds"), [([160], [30]), ([-20, 40], [30, -25])])
+@pytest.mark.long
 def test_a_track_keeps_its_source(starts, speeds):
     within, as_many = receivers.track_trial(1, starts, speeds)
     assert as_many and within.min() >= 0.9

@@ -132,6 +132,7 @@ def test_bad_input_gets_one_message(piped, data, settings, said):
     assert (status, lines) == (2, []) and said in errors and errors.count("\n") == 1
 
 
+@pytest.mark.long
 def test_ten_times_the_length_takes_no_more_memory(piped):
     peaks = []
     for data in (passing(1) * 3, passing(1) * 6, passing(1) * 60):  # the first run also imports

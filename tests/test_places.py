@@ -117,7 +117,9 @@ def test_straight_subarrays_place_a_source_behind_them(turns_deg):
 
 
 def test_a_source_among_many_subarrays_is_noticed_by_a_few_of_them():
-    scene = radios([[8.0, 19]], np.array([[x, y, 0.0] for x in range(0, 31, 10) for y in range(0, 41, 10)]))
+    centres = np.array([[x, y, 0.0] for x in range(0, 31, 10) for y in range(0, 41, 10)])
+    four = radios([[8.0, 19]])
+    scene = replace(four, centres=centres, stated=centres, offsets=np.tile(four.offsets, (5, 1, 1)))
     assert holds(placed(scene), scene, 0.3)
 
 

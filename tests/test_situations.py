@@ -23,6 +23,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("folder", "case"), CASES)
+@pytest.mark.long
 def test_a_situation_has_its_outcome(shared, monkeypatch, tmp_path, folder, case):
     monkeypatch.chdir(shared / folder)
     heard = tmp_path / "heard.npy"

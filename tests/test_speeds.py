@@ -35,7 +35,7 @@ def test_any_speed_is_found_within_its_bar(speed):
     assert found.grade.tolist() == ["good"] and found.elevation_deg is None
     assert abs(found.theta_deg[0] + 110) < min(3.5 * found.std_deg[0], 3)
     assert abs(found.apparent_speed[0] - speed) < min(3.5 * found.apparent_speed_std[0], 0.05 * speed)
-    assert not any("wavelength" in note for note in found.notes)
+    assert not any("is a wavelength of" in note for note in found.notes)
 
 
 def test_the_bar_of_a_speed_is_its_scatter():

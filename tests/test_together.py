@@ -17,6 +17,8 @@ from pcdoa.conditioning import excerpt, skews
 from pcdoa.io import Choices, open_files, saving, survey
 from pcdoa.io import analyse as analyse_opened
 
+pytestmark = pytest.mark.long
+
 SEEDS = range(5)
 NAMED = {"dead": {"dead", "deaf_channel"}, "noisy": {"noisy_channel"}, "inverted": {"inverted"}}
 
@@ -86,7 +88,6 @@ def test_giving_a_band_that_holds_the_signal_never_hurts(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.long
 def test_the_same_geometry_in_another_form_never_hurts(seed):
     rng = np.random.default_rng(seed)
     M, K, wavelength = 5, 4, 0.3

@@ -172,6 +172,7 @@ def test_the_swarms_bounds_against_an_independent_calculation(row, bearing, gap)
 
 
 @pytest.mark.parametrize("scene", [swarm(LINE, 40), ROWS["raised"]])
+@pytest.mark.long
 def test_a_swarm_resolves_at_its_whole_aperture(scene):
     found = figures(scene, "aided", 12)
     assert all(ratio < 1.6 and outliers == 0 for _, ratio, _, outliers in found.values())

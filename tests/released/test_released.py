@@ -27,6 +27,7 @@ PAGES = dict(part.split("\n", 1) for part in (HERE / "examples.md").read_text("u
 
 
 @pytest.mark.parametrize("page", PAGES)
+@pytest.mark.long
 def test_the_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     if "realData_demo.mat" in PAGES[page]:

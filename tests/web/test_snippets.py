@@ -84,6 +84,7 @@ def assert_estimation_agrees(user, values):
 
 @pytest.mark.parametrize("metric", PARAMETERS["metric"].options)
 @pytest.mark.parametrize("methods", [",".join(METHODS[start::3]) for start in range(3)])
+@pytest.mark.long
 def test_estimation_with_every_method_and_choice_of_show(user, methods, metric):
     assert_estimation_agrees(user, FEW | FLAWED | {"methods": methods, "metric": metric, "grid": "paper-close"})
 

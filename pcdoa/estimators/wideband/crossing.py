@@ -40,7 +40,7 @@ _LOST_SOURCES = 2  # that a subarray may not hear beside a nearer one
 
 
 def parallax_of(problem: Problem, may_part: bool = False) -> Array | None:
-    """(K,): what plane waves lose at each subarray, if sources stand so near that they are seen from all sides.
+    """(K,): the share of each subarray that plane waves lose, if sources are so near as to be seen from all sides.
 
     The problem supposes so, and has the number of sources that a subarray hears. Three fits of a few bins are
     compared: plane waves, places, and bearings of each subarray's own. Places must regain most of what plane waves
@@ -68,7 +68,7 @@ def parallax_of(problem: Problem, may_part: bool = False) -> Array | None:
             continue
         curvature = np.abs(near.field.curvature) if may_part else near.field.curvature
         if any_is_near(model, replace(near.field, curvature=curvature)):
-            return own.weights @ (np.abs(far.residual) ** 2 - np.abs(own.residual) ** 2).sum(axis=(2, 3))
+            return (_each_subarray(far.residual) - _each_subarray(own.residual)) / _each_subarray(model.X)
         if count >= problem.n_sources:  # far sources explain it all, once a subarray is outvoted
             return None
     return None
@@ -76,7 +76,7 @@ def parallax_of(problem: Problem, may_part: bool = False) -> Array | None:
 
 def _each_subarray(values: Array) -> Array:
     """(K,): the energy in values (F, K, M̄, R)."""
-    return (np.abs(values) ** 2).sum(axis=(0, 2, 3))
+    return (np.abs(values) ** 2).sum(axis=(0, 2, 3)) + 1e-300
 
 
 def any_is_near(model: WideModel, field: Wavefield) -> bool:

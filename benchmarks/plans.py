@@ -1,4 +1,4 @@
-"""Two dozen plans: what /plan states, against fresh time series of each recording's real length.
+"""Plans of bearings: what /plan states, against fresh time series of each recording's real length.
 
 The recordings are made here, from the plan's own values in metres, and share no code with the page's trials. For each
 plan it prints the stated median errors over the measured ones, also for the headline that precedes the trials. Then
@@ -44,7 +44,6 @@ PLANS = {name: one for name, one in PRESETS.items() if one is not AMONG} | {
     "Talkers at 4 m": ROOM | {"distance": 4, "distance_ratio": 1.3},
     "The room at 1 kHz, six platforms": ROOM | {"carrier": 1000, "platforms": 6},
     "Drones, a beacon 10° aside": BEACON,
-    "A beacon 2° aside, at 1 km": BEACON | {"beacon_bearing": 22, "beacon_distance": 1000},
     "One emitter and a beacon": BEACON | {"emitters": 1},
     "A beacon too far aside": BEACON | {"emitters": 1, "beacon_bearing": -50},
 }

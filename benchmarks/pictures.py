@@ -55,19 +55,36 @@ def lesson(page, url):
     page.get_by_text("As you predicted").wait_for()
 
 
-def bearing(page, url):
-    """The tutorial's own file, with its answers to the page's questions."""
-    tutorial = (ROOT / "docs/tutorial-file.md").read_text("utf-8")
+def tutorials_files(name):
+    """Those that a tutorial's first block of Python writes, as a browser takes them, under their names."""
+    tutorial = (ROOT / f"docs/tutorial-{name}.md").read_text("utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         exec(re.search(r"```python\n(.*?)```", tutorial, re.S)[1], {})
-        file = {"name": "ring.wav", "mimeType": "audio/wav", "buffer": Path("ring.wav").read_bytes()}
-    page.goto(f"{url}/data")
-    page.locator("#verdict strong").wait_for()
-    page.locator("#upload input").set_input_files(file)
+        return {one.name: {"name": one.name, "mimeType": "", "buffer": one.read_bytes()} for one in Path().iterdir()}
+
+
+def answer_for_the_ring(page):
     type_in(page.locator("#ask-band input"), "300:3800")
     type_in(page.get_by_role("textbox", name="Radius"), "6 cm")
     page.locator("#verdict").get_by_role("button", name="Sound in air").click()
     page.locator("#verdict .banner.good").wait_for()
+
+
+def bearing(page, url):
+    """The tutorial's own file, with its answers to the page's questions."""
+    page.goto(f"{url}/data")
+    page.locator("#verdict strong").wait_for()
+    page.locator("#upload input").set_input_files(tutorials_files("file")["ring.wav"])
+    answer_for_the_ring(page)
+
+
+def calibration(page, url):
+    """The tutorial's walk and its table, likewise."""
+    files = tutorials_files("calibrate")
+    page.goto(f"{url}/calibrate")
+    page.locator("#verdict strong").wait_for()
+    page.locator("#upload input").set_input_files([files["walk.wav"], files["takes.csv"]])
+    answer_for_the_ring(page)
 
 
 def save(png, path):
@@ -77,7 +94,7 @@ def save(png, path):
     Image.open(io.BytesIO(png)).quantize(dither=Image.Dither.NONE).save(path, optimize=True)
 
 
-PICTURES = {one.__name__: one for one in (home, estimation, resolution, lesson, bearing)}
+PICTURES = {one.__name__: one for one in (home, estimation, resolution, lesson, bearing, calibration)}
 
 
 if __name__ == "__main__":

@@ -1,100 +1,73 @@
 """A workbench for a measured file. assets/files.js holds the open files, and sends them again if they are lost."""
 
-import base64
 import json
 from typing import Any
 
 import dash
-from dash import (
-    ALL,
-    ClientsideFunction,
-    Input,
-    Output,
-    State,
-    callback,
-    clientside_callback,
-    ctx,
-    dcc,
-    html,
-    no_update,
-    set_props,
-)
+from dash import ALL, Input, Output, State, callback, ctx, html, no_update, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from pcdoa.diagnosis.verdict import UNSEEN
-from pcdoa.io import EXAMPLES, EXPORTS, MAX_FILE_BYTES, BusyError, Example, exported, left_unsaved
+from pcdoa.io import EXAMPLES, EXPORTS, BusyError, Example, exported, left_unsaved
 from pcdoa.io.choices import ROLES
 from pcdoa.io.export import ON_THE_EARTH
-from pcdoa.io.readers.sensor_tables import MAX_TABLE_BYTES, read_sensors
 from pcdoa.io.remedies import for_the_page
-from pcdoa.io.streams import Source
 from pcdoa.model.checks import InputError
 from pcdoa.plots.style import to_json
 from pcdoa.web.cache import cache
-from pcdoa.web.controls import button, control
+from pcdoa.web.calibrated import awaiting, calibration_line
+from pcdoa.web.controls import button
+from pcdoa.web.dropping import (
+    FORMATS,
+    KINDS_OF_FILE,
+    OF_THE_ARRAY,
+    alone,
+    drop_zone,
+    file_stores,
+    pick_band,
+    reply,
+    reply_to,
+    settings_controls,
+    settings_folds,
+)
 from pcdoa.web.exports import send
 from pcdoa.web.files import (
+    CALIBRATED,
     NO_FILE,
     OPENED_FROM,
-    SETTINGS,
     UNSET,
     Opened,
     as_values,
+    calibrated_by,
     opened,
     readable,
     source_of,
     switch_to,
+    uploads_of,
     with_units,
 )
-from pcdoa.web.gate import Gate, TakenError
-from pcdoa.web.offers import band_text
-from pcdoa.web.page import fold, plot, snippet_fold, stores, verdict_place, workspace
-from pcdoa.web.state import DEFAULTS, Values, checked, from_query, last
-from pcdoa.web.uploads import GoneError, Upload, lifetime
+from pcdoa.web.gate import TakenError
+from pcdoa.web.page import fold, plot, snippet_fold, verdict_place, workspace
+from pcdoa.web.state import Values, checked, from_query, last
+from pcdoa.web.uploads import GoneError, Upload, files_of, lifetime
 from pcdoa.web.workbench import PLOTS, TEXTS, shown
 
 dash.register_page(__name__, name="Your data", order=5, title="pcdoa: your data")
 
-alone = Gate()
-TOO_LARGE = (
-    f"The upload is too large: the limit is {MAX_FILE_BYTES // 10**6} MB. The command line reads longer recordings."
-)
 # For each step, the settings in view, and those under each fold.
 STEPS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
     "What the file holds": (
         (),
         {
             "Time and band": ("sample_rate", "band", "time", "dc"),
-            "Formats": (
-                "key",
-                "axes",
-                "roles",
-                "raw",
-                "channels",
-                "snapshots",
-                "parts",
-                "magnitude_unit",
-                "phase_unit",
-                "decimal",
-            ),
+            "Formats": FORMATS,
         },
     ),
     "The array": (
         (),
         {
-            "Where the sensors stand": ("spacing", "sensors", "frequency", "speed", "pick", "sign"),
-            "Subarrays": (
-                "subarray_size",
-                "starts",
-                "positions",
-                "xi",
-                "xi_std",
-                "across",
-                "across_std",
-                "phase_std",
-                "align",
-            ),
+            **OF_THE_ARRAY,
             "Calibration and errors": (
                 "calibration",
                 "reference",
@@ -122,21 +95,15 @@ def layout(**query: Any) -> Component:
         {key: str(last(query, key)) if key in query else unset for key, unset in (UNSET | NO_FILE).items()}
     )
 
-    def controls(*names: str) -> list[Component]:
-        return [control(SETTINGS[name], values[SETTINGS[name].key]) for name in names]
-
     def card(title: str, id: str, className: str = "") -> Component:
         return html.Section([html.H2(title), html.Div(id=id)], className=f"card text {className}")
 
-    kinds = f".npz, .mat, .h5, .wav, .flac, SigMF, SAC, miniSEED, raw IQ or text; {MAX_FILE_BYTES // 10**6} MB in all"
-    prompt = html.Button([html.B("Drop or choose files"), html.Span(kinds)], type="button")
     examples = [
         html.Button(one.title.removeprefix("Simulated: "), id={"example": name}) for name, one in EXAMPLES.items()
     ]
-    table = dcc.Upload(html.Button("Load a table of sensors", type="button"), id="table", max_size=MAX_TABLE_BYTES)
     leads: list[list[Any]] = [
         [
-            dcc.Upload(prompt, id="upload", multiple=True),
+            drop_zone("Drop or choose files", KINDS_OF_FILE),
             fold("Simulated examples", html.Div(examples, className="examples")),
             fold("Axes and variables", html.Div(id="axes"), html.Div(id="roles")),
         ],
@@ -144,10 +111,7 @@ def layout(**query: Any) -> Component:
         [],
     ]
     steps = [
-        html.Li(
-            [html.H2(title), *lead, *controls(*seen)]
-            + [fold(name, *controls(*names), table if "sensors" in names else None) for name, names in folds.items()]
-        )
+        html.Li([html.H2(title), *lead, *settings_controls(seen, values), *settings_folds(folds, values)])
         for lead, (title, (seen, folds)) in zip(leads, STEPS.items(), strict=True)
     ]
     panel = [
@@ -196,12 +160,12 @@ def layout(**query: Any) -> Component:
     ]
     stated = [key for key in query if key in values]
     content = [
-        *stores(values, stated, notices, bare, start=DEFAULTS | UNSET, maxBytes=MAX_FILE_BYTES, tooLarge=TOO_LARGE),
-        *(dcc.Store(id=id) for id in ("upload-sent", "upload-reply", "upload-again", "attempt", "file-reply")),
+        *file_stores(values, stated, notices, bare, "upload-sent"),
         html.Div([html.P(id="origin"), html.Div(saves, className="saves")], className="card-head lead"),
         html.P(example, id="example", className="lead"),
+        html.Div(id="calibrated", role="status"),
         verdict_place("data"),
-        html.Div(id="told"),
+        html.Div(id="told", className="told"),
         html.Div(cards, className="cards flowing"),
         fold(
             "Other methods, and the fit in detail",
@@ -216,20 +180,6 @@ def layout(**query: Any) -> Component:
     return workspace("Your data", panel, content, "data")
 
 
-clientside_callback(
-    ClientsideFunction("files", "choose"),
-    Input("upload", "contents"),
-    State("upload", "filename"),
-    prevent_initial_call=True,
-)
-for store in ("upload-reply", "file-reply"):  # two, or one answer could overwrite the other before it is heard
-    clientside_callback(ClientsideFunction("files", "hear"), Input(store, "data"), prevent_initial_call=True)
-
-
-def reply(**said: Any) -> None:
-    set_props("file-reply", {"data": said})
-
-
 @callback(
     Output("upload-reply", "data"), Input("upload-sent", "data"), State("live", "data"), prevent_initial_call=True
 )
@@ -237,7 +187,18 @@ def receive(sent: Any, live: Values) -> dict[str, Any]:
     """Only a file that can be opened replaces the one in view."""
     try:
         with alone():
-            return {"changes": switch_to(Upload.received(sent), live)}
+            recording, calibration = uploads_of(files_of(sent))
+            changes: Values = {}
+            receipts = {}
+            if calibration:
+                changes |= calibrated_by(calibration)
+                receipts[CALIBRATED] = calibration.receipt()
+            if recording:
+                changes |= switch_to(recording, live | changes)
+                receipts["file"] = recording.receipt()
+            elif live.get("example"):  # whose settings say nothing of the file to come
+                changes = UNSET | NO_FILE | changes
+            return {"changes": changes, "receipts": receipts}
     except TakenError:
         return {"busy": "upload"}
     except InputError as error:
@@ -248,6 +209,7 @@ def receive(sent: Any, live: Values) -> dict[str, Any]:
     *(Output(id, "figure") for id in PLOTS),
     *(Output(f"card-{id}", "hidden") for id in PLOTS),
     *(Output(id, "children") for id in TEXTS),
+    Output("calibrated", "children"),
     Output("example", "hidden"),
     Input("live", "data"),
     Input("attempt", "data"),
@@ -256,31 +218,38 @@ def receive(sent: Any, live: Values) -> dict[str, Any]:
 def show(live: Values, attempt: Any, again: Any) -> list[Any]:
     """Analyses the open file, or saves its results where the ``attempt`` names an export."""
     export = attempt.get("export") if ctx.triggered_id == "attempt" else None
-    source = source_of(live, again)
+    source, calibration = source_of(live, again)
+    if calibration and isinstance(source, Example):
+        return _outputs(awaiting(calibration.name), is_example=False)
     scope = checked(live) if isinstance(source, Example) else source.scope
     key = f"file {scope} {source.name} {[live.get(key) for key in UNSET]}"
     try:
         if export or (stored := cache.get(key)) is None:
             with alone():
-                file = opened(source, live, export)
+                file = opened(source, live, export, calibration)
                 if export:
                     save(source, file, export)
                     return [no_update] * len(ctx.outputs_list)
-                cache.set(key, stored := to_json(shown(file, live)).encode(), lifetime())
-    except (GoneError, TakenError) as error:
-        reply(gone=isinstance(error, GoneError), busy="attempt" * isinstance(error, TakenError), export=export)
+                parts = shown(file, live)
+                parts["calibrated"] = calibration_line(calibration.name if calibration else None, file)
+                cache.set(key, stored := to_json(parts).encode(), lifetime())
+    except (GoneError, TakenError, BusyError) as error:
+        reply_to(error, export)
+        if calibration and isinstance(error, GoneError):  # so that it can be taken off
+            set_props("calibrated", {"children": calibration_line(calibration.name)})
         return [no_update] * len(ctx.outputs_list)
-    except BusyError as error:
-        reply(refused=str(error))
-        return [no_update] * len(ctx.outputs_list)
-    parts = json.loads(stored)
+    return _outputs(json.loads(stored), isinstance(source, Example))
+
+
+def _outputs(parts: dict[str, Any], is_example: bool) -> list[Any]:
     reply(step=parts["step"], mistakes=parts["mistakes"])
     figures = [parts.get(id) for id in PLOTS]
     return [
         *(figure or no_update for figure in figures),
         *(not figure for figure in figures),
         *(parts.get(id) for id in TEXTS),
-        isinstance(source, Upload),
+        parts.get("calibrated"),
+        not is_example,
     ]
 
 
@@ -298,21 +267,6 @@ def save(source: Upload | Example, file: Opened, kind: str) -> None:
     else:
         set_props("notice", {"children": "There are no results to save yet."})
     reply()
-
-
-@callback(Input("table", "contents"), State("table", "filename"), prevent_initial_call=True)
-def load_table(sent: Any, name: Any) -> None:
-    if sent:
-        set_props("table", {"contents": None})
-        try:
-            data = base64.b64decode(str(sent).partition(",")[2])
-            with alone():  # StationXML is read in a process of its own
-                sensors = read_sensors(Source.of(str(name), data))
-            set_props("change", {"data": {"sensors": sensors, "spacing": ""}})
-        except TakenError:
-            reply(refused="The server is busy with another file. Try again.")
-        except ValueError as error:
-            reply(refused=str(error))
 
 
 @callback(Input({"example": ALL}, "n_clicks"), prevent_initial_call=True)
@@ -333,11 +287,7 @@ def name_axes(letters: list[str], before: str | None) -> None:
     set_props("change", {"data": {"axes": "".join(letters)}})
 
 
-@callback(Input("band", "selectedData"), prevent_initial_call=True)
-def pick_band(selected: Any) -> None:
-    low, high = sorted((selected or {}).get("range", {}).get("x", (0, 0)))
-    if high > low:
-        set_props("change", {"data": {"band": band_text((low, high))}})
+callback(Input("band", "selectedData"), prevent_initial_call=True)(pick_band)
 
 
 @callback(Input({"role": ALL}, "value"), State("live", "data"), prevent_initial_call=True)

@@ -35,6 +35,7 @@ dash.register_page(
 _DOORS = (
     ("plan", "Plan an array", "Place platforms and emitters. See the accuracy to expect, and which error limits it."),
     ("data", "Analyse your recording", "Upload a file. Get each source's bearing, its error bar, and a verdict on it."),
+    ("calibrate", "Calibrate an array", "Record a source at known bearings. The array learns where its sensors are."),
 )
 
 
@@ -80,7 +81,7 @@ def layout(**query: Any) -> Component:
 def _door(page: str, title: str, summary: str) -> Component:
     """The way to another page, with a sketch of what it does."""
     sketch = html.Img(src=dash.get_asset_url(f"{page}.svg"), alt="")
-    parts = [sketch, html.B(f"{title} →"), html.Span(summary)]
+    parts = [sketch, html.B(f"{title}\N{NO-BREAK SPACE}→"), html.Span(summary)]
     return dcc.Link(parts, href=dash.get_relative_path(f"/{page}"), className="card")
 
 

@@ -1,4 +1,4 @@
-"""The data page's values: which file is open, and the settings under which it is read."""
+"""The values of a page that opens files: which are open, and the settings under which they are read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -21,9 +21,12 @@ from pcdoa.io import (
     survey,
     with_saved,
 )
+from pcdoa.io.calibration_files import damaged_calibration
 from pcdoa.io.choices import LENGTHS
 from pcdoa.io.interpreting import Reading
 from pcdoa.io.names import parse_name
+from pcdoa.io.opening import with_file
+from pcdoa.io.packing import File
 from pcdoa.io.placing import is_a_ring
 from pcdoa.io.readers.isolated import BusyError
 from pcdoa.io.saving import saved_results
@@ -34,9 +37,9 @@ from pcdoa.model.parameters import Choice
 from pcdoa.plots.style import label_of
 from pcdoa.web.listening import DOWNLOADS, Heard, analysed_and_heard
 from pcdoa.web.state import PARAMETERS, Parameter, Text, Values, checked, scene_of
-from pcdoa.web.uploads import GoneError, Upload
+from pcdoa.web.uploads import GoneError, Upload, files_of
 
-_BUDGET = 25_000  # rough milliseconds of work for one request
+BUDGET = 25_000  # rough milliseconds of work for one request
 _DECLARED = {one.name: one.metadata for one in fields(Choices)}
 _METHODS = {name: label_of(name) for name in _DECLARED["method"]["options"] if name != "auto"}
 _MENUS = {
@@ -68,6 +71,10 @@ _HINTS = {
 }
 OPENED_FROM = "track"  # the key of the window and the time of a track, as "WINDOW|TIME", while one window of it is open
 KEPT = "kept"  # the key that says that the settings came from the last file
+CALIBRATED, CALIBRATED_BY = "calibrated", "calibrated_by"  # the keys of a calibration file's upload, and of its name
+NO_CALIBRATION = {CALIBRATED: "", CALIBRATED_BY: ""}
+_CALIBRATIONS_MARK = b"pcdoa_calibration"
+_FIRST_MEMBER = 30  # where a zip has its first member's name
 _OF_THE_METHOD = ("method", "compare")
 _OF_ONE_RECORDING = ("sources", "time", "beacon", "beacon_std", "beacon_source", OPENED_FROM)
 
@@ -95,7 +102,7 @@ def _parameter(name: str) -> Parameter:
 
 
 SETTINGS = {name: _parameter(name) for name in _DECLARED}
-UNSET = {one.key: one.default for one in SETTINGS.values()} | {OPENED_FROM: "", KEPT: ""}
+UNSET = {one.key: one.default for one in SETTINGS.values()} | {OPENED_FROM: "", KEPT: ""} | NO_CALIBRATION
 NO_FILE = {"file": "", "name": "", "example": ""}
 
 
@@ -131,11 +138,39 @@ def with_units(values: Values) -> Values:
     return values | {key: f"{values[key]} {unit}" for key in bare}
 
 
+def is_a_calibration(data: bytes) -> bool:
+    """By the start of the file alone, so that one that was cut short is still named for what it is."""
+    return data.startswith(b"PK") and data.startswith(_CALIBRATIONS_MARK, _FIRST_MEMBER)
+
+
+def uploads_of(files: list[File]) -> tuple[Upload | None, Upload | None]:
+    """The recording among some files, and the calibration. That is kept apart, as it outlasts the recording."""
+    calibrations = [file for file in files if is_a_calibration(file[1])]
+    if len(calibrations) > 1:
+        raise InputError(f"There are {len(calibrations)} calibrations among these files. Choose one.")
+    rest = [file for file in files if file not in calibrations]
+    return Upload.of(rest) if rest else None, Upload.of(calibrations) if calibrations else None
+
+
+def _calibrations_contents(calibration: Upload) -> Contents:
+    try:
+        return calibration.contents(Choices())
+    except InputError:
+        raise damaged_calibration(calibration.name) from None
+
+
+def calibrated_by(calibration: Upload) -> Values:
+    """The changes that put a calibration file in use, in place of any other correction."""
+    _calibrations_contents(calibration)
+    others = dict.fromkeys(("calibration", "reference", "reference_deg"), "")
+    return others | {CALIBRATED: calibration.id, CALIBRATED_BY: calibration.name}
+
+
 def switch_to(upload: Upload, values: Values) -> Values:
     """The changes that open an upload. Raises ``InputError`` for one that no setting could make readable.
 
     Settings that were typed for no file yet are meant for this one. Those of the last file carry over if they describe
-    the equipment, and this file is like that one.
+    the equipment, and this file is like that one. A calibration file stays in use until it is taken off.
     """
     is_next = bool(values.get("file"))
     if is_next and _is_like_the_last(upload, values):
@@ -152,6 +187,7 @@ def switch_to(upload: Upload, values: Values) -> Values:
     if set(saved) - {"sensors"}:
         kept = {"compare": kept["compare"]}
     carried = is_next and set(told(kept)) - {*_OF_THE_METHOD, *saved}
+    kept |= {key: values.get(key, "") for key in NO_CALIBRATION}
     return UNSET | NO_FILE | kept | saved | {KEPT: "1" if carried else "", "file": upload.id, "name": upload.name}
 
 
@@ -198,14 +234,19 @@ class Opened:
     file_names: tuple[str, ...] = ()
 
 
-def source_of(values: Values, carried: Any) -> Upload | Example:
-    """``carried`` holds the open files again, where the server has lost them."""
+def source_of(values: Values, carried: Any) -> tuple[Upload | Example, Upload | None]:
+    """The recording and any calibration file. ``carried`` holds their files again, where the server has lost them."""
+    recording, calibration = uploads_of(files_of(carried)) if carried else (None, None)
+    if values.get(CALIBRATED):
+        calibration = calibration or Upload.named(str(values[CALIBRATED]), str(values.get(CALIBRATED_BY)))
+    else:
+        calibration = None
     if not values.get("file"):
-        return EXAMPLES.get(str(values.get("example"))) or scene_example(scene_of(checked(values)))
-    return Upload.received(carried) if carried else Upload.named(str(values["file"]), str(values.get("name")))
+        return EXAMPLES.get(str(values.get("example"))) or scene_example(scene_of(checked(values))), calibration
+    return recording or Upload.named(str(values["file"]), str(values.get("name"))), calibration
 
 
-def _doubt(reading: Reading, choices: Choices, contents: Contents) -> Question | None:
+def doubt_of(reading: Reading, choices: Choices, contents: Contents) -> Question | None:
     """What the command would assume with a remark, and the page can ask."""
     capture = reading.conditioned.capture
     # Half a wavelength is a fair guess for a matrix, but not for a recording.
@@ -236,7 +277,9 @@ def _tells_speed(contents: Contents, choices: Choices) -> bool:
     return not _asks_for_the_speed(survey(contents, replace(choices, speed=UNKNOWN_SPEED)).problem)
 
 
-def opened(source: Upload | Example, values: Values, export: str | None = None) -> Opened:
+def opened(
+    source: Upload | Example, values: Values, export: str | None = None, calibration: Upload | None = None
+) -> Opened:
     """To be shown, or for an ``export``. Raises ``GoneError`` or ``BusyError``, which say nothing of the file."""
     choices, mistakes = readable(values)
     contents, seen = None, Survey()
@@ -247,17 +290,21 @@ def opened(source: Upload | Example, values: Values, export: str | None = None) 
         else:
             contents = open_files([(source.name, source.make())], choices)
             choices = with_saved(contents, choices)
-        seen = survey(contents, choices)
-        if seen.reading and (doubt := _doubt(seen.reading, choices, contents)):
+        together = (
+            with_file(contents, calibration.name, _calibrations_contents(calibration)) if calibration else contents
+        )
+        seen = survey(together, choices)
+        if seen.reading and (doubt := doubt_of(seen.reading, choices, contents)):
             raise doubt
         if seen.reading and export in (None, *DOWNLOADS):
-            analysis, heard = analysed_and_heard(contents, choices, seen.reading, _BUDGET, export)
+            analysis, heard = analysed_and_heard(together, choices, seen.reading, BUDGET, export)
         elif seen.reading:
-            analysis = analyse(contents, choices, seen.reading, _BUDGET)
+            analysis = analyse(together, choices, seen.reading, BUDGET)
     except BusyError:
         raise
     except InputError as error:
         return Opened(source.name, contents, seen, None, error, mistakes)
-    tells_speed = _asks_for_the_speed(seen.problem) and _tells_speed(contents, choices)
+    tells_speed = _asks_for_the_speed(seen.problem) and _tells_speed(together, choices)
     names = source.file_names() if isinstance(source, Upload) else (source.name,)
+    names += (calibration.name,) if calibration else ()
     return Opened(source.name, contents, seen, analysis, seen.problem, mistakes, heard, tells_speed, names)

@@ -4,13 +4,16 @@ import base64
 import hashlib
 import re
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import flask
 
 from pcdoa.io import READ_SETTINGS, Choices, Contents, open_files, pack, pack_files, printable, unpack, unpack_files
 from pcdoa.io.contents import MAX_FILE_BYTES, check_bytes
+from pcdoa.io.packing import File
 from pcdoa.model.checks import InputError
 from pcdoa.web.cache import cache
 
@@ -18,7 +21,11 @@ _COOKIE = "pcdoa-owner"
 
 
 class GoneError(Exception):
-    """The server does not hold the files. The browser sends them again if it still can."""
+    """The server does not hold the upload with this ``id``. The browser sends it again if it still can."""
+
+    def __init__(self, id: str):
+        super().__init__(id)
+        self.id = id
 
 
 def _owner() -> str | None:
@@ -33,6 +40,18 @@ def issue_owner(response: flask.Response) -> flask.Response:
             _COOKIE, secrets.token_hex(16), httponly=True, samesite="Lax", secure=flask.request.is_secure
         )
     return response
+
+
+def files_of(sent: Any) -> list[File]:
+    """From the ``filename`` and ``contents`` of a ``dcc.Upload``."""
+    try:
+        pairs = zip(sent["filename"], sent["contents"], strict=True)
+        files = [(str(name), base64.b64decode(text.partition(",")[2], validate=True)) for name, text in pairs]
+    except (TypeError, ValueError, LookupError, AttributeError):
+        files = []
+    if not files:
+        raise InputError("The upload did not arrive whole. Choose the file again.")
+    return files
 
 
 @dataclass(frozen=True)
@@ -50,14 +69,10 @@ class Upload:
         return cls(id, printable(name, 120), f"upload {_owner() or secrets.token_hex(16)} {id[:32]}")
 
     @classmethod
-    def received(cls, sent: Any) -> "Upload":
-        """From the ``filename`` and ``contents`` of a ``dcc.Upload``."""
-        try:
-            pairs = sorted(zip(sent["filename"], sent["contents"], strict=True))  # they arrive in no fixed order
-            files = [(str(name), base64.b64decode(text.partition(",")[2], validate=True)) for name, text in pairs]
-            name = files[0][0] + f" and {len(files) - 1} more" * (len(files) > 1)
-        except (TypeError, ValueError, LookupError, AttributeError):
-            raise InputError("The upload did not arrive whole. Choose the file again.") from None
+    def of(cls, files: Sequence[File]) -> "Upload":
+        """Keeps one file or more for this browser."""
+        files = sorted(files)  # they arrive in no fixed order
+        name = files[0][0] + f" and {len(files) - 1} more" * (len(files) > 1)
         check_bytes(sum(len(data) for _, data in files), MAX_FILE_BYTES, "The upload")
         packed = pack_files(files)
         known = cls.named(hashlib.sha256(packed).hexdigest()[:32], name)
@@ -69,18 +84,25 @@ class Upload:
         """Of the first file's name, and how many more there are."""
         return self.name.rpartition(".")[2].lower() if "." in self.name else ""
 
-    def _held(self) -> bytes:
+    @cached_property
+    def files(self) -> list[File]:
+        """Raises ``GoneError``."""
         if (packed := self.packed or cache.get(self.scope)) is None:
-            raise GoneError
-        return packed
+            raise GoneError(self.id)
+        return unpack_files(packed)
 
     def file_names(self) -> tuple[str, ...]:
-        return tuple(printable(name, 120) for name, _ in unpack_files(self._held()))
+        return tuple(printable(name, 120) for name, _ in self.files)
 
-    def contents(self, choices: Choices) -> Contents:
-        packed = self._held()
-        key = f"{self.scope} read {[getattr(choices, name) for name in READ_SETTINGS]}"
-        return unpack(cache.fetch(key, lambda: pack(open_files(unpack_files(packed), choices)), lifetime()))
+    def receipt(self) -> dict[str, Any]:
+        """Tells the browser which files to hold, in case the server loses them."""
+        return {"id": self.id, "names": [name for name, _ in self.files]}
+
+    def contents(self, choices: Choices, names: Sequence[str] | None = None) -> Contents:
+        """Of all the files, or of those with these ``names``."""
+        files = [file for file in self.files if names is None or file[0] in names]
+        key = f"{self.scope} read {names} {[getattr(choices, name) for name in READ_SETTINGS]}"
+        return unpack(cache.fetch(key, lambda: pack(open_files(files, choices)), lifetime()))
 
 
 def lifetime() -> int:

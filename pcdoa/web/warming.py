@@ -32,7 +32,7 @@ from pcdoa.web.state import DEFAULTS, Values, page_name
 from pcdoa.web.studies import STUDIES, cached_tally
 from pcdoa.web.views import VIEWS
 
-_OPENINGS = ("/", "/geometry", "/orthogonality", "/resolution", "/estimation", "/plan")
+_OPENINGS = ("/", "/geometry", "/orthogonality", "/resolution", "/estimation", "/plan", "/calibrate")
 
 
 class Task(NamedTuple):

@@ -92,7 +92,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
         "mistakes": {key_of(name): text for name, text in file.mistakes.items()},
         "read": contents and _variables(contents),
     }
-    known = _known(file, values)
+    known = known_of(file, values)
     if file.analysis:
         parts |= _answer(file.analysis, file.file_names, parts["read"]) | {"step": 3}
         parts |= signal_parts(file.analysis, file.heard)
@@ -107,7 +107,7 @@ def shown(file: Opened, values: Values) -> dict[str, Any]:
     return parts
 
 
-def _known(file: Opened, values: Values) -> Known:
+def known_of(file: Opened, values: Values) -> Known:
     seen = file.seen
     pick = readable(values)[0].pick
     return Known(

@@ -18,7 +18,7 @@ from werkzeug.serving import make_server
 from benchmarks.harness import ROOT, dashboard
 from pcdoa.web.lessons import PLACES
 
-PAGES = ["Geometry", "Orthogonality", "Estimation", "Resolution", "Plan", "Your data", "Home"]
+PAGES = ["Geometry", "Orthogonality", "Estimation", "Resolution", "Plan", "Your data", "Calibrate", "Home"]
 QUICK = "?methods=bss-nls&rivals=&trials=20&cells=20"
 COLOUR_RULES = {"runOnly": ["color-contrast", "link-in-text-block"]}  # all that a theme can change
 
@@ -56,7 +56,9 @@ def test_a_slider_and_its_plot_are_in_view_together_on_a_laptop_a_projector_and_
                 page.get_by_role("button", name="Projector").click()
             tab.until(lambda most=width: page.evaluate("document.documentElement.scrollWidth") <= most, name)
             expect(page.locator("html")).to_have_css("font-size", "20px" if projector else "15px")
-            if name not in ("Home", "Your data"):
+            if width > 400:
+                assert page.locator("header").bounding_box()["height"] < (70 if projector else 55), "one row"
+            if name not in ("Home", "Your data", "Calibrate"):
                 wide, narrow = ("apart", "carrier") if name == "Plan" else ("sep", "K")
                 expect(tab.slider(wide if width > 400 else narrow)).to_be_in_viewport()
                 for place in range(2 if width > 400 else 1):

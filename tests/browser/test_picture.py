@@ -114,7 +114,11 @@ def test_home_mends_a_scene_that_its_method_cannot_take_and_leads_on(tab):
     expect(page.locator("#verdict")).to_contain_text("Two sources need three sensors")
     page.get_by_role("button", name="Sensors each").click()
     expect(page.locator("#verdict")).to_contain_text("Resolved")
-    for door, heading in (("Plan an array", "Plan"), ("Analyse your recording", "Your data")):
+    for door, heading in (
+        ("Plan an array", "Plan"),
+        ("Analyse your recording", "Your data"),
+        ("Calibrate an array", "Calibrate"),
+    ):
         link = page.get_by_role("link", name=door)
         tab.until(lambda link=link: link.locator("img").evaluate("(sketch) => sketch.naturalWidth"), "its sketch")
         link.click()

@@ -25,13 +25,14 @@ def warmers(server):
 
 def test_the_opening_views_come_first_and_every_lesson_has_both_its_ends():
     wanted = tasks(presets=False)
-    assert {task.path for task in wanted[:6]} == {
+    assert {task.path for task in wanted[:7]} == {
         "/",
         "/geometry",
         "/orthogonality",
         "/estimation",
         "/resolution",
         "/plan",
+        "/calibrate",
     }
     for step in (place.step for place in PLACES):
         assert all((step.page, step.values | {step.move: end}, step.studied) in wanted for end in (step.start, step.to))

@@ -17,7 +17,7 @@ from benchmarks import surveys
 from benchmarks.measured import SHARED, apart_deg
 from benchmarks.surveys import line, single_ring, swarm, uneven
 
-SCENES = 12  # that each calibration is tried on
+SCENES = 8  # that each calibration is tried on
 
 
 class Case(NamedTuple):
@@ -89,15 +89,18 @@ def trial(case, seed, scenes=SCENES):
     calibration = built.calibrated(built.takes(rng, bearings, case.off_deg, **said))
     gap = 3 if len(built.centres) > 1 else 40
     rows = []
+    recordings = []
     stale = 0
     for first in uneven(rng, scenes, 5 - widest, widest - gap - 5):
         truth = first + np.array([0, gap])
         X = built.recorded(rng, truth)
         found = built.found(X, 2, calibration)
         stale += "stale_calibration" in found.flags
-        rivals = built.found(X, 2), built.found_truly(X, 2)
-        rows.append([found.theta_deg - truth, found.std_deg, *(one.theta_deg - truth for one in rivals)])
-    return Trial(calibration, *np.swapaxes(rows, 0, 1), stale)
+        rows.append([truth, found.theta_deg, found.std_deg])
+        recordings.append(X)
+    truth, found_deg, bars = np.swapaxes(rows, 0, 1)
+    without, truly = built.found_together(np.array(recordings), 2)
+    return Trial(calibration, found_deg - truth, bars, without - truth, truly - truth, stale)
 
 
 def rms(values):

@@ -67,12 +67,17 @@ class Built:
             return pcdoa.analyse({"X": X, **self.stated}, axes="TMK", sources=sources, elevation=False, **self.told)
         return pcdoa.analyse({"X": X}, axes="TMK", sources=sources, elevation=False, calibration=calibration)
 
-    def found_truly(self, X, sources):
-        """By one who knows the array."""
-        told = (
-            {"xi": self.centres[:, :2], "xi_std": 0, "phase_std_deg": 180 * self.jump} if len(self.centres) > 1 else {}
+    def found_together(self, X, sources):
+        """The bearings (B, L) in recordings (B, T, M, K): with the array as it is stated, and as it truly is."""
+        stated = dict(self.stated)
+        truly = {"eta": self.sensors[0] if not np.ptp(self.sensors, axis=0).any() else self.sensors}
+        if len(self.centres) > 1:
+            stated |= {"xi_std": self.told["xi_std"], "phase_std_deg": self.told["phase_std"]}
+            truly |= {"xi": self.centres[:, :2], "xi_std": 0, "phase_std_deg": 180 * self.jump}
+        return tuple(
+            pcdoa.estimate_many(samples, n_sources=sources, elevation=False, **told).theta_deg
+            for samples, told in ((X, stated), (X / self.factors.T, truly))
         )
-        return pcdoa.estimate(X / self.factors.T, self.sensors, sources, elevation=False, **told)
 
     def with_errors_inside(self, rng, heading_deg=0.0, phase_deg=0.0, gain_db=0.0, place=0.0):
         K, M, _ = self.sensors.shape

@@ -40,14 +40,24 @@ def test_scale_order_and_sign_convention_change_nothing():
     assert other.subarray_steps[::-1] == pytest.approx(found.subarray_steps, abs=1e-3)
 
 
-@pytest.mark.parametrize(("off_deg", "says"), [(0.3, "clock may have slipped"), (6, "at 3.0"), (90, "at 3.0")])
+@pytest.mark.parametrize(
+    ("off_deg", "says"),
+    [(0.3, "clock may have slipped"), (6, "from its stated direction"), (90, "wavefront does not fit")],
+)
 def test_a_take_with_a_wrong_bearing_is_named_and_left_out(off_deg, says):
     takes = [{**one, "bearing": one["bearing"] + off_deg * (one["bearing"] == 3)} for one in swarm_takes()]
     found = small_swarm().calibrated(takes)
     assert [take.name for take in found.takes if not take.used] == ["Take 5"] and found.joined.all()
     assert found.takes[4].error_left_out_deg == pytest.approx(off_deg, abs=0.4)
     assert "Take 5 was left out" in found.warnings[0] and found.level == "fair"
-    assert says[:5] in found.warnings[0]
+    assert says in found.warnings[0]
+
+
+def test_two_takes_whose_clocks_slipped_are_left_out():
+    rng = np.random.default_rng(0)
+    takes = [*swarm_takes(), *replace(small_swarm(), jump=True).takes(rng, [-100, 70])]
+    found = small_swarm().calibrated(takes)
+    assert [take.name for take in found.takes if not take.used] == ["Take 10", "Take 11"] and found.joined.all()
 
 
 def test_clocks_that_jump_leave_only_the_insides():
@@ -82,9 +92,9 @@ def test_bars_grow_away_from_the_takes_directions_and_frequency():
 
 def test_takes_that_count_anticlockwise_are_refused_with_the_reason():
     rng = np.random.default_rng(0)
-    built = replace(single_ring(rng), factors=np.ones((1, 7)))
+    built = single_ring(rng)
     takes = [{**one, "bearing": -one["bearing"]} for one in built.takes(rng, BEARINGS)]
-    with pytest.raises(pcdoa.InputError, match="turning the other way"):
+    with pytest.raises(pcdoa.InputError, match="turn the other way"):
         built.calibrated(takes)
 
 

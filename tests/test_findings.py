@@ -615,6 +615,20 @@ def stale_calibration(cause=True):
     return analyse(recorded(10, 0 if cause else 30), calibration=calibrate(takes), sources=1)
 
 
+@case(channels=range(20, 30))
+def unjoined(cause=True):
+    """The third of three lines was switched off while the takes were made."""
+    xi = np.array([0, 7, 19])
+
+    def recorded(theta_deg, heard=3):
+        X = np.exp(2j * np.pi * (LINE[:, None] + xi) * np.sin(np.radians(theta_deg)))
+        noise = 0.01 * np.random.default_rng(theta_deg + 90).normal(size=X.shape)
+        return {"X": (X + noise) * (np.arange(3) < heard), "eta": LINE, "xi": xi}
+
+    takes = [{"file": recorded(one, 3 - cause), "bearing": one} for one in (-30, 5, 40)]
+    return analyse(recorded(10), calibration=calibrate(takes, xi_std=0.05), sources=1)
+
+
 def test_every_finding_has_a_case():
     assert set(CASES) == set(FINDINGS)
 

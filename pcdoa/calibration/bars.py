@@ -15,7 +15,7 @@ from pcdoa.estimators.contract import Fit
 from pcdoa.model.calibration import PLACE, Calibrated, phases_of, places_of, subarray_means
 from pcdoa.model.charts import COMPASS, Chart, stacked
 from pcdoa.model.checks import Array
-from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FREE_PHASE_DEG, GAIN, HEADING, SENSOR
+from pcdoa.model.errors import ACROSS, ALONG, CLOCK, FREE_PHASE_DEG, GAIN, HEADING, SENSOR, Spreads
 from pcdoa.model.geometry import Geometry
 from pcdoa.model.measurement import Measurement
 
@@ -91,6 +91,17 @@ def spreads_for(calibrated: Calibrated, towards: Array, ratios: Array) -> dict[s
         clock_deg = max(float(np.degrees(clock)), spreads[CLOCK.name])
     clock_deg = max(clock_deg, calibrated.least_phase_deg)
     return spreads | {CLOCK.name: clock_deg if clock_deg < _ANY_PHASE_DEG else FREE_PHASE_DEG}
+
+
+def steer_as_one(joined: Array, spreads: Spreads) -> bool:
+    """Whether the ``joined`` subarrays (K,) know their phases under these ``spreads``.
+
+    A fit uses the aperture only if all its subarrays do, so the others are then better left out.
+    """
+    if not joined.any() or not isinstance(spreads[ALONG.name], tuple):
+        return False
+    places = 2 * np.pi * np.compress(joined, spreads[ALONG.name]).max()
+    return bool(np.hypot(places, np.radians(spreads[CLOCK.name])) < _WRAPPED)
 
 
 def _heading_deg(calibrated: Calibrated, towards: Array, ratio: float) -> float:

@@ -14,21 +14,18 @@ from pcdoa.calibration.design import Kind, departures_of
 from pcdoa.calibration.fitting import Solution
 from pcdoa.calibration.gains import gains_of
 from pcdoa.calibration.lobes import Joining, joining_of
-from pcdoa.calibration.observations import Drawing, Guess, Observations, aimed_anew, observed
+from pcdoa.calibration.observations import Drawing, Guess, Observations, aimed_anew, frame_that_fits, observed
 from pcdoa.calibration.outliers import Cause, disagreeing, errors_when_left_out, gross
 from pcdoa.calibration.posterior import Unknowns
 from pcdoa.calibration.responses import Response
 from pcdoa.model.charts import wrapped
 from pcdoa.model.checks import Array, InputError
+from pcdoa.model.messages import Message, Remedy
 
 _DRAWS = 256  # which tell a standard deviation to 4%
 _MOST_ROUNDS = 4  # of leaving takes out
 _HOPELESS_SCATTER = 0.7  # radians
 _HOPELESS_BEARING = np.radians(10)
-
-
-class DisagreementError(InputError):
-    """No array explains the takes at their stated directions."""
 
 
 class Learned(NamedTuple):
@@ -110,12 +107,11 @@ def learn(drawing: Drawing, responses: Sequence[Response], aims: Array, aim_stds
     roll = _Roll(heard)
     every, guess = observed(drawing, [responses[t] for t in roll.used.tolist()], aims[heard], aim_stds[heard])
     inside = roll.agreed(roll.without(Solution.first(every, guess), gross(every, guess)))
-    _check_agreement(inside, len(every.aims))
+    _check_agreement(inside, every)
     joining = joining_of(inside)
     solution = joining.solution
     if solution.joined.any():
-        odd = {} if joining.odd_take is None else {joining.odd_take: Cause.CLOCKS}
-        solution = roll.agreed(roll.without(solution, odd))
+        solution = roll.agreed(roll.without(solution, dict.fromkeys(joining.odd_takes, Cause.CLOCKS)))
     elif solution.free != inside.free:
         solution = solution.learned()
 
@@ -130,10 +126,31 @@ def learn(drawing: Drawing, responses: Sequence[Response], aims: Array, aim_stds
     return Learned(solution, sparing, joining, draws, *gains, roll.left_out, errors)
 
 
-def _check_agreement(inside: Solution, takes: int) -> None:
+def _check_agreement(inside: Solution, every: Observations) -> None:
     is_scattered = inside.spreads[Kind.SCATTER] > _HOPELESS_SCATTER or inside.spreads[Kind.BEARING] > _HOPELESS_BEARING
-    if is_scattered or 2 * len(inside.joined) <= takes:
-        raise DisagreementError("No array near the stated one hears the takes at their stated bearings.")
+    if is_scattered or 2 * len(inside.joined) <= len(every.aims):
+        raise InputError(
+            "No array near the stated one hears the takes at their stated bearings. ", _likely_cause(every)
+        )
+
+
+def _likely_cause(seen: Observations) -> Message:
+    convention = "Bearings run from +y towards +x, which is clockwise from north."
+    frame = frame_that_fits(seen)
+    if frame is None:
+        return Message(
+            "Check the bearings, the order of the channels and the geometry. Receivers that take new phases at each "
+            "start must run through all the takes."
+        )
+    is_mirrored, turn = frame
+    if not is_mirrored:
+        more = "more" if turn > 0 else "less"
+        return Message(f"They fit if every bearing is about {abs(np.degrees(turn)):.0f}° {more}. {convention}")
+    if seen.drawing.stated.geometry.straight:
+        return Message(
+            f"They fit if they turn the other way. {convention} Or the samples have the other ", Remedy("sign"), "."
+        )
+    return Message(f"They fit if they turn the other way, or if the channels run the other way round. {convention}")
 
 
 def _errors_of(unused: Observations, solution: Solution) -> Array:

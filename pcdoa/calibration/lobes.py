@@ -7,7 +7,7 @@ All odds are against phases that are uniform on the circle, which is what clocks
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,8 @@ _AS_LIKELY = np.log(10)  # between two beliefs about the errors
 _ASTRAY = np.log(0.003)  # that one subarray alone has moved, or slipped
 _ODD_TAKE = np.log(1e4)  # by which the rest must agree better without a take
 _MOST_TAKES = 16  # in the search. Any further ones get their cycles from the places that it finds
-_FEWEST_TO_SPARE = 6  # takes
+_FEWEST_LEFT = (5, 7)  # takes, that must remain when one is spared, and when two are
+_FIRST_WITNESSES = 2  # subarrays, on which that is tried
 _WITNESSES = 6  # subarrays, on which the beliefs compete
 _SHOWN = 4.0  # log-odds by which the subarrays' own beams must show that the takes' directions are off
 # The beliefs. Radians at the array's rim, by which the takes' directions and ranges may be off.
@@ -54,8 +55,8 @@ class Joining(NamedTuple):
         (K,): the subarrays for which another lobe fits nearly as well.
     further_bearing
         In radians: the take that would tell most of those lobes apart.
-    odd_take
-        One without which the others agree.
+    odd_takes
+        Those without which the others agree.
     loose
         Whether the takes' directions are too rough for the whole aperture.
     """
@@ -64,7 +65,7 @@ class Joining(NamedTuple):
     held: bool | None
     rivalled: Array
     further_bearing: float | None = None
-    odd_take: int | None = None
+    odd_takes: tuple[int, ...] = ()
     loose: bool = False
 
 
@@ -95,22 +96,23 @@ def joining_of(inside: Solution) -> Joining:
     takes = _spread_out(seen.aims, np.flatnonzero(usable[:, order[0]]))
     witnesses = order[: _WITNESSES + 1]
 
-    searches = [_search(belief, usable, takes, witnesses) for belief in _beliefs(inside)]
+    beliefs = list(_beliefs(inside))
+    searches = [_search(belief, usable, takes, witnesses) for belief in beliefs]
     best = _most_modest(searches, inside)
-    odd_take = None
-    if len(takes) >= _FEWEST_TO_SPARE and best.known.any(axis=0).sum() < len(witnesses):
-        strict = [one.belief for one in searches if _is_strict(one.belief, searches[0].belief)]
-        tried = [(t, _search(one, usable, takes[takes != t], witnesses)) for t, one in product(takes.tolist(), strict)]
-        t, rival = max(tried, key=lambda pair: _worth(pair[1], inside))
-        if _worth(rival, inside) > max(_worth(best, inside), 0) + _ODD_TAKE and rival.known.any():
-            best, odd_take, takes = rival, t, takes[takes != t]
+    odd_takes: tuple[int, ...] = ()
+    if best.known.any(axis=0).sum() < len(witnesses):
+        widest = [one for one in beliefs if _is_strict(one, beliefs[0])][-1]
+        odd_takes = _odd_takes(widest, usable, takes, witnesses, max(_worth(best, inside), 0), inside)
+    if odd_takes:
+        takes = np.setdiff1d(takes, odd_takes)
+        best = _most_modest([_search(belief, usable, takes, witnesses) for belief in beliefs], inside)
     best = _search(best.belief, usable, takes, np.r_[order, order[1:]])
 
     needed = _HELD + np.log(len(searches)) if best.belief.free else 0.0
     has_held = _worth(best, inside) > needed
     if has_held and 2 * best.known.any(axis=0).sum() > len(order):
         rivalled = np.isin(np.arange(K), list(best.rivals))
-        return Joining(_with_cycles(best, usable), True, rivalled, _further_bearing(best), odd_take)
+        return Joining(_with_cycles(best, usable), True, rivalled, _further_bearing(best), odd_takes)
 
     strict_odds = max(one.log_odds for one in searches if _is_strict(one.belief, searches[0].belief))
     loose = _are_loose(inside)
@@ -120,6 +122,25 @@ def joining_of(inside: Solution) -> Joining:
     if loose:
         return Joining(unjoined, has_held or None, nobody, loose=True)
     return Joining(unjoined, has_held or None, np.isin(np.arange(K), list(best.rivals)), _further_bearing(best))
+
+
+def _odd_takes(
+    belief: Solution, usable: Array, takes: Array, witnesses: Array, to_beat: float, inside: Solution
+) -> tuple[int, ...]:
+    """One or two takes without which the others' phases agree, and far better than the log-odds ``to_beat``."""
+    for count, fewest in enumerate(_FEWEST_LEFT, start=1):
+        if len(takes) - count < fewest:
+            break
+        odd = max(
+            combinations(takes.tolist(), count),
+            key=lambda odd: (
+                _search(belief, usable, np.setdiff1d(takes, odd), witnesses[: _FIRST_WITNESSES + 1]).log_odds
+            ),
+        )
+        rest = _search(belief, usable, np.setdiff1d(takes, odd), witnesses)
+        if 2 * rest.known.any(axis=0).sum() > len(witnesses) and _worth(rest, inside) > to_beat + count * _ODD_TAKE:
+            return odd
+    return ()
 
 
 def _nearest_first(inside: Solution, usable: Array) -> Array:

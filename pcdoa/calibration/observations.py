@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _STEPS_A_BEAM = 5
 _MOST_STEPS = 60  # of the bearing to each side, and of the curvature
 _BINS_SOUGHT = 8
 _SAME_DIRECTION = np.radians(1)
+_TAKES_TRIED = 16
+_EXPLAINED = 0.2  # of the misfit: the most that a mistake may leave of it
 _AS_GOOD = 0.02  # of the energy
 
 
@@ -173,6 +176,23 @@ def aimed_anew(seen: Observations, departures: Array, width: float = _SOUGHT) ->
     waves = phasor(seen.values[:, 0] - phases_of(departures, np.zeros(3), seen.ratios[:, None, None])) * seen.heard
     each = zip(waves[:, None], seen.ratios[:, None], seen.aims, strict=True)
     return np.array([sought(drawing, *one, width) for one in each])
+
+
+def frame_that_fits(seen: Observations) -> tuple[bool, float] | None:
+    """For takes that disagree: whether their bearings agree when mirrored, and when turned by how many radians.
+
+    It is None if no such mistake explains them.
+    """
+    some = seen.take(np.arange(len(seen.aims))[:: len(seen.aims) // _TAKES_TRIED + 1])
+    widest = 90 if seen.drawing.stated.geometry.straight else 180
+
+    def misfit(frame: tuple[bool, float]) -> float:
+        aims = some.aims.copy()
+        aims[:, BEARING] = frame[1] + (-1 if frame[0] else 1) * aims[:, BEARING]
+        return float(np.median(Guess(aims, _in_common(some, aims)).misfits(some)))
+
+    best = min(product((False, True), np.radians(np.arange(-widest, widest)).tolist()), key=misfit)
+    return best if misfit(best) < _EXPLAINED * misfit((False, 0.0)) else None
 
 
 def _refined(seen: Observations, aims: Array) -> Guess:

@@ -56,6 +56,8 @@ def learn(excerpt: Excerpt, check_array: Check, doubt_the_clocks: Check) -> Rece
         (_check_levels, True),
     )
     receivers = Receivers()
+    if capture.calibrated and capture.calibrated.only_joined:
+        receivers = receivers.with_fault("unjoined", (capture.members >= 0) & ~capture.calibrated.array.joined)
     try:
         for check, wanted in checks:
             found = check(excerpt, receivers) if wanted else receivers

@@ -24,11 +24,12 @@ LEFT_OUT = (
     "noisy_subarray",
     "jammed",
     "odd_subarray",
+    "unjoined",
 )
 MENDED = ("lagged", "inverted", "reversed")
-# Faults that only the samples' order in time can show.
-IN_TIME = ("clipped", "overloaded", "lagged", "skewed", "aligned", "stranger")
-_OF_SUBARRAYS = ("stranger", "reversed", "silent_subarray", "noisy_subarray", "jammed", "odd_subarray")
+# Faults that snapshots cannot show. All but the last need the samples' order in time.
+IN_TIME = ("clipped", "overloaded", "lagged", "skewed", "aligned", "stranger", "unjoined")
+_OF_SUBARRAYS = ("stranger", "reversed", "silent_subarray", "noisy_subarray", "jammed", "odd_subarray", "unjoined")
 
 
 class Fault(NamedTuple):

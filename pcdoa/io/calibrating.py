@@ -12,7 +12,7 @@ import numpy as np
 
 from pcdoa import pipeline
 from pcdoa.calibration.describing import described
-from pcdoa.calibration.learning import DisagreementError, learn
+from pcdoa.calibration.learning import learn
 from pcdoa.calibration.observations import Drawing
 from pcdoa.calibration.responses import Response, response_of
 from pcdoa.calibration.result import Calibration, TakeResult
@@ -29,16 +29,14 @@ from pcdoa.io.streams import Source
 from pcdoa.io.takes import MAX_TAKES, Take, column_of, paths_of, rows_of
 from pcdoa.io.writing import check_writable, write
 from pcdoa.model.capture import Capture
-from pcdoa.model.charts import COMPASS, stacked, wrapped
+from pcdoa.model.charts import COMPASS, stacked
 from pcdoa.model.checks import Array, InputError, instance
-from pcdoa.model.directions import phasor
 from pcdoa.model.findings import READING, UNKNOWN_SPEED
 from pcdoa.model.messages import Message, Remedy
 from pcdoa.model.series import Progress
 from pcdoa.model.shapes import SAME_PLACE
 
 _NOT_FOR_TAKES = ("window", "calibration", "reference", "beacon")
-_IN_AGREEMENT = 0.9  # the mean of the phasors of the takes' errors, from which one cause explains them all
 
 
 def calibrate(
@@ -182,11 +180,8 @@ def calibrate_takes(takes: Sequence[Take], choices: Choices, progress: Progress 
     assert first is not None
     capture, drawing, own = first
     results = [_before(take, one.found, drawing) for take, one in zip(takes, heard, strict=True)]
-    try:
-        with np.errstate(divide="ignore"):  # a row that does not count has an infinite variance
-            learned = learn(drawing, [one.response for one in heard], *_aims(takes, drawing))
-    except DisagreementError as error:
-        raise InputError(error.message, " ", _likely_cause(takes, heard, drawing)) from None
+    with np.errstate(divide="ignore"):  # a row that does not count has an infinite variance
+        learned = learn(drawing, [one.response for one in heard], *_aims(takes, drawing))
     calibration = described(learned, capture, results)
     caveats = tuple(dict.fromkeys(caveat for one in heard for caveat in one.caveats))
     shared = replace(own, band=capture.band if capture.series.real else None).plain()
@@ -283,21 +278,3 @@ def _aims(takes: Sequence[Take], drawing: Drawing) -> tuple[Array, Array]:
     curvatures = [wavelength / take.range if take.range else 0.0 for take in takes]
     stds = np.radians([np.nan if take.bearing_std_deg is None else take.bearing_std_deg for take in takes])
     return np.c_[angles, curvatures], np.c_[stds, stds, np.full(len(takes), np.nan)]
-
-
-def _likely_cause(takes: Sequence[Take], heard: Sequence[_Heard], drawing: Drawing) -> Message:
-    """Of takes that do not fit their bearings, from where the stated array finds them."""
-    stated = np.radians([take.bearing_deg for take in takes])
-    found = np.nan_to_num(np.radians([one.found[0] for one in heard]))
-    turned, mirrored = (phasor(found - sign * stated).mean() for sign in (1, -1))
-    convention = "Bearings run from +y towards +x, which is clockwise from north."
-    if len(takes) > 2 and abs(mirrored) > max(_IN_AGREEMENT, abs(turned)):
-        cure = (" Or the samples have the other ", Remedy("sign"), ".") if drawing.stated.geometry.straight else ()
-        return Message(f"They are heard turning the other way. {convention}", *cure)
-    if len(takes) > 2 and abs(turned) > _IN_AGREEMENT:
-        offset = float(wrapped(np.angle(turned, deg=True), 180))
-        return Message(f"Each is heard about {offset:+.0f}° from its bearing. {convention}".replace(" -", " −"))
-    return Message(
-        "Check the bearings, the order of the channels and the geometry. Receivers that take new phases at each start "
-        "must run through all the takes."
-    )

@@ -101,7 +101,7 @@ class Calibrated(NamedTuple):
 
     The recording's geometry is ``scale`` times the array's in wavelengths, and its frequency ``ratio`` times. They
     differ if the wave's speed does. ``without`` is what would be stated with no calibration. The clocks are no better
-    than ``least_phase_deg``, where the user has said so of this recording.
+    than ``least_phase_deg``, where the user has said so of this recording. It may use ``only_joined`` subarrays.
     """
 
     array: LearnedArray
@@ -109,3 +109,4 @@ class Calibrated(NamedTuple):
     ratio: float
     without: Stated
     least_phase_deg: float = 0.0
+    only_joined: bool = False

@@ -417,6 +417,11 @@ CALIBRATION = {
         Severity.CARE,
         "The recording no longer fits its calibration, so this is the answer without it.",
     ),
+    "unjoined": Kind(
+        Severity.HARMLESS,
+        "The calibration has not learned a subarray's place and phase. It is left out, so that the others can steer "
+        "as one.",
+    ),
 }
 FINDINGS = CALIBRATION | RECEIVERS | FAULTS | FITS | OF_BEACONS
 

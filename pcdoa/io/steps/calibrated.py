@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcdoa.calibration.bars import all_round, spreads_for
+from pcdoa.calibration.bars import all_round, spreads_for, steer_as_one
 from pcdoa.io.calibration_files import Stored
 from pcdoa.io.choices import Choices
 from pcdoa.io.precedence import Timing
@@ -98,6 +98,7 @@ class Fitting:
         )
         ratios = band.mean() + band.std() / np.sqrt(3) * np.array([-1, 1])
         spreads = spreads_for(calibrated, all_round(without.geometry), ratios)
+        calibrated = calibrated._replace(only_joined=steer_as_one(array.joined, spreads))
         capture = replace(
             capture,
             stated=without._replace(geometry=array.moved(without.geometry, self._scale), spreads=spreads),

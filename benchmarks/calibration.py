@@ -16,6 +16,7 @@ import pcdoa
 from benchmarks import surveys
 from benchmarks.measured import SHARED, apart_deg
 from benchmarks.surveys import line, single_ring, swarm, uneven
+from pcdoa.model.charts import wrapped
 
 SCENES = 8  # that each calibration is tried on
 
@@ -162,7 +163,7 @@ def noticed(array, change, seed):
 
 
 def tetrahedron(shared, seed=0, every=1, hertz=3000.0):
-    """Calibrated on 18 takes: the calibration, and for the others the degrees from the set-up's directions."""
+    """Calibrated on 18 takes: the calibration, and whether the others are covered, and their errors in degrees."""
     with np.load(shared / "measured/tetrahedron/delays.npz") as file:
         X = np.exp(-2j * np.pi * hertz * file["delays_s"].reshape(-1, 48))
         truth = np.c_[file["theta_deg"].ravel(), file["elevation_deg"].ravel()]
@@ -171,11 +172,12 @@ def tetrahedron(shared, seed=0, every=1, hertz=3000.0):
     chosen = np.random.default_rng(seed).choice(len(X), 18, replace=False)
     takes = [{"file": X[n], "bearing": truth[n, 0], "elevation": truth[n, 1]} for n in chosen]
     calibration = pcdoa.calibrate(takes, **told)
-    rows = []
-    for n in np.setdiff1d(np.arange(len(X)), chosen)[::every]:
-        both = pcdoa.analyse(X[n], sources=1, **told), pcdoa.analyse(X[n], sources=1, calibration=calibration)
-        rows.append([apart_deg(one.theta_deg, one.elevation_deg, *truth[n, :, None])[0] for one in both])
-    return calibration, *np.transpose(rows)
+    others = np.setdiff1d(np.arange(len(X)), chosen)[::every]
+    found = [pcdoa.analyse(X[n], sources=1, calibration=calibration) for n in others]
+    directions = np.array([(one.theta_deg[0], one.elevation_deg[0]) for one in found])
+    bars = np.array([one.std_deg[0] for one in found])
+    covered = np.abs(wrapped(directions[:, 0] - truth[others, 0], 180)) < 1.96 * bars
+    return calibration, covered, apart_deg(*directions.T, *truth[others].T)
 
 
 def lead_in_samples(calibration):
@@ -216,8 +218,8 @@ def steps_between_neighbours_deg(shared, **settings):
 
 def measured(shared):
     for seed in range(3):
-        calibration, before, after = tetrahedron(shared, seed, every=1 if seed == 0 else 5)
-        print(f"tetrahedron, draw {seed}: {np.median(before):.2f}° to {np.median(after):.2f}° on {len(after)} others")
+        calibration, covered, errors = tetrahedron(shared, seed, every=2 if seed == 0 else 10)
+        print(f"tetrahedron, draw {seed}: {np.median(errors):.2f}° on {len(errors)}, {covered.mean():.0%} covered")
         print("  ", calibration.prediction, *calibration.warnings)
     plain = steps_between_neighbours_deg(shared, spacing=0.03, speed=343)
     print(f"microphones: every other one is {np.abs(plain).min():.0f}° to {np.abs(plain).max():.0f}° ahead, by bin")

@@ -77,6 +77,7 @@ class Trial(NamedTuple):
     without: np.ndarray
     truly: np.ndarray
     stale: int
+    strained: int
 
 
 def trial(case, seed, scenes=SCENES):
@@ -91,17 +92,18 @@ def trial(case, seed, scenes=SCENES):
     gap = 3 if len(built.centres) > 1 else 40
     rows = []
     recordings = []
-    stale = 0
+    stale = strained = 0
     for first in uneven(rng, scenes, 5 - widest, widest - gap - 5):
         truth = first + np.array([0, gap])
         X = built.recorded(rng, truth)
         found = built.found(X, 2, calibration)
         stale += "stale_calibration" in found.flags
+        strained += "strained_calibration" in found.flags
         rows.append([truth, found.theta_deg, found.std_deg])
         recordings.append(X)
     truth, found_deg, bars = np.swapaxes(rows, 0, 1)
     without, truly = built.found_together(np.array(recordings), 2)
-    return Trial(calibration, found_deg - truth, bars, without - truth, truly - truth, stale)
+    return Trial(calibration, found_deg - truth, bars, without - truth, truly - truth, stale, strained)
 
 
 def rms(values):
@@ -122,7 +124,7 @@ def table(cases, trials, scenes=SCENES):
             f"joined {np.mean([one.calibration.joined.mean() for one in done]):.0%}, "
             f"clocks held {held.count(True)} and not {held.count(False)} of {trials}, "
             f"takes left out {sum(not take.used for one in done for take in one.calibration.takes)}, "
-            f"called stale {sum(one.stale for one in done)}",
+            f"called stale {sum(one.stale for one in done)} and strained {sum(one.strained for one in done)}",
             flush=True,
         )
 
@@ -163,7 +165,10 @@ def noticed(array, change, seed):
 
 
 def tetrahedron(shared, seed=0, every=1, hertz=3000.0):
-    """Calibrated on 18 takes: the calibration, and whether the others are covered, and their errors in degrees."""
+    """Calibrated on 18 takes.
+
+    Returns the calibration, whether the others are covered, their errors in degrees, and how many are said not to fit.
+    """
     with np.load(shared / "measured/tetrahedron/delays.npz") as file:
         X = np.exp(-2j * np.pi * hertz * file["delays_s"].reshape(-1, 48))
         truth = np.c_[file["theta_deg"].ravel(), file["elevation_deg"].ravel()]
@@ -176,8 +181,9 @@ def tetrahedron(shared, seed=0, every=1, hertz=3000.0):
     found = [pcdoa.analyse(X[n], sources=1, calibration=calibration) for n in others]
     directions = np.array([(one.theta_deg[0], one.elevation_deg[0]) for one in found])
     bars = np.array([one.std_deg[0] for one in found])
+    doubted = sum(bool({"stale_calibration", "strained_calibration"} & set(one.flags)) for one in found)
     covered = np.abs(wrapped(directions[:, 0] - truth[others, 0], 180)) < 1.96 * bars
-    return calibration, covered, apart_deg(*directions.T, *truth[others].T)
+    return calibration, covered, apart_deg(*directions.T, *truth[others].T), doubted
 
 
 def lead_in_samples(calibration):
@@ -218,9 +224,9 @@ def steps_between_neighbours_deg(shared, **settings):
 
 def measured(shared):
     for seed in range(3):
-        calibration, covered, errors = tetrahedron(shared, seed, every=2 if seed == 0 else 10)
+        calibration, covered, errors, doubted = tetrahedron(shared, seed, every=1 if seed == 0 else 10)
         print(f"tetrahedron, draw {seed}: {np.median(errors):.2f}° on {len(errors)}, {covered.mean():.0%} covered")
-        print("  ", calibration.prediction, *calibration.warnings)
+        print(f"   {doubted} were said not to fit.", calibration.prediction, *calibration.warnings)
     plain = steps_between_neighbours_deg(shared, spacing=0.03, speed=343)
     print(f"microphones: every other one is {np.abs(plain).min():.0f}° to {np.abs(plain).max():.0f}° ahead, by bin")
     for name, calibration in (("27 narrow takes", microphones(shared)), ("one impulse response", impulse(shared))):

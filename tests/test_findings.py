@@ -602,17 +602,28 @@ def beacon_ignored(cause=True):
     return talkers(beacon=0) if cause else with_a_beacon(20)
 
 
-@case()
-def stale_calibration(cause=True):
-    """Three cables of a line were too long in the takes, and have since been changed."""
+def with_other_cables(now_deg, snapshots=1):
+    """Three cables of a line were 30° too long in the takes."""
     rng = np.random.default_rng(SEED)
 
     def recorded(theta_deg, cable_deg):
         phases = 2 * np.pi * LINE * np.sin(np.radians(theta_deg)) + np.radians(cable_deg) * (np.arange(10) % 3 == 1)
-        return np.exp(1j * phases) + 0.01 * rng.normal(size=10)
+        signal = np.exp(2j * np.pi * rng.random((snapshots, 1)))
+        return np.squeeze(signal * np.exp(1j * phases) + 0.01 * rng.normal(size=(snapshots, 10)))
 
     takes = [{"file": {"X": recorded(one, 30), "eta": LINE}, "bearing": one} for one in (-30, 0, 40)]
-    return analyse(recorded(10, 0 if cause else 30), calibration=calibrate(takes), sources=1)
+    return analyse(recorded(10, now_deg), calibration=calibrate(takes), sources=1)
+
+
+@case()
+def stale_calibration(cause=True):
+    return with_other_cables(0 if cause else 30)
+
+
+@case("poor_fit", "widened")
+def strained_calibration(cause=True):
+    """One snapshot could not tell the sensors' errors from noise."""
+    return with_other_cables(50 if cause else 30, snapshots=30)
 
 
 @case(channels=range(20, 30))

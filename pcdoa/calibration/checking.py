@@ -2,6 +2,7 @@
 
 Echoes, a missing source or a near one spoil a fit too, with a calibration or without. So a poor fit alone proves
 nothing. Either the subarrays' phases belie what was learned of them, or the insides fit better without it.
+A lesser change leaves the calibration better than none, so it is kept, and the strain is named.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from pcdoa.diagnosis.grading import is_echo
 from pcdoa.model.calibration import Calibrated, subarray_means
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
-from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG
+from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, SENSOR
 
 _CONTRADICTIONS = ("clock_contradicted", "positions_contradicted", "phase_step", "out_of_step")
 _FAULTS = ("large_errors", "fault_unclear", "misordered", "saturated", "odd_channel", "inverted", "one_emitter")
@@ -26,6 +27,8 @@ _WORSE = 1.5  # times what is left without the calibration
 _USELESS = 0.2  # of the energy: a calibration that leaves this, and most of what there was, mends nothing
 _MOST_OF_IT = 0.6
 _MOST_BINS = 32
+_STRAINED = 3.0  # times the sensors' errors that the calibration expects
+_SLIGHT_DEG = 2.0  # errors that any array may have from one day to the next
 
 BETWEEN = "The subarrays' phases are not what it expects: a clock may have restarted, or a subarray moved."
 INSIDE = "The sensors' phases are not what it expects: a receiver may have been retuned, or a cable changed."
@@ -56,6 +59,21 @@ def misfit_of(found: Answer, calibrated: Calibrated, ratio: float, without: Call
     otherwise = _left_inside(without())
     is_useless = left > max(_USELESS, _MOST_OF_IT * otherwise) and any(key in flags for key in _FAULTS)
     return INSIDE if is_useless or left > _WORSE * otherwise + _HARMLESS else None
+
+
+def strain_of(found: Answer, calibrated: Calibrated, ratio: float) -> str | None:
+    """A sentence on the sensors' errors that the fit needed, if the takes showed far less. See ``misfit_of``."""
+    towards = _emitters(found)
+    if not len(towards):
+        return None
+    highest = ratio * float(band_of(found.measurement).max())
+    expected_deg = np.degrees(np.sqrt(_expected(calibrated, towards, highest)))
+    needed_deg = found.estimate.errors[SENSOR.name] if SENSOR.name in found.estimate.learned else 0.0
+    if "poor_fit" in found.estimate.flags:  # the fit has left them in its residual, where they are more than noise
+        needed_deg = max(needed_deg, np.degrees(np.sqrt(_left_inside(found))))
+    if needed_deg <= _SLIGHT_DEG + _STRAINED * expected_deg:
+        return None
+    return f"The sensors are off by about {needed_deg:.0f}°, where it expects {expected_deg:.1f}°."
 
 
 def _emitters(answer: Answer) -> Array:

@@ -118,7 +118,8 @@ def _of_sensors(found: Calibration, learned: Learned, capture: Capture) -> Itera
         yield f"The sensors' phases differ by {_degrees(_rms(wrapped(own[:, PHASE])))}, and are now known to {doubt}."
     elif _rms(draws[..., PHASE]) > 0:
         unseen.append(f"phases beyond {doubt}")
-    doubt = _length(_rms(draws[..., :2]), found)
+    level = [_within(learned.departure_draws[..., axis], built) for axis in range(2)]
+    doubt = _length(_rms(np.array(level)), found)
     if own[:, PLACE].any():
         moved = _length(_rms(np.linalg.norm(own[:, PLACE], axis=1)), found)
         yield f"The sensors stand {moved} from their stated places, which are now known to {doubt}."

@@ -14,7 +14,7 @@ from pcdoa.calibration.result import Calibration
 from pcdoa.cli.flags import declare_settings
 from pcdoa.cli.output import line_width, progress_bar, say
 from pcdoa.cli.report import aligned, finding_lines, wrapped
-from pcdoa.io.calibrating import calibrate_listed
+from pcdoa.io.calibrating import REFUSED, UNUSED, calibrate_listed
 from pcdoa.io.calibration_files import FORMAT_VERSION
 from pcdoa.io.choices import Choices
 
@@ -29,7 +29,7 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="the .npz to write the calibration to")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("-v", "--verbose", action="store_true", help="also print what was learned of each channel")
-    declare_settings(parser)
+    declare_settings(parser, unlisted=REFUSED + UNUSED)
 
 
 def run(options: Namespace) -> None:

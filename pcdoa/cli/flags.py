@@ -1,7 +1,8 @@
 """Flags that several subcommands share."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
@@ -15,13 +16,14 @@ _ALIASES = {"L": "--sources", "T": "--snapshots", "pos": "--xi-std", "phase": "-
 _ALIASES = {kind.key: flag(kind.name) for kind in ERRORS} | _ALIASES
 
 
-def declare_settings(parser: ArgumentParser) -> None:
-    """A flag for each of a file's settings."""
+def declare_settings(parser: ArgumentParser, unlisted: Collection[str] = ()) -> None:
+    """A flag for each of a file's settings. The help leaves out the ``unlisted``, which are still parsed."""
     # Before Python 3.14, argparse takes the likes of -2e5:-1e5 and -1,0,1 for flags.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     for field in fields(Choices):
         options = f" One of {', '.join(field.metadata['options'])}." if "options" in field.metadata else ""
-        parser.add_argument(flag(field.name), metavar="VALUE", help=field.metadata["help"] + options)
+        listed = SUPPRESS if field.name in unlisted else field.metadata["help"] + options
+        parser.add_argument(flag(field.name), metavar="VALUE", help=listed)
 
 
 def declare_scene(parser: ArgumentParser) -> None:

@@ -36,7 +36,9 @@ from pcdoa.model.messages import Message, Remedy
 from pcdoa.model.series import Progress
 from pcdoa.model.shapes import SAME_PLACE
 
-_NOT_FOR_TAKES = ("window", "calibration", "reference", "beacon")
+# Settings of a recording that would change what a take means, and those that have no bearing on one.
+REFUSED = ("window", "calibration", "reference", "beacon")
+UNUSED = ("reference_deg", "beacon_std", "beacon_source", "sources", "method", "compare")
 
 
 def calibrate(
@@ -197,7 +199,7 @@ def calibrate_takes(takes: Sequence[Take], choices: Choices, progress: Progress 
 def _check(takes: Sequence[Take], choices: Choices) -> None:
     if not 0 < len(takes) <= MAX_TAKES:
         raise InputError(f"A calibration needs 1 to {MAX_TAKES:,} takes, and there are {len(takes):,}.")
-    for name in _NOT_FOR_TAKES:
+    for name in REFUSED:
         if getattr(choices, name):
             raise InputError(
                 "A take is one source at its bearing in the table, as it was recorded. Leave out ", Remedy(name), "."

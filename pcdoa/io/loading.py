@@ -28,6 +28,11 @@ Source = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any]
 _IN_MEMORY = "given"  # the name of a calibration that is no file
 _TOO_WIDE = "The band is too wide for these snapshots, so a source may smear or split. pcdoa.analyse splits it."
 _TURNS = "The array turns, so these are the snapshots at its first heading. pcdoa.analyse uses them all."
+_CALIBRATED = (
+    "X is calibrated, but estimate cannot be told all of the calibration's own errors, so its bars may be too narrow. "
+    "pcdoa.analyse allows for them."
+)
+_NO_BEACONS = "A Recording holds no beacons. Give their bearings to estimate, as beacons_deg."
 
 
 @dataclass(frozen=True)
@@ -110,8 +115,16 @@ def load(path: Source, **settings: Any) -> Recording:
     >>> found.theta_deg.round().tolist()
     [20.0]
     """
-    reading = interpret(*_opened(path, settings), only_excerpt=True)
+    contents, choices = _opened(path, settings)
+    reading = interpret(contents, choices, only_excerpt=True)
+    capture = reading.conditioned.capture
     measured, notes, *_ = pipeline.in_step(reading.conditioned)
+    lost = {
+        _TOO_WIDE: measured.bins and measured.bins.wide,
+        _TURNS: capture.turns,
+        _CALIBRATED: capture.calibrated,
+        _NO_BEACONS: choices.beacon,
+    }
     count = f"X stands for {measured.snapshots or 0:,} snapshots. Give estimate that number, as snapshots."
     return Recording(
         X=measured.X,
@@ -119,11 +132,9 @@ def load(path: Source, **settings: Any) -> Recording:
         **measured.spreads,
         near=measured.near,
         elevation=measured.elevation,
-        align=reading.conditioned.capture.align,
+        align=capture.align,
         snapshots=measured.snapshots,
-        warnings=measured.warnings
-        + (_TOO_WIDE,) * bool(measured.bins and measured.bins.wide)
-        + (_TURNS,) * bool(reading.conditioned.capture.turns),
+        warnings=measured.warnings + tuple(warning for warning, applies in lost.items() if applies),
         n_sources=reading.n_sources,
         theta_deg=reading.truth_deg,
         notes=reading.assumed + notes + (count,) * bool(measured.snapshots),

@@ -417,6 +417,11 @@ CALIBRATION = {
         Severity.CARE,
         "The recording no longer fits its calibration, so this is the answer without it.",
     ),
+    "strained_calibration": Kind(
+        Severity.CARE,
+        "The recording fits its calibration worse than the takes did: the array may have changed, or an echo or an "
+        "uncounted source looks so. The calibration was kept, and the error bars are wider.",
+    ),
     "unjoined": Kind(
         Severity.HARMLESS,
         "The calibration has not learned a subarray's place and phase. It is left out, so that the others can steer "

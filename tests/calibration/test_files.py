@@ -145,3 +145,26 @@ def test_no_take_is_overwritten(tmp_path):
     np.savez(tmp_path / "take.npz", X=np.ones(4, complex))
     with pytest.raises(pcdoa.InputError, match="overwrite"):
         pcdoa.calibrate([{"file": tmp_path / "take.npz", "bearing": 0}], tmp_path / "take.npz")
+
+
+def test_the_report_gives_the_doubt_that_the_places_have():
+    rng = np.random.default_rng(0)
+    points = ring(8, 0.06) + rng.normal(0, 0.004, (8, 3)) * [1, 1, 0]
+    takes = [{"file": sound(rng, points, one, 0, seconds=0.1)[0], "bearing": one} for one in range(0, 360, 53)]
+    found = pcdoa.calibrate(takes, sensors="ring:8:0.06", speed=343, band=(500, 4000), sample_rate=RATE)
+    said = next(one for one in found.learned if "stated places" in one)
+    assert float(said.split()[-2]) == pytest.approx(1000 * found.place_std[:, :2].mean(), rel=0.2) and "mm." in said
+
+
+def test_the_help_lists_only_flags_that_a_take_can_use(capsys):
+    with pytest.raises(SystemExit):
+        main(["calibrate", "--help"])
+    flags = {word for word in capsys.readouterr().out.split() if word.startswith("--")}
+    assert {"--sensors", "--band"} <= flags and not flags & {"--window", "--beacon", "--method"}
+
+
+def test_load_says_what_a_recording_cannot_hold(folder):
+    told = {"calibration": folder / "array.npz", "band": "1990:2010", "beacon": 10}
+    said = " ".join(pcdoa.load(folder / "later.wav", **told).warnings)
+    assert "bars may be too narrow" in said and "holds no beacons" in said
+    assert not pcdoa.load(folder / "later.wav", sensors="ring:5:6 cm", speed=343, band="1990:2010").warnings

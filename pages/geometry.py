@@ -18,7 +18,7 @@ from pcdoa.web.page import Visit, plot
 from pcdoa.web.picture import picture, picture_card
 from pcdoa.web.state import ERROR_KEYS, FREQUENCY, MAIN_KEYS, Values, scene_of
 from pcdoa.web.verdicts import banner, resolutions_text
-from pcdoa.web.views import view
+from pcdoa.web.views import recorded, view
 
 dash.register_page(__name__, name="Geometry", order=1, title="pcdoa: geometry", scene={"pos": 10, "ratio": 1})
 
@@ -77,15 +77,15 @@ def layout(**query: Any) -> Component:
 )
 @view
 def show(values: Values) -> tuple[Any, ...]:
-    scene = scene_of(values)
+    scene, takes = scene_of(values), int(values["takes"])
     gigahertz = FREQUENCY.meaning(values)
     metres = gigahertz and speed_of_light / gigahertz / 1e9
-    beams = beam_patterns(scene, steady_span(scene.directions_deg), int(values["takes"]))
+    beams = beam_patterns(scene, steady_span(scene.directions_deg), takes)
     handles = {"value": scene.offsets.round(1).tolist(), "max": reach_of(scene), "step": 1 if scene.D > 25 else 0.1}
     return (
         picture(beams.data, values, metres),
-        beam_figure(beams),
-        verdict(beams, metres, int(values["takes"])),
+        recorded(beam_figure(beams), values, scene_takes=takes),
+        verdict(beams, metres, takes),
         handles,
     )
 
@@ -95,7 +95,8 @@ def show(values: Values) -> tuple[Any, ...]:
 def show_more(values: Values) -> tuple[Any, ...]:
     scene, takes = scene_of(values), int(values["takes"])
     figure = beam_figure(beam_patterns(scene, FIELD, takes), BEARINGS_DEG[:takes])
-    return figure, snippets.geometry(scene, steady_span(scene.directions_deg), takes)
+    snippet = snippets.geometry(scene, steady_span(scene.directions_deg), takes)
+    return recorded(figure, values, scene_takes=takes), snippet
 
 
 clientside_callback(ClientsideFunction("layout", "drag"), Input("handles", "value"), prevent_initial_call=True)

@@ -61,10 +61,11 @@ def beside_pinned(drawn: Callable[[Any], Sequence[Any]], raw: Any) -> list[Any]:
 
 
 def recorded(figure: Figure, values: Values, **more: Any) -> Figure:
-    """The figure with what an export must say of its origin."""
+    """The figure with what an export must say of its origin. What was recorded of it before stands."""
     keys = SCENE_KEYS if SCENE_KEYS[0] in values else values
     scene = {f"scene_{key}": "inf" if values[key] == math.inf else values[key] for key in keys}
-    meta = figure["layout"].get("meta", {}) | {"origin": {"data": "simulated", **scene, "trials": 1} | more}
+    meta = figure["layout"].get("meta", {})
+    meta = meta | {"origin": {"data": "simulated", **scene, "trials": 1} | meta.get("origin", {}) | more}
     return figure | {"layout": figure["layout"] | {"meta": meta}}
 
 

@@ -27,8 +27,11 @@ AIM = """(plot, [index, right, down]) => {
   const { xaxis, yaxis, shapes } = plot._fullLayout;
   const { left, top } = plot.getBoundingClientRect();
   const onScreen = (x, y) => [left + xaxis._offset + xaxis.l2p(x), top + yaxis._offset + yaxis.l2p(y)];
-  const target = [xaxis.p2l(right * xaxis._length), yaxis.p2l(down * yaxis._length)];
   const { xanchor, yanchor } = shapes.at(index);
+  // Plotly takes a move of under 8 pixels along an axis as none, so such a drag is made straight.
+  const aimed = (axis, share, anchor) =>
+    Math.abs(share * axis._length - axis.l2p(anchor)) < 12 ? anchor : axis.p2l(share * axis._length);
+  const target = [aimed(xaxis, right, xanchor), aimed(yaxis, down, yanchor)];
   return { from: onScreen(xanchor, yanchor), to: onScreen(...target), target, pixel: xaxis.p2l(1) - xaxis.p2l(0) };
 }"""
 LENGTH = r"([\d.]+ [µmck]?m)"

@@ -176,7 +176,7 @@ def takes_figure(found: Calibration) -> Figure | None:
             )
     low, high = np.nanmin(heights) / 2, np.nanmax(heights) * 2
     errors_axis = axis("Error (°)", (low, high), log=True, dtick=1 if high > 100 * low else "D2", tickformat="~g")
-    across = axis("The take's bearing (°)", dtick=45 if np.ptp(bearings) > 120 else None)
+    across = axis("The take's bearing (°)", dtick=90 if np.ptp(bearings) > 180 else None)
     return figure(traces, across, errors_axis, left=68, showlegend=True)
 
 

@@ -155,13 +155,14 @@ STALE = {
 
 
 def noticed(array, change, seed):
-    """Whether a recording after the ``change`` is called stale."""
+    """Whether a recording after the ``change`` is called stale, and whether it is called strained."""
     rng = np.random.default_rng(seed)
     built = array(rng)
     widest = 60 if built.is_a_line else 180
     calibration = built.calibrated(built.takes(rng, uneven(rng, 10, -widest, widest)))
     X = change(rng, built).recorded(rng, rng.uniform(-widest, widest))
-    return "stale_calibration" in built.found(X, 0, calibration).flags
+    flags = built.found(X, 0, calibration).flags
+    return "stale_calibration" in flags, "strained_calibration" in flags
 
 
 def tetrahedron(shared, seed=0, every=1, hertz=3000.0):
@@ -256,8 +257,8 @@ def main():
             table({name: case for name, case in cases.items() if options.only in name}, options.trials, options.scenes)
     if "stale" in options.parts:
         for name, (array, change) in STALE.items():
-            count = sum(noticed(array, change, seed) for seed in range(options.trials))
-            print(f"{name}: noticed in {count} of {options.trials}", flush=True)
+            stale, strained = np.sum([noticed(array, change, seed) for seed in range(options.trials)], axis=0)
+            print(f"{name}: stale in {stale} and strained in {strained} of {options.trials}", flush=True)
     if "measured" in options.parts:
         measured(SHARED)
     if "time" in options.parts:

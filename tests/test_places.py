@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from benchmarks import speech, spread
+from benchmarks import mixtures, speech, spread
 from benchmarks.places import THREE_BARS, matched, scores
 from pcdoa import analyse
 from pcdoa.cli import main
@@ -62,6 +62,14 @@ def test_the_middle_the_edge_and_a_height_are_places_like_any(source):
     found = placed(scene)
     assert holds(found, scene, 0.3)
     assert found.position_m[0, 2:] == pytest.approx(source[2:], abs=0.5)
+
+
+@pytest.mark.parametrize("seed", [78, 96], ids=["apart", "in one line from the middle"])
+def test_no_place_is_surer_than_the_survey_of_the_subarrays(seed):
+    case = mixtures.with_places_or_speeds(seed)
+    found = analyse(case.variables, **case.settings)
+    of_the_mean = case.settings["xi_std"] ** 2 / len(np.unique(case.settings["sensors"][:, 3]))
+    assert np.linalg.eigvalsh(found.position_covariance_m2[:, :2, :2]).min() > 0.9 * of_the_mean
 
 
 def test_moving_and_turning_the_frame_moves_the_places_with_it():

@@ -55,8 +55,11 @@ class Located(NamedTuple):
             return std_u * length
         return std_u * np.linalg.norm(stacked(chart.by_u(self.u, self.tilt)), axis=-1) * length
 
-    def placed(self, chart: Chart, has_range: Array) -> dict[str, Any]:
-        """The fields of a ``Fit`` that hold the places. They are NaN for a source that ``has_range`` (B, L) lacks."""
+    def placed(self, chart: Chart, has_range: Array, of_the_middle: Array) -> dict[str, Any]:
+        """The fields of a ``Fit`` that hold the places. They are NaN for a source that ``has_range`` (B, L) lacks.
+
+        ``of_the_middle`` (B, 3, 3) is the covariance of the point from which they are measured.
+        """
         if not has_range.any():
             return {}
         B, L = self.u.shape
@@ -66,7 +69,7 @@ class Located(NamedTuple):
         place, covariance = places.place_of(
             chart, (self.u, self.tilt, np.where(has_range, self.curvature, np.nan)), own
         )
-        return {"place": place, "place_covariance": covariance}
+        return {"place": place, "place_covariance": covariance + of_the_middle[:, None]}
 
 
 def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], length: float, positioned: bool) -> Fit:
@@ -117,8 +120,19 @@ def reported(problem: Problem, located: Located, spreads: Mapping[str, Array], l
         curvature=np.where(has_range, located.curvature, 0.0),
         curvature_std=curvature_std,
         errors=spreads,
-        **tilted | of_beacons | located.placed(chart, has_range),
+        **tilted | of_beacons | located.placed(chart, has_range, _doubt_of_the_middle(problem, spreads, B)),
     )
+
+
+def _doubt_of_the_middle(problem: Problem, spreads: Mapping[str, Array], trials: int) -> Array:
+    """(B, 3, 3): the covariance of the subarrays' mean error of place, which moves every source and shows in no wave.
+
+    A fit of sources among the subarrays has it already.
+    """
+    if problem.among or ALONG.name not in spreads:
+        return np.zeros((trials, 3, 3))
+    surveyed = np.diag(np.arange(3) < problem.geometry.surveyed)
+    return np.multiply.outer(spreads[ALONG.name] ** 2 / problem.X.shape[-1], surveyed)
 
 
 def _is_curved(problem: Problem, located: Located, sigmas: Array, spreads: Mapping[str, Array], length: float) -> Array:

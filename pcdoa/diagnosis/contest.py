@@ -128,8 +128,8 @@ def _winners(cases: dict[int, Case]) -> dict[int, Outcome]:
 
 
 def _in_noise(heard: Heard, rows: Callable[[], Array | None]) -> dict[int, Outcome]:
-    """For one array that hears nothing, which a file's wrong layout may have caused."""
-    if (grid := grid_of(heard)) is None:
+    """For one array that hears nothing, which in a narrow band a file's wrong layout may have caused."""
+    if heard.is_wide or (grid := grid_of(heard)) is None:
         return {}
     M = heard.mask.shape[1]
     white = replace(heard, Y=np.eye(M, dtype=complex)[None, None] / np.sqrt(M), weights=np.ones((1, 1)))

@@ -18,7 +18,7 @@ ZERO = np.zeros(())  # a component that is known to vanish, and so is skipped
 
 def dot(a: Vector, b: Vector) -> Array:
     terms = [one * other for one, other in zip(a, b, strict=True) if one is not ZERO and other is not ZERO]
-    return sum(terms[1:], terms[0]) if terms else 0 * (a[0] * b[0])
+    return sum(terms[1:], terms[0]) if terms else np.zeros(np.broadcast(*a, *b).shape)
 
 
 def stacked(vector: Vector) -> Array:

@@ -4,7 +4,7 @@ So a window's own count is checked both ways: against its middle, and against th
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -13,6 +13,7 @@ from pcdoa.conditioning.stillness import is_still, moving_sources, rank_of
 from pcdoa.diagnosis.describing import Answer
 from pcdoa.diagnosis.grading import with_finding
 from pcdoa.diagnosis.result import OF_EACH_SOURCE, Estimate, with_fields
+from pcdoa.estimators.common.fits import of_sources
 from pcdoa.model.checks import Array
 from pcdoa.model.errors import FADING, GAIN, SENSOR
 from pcdoa.model.findings import Finding, Severity
@@ -155,4 +156,5 @@ def _shared(answer: Answer, expected: Array) -> Answer:
         std_deg=None if found.std_deg is None else np.hypot(found.std_deg[nearest], misses),
         gap_std_deg=None,
     )
-    return replace(answer, estimate=with_finding(shared, Finding.of("unresolved")), spectrum=dict)
+    fit = answer.fit and of_sources(answer.fit, nearest[None])
+    return Answer(answer.measurement, with_finding(shared, Finding.of("unresolved")), fit=fit)

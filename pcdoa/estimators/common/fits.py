@@ -81,7 +81,12 @@ def _padded(B: int, pieces: list[tuple[Array, Array | None]]) -> Array | None:
 
 def ascending(fit: Fit, count: int | None = None, by: Array | None = None) -> Fit:
     """The sources by u or ``by`` another value, with those not found last; or only the first ``count`` of them."""
-    rows, order = np.arange(len(fit.u))[:, None], np.argsort(fit.u if by is None else by, axis=1)[:, :count]
+    return of_sources(fit, np.argsort(fit.u if by is None else by, axis=1)[:, :count])
+
+
+def of_sources(fit: Fit, order: Array) -> Fit:
+    """With each trial's sources at the indices ``order`` (B, L), which may repeat."""
+    rows = np.arange(len(fit.u))[:, None]
     changes = {name: getattr(fit, name)[rows, order] for name in _PER_SOURCE if getattr(fit, name) is not None}
     pairs = rows[..., None], order[..., None], order[:, None]
     changes |= {name: getattr(fit, name)[pairs] for name in _PER_PAIR if getattr(fit, name) is not None}

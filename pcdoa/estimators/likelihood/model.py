@@ -222,7 +222,7 @@ class Model:
         variance = np.zeros((B, COMMON))
         for kind in (GAIN, HEADING):
             variance[:, COLUMNS[kind]] = self.stated[kind] or 0
-        dof = self.samples + self.noise_dof
+        dof = (self.samples + self.noise_dof).astype(float)  # a fit leaves fractions of one
         noise = (self.channels + self.noise_energy) / dof
         no_sources = np.zeros((B, 0))
         return Candidates(

@@ -173,7 +173,9 @@ def _log_odds_at_even_levels(fit: Projection) -> float:
 def _contrast(fit: Projection, fewer: Projection, usual_gain: Array) -> Array:
     """(F,): what the last source gains for each degree of freedom, beyond a usual direction and beyond noise."""
     taken_of_noise = fewer.left * (1 - fit.dof / fewer.dof)
-    return np.log(fewer.energy / fit.energy) - np.maximum(usual_gain, -np.log1p(-taken_of_noise / fewer.energy))
+    # A source that leaves no degree of freedom takes all the noise, and its contrast has no weight.
+    gain_of_noise = -np.log1p(-np.where(fit.dof > 0, taken_of_noise, 0) / fewer.energy)
+    return np.log(fewer.energy / fit.energy) - np.maximum(usual_gain, gain_of_noise)
 
 
 def _log_odds(fit: Projection, contrast: Array) -> float:

@@ -110,7 +110,7 @@ def _best_turns(others: Projection, source: Wavefield, reach: Array | float = np
 
 def between_samples(before: Array, top: Array, after: Array) -> Array:
     """Where the parabola through three neighbouring samples has its peak, in steps from the middle one."""
-    bend = np.maximum(4 * top - 2 * (before + after), 1e-300)
+    bend = np.maximum(4 * top - 2 * (before + after), np.finfo(top.dtype).tiny)
     return np.clip(after - before, -bend, bend) / bend
 
 

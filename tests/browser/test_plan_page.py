@@ -30,7 +30,7 @@ AIM = """(plot, [index, right, down]) => {
   const { xanchor, yanchor } = shapes.at(index);
   // Plotly takes a move of under 8 pixels along an axis as none, so such a drag is made straight.
   const aimed = (axis, share, anchor) =>
-    Math.abs(share * axis._length - axis.l2p(anchor)) < 12 ? anchor : axis.p2l(share * axis._length);
+    Math.abs(share * axis._length - axis.l2p(anchor)) < 9 ? anchor : axis.p2l(share * axis._length);
   const target = [aimed(xaxis, right, xanchor), aimed(yaxis, down, yanchor)];
   return { from: onScreen(xanchor, yanchor), to: onScreen(...target), target, pixel: xaxis.p2l(1) - xaxis.p2l(0) };
 }"""

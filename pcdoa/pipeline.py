@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from pcdoa.calibration import bars
-from pcdoa.calibration.checking import misfit_of, strain_of
+from pcdoa.calibration.checking import STALE, misfit_of
 from pcdoa.conditioning import applying, health
 from pcdoa.conditioning.applying import Applied, Tuning
 from pcdoa.conditioning.excerpt import Excerpt
@@ -91,11 +91,9 @@ def condition(
         misfit = misfit_of(found, calibrated, ratio, lambda: _first_answer(without(), request))
     except InputError:  # the method that is asked for may yet be able to run
         return conditioned
-    if misfit:
-        return _with_finding(without(), Finding.of("stale_calibration", misfit))
-    if strain := strain_of(found, calibrated, ratio):
-        return _with_finding(conditioned, Finding.of("strained_calibration", strain))
-    return conditioned
+    if misfit is None:
+        return conditioned
+    return _with_finding(without() if misfit.key == STALE else conditioned, misfit)
 
 
 def _with_finding(conditioned: Conditioned, finding: Finding) -> Conditioned:

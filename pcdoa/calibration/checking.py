@@ -18,6 +18,7 @@ from pcdoa.model.calibration import Calibrated, subarray_means
 from pcdoa.model.checks import Array
 from pcdoa.model.directions import phasor
 from pcdoa.model.errors import CLOCK, FREE_PHASE_DEG, SENSOR
+from pcdoa.model.findings import Finding
 
 _CONTRADICTIONS = ("clock_contradicted", "positions_contradicted", "phase_step", "out_of_step")
 _FAULTS = ("large_errors", "fault_unclear", "misordered", "saturated", "odd_channel", "inverted", "one_emitter")
@@ -27,15 +28,17 @@ _WORSE = 1.5  # times what is left without the calibration
 _USELESS = 0.2  # of the energy: a calibration that leaves this, and most of what there was, mends nothing
 _MOST_OF_IT = 0.6
 _MOST_BINS = 32
-_STRAINED = 3.0  # times the sensors' errors that the calibration expects
+_OVER_THE_TAKES = 3.0  # times the sensors' errors that the calibration expects
 _SLIGHT_DEG = 2.0  # errors that any array may have from one day to the next
 
+STALE = "stale_calibration"
+STRAINED = "strained_calibration"
 BETWEEN = "The subarrays' phases are not what it expects: a clock may have restarted, or a subarray moved."
 INSIDE = "The sensors' phases are not what it expects: a receiver may have been retuned, or a cable changed."
 
 
-def misfit_of(found: Answer, calibrated: Calibrated, ratio: float, without: Callable[[], Answer]) -> str | None:
-    """A sentence on how a recording departs from its calibration, or None if it does not.
+def misfit_of(found: Answer, calibrated: Calibrated, ratio: float, without: Callable[[], Answer]) -> Finding | None:
+    """How a recording departs from its calibration, or None if it does not. The finding is ``STALE`` or ``STRAINED``.
 
     Parameters
     ----------
@@ -52,28 +55,30 @@ def misfit_of(found: Answer, calibrated: Calibrated, ratio: float, without: Call
     is_joined = calibrated.array.joined.any() and measurement.clocks is None
     telling = _CONTRADICTIONS if measurement.spreads[CLOCK.name] < FREE_PHASE_DEG else ("positions_contradicted",)
     if is_joined and any(key in flags for key in telling) and is_still(measurement.X):
-        return BETWEEN
+        return Finding.of(STALE, BETWEEN)
     left = _left_inside(found)
-    if left < _HARMLESS + _OVER_EXPECTED * _expected(calibrated, towards, ratio * float(band_of(measurement).max())):
-        return None
-    otherwise = _left_inside(without())
-    is_useless = left > max(_USELESS, _MOST_OF_IT * otherwise) and any(key in flags for key in _FAULTS)
-    return INSIDE if is_useless or left > _WORSE * otherwise + _HARMLESS else None
+    expected = _expected(calibrated, towards, ratio * float(band_of(measurement).max()))
+    if left >= _HARMLESS + _OVER_EXPECTED * expected:
+        otherwise = _left_inside(without())
+        is_useless = left > max(_USELESS, _MOST_OF_IT * otherwise) and any(key in flags for key in _FAULTS)
+        if is_useless or left > _WORSE * otherwise + _HARMLESS:
+            return Finding.of(STALE, INSIDE)
+    return _strain(found, left, expected)
 
 
-def strain_of(found: Answer, calibrated: Calibrated, ratio: float) -> str | None:
-    """A sentence on the sensors' errors that the fit needed, if the takes showed far less. See ``misfit_of``."""
-    towards = _emitters(found)
-    if not len(towards):
-        return None
-    highest = ratio * float(band_of(found.measurement).max())
-    expected_deg = np.degrees(np.sqrt(_expected(calibrated, towards, highest)))
+def _strain(found: Answer, left: float, expected: float) -> Finding | None:
+    """A finding if the fit needed far larger errors of the sensors than the takes showed.
+
+    ``left`` is the share of the energy that plane waves leave, and ``expected`` what the calibration's errors would.
+    """
+    expected_deg = np.degrees(np.sqrt(expected))
     needed_deg = found.estimate.errors[SENSOR.name] if SENSOR.name in found.estimate.learned else 0.0
     if "poor_fit" in found.estimate.flags:  # the fit has left them in its residual, where they are more than noise
-        needed_deg = max(needed_deg, np.degrees(np.sqrt(_left_inside(found))))
-    if needed_deg <= _SLIGHT_DEG + _STRAINED * expected_deg:
+        needed_deg = max(needed_deg, np.degrees(np.sqrt(left)))
+    if needed_deg <= _SLIGHT_DEG + _OVER_THE_TAKES * expected_deg:
         return None
-    return f"The sensors are off by about {needed_deg:.0f}°, where it expects {expected_deg:.1f}°."
+    detail = f"The sensors are off by about {needed_deg:.0f}°, where it expects {expected_deg:.1f}°."
+    return Finding.of(STRAINED, detail)
 
 
 def _emitters(answer: Answer) -> Array:
